@@ -1,0 +1,1 @@
+"""Questions asked of models and plans: comparisons, thresholds, stockpiles, calibration."""

@@ -1,0 +1,1 @@
+"""The two deterministic engines: AMICI and the compiled kernel."""

@@ -1,0 +1,172 @@
+"""A system as a compiled AMICI module.
+
+AMICI gets SBML with neutral ids, no switches in time and no initial assignments of the user's. So
+any id works, one build serves every value, and sensitivities through a start are never lost.
+"""
+
+import importlib.metadata
+import logging
+import os
+import platform
+import re
+import shlex
+import shutil
+import sys
+import sysconfig
+import warnings
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import libsbml
+
+from sbmlvax.engines.cache import cached, compiler, content_name, run_build
+from sbmlvax.engines.system import System
+from sbmlvax.inputs.errors import SbmlvaxError
+from sbmlvax.model.expr import CONDITIONS, ONE, Expr, add, call, node, num, rebuild, sym, walk
+from sbmlvax.model.network import Event, Model, Variable
+from sbmlvax.sbml.write import write_sbml
+
+_PREFIXES = {"x": "state", "u": "input", "k": "constant", "s": "stepped"}
+_LONGEST_SUM = 12  # SymPy differentiates a sum of n terms in n * n steps
+
+# One translation unit compiles in half the time of thirty. AMICI's headers define a macro for each
+# id, and those must not leak from one source file into the next.
+_CMAKE_TUNING = """
+set_target_properties({name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0
+    UNITY_BUILD_CODE_AFTER_INCLUDE "#include \\"undefine.h\\"")
+target_compile_options({name} PRIVATE -O1 -w)
+target_compile_options(_{name} PRIVATE -O0 -w)
+"""
+
+
+def ids(kind: str, count: int) -> list[str]:
+    return [f"{kind}_{i}" for i in range(count)]
+
+
+def _as_model(system: System, sensitivities: bool) -> Model:
+    """With sensitivities, the start is made of parameters and so are the weights of one observable."""
+    events = [event for event in system.events if event.on_state]
+    formulas = [*system.derivatives, *(f for e in events for f in (e.trigger, *e.assignments.values()))]
+    model = Model("system")
+    done: dict[Expr, Expr] = {}
+    for current in walk(formulas):
+        done[current] = _translate(model, current, tuple(done[arg] for arg in current.args))
+    size = len(system.states)
+    counts = {"input": len(system.inputs), "constant": len(system.constants), "stepped": len(system.schedule)}
+    for kind, count in (counts | {"begin": size * sensitivities, "weight": size * sensitivities}).items():
+        model.variables |= {id_: Variable(id_, initial=ONE) for id_ in ids(kind, count)}
+    for i, (id_, derivative) in enumerate(zip(ids("state", size), system.derivatives, strict=True)):
+        model.variables[id_] = Variable(id_, initial=sym(f"begin_{i}") if sensitivities else ONE, rate=done[derivative])
+    for i, event in enumerate(events):
+        assignments = {f"state_{state}": done[value] for state, value in event.assignments.items()}
+        trigger = _positive(done[event.trigger])
+        model.events.append(Event(f"event_{i}", trigger, assignments, False, event.uses_trigger_values, -i))
+    return model
+
+
+def _translate(model: Model, current: Expr, args: tuple[Expr, ...]) -> Expr:
+    if current.op in _PREFIXES:
+        return sym(f"{_PREFIXES[current.op]}_{current.value}")
+    if current.op == "select":
+        condition, then, otherwise = args
+        if condition.op == "sym":  # 0 or 1 throughout a piece, so there is no root to find
+            return condition * then + (1 - condition) * otherwise
+        return call("select", _positive(condition), then, otherwise)
+    while current.op == "add" and len(args) > 2 * _LONGEST_SUM:
+        parts = (add(args[i : i + _LONGEST_SUM]) for i in range(0, len(args), _LONGEST_SUM))
+        args = tuple(model.define("part", str(len(model.variables)), rule=part) for part in parts)
+    return rebuild(current, args)
+
+
+def _positive(condition: Expr, negated: bool = False) -> Expr:
+    """The condition with only and, or and comparisons, which is what AMICI turns into roots."""
+    if condition.op not in CONDITIONS:
+        condition = call("lt", 0.5, condition)
+    op, args = condition.op, condition.args
+    if op == "not":
+        return _positive(args[0], not negated)
+    if op in ("and", "or"):
+        flipped = "or" if op == "and" else "and"
+        return node(flipped if negated else op, tuple(_positive(arg, negated) for arg in args))
+    if not negated:
+        return condition
+    if op == "num":
+        return num(not condition.value)
+    if op == "eq":
+        return call("or", call("lt", *args), call("lt", *args[::-1]))
+    return call("le" if op == "lt" else "lt", *args[::-1])
+
+
+def load_module(system: System, *, sensitivities: bool) -> Any:
+    """The AMICI module of this system, built if no build with this content is cached."""
+    return _module(write_sbml(_as_model(system, sensitivities), largest_repeat=2), sensitivities)
+
+
+@lru_cache(maxsize=64)
+def _module(sbml: str, sensitivities: bool) -> Any:
+    build_of = (importlib.metadata.version("amici"), sysconfig.get_config_var("EXT_SUFFIX"), *platform.libc_ver())
+    name = content_name("amici", sbml, str(sensitivities), _CMAKE_TUNING, *build_of)
+    folder = cached(name, lambda folder: _build(sbml, sensitivities, name, folder))
+    import amici.sim.sundials  # slow to import; a module expects it to be loaded
+
+    try:
+        return amici.import_model_module(name, folder)
+    except (ImportError, OSError) as error:
+        raise SbmlvaxError(f"cannot load a compiled model ({error}). Delete {folder} and run again.") from None
+
+
+def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
+    from amici import MeasurementChannel
+    from amici.importers.sbml import SbmlImporter
+
+    environment = os.environ | {
+        "CXX": shlex.join(compiler()),
+        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),  # cmake, ninja, swig
+    }
+    print("Compiling the model for AMICI. This happens once.", file=sys.stderr, flush=True)
+    source = folder / "source"
+    document = libsbml.readSBMLFromString(sbml)
+    names = [parameter.getId() for parameter in document.getModel().getListOfParameters()]
+    weighted = [f"{id_} * {id_.replace('weight', 'state')}" for id_ in names if id_.startswith("weight_")]
+    # With a Laplace error and a measurement far below, the likelihood's gradient is the observable's.
+    observables = [MeasurementChannel("weighted", formula=_balanced(weighted), noise_distribution="laplace")]
+    free = ("input_", "begin_") if sensitivities else ()
+    given = ("input_", "begin_", "constant_", "stepped_", "weight_")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            SbmlImporter(document.getModel()).sbml2amici(
+                name,
+                source,
+                fixed_parameters=[id_ for id_ in names if id_.startswith(given) and not id_.startswith(free)],
+                observation_model=observables if sensitivities else [],
+                compute_conservation_laws=False,
+                simplify=None,
+                generate_sensitivity_code=sensitivities,
+                compile=False,
+                verbose=logging.ERROR,
+            )
+    except OSError:
+        raise
+    except Exception as error:  # AMICI and SymPy raise many kinds
+        raise SbmlvaxError(f"AMICI cannot import this model: {str(error)[:400]}") from None
+    macros = {m for header in source.glob("*.h") for m in re.findall(r"^#define (\w+) \S+\[", header.read_text(), re.M)}
+    (source / "undefine.h").write_text("".join(f"#undef {macro}\n" for macro in sorted(macros)))
+    with (source / "CMakeLists.txt").open("a") as cmake:
+        cmake.write(_CMAKE_TUNING.format(name=name))
+    run_build([sys.executable, "setup.py", "build_ext", "--build-lib=.", "--build-temp=build"], source, environment)
+
+    package = (source / name).rename(folder / name)
+    shutil.rmtree(source)
+    shutil.rmtree(package / "lib", ignore_errors=True)
+    # AMICI refuses a module that seems newer than its import, as one on a copied or shared disk may.
+    # A module named by its content cannot be stale.
+    wrapper = package / f"{name}.py"
+    wrapper.write_text(wrapper.read_text().replace("if t_imported < t_modified:", "if False:"))
+
+
+def _balanced(terms: list[str]) -> str:
+    """A sum nested by halves, since a parser that recurses would overflow on a long chain."""
+    if len(terms) <= 2:
+        return " + ".join(terms) or "0"
+    return f"({_balanced(terms[: len(terms) // 2])}) + ({_balanced(terms[len(terms) // 2 :])})"

@@ -1,0 +1,155 @@
+"""The numbers for one run of a system: constants, start, and time cut into smooth pieces."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlvax.engines.system import System
+from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
+from sbmlvax.model.evaluate import Program
+from sbmlvax.model.expr import Array, walk
+from sbmlvax.model.network import StartValues
+
+Integers = NDArray[np.int64]
+
+SCAN_POINTS = 2**14 + 1  # a condition that is not linear in time must hold for longer than horizon / this
+MOST_BREAKS = 5000
+SAME_TIME = 1e-11  # of the horizon
+
+
+class SolverError(SbmlvaxError):
+    """A simulation failed or left the numbers."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A piece of no length stands at time 0 and at each break, so that `>=` and `>` differ as they should."""
+
+    constants: Array
+    state: Array
+    starts: Array  # [piece]
+    ends: Array
+    periods: Integers  # [piece]: the row of the inputs
+    schedule: Array  # [piece, slot]
+    fresh: Integers  # [piece]: 1 where inputs or schedule may have changed
+    records: Integers  # [piece]: the output taken at its end, or -1
+
+    @property
+    def record_count(self) -> int:
+        return int(self.records.max()) + 1
+
+    def steps(self, step: float) -> Integers:
+        """How many equal steps, none longer than `step`, each piece takes."""
+        lengths = self.ends - self.starts
+        return np.where(lengths > 0, np.maximum(1, np.ceil(lengths / step - 1e-6)), 0).astype(np.int64)
+
+
+class Solver(Protocol):
+    """An engine bound to some cases of one system."""
+
+    def forward(self, inputs: Array) -> Array:
+        """From inputs [case, period, input] to the observed [case, record, observed]."""
+
+    def backward(self, seeds: Array) -> Array:
+        """The gradient of sum(seeds * observed) by the inputs of the last `forward`."""
+
+
+class Settings:
+    """Makes the settings of one system."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._start_values = StartValues(system.model)
+        self._constants = Program(system.constants)
+        self._schedule = Program(system.schedule)
+        self._rounds = np.array([b.op in ("floor", "ceil") for b in system.breaks], dtype=bool)
+        self._sides = Program(
+            b if b.op in ("floor", "ceil") else b.args[0] if b.op == "abs" else b.args[0] - b.args[1]
+            for b in system.breaks
+        )
+        self._break_ids = [n.value for n in walk(system.breaks) if n.op == "start"]
+        self._breaks: dict[tuple[float, ...], Array] = {}
+
+    def __call__(
+        self, changes: Mapping[str, float], edges: Array, times: Array, cuts: Sequence[float] | Array = ()
+    ) -> Setting:
+        """`edges` bound the periods of the inputs, outputs are taken at `times`, and pieces also end at `cuts`."""
+        system, horizon = self.system, float(edges[-1])
+        if overwritten := [system.states[i] for i in system.beginning if system.states[i] in changes]:
+            raise InputError(f"{listed(overwritten)} cannot be set, since a control decides its start.")
+        values = self._start_values(changes)
+        state = np.array([values[id_] for id_ in system.states])
+        broken = [i for i in np.flatnonzero(~np.isfinite(state)) if i not in system.beginning]
+        if broken:
+            names = listed(system.model.label(system.states[i]) for i in broken)
+            raise InputError(f"the start of {names} is not a finite number. Check the values that it depends on.")
+
+        key = (horizon, *(values[id_] for id_ in self._break_ids))
+        if key not in self._breaks:
+            self._breaks[key] = self._find_breaks(values, horizon)
+        breaks = self._breaks[key]
+        points = merge_times(horizon, times, edges, breaks, np.asarray(cuts, dtype=np.float64))
+        instant = dict(zip(_nearest(points, breaks).tolist(), breaks.tolist(), strict=True)) | {0: 0.0}
+        boundary = {*instant, *_nearest(points, edges).tolist()}
+        record = {point: i for i, point in enumerate(_nearest(points, times).tolist())}
+        pieces = []
+        for i, point in enumerate(points.tolist()):
+            if i > 0:
+                taken = -1 if i in instant else record.get(i, -1)
+                pieces.append((points[i - 1], point, (points[i - 1] + point) / 2, i - 1 in boundary, taken))
+            if i in instant:
+                pieces.append((point, point, instant[i], True, record.get(i, -1)))
+        starts, ends, probes, fresh, records = np.array(pieces).T.copy()
+        periods = np.searchsorted(edges, probes + SAME_TIME * horizon / 4, side="right") - 1
+        return Setting(
+            self._constants({"start": values}),
+            np.nan_to_num(state),
+            starts,
+            ends,
+            np.clip(periods, 0, len(edges) - 2).astype(np.int64),
+            self._schedule({"start": values, "time": probes}, probes.shape).T.copy(),
+            fresh.astype(np.int64),
+            records.astype(np.int64),
+        )
+
+    def _find_breaks(self, values: Mapping[str, float], horizon: float) -> Array:
+        """Scan for the times at which a side changes, then bisect."""
+        if not self.system.breaks:
+            return np.empty(0)
+
+        def sides(times: Array) -> Array:
+            raw = self._sides({"start": values, "time": times}, times.shape)
+            return np.nan_to_num(np.where(self._rounds[:, None], raw, np.sign(raw)), nan=0.5)
+
+        grid = np.linspace(0, horizon, SCAN_POINTS)
+        scanned = sides(grid)
+        which, cell = np.nonzero(np.diff(scanned, axis=1))
+        if len(np.unique(cell)) > MOST_BREAKS:
+            raise InputError(f"the model switches more than {MOST_BREAKS} times before the horizon, which is the limit.")
+        low, high, each = grid[cell], grid[cell + 1], np.arange(len(cell))
+        for _ in range(60):
+            middle = (low + high) / 2
+            same = sides(middle)[which, each] == scanned[which, cell]
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        is_ceiling = np.array([b.op == "ceil" for b in self.system.breaks])[which]
+        exact_below = is_ceiling | ((scanned[which, cell] == 0) & ~self._rounds[which])
+        return np.unique(np.where(exact_below, low, high))
+
+
+def merge_times(horizon: float, *groups: Array) -> Array:
+    """The sorted union. Of times that differ only by rounding, the earlier group's is kept."""
+    kept = np.array([0.0, horizon])
+    for group in groups:
+        new = np.unique(group[(group > 0) & (group < horizon)])
+        new = new[np.diff(new, prepend=-math.inf) > SAME_TIME * horizon]
+        kept = np.union1d(kept, new[np.abs(kept[_nearest(kept, new)] - new) > SAME_TIME * horizon])
+    return kept
+
+
+def _nearest(points: Array, times: Array) -> Integers:
+    right = np.clip(np.searchsorted(points, times), 1, len(points) - 1)
+    return (right - (times - points[right - 1] < points[right] - times)).astype(np.int64)

@@ -1,0 +1,113 @@
+{% include "formulas.cpp" %}
+
+// Fixed steps of Runge-Kutta (4 stages) or Euler (1), and their exact discrete adjoint.
+constexpr int STAGES = {{ stages }};
+constexpr bool JUMPS = {{ jumps | int }}, STATE_EVENTS = {{ state_events | int }};
+constexpr int MOST_CASCADES = 100;
+
+// The tape holds each stage's state. Each piece also has a header: its first state, the flags of the
+// events that fired, and its last state.
+constexpr int HEADER = 2 * NX + NE + 1;
+
+INLINE void copy(const real *__restrict from, real *__restrict to) { EACH(i, NX) to[i] = from[i]; }
+
+INLINE void step(const Context &c, real *__restrict x, double t, double h, real *__restrict stage,
+                 real *__restrict slope, real *__restrict sum) {
+    copy(x, stage);
+    derivatives(c, x, t, sum);
+    if (STAGES == 1) {
+        EACH(i, NX) x[i] += h * sum[i];
+        return;
+    }
+    EACH(i, NX) stage[NX + i] = x[i] + h / 2 * sum[i];
+    derivatives(c, stage + NX, t + h / 2, slope);
+    EACH(i, NX) { stage[2 * NX + i] = x[i] + h / 2 * slope[i]; sum[i] += 2 * slope[i]; }
+    derivatives(c, stage + 2 * NX, t + h / 2, slope);
+    EACH(i, NX) { stage[3 * NX + i] = x[i] + h * slope[i]; sum[i] += 2 * slope[i]; }
+    derivatives(c, stage + 3 * NX, t + h, slope);
+    EACH(i, NX) x[i] += h / 6 * (sum[i] + slope[i]);
+}
+
+// With `keep` 0 the tape is written over in place, and there is no way back.
+extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
+    FlushToZero guard;
+    real *x = work, *slope = x + NX, *sum = slope + NX, *held = sum + NX, *flags = held + NE;
+    copy(run->state, x);
+    if (JUMPS) {
+        EACH(e, NE) { held[e] = all(!run->fires_at_start[e]); flags[e + 1] = all(0); }
+        flags[0] = all(1);
+        jump(run->at(0, flags), run->state, 0, x);
+    }
+    EACH(piece, run->pieces) {
+        real *header = tape;
+        tape += keep * HEADER;
+        const Context c = run->at(piece, flags);
+        auto settle = [&](double t, real *fired) {
+            EACH(round, STATE_EVENTS ? MOST_CASCADES : 1) {
+                if (!rising(c, x, t, held, fired)) return;
+                copy(x, sum);
+                jump(run->at(piece, fired), sum, t, x);
+            }
+        };
+        const double start = run->starts[piece], h = (run->ends[piece] - start) / run->steps[piece];
+        if (NE) {
+            copy(x, header);
+            settle(start, header + NX);
+        }
+        EACH(n, run->steps[piece]) {
+            step(c, x, start + n * h, h, tape, slope, sum);
+            tape += keep * STAGES * NX;
+            if (STATE_EVENTS) settle(start + (n + 1) * h, flags);
+        }
+        if (run->records[piece] >= 0) {
+            copy(x, header + NX + NE + 1);
+            observe(c, x, run->ends[piece], run->observed + run->records[piece] * NY);
+        }
+    }
+}
+
+{% if adjoint %}
+INLINE void step_back(const Context &c, real *__restrict adjoint, double t, double h, const real *__restrict stage,
+                      real *__restrict seed, real *__restrict pulled, real *__restrict sum) {
+    EACH(i, NX) seed[i] = (STAGES == 1 ? h : h / 6) * adjoint[i];
+    if (STAGES == 1) {
+        derivatives_back(c, stage, t, pulled, seed);
+        EACH(i, NX) adjoint[i] += pulled[i];
+        return;
+    }
+    derivatives_back(c, stage + 3 * NX, t + h, sum, seed);
+    EACH(i, NX) seed[i] = h / 3 * adjoint[i] + h * sum[i];
+    derivatives_back(c, stage + 2 * NX, t + h / 2, pulled, seed);
+    EACH(i, NX) { seed[i] = h / 3 * adjoint[i] + h / 2 * pulled[i]; sum[i] += pulled[i]; }
+    derivatives_back(c, stage + NX, t + h / 2, pulled, seed);
+    EACH(i, NX) { seed[i] = h / 6 * adjoint[i] + h / 2 * pulled[i]; sum[i] += pulled[i]; }
+    derivatives_back(c, stage, t, pulled, seed);
+    EACH(i, NX) adjoint[i] += sum[i] + pulled[i];
+}
+
+// `tape` points just past what `forward` wrote. The inputs' gradient is added to `gradient`.
+extern "C" void backward(const Run *run, const real *tape, const real *seeds, real *gradient, real *work) {
+    FlushToZero guard;
+    real *adjoint = work, *seed = adjoint + NX, *pulled = seed + NX, *sum = pulled + NX, *flags = sum + NX;
+    EACH(i, NX) adjoint[i] = all(0);
+    for (integer piece = run->pieces - 1; piece >= 0; --piece) {
+        tape -= run->steps[piece] * STAGES * NX + HEADER;
+        const Context c = run->at(piece, tape + NX, gradient);
+        const double start = run->starts[piece], h = (run->ends[piece] - start) / run->steps[piece];
+        if (run->records[piece] >= 0) {
+            observe_back(c, tape + NX + NE + 1, run->ends[piece], pulled, seeds + run->records[piece] * NY);
+            EACH(i, NX) adjoint[i] += pulled[i];
+        }
+        for (integer n = run->steps[piece] - 1; n >= 0; --n)
+            step_back(c, adjoint, start + n * h, h, tape + HEADER + n * STAGES * NX, seed, pulled, sum);
+        if (NE) {
+            jump_back(c, tape, start, pulled, adjoint);
+            copy(pulled, adjoint);
+        }
+    }
+    if (JUMPS) {
+        EACH(e, NE + 1) flags[e] = all(e == 0);
+        jump_back(run->at(0, flags, gradient), run->state, 0, pulled, adjoint);
+    }
+}
+{% endif %}

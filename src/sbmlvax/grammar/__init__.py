@@ -1,0 +1,1 @@
+"""The model grammar and its formulas, expanded to a reaction network."""

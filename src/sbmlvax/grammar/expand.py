@@ -1,0 +1,126 @@
+"""From a model file to a reaction network."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from sbmlvax.grammar import declare
+from sbmlvax.grammar.declare import Declaration
+from sbmlvax.grammar.doses import expand_doses
+from sbmlvax.grammar.schema import ModelSpec
+from sbmlvax.grammar.scope import Scope
+from sbmlvax.grammar.switches import clock_name, define_switch
+from sbmlvax.grammar.syntax import parse_name
+from sbmlvax.grammar.transitions import Move, Transition
+from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.yamlfile import Text, check_format, read_yaml, validate
+from sbmlvax.model.expr import Expr, sym
+from sbmlvax.model.network import COUNTER, Model, StartValues
+
+
+def read_grammar(path: Path) -> Model:
+    """The network that a model file describes, or an InputError with all its problems."""
+    document = read_yaml(path)
+    check_format(document, path)
+    spec = validate(ModelSpec, document, Place(str(path), 1))
+    model = Model(str(spec.name or path.stem), spec.time_unit, str(spec.description or ""))
+    declare.add_axes(model, spec.axes)
+    scope, findings = Scope(model), Findings()
+    declared = _declare(scope, spec, findings)
+    findings.raise_any()
+
+    transitions: list[Transition] = []
+    flows: list[Declaration] = []
+    reactions = terms = 0
+    for name, transition_spec in spec.transitions.items():
+        with findings.at(name.place, f"transition '{name}'"):
+            transition = Transition(scope, name, transition_spec, list(map(str, spec.compartments)))
+            if not scope.knows(name):  # a parameter may share its name, and then formulas mean that
+                flows.append(declare.declare(scope, name, transition.axes))
+            if transition_spec.doses and (scope.knows(f"{name}_given") or scope.knows(f"{name}_unused")):
+                raise InputError(f"its counters need the names {name}_given and {name}_unused. Rename yours.")
+            for counter in transition_spec.count:
+                if parse_name(counter).name not in spec.counters:
+                    raise InputError(f"'{counter}' is not a counter. Add it under 'counters'.")
+            size = transition.size()
+            reactions, terms = reactions + size[0], terms + size[1]
+            transitions.append(transition)
+    terms += sum(declare.terms_of(scope, key, f) for key, f in (*spec.integrals.items(), *spec.initial.items()))
+    declare.refuse_too_large(scope, spec, declared, reactions, terms)
+
+    declare.create_cells(scope, [*declared, *flows])
+    declare.define(scope, spec, findings)
+    _set_initial(scope, spec, findings)
+    _add_reactions(scope, transitions, {flow.name for flow in flows}, findings)
+    for key, formula in spec.integrals.items():
+        with findings.at(formula.place, f"integral '{key}'"):
+            for id_, stratum in scope.select(parse_name(key).name):
+                model.change(id_, rate=scope.formula(formula, stratum))
+    for key, switch in spec.switches.items():
+        with findings.at(key.place, f"switch '{key}'"):
+            define_switch(scope, key, switch)
+    with findings.at(Place(str(path))):
+        declare.refuse_changing_parameters(model, spec, findings)
+        if not findings.problems:
+            _check_start(model, findings)
+    findings.raise_any()
+    return model
+
+
+def _declare(scope: Scope, spec: ModelSpec, findings: Findings) -> list[Declaration]:
+    declared = []
+    for stocks, role in ((spec.compartments, ""), (spec.counters, COUNTER)):
+        for key, axes in stocks.items():
+            with findings.at(key.place, f"'{key}'"):
+                if parse_name(key).indices or len(set(axes)) < len(axes):
+                    raise InputError("list each of its axes once, as in S: [country, age].")
+                declared.append(replace(declare.declare(scope, key, axes), kind="species", role=role))
+    declared += declare.declare_definitions(scope, spec, findings)
+    for key in (*spec.integrals, *spec.switches):
+        with findings.at(key.place, f"'{key}'"):
+            names = (key, clock_name(key)) if key in spec.switches else (key,)
+            declared += [declare.declare(scope, name) for name in names]
+    return declared
+
+
+def _set_initial(scope: Scope, spec: ModelSpec, findings: Findings) -> None:
+    stocks = {*spec.compartments, *spec.counters, *(parse_name(key).name for key in spec.integrals)}
+    for selector, formula in spec.initial.items():
+        with findings.at(selector.place, f"initial '{selector}'"):
+            cells = scope.select(selector)
+            if parse_name(selector).name not in stocks:
+                raise InputError("only compartments, counters and integrals have an initial value.")
+            for id_, stratum in cells:
+                variable = scope.model.variables[id_]
+                start = scope.formula(formula, stratum)
+                scope.model.variables[id_] = replace(variable, initial=start, place=selector.place)
+
+
+def _add_reactions(scope: Scope, transitions: Sequence[Transition], named: set[str], findings: Findings) -> None:
+    model = scope.model
+    outflows: dict[str, list[Expr]] = defaultdict(list)
+    made: dict[Text, list[tuple[Move, str]]] = defaultdict(list)
+    for transition in sorted(transitions, key=lambda t: t.spec.doses is not None):
+        with findings.at(transition.formula.place, f"transition '{transition.name}'"):
+            if transition.spec.doses is not None:
+                made[transition.name] = expand_doses(transition, outflows)
+                continue
+            made[transition.name] = transition.expand()
+            for move, reaction in made[transition.name]:
+                outflows[move.source].append(sym(reaction))
+    for transition in transitions:
+        if transition.name in named:
+            for id_, flow in transition.flows(model.symbols[transition.name], made[transition.name]).items():
+                model.change(id_, initial=None, rule=flow)
+
+
+def _check_start(model: Model, findings: Findings) -> None:
+    values = StartValues(model)({})
+    for variable in model.variables.values():
+        value = values[variable.id]
+        if variable.initial and math.isnan(value):
+            findings.add(f"{variable.name} is not a number. Check its formula.", variable.place)
+        elif variable.kind == "species" and not 0 <= value < math.inf:
+            findings.add(f"{variable.name} starts at {value:g}; it must be 0 or more, and finite.", variable.place)

@@ -1,0 +1,1 @@
+"""Files at the edge: text, YAML, tables, atomic writes, and the errors they raise."""

@@ -1,0 +1,100 @@
+"""Deliveries from the ECDC COVID-19 vaccine tracker."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+from sbmlvax.inputs.cells import is_missing, parse_date
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest, warn
+from sbmlvax.inputs.tables import read_table
+
+_COLUMNS = (
+    "YearWeekISO",
+    "ReportingCountry",
+    "Region",
+    "TargetGroup",
+    "Vaccine",
+    "NumberDosesReceived",
+    "Population",
+)
+
+
+@dataclass(frozen=True)
+class Deliveries:
+    weekly: dict[str, list[float]]  # doses received in each week, by product group
+    population: float  # of the countries counted
+
+
+def _week(monday: date) -> str:
+    return monday.strftime("%G-W%V")
+
+
+def read_deliveries(
+    path: Path, products: Mapping[str, Sequence[str]], first: date, last: date, countries: Sequence[str] = ()
+) -> Deliveries:
+    """Sum the national rows of the weeks from `first` to `last`, and warn of what is missing."""
+    table = read_table(path, _COLUMNS)
+    week, country, region, target, product, received, people = (table.column(name) for name in _COLUMNS)
+    # The same deliveries are repeated on regional rows and on other target groups.
+    national = [
+        row
+        for row in table.rows
+        if row.cells[region].upper() == row.cells[country].upper() and row.cells[target].upper() == "ALL"
+    ]
+    findings = Findings()
+    for wanted, column in ((countries, country), ([c for codes in products.values() for c in codes], product)):
+        known = sorted({row.cells[column].upper() for row in national})
+        for code, times in Counter(code.upper() for code in wanted).items():
+            if code not in known:
+                findings.add(f"has no national rows for '{code}'. {suggest(code, known)}", table.place())
+            if times > 1:
+                findings.add(f"'{code}' is asked for twice. List it once.", table.place())
+    findings.raise_any()
+
+    chosen = {code.upper() for code in countries}
+    group_of = {code.upper(): group for group, codes in products.items() for code in codes}
+    mondays = [first + timedelta(weeks=i) for i in range((last - first).days // 7 + 1)]
+    weekly = {group: [0.0] * len(mondays) for group in products}
+    population: dict[str, float] = {}
+    reported: dict[str, set[date]] = defaultdict(set)
+    blanks: Counter[str] = Counter()
+    left_out: dict[str, float] = defaultdict(float)
+    seen: set[tuple[str, date, str]] = set()
+    for row in national:
+        nation, code = row.cells[country].upper(), row.cells[product].upper()
+        if chosen and nation not in chosen:
+            continue
+        with findings.at(table.place(row)):
+            population[nation] = table.number(row, people)
+            monday = parse_date(row.cells[week])
+            if not first <= monday <= last:
+                continue
+            if (nation, monday, code) in seen:
+                raise InputError(f"a second national row for {nation}, {_week(monday)}, {code}. Keep one.")
+            seen.add((nation, monday, code))
+            reported[nation].add(monday)
+            if is_missing(row.cells[received]):
+                blanks[nation] += code in group_of
+            elif (doses := table.number(row, received)) < 0:
+                raise InputError(f"a negative delivery for {nation}, {_week(monday)}, {code}.")
+            elif code in group_of:
+                weekly[group_of[code]][(monday - first).days // 7] += doses
+            else:
+                left_out[code] += doses
+    findings.raise_any()
+    if absent := [_week(m) for m in mondays if not any(m in weeks for weeks in reported.values())]:
+        raise InputError(f"has no rows for the weeks {listed(absent)}. Choose other weeks.", Place(str(path)))
+
+    if blank := [f"{nation} ({count})" for nation, count in sorted(blanks.items()) if count]:
+        warn(
+            f"{path.name}: {blanks.total()} delivery figures are missing (blank) and add nothing, so the "
+            f"supply is a lower bound. By country: {listed(blank, 40)}."
+        )
+    gaps = {nation: len(mondays) - len(reported[nation]) for nation in sorted(population)}
+    if short := [f"{nation} ({count})" for nation, count in gaps.items() if count]:
+        warn(f"{path.name}: whole weeks are missing and add nothing. By country: {listed(short, 40)}.")
+    if others := [f"{code} ({doses:,.0f})" for code, doses in sorted(left_out.items()) if doses]:
+        warn(f"{path.name}: doses of products in no group are left out: {listed(others)}.")
+    return Deliveries(weekly, sum(population.values()))

@@ -1,0 +1,95 @@
+"""Errors and warnings that are meant for users: where, what, and what to do."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+MOST_PROBLEMS_SHOWN = 30
+
+
+class SbmlvaxError(Exception):
+    """A failure that the user can act on. Commands print it without a traceback."""
+
+
+class SbmlvaxWarning(UserWarning):
+    """Something that a reader of the results should know. Reports repeat these."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A file, and a line in it (0 if unknown)."""
+
+    file: str = ""
+    line: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}" if self.line else self.file
+
+
+@dataclass(frozen=True)
+class Problem:
+    message: str
+    place: Place = Place()
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place.file else self.message
+
+
+class InputError(SbmlvaxError):
+    """One or more problems in the user's input."""
+
+    def __init__(self, problems: str | Iterable[Problem], place: Place | None = None) -> None:
+        if isinstance(problems, str):
+            problems = [Problem(problems, place or Place())]
+        self.problems = list(dict.fromkeys(problems))
+        lines = [str(problem) for problem in self.problems[:MOST_PROBLEMS_SHOWN]]
+        if len(self.problems) > len(lines):
+            lines.append(f"... and {len(self.problems) - len(lines)} more")
+        super().__init__("\n".join(lines))
+
+
+class Findings:
+    """Collects problems, so that one check reports all of them."""
+
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+
+    def add(self, message: str, place: Place | None = None) -> None:
+        self.problems.append(Problem(message, place or Place()))
+
+    @contextmanager
+    def at(self, place: Place | None = None, subject: str = "") -> Iterator[None]:
+        """Record the block's InputError, naming `subject`, and `place` where it has none."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                message = f"{subject}: {problem.message}" if subject else problem.message
+                where = problem.place if problem.place.file else place or Place()
+                self.problems.append(replace(problem, message=message, place=where))
+
+    def raise_any(self) -> None:
+        if self.problems:
+            raise InputError(self.problems)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SbmlvaxWarning, stacklevel=2)
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Names for a sentence, cut short if there are many."""
+    every = list(names)
+    rest = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + rest
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    if close:
+        return f"Did you mean '{by_lower[close[0]]}'?"
+    return f"Known: {listed(by_lower.values())}." if by_lower else "None is defined."

@@ -1,0 +1,87 @@
+"""Reading text in any common encoding, and writing files whole or not at all."""
+
+import codecs
+import os
+import unicodedata
+import uuid
+from pathlib import Path
+
+from sbmlvax.inputs.errors import InputError, Place, SbmlvaxError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
+    """The file's content, if it is no larger than the limit."""
+    limit = megabytes * 2**20
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.", Place(str(path))) from None
+    if len(content) > limit:
+        raise InputError(f"is larger than the limit of {megabytes} MB for such a file.", Place(str(path)))
+    if not content.strip():
+        raise InputError("is empty.", Place(str(path)))
+    return content
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) // 4:
+        return "utf-16-be"
+    return None
+
+
+def decode(content: bytes, path: Path, declared: str | None = None) -> str:
+    """Text with plain newlines and composed accents. Windows-1252 is the last resort."""
+    marked = marked_encoding(content)
+    try:
+        text = content.decode(marked or declared or "utf-8")
+    except LookupError:
+        raise InputError(f"has the unknown encoding '{declared}'.", Place(str(path), 1)) from None
+    except UnicodeDecodeError as error:
+        place = Place(str(path), content.count(b"\n", 0, error.start) + 1)
+        text = content.decode("cp1252", errors="replace")
+        if marked or "\ufffd" in text or "\0" in text:
+            raise InputError("is not readable text. Save it as UTF-8.", place) from None
+        warn(f"{place}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
+    if "\0" in text:
+        raise InputError("is not a text file. Save it as UTF-8 text.", Place(str(path)))
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step. On failure the old file is untouched and no part remains."""
+    data = content.encode() if isinstance(content, str) else content
+    partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(data)
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise SbmlvaxError(
+            f"cannot write {path}: {error.strerror}. Free some space or choose another folder."
+        ) from None

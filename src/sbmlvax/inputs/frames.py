@@ -1,0 +1,30 @@
+"""Result tables on disk: CSV in which text stays text, also in a spreadsheet."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.tables import FORMULA_STARTS
+
+LABEL_COLUMNS = ("scenario", "policy", "method", "quantity", "vaccine", "group", "name", "parameter", "status")
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+
+
+def _unguard(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    safe = frame.rename(columns=_guard)
+    for column in safe.select_dtypes(exclude="number"):
+        safe[column] = safe[column].map(_guard)
+    write_atomically(path, safe.to_csv(index=False, float_format="%.12g", lineterminator="\n"))
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    """A table that `write_frame` wrote. Labels such as NA and 01 stay as they are."""
+    return pd.read_csv(path, converters=dict.fromkeys(LABEL_COLUMNS, _unguard)).rename(columns=_unguard)

@@ -1,0 +1,228 @@
+"""YAML files as checked, typed records in which every word remembers its line.
+
+Scalars stay text until a schema says what they are. That is why `NO`, `01` and `1e-3` mean what
+their author meant.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import CoreSchema, core_schema
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
+
+from sbmlvax.inputs.errors import Findings, InputError, Place, Problem, suggest
+from sbmlvax.inputs.files import decode, read_bytes
+
+MOST_MEGABYTES = 2
+MOST_DEPTH = 40
+MOST_VALUES = 200_000
+FORMAT = 1
+
+T = TypeVar("T")
+
+
+class Text(str):
+    """A scalar of a YAML file, and where it stands."""
+
+    place: Place
+
+    def __new__(cls, value: object, place: Place | None = None) -> Self:
+        text = super().__new__(cls, value)
+        text.place = place or getattr(value, "place", Place())
+        return text
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> CoreSchema:
+        def validate(value: object) -> Text:
+            if not isinstance(value, str | int | float):
+                raise ValueError("expected one name, number or formula here")
+            return cls(value)
+
+        return core_schema.no_info_plain_validator_function(validate)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, *_: object) -> dict[str, Any]:
+        return {"type": ["string", "number"]}
+
+
+def listify(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def plain_word(value: object) -> object:
+    """A keyword in any letter case."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Texts = Annotated[list[Text], BeforeValidator(listify, json_schema_input_type=Text | list[Text])]
+Keyword = Annotated[T, BeforeValidator(plain_word)]
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys, which may be written in any letter case."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        cleaned: dict[str, Any] = {}
+        for key, value in data.items():
+            name = key.lower().replace("-", "_").replace(" ", "_").replace("optimize", "optimise")
+            if name in cleaned:
+                raise ValueError(f"the key '{key}' is given twice. Keep one")
+            if name not in known:
+                cleaned[key] = suggest(key, known)  # pydantic reports the key, with this as its input
+            elif value is not None:
+                cleaned[name] = value
+        return cleaned
+
+
+S = TypeVar("S", bound=Section)
+
+
+def read_yaml(path: Path) -> dict[Text, Any]:
+    """The file as nested dicts, lists, Text and None."""
+    text = decode(read_bytes(path, MOST_MEGABYTES), path)
+    try:
+        document = _compose(text, str(path))
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        reason = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(
+            f"not valid YAML: {reason}. Indent with spaces, and quote any text that holds ': ' or, "
+            "inside { } or [ ], a comma or a bracket.",
+            Place(str(path), mark.line + 1 if mark else 0),
+        ) from None
+    if not isinstance(document, dict):
+        raise InputError("expected lines of the form 'key: value'.", Place(str(path), 1))
+    return document
+
+
+def _compose(text: str, file: str) -> object:
+    """Build the document from parser events, counting aliases at their full size."""
+    findings = Findings()
+    anchors: dict[str, tuple[object, int, int]] = {}
+    open_nodes: list[tuple[Any, list[Any], int]] = [(None, [], 0)]
+    depths = [0]
+    count = 0
+    for event in YAML(typ="safe", pure=True).parse(text):
+        place = Place(file, event.start_mark.line + 1)
+        value: object
+        anchor, before, depth = None, count, 0
+        if isinstance(event, events.CollectionStartEvent):
+            open_nodes.append((event, [], count))
+            depths.append(0)
+            if len(open_nodes) > MOST_DEPTH:
+                raise InputError(f"nested deeper than the limit of {MOST_DEPTH} levels.", place)
+            continue
+        if isinstance(event, events.CollectionEndEvent):
+            start, items, before = open_nodes.pop()
+            is_mapping = isinstance(start, events.MappingStartEvent)
+            value = _mapping(items, findings, place) if is_mapping else items
+            anchor, depth = start.anchor, depths.pop() + 1
+        elif isinstance(event, events.ScalarEvent):
+            empty = not event.style and event.value in ("", "~", "null")
+            value, anchor = None if empty else Text(event.value.strip(), place), event.anchor
+        elif isinstance(event, events.AliasEvent):
+            if event.anchor not in anchors:
+                raise InputError(f"the alias *{event.anchor} has no anchor before it.", place)
+            value, size, depth = anchors[event.anchor]
+            count += size
+        else:
+            continue
+        count += 1
+        if count > MOST_VALUES or depth > MOST_DEPTH:
+            raise InputError(
+                f"expands past the limit of {MOST_VALUES:,} values or {MOST_DEPTH} levels. "
+                "Put large data in tables.",
+                place,
+            )
+        if anchor:
+            anchors[anchor] = (value, count - before, depth)
+        open_nodes[-1][1].append(value)
+        depths[-1] = max(depths[-1], depth)
+    findings.raise_any()
+    documents = [document for document in open_nodes[0][1] if document is not None]
+    if len(documents) > 1:
+        raise InputError("holds several YAML documents. Remove the '---' between them.", Place(file))
+    return documents[0] if documents else None
+
+
+def _mapping(items: list[Any], findings: Findings, end: Place) -> dict[Text, Any]:
+    own: dict[Text, Any] = {}
+    merged: dict[Text, Any] = {}
+    for key, value in zip(items[::2], items[1::2], strict=True):
+        if not isinstance(key, Text):
+            findings.add("a key must be plain text. Put it in quotes.", end)
+        elif key == "<<" and isinstance(value, dict):
+            merged |= value
+        elif key in own:
+            first = next(earlier for earlier in own if earlier == key)
+            findings.add(f"duplicate key '{key}' (first on line {first.place.line}). Keep one.", key.place)
+        else:
+            own[key] = value
+    return merged | own
+
+
+def find_key(document: Mapping[Text, Any], name: str) -> Text | None:
+    return next((key for key in document if key.lower() == name), None)
+
+
+def check_format(document: Mapping[Text, Any], path: Path) -> None:
+    key = find_key(document, "format")
+    if key is not None and document[key] != str(FORMAT):
+        raise InputError(
+            f"format {document[key]} is not known to this release, which reads format {FORMAT}. "
+            "Upgrade sbmlvax.",
+            key.place,
+        )
+
+
+def validate(schema: type[S], document: Mapping[Text, Any], place: Place) -> S:
+    """The document as `schema`, or an InputError with every problem and its line."""
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        raise InputError(_problem(detail, document, place) for detail in error.errors()) from None
+
+
+def _problem(detail: Mapping[str, Any], node: Any, place: Place) -> Problem:
+    for step in detail["loc"]:
+        if isinstance(node, Mapping):
+            key = next((k for k in node if k == step), None) or find_key(node, str(step))
+            if key is not None:
+                place, node = key.place, node[key]
+        elif isinstance(node, list) and isinstance(step, int) and step < len(node):
+            node = node[step]
+            first = next(iter(node), None) if isinstance(node, Mapping) else node
+            place = getattr(first, "place", place)
+    *parents, last = [str(step) for step in detail["loc"]] or ["the file"]
+    inside = f" in {'.'.join(parents)}" if parents else ""
+    if detail["type"] == "extra_forbidden":
+        split = " A formula with a comma needs quotes inside { }." if last.endswith((")", "]")) else ""
+        return Problem(f"unknown key '{last}'{inside}. {detail['input']}{split}", place)
+    if detail["type"] == "missing":
+        return Problem(f"the key '{last}' is missing{inside}. Add it.", place)
+    message = detail["msg"].removeprefix("Value error, ")
+    if detail["type"] in ("model_type", "dict_type"):
+        message = "expected entries of the form 'key: value'"
+    found = f" (found '{detail['input']}')" if isinstance(detail["input"], str) else ""
+    return Problem(f"{'.'.join([*parents, last])}: {message}{found}.", place)
+
+
+def locate(name: Text) -> Path:
+    """The file that a YAML file names: beside it, else in its workspace, else in the working folder."""
+    given = Path(name.replace("\\", "/")).expanduser()
+    home = Path(name.place.file).resolve().parent if name.place.file else Path.cwd()
+    workspace = next((folder for folder in (home, *home.parents) if (folder / "Snakefile").is_file()), home)
+    for folder in (home, workspace, Path.cwd()):
+        if (folder / given).is_file():
+            return (folder / given).resolve()
+    raise InputError(f"the file '{name}' was not found. Give its path from {home}.", name.place)

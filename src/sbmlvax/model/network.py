@@ -1,0 +1,242 @@
+"""A reaction network: the content of an SBML model, with species in amounts."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Literal
+
+from sbmlvax.inputs.errors import InputError, Place
+from sbmlvax.model.evaluate import Program
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, num, rebuild, sym, symbols_in, walk
+
+Levels = tuple[str, ...]
+
+# Roles. A counter is a species that is not people. The other two are parameters that a method sets:
+# the Euler method's step (else 0), and, when only whole people move, how many make one unit (else 0).
+COUNTER, EULER_STEP, WHOLE_NUMBERS = "counter", "euler_step", "whole_numbers"
+DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A species, parameter or compartment. With a `rule` it has no `initial` and no `rate`."""
+
+    id: str
+    kind: Literal["species", "parameter", "compartment"] = "parameter"
+    initial: Expr | None = None
+    rule: Expr | None = None
+    rate: Expr | None = None
+    name: str = ""
+    compartment: str = ""
+    boundary: bool = False  # reactions do not change it
+    role: str = ""
+    place: Place = field(default=Place(), compare=False)
+
+
+@dataclass(frozen=True)
+class Reaction:
+    id: str
+    reactants: Mapping[str, float]
+    products: Mapping[str, float]
+    rate: Expr  # firings per time
+    name: str = ""
+    place: Place = field(default=Place(), compare=False)
+
+
+@dataclass(frozen=True)
+class Event:
+    id: str
+    trigger: Expr
+    assignments: Mapping[str, Expr]
+    fires_at_start: bool = True  # if its trigger holds at time 0
+    uses_trigger_values: bool = True  # else it sees what simultaneous events of higher priority did
+    priority: float = 0.0
+    place: Place = field(default=Place(), compare=False)
+
+
+@dataclass(frozen=True)
+class DoseStream:
+    """One count of doses per time, shared over the eligible. The fields are ids."""
+
+    input: str  # the parameter that offers the doses; empty if a formula does
+    given: str  # counter
+    room: str  # doses per time that the pool can take; streams with one pool share it
+    pool: str  # eligible people
+    per_person: str
+    reactions: tuple[str, ...]  # the last one counts the unused doses
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A name with axes, and the id of each of its cells."""
+
+    axes: tuple[str, ...]
+    cells: dict[Levels, str]
+
+
+@dataclass
+class Model:
+    name: str
+    time_unit: str = ""
+    notes: str = ""
+    variables: dict[str, Variable] = field(default_factory=dict)
+    reactions: dict[str, Reaction] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    axes: dict[str, Levels] = field(default_factory=dict)
+    symbols: dict[str, Symbol] = field(default_factory=dict)
+    streams: list[DoseStream] = field(default_factory=list)
+
+    def copy(self) -> Model:
+        return replace(
+            self,
+            variables=dict(self.variables),
+            reactions=dict(self.reactions),
+            events=list(self.events),
+            axes=dict(self.axes),
+            symbols=dict(self.symbols),
+            streams=list(self.streams),
+        )
+
+    @property
+    def species(self) -> list[Variable]:
+        return [variable for variable in self.variables.values() if variable.kind == "species"]
+
+    def fresh_id(self, *words: str) -> str:
+        """An unused SBML id that resembles the words."""
+        text = unicodedata.normalize("NFKD", "_".join(words)).encode("ascii", "ignore").decode()
+        stem = re.sub(r"[^A-Za-z0-9_]", "_", text)[:120]
+        stem = stem if re.match(r"[A-Za-z_]", stem) else f"_{stem}"
+        candidate, number = stem, 1
+        while candidate in self.variables or candidate in self.reactions:
+            number += 1
+            candidate = f"{stem}_{number}"
+        return candidate
+
+    def define(
+        self, *words: str, initial: Expr | None = None, rule: Expr | None = None, rate: Expr | None = None
+    ) -> Expr:
+        """Add a parameter under a fresh id."""
+        id_ = self.fresh_id(*words)
+        start = initial or (ZERO if rule is None else None)
+        self.variables[id_] = Variable(id_, initial=start, rule=rule, rate=rate)
+        return sym(id_)
+
+    def change(self, id_: str, **changes: Expr | str | None) -> None:
+        self.variables[id_] = replace(self.variables[id_], **changes)  # type: ignore[arg-type]
+
+    def method_parameter(self, role: str) -> Expr:
+        """The parameter with this role, added if need be."""
+        found = next((v.id for v in self.variables.values() if v.role == role), None)
+        if found is None:
+            found = self.define(role).value
+            self.change(found, role=role)
+        return sym(found)
+
+    def label(self, id_: str) -> str:
+        """The id as its author knows it."""
+        entry = self.variables.get(id_) or self.reactions[id_]
+        return entry.name if entry.name and self.symbols else id_
+
+    def changes(self, reaction: Reaction) -> dict[str, float]:
+        """What one firing does to each species."""
+        net: dict[str, float] = defaultdict(float)
+        for sign, side in ((-1, reaction.reactants), (1, reaction.products)):
+            for id_, count in side.items():
+                net[id_] += sign * count
+        return {id_: n for id_, n in net.items() if n and not self.variables[id_].boundary}
+
+    def derivatives(self) -> dict[str, Expr]:
+        """The time derivative of everything that reactions, rate rules or events change."""
+        terms: dict[str, list[Expr]] = defaultdict(list)
+        for reaction in self.reactions.values():
+            for id_, count in self.changes(reaction).items():
+                terms[id_].append(count * sym(reaction.id))
+        assigned = {id_ for event in self.events for id_ in event.assignments}
+        return {
+            v.id: v.rate or add(terms.get(v.id, ()))
+            for v in self.variables.values()
+            if v.rate or v.id in terms or v.id in assigned
+        }
+
+    def rules(self) -> dict[str, Expr]:
+        """What is defined by a formula at all times: assignment rules and reaction rates."""
+        found = {v.id: v.rule for v in self.variables.values() if v.rule}
+        return found | {reaction.id: reaction.rate for reaction in self.reactions.values()}
+
+    def starts(self) -> dict[str, Expr]:
+        """What defines each id at time 0."""
+        return {v.id: v.initial for v in self.variables.values() if v.initial} | self.rules()
+
+    def with_values(self, values: Mapping[str, float]) -> Model:
+        changed = self.copy()
+        for id_, value in values.items():
+            changed.change(id_, initial=num(value))
+        return changed
+
+    def inline(self, definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Each definition with the others written out in it."""
+        needs = {id_: [s for s in symbols_in([f]) if s in definitions] for id_, f in definitions.items()}
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            entry = self.variables.get(circle[0]) or self.reactions[circle[0]]
+            names = " -> ".join(self.label(id_) for id_ in circle)
+            raise InputError(f"these are defined by one another: {names}. Break the circle.", entry.place) from None
+        done: dict[Expr, Expr] = {}
+        for id_ in order:
+            for current in walk([definitions[id_]]):
+                if current not in done:
+                    done[current] = rebuild(current, tuple(done[arg] for arg in current.args))
+            done[sym(id_)] = done[definitions[id_]]
+        return {id_: done[sym(id_)] for id_ in definitions}
+
+    def changing(self) -> set[Expr]:
+        """Time, and every id whose value can change with it."""
+        found = {TIME, *map(sym, self.derivatives())}
+        rules = self.inline(self.rules())
+        for current in walk(rules.values()):
+            if not found.isdisjoint(current.args):
+                found.add(current)
+        return {n for n in found if not n.args} | {sym(id_) for id_, rule in rules.items() if rule in found}
+
+    def reach(self, ids: Iterable[str], *, through_start: bool = True) -> set[str]:
+        """Everything that can affect these ids."""
+        edges: dict[str, list[Expr]] = defaultdict(list)
+        for definitions in (self.starts() if through_start else self.rules(), self.derivatives()):
+            for id_, formula in definitions.items():
+                edges[id_].append(formula)
+        for event in self.events:
+            for id_, formula in event.assignments.items():
+                edges[id_] += [formula, event.trigger]
+        found = set(ids)
+        pending = list(found)
+        while pending:
+            new = set(symbols_in(edges[pending.pop()])) - found
+            found |= new
+            pending += new
+        return found
+
+
+class StartValues:
+    """Every id's value at time 0, for any changes of the given values."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._starts = model.starts()
+        self._given = {id_: f.value for id_, f in self._starts.items() if f.op == "num"}
+        self._programs: dict[frozenset[str], tuple[Sequence[str], Program]] = {}
+
+    def __call__(self, changes: Mapping[str, float]) -> dict[str, float]:
+        overridden = frozenset(changes.keys() - self._given.keys())
+        if overridden not in self._programs:
+            derived = {i: f for i, f in self._starts.items() if i not in self._given and i not in overridden}
+            self._programs[overridden] = list(derived), Program(self._model.inline(derived).values())
+        ids, program = self._programs[overridden]
+        values = self._given | dict(changes)
+        return values | dict(zip(ids, program({"sym": values, TIME.op: 0.0}).tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""Multi-start search for a plan, and its confirmation by the reference engine."""

@@ -1,0 +1,1 @@
+"""The stages of a run. Each Snakemake rule calls one."""

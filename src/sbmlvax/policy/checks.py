@@ -1,0 +1,72 @@
+"""Does what a study drives reach what it measures, and is it left alone on the way?"""
+
+from sbmlvax.inputs.errors import Findings, Place, listed, warn
+from sbmlvax.model.expr import symbols_in
+from sbmlvax.policy.decisions import Decisions
+from sbmlvax.policy.fixed import fixed_schedule
+from sbmlvax.policy.policies import Policies
+from sbmlvax.study.study import Study
+
+
+def check_drives(study: Study) -> None:
+    model, allocation, findings = study.model, study.allocation, Findings()
+    places = {id_: key.place for key in study.spec.controls for id_, _ in study.scope.select(key)}
+    drives = allocation.drives if allocation else {}
+    places |= dict.fromkeys(drives, study.place_of("allocation"))
+    for id_, place in places.items():
+        variable, name = model.variables.get(id_), model.label(id_)
+        events = [event.id for event in model.events if id_ in event.assignments]
+        if variable is None or variable.kind != "parameter":
+            findings.add(f"'{name}' is not a parameter, so it cannot be driven.", place)
+        elif variable.rule or variable.rate:
+            findings.add(f"a rule of the model overwrites '{name}'. Drive a parameter of that rule instead.", place)
+        elif events:
+            findings.add(f"the event {listed(events)} overwrites '{name}'. Drive another parameter, or remove it.", place)
+        elif id_ in drives and any(control.id == id_ for control in study.controls):
+            findings.add(f"'{name}' is both a control and driven by the doses. Keep one.", place)
+    findings.raise_any()
+
+    driven = model.copy()
+    for id_, formula in drives.items():
+        driven.change(id_, initial=None, rule=formula)
+    measured = [outcome.id for outcome in study.outcomes]
+    reached, all_along = driven.reach(measured), driven.reach(measured, through_start=False)
+    levers = {control.id: places[control.id] for control in study.controls}
+    levers |= {c.allocated: study.place_of("allocation") for c in (allocation.first if allocation else ())}
+    for id_, place in levers.items():
+        if id_ not in reached:
+            findings.add(f"'{model.label(id_)}' reaches no outcome, so deciding it would change nothing.", place)
+    findings.raise_any()
+    if at_start := [model.label(id_) for id_ in levers if id_ not in all_along]:
+        warn(f"{listed(at_start)} acts only through an initial assignment, so only its first period counts.")
+    aimed = driven.reach(study.outcomes[i].id for i in study.objective)
+    if idle := [model.label(id_) for id_ in levers if id_ not in aimed]:
+        warn(f"{listed(idle)} does not reach the objective.")
+
+    overwritten = {id_ for id_, formula in drives.items() if id_ not in symbols_in([formula])}
+    layers = [*study.base_changes, *(scenario.changes for scenario in study.scenarios.values())]
+    if lost := sorted({model.label(id_) for layer in layers for id_ in layer if id_ in overwritten}):
+        findings.add(f"{listed(lost)} cannot be set, since the allocation drives it. Change the supply.", Place(str(study.path)))
+    findings.raise_any()
+
+
+def check_schedules(study: Study, policies: Policies) -> None:
+    """Make every schedule that needs no simulation, in every scenario."""
+    findings, allocation = Findings(), study.allocation
+    for scenario in study.scenarios:
+        with findings.at():
+            base = study.case(scenario)
+            if allocation:
+                bounds = base.evaluate(limit.bound for limit in (*allocation.capacity, *allocation.max_doses))
+                if not ((bounds >= 0).all() and base.evaluate([allocation.run_out])[0] > 0):
+                    findings.add("capacity and max_doses must be 0 or more, and run_out above 0.", study.place_of("allocation"))
+            for policy in policies.in_scenario(scenario):
+                with findings.at(policy.place, f"policy '{policy.name}'"):
+                    case = study.case(scenario, policy.changes) if policy.changes else base
+                    if allocation and allocation.pulse and not 0 <= case.evaluate([allocation.pulse])[0] <= case.horizon:
+                        findings.add("the pulse must come between time 0 and the horizon.", study.place_of("allocation"))
+                    if policy.is_fixed:
+                        fixed_schedule(study, policy, case)
+                    elif policy.spec.optimise:
+                        Decisions(study, policy, case)
+    findings.raise_any()

@@ -1,0 +1,32 @@
+"""One policy built into a model, as plain SBML that any simulator runs."""
+
+import numpy as np
+
+from sbmlvax.model.expr import TIME, compare, maximum, num
+from sbmlvax.model.network import Event
+from sbmlvax.policy.attach import attach
+from sbmlvax.policy.policies import Policies
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.sbml.write import write_sbml
+from sbmlvax.study.study import Case, Study
+
+PEAK_TRACKING = 1e4  # per horizon: how fast a running maximum follows its formula
+
+
+def policy_sbml(study: Study, policies: Policies, schedule: Schedule, case: Case) -> str:
+    """Inputs change by events, since those make every integrator stop at each switch."""
+    attached = attach(study, policies, schedule.columns)
+    edges, table = attached.table(schedule, case)
+    model = attached.model.with_values(attached.changes(case) | dict(zip(attached.inputs, table[0], strict=True)))
+    for period in range(1, len(table)):
+        changed = np.flatnonzero(table[period] != table[period - 1])
+        if len(changed):
+            assignments = {attached.inputs[i]: num(table[period, i]) for i in changed}
+            trigger = compare(">=", TIME, num(edges[period]))
+            model.events.append(Event(model.fresh_id("period", str(period + 1)), trigger, assignments))
+    for outcome in study.outcomes:
+        if outcome.is_peak and (now := model.variables[outcome.id].rule):
+            highest = model.define(outcome.id, "so_far", initial=now)
+            model.change(highest.value, rate=PEAK_TRACKING / case.horizon * maximum(0, now - highest))
+            model.change(outcome.id, rule=maximum(highest, now))
+    return write_sbml(model)

@@ -1,0 +1,84 @@
+"""Shares and controls that are constant within each period."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sbmlvax.model.expr import Array
+from sbmlvax.policy.schedule import CONTROL, SHARE
+from sbmlvax.policy.shape import Example
+
+_SMALL = 1e-12  # weights that are all 0 mean pro rata
+
+
+class StepwiseShares:
+    """Two groups have one decision, the first's share. More groups each have a weight on their pro rata share.
+
+    Either way the corners can be reached and the order of the groups does not matter. If doses may go
+    unused, one more decision is the part of the supply that is handed out.
+    """
+
+    def __init__(self, periods: int, vaccines: int, pro_rata: Array, *, may_leave_unused: bool) -> None:
+        self._base = np.maximum(pro_rata, 1e-3 / len(pro_rata))
+        self._weights = {1: 0, 2: 1}.get(len(pro_rata), len(pro_rata))
+        self._size = (periods, vaccines, self._weights + may_leave_unused)
+        self._may_leave_unused = may_leave_unused
+        self.lower, self.upper = np.zeros(self._size).ravel(), np.ones(self._size).ravel()
+
+    def _split(self, decisions: Array) -> tuple[Array, Array | float, Array | float]:
+        """The shares of what is handed out, that part, and the sum of the weights."""
+        table = decisions.reshape(self._size)
+        used = table[..., -1:] if self._may_leave_unused else 1.0
+        own = table[..., : self._weights]
+        if self._weights <= 1:
+            return np.concatenate([own, 1 - own.sum(axis=2, keepdims=True)], axis=2), used, 1.0
+        weights = self._base * (own + _SMALL)
+        total = weights.sum(axis=2, keepdims=True)
+        return weights / total, used, total
+
+    def columns(self, decisions: Array) -> dict[str, Array]:
+        shares, used, _ = self._split(decisions)
+        return {SHARE: (shares * used).reshape(len(shares), -1)}
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        shares, used, total = self._split(decisions)
+        gradient = gradients[SHARE].reshape(shares.shape)
+        mean = (gradient * shares).sum(axis=2, keepdims=True)
+        if self._weights <= 1:
+            pulled = used * (gradient[..., :-1] - gradient[..., -1:])
+        else:
+            pulled = used * self._base * (gradient - mean) / total
+        return (np.concatenate([pulled, mean], axis=2) if self._may_leave_unused else pulled).ravel()
+
+    def imitate(self, example: Example) -> Array:
+        used = example.shares.sum(axis=2, keepdims=True)
+        shares = np.where(used > 1e-9, example.shares / np.maximum(used, 1e-9), self._base / self._base.sum())
+        weights = shares / self._base
+        own = shares[..., :-1] if self._weights <= 1 else weights / (2 * weights.max(axis=2, keepdims=True))
+        return np.clip(np.concatenate([own, used], axis=2) if self._may_leave_unused else own, 0, 1).ravel()
+
+    def random(self, generator: np.random.Generator) -> Array:
+        table = generator.random(self._size)
+        if self._weights > 1:  # uniform weights alone would keep many groups close to pro rata
+            table[..., : self._weights] **= generator.choice([1, 4])
+        return table.ravel()
+
+
+class StepwiseControls:
+    """Each decision is a control's place between its bounds."""
+
+    def __init__(self, periods: int, lowest: Array, highest: Array) -> None:
+        self._lowest, self._range, self._size = lowest, highest - lowest, (periods, len(lowest))
+        self.lower, self.upper = np.zeros(self._size).ravel(), np.ones(self._size).ravel()
+
+    def columns(self, decisions: Array) -> dict[str, Array]:
+        return {CONTROL: self._lowest + self._range * decisions.reshape(self._size)}
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        return (gradients[CONTROL] * self._range).ravel()
+
+    def imitate(self, example: Example) -> Array:
+        return np.clip((example.controls - self._lowest) / np.where(self._range > 0, self._range, 1), 0, 1).ravel()
+
+    def random(self, generator: np.random.Generator) -> Array:
+        return generator.random(len(self.lower))

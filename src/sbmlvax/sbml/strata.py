@@ -1,0 +1,74 @@
+"""The annotation that carries axes, strata, roles and dose streams through SBML."""
+
+from dataclasses import asdict
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.yamlfile import FORMAT
+from sbmlvax.model.network import DoseStream, Model, Symbol
+
+NAMESPACE = "urn:sbmlvax:strata"
+
+
+def _quote(label: str) -> str:
+    # libSBML would read a label's own "&lt;" back as "<".
+    return label.replace("%", "%25").replace("&", "%26")
+
+
+def write_strata(model: Model) -> str:
+    root = ElementTree.Element("strata", xmlns=NAMESPACE, format=str(FORMAT), time_unit=model.time_unit)
+    for name, levels in model.axes.items():
+        axis = ElementTree.SubElement(root, "axis", name=name)
+        for level in levels:
+            ElementTree.SubElement(axis, "level", name=_quote(level))
+    position = {name: {level: i for i, level in enumerate(levels)} for name, levels in model.axes.items()}
+    for name, symbol in model.symbols.items():
+        element = ElementTree.SubElement(root, "symbol", name=name, axes=" ".join(symbol.axes))
+        element.text = " ".join(
+            ":".join([id_, *(str(position[axis][level]) for axis, level in zip(symbol.axes, levels, strict=True))])
+            for levels, id_ in symbol.cells.items()
+        )
+    for variable in model.variables.values():
+        if variable.role:
+            ElementTree.SubElement(root, "role", id=variable.id, name=variable.role)
+    for stream in model.streams:
+        ElementTree.SubElement(root, "stream", asdict(stream) | {"reactions": " ".join(stream.reactions)})
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def read_strata(annotation: str, model: Model) -> None:
+    """Add to the model what its annotation says, if it has ours."""
+    if NAMESPACE not in annotation:
+        return
+    try:
+        for root in ElementTree.fromstring(annotation).iter(f"{{{NAMESPACE}}}strata"):
+            if root.get("format") != str(FORMAT):
+                raise InputError(f"its sbmlvax annotation has format {root.get('format')}. Upgrade sbmlvax.")
+            _read(root, model)
+    except (ElementTree.ParseError, LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"its sbmlvax annotation does not fit the model ({error}). Generate the file again, or remove the annotation."
+        ) from None
+
+
+def _read(root: ElementTree.Element, model: Model) -> None:
+    model.time_unit = root.get("time_unit", "")
+    ids = {id_: id_ for id_ in (*model.variables, *model.reactions)}  # a stale id raises KeyError
+    for element in root:
+        kind, fields = element.tag.rpartition("}")[2], element.attrib
+        if kind == "axis":
+            model.axes[fields["name"]] = tuple(unquote(level.attrib["name"]) for level in element)
+        elif kind == "symbol":
+            axes = tuple(fields.get("axes", "").split())
+            cells = {
+                tuple(model.axes[axis][int(i)] for axis, i in zip(axes, positions, strict=True)): ids[id_]
+                for id_, *positions in (cell.split(":") for cell in (element.text or "").split())
+            }
+            model.symbols[fields["name"]] = Symbol(axes, cells)
+        elif kind == "role":
+            model.change(fields["id"], role=fields["name"])
+        elif kind == "stream":
+            given, room, pool, per_person = (ids[fields[key]] for key in ("given", "room", "pool", "per_person"))
+            reactions = tuple(ids[id_] for id_ in fields["reactions"].split())
+            model.streams.append(DoseStream(fields.get("input", ""), given, room, pool, per_person, reactions))

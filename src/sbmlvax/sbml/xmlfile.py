@@ -1,0 +1,53 @@
+"""The first look at an XML file, before libSBML sees it: size, nesting, entities, encoding."""
+
+import re
+from pathlib import Path
+from xml.parsers import expat
+
+from sbmlvax.inputs.errors import InputError, Place
+from sbmlvax.inputs.files import decode, read_bytes
+
+MOST_MEGABYTES = 200
+MOST_DEPTH = 500
+
+_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
+_ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+def read_safe_xml(path: Path) -> str:
+    """The file as well-formed SBML text with its line numbers kept, and with no entity to resolve."""
+    content = read_bytes(path, MOST_MEGABYTES)
+    declared = _ENCODING.match(content)
+    text = decode(content, path, declared[1].decode() if declared else None)
+    text = '<?xml version="1.0" encoding="UTF-8"?>' + _DECLARATION.sub(lambda m: "\n" * m[0].count("\n"), text)
+    parser = expat.ParserCreate(namespace_separator=" ")
+    depth = 0
+
+    def refuse(message: str) -> None:
+        raise InputError(message, Place(str(path), parser.CurrentLineNumber))
+
+    def enter(tag: str, _attributes: object) -> None:
+        nonlocal depth
+        depth += 1
+        if depth == 1 and (root := tag.rpartition(" ")[2]) != "sbml":
+            refuse(f"is XML but not SBML: its first element is <{root}>. Export the model as SBML.")
+        if depth > MOST_DEPTH:
+            refuse(f"is nested deeper than the limit of {MOST_DEPTH} elements. Split long formulas into rules.")
+
+    def leave(_tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    def doctype(_name: str, system: str | None, public: str | None, has_subset: int) -> None:
+        if system or public or has_subset:
+            refuse("has a DOCTYPE that could define entities, which are never resolved. Remove it.")
+
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
+    parser.StartDoctypeDeclHandler = doctype
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        reason = expat.ErrorString(error.code)
+        advice = "It may be cut short; get a whole copy." if depth else "A model is SBML or a .yaml grammar file."
+        raise InputError(f"is not well-formed XML ({reason}). {advice}", Place(str(path), error.lineno)) from None
+    return text

@@ -1,0 +1,1 @@
+"""Tau-leap and exact stochastic simulation on compiled rates."""

@@ -1,0 +1,1 @@
+"""The study file: supply, outcomes, scenarios and uncertainty, bound to a model."""

@@ -1,0 +1,109 @@
+"""Outcomes as parameters of the model, and objectives made of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sbmlvax.grammar.declare import create_cells, declare
+from sbmlvax.grammar.scope import Scope, Stratum
+from sbmlvax.grammar.syntax import parse_name
+from sbmlvax.inputs.errors import Findings, InputError, suggest
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, sym
+from sbmlvax.study.schema import OutcomeSpec
+
+
+@dataclass(frozen=True)
+class Outcome:
+    quantity: str  # its name in the results
+    id: str
+    family: str  # the name it was declared under
+    group: str  # its levels; empty for a total or an outcome without axes
+    sign: int  # 1 if lower is better, else -1
+    is_peak: bool
+    unit: str
+    stratum: Stratum
+
+
+def add_outcomes(scope: Scope, specs: Mapping[Text, OutcomeSpec]) -> list[Outcome]:
+    """Add each outcome to the model. One with axes also gets `<name>_total`."""
+    findings, model = Findings(), scope.model
+    declared, totals = {}, {}
+    for key, spec in specs.items():
+        with findings.at(key.place, f"outcome '{key}'"):
+            if sum(f is not None for f in (spec.final, spec.integral, spec.peak)) != 1:
+                raise InputError("give exactly one of final, integral and peak.")
+            if spec.discount and not spec.integral:
+                raise InputError("only an integral is discounted.")
+            declared[key] = declare(scope, key)
+    for key, declaration in declared.items():
+        total = Text(f"{declaration.name}_total", key.place)
+        if declaration.axes and not specs[key].peak and not scope.knows(total):
+            totals[key] = declare(scope, total)
+    findings.raise_any()
+    create_cells(scope, [*declared.values(), *totals.values()])
+
+    outcomes = []
+    for key, spec in specs.items():
+        name, sign = declared[key].name, 1 if spec.better == "lower" else -1
+        unit = str(spec.unit or name.removesuffix("_total").replace("_", " "))
+        with findings.at(key.place, f"outcome '{key}'"):
+            cells = scope.select(name)
+            for id_, stratum in cells:
+                formula = scope.formula(spec.final or spec.integral or spec.peak or "", stratum)
+                if spec.integral:
+                    discount = scope.formula(spec.discount, stratum) if spec.discount else ZERO
+                    model.change(id_, rate=call("exp", -discount * TIME) * formula)
+                else:
+                    model.change(id_, initial=None, rule=formula)
+                levels = [level for _, level in stratum.values()]
+                quantity, group = "_".join([name, *levels]), "/".join(levels)
+                outcomes.append(Outcome(quantity, id_, name, group, sign, bool(spec.peak), unit, stratum))
+            if key in totals:
+                (id_,) = model.symbols[totals[key].name].cells.values()
+                model.change(id_, initial=None, rule=add(sym(cell) for cell, _ in cells))
+                outcomes.append(Outcome(totals[key].name, id_, name, "", sign, False, unit, {}))
+    findings.raise_any()
+    _refuse_clashes(scope, outcomes, {declared[key].name: key for key in specs})
+    return outcomes
+
+
+def _refuse_clashes(scope: Scope, outcomes: Sequence[Outcome], keys: Mapping[str, Text]) -> None:
+    seen: set[str] = set()
+    for outcome in outcomes:
+        if outcome.quantity in seen:
+            raise InputError(f"two outcomes are called '{outcome.quantity}'. Rename one.", keys[outcome.family].place)
+        seen.add(outcome.quantity)
+    if peaks := [outcome for outcome in outcomes if outcome.is_peak]:
+        for family, key in keys.items():
+            used = scope.model.reach(outcome.id for outcome in outcomes if outcome.family == family)
+            for peak in (peak for peak in peaks if peak.family != family and peak.id in used):
+                raise InputError(
+                    f"outcome '{key}' uses the peak '{peak.family}'. Combine them as weights in the objective.", key.place
+                )
+
+
+def select_outcomes(scope: Scope, outcomes: Sequence[Outcome], text: str) -> list[int]:
+    """The positions of a quantity, of a family's cells, or of those that brackets select."""
+    for i, outcome in enumerate(outcomes):
+        if outcome.quantity == text:
+            return [i]
+    name = parse_name(text).name
+    if not any(outcome.family == name for outcome in outcomes):
+        raise InputError(f"'{text}' is not an outcome. {suggest(text, (o.quantity for o in outcomes))}")
+    ids = {id_ for id_, _ in scope.select(text)}
+    return [i for i, outcome in enumerate(outcomes) if outcome.id in ids]
+
+
+def objective_weights(
+    scope: Scope, outcomes: Sequence[Outcome], objective: Mapping[Text, Text] | Text
+) -> dict[int, Expr]:
+    """Outcome -> weight, signed so that a lower sum is better."""
+    weights: dict[int, Expr] = {}
+    terms = objective if isinstance(objective, Mapping) else {objective: Text("1")}
+    findings = Findings()
+    for name, weight in terms.items():
+        with findings.at(name.place, "objective"):
+            for i in select_outcomes(scope, outcomes, name):
+                weights[i] = weights.get(i, ZERO) + outcomes[i].sign * scope.formula(weight, outcomes[i].stratum)
+    findings.raise_any()
+    return weights

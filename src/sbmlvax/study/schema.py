@@ -1,0 +1,238 @@
+"""The keys of a study file. docs/study.md explains them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sbmlvax.grammar.schema import Definitions
+from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify, plain_word
+
+Method = Literal["amici", "euler"]
+Changes = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})]
+ByLevel = dict[Text, Text] | Text
+
+
+def _short_for(key: str, long_form: Any) -> BeforeValidator:
+    """Let a single value stand for `{key: value}`."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, Mapping) else {key: value}, json_schema_input_type=Text | long_form
+    )
+
+
+class EcdcSpec(Section):
+    file: Text
+    products: dict[Text, Texts] = Field(description="Vaccine -> the tracker's product codes.")
+    first_week: Text
+    last_week: Text
+    weeks_per_period: int = Field(1, ge=1)
+    countries: Texts = Field([], description="All, if empty.")
+
+
+class SupplySpec(Section):
+    table: Text | None = Field(None, description="Columns start, end, vaccine, and doses or doses_per_day.")
+    ecdc: EcdcSpec | None = None
+    rate: ByLevel | None = Field(None, description="Doses per time throughout, perhaps by vaccine.")
+    stockpile: ByLevel | None = Field(None, description="Doses in store at time 0, perhaps by vaccine.")
+    scale: Text | None = Field(None, description="A factor on deliveries. ECDC's default is by population.")
+    carry_over: bool = Field(False, description="Keep unused doses for later.")
+
+
+class AllocationSpec(Section):
+    groups: Texts | None = Field(None, description="The axes over which doses are shared.")
+    drives: ByLevel | None = Field(None, description="The model's dose parameter, or parameter -> formula.")
+    name: Text = Field(Text("allocated"), description="What formulas call the doses per time that a group gets.")
+    population: Text | None = Field(None, description="Of a group at the start, for pro rata.")
+    given: Text | None = Field(None, description="Doses per time that a group really takes.")
+    room: Text | None = Field(None, description="Doses per time that a group could take.")
+    capacity: Text | None = Field(None, description="The most doses per time.")
+    capacity_by: Texts | None = Field(None, description="The axes of the units that each have that capacity.")
+    max_doses: Text | None = Field(None, description="The most doses that a group will ever accept.")
+    overflow: bool = Field(False, description="Pass doses that a group cannot take on to the others.")
+    second_dose: Text | None = Field(None, description="A dose parameter that has first call on the supply.")
+    pulse: Text | None = Field(None, description="Give the whole stockpile at this time.")
+    run_out: Text | None = Field(None, description="The time over which a store or max_doses empties.")
+
+
+class ControlSpec(Section):
+    min: Text
+    max: Text
+
+
+class OutcomeSpec(Section):
+    final: Text | None = Field(None, description="A formula at the horizon.")
+    integral: Text | None = Field(None, description="A formula integrated over time.")
+    peak: Text | None = Field(None, description="A formula's largest value over time.")
+    discount: Text | None = Field(None, description="The rate at which an integral is discounted.")
+    better: Keyword[Literal["lower", "higher"]] = "lower"
+    unit: Text | None = Field(None, description="The word for it in the report.")
+
+
+class ConstraintSpec(Section):
+    no_worse_than: Text | None = Field(None, description="A policy that is not optimised.")
+    by_at_most: Text = Field(Text("0"), description="The loss against that policy that is allowed.")
+    at_most: Text | None = None
+    at_least: Text | None = None
+    holds: Annotated[Literal["on_average"] | float, BeforeValidator(plain_word)] = Field(
+        1.0, description="Over draws or worlds: on_average, or in this share of them."
+    )
+
+
+class PrioritySpec(Section):
+    order: list[Texts] = Field([], description="Groups or levels, first served first. A list is a tie.")
+    descending: Text | None = Field(None, description="An axis, served from its largest number down.")
+
+
+def _priority(value: object) -> object:
+    return value if isinstance(value, Mapping) else {"order": listify(value)}
+
+
+class PolicySpec(Section):
+    rule: Text | None = Field(None, description="population, even, none, oldest_first, or a formula of weights.")
+    shares: dict[Text, Texts] | None = Field(None, description="Group -> share, or one for each period, or rest.")
+    schedule: Text | None = Field(None, description="A table with the columns group, start, end and share.")
+    priority: Annotated[PrioritySpec, BeforeValidator(_priority, json_schema_input_type=list[Texts] | PrioritySpec)] | None = None
+    replay: Text | None = Field(None, description="Give the amounts that this policy gave in each world.")
+    optimise: Keyword[Literal["stepwise", "spline"]] | None = None
+    controls: dict[Text, Texts] = Field({}, description="Control -> value, or one for each period.")
+    periods: Texts | None = Field(None, description="How many equal periods, or all their edges.")
+    period_length: Text | None = None
+    switch_at: Texts | None = Field(None, description="The times at which a new period starts.")
+    min_share: ByLevel | None = None
+    max_share: ByLevel | None = None
+    may_leave_unused: bool = False
+    objective: ByLevel | None = None
+    constraints: dict[Text, ConstraintSpec] = {}
+    starts: int | None = Field(None, ge=1, le=100_000)
+    over: Keyword[Literal["draws", "worlds"]] | None = Field(None, description="Make one plan for all of these.")
+    risk: Keyword[Literal["mean", "cvar", "worst", "regret"]] = "mean"
+    regret_against: Text | None = Field(None, description="The policy that is best in each world.")
+    scenarios: Texts = Field([Text("*")], description="Names or patterns of the scenarios it runs in.")
+    set: Changes = {}
+
+
+class GridSpec(Section):
+    factors: list[dict[Text, Changes | list[Text]]] = Field(
+        description="Each is label -> changes, or name -> values. Every combination is a scenario."
+    )
+    separator: Text = Text("/")
+
+
+class StochasticSpec(Section):
+    runs: int = Field(200, ge=0, le=10_000_000)
+    method: Keyword[Literal["tau-leap", "ssa"]] = "tau-leap"
+    steps: int = Field(5000, ge=1)
+    population: Text | None = Field(None, description="People per unit of amount, for a model in fractions.")
+    scenarios: Texts = [Text("baseline")]
+    policies: Texts = [Text("*")]
+
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class DistributionSpec(Section):
+    uniform: Pair | None = Field(None, description="Lowest and highest.")
+    loguniform: Pair | None = Field(None, description="Lowest and highest.")
+    normal: Pair | None = Field(None, description="Mean and standard deviation.")
+    lognormal: Pair | None = Field(None, description="Median, and the standard deviation of the logarithm.")
+    beta: Pair | None = Field(None, description="The two shapes.")
+    gamma: Pair | None = Field(None, description="Shape and scale.")
+    triangular: Annotated[list[float], Field(min_length=3, max_length=3)] | None = None
+    between: Pair | None = Field(None, description="Cut the distribution off at these bounds.")
+
+
+class UncertaintySpec(Section):
+    parameters: dict[Text, DistributionSpec] = {}
+    table: Text | None = Field(None, description="One draw a row, one parameter a column.")
+    optimise_on: int = Field(64, ge=1, le=100_000)
+    judge_on: int = Field(1000, ge=2, le=1_000_000)
+    tail: float = Field(0.1, gt=0, le=1, description="The share of worst draws that CVaR averages.")
+
+
+class FrontierSpec(Section):
+    fair: Text = Field(description="An optimised policy with one no_worse_than constraint.")
+    unrestricted: Text = Field(description="The same policy without it.")
+    points: int = Field(9, ge=2, le=1000)
+
+
+class FittedSpec(Section):
+    min: float
+    max: float
+    scale: Keyword[Literal["log", "linear"]] = "log"
+
+
+class ObservedSpec(Section):
+    level: Text | None = Field(None, description="The formula that the column measures.")
+    increase: Text | None = Field(None, description="Or: the formula whose rise since the row before it counts.")
+    sd: Text | None = Field(None, description="For normal errors. Without it, counts are Poisson.")
+
+
+class CalibrationSpec(Section):
+    petab: Text | None = None
+    counts: Text | None = Field(None, description="A table with a column time or date.")
+    start_date: Text | None = Field(None, description="The date of time 0.")
+    observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
+    fit: dict[Text, FittedSpec] = {}
+    condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
+    starts: int = Field(20, ge=1)
+    ensemble: int = Field(0, ge=0, description="How many posterior draws to hand on; 0 for the best fit alone.")
+
+
+class ReproductionSpec(Section):
+    infected: Texts
+    at: Changes = Field({}, description="The disease-free state, and any other changes.")
+    threshold: bool = Field(False, description="Report the herd-immunity threshold instead of the number.")
+    policy: Text = Field(Text("parameter"), description="What its rows in summary.csv have as their policy.")
+
+
+class BurnInSpec(Section):
+    duration: Text
+    set: Changes = {}
+    start_from_it: bool = Field(True, description="False only reports the state.")
+
+
+class StockpileSpec(Section):
+    table: Text
+    doses: Texts = Field([], description="Each makes a scenario `<name>;V=<doses>`.")
+    R0: Texts = Field([], alias="r0", description="Each replaces R0 and makes a scenario `<name>;sigma=<R0>`.")
+    reserve: float = Field(0.0, ge=0, le=1)
+
+
+class StudySpec(Definitions):
+    extends: Text | None = Field(None, description="A study whose keys this one inherits.")
+    title: Text | None = None
+    question: Text | None = None
+    notes: Texts = Field([], description="Credits and caveats for the report.")
+    model: Text
+    time_unit: Keyword[Literal["hour", "day", "week", "month", "year"]] | None = None
+    set: Changes = {}
+    horizon: Text
+    supply: SupplySpec | None = None
+    allocation: AllocationSpec | None = None
+    controls: dict[Text, ControlSpec] = {}
+    outcomes: dict[Text, Annotated[OutcomeSpec, _short_for("final", OutcomeSpec)]] = Field(min_length=1)
+    objective: ByLevel | None = Field(None, description="An outcome, or outcome -> weight. Default: the first.")
+    policies: dict[Text, Annotated[PolicySpec, _short_for("rule", PolicySpec)]] = {}
+    compare_with: Text | None = Field(None, description="The policy that gains are measured from.")
+    recommend: Text | None = Field(None, description="The policy that the report opens with.")
+    starts: int = Field(20, ge=1, le=100_000)
+    seed: int = Field(1, ge=0, lt=2**63)
+    methods: Annotated[
+        list[Keyword[Method]], BeforeValidator(listify, json_schema_input_type=Method | list[Method])
+    ] = Field(["amici"], min_length=1)
+    euler_step: float = Field(1.0, gt=0)
+    engine: Keyword[Literal["auto", "kernel", "amici"]] = "auto"
+    scenarios: dict[Text, Changes] = {}
+    grids: list[GridSpec] = []
+    worlds: Texts = Field([], description="Scenarios, or parts of their names, that plans are replayed across.")
+    comparisons: dict[Text, Text] = Field({}, description="Name -> formula of outcomes, as in deaths[pro_rata].")
+    curves: dict[Text, Text] = Field({}, description="Name -> formula to plot over time.")
+    stochastic: StochasticSpec | None = None
+    uncertainty: UncertaintySpec | None = None
+    frontier: FrontierSpec | None = None
+    calibration: CalibrationSpec | None = None
+    reproduction: dict[Text, ReproductionSpec] = {}
+    burn_in: BurnInSpec | None = None
+    report_parameters: Texts = Field([], description="Listed for each scenario in summary.csv.")
+    stockpiles: dict[Text, StockpileSpec] = Field({}, description="Tables to solve in closed form.")
+    script: Text | None = Field(None, description="A Python script that adds figures of its own.")
