@@ -23,6 +23,7 @@ import libsbml
 from sbmlvax.engines.cache import cached, compiler, content_name, run_build
 from sbmlvax.engines.system import System
 from sbmlvax.inputs.errors import SbmlvaxError
+from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import CONDITIONS, ONE, Expr, add, call, node, num, rebuild, sym, walk
 from sbmlvax.model.network import Event, Model, Variable
 from sbmlvax.sbml.write import write_sbml
@@ -124,7 +125,7 @@ def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
         "CXX": shlex.join(compiler()),
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),  # cmake, ninja, swig
     }
-    print("Compiling the model for AMICI. This happens once.", file=sys.stderr, flush=True)
+    progress("compiling the model for AMICI; this happens once", always=True)
     source = folder / "source"
     document = libsbml.readSBMLFromString(sbml)
     names = [parameter.getId() for parameter in document.getModel().getListOfParameters()]

@@ -18,11 +18,15 @@ def _unguard(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 
-def write_frame(path: Path, frame: pd.DataFrame) -> None:
+def frame_text(frame: pd.DataFrame) -> str:
     safe = frame.rename(columns=_guard)
     for column in safe.select_dtypes(exclude="number"):
         safe[column] = safe[column].map(_guard)
-    write_atomically(path, safe.to_csv(index=False, float_format="%.12g", lineterminator="\n"))
+    return str(safe.to_csv(index=False, float_format="%.12g", lineterminator="\n"))
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    write_atomically(path, frame_text(frame))
 
 
 def read_frame(path: Path) -> pd.DataFrame:

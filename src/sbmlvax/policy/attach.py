@@ -1,16 +1,16 @@
 """A study's model with policies attached, so that every decision is a plain input."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sbmlvax.model.expr import Array, Expr, add, substitute, sym
+from sbmlvax.model.expr import Array, Expr, add, call, compare, select, substitute, sym
 from sbmlvax.model.network import Model
 from sbmlvax.policy import schedule as columns
 from sbmlvax.policy.delivery import deliver
 from sbmlvax.policy.policies import Policies
-from sbmlvax.policy.pulse import add_pulse
+from sbmlvax.policy.pulse import add_pulse, whole
 from sbmlvax.policy.schedule import Schedule, period_of, union_of_edges
 from sbmlvax.policy.spline import spline_controls
 from sbmlvax.study.allocation import Allocation
@@ -27,6 +27,7 @@ class Attached:
     given: list[Expr]
     dose_totals: dict[str, str]  # quantity -> id
     overdrafts: list[Expr]
+    allocation: Allocation | None
 
     def table(self, schedule: Schedule, case: Case) -> tuple[Array, Array]:
         """The edges of the periods, and the inputs [period, input] on them."""
@@ -71,7 +72,7 @@ def attach(study: Study, policies: Policies, used: Collection[str], *, relaxed: 
         if columns.CONTROL_SPLINE in inputs:
             values = [a + b for a, b in zip(values, spline_controls(inputs[columns.CONTROL_SPLINE]), strict=True)]
         drives |= zip((control.id for control in study.controls), values, strict=True)
-    attached = Attached(model, [i.value for ids in inputs.values() for i in ids], layout, {}, [], [], {}, [])
+    attached = Attached(model, [i.value for ids in inputs.values() for i in ids], layout, {}, [], [], {}, [], allocation)
     if allocation:
         attached = _count_doses(attached, allocation, inputs[columns.SUPPLY])
         delivery = deliver(model, allocation, inputs, rules, attached.given, relaxed=relaxed)
@@ -114,10 +115,9 @@ def _count_doses(attached: Attached, allocation: Allocation, supply: list[Expr])
         for c, all_offered in zip(allocation.channels, offered, strict=True)
     ]
     supplied = so_far("doses_delivered", add(supply)) + (0 if allocation.pulse else add(allocation.stockpile))
-    totals: Mapping[str, Expr] = {
-        "doses_supplied": supplied,
-        "doses_given": add(given),
-        "doses_unused": supplied - add(given),
-    }
+    supplied = whole(model, supplied, 1e-3)
+    left = supplied - add(given)
+    unused = select(compare("<", call("abs", left), 1e-9 * supplied), 0, left)  # not the solver's rounding
+    totals = {"doses_supplied": supplied, "doses_given": add(given), "doses_unused": unused}
     ids = {quantity: model.define(quantity, rule=formula).value for quantity, formula in totals.items()}
     return replace(attached, offered=offered, given=given, dose_totals=ids)

@@ -7,10 +7,15 @@ from sbmlvax.model.network import WHOLE_NUMBERS, Event, Model
 from sbmlvax.study.allocation import Allocation
 
 
+def whole(model: Model, amount: Expr, rounding: float) -> Expr:
+    """The amount, rounded down to whole people in a stochastic run. It may fall short by `rounding`."""
+    people = model.method_parameter(WHOLE_NUMBERS)
+    return select(call("lt", 0, people), call("floor", amount * people + rounding) / maximum(people, 1), amount)
+
+
 def add_pulse(model: Model, allocation: Allocation, time: Expr) -> None:
     """Each channel's `allocated` is a count here. A pool takes at most as many doses as it has people."""
     streams = [(channel.stream, sym(channel.allocated)) for channel in allocation.first if channel.stream]
-    people = model.method_parameter(WHOLE_NUMBERS)
     demand: dict[str, list[Expr]] = defaultdict(list)
     for stream, doses in streams:
         demand[stream.pool].append(doses)
@@ -19,7 +24,7 @@ def add_pulse(model: Model, allocation: Allocation, time: Expr) -> None:
         *giving, unused = (model.reactions[id_] for id_ in stream.reactions)
         per_person = doses / maximum(1e-12, maximum(sym(stream.pool), add(demand[stream.pool])))
         exact = substitute((reaction.rate for reaction in giving), {sym(stream.per_person): per_person})
-        firings = [select(call("lt", 0, people), call("floor", n * people + 1e-6) / maximum(people, 1e-30), n) for n in exact]
+        firings = [whole(model, count, 1e-6) for count in exact]
         for reaction, count in zip([*giving, unused], [*firings, doses - add(firings)], strict=True):
             for species, change in model.changes(reaction).items():
                 changes[species].append(change * count)

@@ -47,12 +47,12 @@ def _named_files(node: object) -> Iterator[Path]:
             yield from _named_files(value)
 
 
-def files_read(path: Path) -> list[Path]:
-    """A study or model file, and every file that it leads to."""
+def files_read(path: Path, *, strict: bool = False) -> list[Path]:
+    """A study, model or PEtab file, and every file that it leads to. Unless strict, faults are left to their reader."""
     found = [path.resolve()]
     for file in found:
         if file.suffix.lower() in (".yaml", ".yml"):
-            with suppress(InputError):
+            with suppress(*([] if strict else [InputError])):
                 document = read_yaml(file)
                 named = [*_named_files(document), *_petab_files(document)]
                 found += [other for other in dict.fromkeys(named) if other not in found]

@@ -1,7 +1,7 @@
 """A study bound to its model, and the numbers of one case of it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,7 @@ from sbmlvax.study.allocation import Allocation
 from sbmlvax.study.draws import Draws, read_draws
 from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.outcomes import add_outcomes, objective_weights
-from sbmlvax.study.scenarios import apply_changes, read_scenarios, resolve_changes
+from sbmlvax.study.scenarios import BASELINE, apply_changes, read_scenarios, resolve_changes
 from sbmlvax.study.schema import AllocationSpec, UncertaintySpec
 
 MOST_DEFAULT_CURVES = 12
@@ -103,6 +103,7 @@ class Study:
         findings.raise_any()
         self.ensemble: Mapping[str, Sequence[float]] = {}
         self._start_values: tuple[int, StartValues] | None = None
+        self.burn_in: Callable[[dict[str, float]], dict[str, float]] | None = None  # changes -> a start
         self._gaps_reported: set[float] = set()
 
     def place_of(self, key: str) -> Place:
@@ -122,6 +123,11 @@ class Study:
             require_constant(self.model, self._changing, [formula])
         findings.raise_any()
         return formula
+
+    def number(self, text: Text) -> float:
+        """A constant's value in the baseline."""
+        formula = self.constant(text)
+        return float(formula.value if formula.op == "num" else self.case(BASELINE).evaluate([formula])[0])
 
     def _curves(self, findings: Findings) -> dict[str, Expr]:
         """Label -> formula. By default, each compartment's total, or the first few species."""
@@ -178,6 +184,7 @@ class Study:
         findings = Findings()
         with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
             changes = apply_changes(self.start_values, *self._layers, self.scenarios[scenario].changes, *more)
+            changes |= self.burn_in(changes) if self.burn_in else {}
             values = self.start_values(changes)
             horizon = float(Program([self.horizon])({"sym": values})[0])
             if not 0 < horizon < math.inf:

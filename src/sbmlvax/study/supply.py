@@ -42,7 +42,7 @@ def read_supply(spec: SupplySpec, time_unit: str) -> Deliveries | None:
     return None
 
 
-def _days_per_unit(time_unit: str) -> float:
+def days_per_unit(time_unit: str) -> float:
     if time_unit not in DAYS_PER_UNIT:
         raise InputError("days and dates need the model's unit of time. Add a line such as 'time_unit: day'.")
     return DAYS_PER_UNIT[time_unit]
@@ -61,10 +61,10 @@ def _from_table(table: Table, time_unit: str) -> Deliveries:
         first, last = table.dates(start, end), table.dates(end, start)
         # An end is the last day of its period, unless the table starts other periods on that same day.
         shared = any(a < b and b in first for a, b in zip(first, last, strict=True))
-        first_day, days = min(first), _days_per_unit(time_unit)
+        first_day, days = min(first), days_per_unit(time_unit)
         starts = [(day - first_day).days / days for day in first]
         ends = [((day - first_day).days + (not shared)) / days for day in last]
-    per_unit = _days_per_unit(time_unit) if given == ["doses_per_day"] else 1.0
+    per_unit = days_per_unit(time_unit) if given == ["doses_per_day"] else 1.0
 
     edges = np.unique([0.0, *starts, *ends])
     rates: dict[str, Array] = defaultdict(lambda: np.full(len(edges) - 1, np.nan))
@@ -96,7 +96,7 @@ def _from_ecdc(spec: EcdcSpec, time_unit: str) -> Deliveries:
     found = read_deliveries(path, products, first, last, spec.countries)
     count = (last - first).days // 7 + 1
     weeks = [*range(0, count, spec.weeks_per_period), count]
-    edges = 7.0 * np.array(weeks) / _days_per_unit(time_unit)
+    edges = 7.0 * np.array(weeks) / days_per_unit(time_unit)
     rates = {
         vaccine: np.array([sum(weekly[a:b]) for a, b in pairwise(weeks)]) / np.diff(edges)
         for vaccine, weekly in found.weekly.items()

@@ -1,0 +1,43 @@
+format: 1
+title: Two countries, two vaccines, two strains
+question: >
+  Does a split of the doses that changes over time, and by vaccine, save lives? Is there one that
+  neither country would veto?
+notes:
+  - The model, its values and the supply are from Manuel Huth's master's thesis (2021).
+  - The supply derives from the ECDC COVID-19 vaccine tracker, scaled to 160 million people.
+
+model: models/grammar/huth.yaml
+horizon: 140
+supply: {table: tables/huth_supply.csv}
+allocation: {drives: doses, groups: [country]}
+
+outcomes:
+  deaths[country]: sum(D)
+objective: deaths_total
+
+starts: 50
+policies:
+  pro_rata: {rule: population}
+  none: {rule: none}
+  all_to_A: {shares: {A: 1}}
+  all_to_B: {shares: {B: 1}}
+  stepwise_unrestricted: {optimise: stepwise}
+  stepwise_pareto:
+    optimise: stepwise
+    constraints: {deaths: {no_worse_than: pro_rata}}
+  spline_unrestricted: {optimise: spline}
+  spline_pareto:
+    optimise: spline
+    constraints: {deaths: {no_worse_than: pro_rata}}
+recommend: stepwise_pareto
+
+frontier: {fair: stepwise_pareto, unrestricted: stepwise_unrestricted}
+
+stochastic:
+  runs: 500
+  steps: 6000
+  policies: [pro_rata, stepwise_*, spline_*]
+
+curves:
+  infectious[country, strain]: sum(I)

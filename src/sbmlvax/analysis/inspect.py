@@ -1,0 +1,146 @@
+"""What a model offers a study: its species, reactions, candidate controls and outcomes."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sbmlvax.inputs.errors import listed
+from sbmlvax.model.network import COUNTER, Model, StartValues
+from sbmlvax.stochastic.sampler import NotStochasticError, require_stochastic
+
+_LIKELY_CONTROL = re.compile("vacc|dose|immuni|treat", re.IGNORECASE)
+_LIKELY_OUTCOME = re.compile(r"dea[dt]|deceas|extinct|^D(_|$)", re.IGNORECASE)
+_NEXT_LIKELY_OUTCOME = re.compile(r"infect|^I(_|\d|$)", re.IGNORECASE)
+MOST_LISTED = 60
+
+
+@dataclass(frozen=True)
+class Inspection:
+    model: Model
+    values: dict[str, float]
+    controls: dict[str, str]  # id -> a remark; the likeliest first
+    overwritten: dict[str, str]  # id -> why it is no control
+    outcomes: dict[str, str]
+    not_stochastic: str
+
+
+def inspect_model(model: Model) -> Inspection:
+    values, states = StartValues(model)({}), model.derivatives()
+    reached, all_along = model.reach(states), model.reach(states, through_start=False)
+    controls, overwritten = {}, {}
+    for variable in model.variables.values():
+        if variable.kind != "parameter" or variable.role or variable.rate:
+            continue
+        if events := [event.id for event in model.events if variable.id in event.assignments]:
+            overwritten[variable.id] = f"the event {listed(events, 3)} overwrites it"
+        elif variable.rule:
+            overwritten[variable.id] = "a rule defines it"
+        elif variable.id not in reached:
+            overwritten[variable.id] = "it reaches no species"
+        else:
+            controls[variable.id] = "" if variable.id in all_along else "acts only through an initial assignment"
+    consumed = {id_ for r in model.reactions.values() for id_, count in model.changes(r).items() if count < 0}
+    outcomes = {
+        v.id: "only grows" if v.kind == "species" and v.id in states and v.id not in consumed and not v.rate else ""
+        for v in model.variables.values()
+        if v.role != COUNTER and (v.rate or (v.kind == "species" and (v.id in states or v.rule)))
+    }
+    try:
+        require_stochastic(model, values, None)
+        reason = ""
+    except NotStochasticError as error:
+        reason = error.problems[0].message
+
+    def resembles(pattern: re.Pattern[str], id_: str) -> bool:
+        return bool(pattern.search(id_) or pattern.search(model.variables[id_].name))
+
+    by_name = sorted(controls, key=lambda i: (not resembles(_LIKELY_CONTROL, i), bool(controls[i]), not values[i]))
+    likely = sorted(outcomes, key=lambda i: (not resembles(_LIKELY_OUTCOME, i), not resembles(_NEXT_LIKELY_OUTCOME, i)))
+    return Inspection(model, values, {i: controls[i] for i in by_name}, overwritten, {i: outcomes[i] for i in likely}, reason)
+
+
+def _line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _entries(found: Inspection, remarks: dict[str, str]) -> list[str]:
+    lines = []
+    for id_, remark in remarks.items():
+        name = _line(found.model.variables[id_].name)
+        notes = "; ".join(filter(None, [name if name != id_ else "", remark]))
+        lines.append(f"{id_} = {found.values[id_]:g}" + (f"  ({notes})" if notes else ""))
+    return lines
+
+
+def _block(title: str, lines: Iterable[str], prefix: str = "") -> list[str]:
+    every = list(lines)
+    more = [f"... and {len(every) - MOST_LISTED} more"] if len(every) > MOST_LISTED else []
+    return [f"{prefix}{title} ({len(every)})", *(f"{prefix}  {line}" for line in every[:MOST_LISTED] + more)]
+
+
+def describe(found: Inspection) -> str:
+    model = found.model
+
+    def side(counts: Iterable[tuple[str, float]]) -> str:
+        return " + ".join(id_ if count == 1 else f"{count:g} {id_}" for id_, count in counts)
+
+    reactions = (f"{r.id}: {side(r.reactants.items())} -> {side(r.products.items())}" for r in model.reactions.values())
+    blocks = [
+        [_line(model.name), *(f"  axis {name}: {listed(levels)}" for name, levels in model.axes.items())],
+        _block("Species, with their starting amounts", _entries(found, {s.id: "" for s in model.species})),
+        _block("Reactions", reactions),
+        _block("Events", (f"{event.id} sets {listed(event.assignments)}" for event in model.events)),
+        _block("Parameters that cannot be controls", _entries(found, found.overwritten)),
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if len(block) > 1 or block is blocks[0])
+
+
+def starter_study(found: Inspection, path: Path, horizon: float) -> str:
+    """A study that runs as it is, with the choices that are its reader's to make marked EDIT."""
+    model = found.model
+    lines = [
+        "# A starter study. Copy it to config/studies/ and change the lines marked EDIT.",
+        *_block("Candidate controls", _entries(found, found.controls), "# "),
+        *_block("Candidate outcomes", _entries(found, found.outcomes), "# "),
+        "format: 1",
+        f"model: {json.dumps(path.as_posix(), ensure_ascii=False)}",
+        f"horizon: {horizon:g}  # EDIT: in the model's unit of time",
+    ]
+    outcome = next(iter(found.outcomes), None)
+    if outcome is None:
+        return "\n".join([*lines, "# Nothing in this model changes over time, so there is nothing to measure.", ""])
+    burden, kind = model.fresh_id("burden"), "final" if found.outcomes[outcome] else "integral"
+    lines += ["", "outcomes:", f"  {burden}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)"]
+    reached = model.reach([outcome])
+    control = next((id_ for id_ in found.controls if id_ in reached), None)
+    if control is None:
+        lines += ["", "# No parameter is free to control it, so this study only simulates."]
+    else:
+        value, effort = found.values[control], model.fresh_id("effort")
+        low, high = sorted((value / 2, value * 3 / 2)) if value else (0, 1)
+        high = min(high, 1) if 0 < value <= 1 else high
+        lines += [
+            f"  {effort}: {{integral: {json.dumps(f'({control} - {value!r})^2')}}}  # EDIT: what changing the control costs",
+            "",
+            "controls:",
+            f"  {control}: {{min: {low:g}, max: {high:g}}}  # EDIT: what you can change, and how far",
+            "",
+            "policies:",
+            "  optimal:",
+            "    optimise: stepwise",
+            f"    periods: {1 if found.controls[control] else 5}",
+            f"    constraints: {{{effort}: {{at_most: {horizon * ((high - low) / 4) ** 2:.3g}}}}}  # EDIT: the budget",
+            "",
+            "# To share a supply of doses between groups instead, replace 'controls' with lines like these:",
+            "# axes: {group: [one, other]}",
+            "# supply: {rate: 1000}",
+            "# allocation:",
+            "#   groups: [group]",
+            "#   population: 1",
+            f'#   drives: {{{control}: "allocated[one] / max(1, people)", another_rate: "allocated[other] / max(1, others)"}}',
+        ]
+    if found.not_stochastic:
+        lines += ["", f"# No stochastic runs yet: {_line(found.not_stochastic)}"]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,1 @@
+"""One stockpile over populations that do not interact, solved in closed form with a certificate."""

@@ -1,0 +1,100 @@
+"""One local search: pyPESTO's L-BFGS-B, inside an augmented Lagrangian where there are constraints."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbmlvax.engines.setting import SolverError
+from sbmlvax.model.expr import Array
+from sbmlvax.optimize.goal import Penalty
+from sbmlvax.optimize.problem import Problem
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Tolerances are in units of each quantity's scale."""
+
+    progress: float  # L-BFGS-B stops when a step gains less
+    margin: float
+    softness: float  # the last of the rounds
+    iterations: int  # in one round
+    rounds: int
+
+
+EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10)
+POLISH = Effort(progress=1e-13, margin=1e-6, softness=1e-4, iterations=1000, rounds=12)
+FIRST_WEIGHT, FIRST_SOFTNESS = 10.0, 3e-2
+
+
+@dataclass
+class Descent:
+    """The best point that a search met: the best feasible one, or else the least infeasible."""
+
+    decisions: Array
+    objective: float = math.inf
+    violation: float = math.inf
+    evaluations: int = 0
+    error: str = ""
+    multipliers: Array = field(default_factory=lambda: np.empty(0))
+    weight: float = FIRST_WEIGHT
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
+
+def minimise(function: Callable[[Array], tuple[float, Array]], start: Array, lower: Array, upper: Array, progress: float, iterations: int) -> Array:
+    """Where L-BFGS-B ends. Errors of `function` pass through."""
+    import pypesto  # slow to import
+    import pypesto.optimize
+
+    logging.getLogger("pypesto").setLevel(logging.ERROR)
+    options = {"ftol": progress, "gtol": progress / 10, "maxiter": iterations, "maxfun": 3 * iterations, "maxcor": 20}
+    result = pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
+        problem=pypesto.Problem(pypesto.Objective(fun=function, grad=True), lower, upper),
+        x0=start,
+        id="0",
+        optimize_options=pypesto.optimize.OptimizeOptions(allow_failed_starts=False),
+    )
+    return np.clip(np.asarray(result.x), lower, upper)
+
+
+def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | None = None) -> Descent:
+    """Search from `start`, with the multipliers of an `earlier` search that ended there."""
+    goal, decisions = problem.goal, problem.decisions
+    best = Descent(start)
+    softness = 10 * effort.softness if earlier else FIRST_SOFTNESS
+    penalty = Penalty((earlier or best).multipliers, min((earlier or best).weight, 1e3), effort.margin, softness)
+
+    def merit(point: Array) -> tuple[float, Array]:
+        observed = problem.observe(point)
+        values = goal.values(observed)
+        rank = goal.violation(values, observed), goal.objective(values)
+        best.evaluations += 1
+        if rank < best.rank:
+            best.decisions, (best.violation, best.objective) = point.copy(), rank
+        total, seeds, _ = goal.merit(observed, penalty)
+        gradient = problem.surrogate.pull(point, seeds)
+        if not np.isfinite(gradient).all():
+            raise SolverError("the gradient is not a finite number.")
+        return total, gradient
+
+    point, last_gap = start, math.inf
+    try:
+        for _ in range(effort.rounds):
+            point = minimise(merit, point, decisions.lower, decisions.upper, effort.progress, effort.iterations)
+            rows = goal.merit(problem.observe(point), penalty)[2] + effort.margin
+            gap = np.abs(np.maximum(rows, -penalty.multipliers / penalty.weight)).max() if len(rows) else 0.0
+            penalty.multipliers = np.maximum(0, penalty.multipliers + penalty.weight * rows) if len(rows) else rows
+            if gap <= effort.margin and (not goal.is_soft or penalty.softness <= effort.softness):
+                break
+            if gap > max(last_gap / 4, effort.margin):
+                penalty.weight *= 5
+            last_gap, penalty.softness = gap, max(penalty.softness / 4, effort.softness)
+    except SolverError as error:
+        best.error = str(error)
+    best.multipliers, best.weight = penalty.multipliers, penalty.weight
+    return best

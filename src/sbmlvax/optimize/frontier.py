@@ -1,0 +1,66 @@
+"""The price of fairness: the best total for each largest loss that a group may be asked to bear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlvax.engines.simulator import Simulator
+from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.model.expr import Array
+from sbmlvax.optimize.confirm import Plan, confirm
+from sbmlvax.optimize.descent import EXPLORE, descend
+from sbmlvax.optimize.problem import Problem
+from sbmlvax.optimize.starts import Start, Starts
+from sbmlvax.policy.policies import Policies, Policy
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.schema import FrontierSpec
+
+FRESH_STARTS = 10  # at each point, beside its neighbour and the two ends
+
+
+@dataclass(frozen=True)
+class FrontierPoint:
+    allowed_loss: float
+    largest_loss: float
+    objective: float
+    outcomes: Array
+
+
+def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Policy, Policy]:
+    ends = []
+    for name in (spec.fair, spec.unrestricted):
+        policy = policies.by_name.get(name)
+        if policy is None or not policy.spec.optimise or policy.spec.over or BASELINE not in policy.scenarios:
+            raise InputError(f"frontier: '{name}' is not optimised for the baseline. {suggest(name, policies.by_name)}", name.place)
+        ends.append(policy)
+    fair, free = ends
+    shared = {"constraints", "starts", "scenarios"}
+    if not any(c.against for c in fair.constraints) or any(c.against for c in free.constraints):
+        raise InputError("frontier: 'fair' needs a no_worse_than constraint, and 'unrestricted' none.", spec.fair.place)
+    if any(getattr(fair.spec, key) != value for key, value in free.spec if key not in shared):
+        raise InputError("frontier: the two policies may differ only in their constraints.", spec.fair.place)
+    return fair, free
+
+
+def trace_frontier(simulator: Simulator, policy: Policy, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
+    """Each plan is feasible at the next point and competes there, so the frontier cannot rise."""
+    problem = Problem(simulator, policy, BASELINE)
+    goal, (case,) = problem.goal, problem.cases
+    loosened = np.array([bool(constraint.against) for constraint in policy.constraints])
+    strict = goal.limits.copy()
+
+    def largest_loss(decisions: Array) -> float:
+        values = problem.reference(decisions)[0, goal.columns]
+        return float((goal.signs * values - strict[0])[loosened].max())
+
+    found, best = [], fair
+    for i, allowed in enumerate(np.linspace(0, max(0.0, largest_loss(free.decisions)), points)):
+        if i:
+            goal.limits = strict + allowed * loosened
+            known = [best.decisions, free.decisions]
+            starts = [Start(0, "neighbour", descend(problem, point, EXPLORE)) for point in known]
+            fresh = Starts(problem)
+            best = confirm(problem, starts + [fresh.run(i * FRESH_STARTS + n) for n in range(FRESH_STARTS)], known)
+        outcomes = simulator.run(best.schedule, case).outcomes
+        found.append(FrontierPoint(float(allowed), largest_loss(best.decisions), best.objective, outcomes))
+    return found

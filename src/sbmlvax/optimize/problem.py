@@ -1,0 +1,156 @@
+"""One optimised policy in one scenario: its cases, its goal, and an engine that agrees with the reference."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from sbmlvax.engines.setting import SolverError
+from sbmlvax.engines.simulator import Simulator
+from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.model.expr import Array
+from sbmlvax.optimize.goal import Goal
+from sbmlvax.optimize.surrogate import Surrogate
+from sbmlvax.policy.decisions import Decisions
+from sbmlvax.policy.fixed import fixed_schedule
+from sbmlvax.policy.policies import Policy
+from sbmlvax.policy.schedule import CONTROL, Schedule, period_of
+from sbmlvax.study.scenarios import worlds_of
+from sbmlvax.study.study import Case
+
+OUTCOME_AGREEMENT = 1e-4  # between the kernel and AMICI, of each outcome
+GAIN_AGREEMENT = 1e-3  # of the differences between plans
+FEWEST_STEPS, MOST_STEPS = 30, 30_000
+PROBED_CASES = 4
+
+
+class Problem:
+    def __init__(
+        self, simulator: Simulator, policy: Policy, scenario: str, best_possible: Mapping[str, float] | None = None
+    ) -> None:
+        """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
+        self.simulator, self.policy, self.scenario = simulator, policy, scenario
+        self.study = simulator.study
+        self.cases = self.cases_for(policy)
+        self.decisions = Decisions(self.study, policy, self.study.case(scenario, policy.changes))
+        compared = {constraint.against for constraint in policy.constraints} - {""}
+        others = {name: self._fixed_outcomes(simulator.policies.by_name[name]) for name in sorted(compared)}
+        best = None if best_possible is None else np.array([best_possible[s] for s in self.worlds])
+        self.goal = Goal(self.study, policy, self.cases, others, best)
+        self.surrogate = Surrogate(simulator, policy, self.cases, self.decisions, self.goal.outcomes)
+        self.correction = np.zeros((len(self.cases), len(self.goal.outcomes)))
+        self._choose_engine()
+
+    @cached_property
+    def worlds(self) -> list[str]:
+        return list(worlds_of(self.scenario, self.study.spec.worlds, self.policy.scenarios).values())
+
+    def cases_for(self, policy: Policy) -> list[Case]:
+        study = self.study
+        if self.policy.spec.over == "draws":
+            return [study.case(self.scenario, policy.changes, d) for d in study.draws.changes(study.draws.optimise)]
+        return [study.case(s, policy.changes) for s in (self.worlds if self.policy.spec.over else [self.scenario])]
+
+    def _fixed_outcomes(self, policy: Policy) -> Array:
+        cases = self.cases_for(policy)
+        return np.array([self.simulator.run(fixed_schedule(self.study, policy, c), c).outcomes for c in cases])
+
+    def reference(self, decisions: Array, count: int | None = None) -> Array:
+        """[case, outcome]: the goal's outcomes by the reported method, in the first `count` cases."""
+        schedule = self.decisions.schedule(decisions)
+        return np.array([self.simulator.run(schedule, c).outcomes[self.goal.outcomes] for c in self.cases[:count]])
+
+    def observe(self, decisions: Array) -> Array:
+        """The surrogate's values, shifted to meet the reference where the two were last compared."""
+        observed = self.surrogate.observe(decisions)
+        observed[:, :, : self.correction.shape[1]] += self.correction[:, None]
+        return observed
+
+    def correct_at(self, decisions: Array) -> Array:
+        """Compare the engines here, and return the reference values."""
+        reference = self.reference(decisions)
+        self.correction = reference - self.goal.values(self.surrogate.observe(decisions))
+        return reference
+
+    def imitate(self, schedule: Schedule, case: Case) -> Array:
+        """The decisions that come closest to offering what another schedule does."""
+        edges = self.decisions.edges
+        course = self.simulator.run(schedule, case, edges)
+        periods, vaccines, groups = self.decisions.size
+        offered = course.between(course.offered, edges)[:, : vaccines * groups]
+        if not (self.study.allocation and self.study.allocation.pulse):
+            offered /= np.diff(edges)[:, None]
+        controls = schedule.columns.get(CONTROL, np.empty((len(schedule.edges), 0)))[period_of(schedule.edges, edges)]
+        return self.decisions.imitate(offered.reshape(periods, vaccines, groups), controls)
+
+    def imitate_fixed(self, policy: Policy) -> Array:
+        case = self.study.case(self.scenario, policy.changes)
+        return self.imitate(fixed_schedule(self.study, policy, case), case)
+
+    def all_to(self, groups: np.ndarray) -> Array:
+        """The decisions that give all of each period's doses to one group, with the controls at a bound."""
+        shares = np.eye(max(1, self.decisions.size[2]))[groups][:, None, : self.decisions.size[2]]
+        offered = shares * self.decisions.supply[..., None]
+        return self.decisions.imitate(offered, np.full((len(groups), len(self.study.controls)), np.inf))
+
+    @cached_property
+    def baseline(self) -> Array:
+        return self.imitate_fixed(self.simulator.policies.baseline)
+
+    def _choose_engine(self) -> None:
+        """Probe with unlike plans: they set the scales, and the kernel's step must agree with AMICI on them."""
+        corner = self.all_to(np.zeros(self.decisions.size[0], dtype=int))
+        probes = [self.baseline, corner, self.decisions.random(np.random.default_rng(0))]
+        surrogate, system, spec = self.surrogate, self.surrogate.system, self.study.spec
+        self._overdraft_scales = surrogate.overdraft_scales(self.cases[0])
+        if self.simulator.method == "euler":
+            if system.has_state_events:
+                raise InputError("Euler steps give no gradient through an event. Give the switch a 'width'.", self.policy.place)
+            surrogate.use_kernel(spec.euler_step)
+        elif spec.engine == "amici":
+            surrogate.use_amici()
+        else:
+            switches = system.has_state_events or system.jumps_on_state
+            reason = "a state triggers an event or a switch" if switches else ""
+            if not reason and not self._find_step(probes):
+                reason = f"no step down to 1/{MOST_STEPS:,} of the horizon agrees with AMICI, so the model may be stiff"
+            if reason and spec.engine == "kernel":
+                raise InputError(f"the kernel cannot take this model: {reason}. Use 'engine: auto'.", self.policy.place)
+            if reason:
+                warn(f"The search ran on AMICI's sensitivities, which is slower than the kernel: {reason}.")
+                surrogate.use_amici()
+        self.goal.set_scales([self.goal.values(surrogate.observe(p)) for p in probes], self._overdraft_scales)
+        self.correct_at(self._within_supply(self.baseline))
+
+    def _within_supply(self, decisions: Array) -> Array:
+        """Fewer doses, until none is overdrawn. Only there do the surrogate and a real delivery agree."""
+        for factor in (1, 0.9, 0.5, 0.1) if len(self._overdraft_scales) else ():
+            fewer = self.decisions.with_fewer_doses(decisions, factor)
+            drawn = self.surrogate.observe(fewer)[:, :, len(self.goal.outcomes) :] / self._overdraft_scales
+            if drawn.max() < 1e-6:
+                return fewer
+        return self.decisions.with_fewer_doses(decisions, 0)
+
+    def _find_step(self, probes: list[Array]) -> bool:
+        horizon, references = self.cases[0].horizon, {}
+        step = self.surrogate.longest_piece / np.ceil(self.surrogate.longest_piece * FEWEST_STEPS / horizon - 1e-9)
+        while step * MOST_STEPS >= horizon:
+            self.surrogate.use_kernel(step)
+            step /= 2
+            try:
+                usable = [self._within_supply(self.decisions.with_fewer_doses(p, 0.9)) for p in probes]
+                found = np.array([self.goal.values(self.surrogate.observe(p))[:PROBED_CASES] for p in usable])
+            except SolverError:
+                continue
+            for probe in usable:
+                if probe.tobytes() not in references:
+                    references[probe.tobytes()] = self.reference(probe, PROBED_CASES)
+            wanted = np.array([references[probe.tobytes()] for probe in usable])
+            error, size = found - wanted, np.abs(wanted).max(axis=0)
+            # The search looks for a peak at fewer times than the reference, whatever the step.
+            allowed = np.where(self.goal.peaks, 5e-3 * size, 1e-8 * size + 1e-300)
+            on_outcomes = np.abs(error) <= allowed + OUTCOME_AGREEMENT * size
+            on_gains = np.ptp(error, axis=0) <= allowed + GAIN_AGREEMENT * np.ptp(wanted, axis=0)
+            if on_outcomes.all() and on_gains.all():
+                return True
+        return False

@@ -1,0 +1,58 @@
+"""The last two stages: the result files, and the report made from them."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from sbmlvax.inputs.errors import SbmlvaxError
+from sbmlvax.inputs.frames import frame_text
+from sbmlvax.inputs.yamlfile import locate
+from sbmlvax.pipeline.provenance import TOLERANCES, describe_study, provenance
+from sbmlvax.pipeline.session import Task
+from sbmlvax.pipeline.stages import Job
+from sbmlvax.pipeline.tabulate import make_tables
+from sbmlvax.policy.export import policy_sbml
+from sbmlvax.report.folder import PROVENANCE, file_stems, replace_files
+from sbmlvax.study.file import files_read, read_study_spec
+from sbmlvax.study.scenarios import BASELINE
+
+
+def write_tables(job: Job, notes: list[str]) -> None:
+    """`notes` fills with this job's own warnings while it runs."""
+    tables, session = make_tables(job), job.with_plans()
+    study = session.study
+    files = {f"{name}.csv": frame_text(table) for name, table in tables.items()}
+    names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
+    stems = file_stems(names)
+    for name in names:
+        task = Task(session.methods[0], BASELINE, name)
+        files[f"sbml/{stems[name]}.xml"] = policy_sbml(study, session.policies, session.schedule(task), session.case(task))
+    plans = [task._asdict() | session.plans[task].to_json() for task in session.tasks() if task in session.plans]
+    files["plans.json"] = json.dumps(plans)
+    stages = ["prepare", *(["calibrate"] if study.spec.calibration else []), "search", *job.planning_stages(), "evaluate", "validate"]
+    record = provenance(
+        files_read(study.path),
+        changes=job.request.changes,
+        seed=study.spec.seed,
+        searches=[{key: plan[key] for key in (*Task._fields, "engine", "step")} for plan in plans],
+        tolerances=TOLERANCES,
+        sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
+        study=describe_study(session),
+        warnings=sorted({*notes, *(note for stage in stages for stored in job.load(stage) for note in stored["notes"])}),
+    )
+    replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})
+
+
+def write_report(job: Job) -> None:
+    from sbmlvax.report.page import EXTRAS_VARIABLE, make_report  # Matplotlib is slow to import
+
+    script, extras = read_study_spec(Path(job.request.study)).script, job.path("extras")
+    extras.unlink(missing_ok=True)
+    if script:
+        command = [sys.executable, str(locate(script)), str(job.folder)]
+        done = subprocess.run(command, env=os.environ | {EXTRAS_VARIABLE: str(extras), "MPLBACKEND": "agg"}, capture_output=True, text=True)
+        if done.returncode:
+            raise SbmlvaxError(f"the study's script, {script}, failed: {' '.join(done.stderr.strip().splitlines()[-3:])}")
+    make_report(job.folder, extras)

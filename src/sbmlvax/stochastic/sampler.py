@@ -1,0 +1,146 @@
+"""Stochastic runs of a model: the tau-leap and exact simulation, on the same compiled rates."""
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlvax.engines.codegen import Matrices, write_function
+from sbmlvax.engines.native import Library, Run, address
+from sbmlvax.engines.setting import Setting, Settings, SolverError
+from sbmlvax.engines.system import System, lower, slots
+from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.progress import progress
+from sbmlvax.model.expr import TIME, ZERO, Array, Expr, walk
+from sbmlvax.model.network import Model
+
+FRACTIONS_BELOW = 10  # if all amounts together are less, and not whole, they are no head counts
+RUNS_PER_CALL = 20  # between two calls, Python can show progress and take an interrupt
+_TERM = np.dtype([("state", np.int64), ("change", np.float64), ("needed", np.float64)])
+_FAILURE = np.dtype([("status", np.int64), ("index", np.int64), ("time", np.float64)])
+
+
+class NotStochasticError(InputError):
+    """The model has no meaning as a random process of whole people."""
+
+
+@dataclass(frozen=True)
+class MeanLeap:
+    """The tau-leap with every reaction firing its mean, which shows what the step alone does."""
+
+    observed: Array  # [time, observed]
+    turnover: dict[str, float]  # by species: the part of it that leaves in a typical step
+    firings: float
+
+
+def require_stochastic(model: Model, values: Mapping[str, float], population: float | None) -> None:
+    reacting = {id_ for reaction in model.reactions.values() for id_ in model.changes(reaction)}
+    if not reacting:
+        raise NotStochasticError("the model has no reactions, so there is nothing to simulate stochastically.")
+    for reaction in model.reactions.values():
+        if any(count % 1 for count in (*reaction.reactants.values(), *reaction.products.values())):
+            raise NotStochasticError(f"the reaction '{reaction.id}' moves a fraction of a person.", reaction.place)
+    amounts = np.array([values[id_] for id_ in reacting])
+    if population is None and amounts.sum() < FRACTIONS_BELOW and (amounts % 1).any():
+        raise NotStochasticError(
+            f"the amounts add up to {amounts.sum():.3g}, so they look like fractions of a population. State "
+            "the population: --population N, or 'stochastic: {population: N}' in a study."
+        )
+    if population is not None and not 1 <= population < 2**53:
+        raise InputError("the population must be at least 1.")
+
+
+class Sampler:
+    """Run i of a seed is the same whichever other runs are asked for with it."""
+
+    def __init__(self, model: Model, observed: Sequence[Expr], inputs: Sequence[str], population: float = 1.0) -> None:
+        self.system = system = lower(model, observed, inputs, whole_numbers=population)
+        self.settings = Settings(system)
+        in_streams = dict.fromkeys(id_ for stream in model.streams for id_ in stream.reactions)
+        self._reactions = [*(id_ for id_ in model.reactions if id_ not in in_streams), *in_streams]
+        drifting = [i for i, id_ in enumerate(system.states) if model.variables[id_].rate and system.derivatives[i] is not ZERO]
+        matrices = Matrices(list(range(len(system.constants))))
+        formulas = [*(system.rates[id_] for id_ in self._reactions), *(system.derivatives[i] for i in drifting)]
+        by_chance = len(self._reactions) - len(in_streams)
+        self._library = Library(
+            "stochastic.cpp",
+            system,
+            [write_function("rates", matrices.extract(formulas))],
+            matrices.gather,
+            reactions=len(self._reactions),
+            by_chance=by_chance,
+            drifting=len(drifting),
+            streams=len(model.streams),
+            steady=_is_steady(system, formulas, drifting),
+            people=repr(float(population)),
+        )
+        first_term, terms = self._terms()
+        counted = np.zeros(len(system.states), dtype=np.int64)
+        counted[terms["state"][terms["change"] != 0]] = 1
+        stream_start = np.cumsum([by_chance, *(len(stream.reactions) for stream in model.streams)], dtype=np.int64)
+        self._arrays = (first_term, terms, stream_start, np.array(drifting, dtype=np.int64), counted)
+        self._network = np.array([array.ctypes.data for array in self._arrays], dtype=np.uint64)
+        self._work = np.zeros(12 * (len(system.states) + len(self._reactions) + len(system.events) + 2))
+
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each reaction's species, those that it needs first."""
+        model, position = self.system.model, {id_: i for i, id_ in enumerate(self.system.states)}
+        reacting = {id_ for reaction in model.reactions.values() for id_ in model.changes(reaction)}
+        first, terms = [0], []
+        for reaction in (model.reactions[id_] for id_ in self._reactions):
+            changes = model.changes(reaction)
+            needed = {id_: count for id_, count in reaction.reactants.items() if id_ in reacting and count > 0}
+            terms += [(position[id_], changes.get(id_, 0), needed.get(id_, 0)) for id_ in needed | changes]
+            first.append(len(terms))
+        return np.array(first, dtype=np.int64), np.array(terms, dtype=_TERM)
+
+    def _bind(self, setting: Setting, inputs: Array, step: float) -> Run:
+        run = Run(self._library, [setting], step)
+        run.inputs[..., 0] = inputs
+        return run
+
+    def sample(self, setting: Setting, inputs: Array, method: str, step: float, seed: int, runs: range) -> Array:
+        """The observed [run, time, observed]. `step` is the tau-leap's."""
+        run, failure = self._bind(setting, inputs, step), np.zeros(1, dtype=_FAILURE)
+        results = np.empty((len(runs), *run.observed.shape[:2]))
+        function = self._library.code.ssa if method == "ssa" else self._library.code.tau_leap
+        for done in range(0, len(runs), RUNS_PER_CALL):
+            part = results[done : done + RUNS_PER_CALL]
+            counts = map(ctypes.c_longlong, (seed, runs.start + done, len(part), results.shape[1]))
+            function(run.pointer, address(self._network), *counts, address(part), address(self._work), address(failure))
+            status, index, time = failure[0].tolist()
+            if status:
+                raise SolverError(f"a stochastic run stopped at time {time:g}: {self._explain(status, index)}")
+            progress(f"run {done + len(part)} of {len(runs)}")
+        if not np.isfinite(results).all():
+            raise SolverError("a stochastic run gave no finite result. Look for a division by an amount that can reach 0.")
+        return results
+
+    def mean_leap(self, setting: Setting, inputs: Array, step: float) -> MeanLeap:
+        run, states = self._bind(setting, inputs, step), self.system.states
+        results, strain = np.full(run.observed.shape[:2], np.nan), np.zeros(2 * len(states) + 1)
+        failure = np.zeros(1, dtype=_FAILURE)
+        self._library.code.mean_leap(run.pointer, *map(address, (self._network, results, strain, self._work, failure)))
+        weighted, outflow = strain[:-1].reshape(2, -1)
+        turnover = {id_: float(w / o) for id_, w, o in zip(states, weighted, outflow, strict=True) if 1 <= o < np.inf}
+        return MeanLeap(results, turnover, float(strain[-1]))
+
+    def _explain(self, status: int, index: int) -> str:
+        label = self.system.model.label
+        if status == 1:
+            return (
+                f"the rate of '{label(self._reactions[index])}' is negative or not a number. "
+                "Split a reversible reaction in two, and guard any division by an amount that can reach 0."
+            )
+        if status == 2:
+            return "events trigger one another without end."
+        if status == 3:
+            return f"the start or an event makes {label(self.system.states[index])} negative."
+        return "reactions fire ever faster, so time no longer advances."
+
+
+def _is_steady(system: System, formulas: Sequence[Expr], drifting: Sequence[int]) -> bool:
+    states = slots("x", len(system.states))
+    moving = {TIME, *(states[i] for i in drifting)}
+    return moving.isdisjoint(walk([*formulas, *(event.trigger for event in system.events)]))
