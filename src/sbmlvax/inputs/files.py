@@ -64,7 +64,7 @@ def decode(content: bytes, path: Path, declared: str | None = None) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes, called: Path | None = None) -> None:
     """Replace `path` in one step. On failure the old file is untouched and no part remains."""
     data = content.encode() if isinstance(content, str) else content
     partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
@@ -83,5 +83,5 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise SbmlvaxError(
-            f"cannot write {path}: {error.strerror}. Free some space or choose another folder."
+            f"cannot write {called or path}: {error.strerror}. Free some space or choose another folder."
         ) from None

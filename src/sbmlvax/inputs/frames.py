@@ -5,9 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from sbmlvax.inputs.files import write_atomically
-from sbmlvax.inputs.tables import FORMULA_STARTS
-
-LABEL_COLUMNS = ("scenario", "policy", "method", "quantity", "vaccine", "group", "name", "parameter", "status")
+from sbmlvax.inputs.tables import FORMULA_STARTS, LABEL_COLUMNS
 
 
 def _guard(cell: object) -> object:

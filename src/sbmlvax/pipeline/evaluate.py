@@ -8,17 +8,20 @@ from sbmlvax.analysis.rows import Rows
 from sbmlvax.engines.simulator import Course
 from sbmlvax.engines.system import slots
 from sbmlvax.inputs.errors import warn
+from sbmlvax.inputs.tables import LABEL_COLUMNS
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array
 from sbmlvax.pipeline.session import Session, Task
-from sbmlvax.policy.schedule import CONTROL, CONTROL_SPLINE, Schedule, union_of_edges
+from sbmlvax.policy.schedule import CONTROL, CONTROL_SPLINE, SPLINE, Schedule, union_of_edges
 from sbmlvax.policy.spline import spline_controls
 from sbmlvax.study.allocation import Allocation
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Case, Study
 
 CURVE_POINTS = 201
+SPLINE_PARTS = 7  # of a period
 OBJECTIVE = "objective"
+CONTROL_COLUMNS = ["scenario", "policy", "method", "name", "start", "end", "value"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ class Evaluation:
     outcomes: list[float]
     curves: list[list[float]]  # [time, 1 + curve]
     controls: list[tuple[str, float, float, float]]  # name, start, end, value
+
+
+def curve_columns(study: Study) -> list[str]:
+    front = ["scenario", "policy", "method", "time"]
+    return [*front, *(f"{name}_curve" if name in LABEL_COLUMNS or name in front else name for name in study.curves)]
 
 
 def objective_quantity(study: Study) -> tuple[str, int]:
@@ -71,6 +79,20 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     return Evaluation(rows, loss, course.outcomes.tolist(), curves.tolist(), _controls(study, schedule))
 
 
+def fine_allocation(session: Session, task: Task, schedule: Schedule) -> Rows:
+    """The rows of a schedule on periods short enough to draw a spline by."""
+    rows, case, allocation = Rows(), session.case(task), session.study.allocation
+    edges = _split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1)
+    edges = union_of_edges(edges, case.supply_edges)
+    if allocation:
+        _add_allocation(rows, task, allocation, case, session.simulator(task.method).run(schedule, case, edges), edges)
+    return rows
+
+
+def _split(edges: Array, parts: int) -> Array:
+    return np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges)
+
+
 def _add_allocation(rows: Rows, task: Task, allocation: Allocation, case: Case, course: Course, edges: Array) -> None:
     offered, given = course.between(course.offered, edges), course.between(course.given, edges)
     noise = 1e-9 * course.dose_totals["doses_supplied"]
@@ -89,14 +111,14 @@ def _add_allocation(rows: Rows, task: Task, allocation: Allocation, case: Case, 
 
 
 def _controls(study: Study, schedule: Schedule) -> list[tuple[str, float, float, float]]:
-    """A spline is listed by its value in the middle of each tenth of a period."""
+    """A spline is listed by its value in the middle of each part of a period."""
     if not study.controls:
         return []
     edges, values = schedule.edges, schedule.columns[CONTROL]
     if CONTROL_SPLINE in schedule.columns:
         count = len(study.controls)
-        edges = np.interp(np.arange(10 * len(values) + 1) / 10, np.arange(len(edges)), edges)
-        inputs = np.repeat(schedule.columns[CONTROL_SPLINE], 10, axis=0)
+        edges = _split(edges, SPLINE_PARTS)
+        inputs = np.repeat(schedule.columns[CONTROL_SPLINE], SPLINE_PARTS, axis=0)
         program = Program(spline_controls(slots("u", 1 + 5 * count)))
         values = values[0] + program({"u": inputs.T, "time": (edges[:-1] + edges[1:]) / 2}, (len(inputs),)).T
     return [

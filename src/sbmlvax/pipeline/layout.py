@@ -65,3 +65,8 @@ class Request:
 
 def processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_jobs() -> int:
+    """Into how many jobs each stage is split. Results do not depend on it."""
+    return min(processors(), 8)

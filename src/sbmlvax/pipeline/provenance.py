@@ -1,4 +1,4 @@
-"""What made a result, and what a reader of its tables needs to know of the study."""
+"""What made a result: its inputs, the software, and the settings."""
 
 import hashlib
 import os
@@ -10,12 +10,6 @@ from typing import Any
 
 from sbmlvax.engines import amici_engine
 from sbmlvax.inputs.yamlfile import FORMAT
-from sbmlvax.pipeline.evaluate import objective_quantity
-from sbmlvax.pipeline.session import Session
-from sbmlvax.pipeline.tabulate import group_outcomes
-from sbmlvax.policy.policies import Policy
-from sbmlvax.study.scenarios import BASELINE, worlds_of
-from sbmlvax.study.schema import StochasticSpec
 
 _PACKAGES = ("sbmlvax", "amici", "pypesto", "python-libsbml", "numpy", "scipy", "pandas", "snakemake")
 TOLERANCES = {
@@ -31,49 +25,4 @@ def provenance(files: Iterable[Path], **settings: object) -> dict[str, Any]:
         "inputs": {os.path.relpath(file): hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
         **settings,
-    }
-
-
-def _policy(session: Session, policy: Policy) -> dict[str, Any]:
-    spec, outcomes = policy.spec, session.study.outcomes
-    return {
-        "kind": "optimised" if spec.optimise else "replay" if spec.replay else "fixed",
-        "shape": spec.optimise,
-        "over": spec.over,
-        "risk": spec.risk,
-        "own_objective": bool(spec.optimise) and policy.objective != session.study.objective,
-        "protects": [outcomes[c.outcome].quantity for c in policy.constraints if c.against],
-        "constrained": bool(policy.constraints),
-    }
-
-
-def describe_study(session: Session) -> dict[str, Any]:
-    study, spec = session.study, session.study.spec
-    objective, sign = objective_quantity(study)
-    stochastic, deliveries = spec.stochastic or StochasticSpec(), study.allocation and study.allocation.deliveries
-    worlds = {tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios} - {()}
-    return {
-        "name": study.name,
-        "title": spec.title or study.name,
-        "question": spec.question or "",
-        "notes": spec.notes,
-        "time_unit": study.model.time_unit,
-        "first_day": deliveries.first_day.isoformat() if deliveries and deliveries.first_day else "",
-        "horizon": study.case(BASELINE).horizon,
-        "methods": session.methods,
-        "baseline": session.policies.baseline.name,
-        "recommend": spec.recommend or "",
-        "objective": objective,
-        "sign": sign,
-        "unit": next((o.unit for o in study.outcomes if o.quantity == objective), objective),
-        "groups": [{"group": o.group, "quantity": o.quantity, "unit": o.unit, "sign": o.sign} for o in group_outcomes(study)],
-        "outcomes": [outcome.quantity for outcome in study.outcomes if not outcome.group],
-        "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
-        "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
-        "worlds": sorted(worlds),
-        "stochastic": {"method": stochastic.method, "runs": stochastic.runs, "steps": stochastic.steps},
-        "draws": {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)} if study.uncertainty else None,
-        "tail": study.uncertainty.tail if study.uncertainty else None,
-        "pulse": bool(study.allocation and study.allocation.pulse),
-        "certified": bool(spec.stockpiles),
     }

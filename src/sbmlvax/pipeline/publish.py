@@ -9,12 +9,13 @@ from pathlib import Path
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.yamlfile import locate
-from sbmlvax.pipeline.provenance import TOLERANCES, describe_study, provenance
+from sbmlvax.pipeline.describe import describe_study
+from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.pipeline.session import Task
 from sbmlvax.pipeline.stages import Job
 from sbmlvax.pipeline.tabulate import make_tables
 from sbmlvax.policy.export import policy_sbml
-from sbmlvax.report.folder import PROVENANCE, file_stems, replace_files
+from sbmlvax.report.folder import EXTRAS, PROVENANCE, file_stems, replace_files
 from sbmlvax.study.file import files_read, read_study_spec
 from sbmlvax.study.scenarios import BASELINE
 
@@ -46,13 +47,12 @@ def write_tables(job: Job, notes: list[str]) -> None:
 
 
 def write_report(job: Job) -> None:
-    from sbmlvax.report.page import EXTRAS_VARIABLE, make_report  # Matplotlib is slow to import
+    from sbmlvax.report.page import make_report  # Matplotlib is slow to import
 
-    script, extras = read_study_spec(Path(job.request.study)).script, job.path("extras")
-    extras.unlink(missing_ok=True)
-    if script:
+    (job.folder / EXTRAS).unlink(missing_ok=True)
+    if script := read_study_spec(Path(job.request.study)).script:
         command = [sys.executable, str(locate(script)), str(job.folder)]
-        done = subprocess.run(command, env=os.environ | {EXTRAS_VARIABLE: str(extras), "MPLBACKEND": "agg"}, capture_output=True, text=True)
+        done = subprocess.run(command, env=os.environ | {"MPLBACKEND": "agg"}, capture_output=True, text=True)
         if done.returncode:
             raise SbmlvaxError(f"the study's script, {script}, failed: {' '.join(done.stderr.strip().splitlines()[-3:])}")
-    make_report(job.folder, extras)
+    make_report(job.folder)

@@ -27,6 +27,7 @@ from sbmlvax.study.scenarios import BASELINE, resolve_changes, worlds_of
 from sbmlvax.study.study import Case, Study
 
 if TYPE_CHECKING:
+    from sbmlvax.analysis.calibration.fit import Fit
     from sbmlvax.analysis.calibration.likelihood import FitProblem
 
 REPLAY_PERIODS = 320  # at least, on which a replayed plan's amounts are constant
@@ -110,6 +111,13 @@ class Session:
         if not problem.handed_on:
             raise InputError("calibration: say which PEtab condition the study is about, with 'condition'.", spec.petab.place)
         return problem
+
+    def calibrate(self) -> "Fit":
+        from sbmlvax.analysis.calibration.fit import fit  # pandas is slow to import
+
+        spec = self.study.spec
+        assert spec.calibration
+        return fit(self.fit_problem, spec.calibration.starts, spec.calibration.ensemble, spec.seed)
 
     def simulator(self, method: str) -> Simulator:
         if method not in self._simulators:

@@ -1,8 +1,10 @@
 """A model run as it is, without a study."""
 
+import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,10 @@ import pandas as pd
 from sbmlvax.engines.integrator import Integrator, negative_species
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
+from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.frames import write_frame
+from sbmlvax.pipeline.provenance import TOLERANCES, provenance
+from sbmlvax.study.file import files_read
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.model.network import COUNTER, Model, StartValues
@@ -95,3 +101,11 @@ def _sample(
     amounts = sampler.sample(setting, inputs, method, step, seed, range(runs))
     amounts = amounts.reshape(-1, len(ids))[:, [in_order.index(id_) for id_ in ids]]
     return amounts if population is None else np.round(amounts * population, 4)
+
+
+def simulate_to_file(model: Path, until: float, out: Path, **options: Any) -> None:
+    """Write the table, and beside it a record of what made it."""
+    write_frame(out, simulate(model, until, **options))
+    if out.is_file() and out.suffix:
+        record = provenance(files_read(model), settings={"until": until, **options}, tolerances=TOLERANCES)
+        write_atomically(out.with_suffix(".provenance.json"), json.dumps(record, indent=1))

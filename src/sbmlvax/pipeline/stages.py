@@ -12,14 +12,16 @@ from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.progress import progress
 from sbmlvax.optimize.confirm import Plan, confirm
 from sbmlvax.optimize.frontier import frontier_policies, trace_frontier
+from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.starts import Start
-from sbmlvax.pipeline.evaluate import describe_scenario, evaluate, judge
+from sbmlvax.pipeline.evaluate import describe_scenario, evaluate, fine_allocation, judge
 from sbmlvax.pipeline.layout import WORK, Request
 from sbmlvax.pipeline.session import Session, Task, share_of
 from sbmlvax.stochastic.validate import Validation, validated
 from sbmlvax.study.scenarios import BASELINE
 
 SHARDED = ("search", "confirm", "follow_up", "evaluate", "validate")
+SCHEDULES_KEPT = 4  # of the best starts
 
 
 class Job:
@@ -85,11 +87,7 @@ def prepare(job: Job) -> None:
 
 
 def calibrate(job: Job) -> dict[str, Any]:
-    from sbmlvax.analysis.calibration.fit import fit  # pandas is slow to import
-
-    spec = job.unfitted.study.spec
-    assert spec.calibration
-    found = fit(job.unfitted.fit_problem, spec.calibration.starts, spec.calibration.ensemble, spec.seed)
+    found = job.unfitted.calibrate()
     tables = {name: table.to_dict("list") for name, table in found.tables.items()}
     return {"best": found.best, "ensemble": found.ensemble, "tables": tables}
 
@@ -111,19 +109,32 @@ def confirm_plans(job: Job) -> dict[str, Any]:
     starts = defaultdict(list)
     for task, start in sorted(job.gather("search", "starts"), key=lambda pair: pair[1]["index"]):
         starts[Task(*task)].append(Start.from_json(start))
-    tasks = job.own(job.session.searches(late=False), "confirming")
-    return {"plans": [(task, confirm(job.session.problem(task)[0], starts[task]).to_json()) for task in tasks]}
+    found: dict[str, list[Any]] = {"plans": [], "schedules": []}
+    for task in job.own(job.session.searches(late=False), "confirming"):
+        _plan(job.session, task, job.session.problem(task)[0], starts[task], found)
+    return found
+
+
+def _plan(session: Session, task: Task, problem: Problem, starts: list[Start], found: dict[str, list[Any]]) -> None:
+    """Add the plan, and for the baseline scenario what it and the best starts hand out."""
+    plan = confirm(problem, starts)
+    found["plans"].append((task, plan.to_json()))
+    if task.scenario == BASELINE and task.method == session.methods[0]:
+        best = sorted((s.descent for s in starts if s.status == "converged"), key=lambda d: d.rank)[:SCHEDULES_KEPT]
+        for rank, decisions in enumerate([plan.decisions, *(descent.decisions for descent in best)]):
+            rows = fine_allocation(session, task, problem.decisions.schedule(decisions))
+            found["schedules"] += [(rank, *row) for row in rows.allocation]
 
 
 def follow_up(job: Job) -> dict[str, Any]:
     """What needs other plans first: plans of least regret, and the fairness frontier."""
     session = job.with_plans("confirm")
-    found: dict[str, list[Any]] = {"plans": [], "starts": [], "frontier": []}
+    found: dict[str, list[Any]] = {"plans": [], "schedules": [], "starts": [], "frontier": []}
     for task in job.own(session.searches(late=True), "searching"):
         problem, starts = session.problem(task)
         ended = [starts.run(index) for index in range(starts.count)]
         found["starts"] += [(task, start.to_json()) for start in ended]
-        found["plans"].append((task, confirm(problem, ended).to_json()))
+        _plan(session, task, problem, ended, found)
     if (spec := session.study.spec.frontier) and job.shard == job.request.jobs - 1:
         ends, method = frontier_policies(spec, session.policies), session.methods[0]
         fair, free = (session.plans[Task(method, BASELINE, policy.name)] for policy in ends)

@@ -12,13 +12,14 @@ from sbmlvax.analysis.spread import SPREAD_COLUMNS, drivers, spread
 from sbmlvax.analysis.stockpile.answer import study_stockpiles
 from sbmlvax.inputs.errors import warn
 from sbmlvax.optimize.starts import Start
-from sbmlvax.pipeline.evaluate import loss_of, objective_quantity
+from sbmlvax.pipeline.evaluate import CONTROL_COLUMNS, curve_columns, loss_of, objective_quantity
 from sbmlvax.pipeline.session import Session, Task
 from sbmlvax.pipeline.stages import Job
 from sbmlvax.study.outcomes import Outcome
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 
+RUN_COLUMNS = ["scenario", "policy", "run", "quantity", "value"]
 START_COLUMNS = [*Task._fields, "start", "origin", "status", "objective", "evaluations", "error"]
 
 
@@ -30,8 +31,9 @@ def group_outcomes(study: Study) -> list[Outcome]:
     return [outcome for outcome in by_group if outcome.family == family]
 
 
-def start_rows(task: Task, starts: Sequence[Start]) -> list[tuple[object, ...]]:
-    return [(*task, s.index, s.origin, s.status, s.descent.objective, s.descent.evaluations, s.descent.error) for s in starts]
+def start_row(task: Task, start: Start) -> tuple[object, ...]:
+    end = start.descent
+    return *task, start.index, start.origin, start.status, end.objective, end.evaluations, end.error
 
 
 def make_tables(job: Job) -> dict[str, pd.DataFrame]:
@@ -57,15 +59,18 @@ def make_tables(job: Job) -> dict[str, pd.DataFrame]:
     tables |= _uncertainty(job, session, rows) if study.uncertainty else {}
     tables["summary"] = pd.DataFrame(rows.summary, columns=SUMMARY_COLUMNS)
     curves = [(*task[1:], task.method, *row) for task, e in evaluations.items() for row in e["curves"]]
-    tables["curves"] = pd.DataFrame(curves, columns=["scenario", "policy", "method", "time", *(f"{c} " if c in (*Task._fields, "time") else c for c in study.curves)])
+    tables["curves"] = pd.DataFrame(curves, columns=curve_columns(study))
     if study.controls:
         controls = [(*task[1:], task.method, *row) for task, e in evaluations.items() for row in e["controls"]]
-        tables["controls"] = pd.DataFrame(controls, columns=["scenario", "policy", "method", "name", "start", "end", "value"])
+        tables["controls"] = pd.DataFrame(controls, columns=CONTROL_COLUMNS)
     late = job.gather("follow_up", "starts") if "follow_up" in job.planning_stages() else []
     starts = sorted([*job.gather("search", "starts"), *late], key=lambda pair: (order[Task(*pair[0])], pair[1]["index"]))
-    tables["starts"] = pd.DataFrame([start_rows(Task(*t), [Start.from_json(s)])[0] for t, s in starts], columns=START_COLUMNS)
+    tables["starts"] = pd.DataFrame([start_row(Task(*t), Start.from_json(s)) for t, s in starts], columns=START_COLUMNS)
     if study.allocation:
         tables["supply"] = _supply(study)
+        drawn = [row for stage in job.planning_stages() for row in job.gather(stage, "schedules")]
+        drawn.sort(key=lambda row: list(session.policies.by_name).index(row[2]))
+        tables["schedules"] = pd.DataFrame(drawn, columns=["rank", *ALLOCATION_COLUMNS])
     if study.spec.frontier:
         points = job.gather("follow_up", "frontier")
         outcomes = pd.DataFrame([point.pop("outcomes") for point in points], columns=[o.quantity for o in study.outcomes])
@@ -128,7 +133,7 @@ def _spreads(session: Session, quantities: Sequence[str], values: Mapping[str, n
     ]
 
 
-def _long(values: Mapping[str, np.ndarray], quantities: Sequence[str], scenario: str) -> list[tuple[Any, ...]]:
+def long_rows(values: Mapping[str, np.ndarray], quantities: Sequence[str], scenario: str) -> list[tuple[Any, ...]]:
     return [
         (scenario, policy, i, quantity, value)
         for policy, own in values.items()
@@ -149,10 +154,10 @@ def _stochastic(job: Job, session: Session) -> dict[str, pd.DataFrame]:
         own, names = {policy: np.array(values) for policy, values in policies.items()}, quantities
         if objective not in names:
             own, names = {p: np.column_stack([v, loss_of(session.study, case, v)]) for p, v in own.items()}, [*names, objective]
-        runs += _long(own, names, scenario)
+        runs += long_rows(own, names, scenario)
         spreads += [(scenario, *row) for row in _spreads(session, names, own)]
     return {
-        "stochastic": pd.DataFrame(runs, columns=["scenario", "policy", "run", "quantity", "value"]),
+        "stochastic": pd.DataFrame(runs, columns=RUN_COLUMNS),
         "stochastic_summary": pd.DataFrame(spreads, columns=["scenario", "policy", "quantity", *SPREAD_COLUMNS]),
     }
 
@@ -173,7 +178,7 @@ def _uncertainty(job: Job, session: Session, rows: Rows) -> dict[str, pd.DataFra
     baseline, draws = losses[session.policies.baseline.name], study.draws
     correlations = [(p, *pair) for p, own in losses.items() for pair in drivers(draws.names, draws.judge, baseline - own).items()]
     return {
-        "draws": pd.DataFrame(_long(values, quantities, BASELINE), columns=["scenario", "policy", "draw", "quantity", "value"]),
+        "draws": pd.DataFrame(long_rows(values, quantities, BASELINE), columns=["scenario", "policy", "draw", "quantity", "value"]),
         "draw_values": pd.DataFrame(draws.judge, columns=draws.names).rename_axis("draw").reset_index(),
         "draws_summary": spreads,
         "drivers": pd.DataFrame(correlations, columns=["policy", "parameter", "rank_correlation"]),

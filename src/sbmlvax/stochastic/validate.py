@@ -44,6 +44,7 @@ class Validation:
 
     def __init__(self, study: Study, policies: Policies, schedule: Schedule, case: Case) -> None:
         self._spec, self._seed = study.spec.stochastic or StochasticSpec(), study.spec.seed
+        require_stochastic(study.model, case.values, _population(study, case))
         attached = attach(study, policies, schedule.columns)
         ids = {**attached.dose_totals, **{outcome.quantity: outcome.id for outcome in study.outcomes}}
         self.quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), *ids]))

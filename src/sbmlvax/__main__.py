@@ -1,0 +1,3 @@
+from sbmlvax.cli.app import main
+
+main()

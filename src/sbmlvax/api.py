@@ -1,0 +1,145 @@
+"""The verbs of the Python API. They call what the workflow's rules call, in one process."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+
+import pandas as pd
+
+from sbmlvax.analysis.rows import ALLOCATION_COLUMNS, SUMMARY_COLUMNS
+from sbmlvax.analysis.stockpile.answer import split_stockpile, thresholds
+from sbmlvax.analysis.stockpile.certify import GAP, MOST_NODES
+from sbmlvax.analysis.stockpile.populations import Stage, read_populations
+from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.optimize.confirm import confirm
+from sbmlvax.optimize.starts import Start
+from sbmlvax.pipeline import evaluate as evaluation
+from sbmlvax.pipeline.session import Session, Task
+from sbmlvax.pipeline.tabulate import RUN_COLUMNS, START_COLUMNS, long_rows, start_row
+from sbmlvax.stochastic.validate import Validation
+from sbmlvax.study.scenarios import BASELINE
+
+
+class Study:
+    """A checked study, from `load`. It remembers the plans made for it."""
+
+    def __init__(self, path: str | Path, changes: Mapping[str, str | float] | None = None) -> None:
+        self._checked = Session(Path(path), changes)
+        self._checked.check()
+        self._starts: dict[Task, list[Start]] = {}
+        self.name: str = self._checked.study.name
+        self.scenarios: list[str] = list(self._checked.study.scenarios)
+        self.policies: list[str] = list(self._checked.policies.by_name)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}: {len(self.policies)} policies, {len(self.scenarios)} scenarios>"
+
+    @cached_property
+    def _session(self) -> Session:
+        session = self._checked
+        if session.study.spec.calibration:
+            found = session.calibrate()
+            session.study.adopt_fit(found.best, found.ensemble)
+        session.start()
+        return session
+
+    def _task(self, policy: str, scenario: str, method: str | None) -> Task:
+        session = self._session
+        task = Task(method or session.methods[0], scenario, policy)
+        here = [policy.name for policy in session.policies.in_scenario(scenario)]
+        for name, kind, known in ((scenario, "scenario", self.scenarios), (policy, "policy", here), (task.method, "method", ["amici", "euler"])):
+            if name not in known:
+                raise InputError(f"'{name}' is no {kind} here. {suggest(name, known)}")
+        return task
+
+    def _plan(self, task: Task, count: int | None = None) -> None:
+        session, task = self._session, self._session.planned_as(task)
+        for source in session.sources(task):
+            self._plan(source)
+        if session.policy(task).spec.optimise and (count or task not in session.plans):
+            problem, starts = session.problem(task)
+            starts.count = count or starts.count
+            self._starts[task] = [starts.run(index) for index in range(starts.count)]
+            session.plans[task] = confirm(problem, self._starts[task])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One policy in one scenario. The tables have the columns of the result files of the same names."""
+
+    summary: pd.DataFrame
+    allocation: pd.DataFrame
+    controls: pd.DataFrame
+    curves: pd.DataFrame
+    starts: pd.DataFrame
+    _validation: Callable[[], Validation] = field(repr=False)
+
+    def value(self, quantity: str) -> float:
+        """One number of the summary."""
+        return float(self.summary.set_index("quantity").value[quantity])
+
+
+def load(path: str | Path, changes: Mapping[str, str | float] | None = None) -> Study:
+    """Read and check a study file. `changes` sets values by name, as in {"beta": 0.25}."""
+    return Study(path, changes)
+
+
+def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str | None = None) -> Plan:
+    """Simulate any policy of the study. One that needs a search is optimised first, unless it has been."""
+    task, session = study._task(policy, scenario, method), study._session
+    study._plan(task)
+    found, labels = evaluation.evaluate(session, task), (scenario, policy, task.method)
+    starts = study._starts.get(session.planned_as(task), [])
+    return Plan(
+        pd.DataFrame(found.rows.summary, columns=SUMMARY_COLUMNS),
+        pd.DataFrame(found.rows.allocation, columns=ALLOCATION_COLUMNS),
+        pd.DataFrame([(*labels, *row) for row in found.controls], columns=evaluation.CONTROL_COLUMNS),
+        pd.DataFrame([(*labels, *row) for row in found.curves], columns=evaluation.curve_columns(session.study)),
+        pd.DataFrame([start_row(task, start) for start in starts], columns=START_COLUMNS),
+        partial(Validation, session.study, session.policies, session.schedule(task), session.case(task)),
+    )
+
+
+def optimise(study: Study, policy: str, scenario: str = BASELINE, *, starts: int | None = None, method: str | None = None) -> Plan:
+    """Search for the best plan of an optimised policy, with the study's number of starts or this one."""
+    task = study._task(policy, scenario, method)
+    if not study._session.policy(task).spec.optimise:
+        raise InputError(f"'{policy}' is not an optimised policy. Use evaluate().")
+    if starts is not None and starts < 1:
+        raise InputError("starts must be at least 1.")
+    study._plan(task, starts)
+    return evaluate(study, policy, scenario, method=method)
+
+
+def validate(plan: Plan, *, runs: int | None = None) -> pd.DataFrame:
+    """Stochastic runs of a plan, with the study's settings and the columns of stochastic.csv."""
+    validation = plan._validation()
+    validation.check()
+    scenario, policy = plan.summary.iloc[0, :2]
+    values = validation.run(range(validation.runs if runs is None else runs))
+    return pd.DataFrame(long_rows({policy: values}, validation.quantities, scenario), columns=RUN_COLUMNS)
+
+
+def stockpile(
+    table: str | Path,
+    doses: float,
+    *,
+    reserve: float = 0.0,
+    efficacy: float = 1.0,
+    blind: bool = False,
+    floor: float = 0.0,
+    delay: float = 0.0,
+    stages: Sequence[tuple[float, float]] = (),
+    gap: float = GAP,
+    nodes: int = MOST_NODES,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The summary and the allocation of one stockpile over the populations of a table.
+
+    Each of `stages` is a duration and a relative infectiousness. docs/stockpile.md explains the rest.
+    """
+    described = [Stage(*stage) for stage in stages]
+    populations = read_populations(Path(table), efficacy=efficacy, blind=blind, floor=floor, delay=delay, stages=described)
+    rows = split_stockpile(populations, doses, BASELINE, reserve=reserve, time=delay, gap=gap, most_nodes=nodes)
+    rows.add_summary(BASELINE, "parameter", "closed_form", thresholds(populations))
+    return pd.DataFrame(rows.summary, columns=SUMMARY_COLUMNS), pd.DataFrame(rows.allocation, columns=ALLOCATION_COLUMNS)

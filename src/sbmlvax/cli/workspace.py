@@ -1,0 +1,57 @@
+"""The Snakemake workspace: making a new one, and running its workflow for one study."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from sbmlvax.inputs.errors import SbmlvaxError, listed
+from sbmlvax.inputs.files import write_atomically
+
+PARTS = ("Snakefile", "config", "models", "workflow")
+
+
+def bundled() -> Path:
+    """The workspace that came with the package: inside a wheel, or around a checkout's source."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "workspace" if (package / "workspace").is_dir() else package.parents[1]
+
+
+def make_workspace(folder: Path) -> None:
+    source, kept = bundled(), []
+    for file in sorted(f for part in PARTS for f in (source / part, *(source / part).rglob("*")) if f.is_file()):
+        name = file.relative_to(source)
+        if "__pycache__" in name.parts or name.name.endswith(".generated.xml"):
+            continue
+        if not os.path.lexists(folder / name):
+            write_atomically(folder / name, file.read_bytes())
+            (folder / name).chmod((folder / name).stat().st_mode | file.stat().st_mode & 0o111)
+        elif not (folder / name).is_file() or (folder / name).read_bytes() != file.read_bytes():
+            kept.append(str(name))
+    if kept:
+        print(f"Left as they are, though they differ from this release's: {listed(kept)}.")
+    print(f"The workspace is ready. In {folder}, run: snakemake --cores 8")
+
+
+def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None) -> None:
+    from sbmlvax.engines.cache import compiler
+    from sbmlvax.pipeline.layout import WORK, Request, default_jobs, outline, processors
+    from sbmlvax.pipeline.session import Session
+
+    compiler()
+    Session(study, changes).check()
+    cores = cores or processors()
+    Request.make(out, study, default_jobs(), changes).store(out)
+    settings = out / WORK / "run.json"
+    write_atomically(settings, json.dumps({"one_study": asdict(outline(study)) | {"jobs": default_jobs()}}))
+    workspace = bundled()
+    command = [
+        *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "all"),
+        *("--snakefile", str(workspace / "Snakefile"), "--workflow-profile", str(workspace / "workflow/profiles/default")),
+        *("--directory", str(out.resolve()), "--configfile", str(settings.resolve())),
+    ]
+    if subprocess.run(command).returncode:
+        raise SbmlvaxError(f"the run stopped. Its logs are in {out / WORK / 'logs'}.")
+    print(f"The report is {out / 'report.html'}")

@@ -1,0 +1,84 @@
+"""Figures and tables of what happens: the epidemic over time, and the outcomes by policy and group."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sbmlvax.report.style import cut, label, legend, panels, png, styled
+from sbmlvax.report.view import Picture, Table, View
+
+MOST_PANELS, MOST_SPECIES = 12, 48
+MOST_BAR_GROUPS = 8
+
+
+def species_figure(table: pd.DataFrame, time_unit: str) -> Figure:
+    """A panel for each species of a plain simulation."""
+    count = min(len(table.columns) - 1, MOST_SPECIES)
+    with styled():
+        figure, grid = panels(count, 4, 1.8, sharex=True)
+        for i, axes in enumerate(grid, start=1):
+            axes.plot(table.iloc[:, 0], table.iloc[:, i], color="#0072B2")
+            label(axes, title=cut(table.columns[i], 24))
+        figure.supxlabel(f"time ({time_unit or 'the unit of the model'})", fontsize=10)
+        figure.supylabel("amount", fontsize=10)
+    return figure
+
+
+def curves(view: View) -> Iterator[Picture]:
+    table = view.rows("curves")
+    values = table.iloc[:, 4:]
+    if len(values.columns) > MOST_PANELS:
+        values = values.T.groupby(lambda name: name.partition("[")[0] + " (sum)" * ("[" in name), sort=False).sum().T
+    names = list(values.columns[:MOST_PANELS])
+    if not names:
+        return
+    figure, grid = panels(len(names), 2 if len(names) in (2, 4) else 3, 2.3)
+    for axes, name in zip(grid, names, strict=True):
+        for policy in view.drawn:
+            own = table.policy == policy
+            axes.plot(table.time[own], values[name][own], color=view.colour(policy))
+        label(axes, title=name)
+    figure.supxlabel(view.time_label, fontsize=10)
+    figure.supylabel("amount, in the model's unit", fontsize=10)
+    legend(figure, view.drawn, [view.colour(policy) for policy in view.drawn])
+    yield Picture("curves", "The course of the epidemic under each policy.", png(figure))
+
+
+def outcomes(view: View) -> Iterator[Picture | Table]:
+    quantities = [q for q in dict.fromkeys([*view.study["outcomes"][:5], "doses_unused"]) if q != view.objective]
+    quantities = [q for q in quantities if not np.isnan(view.value(q, view.baseline))]
+    rows = [
+        [policy, view.value(view.objective, policy), view.gain(policy), *(view.value(q, policy) for q in quantities)]
+        for policy in view.policies
+    ]
+    yield Table("Every policy", ["policy", view.objective, f"gain over {view.baseline}", *quantities], rows)
+    if not view.groups:
+        return
+    others, unit = [policy for policy in view.drawn if policy != view.baseline], view.groups[0]["unit"]
+    names = [group["group"] for group in view.groups]
+    values = np.array([[view.value(group["quantity"], policy) for group in view.groups] for policy in view.drawn])
+    if len(names) <= MOST_BAR_GROUPS:
+        figure, (axes,) = panels(1, height=3)
+        width = 0.8 / len(view.drawn)
+        for i, policy in enumerate(view.drawn):
+            axes.bar(np.arange(len(names)) - 0.4 + (i + 0.5) * width, values[i], width, color=view.colour(policy))
+        axes.set_xticks(range(len(names)), [cut(name, 16) for name in names])
+        label(axes, y=unit)
+        legend(figure, view.drawn, [view.colour(policy) for policy in view.drawn])
+        yield Picture("groups", f"Each group's {unit} under each policy.", png(figure))
+    elif others:
+        change = 100 * (values[1:] - values[0]) / np.where(values[0] != 0, np.abs(values[0]), np.nan)
+        order = np.argsort(change[0])
+        figure, (axes,) = panels(1, height=1 + 0.15 * len(names))
+        for policy, own in list(zip(others, change, strict=True))[::-1]:
+            axes.plot(own[order], range(len(names)), "o", markersize=4, color=view.colour(policy))
+        axes.axvline(0, color=view.colour(view.baseline), linewidth=1)
+        axes.set_yticks(range(len(names)), [cut(names[i]) for i in order], fontsize=8)
+        axes.set_ylim(len(names), -1)
+        axes.grid(axis="y", color="#eeeeee")
+        label(axes, f"change in {unit} against {view.baseline} (%)", short="")
+        legend(figure, others, [view.colour(policy) for policy in others])
+        yield Picture("groups", f"How each group's {unit} change.", png(figure))
+    yield Table(f"Each group's {unit}", ["group", *view.drawn], [[n, *v] for n, v in zip(names, values.T.tolist(), strict=True)], len(names) > 12)

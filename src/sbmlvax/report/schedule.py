@@ -1,0 +1,155 @@
+"""Figures and tables of who gets what, and when."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png
+from sbmlvax.report.view import Picture, Table, View, number
+
+MOST_TABLE_PERIODS = 14
+
+
+def _wide(rows: pd.DataFrame, value: str, by: str = "group") -> tuple[np.ndarray, pd.DataFrame]:
+    """The edges of the periods, and [period, group]."""
+    wide = rows.pivot_table(value, ["start", "end"], by, "sum", sort=False).sort_index()
+    return np.append(wide.index.get_level_values("start"), wide.index[-1][1]), wide
+
+
+def _stack(axes: Axes, edges: np.ndarray, wide: pd.DataFrame) -> None:
+    below = np.zeros(len(wide))
+    for column, colour in zip(wide, GROUP_COLOURS * len(wide.columns), strict=False):
+        axes.stairs(below + wide[column], edges, baseline=below, fill=True, color=colour)
+        below = below + wide[column].to_numpy()
+
+
+def _rows(view: View, policy: str) -> pd.DataFrame:
+    fine = view.rows("schedules", policy=policy, rank=0)
+    return fine if len(fine) else view.rows("allocation", policy=policy)
+
+
+def supply(view: View) -> Iterator[Picture | Table | str]:
+    table = view.table("supply")
+    if not len(table):
+        return
+    stock, flows = table[table.end == table.start], table[(table.end > table.start)]
+    if len(stock):
+        yield "In store at the start: " + ", ".join(f"{number(row.doses)} ({row.vaccine})" for row in stock.itertuples()) + "."
+    if not flows.doses.sum():
+        return
+    edges, wide = _wide(flows, "doses", "vaccine")
+    if len(wide) > 1:
+        figure, (axes,) = panels(1, height=2.4)
+        _stack(axes, edges, wide.div(np.diff(edges), axis=0))
+        label(axes, view.time_label, f"doses per {view.time_unit}")
+        legend(figure, list(wide), GROUP_COLOURS[: len(wide.columns)])
+        yield Picture("supply", "The doses that arrive.", png(figure))
+    columns = ["vaccine", "start", "end", "doses"] + ["doses_in_source"] * (not np.allclose(flows.doses, flows.doses_in_source))
+    yield Table("Doses in each period", [c.replace("_", " ") for c in columns], flows[columns].to_numpy().tolist(), folded=len(flows) > 2)
+
+
+def plan(view: View) -> Iterator[Picture | Table]:
+    if len(view.table("controls")):
+        yield _controls(view)
+    rows = view.rows("allocation", policy=view.recommended)
+    if not len(rows):
+        return
+    if view.study["pulse"]:
+        doses = view.rows("allocation").pivot_table("doses_given", "group", "policy", "sum", sort=False)[view.drawn]
+        yield Table("Doses given", ["group", *view.drawn], doses.reset_index().to_numpy().tolist())
+        return
+    if rows.group.nunique() <= len(GROUP_COLOURS):
+        yield _stacked(view, "share", "shares", "Each group's share of the doses, under each policy.")
+        yield _stacked(view, "doses_given", "doses", "The doses that each group is really given.")
+    else:
+        yield _heat_map(view, rows)
+    edges, _ = _wide(rows, "doses_given")
+    kept = np.unique(edges[np.linspace(0, len(edges) - 1, min(len(edges), MOST_TABLE_PERIODS + 1)).round().astype(int)])
+    spans = rows.assign(span=np.searchsorted(kept, rows.start, side="right") - 1)
+    doses = spans.pivot_table("doses_given", ["vaccine", "group"], "span", "sum", sort=False)
+    columns = ["vaccine", "group", *(f"{number(kept[i])}\u2013{number(kept[i + 1])}" for i in doses)]
+    caption = f"Doses given under {view.recommended}, by {view.time_label}. allocation.csv has every period"
+    yield Table(caption, columns, doses.reset_index().to_numpy().tolist(), folded=len(doses) > 12)
+
+
+def _stacked(view: View, value: str, name: str, caption: str) -> Picture:
+    vaccines = list(dict.fromkeys(view.rows("allocation").vaccine))
+    figure, grid = panels(len(view.drawn) * len(vaccines), max(2, len(vaccines)), 1.6, sharex=True, sharey=True)
+    cells = ((policy, vaccine) for policy in view.drawn for vaccine in vaccines)
+    for axes, (policy, vaccine) in zip(grid, cells, strict=True):
+        rows = _rows(view, policy)
+        edges, wide = _wide(rows[rows.vaccine == vaccine], value)
+        _stack(axes, edges, wide if value == "share" else wide.div(np.diff(edges), axis=0))
+        label(axes, title=policy + f", {vaccine}" * (len(vaccines) > 1))
+    figure.supxlabel(view.time_label, fontsize=10)
+    figure.supylabel("share" if value == "share" else f"doses per {view.time_unit}", fontsize=10)
+    legend(figure, list(wide), GROUP_COLOURS[: len(wide.columns)])
+    return Picture(name, caption, png(figure))
+
+
+def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
+    """Against each group's own average under the baseline, so that small groups show as well as large ones."""
+    usual = view.rows("allocation", policy=view.baseline).groupby("group", sort=False).doses_given.sum()
+    edges, wide = _wide(rows, "doses_given")
+    relative = bool((usual > 0).all())
+    rates = wide.div(np.diff(edges), axis=0) / (usual[wide.columns] / edges[-1] if relative else 1)
+    rates = rates[(wide.mul(edges[1:], axis=0).sum() / wide.sum()).sort_values(kind="stable").index]
+    figure, (axes,) = panels(1, height=1.2 + 0.15 * len(rates.columns))
+    top = np.quantile(rates, 0.98) or None
+    mesh = axes.pcolormesh(edges, np.arange(len(rates.columns) + 1), rates.T, cmap="Blues", vmin=0, vmax=top)
+    axes.set_yticks(np.arange(len(rates.columns)) + 0.5, [cut(group) for group in rates], fontsize=8)
+    axes.invert_yaxis()
+    label(axes, view.time_label, short="")
+    unit = f"doses, as a multiple of the group's average under {view.baseline}" if relative else f"doses per {view.time_unit}"
+    figure.colorbar(mesh, label=unit, location="top", aspect=50, extend="max", fraction=0.25 / figure.get_figheight(), pad=0.01)
+    return Picture("doses", f"When each group is vaccinated under {view.recommended}, earliest first.", png(figure))
+
+
+def _controls(view: View) -> Picture:
+    names = list(dict.fromkeys(view.table("controls").name))[:12]
+    figure, grid = panels(len(names), 2)
+    for axes, name in zip(grid, names, strict=True):
+        for policy in view.drawn:
+            rows = view.rows("controls", policy=policy)
+            edges, wide = _wide(rows[rows.name == name], "value", "name")
+            axes.stairs(wide[name], edges, baseline=None, color=view.colour(policy), linewidth=2)
+        label(axes, view.time_label, "value (the model's unit)", name)
+    legend(figure, view.drawn, [view.colour(policy) for policy in view.drawn])
+    return Picture("controls", "The controls under each policy.", png(figure))
+
+
+def search(view: View) -> Iterator[Picture | Table]:
+    starts = view.rows("starts")
+    policies = list(dict.fromkeys(starts.policy))[:9] if len(starts) else []
+    if not policies:
+        return
+    figure, grid = panels(len(policies), 2 if len(policies) == 4 else 3, 2.2)
+    counts: list[list[Any]] = []
+    for axes, policy in zip(grid, policies, strict=True):
+        own = starts[starts.policy == policy]
+        ends = np.sort(own.objective[own.status.isin(["converged", "stopped"])].to_numpy())
+        behind = ends - ends[:1]
+        axes.plot(np.arange(1, len(ends) + 1), behind, "o", markersize=4, color=view.colour(policy))
+        close = 1e-3 * abs(view.gain(policy))
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(close or 1)))
+        label(axes, "starts, best first", "behind the best start", policy)
+        counts.append([policy, len(own), int((behind <= close).sum()), *(int((own.status == s).sum()) for s in ("infeasible", "failed"))])
+    yield Picture("starts", "Where each start ended, in the objective's unit. A long flat floor means that many starts agree.", png(figure))
+    yield Table("The starts", ["policy", "starts", "within 0.1 % of the best gain", "infeasible", "failed"], counts)
+
+    best = view.rows("schedules")
+    if len(best) and not view.study["pulse"] and best.group.nunique() <= len(GROUP_COLOURS):
+        best = best[(best["rank"] > 0) & (best.group == best.group.iloc[0])]
+        cells = list(best.groupby(["policy", "vaccine"], sort=False))[:12]
+        figure, grid = panels(len(cells) or 1, 2, 1.6, sharex=True, sharey=True)
+        for axes, ((policy, vaccine), own) in zip(grid, cells, strict=False):
+            edges, wide = _wide(own, "share", "rank")
+            for rank, dashes in zip(wide, ("-", "--", "-.", ":"), strict=False):
+                axes.stairs(wide[rank], edges, baseline=None, color=view.colour(policy), linestyle=dashes, linewidth=1.4)
+            label(axes, title=policy + f", {vaccine}" * (best.vaccine.nunique() > 1))
+        figure.supxlabel(view.time_label, fontsize=10)
+        figure.supylabel(f"share of {cut(view.rows('schedules').group.iloc[0])}", fontsize=10)
+        yield Picture("best_schedules", "The schedules of the four best starts. Where they differ, the choice hardly matters.", png(figure))

@@ -1,0 +1,70 @@
+"""How every figure looks."""
+
+import io
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+WIDTH = 9.5  # inches
+GROUP_COLOURS = ("#332288", "#DDCC77", "#44AA99", "#CC6677", "#88CCEE", "#117733", "#AA4499", "#999933")  # Tol's muted
+STYLE: Any = {
+    "text.parse_math": False,  # a $ in a label is a dollar
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+def styled() -> Any:
+    return matplotlib.rc_context(STYLE)
+
+
+def panels(count: int, columns: int = 3, height: float = 2.7, **shared: Any) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH, height * rows + 0.5), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def _short(value: float, _position: object = None) -> str:
+    for size, suffix in ((1e9, " bn"), (1e6, " M"), (1e3, " k")):
+        if abs(value) >= size:
+            return f"{value / size:.7g}{suffix}"
+    return f"{round(value, 12) + 0.0:.7g}"
+
+
+def label(axes: Axes, x: str = "", y: str = "", title: str = "", *, short: str = "y") -> None:
+    """`short` names the axes whose numbers are written as 1.5 M."""
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(cut(title, 60))
+    for name in short:
+        getattr(axes, f"{name}axis").set_major_formatter(FuncFormatter(_short))
+
+
+def cut(text: str, most: int = 28) -> str:
+    return text if len(text) <= most else text[: most - 1] + "\u2026"
+
+
+def legend(figure: Figure, names: Sequence[str], colours: Sequence[str]) -> None:
+    handles = [Line2D([], [], color=colour, linewidth=4) for colour in colours]
+    columns = 3 if max(map(len, names), default=0) > 16 else 6
+    figure.legend(handles, [f" {cut(name)}" for name in names], loc="outside upper center", ncols=columns)
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with styled(), warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs that the font lacks
+        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
+    return buffer.getvalue()

@@ -1,0 +1,106 @@
+import re
+import shlex
+import sys
+from functools import cache
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from snakemake.exceptions import WorkflowError
+from snakemake.utils import validate
+
+from sbmlvax.engines.cache import compiler
+from sbmlvax.inputs.errors import SbmlvaxError
+from sbmlvax.pipeline import layout
+
+validate(config, "../schemas/config.schema.yaml")
+
+# `sbmlvax run` works inside the results folder of its one study; a workspace has a folder for each.
+ONE_STUDY = config.get("one_study")
+FOLDER = "" if ONE_STUDY else "results/{study}/"
+WORK = FOLDER + "work/"
+JOB = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}") + " -m sbmlvax.cli.job"
+
+
+def yaml_files(folder):
+    return {path.stem: path for path in sorted(Path(folder).glob("[!.]*")) if path.suffix.lower() in (".yaml", ".yml")}
+
+
+STUDIES = {"": None} if ONE_STUDY else yaml_files("config/studies")
+GRAMMARS = yaml_files("models/grammar")
+DEFAULT_STUDIES = [name for name in STUDIES if name not in config.get("on_request", [])]
+JOBS = (ONE_STUDY or config).get("jobs", "auto")
+JOBS = layout.default_jobs() if JOBS == "auto" else JOBS
+DROPPED_IN = {
+    path.name.removesuffix(".xml"): path
+    for path in sorted(Path("models/sbml").glob("[!.]*"))
+    if path.suffix.lower() in (".xml", ".sbml") and not path.name.endswith(layout.GENERATED)
+}
+
+
+wildcard_constraints:
+    study="|".join(map(re.escape, STUDIES)) or "$^",
+    shard=r"\d+",
+
+
+@cache
+def outline(study):
+    if ONE_STUDY:
+        return layout.Outline(**{key: value for key, value in ONE_STUDY.items() if key != "jobs"})
+    return layout.outline(STUDIES[study])
+
+
+def folder(wildcards):
+    return FOLDER.format(**wildcards) or "."
+
+
+def study_inputs(wildcards):
+    """The request, the study's files, and the SBML that its grammar expands to."""
+    name = wildcards.get("study", "")
+    if ONE_STUDY:
+        return [WORK + "request.json", *outline(name).files]
+    model = Path(outline(name).model)
+    is_ours = model.stem in GRAMMARS and GRAMMARS[model.stem].resolve() == model
+    sbml = f"models/sbml/{model.stem}{layout.GENERATED}" if is_ours else ""
+    request = layout.Request.make(Path(folder(wildcards)), STUDIES[name], JOBS, sbml=sbml)
+    try:
+        stored = request.store(Path(folder(wildcards)))
+    except SbmlvaxError as error:
+        sys.exit(f"error: {error}")
+    return [str(stored), *map(os.path.relpath, outline(name).files), *filter(None, [sbml])]
+
+
+def shards(stage):
+    return [f"{WORK}{stage}_{shard}.json" for shard in range(JOBS)]
+
+
+def prepared(wildcards):
+    fitted = outline(wildcards.get("study", "")).calibrates
+    return [WORK.format(**wildcards) + name for name in ["prepare.json", *["calibrate.json"] * fitted]]
+
+
+def plans(wildcards):
+    late = outline(wildcards.get("study", "")).follows_up
+    return [path.format(**wildcards) for path in shards("confirm") + shards("follow_up") * late]
+
+
+def reports(studies):
+    return [FOLDER.format(study=name) + file for name in studies if name in STUDIES for file in ("report.html", "summary.csv", "allocation.csv", "stochastic.csv")]
+
+
+def previews(wildcards):
+    studied = {outline(name).model for name in STUDIES} if DROPPED_IN else ()
+    return [f"results/dropped_in/{name}/simulation.png" for name, path in DROPPED_IN.items() if str(path.resolve()) not in studied]
+
+
+# The system frees this lock when a run is killed, where Snakemake's own would have to be removed by hand.
+RUNNING = FileLock(".snakemake/sbmlvax.lock", timeout=0)
+
+
+onstart:
+    try:
+        compiler()
+        RUNNING.acquire()
+    except Timeout:
+        sys.exit("error: another run is using this folder. Wait for it to end.")
+    except SbmlvaxError as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,36 @@
+rule expand:
+    """A grammar file as SBML."""
+    input:
+        lambda wildcards: [os.path.relpath(file) for file in layout.files_read(GRAMMARS[wildcards.model])],
+    output:
+        "models/sbml/{model}" + layout.GENERATED,
+    log:
+        "results/logs/expand_{model}.log",
+    wildcard_constraints:
+        model="|".join(map(re.escape, GRAMMARS)) or "$^",
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    shell:
+        JOB + " expand {input[0]:q} {output:q} --log {log:q}"
+
+
+rule preview:
+    """A simulation, a plot and a starter study for a dropped-in model."""
+    input:
+        lambda wildcards: DROPPED_IN[wildcards.model],
+    output:
+        multiext("results/dropped_in/{model}/simulation", ".csv", ".png"),
+        "results/dropped_in/{model}/starter.yaml",
+    log:
+        "results/logs/preview_{model}.log",
+    wildcard_constraints:
+        model="|".join(map(re.escape, DROPPED_IN)) or "$^",
+    params:
+        folder=lambda wildcards, output: os.path.dirname(output[0]),
+        horizon=config.get("preview_horizon", 100),
+    resources:
+        mem_mb=2000,
+        runtime=60,
+    shell:
+        JOB + " preview {input:q} {params.folder:q} --horizon {params.horizon} --log {log:q}"

@@ -1,0 +1,37 @@
+use rule prepare as evaluate with:
+    input:
+        plans,
+    output:
+        WORK + "evaluate_{shard}.json",
+    log:
+        WORK + "logs/evaluate_{shard}.log",
+
+
+use rule prepare as validate with:
+    input:
+        plans,
+    output:
+        WORK + "validate_{shard}.json",
+    log:
+        WORK + "logs/validate_{shard}.log",
+
+
+# `update` keeps the earlier results in place until the new ones are whole.
+use rule prepare as tables with:
+    input:
+        shards("evaluate"),
+        shards("validate"),
+    output:
+        [report(update(f"{FOLDER}{name}.csv"), "../report/table.rst", category="Tables") for name in ("summary", "allocation", "stochastic")],
+        update(FOLDER + "provenance.json"),
+    log:
+        WORK + "logs/tables.log",
+
+
+use rule prepare as write_report with:
+    input:
+        FOLDER + "provenance.json",
+    output:
+        report(update(FOLDER + "report.html"), "../report/report.rst", category="Reports"),
+    log:
+        WORK + "logs/report.log",
