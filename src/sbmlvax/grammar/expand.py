@@ -15,16 +15,16 @@ from sbmlvax.grammar.switches import clock_name, define_switch
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.grammar.transitions import Move, Transition
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import Text, check_format, read_yaml, validate
+from sbmlvax.inputs.yamlfile import Text, read_extended
 from sbmlvax.model.expr import Expr, sym
 from sbmlvax.model.network import COUNTER, Model, StartValues
+
+_MERGED_KEYS = ("axes", "compartments", "counters", "parameters", "expressions", "integrals", "switches", "initial", "transitions")
 
 
 def read_grammar(path: Path) -> Model:
     """The network that a model file describes, or an InputError with all its problems."""
-    document = read_yaml(path)
-    check_format(document, path)
-    spec = validate(ModelSpec, document, Place(str(path), 1))
+    spec = read_extended(ModelSpec, path, _MERGED_KEYS)
     model = Model(str(spec.name or path.stem), spec.time_unit, str(spec.description or ""))
     declare.add_axes(model, spec.axes)
     scope, findings = Scope(model), Findings()

@@ -75,6 +75,7 @@ class Definitions(Section):
     """What both a model and a study may define."""
 
     format: int = Field(1, description="The version of the file format.")
+    extends: Text | None = Field(None, description="A file of the same kind whose keys this one inherits.")
     axes: dict[Text, Axis] = {}
     parameters: dict[Text, Parameter] = Field({}, description="Constants.")
     expressions: dict[Text, Text] = Field({}, description="Named formulas that hold at all times.")

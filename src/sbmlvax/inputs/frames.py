@@ -29,4 +29,7 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
 
 def read_frame(path: Path) -> pd.DataFrame:
     """A table that `write_frame` wrote. Labels such as NA and 01 stay as they are."""
-    return pd.read_csv(path, converters=dict.fromkeys(LABEL_COLUMNS, _unguard)).rename(columns=_unguard)
+    frame = pd.read_csv(path, dtype=dict.fromkeys(LABEL_COLUMNS, str), keep_default_na=False, na_values=[""])
+    for column in frame.columns.intersection(LABEL_COLUMNS):
+        frame[column] = frame[column].fillna("").map(_unguard)
+    return frame.rename(columns=_unguard)

@@ -4,7 +4,7 @@ Scalars stay text until a schema says what they are. That is why `NO`, `01` and 
 their author meant.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
@@ -175,22 +175,34 @@ def find_key(document: Mapping[Text, Any], name: str) -> Text | None:
     return next((key for key in document if key.lower() == name), None)
 
 
-def check_format(document: Mapping[Text, Any], path: Path) -> None:
-    key = find_key(document, "format")
-    if key is not None and document[key] != str(FORMAT):
-        raise InputError(
-            f"format {document[key]} is not known to this release, which reads format {FORMAT}. "
-            "Upgrade sbmlvax.",
-            key.place,
-        )
+def read_extended(schema: type[S], path: Path, merged: Sequence[str]) -> S:
+    """The file as `schema`, or an InputError with every problem and its line.
 
-
-def validate(schema: type[S], document: Mapping[Text, Any], place: Place) -> S:
-    """The document as `schema`, or an InputError with every problem and its line."""
+    It inherits the keys of the file that it `extends`. Under the `merged` keys it does so entry by entry.
+    """
+    document = _inherited(path, merged, ())
     try:
         return schema.model_validate(document)
     except ValidationError as error:
-        raise InputError(_problem(detail, document, place) for detail in error.errors()) from None
+        raise InputError(_problem(detail, document, Place(str(path), 1)) for detail in error.errors()) from None
+
+
+def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) -> dict[Text, Any]:
+    own = read_yaml(path)
+    if (key := find_key(own, "format")) and own[key] not in (str(FORMAT), f"{FORMAT}.0"):
+        raise InputError(f"format {own[key]} is not known to this release, which reads format {FORMAT}. Upgrade sbmlvax.", key.place)
+    key = find_key(own, "extends")
+    if key is None or not isinstance(own[key], Text):
+        return own
+    parent, chain = locate(own[key]), (*children, path.resolve())
+    if parent in chain:
+        raise InputError("these files extend one another in a circle.", key.place)
+    document = _inherited(parent, merged, chain)
+    for name, value in own.items():
+        earlier = document.pop(find_key(document, name.lower()) or name, None)
+        both = name.lower() in merged and isinstance(earlier, dict) and isinstance(value, dict)
+        document[name] = earlier | value if both else value
+    return document
 
 
 def _problem(detail: Mapping[str, Any], node: Any, place: Place) -> Problem:

@@ -12,7 +12,7 @@ from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import POLISH, Descent, descend
 from sbmlvax.optimize.problem import GAIN_AGREEMENT, MOST_STEPS, Problem
 from sbmlvax.optimize.starts import Start
-from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.schedule import AMOUNT, Schedule
 
 POLISHED = 2  # of the best starts that differ
 ATTEMPTS = 4
@@ -58,6 +58,11 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
     tried = [(point, problem.reference(point)) for point in (problem.baseline, *also)]
     for leader in leaders:
         tried += _polish(problem, leader)
+    if problem.policy.spec.may_leave_unused or AMOUNT in problem.policy.columns:
+        # Doses offered beyond what a group takes have no gradient, and would hide that fewer are better.
+        taken = problem.imitate(problem.decisions.schedule(tried[-1][0]), problem.cases[0], as_given=True)
+        if np.abs(taken - tried[-1][0]).max() > 0.05:
+            tried += _polish(problem, replace(leaders[-1], decisions=taken))
     point, values = min(tried, key=lambda each: (goal.violation(each[1]), goal.objective(each[1])))
     if goal.violation(values) > 0:
         broken = [

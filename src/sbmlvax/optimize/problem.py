@@ -72,12 +72,12 @@ class Problem:
         self.correction = reference - self.goal.values(self.surrogate.observe(decisions))
         return reference
 
-    def imitate(self, schedule: Schedule, case: Case) -> Array:
-        """The decisions that come closest to offering what another schedule does."""
+    def imitate(self, schedule: Schedule, case: Case, *, as_given: bool = False) -> Array:
+        """The decisions that come closest to offering what another schedule offers, or what it really gives."""
         edges = self.decisions.edges
         course = self.simulator.run(schedule, case, edges)
         periods, vaccines, groups = self.decisions.size
-        offered = course.between(course.offered, edges)[:, : vaccines * groups]
+        offered = course.between(course.given if as_given else course.offered, edges)[:, : vaccines * groups]
         if not (self.study.allocation and self.study.allocation.pulse):
             offered /= np.diff(edges)[:, None]
         controls = schedule.columns.get(CONTROL, np.empty((len(schedule.edges), 0)))[period_of(schedule.edges, edges)]

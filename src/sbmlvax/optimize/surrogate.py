@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sbmlvax.engines.amici_engine import AmiciEngine
+from sbmlvax.engines.amici_engine import AmiciEngine, Sensitivities
 from sbmlvax.engines.integrator import euler_times
 from sbmlvax.engines.kernel import LANES, Kernel
 from sbmlvax.engines.setting import Settings, Solver
@@ -61,10 +61,10 @@ class Surrogate:
     def use_kernel(self, step: float) -> None:
         self.step, self._solver = step, self._kernel.bind(self._settings, step)
 
-    def use_amici(self) -> None:
+    def use_amici(self, sensitivities: Sensitivities = "adjoint") -> None:
         # Forward sensitivities are AMICI's tested way through a switch that a state triggers.
         switches = self.system.has_state_events or self.system.jumps_on_state
-        engine = AmiciEngine(self.system, "forward" if switches else "adjoint", AMICI_SEARCH_TOLERANCE)
+        engine = AmiciEngine(self.system, "forward" if switches else sensitivities, AMICI_SEARCH_TOLERANCE)
         self.step, self._solver = None, engine.bind(self._settings)
 
     def overdraft_scales(self, case: Case) -> Array:

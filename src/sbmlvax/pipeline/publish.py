@@ -54,5 +54,5 @@ def write_report(job: Job) -> None:
         command = [sys.executable, str(locate(script)), str(job.folder)]
         done = subprocess.run(command, env=os.environ | {"MPLBACKEND": "agg"}, capture_output=True, text=True)
         if done.returncode:
-            raise SbmlvaxError(f"the study's script, {script}, failed: {' '.join(done.stderr.strip().splitlines()[-3:])}")
+            raise SbmlvaxError(f"the study's script, {script}, failed: {done.stderr.strip().rpartition(chr(10))[2]}")
     make_report(job.folder)

@@ -104,7 +104,9 @@ def _compare(session: Session, evaluations: Mapping[Task, Any], rows: Rows) -> N
             rows.add_summary(scenario, label, method, {quantity: value})
     for task, regret in regrets.items() if "regret" not in taken else ():
         across = [regrets.get(task._replace(scenario=scenario)) for scenario in session.worlds(task).values()]
-        worst = {"worst_regret": max(r for r in across if r is not None)} if across and None not in across else {}
+        spec = session.policy(task).spec
+        is_one_plan = across and None not in across and (spec.over or not spec.optimise)
+        worst = {"worst_regret": max(r for r in across if r is not None)} if is_one_plan else {}
         rows.add_summary(task.scenario, task.policy, task.method, {"regret": regret} | worst)
 
 

@@ -56,6 +56,9 @@ def check_schedules(study: Study, policies: Policies) -> None:
     for scenario in study.scenarios:
         with findings.at():
             base = study.case(scenario)
+            for outcome, time in zip(study.outcomes, base.evaluate(o.read_at for o in study.outcomes), strict=True):
+                if not 0 <= time <= base.horizon:
+                    findings.add(f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon.", study.spec.horizon.place)
             if allocation:
                 bounds = base.evaluate(limit.bound for limit in (*allocation.capacity, *allocation.max_doses))
                 if not ((bounds >= 0).all() and base.evaluate([allocation.run_out])[0] > 0):

@@ -60,24 +60,30 @@ class Policy:
     def edges(self, study: Study, case: Case, count: int | None = None) -> Array:
         """The edges of its periods: as its keys say, else `count` equal ones, else the supply's."""
         spec, horizon = self.spec, case.horizon
-        texts = spec.periods or spec.switch_at or ([spec.period_length] if spec.period_length else [])
-        numbers = case.evaluate(study.constant(text) for text in texts)
-        if spec.period_length:
-            if not numbers[0] * MOST_PERIODS >= horizon:
+        periods, length, switches = (
+            case.evaluate(study.constant(text) for text in texts or ())
+            for texts in (spec.periods, [spec.period_length] if spec.period_length else (), spec.switch_at)
+        )
+        if len(length):
+            if not length[0] * MOST_PERIODS >= horizon:
                 raise InputError(f"period_length must make 1 to {MOST_PERIODS} periods.")
-            return np.append(np.arange(0, horizon * (1 - 1e-9), numbers[0]), horizon)
-        if spec.switch_at or len(numbers) > 1:
-            edges = np.concatenate([[0], numbers, [horizon]]) if spec.switch_at else numbers
-            if edges[0] != 0 or abs(edges[-1] - horizon) > 1e-9 * horizon or (np.diff(edges) <= 0).any():
+            edges = np.append(np.arange(0, horizon * (1 - 1e-9), length[0]), horizon)
+        elif len(periods) > 1:
+            if periods[0] != 0 or abs(periods[-1] - horizon) > 1e-9 * horizon or (np.diff(periods) <= 0).any():
                 raise InputError(f"the edges of its periods must rise from 0 to the horizon, {horizon:g}.")
-            return np.append(edges[:-1], horizon)
-        if len(numbers) and not (1 <= numbers[0] <= MOST_PERIODS and numbers[0] % 1 == 0):
-            raise InputError(f"periods must be a whole number from 1 to {MOST_PERIODS}, or a list of edges.")
-        if len(numbers) or count:
-            return np.linspace(0, horizon, int(numbers[0] if len(numbers) else count or 1) + 1)
-        if len(case.supply_edges) > 2 or (study.allocation and study.allocation.pulse):
-            return case.supply_edges
-        return np.linspace(0, horizon, DEFAULT_PERIODS + 1)
+            edges = np.append(periods[:-1], horizon)
+        elif len(periods) or len(switches) or count:
+            whole = periods[0] if len(periods) else 1 if len(switches) else count or 1
+            if not (1 <= whole <= MOST_PERIODS and whole % 1 == 0):
+                raise InputError(f"periods must be a whole number from 1 to {MOST_PERIODS}, or a list of edges.")
+            edges = np.linspace(0, horizon, int(whole) + 1)
+        elif len(case.supply_edges) > 2 or (study.allocation and study.allocation.pulse):
+            edges = case.supply_edges
+        else:
+            edges = np.linspace(0, horizon, DEFAULT_PERIODS + 1)
+        if not (np.diff(switches, prepend=0, append=horizon) > 0).all():
+            raise InputError(f"switch_at must rise, and lie between 0 and the horizon, {horizon:g}.")
+        return columns.union_of_edges(edges, switches)
 
 
 @dataclass(frozen=True)
@@ -105,7 +111,8 @@ def read_policies(study: Study) -> Policies:
             if spec.replay is None:
                 policies[policy.name] = policy
             else:
-                policies |= {f"{name}@{w}": replace(policy, name=f"{name}@{w}", world=w) for w in study.spec.worlds}
+                names = {f"{name.removesuffix('@')}@{world}": str(world) for world in study.spec.worlds}
+                policies |= {own: replace(policy, name=own, world=world) for own, world in names.items()}
     findings.raise_any()
     with findings.at(baseline.place, "compare_with"):
         if baseline not in policies or not policies[baseline].is_fixed:
@@ -131,8 +138,8 @@ def _read(study: Study, name: Text, spec: PolicySpec, specs: Mapping[Text, Polic
             raise InputError("it shares doses, but the study has no supply.")
     if spec.optimise is None and (extra := [key for key in _ONLY_OPTIMISED if key in spec.model_fields_set]):
         raise InputError(f"{listed(extra)} belongs to an optimised policy. Add 'optimise: stepwise'.")
-    if sum(key is not None for key in (spec.periods, spec.period_length, spec.switch_at)) > 1:
-        raise InputError("give only one of periods, period_length and switch_at.")
+    if spec.periods and spec.period_length:
+        raise InputError("give periods or period_length, not both.")
     scenarios = matching(spec.scenarios, study.scenarios, "scenario")
     if spec.replay or spec.over == "worlds":
         scenarios = [s for s in scenarios if worlds_of(s, study.spec.worlds, scenarios)]

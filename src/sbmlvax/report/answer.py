@@ -28,7 +28,7 @@ def headline(view: View) -> str:
     part = f" ({percent(abs(gain / before))})" if before else ""
     return (
         f"Compared with {baseline}, the policy {policy} {_amount(gain, view.unit, view.study['sign'])}{part}. "
-        f"By {view.time_unit} {number(view.study['horizon'])} it has {view.unit} at {number(after)} instead of {number(before)}."
+        f"{view.unit[0].upper()}{view.unit[1:]} by {view.time_unit} {number(view.study['horizon'])}: {number(after)} instead of {number(before)}."
     )
 
 

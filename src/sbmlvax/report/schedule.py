@@ -68,11 +68,15 @@ def plan(view: View) -> Iterator[Picture | Table]:
         yield _heat_map(view, rows)
     edges, _ = _wide(rows, "doses_given")
     kept = np.unique(edges[np.linspace(0, len(edges) - 1, min(len(edges), MOST_TABLE_PERIODS + 1)).round().astype(int)])
-    spans = rows.assign(span=np.searchsorted(kept, rows.start, side="right") - 1)
-    doses = spans.pivot_table("doses_given", ["vaccine", "group"], "span", "sum", sort=False)
-    columns = ["vaccine", "group", *(f"{number(kept[i])}\u2013{number(kept[i + 1])}" for i in doses)]
-    caption = f"Doses given under {view.recommended}, by {view.time_label}. allocation.csv has every period"
-    yield Table(caption, columns, doses.reset_index().to_numpy().tolist(), folded=len(doses) > 12)
+    rows = rows.assign(span=np.searchsorted(kept, rows.start, side="right") - 1)
+    doses = rows.pivot_table("doses_given", ["vaccine", "group"], "span", "sum", sort=False)
+    spans = [f"{number(kept[i])}\u2013{number(kept[i + 1])}" for i in doses]
+    caption = f"Doses given under {view.recommended}. allocation.csv has every period"
+    if len(doses) < len(doses.columns):  # the longer side goes down the page
+        names = [group + f", {vaccine}" * (rows.vaccine.nunique() > 1) for vaccine, group in doses.index]
+        yield Table(caption, [view.time_label, *names], [[span, *row] for span, row in zip(spans, doses.T.to_numpy().tolist(), strict=True)])
+    else:
+        yield Table(caption, ["vaccine", "group", *spans], doses.reset_index().to_numpy().tolist(), folded=len(doses) > 12)
 
 
 def _stacked(view: View, value: str, name: str, caption: str) -> Picture:
@@ -134,7 +138,9 @@ def search(view: View) -> Iterator[Picture | Table]:
         behind = ends - ends[:1]
         axes.plot(np.arange(1, len(ends) + 1), behind, "o", markersize=4, color=view.colour(policy))
         close = 1e-3 * abs(view.gain(policy))
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(close or 1)))
+        linear = 10 ** np.floor(np.log10(close or 1))
+        axes.set_yscale("symlog", linthresh=linear)
+        axes.set_ylim(-0.1 * linear, max(10 * linear, 2 * behind.max(initial=0)))
         label(axes, "starts, best first", "behind the best start", policy)
         counts.append([policy, len(own), int((behind <= close).sum()), *(int((own.status == s).sum()) for s in ("infeasible", "failed"))])
     yield Picture("starts", "Where each start ended, in the objective's unit. A long flat floor means that many starts agree.", png(figure))

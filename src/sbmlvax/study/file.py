@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sbmlvax.inputs.errors import InputError, Place
-from sbmlvax.inputs.yamlfile import Text, check_format, find_key, locate, read_yaml, validate
+from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_yaml
 from sbmlvax.study.schema import StudySpec
 
 _FILE_KEYS = ("extends", "model", "table", "file", "schedule", "counts", "petab", "script")
@@ -14,24 +14,7 @@ _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves"
 
 
 def read_study_spec(path: Path) -> StudySpec:
-    return validate(StudySpec, _document(path, ()), Place(str(path), 1))
-
-
-def _document(path: Path, children: tuple[Path, ...]) -> dict[Text, Any]:
-    own = read_yaml(path)
-    check_format(own, path)
-    key = find_key(own, "extends")
-    if key is None or not isinstance(own[key], Text):
-        return own
-    parent = locate(own[key])
-    if parent in (*children, path.resolve()):
-        raise InputError("these studies extend one another in a circle.", key.place)
-    inherited = _document(parent, (*children, path.resolve()))
-    for name, value in own.items():
-        earlier = inherited.pop(find_key(inherited, name.lower()) or name, None)
-        both = name.lower() in _MERGED_KEYS and isinstance(earlier, dict) and isinstance(value, dict)
-        inherited[name] = earlier | value if both else value
-    return inherited
+    return read_extended(StudySpec, path, _MERGED_KEYS)
 
 
 def _named_files(node: object) -> Iterator[Path]:

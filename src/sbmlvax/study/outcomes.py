@@ -8,7 +8,8 @@ from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, sym
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, compare, sym
+from sbmlvax.model.network import Event
 from sbmlvax.study.schema import OutcomeSpec
 
 
@@ -22,6 +23,7 @@ class Outcome:
     is_peak: bool
     unit: str
     stratum: Stratum
+    read_at: Expr = ZERO  # a time that the horizon must reach
 
 
 def add_outcomes(scope: Scope, specs: Mapping[Text, OutcomeSpec]) -> list[Outcome]:
@@ -34,6 +36,8 @@ def add_outcomes(scope: Scope, specs: Mapping[Text, OutcomeSpec]) -> list[Outcom
                 raise InputError("give exactly one of final, integral and peak.")
             if spec.discount and not spec.integral:
                 raise InputError("only an integral is discounted.")
+            if spec.at and not spec.final:
+                raise InputError("'at' goes with 'final'.")
             declared[key] = declare(scope, key)
     for key, declaration in declared.items():
         total = Text(f"{declaration.name}_total", key.place)
@@ -50,14 +54,18 @@ def add_outcomes(scope: Scope, specs: Mapping[Text, OutcomeSpec]) -> list[Outcom
             cells = scope.select(name)
             for id_, stratum in cells:
                 formula = scope.formula(spec.final or spec.integral or spec.peak or "", stratum)
+                read_at = ZERO
                 if spec.integral:
                     discount = scope.formula(spec.discount, stratum) if spec.discount else ZERO
                     model.change(id_, rate=call("exp", -discount * TIME) * formula)
+                elif spec.at:
+                    trigger = compare(">=", TIME, read_at := scope.formula(spec.at, stratum))
+                    model.events.append(Event(model.fresh_id("read", id_), trigger, {id_: formula}, True, False, -1e9))
                 else:
                     model.change(id_, initial=None, rule=formula)
                 levels = [level for _, level in stratum.values()]
                 quantity, group = "_".join([name, *levels]), "/".join(levels)
-                outcomes.append(Outcome(quantity, id_, name, group, sign, bool(spec.peak), unit, stratum))
+                outcomes.append(Outcome(quantity, id_, name, group, sign, bool(spec.peak), unit, stratum, read_at))
             if key in totals:
                 (id_,) = model.symbols[totals[key].name].cells.values()
                 model.change(id_, initial=None, rule=add(sym(cell) for cell, _ in cells))

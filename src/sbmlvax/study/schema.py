@@ -61,6 +61,7 @@ class ControlSpec(Section):
 
 class OutcomeSpec(Section):
     final: Text | None = Field(None, description="A formula at the horizon.")
+    at: Text | None = Field(None, description="The time at which `final` is read, if not the horizon.")
     integral: Text | None = Field(None, description="A formula integrated over time.")
     peak: Text | None = Field(None, description="A formula's largest value over time.")
     discount: Text | None = Field(None, description="The rate at which an integral is discounted.")
@@ -97,7 +98,7 @@ class PolicySpec(Section):
     controls: dict[Text, Texts] = Field({}, description="Control -> value, or one for each period.")
     periods: Texts | None = Field(None, description="How many equal periods, or all their edges.")
     period_length: Text | None = None
-    switch_at: Texts | None = Field(None, description="The times at which a new period starts.")
+    switch_at: Texts | None = Field(None, description="Times at which a further period starts.")
     min_share: ByLevel | None = None
     max_share: ByLevel | None = None
     may_leave_unused: bool = False
@@ -199,7 +200,6 @@ class StockpileSpec(Section):
 
 
 class StudySpec(Definitions):
-    extends: Text | None = Field(None, description="A study whose keys this one inherits.")
     title: Text | None = None
     question: Text | None = None
     notes: Texts = Field([], description="Credits and caveats for the report.")

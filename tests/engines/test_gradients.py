@@ -1,0 +1,117 @@
+import json
+
+import numpy as np
+import pytest
+from support import STUDIES, runner, sbml_file
+
+from sbmlvax.engines.amici_engine import AmiciEngine
+from sbmlvax.engines.kernel import Kernel
+from sbmlvax.engines.setting import Settings
+from sbmlvax.engines.system import lower
+from sbmlvax.grammar.scope import Scope
+from sbmlvax.optimize.surrogate import Surrogate
+from sbmlvax.pipeline.session import Session
+from sbmlvax.policy.decisions import Decisions
+from sbmlvax.sbml.load import read_model
+
+
+def differences(function, point, step):
+    nudges = step * np.eye(point.size).reshape(-1, *point.shape)
+    return np.array([function(point + n) - function(point - n) for n in nudges]).reshape(point.shape) / (2 * step)
+
+
+def close(found, expected, tolerance):
+    return np.abs(found - expected).max() <= tolerance * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("policy", ["stepwise_unrestricted", "spline_unrestricted"])
+def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
+    session = Session(STUDIES / "huth.yaml")
+    case, policy = session.study.case("baseline"), session.policies.by_name[policy]
+    decisions = Decisions(session.study, policy, case)
+    surrogate = Surrogate(session.simulator("amici"), policy, [case], decisions, [0, 1])
+    point, seeds = decisions.random(np.random.default_rng(4)), np.array([[[1.0, 0.7]]])
+
+    def gradient():
+        surrogate.observe(point)
+        return surrogate.pull(point, seeds)
+
+    surrogate.use_kernel(0.125)
+    kernel = gradient()
+    assert close(kernel, differences(lambda p: (surrogate.observe(p) * seeds).sum(), point, 1e-5), 1e-7)
+    for sensitivities in ("adjoint", "forward"):
+        surrogate.use_amici(sensitivities)
+        assert close(gradient(), kernel, 1e-5)
+
+
+def bound(path, observed, inputs, edges, times, changes=({},)):
+    model = read_model(path)
+    system = lower(model, [Scope(model).formula(text) for text in observed], inputs)
+    return system, [Settings(system)(own, np.array(edges, dtype=float), np.array(times, dtype=float)) for own in changes]
+
+
+def test_the_gradient_through_an_initial_assignment(data):
+    path = data / "sbml/Bertozzi_PNAS2020/model.xml"
+    values = {"N_": 39560000, "gamma_": 0.039032488375217576}
+
+    def recovered(point):
+        simulator = runner(path)
+        for name, value in (values | {"R0_": point[0], "I0_": point[1]}).items():
+            simulator[f"init({name})"] = value
+        simulator.reset()
+        return simulator.simulate(0, 100, 2, ["R_"])[-1, 0]
+
+    point = np.array([4.92721680123473, 232.90259817432732])
+    system, settings = bound(path, ["R_"], ["R0_", "I0_"], [0, 100], [100], [values])
+    engines = [AmiciEngine(system, kind).bind(settings) for kind in ("forward", "adjoint")]
+    for solver in (*engines, Kernel(system, adjoint=True).bind(settings, 0.1)):
+        assert solver.forward(point[None, None])[0, 0, 0] == pytest.approx(20659311.8, rel=1e-7)
+        assert solver.backward(np.ones((1, 1, 1))).ravel() == pytest.approx(differences(recovered, point, 1e-3), rel=1e-4)
+
+
+@pytest.mark.parametrize("trigger", ["time >= 1.5", "X < 6"])
+def test_the_gradient_through_an_event_and_at_several_times(tmp_path, trigger):
+    path = sbml_file(tmp_path / "m.xml", {"X": 10, "Y": 0}, [({"X": 1}, {"Y": 1}, "a * X")], {"a": 1, "b": 1}, events=[(trigger, {"Y": "Y * b + X"})])
+    system, settings = bound(path, ["Y", "a * X"], ["a", "b"], [0, 1, 3], [0.5, 2, 3])
+    inputs, seeds = np.array([[[0.3, 2.0], [0.5, 0.7]]]), np.random.default_rng(0).random((1, 3, 2))
+    solvers = [AmiciEngine(system, "forward").bind(settings)]
+    if not system.has_state_events:
+        solvers += [AmiciEngine(system, "adjoint").bind(settings), Kernel(system, adjoint=True).bind(settings, 0.02)]
+    expected = differences(lambda u: (solvers[0].forward(u) * seeds).sum(), inputs, 1e-4)
+    for solver in solvers:
+        solver.forward(inputs)
+        assert close(solver.backward(seeds), expected, 1e-5)
+
+
+@pytest.mark.parametrize("euler", [False, True])
+def test_matrix_loops_long_functions_and_lanes(write, euler):
+    """41 places are enough for a matrix product and for code in several parts. Ten cases fill two sets of lanes."""
+    count, generator = 41, np.random.default_rng(1)
+    matrix = generator.random((count, count)) / count
+    write("c.txt", "\n".join(" ".join(map(repr, row)) for row in matrix.tolist()))
+    model = {
+        "axes": {"place": list(range(count))},
+        "compartments": {"S": ["place"], "I": ["place"]},
+        "parameters": {"C": {"by": ["place", "place"], "table": "c.txt", "labels": False}, "u[place]": 0, "beta": 1},
+        "initial": {"S": 1, "I": "0.01 * (1 + number(place))"},
+        "transitions": {
+            "infection": {"from": "S", "to": "I", "per_person": "beta * sum(C[place, other] * I[other] for other in place)"},
+            "removal": {"from": ["S", "I"], "per_person": "min(u, 1 + S) / (1 + exp(-I)) + if(beta > 1.4, 0.1, 0)"},
+        },
+    }
+    betas = np.linspace(1, 2, 10)
+    path = write("m.yaml", json.dumps(model))
+    system, settings = bound(path, ["sum(I)"], [f"u_{i}" for i in range(count)], [0, 2], [2], [{"beta": beta} for beta in betas])
+    inputs = np.tile(generator.random(count), (10, 1, 1))
+    together = Kernel(system, euler=euler, adjoint=True, lanes=8).bind(settings, 0.1)
+    alone = Kernel(system, euler=euler, adjoint=True).bind(settings[-1:], 0.1)
+    assert together.forward(inputs)[-1] == alone.forward(inputs[-1:])[0]
+    gradient = alone.backward(np.ones((1, 1, 1)))
+    assert np.array_equal(together.backward(np.ones((10, 1, 1)))[-1], gradient[0])
+    assert close(gradient, differences(lambda u: alone.forward(u).sum(), inputs[-1:], 1e-5), 1e-7)
+    if euler:
+        s, i = np.ones(count), 0.01 * np.arange(1, count + 1)
+        for _ in range(20):
+            new, out = 2 * (matrix @ i) * s, inputs[0, 0] / (1 + np.exp(-i)) + 0.1
+            s, i = s - 0.1 * (new + out * s), i + 0.1 * (new - out * i)
+        assert alone.forward(inputs[-1:]).item() == pytest.approx(i.sum(), rel=1e-12)
