@@ -52,7 +52,11 @@ def environment(**more):
 def command(*words, cwd=None, fails=False, **variables):
     """Run `python -m <words>`. It must end as expected, and never with a traceback."""
     done = subprocess.run(
-        [sys.executable, "-m", *map(str, words)], cwd=cwd, env=environment(**variables), capture_output=True, text=True
+        [sys.executable, "-m", *map(str, words)],
+        cwd=cwd,
+        env=environment(**variables),
+        capture_output=True,
+        text=True,
     )
     said = done.stdout + done.stderr
     assert bool(done.returncode) == fails, said

@@ -18,7 +18,7 @@ allocation: {drives: doses, groups: [country]}
 outcomes:
   deaths[country]: sum(D)
 
-starts: 6
+starts: 16
 policies:
   pro_rata: {rule: population}
   stepwise_unrestricted: {optimise: stepwise}
@@ -26,7 +26,7 @@ policies:
     optimise: stepwise
     constraints: {deaths: {no_worse_than: pro_rata}}
 
-stochastic: {runs: 100, steps: 12000}
+stochastic: {runs: 60, steps: 20000}
 
 curves:
   infectious[strain]: sum(I)

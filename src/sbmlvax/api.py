@@ -48,7 +48,11 @@ class Study:
         session = self._session
         task = Task(method or session.methods[0], scenario, policy)
         here = [policy.name for policy in session.policies.in_scenario(scenario)]
-        for name, kind, known in ((scenario, "scenario", self.scenarios), (policy, "policy", here), (task.method, "method", ["amici", "euler"])):
+        for name, kind, known in (
+            (scenario, "scenario", self.scenarios),
+            (policy, "policy", here),
+            (task.method, "method", ["amici", "euler"]),
+        ):
             if name not in known:
                 raise InputError(f"'{name}' is no {kind} here. {suggest(name, known)}")
         return task
@@ -101,7 +105,14 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
     )
 
 
-def optimise(study: Study, policy: str, scenario: str = BASELINE, *, starts: int | None = None, method: str | None = None) -> Plan:
+def optimise(
+    study: Study,
+    policy: str,
+    scenario: str = BASELINE,
+    *,
+    starts: int | None = None,
+    method: str | None = None,
+) -> Plan:
     """Search for the best plan of an optimised policy, with the study's number of starts or this one."""
     task = study._task(policy, scenario, method)
     if not study._session.policy(task).spec.optimise:
@@ -139,7 +150,11 @@ def stockpile(
     Each of `stages` is a duration and a relative infectiousness. docs/stockpile.md explains the rest.
     """
     described = [Stage(*stage) for stage in stages]
-    populations = read_populations(Path(table), efficacy=efficacy, blind=blind, floor=floor, delay=delay, stages=described)
+    populations = read_populations(
+        Path(table), efficacy=efficacy, blind=blind, floor=floor, delay=delay, stages=described
+    )
     rows = split_stockpile(populations, doses, BASELINE, reserve=reserve, time=delay, gap=gap, most_nodes=nodes)
     rows.add_summary(BASELINE, "parameter", "closed_form", thresholds(populations))
-    return pd.DataFrame(rows.summary, columns=SUMMARY_COLUMNS), pd.DataFrame(rows.allocation, columns=ALLOCATION_COLUMNS)
+    return pd.DataFrame(rows.summary, columns=SUMMARY_COLUMNS), pd.DataFrame(
+        rows.allocation, columns=ALLOCATION_COLUMNS
+    )

@@ -13,7 +13,10 @@ def test_the_petab_likelihood_is_petabs_own_and_its_gradient_is_right(data):
     import petab.v1 as petab
 
     folder = data / "sbml/Bertozzi_PNAS2020"
-    source, likelihood = petab.Problem.from_yaml(str(folder / "problem.yaml")), Likelihood(petab_problem(folder / "problem.yaml", None))
+    source, likelihood = (
+        petab.Problem.from_yaml(str(folder / "problem.yaml")),
+        Likelihood(petab_problem(folder / "problem.yaml", None)),
+    )
     simulated = petab.get_simulation_df(folder / "simulations.tsv")
     expected = -petab.calculate_llh(source.measurement_df, simulated, source.observable_df, source.parameter_df)
     point = likelihood.scaled(source.parameter_df.nominalValue.to_numpy())
@@ -26,7 +29,10 @@ def test_the_petab_likelihood_is_petabs_own_and_its_gradient_is_right(data):
 def test_random_starts_fit_at_least_as_well_as_the_nominal_values(data, tmp_path):
     command("sbmlvax", "calibrate", data / "sbml/Bertozzi_PNAS2020/problem.yaml", "--out", tmp_path, "--starts", 8)
     starts = pd.read_csv(tmp_path / "fit_starts.csv")
-    assert starts.query("origin == 'random'").negative_log_likelihood.min() <= starts.query("origin == 'nominal'").at_start.item()
+    assert (
+        starts.query("origin == 'random'").negative_log_likelihood.min()
+        <= starts.query("origin == 'nominal'").at_start.item()
+    )
     assert (tmp_path / "figures/fit.png").is_file()
 
 

@@ -23,7 +23,13 @@ def inside(low, high):
 
 
 def populations(people, states):
-    return Populations([""] * len(people), np.array(people), HerdEffect(*np.array(states).T), np.ones(len(people)), np.zeros(len(people)))
+    return Populations(
+        [""] * len(people),
+        np.array(people),
+        HerdEffect(*np.array(states).T),
+        np.ones(len(people)),
+        np.zeros(len(people)),
+    )
 
 
 def solve(found, stockpile, **options):
@@ -46,8 +52,12 @@ def test_p1_rises_then_falls_and_a_dose_never_adds_infections(state):
 @given(STATES)
 def test_p2_convex_then_concave_with_the_tangent_at_the_dose_optimal_fraction(state):
     herd, s = HerdEffect(*state), state[1]
-    assert (np.diff(herd.slope(inside(0, herd.inflection))) > 0).all() and (np.diff(herd.slope(inside(herd.inflection, s))) < 0).all()
-    assert (np.diff(herd.per_dose(inside(0, herd.dose_optimal))) > 0).all() and (np.diff(herd.per_dose(inside(herd.dose_optimal, s))) < 0).all()
+    assert (np.diff(herd.slope(inside(0, herd.inflection))) > 0).all() and (
+        np.diff(herd.slope(inside(herd.inflection, s))) < 0
+    ).all()
+    assert (np.diff(herd.per_dose(inside(0, herd.dose_optimal))) > 0).all() and (
+        np.diff(herd.per_dose(inside(herd.dose_optimal, s))) < 0
+    ).all()
     assert herd.slope(herd.dose_optimal) == pytest.approx(herd.per_dose(herd.dose_optimal), abs=1e-6)
     assert herd.inflection <= herd.dose_optimal <= herd.critical
 
@@ -56,7 +66,10 @@ def test_p2_convex_then_concave_with_the_tangent_at_the_dose_optimal_fraction(st
 def test_p3_three_shapes(state):
     herd, (r0, s, _) = HerdEffect(*state), state
     assert herd.convexity_threshold > 1 / r0
-    assert (herd.inflection > 0, herd.dose_optimal > 0, herd.critical > 0) == (*[s > herd.convexity_threshold] * 2, s > 1 / r0)
+    assert (herd.inflection > 0, herd.dose_optimal > 0, herd.critical > 0) == (
+        *[s > herd.convexity_threshold] * 2,
+        s > 1 / r0,
+    )
 
 
 @given(st.floats(1.5, 10), st.floats(0.8, 0.99))
@@ -84,7 +97,11 @@ def test_p6_one_slope_and_at_most_one_exception(rows, part):
     assert (served & (fraction < herd.inflection - 1e-4)).sum() <= 1 and (fraction <= herd.critical + 1e-4).all()
     if served.any():
         slopes = herd.slope(fraction)
-        assert np.ptp(slopes[served]) < 5e-3 and slopes[served].min() > 0 and (slopes[~served] <= slopes[served].max() + 5e-3).all()
+        assert (
+            np.ptp(slopes[served]) < 5e-3
+            and slopes[served].min() > 0
+            and (slopes[~served] <= slopes[served].max() + 5e-3).all()
+        )
 
 
 @settings(max_examples=30)
@@ -103,12 +120,20 @@ def test_p8_the_bound_tops_every_split_and_scales(rows, part, factor):
     found, none = populations(people, states), np.zeros(3)
     stockpile = part * found.most_doses.sum()
     proof = solve(found, stockpile)
-    grid = [stockpile * np.array([a, b, 30 - a - b]) / 30 for a, b in itertools.product(range(31), repeat=2) if a + b <= 30]
+    grid = [
+        stockpile * np.array([a, b, 30 - a - b]) / 30 for a, b in itertools.product(range(31), repeat=2) if a + b <= 30
+    ]
     rivals = [heuristic(found, stockpile, none), pro_rata(found, stockpile, none)]
     assert [doses.sum() for doses in (proof.doses, *rivals)] == pytest.approx([stockpile] * 3, rel=1e-9)
     best_rival = found.averted(np.minimum([*rivals, *grid], found.most_doses)).sum(axis=1).max()
-    assert proof.gap <= 1e-6 and proof.bound >= proof.averted >= best_rival * (1 - 1e-6) and proof.bound >= best_rival * (1 - 1e-10)
-    assert solve(populations(factor * found.people, states), factor * stockpile).averted == pytest.approx(factor * proof.averted, rel=2e-6)
+    assert (
+        proof.gap <= 1e-6
+        and proof.bound >= proof.averted >= best_rival * (1 - 1e-6)
+        and proof.bound >= best_rival * (1 - 1e-10)
+    )
+    assert solve(populations(factor * found.people, states), factor * stockpile).averted == pytest.approx(
+        factor * proof.averted, rel=2e-6
+    )
 
 
 @pytest.mark.parametrize("infectious", [1e-2, 1e-7, 1e-12, 1e-300])

@@ -24,18 +24,25 @@ def test_a_pro_rata_reserve(reserve, effect):
 def test_floors_hold_for_every_policy():
     _, allocation = sbmlvax.stockpile(THREE, 8000, floor=0.05)
     doses = allocation.pivot(index="policy", columns="group", values="doses_given")
-    assert (doses >= np.array([500, 1000, 2000]) - 1e-6).all(axis=None) and doses.sum(axis=1).tolist() == pytest.approx([8000] * 3)
+    assert (doses >= np.array([500, 1000, 2000]) - 1e-6).all(axis=None) and doses.sum(axis=1).tolist() == pytest.approx(
+        [8000] * 3
+    )
 
 
 def test_half_the_efficacy_needs_twice_the_doses():
-    assert values(THREE, 16_000, efficacy=0.5).infections_averted == pytest.approx(values(THREE, 8000).infections_averted, rel=1e-6)
+    assert values(THREE, 16_000, efficacy=0.5).infections_averted == pytest.approx(
+        values(THREE, 8000).infections_averted, rel=1e-6
+    )
 
 
 def test_blind_delivery_with_unlike_efficacies_against_a_scan(write):
     table = write("t.csv", f"{HEADER},efficacy\na,1000,2,0.9,0.01,0.9\nb,3000,3,0.6,0.02,0.7\n")
     doses = np.linspace(0, 1000, 20_001)
     averted = 0
-    for people, herd, takes, own in ((1000, sbmlvax.HerdEffect(2, 0.9, 0.01), 0.81, doses), (3000, sbmlvax.HerdEffect(3, 0.6, 0.02), 0.42, 1500 - doses)):
+    for people, herd, takes, own in (
+        (1000, sbmlvax.HerdEffect(2, 0.9, 0.01), 0.81, doses),
+        (3000, sbmlvax.HerdEffect(3, 0.6, 0.02), 0.42, 1500 - doses),
+    ):
         averted = averted + people * (herd(takes * own / people) - herd(0)) + takes * own
     assert values(table, 1500, blind=True).infections_averted == pytest.approx(averted.max(), rel=2e-6)
 
@@ -51,7 +58,9 @@ def test_stages_and_a_delay_against_the_equations(write):
     at_pulse = run([0.98, 0.01, 0, 0.005], 6)
     expected = 1000 * (run(at_pulse - np.array([0.3, 0, 0, 0]), 2000)[0] - run(at_pulse, 2000)[0])
     table = write("t.csv", f"{HEADER},infectious_3\na,1000,2.5,0.98,0.01,0.005\n")
-    assert values(table, 300, delay=6, stages=[(3, 0), (2, 1), (4, 0.5)]).additional_herd_effect == pytest.approx(expected, abs=1e-5)
+    assert values(table, 300, delay=6, stages=[(3, 0), (2, 1), (4, 0.5)]).additional_herd_effect == pytest.approx(
+        expected, abs=1e-5
+    )
 
 
 def test_more_doses_than_people():

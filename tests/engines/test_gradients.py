@@ -30,24 +30,29 @@ def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
     case, policy = session.study.case("baseline"), session.policies.by_name[policy]
     decisions = Decisions(session.study, policy, case)
     surrogate = Surrogate(session.simulator("amici"), policy, [case], decisions, [0, 1])
-    point, seeds = decisions.random(np.random.default_rng(4)), np.array([[[1.0, 0.7]]])
+    seeds, middle = np.array([[[1.0, 0.7]]]), (decisions.lower + decisions.upper) / 2
+    unequal = decisions.random(np.random.default_rng(4))
 
-    def gradient():
+    def gradient(point):
         surrogate.observe(point)
         return surrogate.pull(point, seeds)
 
-    surrogate.use_kernel(0.125)
-    kernel = gradient()
-    assert close(kernel, differences(lambda p: (surrogate.observe(p) * seeds).sum(), point, 1e-5), 1e-7)
-    for sensitivities in ("adjoint", "forward"):
-        surrogate.use_amici(sensitivities)
-        assert close(gradient(), kernel, 1e-5)
+    # Under the unequal plan a country runs out of people. At that kink the kernel converges only in first order.
+    for point, step, tolerance in ((middle + (unequal - middle) / 5, 1 / 8, 1e-5), (unequal, 1 / 128, 1e-4)):
+        surrogate.use_kernel(step)
+        kernel = gradient(point)
+        assert close(kernel, differences(lambda p: (surrogate.observe(p) * seeds).sum(), point, 1e-6), 1e-6)
+        for sensitivities in ("adjoint", "forward"):
+            surrogate.use_amici(sensitivities)
+            assert close(gradient(point), kernel, tolerance)
 
 
 def bound(path, observed, inputs, edges, times, changes=({},)):
     model = read_model(path)
     system = lower(model, [Scope(model).formula(text) for text in observed], inputs)
-    return system, [Settings(system)(own, np.array(edges, dtype=float), np.array(times, dtype=float)) for own in changes]
+    return system, [
+        Settings(system)(own, np.array(edges, dtype=float), np.array(times, dtype=float)) for own in changes
+    ]
 
 
 def test_the_gradient_through_an_initial_assignment(data):
@@ -66,17 +71,28 @@ def test_the_gradient_through_an_initial_assignment(data):
     engines = [AmiciEngine(system, kind).bind(settings) for kind in ("forward", "adjoint")]
     for solver in (*engines, Kernel(system, adjoint=True).bind(settings, 0.1)):
         assert solver.forward(point[None, None])[0, 0, 0] == pytest.approx(20659311.8, rel=1e-7)
-        assert solver.backward(np.ones((1, 1, 1))).ravel() == pytest.approx(differences(recovered, point, 1e-3), rel=1e-4)
+        assert solver.backward(np.ones((1, 1, 1))).ravel() == pytest.approx(
+            differences(recovered, point, 1e-3), rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("trigger", ["time >= 1.5", "X < 6"])
 def test_the_gradient_through_an_event_and_at_several_times(tmp_path, trigger):
-    path = sbml_file(tmp_path / "m.xml", {"X": 10, "Y": 0}, [({"X": 1}, {"Y": 1}, "a * X")], {"a": 1, "b": 1}, events=[(trigger, {"Y": "Y * b + X"})])
+    path = sbml_file(
+        tmp_path / "m.xml",
+        {"X": 10, "Y": 0},
+        [({"X": 1}, {"Y": 1}, "a * X")],
+        {"a": 1, "b": 1},
+        events=[(trigger, {"Y": "Y * b + X"})],
+    )
     system, settings = bound(path, ["Y", "a * X"], ["a", "b"], [0, 1, 3], [0.5, 2, 3])
     inputs, seeds = np.array([[[0.3, 2.0], [0.5, 0.7]]]), np.random.default_rng(0).random((1, 3, 2))
     solvers = [AmiciEngine(system, "forward").bind(settings)]
     if not system.has_state_events:
-        solvers += [AmiciEngine(system, "adjoint").bind(settings), Kernel(system, adjoint=True).bind(settings, 0.02)]
+        solvers += [
+            AmiciEngine(system, "adjoint").bind(settings),
+            Kernel(system, adjoint=True).bind(settings, 0.02),
+        ]
     expected = differences(lambda u: (solvers[0].forward(u) * seeds).sum(), inputs, 1e-4)
     for solver in solvers:
         solver.forward(inputs)
@@ -92,16 +108,29 @@ def test_matrix_loops_long_functions_and_lanes(write, euler):
     model = {
         "axes": {"place": list(range(count))},
         "compartments": {"S": ["place"], "I": ["place"]},
-        "parameters": {"C": {"by": ["place", "place"], "table": "c.txt", "labels": False}, "u[place]": 0, "beta": 1},
+        "parameters": {
+            "C": {"by": ["place", "place"], "table": "c.txt", "labels": False},
+            "u[place]": 0,
+            "beta": 1,
+        },
         "initial": {"S": 1, "I": "0.01 * (1 + number(place))"},
         "transitions": {
-            "infection": {"from": "S", "to": "I", "per_person": "beta * sum(C[place, other] * I[other] for other in place)"},
-            "removal": {"from": ["S", "I"], "per_person": "min(u, 1 + S) / (1 + exp(-I)) + if(beta > 1.4, 0.1, 0)"},
+            "infection": {
+                "from": "S",
+                "to": "I",
+                "per_person": "beta * sum(C[place, other] * I[other] for other in place)",
+            },
+            "removal": {
+                "from": ["S", "I"],
+                "per_person": "min(u, 1 + S) / (1 + exp(-I)) + if(beta > 1.4, 0.1, 0)",
+            },
         },
     }
     betas = np.linspace(1, 2, 10)
     path = write("m.yaml", json.dumps(model))
-    system, settings = bound(path, ["sum(I)"], [f"u_{i}" for i in range(count)], [0, 2], [2], [{"beta": beta} for beta in betas])
+    system, settings = bound(
+        path, ["sum(I)"], [f"u_{i}" for i in range(count)], [0, 2], [2], [{"beta": beta} for beta in betas]
+    )
     inputs = np.tile(generator.random(count), (10, 1, 1))
     together = Kernel(system, euler=euler, adjoint=True, lanes=8).bind(settings, 0.1)
     alone = Kernel(system, euler=euler, adjoint=True).bind(settings[-1:], 0.1)

@@ -23,8 +23,10 @@ def test_a_hundred_doses_a_day_for_fifty_days(write, method, people, vaccinated,
     options = {"runs": 20} if method in METHODS[3:] else {"step": 1} if method == "euler" else {}
     table = sbmlvax.simulate(path, 50, points=51, changes={"N": people}, method=method, **options)
     for _, end in table[table.time == 50].iterrows():
-        assert [end.V, end.vaccination_given, end.vaccination_unused] == pytest.approx([vaccinated, vaccinated, unused], abs=1e-4)
-    assert (table.S > -1e-6).all() and (table.V <= 100 * table.time + 1e-6).all()
+        assert [end.V, end.vaccination_given, end.vaccination_unused] == pytest.approx(
+            [vaccinated, vaccinated, unused], abs=1e-4
+        )
+    assert (table.S > -1e-6).all() and (100 * table.time + 1e-6 >= table.V).all()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -43,7 +45,9 @@ def test_a_half_day_pulse_between_outputs_is_not_skipped(tmp_path, method, rate,
     path = sbml_file(tmp_path / "m.xml", {"X": 0}, [({}, {"X": 1}, rate)], {"k": 0}, events=events)
     stochastic = method in METHODS[3:]
     table = sbmlvax.simulate(path, 100, points=3, method=method, **({"runs": 400} if stochastic else {}))
-    assert table.X[table.time == 100].mean() == pytest.approx(500, abs=4 * np.sqrt(500 / 400) if stochastic else 1 if method == "euler" else 1e-5)
+    assert table.X[table.time == 100].mean() == pytest.approx(
+        500, abs=4 * np.sqrt(500 / 400) if stochastic else 1 if method == "euler" else 1e-5
+    )
 
 
 def test_output_times_do_not_shorten_euler_steps(tmp_path):
@@ -60,7 +64,19 @@ def test_a_stiff_model_is_solved(tmp_path):
 def test_a_value_compiles_nothing_and_a_rate_law_never_runs_old_code(write, tmp_path):
     def recovered(text, *more):
         out = tmp_path / "out.csv"
-        command("sbmlvax", "simulate", write("m.yaml", text), "--until", 30, "--method", "rk4", "--out", out, *more, SBMLVAX_CACHE=str(tmp_path / "cache"))
+        command(
+            "sbmlvax",
+            "simulate",
+            write("m.yaml", text),
+            "--until",
+            30,
+            "--method",
+            "rk4",
+            "--out",
+            out,
+            *more,
+            SBMLVAX_CACHE=str(tmp_path / "cache"),
+        )
         return out.read_text(), len(list((tmp_path / "cache").glob("*/kernel.so")))
 
     (first, one), (slower, still_one) = recovered(SIR), recovered(SIR, "--set", "gamma=0.05")

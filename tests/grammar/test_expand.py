@@ -29,8 +29,25 @@ def test_each_example_is_valid_sbml(path):
     assert document.getModel().getNumReactions() > 0
 
 
-AWKWARD = ["=1+1", "<b>x</b>", "a; rm x", "Forlì-Cesena", "L'Aquila", "0-4", "NO", "1e-3", "a_b", "a b", "&lt;", "%26", "東京", "*/"]
-LABELS = st.sampled_from(AWKWARD) | st.text(st.characters(categories=["L", "N", "P", "S"], max_codepoint=0x2FF), min_size=1, max_size=6)
+AWKWARD = [
+    "=1+1",
+    "<b>x</b>",
+    "a; rm x",
+    "Forlì-Cesena",
+    "L'Aquila",
+    "0-4",
+    "NO",
+    "1e-3",
+    "a_b",
+    "a b",
+    "&lt;",
+    "%26",
+    "東京",
+    "*/",
+]
+LABELS = st.sampled_from(AWKWARD) | st.text(
+    st.characters(categories=["L", "N", "P", "S"], max_codepoint=0x2FF), min_size=1, max_size=6
+)
 
 
 @settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -112,7 +129,9 @@ def test_a_switch_starts_its_clock_when_the_state_gets_there(write, tmp_path, wi
 def test_the_generated_file_runs_alone_in_another_simulator(write):
     path = write("m.yaml", SIR.replace("doses[town]: 0", "doses[town]: 50"))
     theirs = runner(write("m.xml", sbml_text(path))).simulate(0, 80, 2, ["R_North", "V_South"])[-1]
-    assert sbmlvax.simulate(path, 80, method="rk4")[["R_North", "V_South"]].iloc[-1].tolist() == pytest.approx(theirs, rel=1e-6)
+    assert sbmlvax.simulate(path, 80, method="rk4")[["R_North", "V_South"]].iloc[-1].tolist() == pytest.approx(
+        theirs, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -139,7 +158,14 @@ def test_mistakes_are_errors(write, old, new, message):
 
 def test_every_problem_is_reported_at_once(write):
     with pytest.raises(InputError) as caught:
-        read_grammar(write("m.yaml", SIR.replace("beta * I", "bta * I").replace("per_person: gamma", "per_person: g").replace("I: 20", "I: x")))
+        read_grammar(
+            write(
+                "m.yaml",
+                SIR.replace("beta * I", "bta * I")
+                .replace("per_person: gamma", "per_person: g")
+                .replace("I: 20", "I: x"),
+            )
+        )
     assert [problem.place.line for problem in caught.value.problems] == [8, 10, 11]
 
 

@@ -13,7 +13,12 @@ from sbmlvax.model.expr import num
 from sbmlvax.model.network import Model
 
 VALUES = {"lambda": 0.5, "E": 2.0, "I": 3.0, "t": 1.5, "gamma": 0.25, "N": 7.0, "pi": 4.0, "sum": 1.25}
-OPERATORS = {"+": (1, operator.add), "-": (1, operator.sub), "*": (2, operator.mul), "/": (2, operator.truediv)}
+OPERATORS = {
+    "+": (1, operator.add),
+    "-": (1, operator.sub),
+    "*": (2, operator.mul),
+    "/": (2, operator.truediv),
+}
 
 
 def evaluate(text):
@@ -34,10 +39,13 @@ def combine(sign, left, right):
 
 
 FORMULAS = st.recursive(
-    st.sampled_from([(name, 3, value) for name, value in VALUES.items()]) | st.floats(0.1, 9).map(lambda x: (f"{x:e}", 3, float(f"{x:e}"))),
-    lambda inner: st.builds(combine, st.sampled_from(list(OPERATORS)), inner, inner)
-    | inner.map(lambda a: (f"-({a[0]})", 3, -a[2]))
-    | st.builds(lambda a, b: (f"max({a[0]}, {b[0]})", 3, max(a[2], b[2])), inner, inner),
+    st.sampled_from([(name, 3, value) for name, value in VALUES.items()])
+    | st.floats(0.1, 9).map(lambda x: (f"{x:e}", 3, float(f"{x:e}"))),
+    lambda inner: (
+        st.builds(combine, st.sampled_from(list(OPERATORS)), inner, inner)
+        | inner.map(lambda a: (f"-({a[0]})", 3, -a[2]))
+        | st.builds(lambda a, b: (f"max({a[0]}, {b[0]})", 3, max(a[2], b[2])), inner, inner)
+    ),
     max_leaves=12,
 )
 
@@ -55,7 +63,16 @@ def test_any_text_gives_a_number_or_a_message(text):
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-E^2", -4), ("E^I^2", 512), ("E**-1", 0.5), ("1 < E < I", 1), ("not E > I and t > 1", 1), ("if(E == 2, 5, 6)", 5), ("ln(E)", math.log(2)), ("mod(N, I)", 1)],
+    [
+        ("-E^2", -4),
+        ("E^I^2", 512),
+        ("E**-1", 0.5),
+        ("1 < E < I", 1),
+        ("not E > I and t > 1", 1),
+        ("if(E == 2, 5, 6)", 5),
+        ("ln(E)", math.log(2)),
+        ("mod(N, I)", 1),
+    ],
 )
 def test_precedence_and_functions(text, value):
     assert evaluate(text) == pytest.approx(value)

@@ -38,6 +38,11 @@ def test_weeks_and_products_that_the_file_lacks_are_errors(write):
 def test_both_layouts_of_the_real_tracker(data):
     codes = {"all": ["COM", "MOD", "AZ", "JANSS", "SPU", "BECNBG", "UNK"]}
     first, last = date.fromisocalendar(2020, 52, 1), date.fromisocalendar(2021, 26, 1)
-    assert sum(read_deliveries(data / "ecdc/vaccine_tracker_2021-06-30.csv", codes, first, last).weekly["all"]) == 423_011_993
-    later = read_deliveries(data / "ecdc/vaccine_tracker_2023_layout_year2020.csv", {"all": ["COM", "MOD", "AZ", "UNK"]}, W53, W53)
+    assert (
+        sum(read_deliveries(data / "ecdc/vaccine_tracker_2021-06-30.csv", codes, first, last).weekly["all"])
+        == 423_011_993
+    )
+    later = read_deliveries(
+        data / "ecdc/vaccine_tracker_2023_layout_year2020.csv", {"all": ["COM", "MOD", "AZ", "UNK"]}, W53, W53
+    )
     assert later.weekly["all"] == [3_508_830]

@@ -27,7 +27,7 @@ def content(path):
         CLEAN.replace(",", "\t").encode(),
         CLEAN.replace(",", ";").replace(".", ",").encode(),
         "sep=;\nname;people;share\nForlì;1.234.567;0,25\nL'Aquila;2.500;50%\n".encode(),
-        "name,people,share\nForlì,\"1,234,567\",25%\nL'Aquila,2 500,5e-1\n".encode(),
+        'name,people,share\nForlì,"1,234,567",25%\nL\'Aquila,2 500,5e-1\n'.encode(),
         "Doses, by province\n\n SHARE ,Name,PEOPLE,\n,,,\n0.5,L'Aquila,2500,\n\n0.25, Forlì ,1234567,\n".encode(),
     ],
 )
@@ -70,7 +70,14 @@ def test_what_is_ambiguous_or_wrong_is_named(write, text, message):
 
 @pytest.mark.parametrize(
     "days",
-    ["2021-02-01 2021-02-14", "01.02.2021 14.02.2021", "1/2/2021 14/2/2021", "02/01/21 02/14/21", "1-Feb-2021 2021/02/14", "2021-W05 2021-02-14T00:00:00"],
+    [
+        "2021-02-01 2021-02-14",
+        "01.02.2021 14.02.2021",
+        "1/2/2021 14/2/2021",
+        "02/01/21 02/14/21",
+        "1-Feb-2021 2021/02/14",
+        "2021-W05 2021-02-14T00:00:00",
+    ],
 )
 def test_date_spellings(write, days):
     table = read_table(write("t.csv", "day,n\n" + "".join(f"{day},1\n" for day in days.split())))

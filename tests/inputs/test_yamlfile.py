@@ -22,14 +22,26 @@ def test_encoding_line_ends_and_the_case_of_keys_change_nothing(write, tmp_path,
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (SIR.replace("transitions", "transitons"), r"line 9: unknown key 'transitons'. Did you mean 'transitions'"),
-        (SIR.replace("per_person: gamma", "per_persn: gamma"), r"line 11: unknown key 'per_persn'.*'per_person'"),
-        (SIR.replace("  gamma: 0.1", "  gamma: 0.1\n  gamma: 0.2"), r"line 6: duplicate key 'gamma' \(first on line 5\)"),
+        (
+            SIR.replace("transitions", "transitons"),
+            r"line 9: unknown key 'transitons'. Did you mean 'transitions'",
+        ),
+        (
+            SIR.replace("per_person: gamma", "per_persn: gamma"),
+            r"line 11: unknown key 'per_persn'.*'per_person'",
+        ),
+        (
+            SIR.replace("  gamma: 0.1", "  gamma: 0.1\n  gamma: 0.2"),
+            r"line 6: duplicate key 'gamma' \(first on line 5\)",
+        ),
         (SIR.replace("  gamma", "\tgamma"), "line 5: not valid YAML"),
         ("format: 2\n" + SIR, "Upgrade sbmlvax"),
         ("extends: m.yaml\n", "in a circle"),
         ("a: " + "[" * 50_000, "nested deeper than the limit"),
-        ("a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}, *a{i - 1}]\n" for i in range(1, 30)), "expands past the limit"),
+        (
+            "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}, *a{i - 1}]\n" for i in range(1, 30)),
+            "expands past the limit",
+        ),
         ("a: &a [*a]\n", "no anchor"),
     ],
     ids=range(9),

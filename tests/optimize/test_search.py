@@ -26,7 +26,10 @@ def load(write):
 
 def test_the_search_is_no_worse_than_a_grid(load):
     grid = list(itertools.product(np.linspace(0, 1, 6).tolist(), repeat=2))
-    study = load(SIR_STUDY.replace("periods: 4", "periods: 2") + "".join(f"  g{i}: {{shares: {{North: {list(s)}, South: rest}}}}\n" for i, s in enumerate(grid)))
+    study = load(
+        SIR_STUDY.replace("periods: 4", "periods: 2")
+        + "".join(f"  g{i}: {{shares: {{North: {list(s)}, South: rest}}}}\n" for i, s in enumerate(grid))
+    )
     best = min(sbmlvax.evaluate(study, f"g{i}").value("cases_total") for i in range(len(grid)))
     assert best - 30 < sbmlvax.optimise(study, "best").value("cases_total") <= best + 1e-6
 
@@ -34,13 +37,17 @@ def test_the_search_is_no_worse_than_a_grid(load):
 def test_limits_on_each_group_and_on_a_peak_hold_and_bind(load):
     study = load(
         PEAK
-        + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata}}}\n"
+        + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata, by_at_most: -40}}}\n"
         + "  calm: {optimise: stepwise, constraints: {'peak[North]': {no_worse_than: pro_rata, by_at_most: -100}}}\n"
         + "  flat: {optimise: stepwise, objective: peak_North}\n"
         + "  north: {shares: {North: 1}}\n"
     )
-    rata, best, fair, calm, flat, north = (sbmlvax.evaluate(study, p) for p in ("pro_rata", "best", "fair", "calm", "flat", "north"))
-    assert max(fair.value(q) - rata.value(q) for q in ("cases_North", "cases_South")) == pytest.approx(-0.005, abs=0.0051)
+    rata, best, fair, calm, flat, north = (
+        sbmlvax.evaluate(study, p) for p in ("pro_rata", "best", "fair", "calm", "flat", "north")
+    )
+    assert max(fair.value(q) - rata.value(q) for q in ("cases_North", "cases_South")) == pytest.approx(
+        -40.005, abs=0.0051
+    )
     assert best.value("cases_total") < fair.value("cases_total") < rata.value("cases_total")
     assert calm.value("peak_North") <= rata.value("peak_North") - 100 + 1e-4
     assert flat.value("peak_North") == pytest.approx(north.value("peak_North"), rel=1e-4)
@@ -50,12 +57,19 @@ def test_a_plan_with_a_store_keeps_every_limit_and_beats_the_rules(load, write):
     write("supply.csv", "start,end,doses\n0,10,300\n10,20,3000\n20,60,0\n")
     limits = "supply: {table: supply.csv, carry_over: true}\nallocation: {capacity: 0.02 * size}"
     text = SIR_STUDY.replace("supply: {rate: 80}", limits).replace("periods: 4", "periods: 6, min_share: 0.1")
-    study = load(text + "  susceptibles: {rule: susceptibles, min_share: 0.1}\n  incidence: {rule: incidence, min_share: 0.1}\n")
+    study = load(
+        text + "  susceptibles: {rule: susceptibles, min_share: 0.1}\n  incidence: {rule: incidence, min_share: 0.1}\n"
+    )
     plan = sbmlvax.optimise(study, "best")
     given = plan.allocation.pivot(index="start", columns="group", values="doses_given")
     assert (given.sum(axis=1).cumsum() <= np.array([300, *[3300] * 5]) + 1e-6).all() and given.iloc[2].sum() > 500
-    assert (given <= np.array([1200, 800]) + 1e-6).all(axis=None) and (given.iloc[:2].T >= np.array([30, 300]) - 1e-6).all(axis=None)
-    assert all(plan.value("cases_total") < sbmlvax.evaluate(study, rule).value("cases_total") for rule in ("pro_rata", "susceptibles", "incidence"))
+    assert (given <= np.array([1200, 800]) + 1e-6).all(axis=None) and (
+        np.array([30, 300]) - 1e-6 <= given.iloc[:2].T
+    ).all(axis=None)
+    assert all(
+        plan.value("cases_total") < sbmlvax.evaluate(study, rule).value("cases_total")
+        for rule in ("pro_rata", "susceptibles", "incidence")
+    )
 
 
 def test_no_feasible_plan_is_an_error(load):
@@ -67,7 +81,7 @@ def test_no_feasible_plan_is_an_error(load):
 def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatch, all_fail):
     session = (study := load())._session
     made = session.problem(Task("euler", "baseline", "best"))
-    observe, doomed = Surrogate.observe, made[1]._informed[1][1]
+    observe, doomed = Surrogate.observe, made[1].informed[1][1]
 
     def failing(self, decisions):
         if all_fail or np.array_equal(decisions, doomed):
@@ -88,14 +102,20 @@ def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatc
 @pytest.mark.parametrize(
     "keys",
     [
-        "over: draws, risk: cvar, constraints: {cases: {no_worse_than: pro_rata, holds: 0.7}, peak: {at_most: 500, holds: on_average}}",
+        "over: draws, risk: cvar, constraints: {cases: {no_worse_than: pro_rata, holds: 0.7}, "
+        "peak: {at_most: 500, holds: on_average}}",
         "over: draws, risk: worst, constraints: {cases: {no_worse_than: pro_rata}, peak: {at_most: 500}}",
         "objective: {cases_total: 1, peak_North: 3}, max_share: 0.8, constraints: {cases_South: {at_least: 3000}}",
     ],
 )
 def test_the_merit_function_has_an_exact_gradient(load, keys):
-    problem, _ = load(DRAWS + PEAK.replace("periods: 4", f"periods: 3, {keys}"))._session.problem(Task("euler", "baseline", "best"))
-    point, penalty = np.random.default_rng(2).uniform(0.4, 0.9, len(problem.decisions.lower)), Penalty(np.empty(0), 3.0, 0.0, 0.05)
+    problem, _ = load(DRAWS + PEAK.replace("periods: 4", f"periods: 3, {keys}"))._session.problem(
+        Task("euler", "baseline", "best")
+    )
+    point, penalty = (
+        np.random.default_rng(2).uniform(0.4, 0.9, len(problem.decisions.lower)),
+        Penalty(np.empty(0), 3.0, 0.0, 0.05),
+    )
 
     def merit(decisions):
         return problem.goal.merit(problem.observe(decisions), penalty)

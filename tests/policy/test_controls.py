@@ -21,7 +21,14 @@ policies:
 @pytest.fixture
 def study(write, tmp_path):
     parameters = {"a": 0.1, "ruled": 0, "reset": 1, "idle": 1}
-    sbml_file(tmp_path / "m.xml", {"X": 100}, [({"X": 1}, {}, "a * ruled * reset * X")], parameters, {"ruled": "1"}, [("time > 9", {"reset": "0"})])
+    sbml_file(
+        tmp_path / "m.xml",
+        {"X": 100},
+        [({"X": 1}, {}, "a * ruled * reset * X")],
+        parameters,
+        {"ruled": "1"},
+        [("time > 9", {"reset": "0"})],
+    )
     return lambda control, shape="stepwise": write("s.yaml", STUDY.format(control=control, shape=shape))
 
 
@@ -34,7 +41,12 @@ def test_a_budget_on_squared_effort_is_best_spent_evenly(study, shape):
 
 @pytest.mark.parametrize(
     ("control", "message"),
-    [("ruled", "a rule of the model overwrites"), ("reset", "the event event_1 overwrites"), ("idle", "reaches no outcome"), ("X", "not a parameter")],
+    [
+        ("ruled", "a rule of the model overwrites"),
+        ("reset", "the event event_1 overwrites"),
+        ("idle", "reaches no outcome"),
+        ("X", "not a parameter"),
+    ],
 )
 def test_a_control_that_cannot_work_is_reported(study, control, message):
     with pytest.raises(sbmlvax.SbmlvaxError, match=f"line 6: .*{message}"):

@@ -42,12 +42,22 @@ CASES = {
     "overflow": ("{rate: 100}", "overflow: true", "{shares: {east/65+: 0.5, west/65+: 0.1}}", None),
     "oldest first": ("{rate: 100}", "", "oldest_first", [2000 * 4 / 7, 1000, 2000 * 3 / 7, 2000]),
     "an order": ("{rate: 100}", "", "{priority: [west/65+, east/20-64]}", [3000, 0, 0, 2000]),
-    "an order with a cap": ("{rate: 100}", "", "{priority: [east/20-64, west/20-64], max_share: {east/20-64: 0.6}}", [3000, 0, 2000, 0]),
+    "an order with a cap": (
+        "{rate: 100}",
+        "",
+        "{priority: [east/20-64, west/20-64], max_share: {east/20-64: 0.6}}",
+        [3000, 0, 2000, 0],
+    ),
     "floors": ("{rate: 100}", "", "{shares: {east/20-64: 1}, min_share: 0.1}", [3500, 500, 500, 500]),
     "a region's capacity": ("{rate: 100}", "capacity: cap", "population", [800, 200, 1500, 1000]),
     "hesitancy": ("{rate: 100}", "max_doses: 0.3 * size", "population", [1200, 300, 900, 600]),
     "a store": ("{stockpile: 1200}", "capacity: 10", "even", [300] * 4),
-    "a late delivery carries over": ("{table: late.csv, carry_over: true}", "capacity: 10", "even", [200] * 4),
+    "a late delivery carries over": (
+        "{table: late.csv, carry_over: true}",
+        "capacity: 10",
+        "even",
+        [200] * 4,
+    ),
     "and is lost without that": ("{table: late.csv}", "capacity: 10", "even", [10] * 4),
     "weights": ("{rate: 100}", "", "{rule: S}", [2000, 500, 1500, 1000]),
     "a table": ("{rate: 100}", "", "{schedule: plan.csv}", [2000, 0, 1500, 0]),
@@ -60,7 +70,9 @@ def load(write, supply, allocation, policy, method="euler"):
     write("m.yaml", MODEL)
     write("late.csv", "start,end,doses\n0,30,0\n30,31,5000\n31,50,0\n")
     write("plan.csv", "group,start,end,share\neast/20-64,0,20,1\nwest/20-64,20,50,0.5\n")
-    return sbmlvax.load(write("s.yaml", STUDY.format(supply=supply, allocation=allocation, policy=policy, method=method)))
+    return sbmlvax.load(
+        write("s.yaml", STUDY.format(supply=supply, allocation=allocation, policy=policy, method=method))
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The tau-leap's step")
@@ -104,7 +116,12 @@ def test_second_doses_have_first_call_on_the_same_supply(write):
         ("{rate: 2 * time}", "", "even", "must be constant"),
         ("{stockpile: 5}", "pulse: 60", "even", "between time 0 and the horizon"),
         ("{rate: 100}", "", "{rule: even, starts: 3}", "belongs to an optimised policy"),
-        ("{rate: 100}", "", "{optimise: stepwise, constraints: {wating: {at_most: 1}}}", "'wating' is not an outcome"),
+        (
+            "{rate: 100}",
+            "",
+            "{optimise: stepwise, constraints: {wating: {at_most: 1}}}",
+            "'wating' is not an outcome",
+        ),
     ],
 )
 def test_mistakes_are_errors_with_a_line(write, supply, allocation, policy, message):

@@ -10,7 +10,12 @@ from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
 EDGES = np.array([0.0, 1, 3, 7])
 BASES = [np.array([1.0]), np.array([0.3, 0.7]), np.array([0.1, 0.2, 0.7])]
 SHAPES = [
-    *(StepwiseShares(3, 2, base, may_leave_unused=unused) for base in BASES for unused in (False, True) if unused or len(base) > 1),
+    *(
+        StepwiseShares(3, 2, base, may_leave_unused=unused)
+        for base in BASES
+        for unused in (False, True)
+        if unused or len(base) > 1
+    ),
     *(SplineShares(EDGES, 2, groups) for groups in (2, 3)),
     StepwiseControls(3, np.array([1.0, 2]), np.array([3.0, 9])),
     SplineControls(EDGES, np.array([1.0, 2]), np.array([3.0, 9])),
@@ -32,7 +37,9 @@ def test_each_shape_pulls_its_exact_gradient(shape):
 
 
 def test_two_groups_have_one_share_for_each_vaccine_and_period():
-    assert StepwiseShares(1, 2, BASES[1], may_leave_unused=False).columns(np.array([0.25, 1]))["share"].tolist() == [[0.25, 0.75, 1, 0]]
+    assert StepwiseShares(1, 2, BASES[1], may_leave_unused=False).columns(np.array([0.25, 1]))["share"].tolist() == [
+        [0.25, 0.75, 1, 0]
+    ]
 
 
 def test_many_groups_reach_the_corners_in_any_order():

@@ -17,7 +17,9 @@ def test_both_outcomes_of_each_model(entry, method):
     path, row = entry
     changes = dict(setting.replace(" ", "").split("=") for setting in row.settings.split(";") if setting)
     cases = [(changes, row.outcome_at_horizon)]
-    cases += [(changes | {row.control_parameter: row.control_changed_to}, row.outcome_after_change)] * bool(row.control_parameter)
+    cases += [(changes | {row.control_parameter: row.control_changed_to}, row.outcome_after_change)] * bool(
+        row.control_parameter
+    )
     for own, expected in cases:
         table = sbmlvax.simulate(path, row.horizon, points=3, changes=own, method=method)
         assert table[row.outcome_species].iloc[-1] == pytest.approx(float(expected), rel=1e-6)
@@ -33,7 +35,11 @@ def test_each_starter_study_is_valid_and_names_the_control(entry, write):
 
 
 @pytest.mark.parametrize(
-    ("file", "message"), [("BIOMD0000000950_Chitnis2012.xml", "has no reactions"), ("BIOMD0000000955_Giordano2020.xml", "fractions of a population")]
+    ("file", "message"),
+    [
+        ("BIOMD0000000950_Chitnis2012.xml", "has no reactions"),
+        ("BIOMD0000000955_Giordano2020.xml", "fractions of a population"),
+    ],
 )
 def test_models_that_are_no_head_counts_are_told_so(data, file, message):
     with pytest.raises(sbmlvax.SbmlvaxError, match=message):
@@ -42,6 +48,8 @@ def test_models_that_are_no_head_counts_are_told_so(data, file, message):
 
 def test_fractions_run_in_head_counts_once_the_population_is_stated(data):
     path = data / "sbml/BIOMD0000000955_Giordano2020.xml"
-    runs = sbmlvax.simulate(path, 100, points=2, method="tau-leap", step=0.005, runs=60, population=60e6).query("time == 100")
+    runs = sbmlvax.simulate(path, 100, points=2, method="tau-leap", step=0.005, runs=60, population=60e6).query(
+        "time == 100"
+    )
     assert runs.Extinct.mean() == pytest.approx(60e6 * 0.000157671309, abs=4 * runs.Extinct.sem())
     assert (runs.iloc[:, 2:].dtypes == "int64").all() and runs.iloc[:, 2:].sum(axis=1).nunique() == 1

@@ -12,7 +12,13 @@ MATH = 'xmlns="http://www.w3.org/1998/Math/MathML"'
 
 @pytest.fixture
 def decay(tmp_path):
-    return sbml_file(tmp_path / "m.xml", {"X": 10}, [({"X": 1}, {}, "k * X")], {"k": 1, "z": 0}, events=[("time > 1", {"k": "2"})])
+    return sbml_file(
+        tmp_path / "m.xml",
+        {"X": 10},
+        [({"X": 1}, {}, "k * X")],
+        {"k": 1, "z": 0},
+        events=[("time > 1", {"k": "2"})],
+    )
 
 
 def rewritten(path, old, new):
@@ -35,7 +41,9 @@ def test_mathematics_agrees_with_libroadrunner_also_after_writing(tmp_path, writ
     path = sbml_file(tmp_path / "m.xml", {"X": 0}, [({}, {"X": 1}, formula)])
     theirs = runner(path).simulate(0, 4, 2, ["X"])[-1, 0]
     assert sbmlvax.simulate(path, 4, method="rk4").X.iloc[-1] == pytest.approx(theirs, rel=1e-6)
-    assert runner(write("again.xml", write_sbml(read_model(path)))).simulate(0, 4, 2, ["X"])[-1, 0] == pytest.approx(theirs, rel=1e-6)
+    assert runner(write("again.xml", write_sbml(read_model(path)))).simulate(0, 4, 2, ["X"])[-1, 0] == pytest.approx(
+        theirs, rel=1e-6
+    )
 
 
 def test_concentrations_in_a_compartment_of_another_size(tmp_path):
@@ -49,7 +57,9 @@ def test_concentrations_in_a_compartment_of_another_size(tmp_path):
         as_amounts=False,
     )
     theirs = runner(path).simulate(0, 4, 5, ["X", "Y", "Z"])
-    assert sbmlvax.simulate(path, 4, points=5, method="rk4")[["X", "Y", "Z"]].to_numpy() == pytest.approx(np.array(theirs), rel=1e-6)
+    assert sbmlvax.simulate(path, 4, points=5, method="rk4")[["X", "Y", "Z"]].to_numpy() == pytest.approx(
+        np.array(theirs), rel=1e-6
+    )
 
 
 def test_events_on_a_state_repeat_and_set_one_another_off(tmp_path):
@@ -71,13 +81,30 @@ def test_any_legal_id_is_kept(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("</trigger>", f"</trigger><delay><math {MATH}><cn>2</cn></math></delay>", r"line \d+: event: a delay other than 0"),
-        ("<listOfReactions>", f"<listOfRules><algebraicRule><math {MATH}><ci>z</ci></math></algebraicRule></listOfRules><listOfReactions>", "algebraic rules"),
-        ("<ci> k </ci>", '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/delay">d</csymbol><ci>X</ci><cn>1</cn></apply>', r"delay\(\) is not supported"),
+        (
+            "</trigger>",
+            f"</trigger><delay><math {MATH}><cn>2</cn></math></delay>",
+            r"line \d+: event: a delay other than 0",
+        ),
+        (
+            "<listOfReactions>",
+            f"<listOfRules><algebraicRule><math {MATH}><ci>z</ci></math></algebraicRule></listOfRules>"
+            "<listOfReactions>",
+            "algebraic rules",
+        ),
+        (
+            "<ci> k </ci>",
+            '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/delay">d</csymbol><ci>X</ci><cn>1</cn></apply>',
+            r"delay\(\) is not supported",
+        ),
         ("<ci> k </ci>", "<ci> q </ci>", r"line \d+: invalid SBML"),
         (' initialAmount="10"', "", "'X' has no initial value"),
         ("</listOfReactions>", "", r"line \d+: is not well-formed XML"),
-        ("<ci> k </ci>", "<apply><minus/>" * 600 + "<ci>k</ci>" + "</apply>" * 600, "nested deeper than the limit of 500"),
+        (
+            "<ci> k </ci>",
+            "<apply><minus/>" * 600 + "<ci>k</ci>" + "</apply>" * 600,
+            "nested deeper than the limit of 500",
+        ),
         ("<sbml ", '<!DOCTYPE sbml [<!ENTITY a SYSTEM "secret.txt">]>\n<sbml ', "line 2: has a DOCTYPE"),
     ],
     ids=range(8),
@@ -87,7 +114,10 @@ def test_what_cannot_be_supported_is_refused_by_name(decay, old, new, message):
         read_model(rewritten(decay, old, new))
 
 
-@pytest.mark.parametrize(("text", "message"), [("<html><body/></html>", "line 1: is XML but not SBML"), ("a,b\n1,2\n", "line 1"), ("", "is empty")])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("<html><body/></html>", "line 1: is XML but not SBML"), ("a,b\n1,2\n", "line 1"), ("", "is empty")],
+)
 def test_other_files_are_told_apart(write, text, message):
     with pytest.raises(InputError, match=message):
         read_model(write("m.xml", text))
@@ -108,11 +138,16 @@ def test_utf16_reads_like_utf8(decay):
 def test_a_megabyte_of_piecewise_rules(tmp_path):
     """116 reactions, each with a rate of its own that changes 24 times."""
     generator, species = np.random.default_rng(0), {f"X{i}": 100 for i in range(20)}
-    pieces = [", ".join(f"{v:.3f} + 0.001 * time, time < {5 * j + 5}" for j, v in enumerate(generator.random(24) / 20)) for _ in range(116)]
+    pieces = [
+        ", ".join(f"{v:.3f} + 0.001 * time, time < {5 * j + 5}" for j, v in enumerate(generator.random(24) / 20))
+        for _ in range(116)
+    ]
     reactions = [({f"X{i % 20}": 1}, {f"X{(7 * i + 3) % 20}": 1}, f"r{i} * X{i % 20}") for i in range(116)]
     rules = {f"r{i}": f"piecewise({text}, 0.01)" for i, text in enumerate(pieces)}
     path = sbml_file(tmp_path / "m.xml", species, reactions, dict.fromkeys(rules, 0), rules)
     assert path.stat().st_size > 1e6
     theirs = runner(path).simulate(0, 122, 2, list(species))[-1]
     for method in ("amici", "rk4"):
-        assert sbmlvax.simulate(path, 122, points=2, method=method).iloc[-1, 1:].tolist() == pytest.approx(theirs, rel=1e-6)
+        assert sbmlvax.simulate(path, 122, points=2, method=method).iloc[-1, 1:].tolist() == pytest.approx(
+            theirs, rel=1e-6
+        )

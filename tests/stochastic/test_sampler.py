@@ -62,20 +62,34 @@ def test_people_are_whole_conserved_and_never_negative(write, method, step):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_run_depends_only_on_the_seed_and_its_number(write, method):
     path = write("m.yaml", SIR)
-    few, many, other = (ends(path, 30, method=method, runs=n, seed=s).R_North.tolist() for n, s in ((5, 7), (45, 7), (5, 8)))
+    few, many, other = (
+        ends(path, 30, method=method, runs=n, seed=s).R_North.tolist() for n, s in ((5, 7), (45, 7), (5, 8))
+    )
     assert few == many[:5] != other
 
 
 def test_exact_simulation_follows_a_rate_that_changes_between_firings(tmp_path):
     reactions = [({"X": 1}, {}, "0.1 * time * X"), ({}, {"Y": 1}, "z")]
-    found = ends(sbml_file(tmp_path / "m.xml", {"X": 12, "Y": 0}, reactions, {"z": 0}, {"z'": "cos(time)^2"}), 4, method="ssa", runs=5000)
+    found = ends(
+        sbml_file(tmp_path / "m.xml", {"X": 12, "Y": 0}, reactions, {"z": 0}, {"z'": "cos(time)^2"}),
+        4,
+        method="ssa",
+        runs=5000,
+    )
     assert fits(found.X, stats.binom(12, np.exp(-0.8)))
     assert fits(found.Y, stats.poisson(4 + (1 - np.cos(8)) / 8))
 
 
 def test_exact_simulation_fires_events_on_counts_and_on_smooth_states(tmp_path):
     events = [("X >= 5", {"k": "0"}), ("z >= 2.5", {"j": "0"})]
-    path = sbml_file(tmp_path / "m.xml", {"X": 0, "Y": 0}, [({}, {"X": 1}, "k"), ({}, {"Y": 1}, "j")], {"k": 9, "j": 2, "z": 0}, {"z'": "1"}, events)
+    path = sbml_file(
+        tmp_path / "m.xml",
+        {"X": 0, "Y": 0},
+        [({}, {"X": 1}, "k"), ({}, {"Y": 1}, "j")],
+        {"k": 9, "j": 2, "z": 0},
+        {"z'": "1"},
+        events,
+    )
     found = ends(path, 10, method="ssa", runs=3000)
     assert (found.X == 5).all() and fits(found.Y, stats.poisson(5))
 

@@ -14,7 +14,9 @@ def misses(folder, method, seed):
     """The most times at which one variable's mean or standard deviation is out of the suite's range."""
     expected = pd.read_csv(folder / f"{folder.name}-results.csv")
     step = STEP if method == "tau-leap" else None
-    table = sbmlvax.simulate(folder / f"{folder.name}-sbml-l3v1.xml", 50, points=51, method=method, step=step, runs=RUNS, seed=seed)
+    table = sbmlvax.simulate(
+        folder / f"{folder.name}-sbml-l3v1.xml", 50, points=51, method=method, step=step, runs=RUNS, seed=seed
+    )
     counts = []
     for name in (column.removesuffix("-mean") for column in expected if column.endswith("-mean")):
         values = table[name].to_numpy().reshape(RUNS, 51)

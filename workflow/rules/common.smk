@@ -50,7 +50,7 @@ def outline(study):
 
 
 def folder(wildcards):
-    return FOLDER.format(**wildcards) or "."
+    return FOLDER.format(**wildcards).rstrip("/") or "."
 
 
 def study_inputs(wildcards):
@@ -63,10 +63,11 @@ def study_inputs(wildcards):
     sbml = f"models/sbml/{model.stem}{layout.GENERATED}" if is_ours else ""
     request = layout.Request.make(Path(folder(wildcards)), STUDIES[name], JOBS, sbml=sbml)
     try:
-        stored = request.store(Path(folder(wildcards)))
+        if workflow.is_main_process:
+            request.store(Path(folder(wildcards)))
     except SbmlvaxError as error:
         sys.exit(f"error: {error}")
-    return [str(stored), *map(os.path.relpath, outline(name).files), *filter(None, [sbml])]
+    return [WORK.format(**wildcards) + "request.json", *map(os.path.relpath, outline(name).files), *filter(None, [sbml])]
 
 
 def shards(stage):

@@ -33,7 +33,9 @@ def diagnostics(results: sbmlvax.Results, scenario: str, doses: pd.DataFrame) ->
     cuts = [0, *(np.flatnonzero(np.diff(np.sign(departure))) + 1), len(departure)]
     kept = [(a, b) for a, b in itertools.pairwise(cuts) if np.abs(departure[a:b]).max() >= 0.02]
     ends = [b for (a, b), (c, _) in itertools.pairwise(kept) if departure[a] * departure[c] < 0]
-    crossings = [middle[b - 1] + (middle[b] - middle[b - 1]) * departure[b - 1] / (departure[b - 1] - departure[b]) for b in ends]
+    crossings = [
+        middle[b - 1] + (middle[b] - middle[b - 1]) * departure[b - 1] / (departure[b - 1] - departure[b]) for b in ends
+    ]
 
     nodes = np.append(0, 2 + 2 * np.polynomial.legendre.leggauss(60)[0])
     nodes = nodes[: np.flatnonzero(np.interp(nodes, middle, u1 + u2) >= 0.999 * supply).max(initial=1) + 1]
@@ -54,13 +56,23 @@ def courses(results: sbmlvax.Results, family: str, capacity: int) -> Figure:
     for column, world in zip(grid.T, WORLDS, strict=True):
         scenario = f"{family}/{world}/{capacity}"
         none = curves_of(results, scenario, "none")
-        for (policy, dashes), (place, colour) in itertools.product((("optimal", "-"), ("pro_rata", "--")), PLACES.items()):
+        for (policy, dashes), (place, colour) in itertools.product(
+            (("optimal", "-"), ("pro_rata", "--")), PLACES.items()
+        ):
             own, style = curves_of(results, scenario, policy), {"color": colour, "linestyle": dashes}
             column[0].plot(own.time, own[f"courses[{place}]"], label=f"{policy}, jurisdiction {place}", **style)
             column[1].plot(own.time, own[f"infectious[{place}]"], **style)
-            column[2].plot(own.time[1:], 100 * (own[f"cases[{place}]"].to_numpy()[1:] / none[f"cases[{place}]"].to_numpy()[1:] - 1), **style)
+            column[2].plot(
+                own.time[1:],
+                100 * (own[f"cases[{place}]"].to_numpy()[1:] / none[f"cases[{place}]"].to_numpy()[1:] - 1),
+                **style,
+            )
         column[0].set_title(world)
-    for axes, unit in zip(grid[:, 0], ("courses per month\nand resident", "infectious\n(fraction)", "cases so far against\nno vaccine (%)"), strict=True):
+    for axes, unit in zip(
+        grid[:, 0],
+        ("courses per month\nand resident", "infectious\n(fraction)", "cases so far against\nno vaccine (%)"),
+        strict=True,
+    ):
         axes.set_ylabel(unit)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     figure.supxlabel("time (months)")
@@ -73,9 +85,19 @@ def averted(results: sbmlvax.Results) -> Figure:
     for axes, (capacity, world) in zip(grid.flat, itertools.product((5, 10, 15), WORLDS), strict=True):
         scenario = f"timing/{world}/{capacity}"
         none = curves_of(results, scenario, "none")
-        for (policy, dashes), (place, colour) in itertools.product((("optimal", "-"), ("pro_rata", "--")), PLACES.items()):
-            change = curves_of(results, scenario, policy)[f"cases[{place}]"].to_numpy() - none[f"cases[{place}]"].to_numpy()
-            axes.plot(none.time, 1e6 * change, color=colour, linestyle=dashes, label=f"{policy}, jurisdiction {place}")
+        for (policy, dashes), (place, colour) in itertools.product(
+            (("optimal", "-"), ("pro_rata", "--")), PLACES.items()
+        ):
+            change = (
+                curves_of(results, scenario, policy)[f"cases[{place}]"].to_numpy() - none[f"cases[{place}]"].to_numpy()
+            )
+            axes.plot(
+                none.time,
+                1e6 * change,
+                color=colour,
+                linestyle=dashes,
+                label=f"{policy}, jurisdiction {place}",
+            )
         axes.set_title(f"{world}, {capacity} %", fontsize=10)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     figure.supxlabel("time (months)")
@@ -95,7 +117,10 @@ def robustness(results: sbmlvax.Results, family: str, capacity: int, health: str
             "pro rata": ("pro_rata", "^"),
         }
         for (name, (policy, marker)), colour in zip(plans.items(), WORLD_COLOURS, strict=True):
-            point = (results.value(f"{q}_pct_vs_optimal", policy, f"{family}/{world}/{capacity}") for q in (health, "expenditure"))
+            point = (
+                results.value(f"{q}_pct_vs_optimal", policy, f"{family}/{world}/{capacity}")
+                for q in (health, "expenditure")
+            )
             axes.plot(*point, marker, color=colour, markersize=9, label=name)
         axes.axhline(0, color="#bbbbbb", linewidth=1)
         axes.axvline(0, color="#bbbbbb", linewidth=1)
@@ -116,7 +141,11 @@ def sweep(results: sbmlvax.Results, table: pd.DataFrame, name: str) -> Figure:
         grid[0].plot(values, 100 * table.deviation_variance[scenarios], "o-", color=colour, label=world)
         for axes, quantity in zip(grid[1:], ("cases_pct_vs_pro_rata", "workability_ratio"), strict=True):
             axes.plot(values, [results.value(quantity, "optimal", s) for s in scenarios], "o-", color=colour)
-    for axes, unit in zip(grid, ("deviation variance (x 100)", "cases against pro rata (%)", "workability / vaccine cost"), strict=True):
+    for axes, unit in zip(
+        grid,
+        ("deviation variance (x 100)", "cases against pro rata (%)", "workability / vaccine cost"),
+        strict=True,
+    ):
         axes.set(xlabel=name, ylabel=unit, xscale="log" if name == "cA" else "linear")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
@@ -126,19 +155,34 @@ def main() -> None:
     results = sbmlvax.Results(sys.argv[1])
     plans = results.table("allocation").query("policy == 'optimal'").groupby("scenario", sort=False)
     table = pd.DataFrame({scenario: diagnostics(results, scenario, doses) for scenario, doses in plans}).T
-    results.add_table("diagnostics", table.rename_axis("scenario").reset_index(), "How each optimal plan departs from pro rata")
+    results.add_table(
+        "diagnostics",
+        table.rename_axis("scenario").reset_index(),
+        "How each optimal plan departs from pro rata",
+    )
     summary = results.table("summary")
     shown = summary[summary.scenario.isin([f"{family}/wane/mix/10" for family in ("timing", "fatality", "contact")])]
-    for policy, caption in (("parameter", "Rates per month, and R0"), ("burn_in", "The state at the end of the burn-in")):
+    for policy, caption in (
+        ("parameter", "Rates per month, and R0"),
+        ("burn_in", "The state at the end of the burn-in"),
+    ):
         wide = shown[shown.policy == policy].pivot_table("value", "quantity", "scenario", sort=False)
         results.add_table(policy, wide.reset_index(), caption)
     for family, capacity in SETS:
         where = f"{family}, capacity {capacity} %"
-        results.add_figure(f"courses_{family}_{capacity}", courses(results, family, capacity), f"The optimum and pro rata: {where}.")
+        results.add_figure(
+            f"courses_{family}_{capacity}",
+            courses(results, family, capacity),
+            f"The optimum and pro rata: {where}.",
+        )
     results.add_figure("cases_per_million", averted(results), "Infectious person-months averted in the timing family.")
     for family, capacity, health in [*((f, c, "cases") for f, c in SETS), ("fatality", 10, "damages")]:
         figure = robustness(results, family, capacity, health)
-        results.add_figure(f"robustness_{family}_{capacity}_{health}", figure, f"Plans made on wrong beliefs: {family}, capacity {capacity} %.")
+        results.add_figure(
+            f"robustness_{family}_{capacity}_{health}",
+            figure,
+            f"Plans made on wrong beliefs: {family}, capacity {capacity} %.",
+        )
     for name in ("cA", "q"):
         results.add_figure(f"sweep_{name}", sweep(results, table, name), f"The optimal plan against {name}.")
 

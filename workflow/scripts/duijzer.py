@@ -23,8 +23,13 @@ def tables(results: sbmlvax.Results) -> None:
     wide = closed[closed.quantity.isin(FRACTIONS)].pivot_table("value", "scenario", "quantity", sort=False)
     results.add_table("table_2", wide.reset_index(), "Table 2: the three fractions")
     wide = split.query("quantity == 'additional_herd_effect'").pivot_table("value", "scenario", "policy", sort=False)
-    wide["optimal over pro rata (%)"] = [results.value("improvement_over_pro_rata_pct", "optimal", s, "closed_form") for s in wide.index]
-    wide["general optimiser, by AMICI"] = [results.value("additional_herd_effect", "optimal", s, "amici") for s in wide.index]
+    wide["optimal over pro rata (%)"] = [
+        results.value("improvement_over_pro_rata_pct", "optimal", s, "closed_form") for s in wide.index
+    ]
+    searched = results.table("summary").query(
+        "method == 'amici' and policy == 'optimal' and quantity == 'additional_herd_effect'"
+    )
+    wide["general optimiser, by AMICI"] = searched.set_index("scenario").value
     results.add_table("table_3", wide.reset_index(), "Table 3: the additional herd effect")
 
 
@@ -54,7 +59,9 @@ def herd_effect() -> Figure:
     herd, f = sbmlvax.HerdEffect(3, 0.99, 0.01), np.linspace(0, 0.99, 2000)
     figure = Figure(figsize=(9.5, 3.4), layout="constrained")
     shares, curve, slopes = figure.subplots(1, 3)
-    shares.stackplot(f, herd(f), f, 1 - f - herd(f), labels=["herd effect G", "vaccinated f", "infected Z"], colors=COLOURS)
+    shares.stackplot(
+        f, herd(f), f, 1 - f - herd(f), labels=["herd effect G", "vaccinated f", "infected Z"], colors=COLOURS
+    )
     shares.set(ylabel="fraction of the population", title="Who ends where")
     curve.plot(f, herd(f), color=COLOURS[0])
     marks = (herd.inflection, herd.dose_optimal, herd.critical)
@@ -71,7 +78,14 @@ def herd_effect() -> Figure:
         slopes.plot([point - 0.15, point + 0.15], herd(point) + slope * np.array([-0.15, 0.15]), color=COLOURS[2])
     beyond = (herd(marks[2]) - herd(marks[1])) / (marks[2] - marks[1])
     slopes.set(ylabel="herd effect G", title="Two points of equal slope")
-    slopes.text(0.02, 0.98, f"G per dose:\n{slope:.2f} to dose-optimal\n{beyond:.2f} on to critical", va="top", fontsize=8, transform=slopes.transAxes)
+    slopes.text(
+        0.02,
+        0.98,
+        f"G per dose:\n{slope:.2f} to dose-optimal\n{beyond:.2f} on to critical",
+        va="top",
+        fontsize=8,
+        transform=slopes.transAxes,
+    )
     for axes in (shares, curve):
         axes.legend(fontsize=8, loc="upper left")
     figure.supxlabel("fraction vaccinated, f")
@@ -80,10 +94,14 @@ def herd_effect() -> Figure:
 
 def switching(results: sbmlvax.Results) -> Figure:
     stockpiles = np.arange(250, 35_001, 250)
-    splits = [sbmlvax.stockpile(GRAMMAR / "three_pop.csv", doses)[1].query("policy == 'optimal'") for doses in stockpiles]
+    splits = [
+        sbmlvax.stockpile(GRAMMAR / "three_pop.csv", doses)[1].query("policy == 'optimal'") for doses in stockpiles
+    ]
     doses = np.array([split.doses_given for split in splits])
     figure = Figure(figsize=(9.5, 3.2), layout="constrained")
-    for j, (axes, people) in enumerate(zip(figure.subplots(1, 3), pd.read_csv(GRAMMAR / "three_pop.csv").population, strict=True)):
+    for j, (axes, people) in enumerate(
+        zip(figure.subplots(1, 3), pd.read_csv(GRAMMAR / "three_pop.csv").population, strict=True)
+    ):
         axes.plot(stockpiles, doses[:, j], ".", color=COLOURS[j])
         for name, dashes in FRACTIONS.items():
             level = people * results.value(f"{name}_{j + 1}", "", "three_pop")
@@ -97,8 +115,14 @@ def main() -> None:
     results = sbmlvax.Results(sys.argv[1])
     tables(results)
     results.add_figure("time_course", time_course(), "A small pulse delays the peak and a large one brings it forward.")
-    results.add_figure("herd_effect", herd_effect(), "The herd effect for R0 = 3, with 99 % susceptible and 1 % infectious.")
-    results.add_figure("switching", switching(results), "As the stockpile grows, the certified optimum jumps between populations.")
+    results.add_figure(
+        "herd_effect", herd_effect(), "The herd effect for R0 = 3, with 99 % susceptible and 1 % infectious."
+    )
+    results.add_figure(
+        "switching",
+        switching(results),
+        "As the stockpile grows, the certified optimum jumps between populations.",
+    )
 
 
 if __name__ == "__main__":

@@ -18,9 +18,14 @@ def verdicts(results: sbmlvax.Results) -> pd.DataFrame:
     for scenario in results.table("summary").scenario.unique():
         for method in ("euler", "amici"):
             best = POLICIES[not results.value("donor_first_is_best", "compare", scenario, method)]
-            outcomes = [results.value(q, best, scenario, method) for q in ("donor_deaths", "total_deaths", "variant_day")]
+            outcomes = [
+                results.value(q, best, scenario, method) for q in ("donor_deaths", "total_deaths", "variant_day")
+            ]
             rows.append([scenario, method, best, *outcomes])
-    return pd.DataFrame(rows, columns=["scenario", "method", "best for the donor", "donor deaths", "total deaths", "variant day"])
+    return pd.DataFrame(
+        rows,
+        columns=["scenario", "method", "best for the donor", "donor deaths", "total deaths", "variant day"],
+    )
 
 
 def course(results: sbmlvax.Results, policy: str) -> Figure:
@@ -43,7 +48,11 @@ def takeover(results: sbmlvax.Results, emerges: float = 55, half_time: float = 4
     share = (days >= emerges) / (1 + np.exp(-growth * (days - emerges - half_time)))
     figure = Figure(figsize=(9.5, 2.6), layout="constrained")
     axes = figure.subplots()
-    axes.plot(days, results.value("a_0", "parameter") + results.value("da", "parameter") * share, color=AREAS["nondonor"])
+    axes.plot(
+        days,
+        results.value("a_0", "parameter") + results.value("da", "parameter") * share,
+        color=AREAS["nondonor"],
+    )
     axes.set(xlabel="time (days)", ylabel="transmission (per day)")
     return figure
 
@@ -53,11 +62,17 @@ def main() -> None:
     for policy in POLICIES:
         caption = f"The baseline under {policy}, in daily steps. Dotted lines mark when the variant reaches each area."
         results.add_figure(f"course_{policy}", course(results, policy), caption)
-    caption = "Transmission in the nondonor area, for a variant that emerges on day 55 and is half of cases 45 days later."
+    caption = (
+        "Transmission in the nondonor area, for a variant that emerges on day 55 and is half of cases 45 days later."
+    )
     results.add_figure("takeover", takeover(results), caption)
     results.add_table("verdicts", verdicts(results), "The better priority policy for the donor, in each scenario")
     thresholds = results.table("summary").query("scenario == 'baseline' and quantity.str.startswith('critical_')")
-    results.add_table("thresholds", thresholds[["quantity", "value"]], "Herd-immunity thresholds, by area, status and the variant's per cent")
+    results.add_table(
+        "thresholds",
+        thresholds[["quantity", "value"]],
+        "Herd-immunity thresholds, by area, status and the variant's per cent",
+    )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,12 @@ class BurnIn:
         self._study, self._spec, model = study, spec, study.model
         changing = model.derivatives()
         self.ids = [s.id for s in model.species if s.role != COUNTER and s.id in changing]
-        strata = {id_: s for name, symbol in model.symbols.items() if set(symbol.cells.values()) & set(self.ids) for id_, s in study.scope.select(name)}
+        strata = {
+            id_: s
+            for name, symbol in model.symbols.items()
+            if set(symbol.cells.values()) & set(self.ids)
+            for id_, s in study.scope.select(name)
+        }
         findings = Findings()
         with findings.at(spec.duration.place, "burn_in"):
             self._changes = resolve_changes(study.scope, spec.set)

@@ -22,7 +22,10 @@ class Comparisons:
         model = Model("comparisons", axes=study.model.axes | {"policy": tuple(policies)})
         for i, outcome in enumerate(study.outcomes):
             levels = tuple(level for _, level in outcome.stratum.values())
-            names = [(outcome.quantity, (), ()), *([(outcome.family, tuple(outcome.stratum), levels)] if levels else [])]
+            names = [
+                (outcome.quantity, (), ()),
+                *([(outcome.family, tuple(outcome.stratum), levels)] if levels else []),
+            ]
             for name, axes, cell in names:
                 symbol = model.symbols.setdefault(name, Symbol((*axes, "policy"), {}))
                 symbol.cells.update({(*cell, policy): f"{i} {policy}" for policy in policies})

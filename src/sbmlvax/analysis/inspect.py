@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sbmlvax.inputs.errors import listed
+from sbmlvax.model.expr import sym
 from sbmlvax.model.network import COUNTER, Model, StartValues
 from sbmlvax.stochastic.sampler import NotStochasticError, require_stochastic
 
@@ -42,10 +43,11 @@ def inspect_model(model: Model) -> Inspection:
         else:
             controls[variable.id] = "" if variable.id in all_along else "acts only through an initial assignment"
     consumed = {id_ for r in model.reactions.values() for id_, count in model.changes(r).items() if count < 0}
+    changing = model.changing()
     outcomes = {
         v.id: "only grows" if v.kind == "species" and v.id in states and v.id not in consumed and not v.rate else ""
         for v in model.variables.values()
-        if v.role != COUNTER and (v.rate or (v.kind == "species" and (v.id in states or v.rule)))
+        if v.role != COUNTER and sym(v.id) in changing and (v.rate or v.rule or v.kind == "species")
     }
     try:
         require_stochastic(model, values, None)
@@ -57,8 +59,22 @@ def inspect_model(model: Model) -> Inspection:
         return bool(pattern.search(id_) or pattern.search(model.variables[id_].name))
 
     by_name = sorted(controls, key=lambda i: (not resembles(_LIKELY_CONTROL, i), bool(controls[i]), not values[i]))
-    likely = sorted(outcomes, key=lambda i: (not resembles(_LIKELY_OUTCOME, i), not resembles(_NEXT_LIKELY_OUTCOME, i)))
-    return Inspection(model, values, {i: controls[i] for i in by_name}, overwritten, {i: outcomes[i] for i in likely}, reason)
+    likely = sorted(
+        outcomes,
+        key=lambda i: (
+            i not in states,
+            not resembles(_LIKELY_OUTCOME, i),
+            not resembles(_NEXT_LIKELY_OUTCOME, i),
+        ),
+    )
+    return Inspection(
+        model,
+        values,
+        {i: controls[i] for i in by_name},
+        overwritten,
+        {i: outcomes[i] for i in likely},
+        reason,
+    )
 
 
 def _line(text: str) -> str:
@@ -112,7 +128,11 @@ def starter_study(found: Inspection, path: Path, horizon: float) -> str:
     if outcome is None:
         return "\n".join([*lines, "# Nothing in this model changes over time, so there is nothing to measure.", ""])
     burden, kind = model.fresh_id("burden"), "final" if found.outcomes[outcome] else "integral"
-    lines += ["", "outcomes:", f"  {burden}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)"]
+    lines += [
+        "",
+        "outcomes:",
+        f"  {burden}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)",
+    ]
     reached = model.reach([outcome])
     control = next((id_ for id_ in found.controls if id_ in reached), None)
     if control is None:
@@ -122,7 +142,7 @@ def starter_study(found: Inspection, path: Path, horizon: float) -> str:
         low, high = sorted((value / 2, value * 3 / 2)) if value else (0, 1)
         high = min(high, 1) if 0 < value <= 1 else high
         lines += [
-            f"  {effort}: {{integral: {json.dumps(f'({control} - {value!r})^2')}}}  # EDIT: what changing the control costs",
+            f"  {effort}: {{integral: {json.dumps(f'({control} - {value!r})^2')}}}  # EDIT: what a change costs",
             "",
             "controls:",
             f"  {control}: {{min: {low:g}, max: {high:g}}}  # EDIT: what you can change, and how far",
@@ -139,7 +159,7 @@ def starter_study(found: Inspection, path: Path, horizon: float) -> str:
             "# allocation:",
             "#   groups: [group]",
             "#   population: 1",
-            f'#   drives: {{{control}: "allocated[one] / max(1, people)", another_rate: "allocated[other] / max(1, others)"}}',
+            f'#   drives: {{{control}: "allocated[one] / people", another_rate: "allocated[other] / others"}}',
         ]
     if found.not_stochastic:
         lines += ["", f"# No stochastic runs yet: {_line(found.not_stochastic)}"]

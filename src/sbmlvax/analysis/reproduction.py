@@ -38,14 +38,19 @@ class NextGeneration:
         sizes = [abs(values[id_]) for id_ in self._species if id_ not in self._infected and values[id_]]
         nudge = 1e-7 * min(1.0, max(sizes, default=1.0))
         at = [
-            self._flows({"sym": values | dict(zip(self._infected, size * np.eye(count), strict=True)), "time": 0.0}, (count,))
+            self._flows(
+                {"sym": values | dict(zip(self._infected, size * np.eye(count), strict=True)), "time": 0.0},
+                (count,),
+            )
             for size in (0, nudge, 2 * nudge)
         ]
         new, whole = ((4 * at[1] - 3 * at[0] - at[2]) / (2 * nudge)).reshape(2, count, count)
         try:
             return float(np.abs(np.linalg.eigvals(np.linalg.solve((new - whole).T, new.T))).max())
         except np.linalg.LinAlgError:
-            raise InputError("some infected never leave, or a rate is not a number at the disease-free state.") from None
+            raise InputError(
+                "some infected never leave, or a rate is not a number at the disease-free state."
+            ) from None
 
 
 class Reproduction:
@@ -58,7 +63,9 @@ class Reproduction:
             with findings.at(key.place, f"reproduction '{key}'"):
                 name = parse_name(key)
                 for levels, stratum in scope.strata([index.text for index in name.indices]):
-                    infected = list(dict.fromkeys(id_ for text in spec.infected for id_, _ in scope.select(text, stratum)))
+                    infected = list(
+                        dict.fromkeys(id_ for text in spec.infected for id_, _ in scope.select(text, stratum))
+                    )
                     fixed = {
                         id_: scope.formula(formula, {**stratum, **cell})
                         for selector, formula in spec.at.items()

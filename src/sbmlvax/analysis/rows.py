@@ -4,7 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 SUMMARY_COLUMNS = ["scenario", "policy", "method", "quantity", "value"]
-ALLOCATION_COLUMNS = ["scenario", "policy", "vaccine", "group", "start", "end", "share", "doses_offered", "doses_given"]
+ALLOCATION_COLUMNS = [
+    "scenario",
+    "policy",
+    "vaccine",
+    "group",
+    "start",
+    "end",
+    "share",
+    "doses_offered",
+    "doses_given",
+]
 
 
 @dataclass

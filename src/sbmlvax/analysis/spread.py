@@ -7,7 +7,19 @@ import numpy as np
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.risk import tail_mean
 
-SPREAD_COLUMNS = ["mean", "sd", "p05", "p95", "cvar", "gain", "gain_low", "gain_high", "gain_p05", "gain_p95", "worse_off"]
+SPREAD_COLUMNS = [
+    "mean",
+    "sd",
+    "p05",
+    "p95",
+    "cvar",
+    "gain",
+    "gain_low",
+    "gain_high",
+    "gain_p05",
+    "gain_p95",
+    "worse_off",
+]
 TIE = 1e-7  # of the baseline's value: a smaller loss is the solver's rounding
 
 

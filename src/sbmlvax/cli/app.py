@@ -16,7 +16,10 @@ app = typer.Typer(
 )
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A grammar file or an SBML file.")]
-Changes = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a value; name[level] for one cell.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a value; name[level] for one cell."),
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**62, help="The same seed gives the same result.")]
 
 
@@ -30,7 +33,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Who should get scarce vaccine doses, and when?"""
 
@@ -96,13 +101,23 @@ def simulate(
 
     with speaking():
         refuse_overwriting(out, model)
-        options = {"points": points, "method": method, "step": step, "runs": runs, "seed": seed, "population": population}
+        options = {
+            "points": points,
+            "method": method,
+            "step": step,
+            "runs": runs,
+            "seed": seed,
+            "population": population,
+        }
         simulate_to_file(model, until, out, changes=parse_changes(changes), **options)
 
 
 @app.command()
 def stockpile(
-    table: Annotated[Path, typer.Argument(metavar="TABLE.csv", help="Columns name, population, R0, susceptible, infectious.")],
+    table: Annotated[
+        Path,
+        typer.Argument(metavar="TABLE.csv", help="Columns name, population, R0, susceptible, infectious."),
+    ],
     doses: Annotated[float, typer.Option(metavar="V", help="The stockpile.")],
     out: Annotated[Path, typer.Option(metavar="DIR")],
     reserve: Annotated[float, typer.Option(metavar="SHARE", help="The part that is given pro rata.")] = 0.0,
@@ -112,7 +127,10 @@ def stockpile(
     delay: Annotated[float, typer.Option(help="Vaccinate this much later, in the unit of --stage.")] = 0.0,
     stage: Annotated[
         list[str] | None,
-        typer.Option(metavar="DURATION:INFECTIOUSNESS", help="One stage of infection; repeat it for more. Default: 1:1."),
+        typer.Option(
+            metavar="DURATION:INFECTIOUSNESS",
+            help="One stage of infection; repeat it for more. Default: 1:1.",
+        ),
     ] = None,
     gap: Annotated[float, typer.Option(help="Stop when the best possible is this close.")] = 1e-6,
     nodes: Annotated[int, typer.Option(help="Stop after this many nodes, and report the gap.")] = 2000,
@@ -121,7 +139,14 @@ def stockpile(
     from sbmlvax.cli.stockpile import answer_stockpile, parse_stages
 
     with speaking() as notes:
-        options = {"reserve": reserve, "efficacy": efficacy, "blind": blind, "floor": floor, "delay": delay, "gap": gap}
+        options = {
+            "reserve": reserve,
+            "efficacy": efficacy,
+            "blind": blind,
+            "floor": floor,
+            "delay": delay,
+            "gap": gap,
+        }
         answer_stockpile(table, out, notes, doses=doses, stages=parse_stages(stage), nodes=nodes, **options)
 
 

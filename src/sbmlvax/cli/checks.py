@@ -28,7 +28,8 @@ def check_file(path: Path) -> str:
 
         session = Session(path)
         session.check()
-        return f"{path}: a valid study, with {len(session.policies.by_name)} policies in {len(session.study.scenarios)} scenario(s)."
+        policies, scenarios = len(session.policies.by_name), len(session.study.scenarios)
+        return f"{path}: a valid study, with {policies} policies in {scenarios} scenario(s)."
     model = read_model(path)
     return f"{path}: a valid model, with {len(model.species)} species and {len(model.reactions)} reactions."
 

@@ -30,7 +30,11 @@ def parse_stages(texts: list[str] | None) -> list[tuple[float, float]]:
 def answer_stockpile(table: Path, out: Path, notes: list[str], **options: Any) -> None:
     summary, allocation = stockpile(table, **options)
     record = provenance([table], engine="closed_form", settings=options, warnings=notes)
-    files = {"summary.csv": frame_text(summary), "allocation.csv": frame_text(allocation), PROVENANCE: json.dumps(record, indent=1)}
+    files = {
+        "summary.csv": frame_text(summary),
+        "allocation.csv": frame_text(allocation),
+        PROVENANCE: json.dumps(record, indent=1),
+    }
     for name in files:
         refuse_overwriting(out / name, table)
     replace_files(out, "stockpile", files)
@@ -52,7 +56,9 @@ def _show(summary: pd.DataFrame, allocation: pd.DataFrame, out: Path) -> None:
         table.add_row(quantity.replace("_", " "), *(f"{values[policy][quantity]:,.1f}" for policy in POLICIES))
     Console().print(table)
     optimal = values["optimal"]
-    print(f"No split averts more than {optimal['infections_averted_bound']:,.2f} infections (gap {optimal['gap']:.1e}).")
+    print(
+        f"No split averts more than {optimal['infections_averted_bound']:,.2f} infections (gap {optimal['gap']:.1e})."
+    )
     if "given_up_for_equity" in optimal:
         print(f"The reserve and the floors cost {optimal['given_up_for_equity']:,.1f} infections.")
     print(f"The tables are in {out}.")

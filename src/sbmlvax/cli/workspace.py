@@ -23,7 +23,7 @@ def make_workspace(folder: Path) -> None:
     source, kept = bundled(), []
     for file in sorted(f for part in PARTS for f in (source / part, *(source / part).rglob("*")) if f.is_file()):
         name = file.relative_to(source)
-        if "__pycache__" in name.parts or name.name.endswith(".generated.xml"):
+        if "__pycache__" in name.parts or (name.parent == Path("models/sbml") and name.suffix != ".md"):
             continue
         if not os.path.lexists(folder / name):
             write_atomically(folder / name, file.read_bytes())
@@ -49,7 +49,12 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     workspace = bundled()
     command = [
         *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "all"),
-        *("--snakefile", str(workspace / "Snakefile"), "--workflow-profile", str(workspace / "workflow/profiles/default")),
+        *(
+            "--snakefile",
+            str(workspace / "Snakefile"),
+            "--workflow-profile",
+            str(workspace / "workflow/profiles/default"),
+        ),
         *("--directory", str(out.resolve()), "--configfile", str(settings.resolve())),
     ]
     if subprocess.run(command).returncode:

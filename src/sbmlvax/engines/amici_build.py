@@ -20,6 +20,7 @@ from typing import Any
 
 import libsbml
 
+from sbmlvax.engines.amici_sparsity import sparse_import
 from sbmlvax.engines.cache import cached, compiler, content_name, run_build
 from sbmlvax.engines.system import System
 from sbmlvax.inputs.errors import SbmlvaxError
@@ -106,7 +107,11 @@ def load_module(system: System, *, sensitivities: bool) -> Any:
 
 @lru_cache(maxsize=64)
 def _module(sbml: str, sensitivities: bool) -> Any:
-    build_of = (importlib.metadata.version("amici"), sysconfig.get_config_var("EXT_SUFFIX"), *platform.libc_ver())
+    build_of = (
+        importlib.metadata.version("amici"),
+        sysconfig.get_config_var("EXT_SUFFIX"),
+        *platform.libc_ver(),
+    )
     name = content_name("amici", sbml, str(sensitivities), _CMAKE_TUNING, *build_of)
     folder = cached(name, lambda folder: _build(sbml, sensitivities, name, folder))
     import amici.sim.sundials  # slow to import; a module expects it to be loaded
@@ -128,6 +133,7 @@ def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
     progress("compiling the model for AMICI; this happens once", always=True)
     source = folder / "source"
     document = libsbml.readSBMLFromString(sbml)
+    document.setApplicableValidators(0)  # we wrote it, and checking a large one takes many minutes
     names = [parameter.getId() for parameter in document.getModel().getListOfParameters()]
     weighted = [f"{id_} * {id_.replace('weight', 'state')}" for id_ in names if id_.startswith("weight_")]
     # With a Laplace error and a measurement far below, the likelihood's gradient is the observable's.
@@ -135,7 +141,7 @@ def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
     free = ("input_", "begin_") if sensitivities else ()
     given = ("input_", "begin_", "constant_", "stepped_", "weight_")
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), sparse_import():
             SbmlImporter(document.getModel()).sbml2amici(
                 name,
                 source,

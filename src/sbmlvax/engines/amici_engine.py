@@ -29,7 +29,10 @@ STEPS_IN_SMOOTH_TIME = 400  # at least, so that a narrow bump in time is not ste
 
 class AmiciEngine:
     def __init__(
-        self, system: System, sensitivities: Sensitivities | None = None, tolerance: float = RELATIVE_TOLERANCE
+        self,
+        system: System,
+        sensitivities: Sensitivities | None = None,
+        tolerance: float = RELATIVE_TOLERANCE,
     ) -> None:
         self.system, self.sensitivities, self.tolerance = system, sensitivities, tolerance
         self.observe = Program(system.observed)
@@ -47,7 +50,9 @@ class AmiciEngine:
     def bind(self, settings: Sequence[Setting]) -> "AmiciSolver":
         return AmiciSolver(self, settings)
 
-    def integrate(self, setting: Setting, pieces: slice, inputs: Array, state: Array, seeds: Array | None = None) -> Array:
+    def integrate(
+        self, setting: Setting, pieces: slice, inputs: Array, state: Array, seeds: Array | None = None
+    ) -> Array:
         """The states at the ends of the pieces; or, given their seeds, the gradient by start state and inputs."""
         if self._module is None or setting.starts[pieces.start] == setting.ends[pieces.stop - 1]:
             if seeds is None:
@@ -85,7 +90,13 @@ class _Module:
             solver.set_sensitivity_method(getattr(sundials.SensitivityMethod, sensitivities or "none"))
 
     def integrate(
-        self, setting: Setting, pieces: slice, inputs: Array, state: Array, seeds: Array | None, tolerance: float
+        self,
+        setting: Setting,
+        pieces: slice,
+        inputs: Array,
+        state: Array,
+        seeds: Array | None,
+        tolerance: float,
     ) -> Array:
         model, sundials, size = self.model, self.sundials, len(state)
         adjoint = seeds is not None and self.sensitivities == "adjoint"
@@ -130,7 +141,9 @@ class _Module:
         if seeds is None:
             return np.asarray(result.x[:, self.ours])
         gradient = np.zeros(size + len(inputs))
-        gradient[self.free] = -scale * result.sllh if adjoint else np.einsum("tpx,tx->p", result.sx, seeds[:, self.states])
+        gradient[self.free] = (
+            -scale * result.sllh if adjoint else np.einsum("tpx,tx->p", result.sx, seeds[:, self.states])
+        )
         return gradient
 
     @staticmethod
@@ -188,7 +201,12 @@ class AmiciSolver:
         held = np.array([not event.fires_at_start for event in system.events], dtype=float)
         for pieces in _stretches(setting.fresh):
             first, row = pieces.start, inputs[setting.periods[pieces.start]]
-            leaves = {"u": row, "s": setting.schedule[first], "k": setting.constants, "time": setting.starts[first]}
+            leaves = {
+                "u": row,
+                "s": setting.schedule[first],
+                "k": setting.constants,
+                "time": setting.starts[first],
+            }
             jumps = trace.jumps[first] = []
             if first == 0 and system.beginning:
                 jumps.append(leaves | {"x": state, "f": np.append(1.0, 0 * held)})
@@ -224,7 +242,9 @@ class AmiciSolver:
         for pieces in reversed(_stretches(restarts)):
             period = setting.periods[pieces.start]
             state_seeds[pieces.stop - 1] += adjoint
-            both = engine.integrate(setting, pieces, trace.inputs[period], trace.firsts[pieces.start], state_seeds[pieces])
+            both = engine.integrate(
+                setting, pieces, trace.inputs[period], trace.firsts[pieces.start], state_seeds[pieces]
+            )
             for leaves in reversed(trace.jumps.get(pieces.start, [])):
                 gradient[period] += both[size:]
                 both = engine.jump_back(leaves | {"a": both[:size]})

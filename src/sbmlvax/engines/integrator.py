@@ -34,7 +34,12 @@ class Integrator:
     """`method` is amici, rk4 or euler. Without a step, rk4 halves its own until the result settles."""
 
     def __init__(
-        self, model: Model, observed: Sequence[Expr], inputs: Sequence[str], method: str, step: float | None = None
+        self,
+        model: Model,
+        observed: Sequence[Expr],
+        inputs: Sequence[str],
+        method: str,
+        step: float | None = None,
     ) -> None:
         self.method, self.step = method, step
         self._settings = Settings(lower(model, observed, inputs, euler_step=step or 0 if method == "euler" else 0))
@@ -44,19 +49,25 @@ class Integrator:
     def run(self, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array) -> Array:
         """The observed [time, observed], for inputs [period, input]."""
         if isinstance(self._engine, AmiciEngine):
-            return self._engine.bind([self._settings(changes, edges, times)]).forward(inputs[None])[0]
+            return np.asarray(self._engine.bind([self._settings(changes, edges, times)]).forward(inputs[None])[0])
         if self.step is None:
             return self._settled(self._engine, self._settings(changes, edges, times), inputs)
         # An output must not shorten an Euler step, which is a straight line anyway.
         visited = euler_times(self.step, edges) if self.method == "euler" else times
-        observed: Array = self._engine.bind([self._settings(changes, edges, visited)], self.step).forward(inputs[None])[0]
+        observed: Array = self._engine.bind([self._settings(changes, edges, visited)], self.step).forward(inputs[None])[
+            0
+        ]
         if visited is times:
             return observed
         return np.array([np.interp(times, visited, column) for column in observed.T]).T
 
     @staticmethod
     def _settled(kernel: Kernel, setting: Setting, inputs: Array) -> Array:
-        step, previous, error = min(setting.ends[-1] / 100, (setting.ends - setting.starts).max()), None, np.inf
+        step, previous, error = (
+            min(setting.ends[-1] / 100, (setting.ends - setting.starts).max()),
+            None,
+            np.inf,
+        )
         for halving in range(RK4_HALVINGS):
             try:
                 observed: Array = kernel.bind([setting], step / 2**halving).forward(inputs[None])[0]
@@ -70,6 +81,8 @@ class Integrator:
                     return observed
             previous = observed
         if previous is None or error > 1e-3:
-            raise SolverError("no Runge-Kutta step gives a settled result; the model may be stiff. Use the method amici.")
+            raise SolverError(
+                "no Runge-Kutta step gives a settled result; the model may be stiff. Use the method amici."
+            )
         warn(f"The Runge-Kutta result settled only to {error:.1g}. The method amici is more exact.")
         return previous

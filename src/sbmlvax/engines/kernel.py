@@ -33,7 +33,9 @@ class Kernel:
                 rules = {"product": matrices.pull_product, "row": matrices.pull_row}
                 pulled = pull_back(outputs, slots("a", len(outputs)), leaves, rules)
                 functions.append(write_function(f"{name}_back", pulled[:size], pulled[size:]))
-        self.library = Library("kernel.cpp", system, functions, matrices.gather, lanes, stages=self.stages, adjoint=adjoint)
+        self.library = Library(
+            "kernel.cpp", system, functions, matrices.gather, lanes, stages=self.stages, adjoint=adjoint
+        )
 
     def bind(self, settings: Sequence[Setting], step: float) -> "KernelSolver":
         return KernelSolver(self, settings, step)

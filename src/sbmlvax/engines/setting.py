@@ -129,7 +129,9 @@ class Settings:
         scanned = sides(grid)
         which, cell = np.nonzero(np.diff(scanned, axis=1))
         if len(np.unique(cell)) > MOST_BREAKS:
-            raise InputError(f"the model switches more than {MOST_BREAKS} times before the horizon, which is the limit.")
+            raise InputError(
+                f"the model switches more than {MOST_BREAKS} times before the horizon, which is the limit."
+            )
         low, high, each = grid[cell], grid[cell + 1], np.arange(len(cell))
         for _ in range(60):
             middle = (low + high) / 2

@@ -108,7 +108,9 @@ def lower(
             condition, *values = hoist([_as_condition(trigger), *kept.values()])
             on_state = bool(hoist.kind[hoist.last[0]] & (STATE | TIME))
             changes = dict(zip(kept, values, strict=True))
-            system_events.append(SystemEvent(condition, changes, event.fires_at_start, event.uses_trigger_values, on_state))
+            system_events.append(
+                SystemEvent(condition, changes, event.fires_at_start, event.uses_trigger_values, on_state)
+            )
     reactions = list(model.reactions) if whole_numbers else []
     rates = dict(zip(reactions, hoist(rules[sym(id_)] for id_ in reactions), strict=True))
     begun = {position[id_]: hoist([formula])[0] for id_, formula in beginning.items() if id_ in position}

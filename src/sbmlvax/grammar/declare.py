@@ -95,7 +95,10 @@ def _levels(name: str, spec: AxisSpec) -> Levels:
 
 def declare_definitions(scope: Scope, spec: Definitions, findings: Findings) -> list[Declaration]:
     declared = []
-    for key, axes in [*((k, p.by) for k, p in spec.parameters.items()), *((k, None) for k in spec.expressions)]:
+    for key, axes in [
+        *((k, p.by) for k, p in spec.parameters.items()),
+        *((k, None) for k in spec.expressions),
+    ]:
         with findings.at(key.place, f"'{key}'"):
             declared.append(declare(scope, key, axes))
     return declared

@@ -19,7 +19,17 @@ from sbmlvax.inputs.yamlfile import Text, read_extended
 from sbmlvax.model.expr import Expr, sym
 from sbmlvax.model.network import COUNTER, Model, StartValues
 
-_MERGED_KEYS = ("axes", "compartments", "counters", "parameters", "expressions", "integrals", "switches", "initial", "transitions")
+_MERGED_KEYS = (
+    "axes",
+    "compartments",
+    "counters",
+    "parameters",
+    "expressions",
+    "integrals",
+    "switches",
+    "initial",
+    "transitions",
+)
 
 
 def read_grammar(path: Path) -> Model:

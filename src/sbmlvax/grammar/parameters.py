@@ -56,9 +56,7 @@ def _nested(scope: Scope, axes: Sequence[str], values: Any, above: Levels) -> It
         raise InputError("has more levels of values than axes. Name its axes in brackets, as in beta[age].")
 
 
-def _from_table(
-    scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpec, file: Text
-) -> dict[Levels, float]:
+def _from_table(scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpec, file: Text) -> dict[Levels, float]:
     if not axes:
         raise InputError("a table needs axes. Name them in brackets, as in beta[age].")
     for axis in spec.keys.keys() - set(axes):

@@ -40,7 +40,7 @@ class Transition:
             raise InputError("say where the vaccinated go, with 'to' or 'set'.")
         if len(set(spec.source)) < len(spec.source):
             raise InputError("'from' names a compartment twice.")
-        self.pairs = [(source, self._target(source)) for source in map(str, spec.source or [""])]
+        self.pairs = [(source, self._target(source)) for source in list(map(str, spec.source)) or [""]]
         named = [*spec.source, *(target for _, target in self.pairs if target)]
         for compartment in named:
             if compartment not in compartments:

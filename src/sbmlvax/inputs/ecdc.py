@@ -44,7 +44,10 @@ def read_deliveries(
         if row.cells[region].upper() == row.cells[country].upper() and row.cells[target].upper() == "ALL"
     ]
     findings = Findings()
-    for wanted, column in ((countries, country), ([c for codes in products.values() for c in codes], product)):
+    for wanted, column in (
+        (countries, country),
+        ([c for codes in products.values() for c in codes], product),
+    ):
         known = sorted({row.cells[column].upper() for row in national})
         for code, times in Counter(code.upper() for code in wanted).items():
             if code not in known:

@@ -19,7 +19,17 @@ from sbmlvax.inputs.files import decode, read_bytes
 
 MOST_MEGABYTES = 200
 FORMULA_STARTS = ("=", "+", "-", "@")  # what a spreadsheet would run; written with a leading apostrophe
-LABEL_COLUMNS = ("scenario", "policy", "method", "quantity", "vaccine", "group", "name", "parameter", "status")
+LABEL_COLUMNS = (
+    "scenario",
+    "policy",
+    "method",
+    "quantity",
+    "vaccine",
+    "group",
+    "name",
+    "parameter",
+    "status",
+)
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_ROWS = 200
 

@@ -140,8 +140,7 @@ def _compose(text: str, file: str) -> object:
         count += 1
         if count > MOST_VALUES or depth > MOST_DEPTH:
             raise InputError(
-                f"expands past the limit of {MOST_VALUES:,} values or {MOST_DEPTH} levels. "
-                "Put large data in tables.",
+                f"expands past the limit of {MOST_VALUES:,} values or {MOST_DEPTH} levels. Put large data in tables.",
                 place,
             )
         if anchor:
@@ -190,7 +189,10 @@ def read_extended(schema: type[S], path: Path, merged: Sequence[str]) -> S:
 def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) -> dict[Text, Any]:
     own = read_yaml(path)
     if (key := find_key(own, "format")) and own[key] not in (str(FORMAT), f"{FORMAT}.0"):
-        raise InputError(f"format {own[key]} is not known to this release, which reads format {FORMAT}. Upgrade sbmlvax.", key.place)
+        raise InputError(
+            f"format {own[key]} is not known to this release, which reads format {FORMAT}. Upgrade sbmlvax.",
+            key.place,
+        )
     key = find_key(own, "extends")
     if key is None or not isinstance(own[key], Text):
         return own

@@ -9,9 +9,9 @@ import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.descent import POLISH, Descent, descend
+from sbmlvax.optimize.descent import EXPLORE, POLISH, Descent, descend
 from sbmlvax.optimize.problem import GAIN_AGREEMENT, MOST_STEPS, Problem
-from sbmlvax.optimize.starts import Start
+from sbmlvax.optimize.starts import Start, Starts
 from sbmlvax.policy.schedule import AMOUNT, Schedule
 
 POLISHED = 2  # of the best starts that differ
@@ -45,9 +45,13 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
     ended = sorted((s.descent for s in starts if s.status != "failed"), key=lambda descent: descent.rank)
     if not ended:
         reasons = Counter(start.descent.error for start in starts)
-        raise NoPlanError(f"{subject}: all {len(starts)} starts failed, so there is no plan: {reasons.most_common(1)[0][0]}")
+        raise NoPlanError(
+            f"{subject}: all {len(starts)} starts failed, so there is no plan: {reasons.most_common(1)[0][0]}"
+        )
     if failed := sum(bool(start.descent.error) for start in starts):
         warn(f"For {subject}, {failed} of {len(starts)} starts failed or stopped early. starts.csv says why.")
+    if AMOUNT in problem.policy.columns:
+        ended = _on_real_delivery(problem, ended[0].decisions)
     leaders = [ended[0]]
     for descent in ended[1:]:
         apart = descent.objective - leaders[-1].objective
@@ -58,7 +62,7 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
     tried = [(point, problem.reference(point)) for point in (problem.baseline, *also)]
     for leader in leaders:
         tried += _polish(problem, leader)
-    if problem.policy.spec.may_leave_unused or AMOUNT in problem.policy.columns:
+    if problem.policy.spec.may_leave_unused:
         # Doses offered beyond what a group takes have no gradient, and would hide that fewer are better.
         taken = problem.imitate(problem.decisions.schedule(tried[-1][0]), problem.cases[0], as_given=True)
         if np.abs(taken - tried[-1][0]).max() > 0.05:
@@ -67,7 +71,9 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
     if goal.violation(values) > 0:
         broken = [
             f"{problem.study.outcomes[constraint.outcome].quantity} by {excess:.6g}"
-            for constraint, excess, slack in zip(problem.policy.constraints, goal.excess(values), goal.slack, strict=True)
+            for constraint, excess, slack in zip(
+                problem.policy.constraints, goal.excess(values), goal.slack, strict=True
+            )
             if excess > slack
         ]
         raise NoPlanError(
@@ -76,6 +82,16 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
         )
     step = problem.surrogate.step
     return Plan(point, problem.decisions.schedule(point), goal.objective(values), "kernel" if step else "amici", step)
+
+
+def _on_real_delivery(problem: Problem, winner: Array) -> list[Descent]:
+    """Steady amounts cannot empty a store early in a period, as a rule of thumb does. Amounts that are cut off can."""
+    problem.stop_relaxing()
+    starts = Starts(problem)
+    hurried = [(origin, problem.decisions.hurried(point)) for origin, point in [("", winner), *starts.informed]]
+    points = [winner, min(hurried, key=starts.rank)[1]]
+    points += [problem.decisions.hurried(problem.baseline)] * any(c.against for c in problem.policy.constraints)
+    return sorted((descend(problem, point, EXPLORE) for point in points), key=lambda descent: descent.rank)
 
 
 def _refine_step(problem: Problem, winner: Array) -> None:

@@ -46,20 +46,33 @@ class Descent:
         return self.violation, self.objective
 
 
-def minimise(function: Callable[[Array], tuple[float, Array]], start: Array, lower: Array, upper: Array, progress: float, iterations: int) -> Array:
+def minimise(
+    function: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    progress: float,
+    iterations: int,
+) -> Array:
     """Where L-BFGS-B ends. Errors of `function` pass through."""
     import pypesto  # slow to import
     import pypesto.optimize
 
     logging.getLogger("pypesto").setLevel(logging.ERROR)
-    options = {"ftol": progress, "gtol": progress / 10, "maxiter": iterations, "maxfun": 3 * iterations, "maxcor": 20}
+    options = {
+        "ftol": progress,
+        "gtol": progress / 10,
+        "maxiter": iterations,
+        "maxfun": 3 * iterations,
+        "maxcor": 20,
+    }
     result = pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
         problem=pypesto.Problem(pypesto.Objective(fun=function, grad=True), lower, upper),
         x0=start,
         id="0",
         optimize_options=pypesto.optimize.OptimizeOptions(allow_failed_starts=False),
     )
-    return np.clip(np.asarray(result.x), lower, upper)
+    return np.asarray(np.clip(result.x, lower, upper))
 
 
 def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | None = None) -> Descent:

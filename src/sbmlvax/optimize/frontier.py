@@ -31,7 +31,10 @@ def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Policy, P
     for name in (spec.fair, spec.unrestricted):
         policy = policies.by_name.get(name)
         if policy is None or not policy.spec.optimise or policy.spec.over or BASELINE not in policy.scenarios:
-            raise InputError(f"frontier: '{name}' is not optimised for the baseline. {suggest(name, policies.by_name)}", name.place)
+            raise InputError(
+                f"frontier: '{name}' is not optimised for the baseline. {suggest(name, policies.by_name)}",
+                name.place,
+            )
         ends.append(policy)
     fair, free = ends
     shared = {"constraints", "starts", "scenarios"}

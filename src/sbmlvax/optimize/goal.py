@@ -79,7 +79,9 @@ class Goal:
     def excess(self, values: Array) -> Array:
         """[constraint]: by how much each is broken, in the outcome's own unit."""
         over = self.signs * values[:, self.columns] - self.limits
-        return over[0] if len(over) == 1 else np.array([tail_mean(*each) for each in zip(over.T, self.tails, strict=True)])
+        return (
+            over[0] if len(over) == 1 else np.array([tail_mean(*each) for each in zip(over.T, self.tails, strict=True)])
+        )
 
     def violation(self, values: Array, observed: Array | None = None) -> float:
         """The largest scaled excess; 0 if the plan is feasible."""
@@ -102,7 +104,7 @@ class Goal:
         """The augmented Lagrangian, its gradient by the observed, and the constraints' scaled values."""
         count = len(self.outcomes)
         values, through_time = observed[:, -1, :count].copy(), {}
-        for column in np.flatnonzero(self.peaks) if self.peaks.any() else ():
+        for column in np.flatnonzero(self.peaks).tolist():
             unit = self._unit(column)
             values[:, column], through_time[column] = soft_maximum(observed[:, :, column], penalty.softness * unit, 1)
         losses = (self.losses(values) - self.origin) / self.scale
@@ -117,15 +119,15 @@ class Goal:
             pressure = np.maximum(0, penalty.multipliers + penalty.weight * (rows + penalty.margin))
             total += (pressure @ pressure - penalty.multipliers @ penalty.multipliers) / (2 * penalty.weight)
             start = 0
-            for (kind, column), slope in parts:
+            for kind, columns, slope in parts:
                 own = pressure[start : start + (1 if kind == "tail" else slope.size)]
                 start += len(own)
                 if kind == "path":
-                    seeds[:, :, column] += own.reshape(slope.shape) * slope
+                    seeds[:, :, columns] += own.reshape(slope.shape) * slope
                 elif kind == "tail":
-                    by_value[:, column] += own * slope
+                    by_value[:, columns] += own * slope
                 else:
-                    np.add.at(by_value, (slice(None), column), own.reshape(slope.shape) * slope)
+                    np.add.at(by_value.T, columns, (own.reshape(slope.shape) * slope).T)
         seeds[:, -1, :count] += by_value * ~self.peaks
         for column, shares in through_time.items():
             seeds[:, :, column] += by_value[:, column, None] * shares
@@ -134,34 +136,39 @@ class Goal:
     def _unit(self, column: int) -> float:
         """The change of an outcome that counts as 1 in the search."""
         weight = np.abs(self.weights[:, column]).mean()
-        return float(min([*self.scales[self.columns == column], *([self.scale / weight] if weight else [])], default=1.0))
+        return float(
+            min(
+                [*self.scales[self.columns == column], *([self.scale / weight] if weight else [])],
+                default=1.0,
+            )
+        )
 
     def _rows(
         self, observed: Array, values: Array, softness: float
-    ) -> tuple[Array, list[tuple[tuple[str, np.ndarray | int], Array]]]:
+    ) -> tuple[Array, list[tuple[str, np.ndarray | int, Array]]]:
         """Every scalar constraint, and for each run of them what it reads and with what slope.
 
         A limit on a peak is one constraint for each record, so that nothing has to be smoothed.
         """
         rows: list[Array] = []
-        parts: list[tuple[tuple[str, np.ndarray | int], Array]] = []
+        parts: list[tuple[str, np.ndarray | int, Array]] = []
         if len(self.signs):
             slopes = self.signs / self.scales
             over = slopes * values[:, self.columns] - self.limits / self.scales
             plain = (self.tails == 0) & ~self.peaks[self.columns]
             rows.append(over[:, plain].ravel())
-            parts.append((("final", self.columns[plain]), np.broadcast_to(slopes[plain], (len(over), plain.sum()))))
+            parts.append(("final", self.columns[plain], np.broadcast_to(slopes[plain], (len(over), plain.sum()))))
             for j in np.flatnonzero(~plain):
                 column = int(self.columns[j])
                 if self.tails[j] > 0:
                     bound, shares = soft_tail_mean(over[:, j], self.tails[j], softness)
                     rows.append(np.array([bound]))
-                    parts.append((("tail", column), shares * slopes[j]))
+                    parts.append(("tail", column, shares * slopes[j]))
                 else:
                     path = slopes[j] * observed[:, :, column] - self.limits[:, j, None] / self.scales[j]
                     rows.append(path.ravel())
-                    parts.append((("path", column), np.broadcast_to(slopes[j], path.shape)))
+                    parts.append(("path", column, np.broadcast_to(slopes[j], path.shape)))
         for column, scale in enumerate(self.overdraft_scales, start=len(self.outcomes)):
             rows.append(observed[:, :, column].ravel() / scale - OVERDRAFT_SLACK / 2)
-            parts.append((("path", column), np.broadcast_to(1 / scale, observed.shape[:2])))
+            parts.append(("path", column, np.broadcast_to(1 / scale, observed.shape[:2])))
         return np.concatenate(rows) if rows else np.empty(0), parts

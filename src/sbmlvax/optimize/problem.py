@@ -26,7 +26,11 @@ PROBED_CASES = 4
 
 class Problem:
     def __init__(
-        self, simulator: Simulator, policy: Policy, scenario: str, best_possible: Mapping[str, float] | None = None
+        self,
+        simulator: Simulator,
+        policy: Policy,
+        scenario: str,
+        best_possible: Mapping[str, float] | None = None,
     ) -> None:
         """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
         self.simulator, self.policy, self.scenario = simulator, policy, scenario
@@ -40,6 +44,14 @@ class Problem:
         self.surrogate = Surrogate(simulator, policy, self.cases, self.decisions, self.goal.outcomes)
         self.correction = np.zeros((len(self.cases), len(self.goal.outcomes)))
         self._choose_engine()
+
+    def stop_relaxing(self) -> None:
+        """From here on, search on the real delivery, which cuts planned amounts off when the doses run out."""
+        if len(self._overdraft_scales):
+            self.surrogate = Surrogate(
+                self.simulator, self.policy, self.cases, self.decisions, self.goal.outcomes, relaxed=False
+            )
+            self._choose_engine()
 
     @cached_property
     def worlds(self) -> list[str]:
@@ -105,7 +117,10 @@ class Problem:
         self._overdraft_scales = surrogate.overdraft_scales(self.cases[0])
         if self.simulator.method == "euler":
             if system.has_state_events:
-                raise InputError("Euler steps give no gradient through an event. Give the switch a 'width'.", self.policy.place)
+                raise InputError(
+                    "Euler steps give no gradient through an event. Give the switch a 'width'.",
+                    self.policy.place,
+                )
             surrogate.use_kernel(spec.euler_step)
         elif spec.engine == "amici":
             surrogate.use_amici()
@@ -124,7 +139,9 @@ class Problem:
 
     def _within_supply(self, decisions: Array) -> Array:
         """Fewer doses, until none is overdrawn. Only there do the surrogate and a real delivery agree."""
-        for factor in (1, 0.9, 0.5, 0.1) if len(self._overdraft_scales) else ():
+        if not len(self._overdraft_scales):
+            return decisions
+        for factor in (1, 0.9, 0.5, 0.1):
             fewer = self.decisions.with_fewer_doses(decisions, factor)
             drawn = self.surrogate.observe(fewer)[:, :, len(self.goal.outcomes) :] / self._overdraft_scales
             if drawn.max() < 1e-6:

@@ -49,14 +49,17 @@ class Starts:
 
     def run(self, index: int) -> Start:
         problem = self._problem
-        if index < max(1, self.count // 2, min(self.count, 3)) and index < len(self._informed):
-            origin, point = self._informed[index]
+        if index < max(1, self.count // 2, min(self.count, 3)) and index < len(self.informed):
+            origin, point = self.informed[index]
         else:
             names = (zlib.crc32(name.encode()) for name in (problem.scenario, problem.policy.name))
-            origin, point = "random", problem.decisions.random(np.random.default_rng([problem.study.spec.seed, *names, index]))
+            origin, point = (
+                "random",
+                problem.decisions.random(np.random.default_rng([problem.study.spec.seed, *names, index])),
+            )
         return Start(index, origin, descend(problem, point, EXPLORE))
 
-    def _rank(self, candidate: tuple[str, Array]) -> tuple[float, float]:
+    def rank(self, candidate: tuple[str, Array]) -> tuple[float, float]:
         goal = self._problem.goal
         try:
             observed = self._problem.observe(candidate[1])
@@ -67,7 +70,7 @@ class Starts:
         return violation if violation > 0.02 else 0.0, goal.objective(values)
 
     @cached_property
-    def _informed(self) -> list[tuple[str, Array]]:
+    def informed(self) -> list[tuple[str, Array]]:
         """The most promising first, and the baseline second at the latest."""
         problem, policies = self._problem, self._problem.simulator.policies
         baseline = (policies.baseline.name, problem.baseline)
@@ -80,11 +83,14 @@ class Starts:
         if groups <= MOST_GROUPS_FOR_SWITCHES and periods > 1 and problem.surrogate.step:
             for first, then in itertools.permutations(range(groups), 2):
                 switches = (
-                    (f"{names[first]}, then {names[then]}", problem.all_to(np.where(np.arange(periods) < at, first, then)))
+                    (
+                        f"{names[first]}, then {names[then]}",
+                        problem.all_to(np.where(np.arange(periods) < at, first, then)),
+                    )
                     for at in range(1, periods, -(-periods // MOST_SWITCH_TIMES))
                 )
-                candidates.append(min(switches, key=self._rank))
+                candidates.append(min(switches, key=self.rank))
         distinct = {point.round(6).tobytes(): (origin, point) for origin, point in reversed([baseline, *candidates])}
-        ranked = sorted((c for c in reversed(distinct.values()) if c[1] is not baseline[1]), key=self._rank)
-        ranked.insert(bool(ranked) and self._rank(ranked[0]) < self._rank(baseline), baseline)
+        ranked = sorted((c for c in reversed(distinct.values()) if c[1] is not baseline[1]), key=self.rank)
+        ranked.insert(bool(ranked) and self.rank(ranked[0]) < self.rank(baseline), baseline)
         return ranked

@@ -26,11 +26,18 @@ AMICI_SEARCH_TOLERANCE = 1e-8
 
 class Surrogate:
     def __init__(
-        self, simulator: Simulator, policy: Policy, cases: Sequence[Case], decisions: Decisions, outcomes: Sequence[int]
+        self,
+        simulator: Simulator,
+        policy: Policy,
+        cases: Sequence[Case],
+        decisions: Decisions,
+        outcomes: Sequence[int],
+        *,
+        relaxed: bool = True,
     ) -> None:
         study = simulator.study
         self._decisions, self._is_euler = decisions, simulator.method == "euler"
-        self._attached = attached = attach(study, simulator.policies, policy.columns, relaxed=True)
+        self._attached = attached = attach(study, simulator.policies, policy.columns, relaxed=relaxed)
         observed = [*(sym(study.outcomes[i].id) for i in outcomes), *attached.overdrafts]
         step = study.spec.euler_step if self._is_euler else 0.0
         self.system = lower(attached.model, observed, attached.inputs, euler_step=step)
@@ -44,7 +51,9 @@ class Surrogate:
 
         times = edges[1:] if attached.overdrafts else edges[-1:]
         cuts = euler_times(step, edges) if self._is_euler else np.empty(0)
-        if any(study.outcomes[i].is_peak for i in outcomes):
+        # Second doses vary within a period, so an overdraft may then be deepest anywhere in it.
+        varies = attached.overdrafts and study.allocation and study.allocation.second
+        if varies or any(study.outcomes[i].is_peak for i in outcomes):
             counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
             between = [np.linspace(a, b, n + 1)[1:] for (a, b), n in zip(pairwise(edges), counts, strict=True)]
             times = cuts if self._is_euler else np.concatenate([[0.0], *between])
@@ -88,4 +97,6 @@ class Surrogate:
     def pull(self, decisions: Array, seeds: Array) -> Array:
         """The gradient of sum(seeds * observed) at the decisions last observed."""
         by_input = np.add.reduceat(self._solver.backward(seeds).sum(axis=0), self._firsts)
-        return self._decisions.pull(decisions, {name: by_input[:, part] for name, part in self._attached.layout.items()})
+        return self._decisions.pull(
+            decisions, {name: by_input[:, part] for name, part in self._attached.layout.items()}
+        )

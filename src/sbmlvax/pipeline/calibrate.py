@@ -21,7 +21,13 @@ def fit_petab(problem: Path, out: Path, starts: int, ensemble: int, seed: int, n
     files: dict[str, str | bytes] = {f"fit_{name}.csv": frame_text(table) for name, table in tables.items()}
     with styled():
         files |= {f"figures/{p.name}.png": p.png for p in fit_parts(tables, "time") if isinstance(p, Picture)}
-    record = provenance(files_read(problem), seed=seed, engine="amici", tolerances={"amici_relative": TOLERANCE}, warnings=notes)
+    record = provenance(
+        files_read(problem),
+        seed=seed,
+        engine="amici",
+        tolerances={"amici_relative": TOLERANCE},
+        warnings=notes,
+    )
     replace_files(out, "calibrate", files | {PROVENANCE: json.dumps(record, indent=1)})
     ends = tables["starts"]
     nominal = "".join(f" (nominal: {value:.4f})" for value in ends.at_start[ends.origin == "nominal"])

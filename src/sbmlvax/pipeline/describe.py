@@ -26,7 +26,10 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
 def describe_study(session: Session) -> dict[str, Any]:
     study, spec = session.study, session.study.spec
     objective, sign = objective_quantity(study)
-    stochastic, deliveries = spec.stochastic or StochasticSpec(), study.allocation and study.allocation.deliveries
+    stochastic, deliveries = (
+        spec.stochastic or StochasticSpec(),
+        study.allocation and study.allocation.deliveries,
+    )
     worlds = {tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios} - {()}
     return {
         "name": study.name,
@@ -42,13 +45,17 @@ def describe_study(session: Session) -> dict[str, Any]:
         "objective": objective,
         "sign": sign,
         "unit": next((o.unit for o in study.outcomes if o.quantity == objective), objective),
-        "groups": [{"group": o.group, "quantity": o.quantity, "unit": o.unit, "sign": o.sign} for o in group_outcomes(study)],
+        "groups": [
+            {"group": o.group, "quantity": o.quantity, "unit": o.unit, "sign": o.sign} for o in group_outcomes(study)
+        ],
         "outcomes": [outcome.quantity for outcome in study.outcomes if not outcome.group],
         "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
         "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
         "worlds": sorted(worlds),
         "stochastic": {"method": stochastic.method, "runs": stochastic.runs, "steps": stochastic.steps},
-        "draws": {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)} if study.uncertainty else None,
+        "draws": {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)}
+        if study.uncertainty
+        else None,
         "tail": study.uncertainty.tail if study.uncertainty else None,
         "pulse": bool(study.allocation and study.allocation.pulse),
         "certified": bool(spec.stockpiles),

@@ -14,7 +14,7 @@ from sbmlvax.model.expr import Array
 from sbmlvax.pipeline.session import Session, Task
 from sbmlvax.policy.schedule import CONTROL, CONTROL_SPLINE, SPLINE, Schedule, union_of_edges
 from sbmlvax.policy.spline import spline_controls
-from sbmlvax.study.allocation import Allocation
+from sbmlvax.study.allocation import SECOND_DOSE, Allocation
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Case, Study
 
@@ -35,7 +35,10 @@ class Evaluation:
 
 def curve_columns(study: Study) -> list[str]:
     front = ["scenario", "policy", "method", "time"]
-    return [*front, *(f"{name}_curve" if name in LABEL_COLUMNS or name in front else name for name in study.curves)]
+    return [
+        *front,
+        *(f"{name}_curve" if name in LABEL_COLUMNS or name in front else name for name in study.curves),
+    ]
 
 
 def objective_quantity(study: Study) -> tuple[str, int]:
@@ -70,11 +73,16 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     if allocation:
         _add_allocation(rows, task, allocation, case, course, edges)
         by_group = np.bincount([channel.group for channel in allocation.channels], course.given[-1])
-        doses = course.dose_totals | {f"doses_given_{g}": n for g, n in zip(allocation.groups, by_group.tolist(), strict=True)}
+        doses = course.dose_totals | {
+            f"doses_given_{g}": n for g, n in zip(allocation.groups, by_group.tolist(), strict=True)
+        }
         values |= {quantity: value for quantity, value in doses.items() if quantity not in values}
     rows.add_summary(task.scenario, task.policy, task.method, values)
     if course.lowest:
-        warn(f"By the method {task.method}, {course.lowest} goes negative. Guard the flows out of it, or shorten the Euler step.")
+        warn(
+            f"By the method {task.method}, {course.lowest} goes negative. "
+            "Guard the flows out of it, or shorten the Euler step."
+        )
     curves = np.array([times, *(np.interp(times, course.times, curve) for curve in course.curves.T)]).T
     return Evaluation(rows, loss, course.outcomes.tolist(), curves.tolist(), _controls(study, schedule))
 
@@ -105,9 +113,12 @@ def _add_allocation(rows: Rows, task: Task, allocation: Allocation, case: Case, 
     shares = np.round(offered / np.where(whole > 0, whole, np.inf)[:, vaccine_of], 8)
     starts, ends = (case.evaluate([allocation.pulse]),) * 2 if allocation.pulse else (edges[:-1], edges[1:])
     for i, channel in enumerate(allocation.channels):
-        vaccine = allocation.vaccines[channel.vaccine] + (" (second dose)" if i >= len(allocation.first) else "")
+        vaccine = allocation.vaccines[channel.vaccine] + SECOND_DOSE * (i >= len(allocation.first))
         numbers = np.column_stack([starts, ends, shares[:, i], offered[:, i], given[:, i]]).tolist()
-        rows.allocation += [(task.scenario, task.policy, vaccine, allocation.groups[channel.group], *row) for row in numbers]
+        rows.allocation += [
+            (task.scenario, task.policy, vaccine, allocation.groups[channel.group], start, end, share, sent, taken)
+            for start, end, share, sent, taken in numbers
+        ]
 
 
 def _controls(study: Study, schedule: Schedule) -> list[tuple[str, float, float, float]]:
@@ -122,9 +133,9 @@ def _controls(study: Study, schedule: Schedule) -> list[tuple[str, float, float,
         program = Program(spline_controls(slots("u", 1 + 5 * count)))
         values = values[0] + program({"u": inputs.T, "time": (edges[:-1] + edges[1:]) / 2}, (len(inputs),)).T
     return [
-        (control.id, *row)
+        (control.id, start, end, value)
         for control, own in zip(study.controls, values.T, strict=True)
-        for row in np.column_stack([edges[:-1], edges[1:], own]).tolist()
+        for start, end, value in np.column_stack([edges[:-1], edges[1:], own]).tolist()
     ]
 
 
@@ -150,6 +161,8 @@ def describe_scenario(session: Session, scenario: str) -> Rows:
     for label, quantity, value in session.reproduction(case):
         rows.add_summary(scenario, label, "closed_form", {quantity: value})
     if session.burn_in:
-        state = {id_: case.values[id_] for id_ in session.burn_in.ids} if study.burn_in else session.burn_in(case.changes)
+        state = (
+            {id_: case.values[id_] for id_ in session.burn_in.ids} if study.burn_in else session.burn_in(case.changes)
+        )
         rows.add_summary(scenario, "burn_in", "amici", state)
     return rows

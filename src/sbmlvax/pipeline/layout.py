@@ -51,12 +51,11 @@ class Request:
     def make(cls, folder: Path, study: Path, jobs: int, changes: dict[str, str] | None = None, sbml: str = "") -> Self:
         return cls(os.path.relpath(study), os.path.relpath(Path.cwd(), folder.resolve()), jobs, changes or {}, sbml)
 
-    def store(self, folder: Path) -> Path:
+    def store(self, folder: Path) -> None:
         """Write the file, unless it says this already."""
         path, text = folder / WORK / "request.json", json.dumps(asdict(self), indent=1)
         if not path.is_file() or path.read_text() != text:
             write_atomically(path, text)
-        return path
 
     @classmethod
     def stored(cls, folder: Path) -> Self:

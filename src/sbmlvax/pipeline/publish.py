@@ -29,10 +29,19 @@ def write_tables(job: Job, notes: list[str]) -> None:
     stems = file_stems(names)
     for name in names:
         task = Task(session.methods[0], BASELINE, name)
-        files[f"sbml/{stems[name]}.xml"] = policy_sbml(study, session.policies, session.schedule(task), session.case(task))
+        files[f"sbml/{stems[name]}.xml"] = policy_sbml(
+            study, session.policies, session.schedule(task), session.case(task)
+        )
     plans = [task._asdict() | session.plans[task].to_json() for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)
-    stages = ["prepare", *(["calibrate"] if study.spec.calibration else []), "search", *job.planning_stages(), "evaluate", "validate"]
+    stages = [
+        "prepare",
+        *(["calibrate"] if study.spec.calibration else []),
+        "search",
+        *job.planning_stages(),
+        "evaluate",
+        "validate",
+    ]
     record = provenance(
         files_read(study.path),
         changes=job.request.changes,
@@ -41,7 +50,9 @@ def write_tables(job: Job, notes: list[str]) -> None:
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
         study=describe_study(session),
-        warnings=sorted({*notes, *(note for stage in stages for stored in job.load(stage) for note in stored["notes"])}),
+        warnings=sorted(
+            {*notes, *(note for stage in stages for stored in job.load(stage) for note in stored["notes"])}
+        ),
     )
     replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})
 

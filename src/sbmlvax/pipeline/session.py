@@ -109,7 +109,10 @@ class Session:
             raise InputError("calibration: give either petab or counts.")
         problem = petab_problem(locate(spec.petab), spec.condition)
         if not problem.handed_on:
-            raise InputError("calibration: say which PEtab condition the study is about, with 'condition'.", spec.petab.place)
+            raise InputError(
+                "calibration: say which PEtab condition the study is about, with 'condition'.",
+                spec.petab.place,
+            )
         return problem
 
     def calibrate(self) -> "Fit":
@@ -152,7 +155,9 @@ class Session:
         return [
             task
             for task in self.tasks()
-            if (spec := self.policy(task).spec).optimise and bool(spec.regret_against) == late and self.planned_as(task) == task
+            if (spec := self.policy(task).spec).optimise
+            and bool(spec.regret_against) == late
+            and self.planned_as(task) == task
         ]
 
     def sources(self, task: Task) -> list[Task]:
@@ -185,7 +190,10 @@ class Session:
         """The amounts that the source gave in its own world. After its horizon, none."""
         assert self.study.allocation
         schedule, case = self.schedule(source), self.case(source)
-        edges = union_of_edges(union_of_edges(schedule.edges, case.supply_edges), np.linspace(0, case.horizon, REPLAY_PERIODS + 1))
+        edges = union_of_edges(
+            union_of_edges(schedule.edges, case.supply_edges),
+            np.linspace(0, case.horizon, REPLAY_PERIODS + 1),
+        )
         course = self.simulator(task.method).run(schedule, case, edges)
         amounts = course.between(course.given, edges)[:, : len(self.study.allocation.first)] / np.diff(edges)[:, None]
         if (horizon := self.case(task).horizon) > case.horizon:

@@ -14,14 +14,14 @@ from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frames import write_frame
-from sbmlvax.pipeline.provenance import TOLERANCES, provenance
-from sbmlvax.study.file import files_read
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.model.network import COUNTER, Model, StartValues
+from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.sbml.load import read_model
 from sbmlvax.stochastic.checks import check_method
 from sbmlvax.stochastic.sampler import Sampler, require_stochastic
+from sbmlvax.study.file import files_read
 from sbmlvax.study.scenarios import apply_changes, resolve_changes
 
 DETERMINISTIC, STOCHASTIC = ("amici", "rk4", "euler"), ("tau-leap", "ssa")
@@ -49,7 +49,13 @@ def simulate(
     method = method.lower().replace("_", "-")
     if method not in (*DETERMINISTIC, *STOCHASTIC):
         raise InputError(f"unknown method '{method}'. {suggest(method, (*DETERMINISTIC, *STOCHASTIC))}")
-    if not (0 < until < math.inf and points >= 2 and runs >= 1 and 0 <= seed < 2**63 and 0 < (1 if step is None else step) < math.inf):
+    if not (
+        0 < until < math.inf
+        and points >= 2
+        and runs >= 1
+        and 0 <= seed < 2**63
+        and 0 < (1 if step is None else step) < math.inf
+    ):
         raise InputError("until and step must be above 0, points at least 2, runs at least 1, and the seed 0 or more.")
     if method in DETERMINISTIC and (runs > 1 or population is not None):
         raise InputError("runs and population belong to the methods tau-leap and ssa.")
@@ -64,7 +70,9 @@ def simulate(
     numbers = apply_changes(StartValues(network), layer)
     for event in network.events:
         if overwritten := [id_ for id_ in numbers if id_ in event.assignments and id_ not in ids]:
-            warn(f"The event '{event.id}' overwrites {listed(overwritten)}, so the new value holds only until it fires.")
+            warn(
+                f"The event '{event.id}' overwrites {listed(overwritten)}, so the new value holds only until it fires."
+            )
 
     times, edges = np.linspace(0, until, points), np.array([0.0, until])
     if method in STOCHASTIC:
@@ -72,12 +80,18 @@ def simulate(
         front = {"time": np.tile(times, runs), "run": np.repeat(np.arange(runs), points)}
     else:
         step = step or (until / DEFAULT_STEPS if method == "euler" else None)
-        amounts = Integrator(network, [sym(id_) for id_ in ids], (), method, step).run(numbers, edges, np.empty((1, 0)), times)
+        amounts = Integrator(network, [sym(id_) for id_ in ids], (), method, step).run(
+            numbers, edges, np.empty((1, 0)), times
+        )
         front = {"time": times}
         if network.reactions and (lowest := negative_species(network, ids, amounts)):
             warn(f"{lowest} goes negative. Guard the flows out of it, or shorten the step.")
     table = pd.DataFrame(amounts, columns=ids)
-    whole = [id_ for i, id_ in enumerate(ids) if method in STOCHASTIC and not (amounts[:, i] % 1).any() and abs(amounts[:, i]).max() < 2**53]
+    whole = [
+        id_
+        for i, id_ in enumerate(ids)
+        if method in STOCHASTIC and not (amounts[:, i] % 1).any() and abs(amounts[:, i]).max() < 2**53
+    ]
     return pd.concat([pd.DataFrame(front), table.astype(dict.fromkeys(whole, "int64"))], axis=1)
 
 

@@ -59,7 +59,10 @@ class Job:
 
     def planning_stages(self) -> list[str]:
         session = self.session
-        return ["confirm", *(["follow_up"] if session.study.spec.frontier or session.searches(late=True) else [])]
+        return [
+            "confirm",
+            *(["follow_up"] if session.study.spec.frontier or session.searches(late=True) else []),
+        ]
 
     def with_plans(self, *stages: str) -> Session:
         for stage in stages or self.planning_stages():

@@ -42,10 +42,12 @@ def make_tables(job: Job) -> dict[str, pd.DataFrame]:
     study, order = session.study, {task: i for i, task in enumerate(session.tasks())}
     stored = {Task(*task): evaluation for task, evaluation in job.gather("evaluate", "policies")}
     evaluations = {task: stored[task] for task in order}
-    rows, allocations = Rows(), defaultdict(list)
+    rows, allocations = Rows(), defaultdict[str, list[Any]](list)
     for task, evaluation in evaluations.items():
         rows.summary += evaluation["rows"]["summary"]
-        allocations["allocation" + (task.method != session.methods[0]) * f"_{task.method}"] += evaluation["rows"]["allocation"]
+        allocations["allocation" + (task.method != session.methods[0]) * f"_{task.method}"] += evaluation["rows"][
+            "allocation"
+        ]
     _compare(session, evaluations, rows)
     described = dict(job.gather("evaluate", "scenarios"))
     rows.summary += [row for scenario in study.scenarios for row in described[scenario]]
@@ -64,7 +66,9 @@ def make_tables(job: Job) -> dict[str, pd.DataFrame]:
         controls = [(*task[1:], task.method, *row) for task, e in evaluations.items() for row in e["controls"]]
         tables["controls"] = pd.DataFrame(controls, columns=CONTROL_COLUMNS)
     late = job.gather("follow_up", "starts") if "follow_up" in job.planning_stages() else []
-    starts = sorted([*job.gather("search", "starts"), *late], key=lambda pair: (order[Task(*pair[0])], pair[1]["index"]))
+    starts = sorted(
+        [*job.gather("search", "starts"), *late], key=lambda pair: (order[Task(*pair[0])], pair[1]["index"])
+    )
     tables["starts"] = pd.DataFrame([start_row(Task(*t), Start.from_json(s)) for t, s in starts], columns=START_COLUMNS)
     if study.allocation:
         tables["supply"] = _supply(study)
@@ -73,10 +77,15 @@ def make_tables(job: Job) -> dict[str, pd.DataFrame]:
         tables["schedules"] = pd.DataFrame(drawn, columns=["rank", *ALLOCATION_COLUMNS])
     if study.spec.frontier:
         points = job.gather("follow_up", "frontier")
-        outcomes = pd.DataFrame([point.pop("outcomes") for point in points], columns=[o.quantity for o in study.outcomes])
+        outcomes = pd.DataFrame(
+            [point.pop("outcomes") for point in points], columns=[o.quantity for o in study.outcomes]
+        )
         tables["frontier"] = pd.DataFrame(points).assign(**outcomes)
     if study.spec.calibration:
-        tables |= {f"fit_{name}": pd.DataFrame(table) for name, table in next(job.load("calibrate"))["result"]["tables"].items()}
+        tables |= {
+            f"fit_{name}": pd.DataFrame(table)
+            for name, table in next(job.load("calibrate"))["result"]["tables"].items()
+        }
     return tables
 
 
@@ -90,14 +99,16 @@ def _compare(session: Session, evaluations: Mapping[Task, Any], rows: Rows) -> N
     regrets: dict[Task, float] = {}
     for (method, scenario), policies in together.items():
         specs = [session.policies.by_name[name].spec for name in policies]
-        best = next((name for spec in specs if (name := spec.regret_against or spec.replay)), None)
+        best = next(filter(None, (spec.regret_against or spec.replay for spec in specs)), None)
         for name, evaluation in policies.items():
             policy, gain = session.policies.by_name[name], policies[baseline]["loss"] - evaluation["loss"]
             if "gain" not in taken:
                 rows.add_summary(scenario, name, method, {"gain": gain})
             if best:
                 regrets[Task(method, scenario, name)] = evaluation["loss"] - policies[best]["loss"]
-            free = policy.spec.optimise and not (policy.constraints or policy.spec.over or policy.floor or policy.ceiling)
+            free = policy.spec.optimise and not (
+                policy.constraints or policy.spec.over or policy.floor or policy.ceiling
+            )
             if free and policy.objective == study.objective and gain < -1e-6 * abs(evaluation["loss"]):
                 warn(f"'{name}' is worse than '{baseline}' in scenario '{scenario}'. Give it more periods or starts.")
         for label, quantity, value in session.comparisons({name: e["outcomes"] for name, e in policies.items()}):
@@ -119,7 +130,9 @@ def _supply(study: Study) -> pd.DataFrame:
     for v, (vaccine, stock) in enumerate(zip(allocation.vaccines, case.evaluate(allocation.stockpile), strict=True)):
         rows += [(vaccine, 0.0, 0.0, stock, stock)] if stock else []
         doses = [] if allocation.pulse else (case.supply[:, v] * np.diff(edges)).tolist()
-        rows += [(vaccine, a, b, n, n / scale if scale else np.nan) for a, b, n in zip(edges, edges[1:], doses, strict=False)]
+        rows += [
+            (vaccine, a, b, n, n / scale if scale else np.nan) for a, b, n in zip(edges, edges[1:], doses, strict=False)
+        ]
     return pd.DataFrame(rows, columns=["vaccine", "start", "end", "doses", "doses_in_source"])
 
 
@@ -155,7 +168,10 @@ def _stochastic(job: Job, session: Session) -> dict[str, pd.DataFrame]:
         case = session.study.case(scenario)
         own, names = {policy: np.array(values) for policy, values in policies.items()}, quantities
         if objective not in names:
-            own, names = {p: np.column_stack([v, loss_of(session.study, case, v)]) for p, v in own.items()}, [*names, objective]
+            own, names = (
+                {p: np.column_stack([v, loss_of(session.study, case, v)]) for p, v in own.items()},
+                [*names, objective],
+            )
         runs += long_rows(own, names, scenario)
         spreads += [(scenario, *row) for row in _spreads(session, names, own)]
     return {
@@ -178,9 +194,14 @@ def _uncertainty(job: Job, session: Session, rows: Rows) -> dict[str, pd.DataFra
             own[f"worse_off_probability_{groups[row['quantity']]}"] = row["worse_off"]
         rows.add_summary(BASELINE, row["policy"], session.methods[0], own)
     baseline, draws = losses[session.policies.baseline.name], study.draws
-    correlations = [(p, *pair) for p, own in losses.items() for pair in drivers(draws.names, draws.judge, baseline - own).items()]
+    correlations = [
+        (p, *pair) for p, own in losses.items() for pair in drivers(draws.names, draws.judge, baseline - own).items()
+    ]
     return {
-        "draws": pd.DataFrame(long_rows(values, quantities, BASELINE), columns=["scenario", "policy", "draw", "quantity", "value"]),
+        "draws": pd.DataFrame(
+            long_rows(values, quantities, BASELINE),
+            columns=["scenario", "policy", "draw", "quantity", "value"],
+        ),
         "draw_values": pd.DataFrame(draws.judge, columns=draws.names).rename_axis("draw").reset_index(),
         "draws_summary": spreads,
         "drivers": pd.DataFrame(correlations, columns=["policy", "parameter", "rank_correlation"]),

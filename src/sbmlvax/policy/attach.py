@@ -72,7 +72,9 @@ def attach(study: Study, policies: Policies, used: Collection[str], *, relaxed: 
         if columns.CONTROL_SPLINE in inputs:
             values = [a + b for a, b in zip(values, spline_controls(inputs[columns.CONTROL_SPLINE]), strict=True)]
         drives |= zip((control.id for control in study.controls), values, strict=True)
-    attached = Attached(model, [i.value for ids in inputs.values() for i in ids], layout, {}, [], [], {}, [], allocation)
+    attached = Attached(
+        model, [i.value for ids in inputs.values() for i in ids], layout, {}, [], [], {}, [], allocation
+    )
     if allocation:
         attached = _count_doses(attached, allocation, inputs[columns.SUPPLY])
         delivery = deliver(model, allocation, inputs, rules, attached.given, relaxed=relaxed)

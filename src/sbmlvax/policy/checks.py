@@ -21,7 +21,10 @@ def check_drives(study: Study) -> None:
         elif variable.rule or variable.rate:
             findings.add(f"a rule of the model overwrites '{name}'. Drive a parameter of that rule instead.", place)
         elif events:
-            findings.add(f"the event {listed(events)} overwrites '{name}'. Drive another parameter, or remove it.", place)
+            findings.add(
+                f"the event {listed(events)} overwrites '{name}'. Drive another parameter, or remove it.",
+                place,
+            )
         elif id_ in drives and any(control.id == id_ for control in study.controls):
             findings.add(f"'{name}' is both a control and driven by the doses. Keep one.", place)
     findings.raise_any()
@@ -46,7 +49,10 @@ def check_drives(study: Study) -> None:
     overwritten = {id_ for id_, formula in drives.items() if id_ not in symbols_in([formula])}
     layers = [*study.base_changes, *(scenario.changes for scenario in study.scenarios.values())]
     if lost := sorted({model.label(id_) for layer in layers for id_ in layer if id_ in overwritten}):
-        findings.add(f"{listed(lost)} cannot be set, since the allocation drives it. Change the supply.", Place(str(study.path)))
+        findings.add(
+            f"{listed(lost)} cannot be set, since the allocation drives it. Change the supply.",
+            Place(str(study.path)),
+        )
     findings.raise_any()
 
 
@@ -58,16 +64,29 @@ def check_schedules(study: Study, policies: Policies) -> None:
             base = study.case(scenario)
             for outcome, time in zip(study.outcomes, base.evaluate(o.read_at for o in study.outcomes), strict=True):
                 if not 0 <= time <= base.horizon:
-                    findings.add(f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon.", study.spec.horizon.place)
+                    findings.add(
+                        f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon.",
+                        study.spec.horizon.place,
+                    )
             if allocation:
                 bounds = base.evaluate(limit.bound for limit in (*allocation.capacity, *allocation.max_doses))
                 if not ((bounds >= 0).all() and base.evaluate([allocation.run_out])[0] > 0):
-                    findings.add("capacity and max_doses must be 0 or more, and run_out above 0.", study.place_of("allocation"))
+                    findings.add(
+                        "capacity and max_doses must be 0 or more, and run_out above 0.",
+                        study.place_of("allocation"),
+                    )
             for policy in policies.in_scenario(scenario):
                 with findings.at(policy.place, f"policy '{policy.name}'"):
                     case = study.case(scenario, policy.changes) if policy.changes else base
-                    if allocation and allocation.pulse and not 0 <= case.evaluate([allocation.pulse])[0] <= case.horizon:
-                        findings.add("the pulse must come between time 0 and the horizon.", study.place_of("allocation"))
+                    if (
+                        allocation
+                        and allocation.pulse
+                        and not 0 <= case.evaluate([allocation.pulse])[0] <= case.horizon
+                    ):
+                        findings.add(
+                            "the pulse must come between time 0 and the horizon.",
+                            study.place_of("allocation"),
+                        )
                     if policy.is_fixed:
                         fixed_schedule(study, policy, case)
                     elif policy.spec.optimise:

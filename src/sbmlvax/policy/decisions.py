@@ -42,7 +42,9 @@ class Decisions:
             self._shapes.append(StepwiseShares(*self.size[:2], base, may_leave_unused=unused))
         if study.controls:
             bounds = control_bounds(study, case)
-            self._shapes.append(SplineControls(self.edges, *bounds) if is_spline else StepwiseControls(periods, *bounds))
+            self._shapes.append(
+                SplineControls(self.edges, *bounds) if is_spline else StepwiseControls(periods, *bounds)
+            )
         ends = np.cumsum([len(shape.lower) for shape in self._shapes]).tolist()
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.lower = np.concatenate([shape.lower for shape in self._shapes])
@@ -84,6 +86,14 @@ class Decisions:
 
     def random(self, generator: np.random.Generator) -> Array:
         return np.concatenate([shape.random(generator) for shape in self._shapes])
+
+    def hurried(self, decisions: Array) -> Array:
+        """Amounts in the same proportions, as fast as the limits allow for as long as the doses last."""
+        faster = decisions.copy()
+        parts = faster[self._parts[0]].reshape(self.size)
+        largest = parts.max(axis=2, keepdims=True)
+        parts /= np.where(largest > 0.01, largest, 1)
+        return faster
 
     def with_fewer_doses(self, decisions: Array, factor: float) -> Array:
         scaled = decisions.copy()

@@ -22,7 +22,7 @@ def population_shares(allocation: Allocation, case: Case) -> Array:
     people = case.evaluate(allocation.population) if allocation.population else np.ones(len(allocation.groups))
     if not (np.isfinite(people).all() and (people >= 0).all() and people.sum() > 0):
         raise InputError("the groups' populations must be 0 or more, and not all 0.")
-    return people / people.sum()
+    return np.asarray(people / people.sum())
 
 
 def limit_columns(study: Study, policy: Policy, case: Case, periods: int) -> dict[str, Array]:
@@ -66,7 +66,10 @@ def fixed_schedule(study: Study, policy: Policy, case: Case) -> Schedule:
 
 
 def control_bounds(study: Study, case: Case) -> tuple[Array, Array]:
-    low, high = case.evaluate(c.lowest for c in study.controls), case.evaluate(c.highest for c in study.controls)
+    low, high = (
+        case.evaluate(c.lowest for c in study.controls),
+        case.evaluate(c.highest for c in study.controls),
+    )
     if wrong := [c.id for c, a, b in zip(study.controls, low, high, strict=True) if not -np.inf < a <= b < np.inf]:
         raise InputError(f"the control {listed(wrong)} needs finite bounds, with min no larger than max.")
     return low, high
@@ -115,13 +118,18 @@ def _from_table(allocation: Allocation, file: Text, horizon: float) -> tuple[Arr
         with findings.at(table.place(row)):
             groups, vaccines = allocation.select(row.cells[group])
             vaccines = vaccines if vaccine is None else [allocation.vaccine_index(row.cells[vaccine])]
-            cells = np.ix_((start <= edges[:-1]) & (edges[1:] <= end), vaccines, groups)
+            cells = np.ix_(
+                np.flatnonzero((start <= edges[:-1]) & (edges[1:] <= end)), np.array(vaccines), np.array(groups)
+            )
             if len(groups) > 1 or end <= start or not np.isnan(shares[cells]).all():
                 raise InputError("a row needs one group, and a period that no other row of that group overlaps.")
             shares[cells] = share
     findings.raise_any()
     if (silent := np.isnan(shares).all(axis=2).any(axis=1)).any():
-        raise InputError(f"has no shares from time {edges[:-1][silent][0]:g} on. Add rows, with 0 if need be.", table.place())
+        raise InputError(
+            f"has no shares from time {edges[:-1][silent][0]:g} on. Add rows, with 0 if need be.",
+            table.place(),
+        )
     return edges, np.nan_to_num(shares)
 
 

@@ -122,8 +122,8 @@ def read_policies(study: Study) -> Policies:
     for policy in policies.values():
         with findings.at(policy.place, f"policy '{policy.name}'"):
             _check_links(study, policy, policies)
-    if (name := study.spec.recommend) and name not in policies:
-        findings.add(f"recommend: '{name}' is not a policy. {suggest(name, policies)}", name.place)
+    if (chosen := study.spec.recommend) and chosen not in policies:
+        findings.add(f"recommend: '{chosen}' is not a policy. {suggest(chosen, policies)}", chosen.place)
     findings.raise_any()
     return Policies(policies, policies[baseline])
 
@@ -133,9 +133,9 @@ def _read(study: Study, name: Text, spec: PolicySpec, specs: Mapping[Text, Polic
     kinds = [kind for kind in _KINDS if getattr(spec, kind) is not None]
     if len(kinds) > 1 or (not kinds and allocation):
         raise InputError(f"give exactly one of {listed(_KINDS)}.")
-    if allocation is None and (kinds not in ([], ["optimise"]) or spec.min_share or spec.max_share):
-        if spec.rule not in ("none", UNCHANGED):
-            raise InputError("it shares doses, but the study has no supply.")
+    shares_doses = kinds not in ([], ["optimise"]) or spec.min_share or spec.max_share
+    if allocation is None and shares_doses and spec.rule not in ("none", UNCHANGED):
+        raise InputError("it shares doses, but the study has no supply.")
     if spec.optimise is None and (extra := [key for key in _ONLY_OPTIMISED if key in spec.model_fields_set]):
         raise InputError(f"{listed(extra)} belongs to an optimised policy. Add 'optimise: stepwise'.")
     if spec.periods and spec.period_length:

@@ -26,7 +26,10 @@ class Schedule:
     columns: Mapping[str, Array]  # each [period, input]
 
     def to_json(self) -> dict[str, Any]:
-        return {"edges": self.edges.tolist(), "columns": {name: c.tolist() for name, c in self.columns.items()}}
+        return {
+            "edges": self.edges.tolist(),
+            "columns": {name: c.tolist() for name, c in self.columns.items()},
+        }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:

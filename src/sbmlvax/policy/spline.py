@@ -39,14 +39,15 @@ def hermite_matrix(edges: Array) -> Array:
     """
     widths, values = np.diff(edges)[:, None], np.eye(len(edges))
     secants = np.diff(values, axis=0) / widths
-    slopes = (np.vstack([secants[:1], secants]) + np.vstack([secants, secants[-1:]])) / 2
+    slopes = _at_edges(secants)
     left, right = slopes[:-1], slopes[1:]
     square, cube = (3 * secants - 2 * left - right) / widths, (left + right - 2 * secants) / widths**2
     return np.stack([values[:-1], left, square, cube], axis=1)
 
 
 def _at_edges(by_period: Array) -> Array:
-    return (np.concatenate([by_period[:1], by_period]) + np.concatenate([by_period, by_period[-1:]])) / 2
+    """The mean of the two periods beside each edge, or the one period at either end."""
+    return np.asarray(np.concatenate([by_period[:1], by_period]) + np.concatenate([by_period, by_period[-1:]])) / 2
 
 
 class _Splines:
@@ -89,7 +90,7 @@ class SplineShares(_Splines):
         smallest = np.exp(-_RANDOM_BOUND) if (example.shares == 0).any() else 0.0
         logarithms = np.log(_at_edges(example.shares) + smallest / self._groups)
         centre = logarithms.mean(axis=2, keepdims=True) if self._groups > 2 else logarithms[..., -1:]
-        return np.clip((logarithms - centre)[..., : self._free], -BOUND, BOUND).ravel()
+        return np.ravel(np.clip((logarithms - centre)[..., : self._free], -BOUND, BOUND))
 
 
 class SplineControls(_Splines):

@@ -8,18 +8,19 @@ from sbmlvax.model.expr import Array
 from sbmlvax.policy.schedule import CONTROL, SHARE
 from sbmlvax.policy.shape import Example
 
-_SMALL = 1e-12  # weights that are all 0 mean pro rata
+_SMALL = 1e-12  # keeps shares defined when all weights are 0
 
 
 class StepwiseShares:
-    """Two groups have one decision, the first's share. More groups each have a weight on their pro rata share.
+    """Two groups have one decision, the first's share. More groups each have a weight, and shares follow the weights.
 
     Either way the corners can be reached and the order of the groups does not matter. If doses may go
     unused, one more decision is the part of the supply that is handed out.
     """
 
     def __init__(self, periods: int, vaccines: int, pro_rata: Array, *, may_leave_unused: bool) -> None:
-        self._base = np.maximum(pro_rata, 1e-3 / len(pro_rata))
+        # With the root of its size as a weight's unit, the objective curves alike in small and large groups.
+        self._pro_rata, self._base = pro_rata, np.sqrt(np.maximum(pro_rata, 1e-3 / len(pro_rata)))
         self._weights = {1: 0, 2: 1}.get(len(pro_rata), len(pro_rata))
         self._size = (periods, vaccines, self._weights + may_leave_unused)
         self._may_leave_unused = may_leave_unused
@@ -52,14 +53,14 @@ class StepwiseShares:
 
     def imitate(self, example: Example) -> Array:
         used = example.shares.sum(axis=2, keepdims=True)
-        shares = np.where(used > 1e-9, example.shares / np.maximum(used, 1e-9), self._base / self._base.sum())
+        shares = np.where(used > 1e-9, example.shares / np.maximum(used, 1e-9), self._pro_rata)
         weights = shares / self._base
         own = shares[..., :-1] if self._weights <= 1 else weights / (2 * weights.max(axis=2, keepdims=True))
-        return np.clip(np.concatenate([own, used], axis=2) if self._may_leave_unused else own, 0, 1).ravel()
+        return np.ravel(np.clip(np.concatenate([own, used], axis=2) if self._may_leave_unused else own, 0, 1))
 
     def random(self, generator: np.random.Generator) -> Array:
         table = generator.random(self._size)
-        if self._weights > 1:  # uniform weights alone would keep many groups close to pro rata
+        if self._weights > 1:  # uniform weights alone would rarely favour a few of many groups
             table[..., : self._weights] **= generator.choice([1, 4])
         return table.ravel()
 

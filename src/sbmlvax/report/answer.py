@@ -8,9 +8,11 @@ import pandas as pd
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.view import View, number, percent
+from sbmlvax.study.allocation import SECOND_DOSE
 
 MOST_PHASES = 5
 MOST_NAMED = 4
+MOST_GROUPS_BY_SHARE = 8  # with more, the words say who is favoured
 
 
 def _amount(gain: float, unit: str, sign: int) -> str:
@@ -22,54 +24,74 @@ def _amount(gain: float, unit: str, sign: int) -> str:
 
 def headline(view: View) -> str:
     policy, baseline = view.recommended, view.baseline
-    before, after, gain = view.value(view.objective, baseline), view.value(view.objective, policy), view.gain(policy)
+    before, after, gain = (
+        view.value(view.objective, baseline),
+        view.value(view.objective, policy),
+        view.gain(policy),
+    )
     if policy == baseline or gain == 0:
         return f"No policy here does better than {baseline}, which ends with {view.unit} at {number(before)}."
     part = f" ({percent(abs(gain / before))})" if before else ""
     return (
         f"Compared with {baseline}, the policy {policy} {_amount(gain, view.unit, view.study['sign'])}{part}. "
-        f"{view.unit[0].upper()}{view.unit[1:]} by {view.time_unit} {number(view.study['horizon'])}: {number(after)} instead of {number(before)}."
+        f"{view.unit[0].upper()}{view.unit[1:]} by {view.time_unit} {number(view.study['horizon'])}: "
+        f"{number(after)} instead of {number(before)}."
     )
 
 
 def what_to_do(view: View) -> list[str]:
     lines = []
     rows = view.rows("allocation", policy=view.recommended)
-    vaccines = rows.groupby("vaccine", sort=False) if len(rows) else []
-    for vaccine, own in vaccines:
-        doses = own.pivot_table("doses_given", ["start", "end"], "group", "sum", sort=False)
-        lines.append((f"{vaccine}: " if len(vaccines) > 1 else "") + _phases(view, doses))
+    vaccines = list(rows.groupby("vaccine", sort=False)) if len(rows) else []
+    decided = [(vaccine, own) for vaccine, own in vaccines if not vaccine.endswith(SECOND_DOSE)]
+    for vaccine, own in decided:
+        phases = _phases(view, own.pivot_table("doses_given", ["start", "end"], "group", "sum", sort=False))
+        lines.append(f"{vaccine}: {phases}" if len(decided) > 1 else phases[0].upper() + phases[1:])
+    if len(decided) < len(vaccines):
+        lines.append("Those are first doses. Give second doses as they fall due, before any first dose.")
     controls = view.rows("controls", policy=view.recommended)
     for name, own in list(controls.groupby("name", sort=False))[: 2 * MOST_NAMED] if len(controls) else []:
-        first, last, mean = own.value.iloc[0], own.value.iloc[-1], np.average(own.value, weights=own.end - own.start)
+        first, last, mean = (
+            own.value.iloc[0],
+            own.value.iloc[-1],
+            np.average(own.value, weights=own.end - own.start),
+        )
         steady = np.ptp(own.value) <= 1e-6 * own.value.abs().max()
         course = f"start at {number(first)} and end at {number(last)}, with a mean of {number(mean)}"
         lines.append(f"{name}: {f'hold at {number(first)}' if steady else course}.")
-    return [line[0].upper() + line[1:] if len(vaccines) == 1 and not len(controls) else line for line in lines]
+    return lines
 
 
-def _recipients(doses: pd.Series) -> str:
+def _recipients(doses: pd.Series, usual: pd.Series) -> str:
+    """`usual` is what each group gets in all under the baseline policy."""
     if doses.sum() <= 0:
         return "give none"
     shares = (doses / doses.sum()).sort_values(ascending=False, kind="stable")
     if shares.iloc[0] > 0.995:
         return f"give all to {shares.index[0]}"
-    named = [f"{round(100 * share)} % to {group}" for group, share in shares.iloc[:MOST_NAMED].items() if share >= 0.005]
-    rest = shares.iloc[MOST_NAMED:].sum()
-    return "give " + ", ".join(named) + (f" and {round(100 * rest)} % to the others" if rest >= 0.005 else "")
+    if len(shares) > MOST_GROUPS_BY_SHARE and (usual > 0).all():
+        favour = (shares * usual.sum() / usual).sort_values(ascending=False, kind="stable")
+        if len(favoured := favour.index[favour > 1.2]):
+            part, otherwise = shares[favoured].sum(), usual[favoured].sum() / usual.sum()
+            return f"favour {listed(favoured, MOST_NAMED)} ({part:.0%} of the doses instead of {otherwise:.0%})"
+    count = len(shares) if len(shares) <= 2 else int(np.clip((shares >= 0.05).sum(), 1, MOST_NAMED))
+    named = [f"{share:.0%} to {group}" for group, share in shares.iloc[:count].items()]
+    rest = shares.iloc[count:].sum()
+    return "give " + ", ".join(named) + (f" and {rest:.0%} to the others" if rest >= 0.005 else "")
 
 
 def _phases(view: View, doses: pd.DataFrame) -> str:
     """Runs of periods with the same main recipient; the shortest are merged until few are left."""
+    usual = view.rows("allocation", policy=view.baseline).groupby("group").doses_given.sum()
     if view.study["pulse"]:
-        return f"at {view.time_unit} {number(doses.index[0][0])}, {_recipients(doses.sum())}."
+        return f"at {view.time_unit} {number(doses.index[0][0])}, {_recipients(doses.sum(), usual)}."
     leaders = np.where(doses.sum(axis=1) > 1e-3 * doses.sum(axis=1).max(), doses.to_numpy().argmax(axis=1), -1)
     cuts = [0, *(np.flatnonzero(np.diff(leaders)) + 1).tolist(), len(doses)]
     while len(cuts) > MOST_PHASES + 1:
         del cuts[min(range(1, len(cuts) - 1), key=lambda i: cuts[i + 1] - cuts[i - 1])]
     parts = [
         f"from {view.time_unit + ' ' if a == 0 else ''}{number(doses.index[a][0])} to {number(doses.index[b - 1][1])}, "
-        + _recipients(doses.iloc[a:b].sum())
+        + _recipients(doses.iloc[a:b].sum(), usual)
         for a, b in itertools.pairwise(cuts)
     ]
     return "; ".join(parts) + "."
@@ -94,15 +116,18 @@ def who(view: View, policy: str) -> str:
 
 
 def alternative(view: View) -> str:
-    """What the best plan without a promise to any group would gain, and who would pay."""
-    policies = view.study["policies"]
-    free = [name for name in view.optimised if not policies[name]["protects"]]
-    if not free or not policies[view.recommended]["protects"]:
+    """The policy that does best on the objective, if that is not the one recommended, and who would pay for it."""
+    policies, chosen = view.study["policies"], view.recommended
+    better = [name for name in view.policies if view.gain(name) > view.gain(chosen) + 1e-3 * abs(view.gain(chosen))]
+    if not better:
         return ""
-    best = max(free, key=lambda name: (policies[name]["shape"] == policies[view.recommended]["shape"], view.gain(name)))
-    if view.gain(best) <= view.gain(view.recommended):
-        return ""
-    return f"Without the promise to each group, {best} {_amount(view.gain(best), view.unit, view.study['sign'])}. {who(view, best)}"
+    best = max(better, key=lambda name: (policies[name]["shape"] == policies[chosen]["shape"], view.gain(name)))
+    if policies[chosen]["constrained"] and not policies[best]["constrained"]:
+        opening = f"Without the constraints of {chosen}"
+    else:
+        opening = "If the parameters are exactly as stated" if policies[chosen]["over"] else "On this objective alone"
+    amount = _amount(view.gain(best), view.unit, view.study["sign"])
+    return f"{opening}, {best} does better: it {amount}. {who(view, best)}"
 
 
 def chance(view: View) -> list[str]:
@@ -113,17 +138,30 @@ def chance(view: View) -> list[str]:
     total, runs = spreads.loc[view.objective], view.study["stochastic"]["runs"]
     if runs < 2:
         return []
-    verdict = "survives chance" if total.gain_low > 0 else "turns into a loss under chance" if total.gain_high < 0 else "cannot be told from chance"
+    verdict = (
+        "survives chance"
+        if total.gain_low > 0
+        else "turns into a loss under chance"
+        if total.gain_high < 0
+        else "cannot be told from chance"
+    )
     lines = [
         f"The gain {verdict}: over {runs:,} stochastic runs its mean is {number(total.gain)} "
-        f"(95 % interval {number(total.gain_low)} to {number(total.gain_high)})."
+        f"(95% interval {number(total.gain_low)} to {number(total.gain_high)})."
     ]
     promised = [g for g in view.groups if g["quantity"] in view.study["policies"][view.recommended]["protects"]]
     rows = [(g["group"], spreads.loc[g["quantity"]]) for g in promised]
-    broken = [f"{name} (by {number(-row.gain)}, interval {number(-row.gain_high)} to {number(-row.gain_low)})" for name, row in rows if row.gain_high < 0]
+    broken = [
+        f"{name} (by {number(-row.gain)}, interval {number(-row.gain_high)} to {number(-row.gain_low)})"
+        for name, row in rows
+        if row.gain_high < 0
+    ]
     unsure = [name for name, row in rows if row.gain_low < 0 <= row.gain_high]
     if broken:
-        lines.append(f"The promise that no group is worse off does not survive noise. Worse off on average: {listed(broken, MOST_NAMED)}.")
+        lines.append(
+            "The promise that no group is worse off does not survive noise. "
+            f"Worse off on average: {listed(broken, MOST_NAMED)}."
+        )
     if unsure:
         lines.append(f"The promise is tight, and under noise it is not assured for {listed(unsure, MOST_NAMED)}.")
     return lines
@@ -137,9 +175,14 @@ def uncertainty(view: View) -> list[str]:
         total = own.loc[view.objective]
         risks = sorted(((own.worse_off[g["quantity"]], g["group"]) for g in view.groups), reverse=True)
         lines.append(
-            f"Over {view.study['draws']['judge']:,} fresh draws of the parameters, {policy} gains {number(total.gain)} on "
+            f"Over {view.study['draws']['judge']:,} fresh draws of the parameters, "
+            f"{policy} gains {number(total.gain)} on "
             f"average (in nine draws of ten, {number(total.gain_p05)} to {number(total.gain_p95)})."
-            + (f" Chance of being worse off: {listed((f'{name} {percent(p)}' for p, name in risks), MOST_NAMED)}." if risks else "")
+            + (
+                f" Chance of being worse off: {listed((f'{name} {percent(p)}' for p, name in risks), MOST_NAMED)}."
+                if risks
+                else ""
+            )
         )
     return lines
 
@@ -149,11 +192,18 @@ def limits(view: View) -> list[str]:
     if any(policy["kind"] == "optimised" for policy in study["policies"].values()):
         lines.append(
             "An optimised plan is the best that the search found. It is not proven to be the best there is"
-            + (", except where a closed-form certificate is shown; interacting populations have none." if study["certified"] else ".")
+            + (
+                ", except where a closed-form certificate is shown; interacting populations have none."
+                if study["certified"]
+                else "."
+            )
         )
         lines.append("Where doses barely matter, as near the horizon, quite different shares give the same result.")
     lines.append(f"Nothing after {view.time_unit} {number(study['horizon'])} is counted.")
-    lines.append("The numbers are those of this model" + (" and the stated uncertainty." if study["draws"] else ", with its parameters taken as known."))
+    lines.append(
+        "The numbers are those of this model"
+        + (" and the stated uncertainty." if study["draws"] else ", with its parameters taken as known.")
+    )
     if not len(view.table("stochastic")):
         lines.append("No stochastic runs were made.")
     return [*lines, *study["notes"]]

@@ -27,6 +27,10 @@ def fit_parts(tables: Mapping[str, pd.DataFrame], time_label: str) -> Iterator[P
     axes.set_yscale("symlog", linthresh=1)
     axes.set_ylim(-0.1, max(1, 2 * (values[-1] - values[0])))
     label(axes, "starts, best first", "log-likelihood behind the best")
-    yield Picture("fit_starts", f"Convergence of the fit. The best negative log-likelihood is {values[0]:.4f}.", png(figure))
-    parameters = tables["parameters"].rename(columns={"p025": "2.5 %", "p975": "97.5 %"})
+    yield Picture(
+        "fit_starts",
+        f"Convergence of the fit. The best negative log-likelihood is {values[0]:.4f}.",
+        png(figure),
+    )
+    parameters = tables["parameters"].rename(columns={"p025": "2.5%", "p975": "97.5%"})
     yield Table("The fitted parameters", list(parameters), parameters.to_numpy().tolist())

@@ -50,7 +50,12 @@ def outcomes(view: View) -> Iterator[Picture | Table]:
     quantities = [q for q in dict.fromkeys([*view.study["outcomes"][:5], "doses_unused"]) if q != view.objective]
     quantities = [q for q in quantities if not np.isnan(view.value(q, view.baseline))]
     rows = [
-        [policy, view.value(view.objective, policy), view.gain(policy), *(view.value(q, policy) for q in quantities)]
+        [
+            policy,
+            view.value(view.objective, policy),
+            view.gain(policy),
+            *(view.value(q, policy) for q in quantities),
+        ]
         for policy in view.policies
     ]
     yield Table("Every policy", ["policy", view.objective, f"gain over {view.baseline}", *quantities], rows)
@@ -81,4 +86,9 @@ def outcomes(view: View) -> Iterator[Picture | Table]:
         label(axes, f"change in {unit} against {view.baseline} (%)", short="")
         legend(figure, others, [view.colour(policy) for policy in others])
         yield Picture("groups", f"How each group's {unit} change.", png(figure))
-    yield Table(f"Each group's {unit}", ["group", *view.drawn], [[n, *v] for n, v in zip(names, values.T.tolist(), strict=True)], len(names) > 12)
+    yield Table(
+        f"Each group's {unit}",
+        ["group", *view.drawn],
+        [[n, *v] for n, v in zip(names, values.T.tolist(), strict=True)],
+        len(names) > 12,
+    )

@@ -27,7 +27,17 @@ PROVENANCE = "provenance.json"
 EXTRAS = "work/extras.json"  # what a study's script adds to the report
 
 # Okabe and Ito's colours, then Tol's; both sets are safe for colour-blind readers.
-_POLICY_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
+_POLICY_COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#882255",
+    "#999933",
+    "#332288",
+)
 _BASELINE_COLOUR = "#444444"
 
 
@@ -60,7 +70,9 @@ def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) ->
             if name not in files and (folder / name).resolve().is_relative_to(folder.resolve()):
                 (folder / name).unlink(missing_ok=True)
     except OSError as error:
-        raise SbmlvaxError(f"cannot write to {folder}: {error.strerror}. Free some space or choose another folder.") from None
+        raise SbmlvaxError(
+            f"cannot write to {folder}: {error.strerror}. Free some space or choose another folder."
+        ) from None
     write_atomically(listing, json.dumps(list(files)))
 
 
@@ -113,7 +125,15 @@ class Results:
     def add_table(self, name: str, table: pd.DataFrame, caption: str) -> None:
         """From a study's script: put a table in the report and in figures/, as CSV."""
         rows = json.loads(table.to_json(orient="values", double_precision=15))
-        self._add({"name": name, "caption": caption, "csv": frame_text(table), "columns": list(map(str, table.columns)), "rows": rows})
+        self._add(
+            {
+                "name": name,
+                "caption": caption,
+                "csv": frame_text(table),
+                "columns": list(map(str, table.columns)),
+                "rows": rows,
+            }
+        )
 
     def _add(self, extra: dict[str, Any]) -> None:
         write_atomically(self.folder / EXTRAS, json.dumps([*read_extras(self.folder), extra]))

@@ -20,7 +20,10 @@ _TEMPLATES.tests["picture"] = lambda part: isinstance(part, Picture)
 
 def _calibration(view: View) -> Iterator[Picture | Table]:
     if len(view.table("fit_parameters")):
-        yield from fit_parts({name: view.table(f"fit_{name}") for name in ("parameters", "starts", "measurements")}, view.time_label)
+        yield from fit_parts(
+            {name: view.table(f"fit_{name}") for name in ("parameters", "starts", "measurements")},
+            view.time_label,
+        )
 
 
 def make_report(folder: Path) -> None:
@@ -47,7 +50,9 @@ def make_report(folder: Path) -> None:
         for extra in extras
     ]
     sections.insert(-2, Section("This study's own figures", own))
-    contents: dict[str, str | bytes] = {f"{p.name}.png": p.png for s in sections for p in s.parts if isinstance(p, Picture)}
+    contents: dict[str, str | bytes] = {
+        f"{p.name}.png": p.png for s in sections for p in s.parts if isinstance(p, Picture)
+    }
     contents |= {f"{extra['name']}.csv": extra["csv"] for extra in extras if "csv" in extra}
     files = {f"figures/{stem}": contents[name] for name, stem in file_stems(list(contents)).items()}
     answers = {

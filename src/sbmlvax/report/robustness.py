@@ -17,18 +17,38 @@ MOST_COLUMNS = 8
 
 def _histograms(view: View, axes: Axes, samples: dict[str, np.ndarray]) -> None:
     every = np.concatenate(list(samples.values()))
-    bins = np.histogram_bin_edges(every, 45) if np.ptp(every) > 1e-9 * np.abs(every).max() else every[0] + np.array([-0.5, 0.5])
+    bins = (
+        np.histogram_bin_edges(every, 45)
+        if np.ptp(every) > 1e-9 * np.abs(every).max()
+        else every[0] + np.array([-0.5, 0.5])
+    )
     for policy, values in samples.items():
         axes.hist(values, bins.tolist(), histtype="step", linewidth=1.5, color=view.colour(policy))
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
 def _spread_table(view: View, caption: str, spreads: pd.DataFrame, sample: str) -> Iterator[Table]:
-    columns = ["policy", "quantity", "mean", "sd", "5 % to 95 %", "mean gain", "its 95 % interval", f"{sample} worse off"]
-    for quantities, suffix in (([view.objective], ""), ([group["quantity"] for group in view.groups], ", by group")):
+    columns = [
+        "policy",
+        "quantity",
+        "mean",
+        "sd",
+        "5% to 95%",
+        "mean gain",
+        "its 95% interval",
+        f"{sample} worse off",
+    ]
+    for quantities, suffix in (
+        ([view.objective], ""),
+        ([group["quantity"] for group in view.groups], ", by group"),
+    ):
         rows = [
             [r.policy, r.quantity, r.mean, r.sd, f"{number(r.p05)} to {number(r.p95)}"]
-            + ([""] * 3 if r.policy == view.baseline else [r.gain, f"{number(r.gain_low)} to {number(r.gain_high)}", percent(r.worse_off)])
+            + (
+                [""] * 3
+                if r.policy == view.baseline
+                else [r.gain, f"{number(r.gain_low)} to {number(r.gain_high)}", percent(r.worse_off)]
+            )
             for r in spreads[spreads.quantity.isin(quantities)].itertuples()
         ]
         if rows:
@@ -39,12 +59,17 @@ def chance(view: View) -> Iterator[Picture | Table | str]:
     runs, spec = view.table("stochastic"), view.study["stochastic"]
     if len(runs):
         steps = f", each of {spec['steps']:,} steps" * (spec["method"] == "tau-leap")
-        yield f"{spec['runs']:,} runs by the method {spec['method']}{steps}. Every policy meets the same random numbers, so gains are measured run by run."
+        yield (
+            f"{spec['runs']:,} runs by the method {spec['method']}{steps}. "
+            "Every policy meets the same random numbers, so gains are measured run by run."
+        )
     for i, scenario in enumerate(dict.fromkeys(runs.scenario)):
         own, where = runs[runs.scenario == scenario], f" in {scenario}" * (scenario != BASELINE)
         policies = list(dict.fromkeys(own.policy))
         policies = [policy for policy in view.drawn if policy in policies] if len(policies) > 6 else policies
-        quantities = list(dict.fromkeys([view.objective, *(group["quantity"] for group in view.groups if len(view.groups) <= 5)]))
+        quantities = list(
+            dict.fromkeys([view.objective, *(group["quantity"] for group in view.groups if len(view.groups) <= 5)])
+        )
         figure, grid = panels(len(quantities))
         for axes, quantity in zip(grid, quantities, strict=True):
             values = own[own.quantity == quantity]
@@ -53,8 +78,14 @@ def chance(view: View) -> Iterator[Picture | Table | str]:
                 axes.axvline(view.value(quantity, policy, scenario), color=view.colour(policy), linestyle=":")
             label(axes, quantity, "runs", short="x")
         legend(figure, policies, [view.colour(policy) for policy in policies])
-        yield Picture("stochastic" + f"_{i + 1}" * (i > 0), f"The stochastic runs{where}. Dotted lines are the deterministic values.", png(figure))
-        yield from _spread_table(view, f"Spread and gain{where}", view.rows("stochastic_summary", scenario=scenario), "runs")
+        yield Picture(
+            "stochastic" + f"_{i + 1}" * (i > 0),
+            f"The stochastic runs{where}. Dotted lines are the deterministic values.",
+            png(figure),
+        )
+        yield from _spread_table(
+            view, f"Spread and gain{where}", view.rows("stochastic_summary", scenario=scenario), "runs"
+        )
 
 
 def uncertainty(view: View) -> Iterator[Picture | Table | str]:
@@ -62,9 +93,12 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
     if not len(draws):
         return
     counts = view.study["draws"]
-    yield f"All figures here are on {counts['judge']:,} fresh draws. A robust plan was made on {counts['optimise']:,} others."
+    yield f"These figures are on {counts['judge']:,} fresh draws. Robust plans use {counts['optimise']:,} others."
     others = [policy for policy in view.drawn if policy != view.baseline]
-    shown = [{"quantity": view.objective, "sign": view.study["sign"]}, *(view.groups if len(view.groups) <= 5 else ())]
+    shown = [
+        {"quantity": view.objective, "sign": view.study["sign"]},
+        *(view.groups if len(view.groups) <= 5 else ()),
+    ]
     if others:
         figure, grid = panels(len(shown))
         for axes, each in zip(grid, shown, strict=True):
@@ -73,11 +107,19 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
             axes.axvline(0, color=view.colour(view.baseline), linewidth=1)
             label(axes, f"gain in {each['quantity']}", "draws", short="x")
         legend(figure, others, [view.colour(policy) for policy in others])
-        yield Picture("draws", f"The gain over {view.baseline} in each draw. Left of the line a policy does worse.", png(figure))
+        yield Picture(
+            "draws",
+            f"The gain over {view.baseline} in each draw. Left of the line a policy does worse.",
+            png(figure),
+        )
     spreads = view.table("draws_summary")
     yield from _spread_table(view, "Over the draws", spreads, "draws")
     tails = spreads[spreads.quantity == view.objective]
-    yield Table(f"The mean of the worst {percent(view.study['tail'])} of draws (CVaR)", ["policy", view.objective], tails[["policy", "cvar"]].to_numpy().tolist())
+    yield Table(
+        f"The mean of the worst {percent(view.study['tail'])} of draws (CVaR)",
+        ["policy", view.objective],
+        tails[["policy", "cvar"]].to_numpy().tolist(),
+    )
     drivers = view.rows("drivers", policy=view.recommended)
     if len(drivers):
         drivers = drivers.sort_values("rank_correlation", key=abs).tail(20)
@@ -92,12 +134,21 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
 def frontier(view: View) -> Iterator[Picture | Table]:
     table = view.table("frontier")
     if len(table):
-        total = table[view.objective] if view.objective in table else table.objective
+        total = table.get(view.objective, table.objective)
         figure, (axes,) = panels(1)
         axes.plot(table.allowed_loss, total, "o-", color=GROUP_COLOURS[0])
         axes.axhline(view.value(view.objective, view.baseline), color=view.colour(view.baseline), linestyle=":")
-        label(axes, f"largest loss allowed to any group ({view.groups[0]['unit'] if view.groups else view.unit})", view.objective, short="xy")
-        yield Picture("frontier", f"The best total for each loss that a group may be asked to bear. The dotted line is {view.baseline}.", png(figure))
+        label(
+            axes,
+            f"largest loss allowed to any group ({view.groups[0]['unit'] if view.groups else view.unit})",
+            view.objective,
+            short="xy",
+        )
+        yield Picture(
+            "frontier",
+            f"The best total for each loss that a group may be asked to bear. The dotted line is {view.baseline}.",
+            png(figure),
+        )
         rows = np.column_stack([table.allowed_loss, table.largest_loss.clip(lower=0), total]).tolist()
         yield Table("The frontier", ["loss allowed", "largest loss", view.objective], rows)
 
@@ -109,7 +160,12 @@ def scenarios(view: View) -> Iterator[Picture | Table]:
         if rows.scenario.nunique() > 1:
             wide = rows.pivot_table("value", "scenario", "policy", sort=False)
             wide = wide[wide.count().sort_values(ascending=False, kind="stable").index[:MOST_COLUMNS]]
-            yield Table(f"{view.objective} in each scenario, by {method}", ["scenario", *wide], wide.reset_index().to_numpy().tolist(), len(wide) > 15)
+            yield Table(
+                f"{view.objective} in each scenario, by {method}",
+                ["scenario", *wide],
+                wide.reset_index().to_numpy().tolist(),
+                len(wide) > 15,
+            )
 
 
 def _sweeps(view: View) -> Iterator[Picture]:
@@ -128,7 +184,12 @@ def _sweeps(view: View) -> Iterator[Picture]:
         own = [p for p in view.study["policies"] if not np.isnan(view.value(view.objective, p, points[xs[0]]))]
         for policy in [p for p in own if p == view.baseline or view.study["policies"][p]["kind"] == "optimised"] or own:
             policies.append(policy)
-            totals.plot(xs, [view.value(view.objective, policy, points[x]) for x in xs], "o-", color=view.colour(policy))
+            totals.plot(
+                xs,
+                [view.value(view.objective, policy, points[x]) for x in xs],
+                "o-",
+                color=view.colour(policy),
+            )
             gains.plot(xs, [view.gain(policy, points[x]) for x in xs], "o-", color=view.colour(policy))
         for axes, unit in ((totals, view.objective), (gains, f"gain over {view.baseline}")):
             if xs[0] > 0 and xs[-1] / xs[0] > 50:
@@ -141,9 +202,13 @@ def _sweeps(view: View) -> Iterator[Picture]:
 
 def regret(view: View) -> Iterator[Picture | Table]:
     for i, worlds in enumerate(view.study["worlds"]):
-        table = pd.DataFrame({w: {p: view.value("regret", p, w) for p in view.study["policies"]} for w in worlds}).dropna()
+        table = pd.DataFrame(
+            {w: {p: view.value("regret", p, w) for p in view.study["policies"]} for w in worlds}
+        ).dropna()
         kinds = view.study["policies"]
-        table = table.loc[[p for p in table.index if p == view.baseline or kinds[p]["kind"] == "replay" or kinds[p]["over"]]]
+        table = table.loc[
+            [p for p in table.index if p == view.baseline or kinds[p]["kind"] == "replay" or kinds[p]["over"]]
+        ]
         if not len(table):
             continue
         table = table.where(table.abs() > 1e-7 * abs(view.value(view.objective, view.baseline, worlds[0])), 0)
@@ -151,7 +216,12 @@ def regret(view: View) -> Iterator[Picture | Table]:
             figure, (axes,) = panels(1, height=3)
             width = 0.8 / len(table)
             for j, policy in enumerate(table.index):
-                axes.bar(np.arange(len(worlds)) - 0.4 + (j + 0.5) * width, table.loc[policy], width, color=view.colour(policy))
+                axes.bar(
+                    np.arange(len(worlds)) - 0.4 + (j + 0.5) * width,
+                    table.loc[policy],
+                    width,
+                    color=view.colour(policy),
+                )
             axes.set_xticks(range(len(worlds)), [cut(world, 24) for world in worlds])
             label(axes, "the true world", f"regret ({view.unit})")
             legend(figure, list(table.index), [view.colour(policy) for policy in table.index])

@@ -37,7 +37,11 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
         return
     stock, flows = table[table.end == table.start], table[(table.end > table.start)]
     if len(stock):
-        yield "In store at the start: " + ", ".join(f"{number(row.doses)} ({row.vaccine})" for row in stock.itertuples()) + "."
+        yield (
+            "In store at the start: "
+            + ", ".join(f"{number(row.doses)} ({row.vaccine})" for row in stock.itertuples())
+            + "."
+        )
     if not flows.doses.sum():
         return
     edges, wide = _wide(flows, "doses", "vaccine")
@@ -47,8 +51,15 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
         label(axes, view.time_label, f"doses per {view.time_unit}")
         legend(figure, list(wide), GROUP_COLOURS[: len(wide.columns)])
         yield Picture("supply", "The doses that arrive.", png(figure))
-    columns = ["vaccine", "start", "end", "doses"] + ["doses_in_source"] * (not np.allclose(flows.doses, flows.doses_in_source))
-    yield Table("Doses in each period", [c.replace("_", " ") for c in columns], flows[columns].to_numpy().tolist(), folded=len(flows) > 2)
+    columns = ["vaccine", "start", "end", "doses"] + ["doses_in_source"] * (
+        not np.allclose(flows.doses, flows.doses_in_source)
+    )
+    yield Table(
+        "Doses in each period",
+        [c.replace("_", " ") for c in columns],
+        flows[columns].to_numpy().tolist(),
+        folded=len(flows) > 2,
+    )
 
 
 def plan(view: View) -> Iterator[Picture | Table]:
@@ -74,9 +85,18 @@ def plan(view: View) -> Iterator[Picture | Table]:
     caption = f"Doses given under {view.recommended}. allocation.csv has every period"
     if len(doses) < len(doses.columns):  # the longer side goes down the page
         names = [group + f", {vaccine}" * (rows.vaccine.nunique() > 1) for vaccine, group in doses.index]
-        yield Table(caption, [view.time_label, *names], [[span, *row] for span, row in zip(spans, doses.T.to_numpy().tolist(), strict=True)])
+        yield Table(
+            caption,
+            [view.time_label, *names],
+            [[span, *row] for span, row in zip(spans, doses.T.to_numpy().tolist(), strict=True)],
+        )
     else:
-        yield Table(caption, ["vaccine", "group", *spans], doses.reset_index().to_numpy().tolist(), folded=len(doses) > 12)
+        yield Table(
+            caption,
+            ["vaccine", "group", *spans],
+            doses.reset_index().to_numpy().tolist(),
+            folded=len(doses) > 12,
+        )
 
 
 def _stacked(view: View, value: str, name: str, caption: str) -> Picture:
@@ -107,8 +127,20 @@ def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
     axes.set_yticks(np.arange(len(rates.columns)) + 0.5, [cut(group) for group in rates], fontsize=8)
     axes.invert_yaxis()
     label(axes, view.time_label, short="")
-    unit = f"doses, as a multiple of the group's average under {view.baseline}" if relative else f"doses per {view.time_unit}"
-    figure.colorbar(mesh, label=unit, location="top", aspect=50, extend="max", fraction=0.25 / figure.get_figheight(), pad=0.01)
+    unit = (
+        f"doses, as a multiple of the group's average under {view.baseline}"
+        if relative
+        else f"doses per {view.time_unit}"
+    )
+    figure.colorbar(
+        mesh,
+        label=unit,
+        location="top",
+        aspect=50,
+        extend="max",
+        fraction=0.25 / figure.get_figheight(),
+        pad=0.01,
+    )
     return Picture("doses", f"When each group is vaccinated under {view.recommended}, earliest first.", png(figure))
 
 
@@ -142,9 +174,20 @@ def search(view: View) -> Iterator[Picture | Table]:
         axes.set_yscale("symlog", linthresh=linear)
         axes.set_ylim(-0.1 * linear, max(10 * linear, 2 * behind.max(initial=0)))
         label(axes, "starts, best first", "behind the best start", policy)
-        counts.append([policy, len(own), int((behind <= close).sum()), *(int((own.status == s).sum()) for s in ("infeasible", "failed"))])
-    yield Picture("starts", "Where each start ended, in the objective's unit. A long flat floor means that many starts agree.", png(figure))
-    yield Table("The starts", ["policy", "starts", "within 0.1 % of the best gain", "infeasible", "failed"], counts)
+        counts.append(
+            [
+                policy,
+                len(own),
+                int((behind <= close).sum()),
+                *(int((own.status == s).sum()) for s in ("infeasible", "failed")),
+            ]
+        )
+    yield Picture(
+        "starts",
+        "Where each start ended, in the objective's unit. A long flat floor means that many starts agree.",
+        png(figure),
+    )
+    yield Table("The starts", ["policy", "starts", "within 0.1% of the best gain", "infeasible", "failed"], counts)
 
     best = view.rows("schedules")
     if len(best) and not view.study["pulse"] and best.group.nunique() <= len(GROUP_COLOURS):
@@ -154,8 +197,19 @@ def search(view: View) -> Iterator[Picture | Table]:
         for axes, ((policy, vaccine), own) in zip(grid, cells, strict=False):
             edges, wide = _wide(own, "share", "rank")
             for rank, dashes in zip(wide, ("-", "--", "-.", ":"), strict=False):
-                axes.stairs(wide[rank], edges, baseline=None, color=view.colour(policy), linestyle=dashes, linewidth=1.4)
+                axes.stairs(
+                    wide[rank],
+                    edges,
+                    baseline=None,
+                    color=view.colour(policy),
+                    linestyle=dashes,
+                    linewidth=1.4,
+                )
             label(axes, title=policy + f", {vaccine}" * (best.vaccine.nunique() > 1))
         figure.supxlabel(view.time_label, fontsize=10)
         figure.supylabel(f"share of {cut(view.rows('schedules').group.iloc[0])}", fontsize=10)
-        yield Picture("best_schedules", "The schedules of the four best starts. Where they differ, the choice hardly matters.", png(figure))
+        yield Picture(
+            "best_schedules",
+            "The schedules of the four best starts. Where they differ, the choice hardly matters.",
+            png(figure),
+        )

@@ -13,7 +13,16 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 WIDTH = 9.5  # inches
-GROUP_COLOURS = ("#332288", "#DDCC77", "#44AA99", "#CC6677", "#88CCEE", "#117733", "#AA4499", "#999933")  # Tol's muted
+GROUP_COLOURS = (
+    "#332288",
+    "#DDCC77",
+    "#44AA99",
+    "#CC6677",
+    "#88CCEE",
+    "#117733",
+    "#AA4499",
+    "#999933",
+)  # Tol's muted
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a label is a dollar
     "font.size": 10,
@@ -65,6 +74,9 @@ def legend(figure: Figure, names: Sequence[str], colours: Sequence[str]) -> None
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with styled(), warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs that the font lacks
+    with (
+        styled(),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):  # glyphs that the font lacks
         figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
     return buffer.getvalue()

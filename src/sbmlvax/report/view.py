@@ -35,14 +35,14 @@ class Section:
 
 
 def number(value: float) -> str:
-    """Whole above a thousand, else to four digits."""
+    """Whole from a hundred on, else to four digits."""
     if not math.isfinite(value):
         return ""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
 
 
 def percent(part: float) -> str:
-    return f"{100 * part:.{2 if abs(part) < 0.1 else 3}g} %"
+    return f"{100 * part:.{2 if abs(part) < 0.1 else 3}g}%"
 
 
 class View:

@@ -99,7 +99,9 @@ _READ: dict[int, Callable[..., Expr]] = {
     _type("TIMES"): lambda *args: expr.mul(args),
     _type("MINUS"): lambda a, b=None: -a if b is None else a - b,
     _type("POWER"): _applying("pow"),
-    _type("FUNCTION_ROOT"): lambda n, x=None: call("sqrt", x or n) if x is None or n is num(2) else call("pow", x, 1 / n),
+    _type("FUNCTION_ROOT"): lambda n, x=None: (
+        call("sqrt", x or n) if x is None or n is num(2) else call("pow", x, 1 / n)
+    ),
     _type("FUNCTION_LOG"): lambda b, x=None: call("log", x or b) / call("log", b if x else 10),
     _type("FUNCTION_MIN"): _folded("min"),
     _type("FUNCTION_MAX"): _folded("max"),
@@ -140,6 +142,10 @@ def read_math(root: AST, name: Callable[[str], Expr], function: Callable[[str, S
             del values[len(values) - count :]
             if kind != _CALL and kind not in _READ:
                 raise InputError(f"the MathML function '{current.getName()}' is not supported.")
+            if kind not in (_CALL, _PLUS, _TIMES) and not current.hasCorrectNumberArguments():
+                raise InputError(
+                    f"'{current.getName() or current.getOperatorName()}' has the wrong number of arguments."
+                )
             values.append(function(current.getName(), args) if kind == _CALL else _READ[kind](*args))
     return values[0]
 

@@ -12,45 +12,18 @@ from sbmlvax.model.expr import ONE, ZERO, Expr, num, substitute, sym, symbols_in
 from sbmlvax.model.network import Event, Model, Reaction, StartValues, Variable
 from sbmlvax.sbml.mathml import read_math
 from sbmlvax.sbml.strata import read_strata
+from sbmlvax.sbml.validity import refuse_invalid
 
 Element = Any  # any libSBML object
 MOST_CALL_DEPTH = 50
 MOST_CALL_TERMS = 1_000_000
-_UNCHECKED = ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY", "OVERDETERMINED_MODEL")
-# Faults of notes, annotations and units, which never change a number.
-_HARMLESS = {*range(10401, 10405), *range(10801, 10805), *range(10501, 10566), 10307, 10309, 10313, 21117}
 
 
 def read_sbml(text: str, file: str) -> Model:
     """Read text that `read_safe_xml` or `write_sbml` gave."""
     document = libsbml.readSBMLFromString(text)
-    _refuse_invalid(document, file)
+    refuse_invalid(document, file)
     return _Reader(document.getModel(), file).read()
-
-
-def _refuse_invalid(document: Element, file: str) -> None:
-    def errors() -> Findings:
-        findings = Findings()
-        for error in (document.getError(i) for i in range(document.getNumErrors())):
-            if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getErrorId() not in _HARMLESS:
-                detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())
-                findings.add(f"invalid SBML: {error.getShortMessage()}. {detail}", Place(file, error.getLine()))
-        return findings
-
-    errors().raise_any()
-    top = Place(file, document.getLine())
-    if document.getModel() is None:
-        raise InputError("holds no <model>.", top)
-    if document.getLevel() < 2:
-        raise InputError("SBML level 1 is not supported. Convert it to level 2 or 3.", top)
-    for package in (document.getPlugin(i).getPackageName() for i in range(document.getNumPlugins())):
-        in_use = package == "fbc" or document.getPackageRequired(package)
-        if document.getLevel() == 3 and package != "l3v2extendedmath" and in_use:
-            raise InputError(f"the SBML package '{package}' is not supported. Export a flat core model.", top)
-    for category in _UNCHECKED:
-        document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{category}"), False)
-    document.checkConsistency()
-    errors().raise_any()
 
 
 class _Reader:
@@ -73,7 +46,9 @@ class _Reader:
         return read_math(element.getMath(), lambda id_: (local or {}).get(id_) or self.name(id_), self.call)
 
     def name(self, id_: str) -> Expr:
-        return sym(id_) / self.volume.get(id_, ONE)
+        if id_ not in self.model.variables and id_ not in self.model.reactions:
+            raise InputError(f"'{id_}' is no species, parameter, compartment or reaction.")
+        return sym(id_) / self.volume[id_] if id_ in self.volume else sym(id_)
 
     def call(self, name: str, args: Sequence[Expr]) -> Expr:
         if name not in self.bodies:
@@ -88,6 +63,8 @@ class _Reader:
             finally:
                 self.call_depth -= 1
             names = [sym(definition.getArgument(i).getName()) for i in range(definition.getNumArguments())]
+            if outside := set(symbols_in([body])) - {argument.value for argument in names}:
+                raise InputError(f"the function '{name}' uses '{min(outside)}', which is not one of its arguments.")
             self.bodies[name] = names, body, len(walk([body]))
         names, body, size = self.bodies[name]
         self.call_terms += size
@@ -100,7 +77,9 @@ class _Reader:
     def read(self) -> Model:
         source, model = self.source, self.model
         if source.isSetConversionFactor():
-            self.findings.add("conversion factors are not supported. Put them in the stoichiometry.", self.place(source))
+            self.findings.add(
+                "conversion factors are not supported. Put them in the stoichiometry.", self.place(source)
+            )
         self.read_variables()
         for reaction in source.getListOfReactions():  # hold the ids, so that local parameters avoid them
             model.reactions[reaction.getId()] = Reaction(reaction.getId(), {}, {}, ZERO)
@@ -149,7 +128,9 @@ class _Reader:
     def amount(self, id_: str, element: Element) -> Expr:
         """The element's formula for `id_`, as an amount if it gives a concentration."""
         if id_ not in self.model.variables:
-            raise InputError("variable stoichiometry is not supported. Use a fixed number.")
+            raise InputError(
+                f"'{id_}' is no species, parameter or compartment. Variable stoichiometry is not supported."
+            )
         return self.math(element) * self.volume.get(id_, ONE)
 
     def read_initial_assignment(self, assignment: Element) -> None:
@@ -231,8 +212,6 @@ class _Reader:
         formulas = [*model.starts().values(), *derivatives.values()]
         formulas += [f for event in model.events for f in (event.trigger, *event.assignments.values())]
         used = set(symbols_in(formulas))
-        for id_ in sorted(used - model.variables.keys() - model.reactions.keys()):
-            self.findings.add(f"'{id_}' is used in a formula, but is no species or parameter.", self.place(self.source))
         for variable in list(model.variables.values()):
             if variable.initial or variable.rule:
                 continue

@@ -48,7 +48,7 @@ def read_strata(annotation: str, model: Model) -> None:
             _read(root, model)
     except (ElementTree.ParseError, LookupError, TypeError, ValueError) as error:
         raise InputError(
-            f"its sbmlvax annotation does not fit the model ({error}). Generate the file again, or remove the annotation."
+            f"its sbmlvax annotation does not fit the model ({error}). Generate the file again, or remove that."
         ) from None
 
 

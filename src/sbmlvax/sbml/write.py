@@ -96,7 +96,9 @@ def _write_variable(target: Any, variable: Variable, home: str, assigned: bool, 
     if formula := variable.rule or variable.rate:
         rule = target.createAssignmentRule() if variable.rule else target.createRateRule()
         rule.setVariable(variable.id)
-        rule.setMath(write_operation(formula, named) if named.get(formula) == variable.id else write_math(formula, named))
+        rule.setMath(
+            write_operation(formula, named) if named.get(formula) == variable.id else write_math(formula, named)
+        )
 
 
 def _write_reaction(target: Any, reaction: Reaction, model: Model, named: dict[Expr, str]) -> None:
@@ -104,7 +106,10 @@ def _write_reaction(target: Any, reaction: Reaction, model: Model, named: dict[E
     element.setId(reaction.id)
     element.setName(reaction.name)
     element.setReversible(False)
-    for side, create in ((reaction.reactants, element.createReactant), (reaction.products, element.createProduct)):
+    for side, create in (
+        (reaction.reactants, element.createReactant),
+        (reaction.products, element.createProduct),
+    ):
         for species, count in side.items():
             reference = create()
             reference.setSpecies(species)

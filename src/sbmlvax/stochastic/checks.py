@@ -16,7 +16,13 @@ MOST_LEAPS = 1e11
 
 
 def check_method(
-    sampler: Sampler, setting: Setting, inputs: Array, method: str, step: float, runs: int, names: Sequence[str]
+    sampler: Sampler,
+    setting: Setting,
+    inputs: Array,
+    method: str,
+    step: float,
+    runs: int,
+    names: Sequence[str],
 ) -> None:
     """`names` are those of the first outputs, which the step must get right."""
     horizon = float(setting.ends[-1])

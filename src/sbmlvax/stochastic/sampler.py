@@ -59,9 +59,14 @@ class Sampler:
         self.settings = Settings(system)
         in_streams = dict.fromkeys(id_ for stream in model.streams for id_ in stream.reactions)
         self._reactions = [*(id_ for id_ in model.reactions if id_ not in in_streams), *in_streams]
-        drifting = [i for i, id_ in enumerate(system.states) if model.variables[id_].rate and system.derivatives[i] is not ZERO]
+        drifting = [
+            i for i, id_ in enumerate(system.states) if model.variables[id_].rate and system.derivatives[i] is not ZERO
+        ]
         matrices = Matrices(list(range(len(system.constants))))
-        formulas = [*(system.rates[id_] for id_ in self._reactions), *(system.derivatives[i] for i in drifting)]
+        formulas = [
+            *(system.rates[id_] for id_ in self._reactions),
+            *(system.derivatives[i] for i in drifting),
+        ]
         by_chance = len(self._reactions) - len(in_streams)
         self._library = Library(
             "stochastic.cpp",
@@ -108,13 +113,22 @@ class Sampler:
         for done in range(0, len(runs), RUNS_PER_CALL):
             part = results[done : done + RUNS_PER_CALL]
             counts = map(ctypes.c_longlong, (seed, runs.start + done, len(part), results.shape[1]))
-            function(run.pointer, address(self._network), *counts, address(part), address(self._work), address(failure))
+            function(
+                run.pointer,
+                address(self._network),
+                *counts,
+                address(part),
+                address(self._work),
+                address(failure),
+            )
             status, index, time = failure[0].tolist()
             if status:
                 raise SolverError(f"a stochastic run stopped at time {time:g}: {self._explain(status, index)}")
             progress(f"run {done + len(part)} of {len(runs)}")
         if not np.isfinite(results).all():
-            raise SolverError("a stochastic run gave no finite result. Look for a division by an amount that can reach 0.")
+            raise SolverError(
+                "a stochastic run gave no finite result. Look for a division by an amount that can reach 0."
+            )
         return results
 
     def mean_leap(self, setting: Setting, inputs: Array, step: float) -> MeanLeap:

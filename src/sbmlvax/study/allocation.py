@@ -17,6 +17,7 @@ from sbmlvax.study.schema import AllocationSpec, ByLevel, SupplySpec
 from sbmlvax.study.supply import Deliveries, read_supply
 
 UNNAMED_VACCINE = "vaccine"
+SECOND_DOSE = " (second dose)"  # after a vaccine's name in the results
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ class Allocation:
                 levels = {self._scope.level(axis, name) for name in names}
                 return axis, tuple(level for level in self._scope.axis(axis) if level in levels)
         if len(names) > 1:
-            raise InputError(f"the supply has the vaccines {listed(names)}, but the doses have no axis with those levels.")
+            raise InputError(
+                f"the supply has the vaccines {listed(names)}, but the doses have no axis with those levels."
+            )
         return "", (str(names[0]) if names else UNNAMED_VACCINE,)
 
     def bind(self) -> None:
@@ -95,7 +98,9 @@ class Allocation:
             self._streams[stream.input].append(stream)
         strata = {"/".join(levels) or "all": stratum for levels, stratum in scope.strata(self.axes)}
         if self._parameter and any(self._stream(self._parameter, s) for s in self._cells(list(strata.values()))):
-            strata = {g: s for g, s in strata.items() if any(self._stream(self._parameter, c) for c in self._cells([s]))}
+            strata = {
+                g: s for g, s in strata.items() if any(self._stream(self._parameter, c) for c in self._cells([s]))
+            }
         self.groups, self.strata = tuple(strata), list(strata.values())
         self.drives: dict[str, Expr] = {}
         self.first = self._channels()
@@ -105,7 +110,10 @@ class Allocation:
             with findings.at(target.place, f"drives '{target}'"):
                 self.drives |= {id_: scope.formula(formula, stratum) for id_, stratum in scope.select(target)}
         self.population = self._population()
-        self.rate, self.stockpile = self._by_vaccine(self._supply.rate), self._by_vaccine(self._supply.stockpile)
+        self.rate, self.stockpile = (
+            self._by_vaccine(self._supply.rate),
+            self._by_vaccine(self._supply.stockpile),
+        )
         self.scale = self._scale()
         self.capacity = self._limits(spec.capacity, spec.capacity_by, range(len(self.channels)))
         self.max_doses = self._limits(spec.max_doses, None, range(len(self.first)))
@@ -124,7 +132,9 @@ class Allocation:
     def _stream(self, parameter: str, cell: Stratum) -> DoseStream | None:
         streams = self._streams[self._scope.formula(parameter, cell).value]
         if len(streams) > 1:
-            raise InputError(f"several transitions take their doses from '{parameter}', so each dose would count twice.")
+            raise InputError(
+                f"several transitions take their doses from '{parameter}', so each dose would count twice."
+            )
         return streams[0] if streams else None
 
     def _channels(self) -> list[Channel]:
@@ -144,7 +154,9 @@ class Allocation:
         for i, cell in enumerate(self._cells(self.strata) if parameter else ()):
             stream = self._stream(parameter or "", cell)
             if stream is None or stream.input in self.drives:
-                raise InputError(f"second_dose: '{parameter}' must be a doses transition's count, by group and vaccine.")
+                raise InputError(
+                    f"second_dose: '{parameter}' must be a doses transition's count, by group and vaccine."
+                )
             self.drives[stream.input] = allocated = self._scope.model.define(stream.input, "allocated")
             channels.append(Channel(*divmod(i, len(self.groups)), allocated.value, stream, None, sym(stream.room)))
         return channels
@@ -168,7 +180,9 @@ class Allocation:
             return [ONE]
         model = self._scope.model
         people = {v.id for v in model.species if v.role != COUNTER}
-        names = [n for n, s in model.symbols.items() if set(self.axes) <= set(s.axes) and people & set(s.cells.values())]
+        names = [
+            n for n, s in model.symbols.items() if set(self.axes) <= set(s.axes) and people & set(s.cells.values())
+        ]
         if not names:
             return None
         return [add(sym(id_) for n in names for id_, _ in self._scope.select(n, stratum)) for stratum in self.strata]

@@ -86,7 +86,8 @@ def _refuse_clashes(scope: Scope, outcomes: Sequence[Outcome], keys: Mapping[str
             used = scope.model.reach(outcome.id for outcome in outcomes if outcome.family == family)
             for peak in (peak for peak in peaks if peak.family != family and peak.id in used):
                 raise InputError(
-                    f"outcome '{key}' uses the peak '{peak.family}'. Combine them as weights in the objective.", key.place
+                    f"outcome '{key}' uses the peak '{peak.family}'. Combine them as weights in the objective.",
+                    key.place,
                 )
 
 

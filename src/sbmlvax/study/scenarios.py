@@ -96,7 +96,7 @@ def _grid(scope: Scope, grid: GridSpec) -> list[Scenario]:
 
 def matching(patterns: Sequence[Text], names: Iterable[str], kind: str) -> list[str]:
     """The names that any pattern matches. A pattern that matches none is an error."""
-    every, found = list(names), set()
+    every, found = list(names), set[str]()
     for pattern in patterns:
         matches = {pattern} if pattern in every else {name for name in every if fnmatchcase(name, pattern)}
         if not matches:

@@ -16,7 +16,8 @@ ByLevel = dict[Text, Text] | Text
 def _short_for(key: str, long_form: Any) -> BeforeValidator:
     """Let a single value stand for `{key: value}`."""
     return BeforeValidator(
-        lambda value: value if isinstance(value, Mapping) else {key: value}, json_schema_input_type=Text | long_form
+        lambda value: value if isinstance(value, Mapping) else {key: value},
+        json_schema_input_type=Text | long_form,
     )
 
 
@@ -92,7 +93,9 @@ class PolicySpec(Section):
     rule: Text | None = Field(None, description="population, even, none, oldest_first, or a formula of weights.")
     shares: dict[Text, Texts] | None = Field(None, description="Group -> share, or one for each period, or rest.")
     schedule: Text | None = Field(None, description="A table with the columns group, start, end and share.")
-    priority: Annotated[PrioritySpec, BeforeValidator(_priority, json_schema_input_type=list[Texts] | PrioritySpec)] | None = None
+    priority: (
+        Annotated[PrioritySpec, BeforeValidator(_priority, json_schema_input_type=list[Texts] | PrioritySpec)] | None
+    ) = None
     replay: Text | None = Field(None, description="Give the amounts that this policy gave in each world.")
     optimise: Keyword[Literal["stepwise", "spline"]] | None = None
     controls: dict[Text, Texts] = Field({}, description="Control -> value, or one for each period.")

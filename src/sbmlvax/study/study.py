@@ -57,9 +57,7 @@ class Case:
 class Study:
     """`model` holds the study's definitions and outcomes, and no policy yet."""
 
-    def __init__(
-        self, path: Path, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None
-    ) -> None:
+    def __init__(self, path: Path, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> None:
         self.path, self.name = path, path.stem
         self.spec = spec = read_study_spec(path)
         self.model_path = locate(spec.model)

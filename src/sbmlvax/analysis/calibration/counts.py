@@ -5,7 +5,7 @@ from sbmlvax.inputs.cells import is_missing, parse_date
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.inputs.tables import Table, read_table
 from sbmlvax.inputs.yamlfile import Text, locate
-from sbmlvax.model.expr import ZERO
+from sbmlvax.model.expr import ZERO, Expr
 from sbmlvax.study.scenarios import BASELINE, resolve_changes
 from sbmlvax.study.schema import CalibrationSpec, ObservedSpec
 from sbmlvax.study.study import Study
@@ -15,9 +15,12 @@ from sbmlvax.study.supply import days_per_unit
 def counts_problem(study: Study, spec: CalibrationSpec, file: Text) -> FitProblem:
     """The model runs with its own values for the doses and controls."""
     if not spec.fit or not spec.observe:
-        raise InputError("calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place)
+        raise InputError(
+            "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).",
+            file.place,
+        )
     findings, case = Findings(), study.case(BASELINE)
-    parameters, changes = [], {}
+    parameters, changes = list[Fitted](), dict[str, Expr]()
     for name, bounds in spec.fit.items():
         with findings.at(name.place, f"fit '{name}'"):
             if not bounds.min < bounds.max or (bounds.scale == "log" and bounds.min <= 0):
@@ -32,7 +35,12 @@ def counts_problem(study: Study, spec: CalibrationSpec, file: Text) -> FitProble
             measurements += _measurements(study, table, times, name, observed)
     findings.raise_any()
     handed_on = {parameter.name: fitted(i) for i, parameter in enumerate(parameters)}
-    return FitProblem(study.model.with_values(case.changes), parameters, [Experiment(BASELINE, changes, measurements)], handed_on)
+    return FitProblem(
+        study.model.with_values(case.changes),
+        parameters,
+        [Experiment(BASELINE, changes, measurements)],
+        handed_on,
+    )
 
 
 def _times(study: Study, spec: CalibrationSpec, table: Table) -> list[float]:
@@ -62,7 +70,9 @@ def _measurements(study: Study, table: Table, times: list[float], name: str, spe
             if value < 0 and not spec.sd:
                 raise InputError(f"a count of {value:g} is negative. Correct it, or give 'sd'.", table.place(row))
             since = before if spec.increase else None
-            made.append(Measurement(str(name), time, value, formula, "normal" if spec.sd else "poisson", scale, since=since))
+            made.append(
+                Measurement(str(name), time, value, formula, "normal" if spec.sd else "poisson", scale, since=since)
+            )
         before = time
     if not made:
         raise InputError("its column holds no values.", table.place())

@@ -41,24 +41,43 @@ def fit(problem: FitProblem, starts: int, draws: int, seed: int) -> Fit:
         first = _value(likelihood, start)
         ends.append(_descend(likelihood, start, first) if first < math.inf else start)
         last = _value(likelihood, ends[-1])
-        rows.append((i, "nominal" if has_nominal and not i else "random", "converged" if last < math.inf else "failed", first, last))
+        rows.append(
+            (
+                i,
+                "nominal" if has_nominal and not i else "random",
+                "converged" if last < math.inf else "failed",
+                first,
+                last,
+            )
+        )
     table = pd.DataFrame(rows, columns=["start", "origin", "status", "at_start", "negative_log_likelihood"])
     lowest = table.negative_log_likelihood.min()
     if not math.isfinite(lowest):
-        raise SbmlvaxError(f"the model could not be solved at any of the {starts} starts of the fit. Narrow the bounds.")
+        raise SbmlvaxError(
+            f"the model could not be solved at any of the {starts} starts of the fit. Narrow the bounds."
+        )
     best = ends[int(table.negative_log_likelihood.idxmin())]
     if starts > 1 and (table.negative_log_likelihood < lowest + 0.1).sum() < 2:
         warn("Only one start reached the best fit, so a better one may exist. Raise the calibration's starts.")
-    if bounded := [n for n, gap in zip(names, np.minimum(best - lower, upper - best) / (upper - lower), strict=True) if gap < 1e-6]:
+    if bounded := [
+        n for n, gap in zip(names, np.minimum(best - lower, upper - best) / (upper - lower), strict=True) if gap < 1e-6
+    ]:
         warn(f"The best fit has {listed(bounded)} at a bound, so the data may prefer a value beyond it.")
 
     measured = [(e.name, m.name, m.time, m.value) for e in problem.experiments for m in e.measurements]
     tables = {
         "parameters": pd.DataFrame(
-            {"parameter": names, "best": likelihood.unscaled(best), "min": likelihood.unscaled(lower), "max": likelihood.unscaled(upper)}
+            {
+                "parameter": names,
+                "best": likelihood.unscaled(best),
+                "min": likelihood.unscaled(lower),
+                "max": likelihood.unscaled(upper),
+            }
         ),
         "starts": table,
-        "measurements": pd.DataFrame(measured, columns=["scenario", "name", "time", "measured"]).assign(fitted=likelihood.predict(best)),
+        "measurements": pd.DataFrame(measured, columns=["scenario", "name", "time", "measured"]).assign(
+            fitted=likelihood.predict(best)
+        ),
     }
     handed_on, ensemble = Program(problem.handed_on.values()), {}
     if draws:
@@ -103,16 +122,30 @@ def _sample(likelihood: Likelihood, best: Array, draws: int, seed: int) -> Array
 
     width = likelihood.upper - likelihood.lower
     nudges = np.diag(1e-4 * width)
-    curvature = np.array([likelihood.with_gradient(best + n)[1] - likelihood.with_gradient(best - n)[1] for n in nudges])
+    curvature = np.array(
+        [likelihood.with_gradient(best + n)[1] - likelihood.with_gradient(best - n)[1] for n in nudges]
+    )
     sizes, directions = np.linalg.eigh((curvature * width + (curvature * width).T) / 4e-4)
     covariance = (directions / (np.maximum(sizes, 0) + 12)) @ directions.T * np.outer(width, width)
-    problem = pypesto.Problem(pypesto.Objective(fun=lambda point: _value(likelihood, point)), likelihood.lower, likelihood.upper)
-    options = {"cov0": covariance, "reg_factor": 1e-6 * np.diag(covariance).min(), "threshold_sample": 300, "show_progress": False}
+    problem = pypesto.Problem(
+        pypesto.Objective(fun=lambda point: _value(likelihood, point)), likelihood.lower, likelihood.upper
+    )
+    options = {
+        "cov0": covariance,
+        "reg_factor": 1e-6 * np.diag(covariance).min(),
+        "threshold_sample": 300,
+        "show_progress": False,
+    }
     state = np.random.get_state()
     np.random.seed(seed % 2**32)  # pyPESTO's sampler draws from NumPy's global generator
     try:
         with warnings.catch_warnings(action="ignore"):
-            result = pypesto.sample.sample(problem, BURN_IN + THINNING * draws, pypesto.sample.AdaptiveMetropolisSampler(options), x0=best)
+            result = pypesto.sample.sample(
+                problem,
+                BURN_IN + THINNING * draws,
+                pypesto.sample.AdaptiveMetropolisSampler(options),
+                x0=best,
+            )
             result.sample_result.burn_in = BURN_IN
             effective = pypesto.sample.effective_sample_size(result)
     finally:

@@ -12,7 +12,22 @@ from sbmlvax.engines.system import lower, slots
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.derivative import pull_back
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import ONE, TIME, ZERO, Array, Expr, add, call, maximum, node, num, substitute, sym, symbols_in, walk
+from sbmlvax.model.expr import (
+    ONE,
+    TIME,
+    ZERO,
+    Array,
+    Expr,
+    add,
+    call,
+    maximum,
+    node,
+    num,
+    substitute,
+    sym,
+    symbols_in,
+    walk,
+)
 from sbmlvax.model.network import Model
 
 TOLERANCE = 1e-9
@@ -111,7 +126,11 @@ class Likelihood:
         self._total, self._predicted = Program([total]), Program(predicted)
         self._observed = [n for n in walk([total]) if n.op.startswith("y")]
         self._total_back = Program(pull_back([total], [ONE], [*parameters, *self._observed]))
-        given = [experiment.changes.get(id_) or _own_value(problem.model, id_) for experiment in problem.experiments for id_ in targets]
+        given = [
+            experiment.changes.get(id_) or _own_value(problem.model, id_)
+            for experiment in problem.experiments
+            for id_ in targets
+        ]
         self._inputs = Program(given)
         self._inputs_back = Program(pull_back(given, slots("a", len(given)), parameters))
 

@@ -37,11 +37,23 @@ def petab_problem(path: Path, condition: str | None) -> FitProblem:
         nominal = float(_cell(row, "nominalValue", math.nan))
         known[name] = fitted(len(parameters)) if int(row["estimate"]) else num(nominal)
         if int(row["estimate"]):
-            parameters.append(Fitted(name, float(row["lowerBound"]), float(row["upperBound"]), row["parameterScale"] != "lin", nominal))
+            parameters.append(
+                Fitted(
+                    name,
+                    float(row["lowerBound"]),
+                    float(row["upperBound"]),
+                    row["parameterScale"] != "lin",
+                    nominal,
+                )
+            )
     if not parameters:
         raise InputError("estimates no parameter.", place)
     experiments = [
-        Experiment(name, _changes(model, source.condition_df.loc[name], known), [_measurement(source, row, known) for _, row in rows.iterrows()])
+        Experiment(
+            name,
+            _changes(model, source.condition_df.loc[name], known),
+            [_measurement(source, row, known) for _, row in rows.iterrows()],
+        )
         for name, rows in source.measurement_df.groupby("simulationConditionId", sort=False)
     ]
     by_name = {experiment.name: experiment.changes for experiment in experiments}
@@ -86,7 +98,9 @@ def _changes(model: Model, condition: Any, known: Mapping[str, Expr]) -> dict[st
             changes[name] = _value(condition[name], known)
     sizes = [v.initial for v in model.variables.values() if v.kind == "compartment"]
     if any(size is not num(1) for size in sizes):
-        raise InputError("PEtab problems are supported for compartments of size 1, where amount and concentration agree.")
+        raise InputError(
+            "PEtab problems are supported for compartments of size 1, where amount and concentration agree."
+        )
     return changes
 
 
@@ -102,7 +116,10 @@ def _measurement(source: Any, row: Any, known: Mapping[str, Expr]) -> Measuremen
         names |= {f"{kind}Parameter{i}_{name}": _value(entry, known) for i, entry in enumerate(entries, start=1)}
     formula = _tree(sympify_petab(observable["observableFormula"]), names)
     scale = _tree(sympify_petab(observable["noiseFormula"]), names | {name: formula})
-    noise, base = _cell(observable, "noiseDistribution", "normal"), _LOG_BASES[_cell(observable, "observableTransformation", "lin")]
+    noise, base = (
+        _cell(observable, "noiseDistribution", "normal"),
+        _LOG_BASES[_cell(observable, "observableTransformation", "lin")],
+    )
     return Measurement(name, time, float(row["measurement"]), formula, noise, scale, base)
 
 

@@ -30,7 +30,9 @@ def split_stockpile(
     most_nodes: int = MOST_NODES,
 ) -> Rows:
     if not (0 <= stockpile < np.inf and 0 <= reserve <= 1 and 0 < gap < 1 and most_nodes >= 1):
-        raise InputError("the doses must be 0 or more, the reserve and the gap between 0 and 1, and the nodes 1 or more.")
+        raise InputError(
+            "the doses must be 0 or more, the reserve and the gap between 0 and 1, and the nodes 1 or more."
+        )
     none, floors = np.zeros(len(populations.names)), populations.floor * populations.people
     least = np.minimum(np.maximum(floors, pro_rata(populations, reserve * stockpile, none)), populations.most_doses)
     if least.sum() > stockpile * (1 + 1e-12) + 1e-9:
@@ -39,11 +41,17 @@ def split_stockpile(
             f"the floors{' and the reserve' * (reserve > 0)} need {least.sum():,.0f} doses, and the stockpile is "
             f"{stockpile:,.0f}. Lower the floors of {listed(largest, 5)}."
         )
-    splits = {"pro_rata": pro_rata(populations, stockpile, least), "heuristic": heuristic(populations, stockpile, least)}
+    splits = {
+        "pro_rata": pro_rata(populations, stockpile, least),
+        "heuristic": heuristic(populations, stockpile, least),
+    }
     proof = certify(populations, stockpile, least, list(splits.values()), gap, most_nodes)
     splits["optimal"] = proof.doses
     if proof.gap > gap:
-        warn(f"The search stopped after {proof.nodes} nodes, so the best split may be up to {proof.gap:.2g} of the herd effect better.")
+        warn(
+            f"The search stopped after {proof.nodes} nodes, "
+            f"so the best split may be up to {proof.gap:.2g} of the herd effect better."
+        )
     if (spare := stockpile - populations.most_doses.sum()) > 0:
         warn(f"There are more doses than people who can take one: {spare:,.0f} stay unused.")
 
@@ -85,11 +93,16 @@ def thresholds(populations: Populations) -> dict[str, float]:
         "dose_optimal_doses": populations.doses(herd.dose_optimal),
         "convexity_threshold_C": herd.convexity_threshold,
         "herd_effect_per_dose_0_to_dose_optimal": herd.per_dose(herd.dose_optimal),
-        "herd_effect_per_dose_dose_optimal_to_critical": (herd(herd.critical) - herd(herd.dose_optimal)) / np.maximum(beyond, 1e-300),
+        "herd_effect_per_dose_dose_optimal_to_critical": (herd(herd.critical) - herd(herd.dose_optimal))
+        / np.maximum(beyond, 1e-300),
     }
     if len(populations.names) == 1:
         return {quantity: float(values[0]) for quantity, values in columns.items()}
-    return {key: value for quantity, values in columns.items() for key, value in _by_name(populations, quantity, values).items()}
+    return {
+        key: value
+        for quantity, values in columns.items()
+        for key, value in _by_name(populations, quantity, values).items()
+    }
 
 
 def study_stockpiles(study: Study, specs: Mapping[Text, StockpileSpec]) -> Rows:
@@ -104,5 +117,10 @@ def study_stockpiles(study: Study, specs: Mapping[Text, StockpileSpec]) -> Rows:
                 own.extend(split_stockpile(populations, study.number(doses), f"{stem};V={doses}", reserve=spec.reserve))
             rows.extend(own)
             if gains := [row[4] for row in own.summary if row[1] == "optimal" and row[3] == IMPROVEMENT]:
-                rows.add_summary(stem, "optimal", METHOD, {f"min_{IMPROVEMENT}": min(gains), f"max_{IMPROVEMENT}": max(gains)})
+                rows.add_summary(
+                    stem,
+                    "optimal",
+                    METHOD,
+                    {f"min_{IMPROVEMENT}": min(gains), f"max_{IMPROVEMENT}": max(gains)},
+                )
     return rows

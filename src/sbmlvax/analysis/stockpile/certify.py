@@ -46,7 +46,9 @@ class _Search:
         self.ends = np.array([least, populations.most_doses])
         self.values = np.array([populations.averted(end) for end in self.ends])
         self.yields = np.maximum(populations.immunised_per_dose, 1e-300)
-        self.top_price = float((self.yields * (populations.herd.slope(populations.herd.inflection) + 1)).max()) * 1.01 + 1e-9
+        self.top_price = (
+            float((self.yields * (populations.herd.slope(populations.herd.inflection) + 1)).max()) * 1.01 + 1e-9
+        )
         self.cache: dict[float, tuple[Array, Array, Array]] = {}
         self.best, self.averted, self.scale = least, -np.inf, 1.0
         for doses in known:
@@ -55,8 +57,8 @@ class _Search:
     def offer(self, doses: Array, averted: float) -> None:
         if averted > self.averted:
             self.best, self.averted = doses, averted
-            herd_effect = averted - self.populations.immunised_per_dose @ doses
-            self.scale = max(abs(herd_effect), 1e-3 * averted, 1e-12 * self.populations.people.sum())
+            herd_effect = averted - float(self.populations.immunised_per_dose @ doses)
+            self.scale = max(abs(herd_effect), 1e-3 * averted, 1e-12 * float(self.populations.people.sum()))
 
     def demand(self, price: float, low: Array, high: Array, ends: Array, values: Array) -> _Demand:
         if price not in self.cache:
@@ -75,8 +77,8 @@ class _Search:
     def relax(self, cuts: Cuts, gap: float) -> tuple[float, tuple[Cuts, Cuts] | None]:
         """The box's bound, and its two halves if it needs splitting."""
         ends, values = self.ends.copy(), self.values.copy()
-        for j, end, doses, averted in cuts:
-            ends[end, j], values[end, j] = doses, averted
+        for j, end, at, value in cuts:
+            ends[end, j], values[end, j] = at, value
         if not ends[0].sum() * (1 - 1e-12) <= self.stockpile <= ends[1].sum() * (1 + 1e-12):
             return -np.inf, None
         over = _Demand(0.0, self.tangents.lowest, ends[1], values[1])  # a dose never adds infections

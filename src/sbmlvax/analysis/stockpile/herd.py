@@ -48,12 +48,12 @@ class HerdEffect:
         return a, np.where(near, 1 - series, far), np.where(near, series, 1 - far)
 
     def __call__(self, fraction: ArrayLike) -> Array:
-        return self._solve(fraction)[1] / self.r0
+        return np.asarray(self._solve(fraction)[1] / self.r0)
 
     def slope(self, fraction: ArrayLike) -> Array:
         """G'(f)"""
         a, y, rest = self._solve(fraction)
-        return np.exp(y - a - self.r0 * self.infectious) * (a - 1) / rest
+        return np.asarray(np.exp(y - a - self.r0 * self.infectious) * (a - 1) / rest)
 
     def per_dose(self, fraction: ArrayLike) -> Array:
         """(G(f) - G(0)) / f"""
@@ -63,14 +63,14 @@ class HerdEffect:
     @cached_property
     def critical(self) -> Array:
         """The fraction at which G is largest."""
-        return np.maximum(self.susceptible - 1 / self.r0, 0)
+        return np.asarray(np.maximum(self.susceptible - 1 / self.r0, 0))
 
     @cached_property
     def inflection(self) -> Array:
         """G is convex below this fraction and concave above it."""
         load = self.r0 * self.infectious / 2
         y = bisect(lambda y: y - np.tanh(y) - load, 0 * load, load + 1)
-        return np.maximum(self.susceptible - (1 + np.tanh(y)) / self.r0, 0)
+        return np.asarray(np.maximum(self.susceptible - (1 + np.tanh(y)) / self.r0, 0))
 
     @cached_property
     def dose_optimal(self) -> Array:
@@ -82,7 +82,7 @@ class HerdEffect:
     @property
     def convexity_threshold(self) -> Array:
         """G has a convex part only if the susceptible fraction is above this."""
-        return 2 / self.r0 - self(0)
+        return np.asarray(2 / self.r0 - self(0))
 
 
 class Tangents:

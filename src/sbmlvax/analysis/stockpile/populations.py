@@ -72,7 +72,10 @@ def read_populations(
     stages = stages or [Stage()]
     if not (0 < efficacy <= 1 and 0 <= floor <= 1 and 0 <= delay < np.inf):
         raise InputError("efficacy must be above 0 and at most 1, the floor between 0 and 1, and the delay 0 or more.")
-    if not (all(0 < s.duration < np.inf and 0 <= s.infectiousness < np.inf for s in stages) and any(s.infectiousness for s in stages)):
+    if not (
+        all(0 < s.duration < np.inf and 0 <= s.infectiousness < np.inf for s in stages)
+        and any(s.infectiousness for s in stages)
+    ):
         raise InputError("each stage needs a duration above 0, and at least one must be infectious.")
     table = read_table(path, COLUMNS)
     later = [f"infectious_{k}" for k in range(2, len(stages) + 1)]
@@ -98,7 +101,10 @@ def read_populations(
     found = Populations(names, column["population"], herd, column["efficacy"], column["floor"], blind)
     for row, name, least, most in zip(table.rows, names, found.floor, found.most_doses / found.people, strict=True):
         if least > most + 1e-12:
-            findings.add(f"'{name}': its floor, {least:g}, is above the {most:g} who can be vaccinated.", table.place(row))
+            findings.add(
+                f"'{name}': its floor, {least:g}, is above the {most:g} who can be vaccinated.",
+                table.place(row),
+            )
     findings.raise_any()
     return found
 
@@ -119,7 +125,9 @@ def _checked(row: dict[str, float], later: Sequence[str], stages: Sequence[Stage
             raise InputError(f"{name} is {value:g}; it must be a fraction between 0 and 1, such as 0.01 or 1%.")
     infected = [row[name] for name in ("infectious", *later)]
     if row["susceptible"] + sum(infected) > 1 + 1e-9:
-        raise InputError(f"susceptible and infectious add up to {row['susceptible'] + sum(infected):g}, which is over 1.")
+        raise InputError(
+            f"susceptible and infectious add up to {row['susceptible'] + sum(infected):g}, which is over 1."
+        )
     if not _transmission_ahead(stages) @ infected > 0:
         raise InputError(
             "nobody is infectious, so there is no outbreak to avert. Remove the row, or give a small "
@@ -134,7 +142,9 @@ def _transmission_ahead(stages: Sequence[Stage]) -> Array:
     return np.asarray(np.cumsum(parts[::-1])[::-1] / parts.sum())
 
 
-def _at_pulse(sigma: Array, susceptible: Array, infected: Array, stages: Sequence[Stage], delay: float) -> tuple[Array, Array]:
+def _at_pulse(
+    sigma: Array, susceptible: Array, infected: Array, stages: Sequence[Stage], delay: float
+) -> tuple[Array, Array]:
     """The susceptible fraction after the delay, and the one infectious fraction that stands for all stages."""
     if delay > 0:
         from scipy.integrate import solve_ivp
@@ -146,7 +156,7 @@ def _at_pulse(sigma: Array, susceptible: Array, infected: Array, stages: Sequenc
         def change(_: float, flat: Array) -> Array:
             state = flat.reshape(len(stages) + 1, -1)
             leaving = np.vstack([sigma * state[0] * (infectiousness @ state[1:]), state[1:] / durations[:, None]])
-            return (np.vstack([0 * sigma, leaving[:-1]]) - leaving).ravel()
+            return np.ravel(np.vstack([0 * sigma, leaving[:-1]]) - leaving)
 
         start = np.vstack([susceptible, infected]).ravel()
         solution = solve_ivp(change, (0, delay), start, "DOP853", t_eval=[delay], rtol=1e-11, atol=1e-22)

@@ -1,0 +1,42 @@
+# `make` runs the main job and `make test` the checks. Each first makes .venv, from pinned versions.
+PYTHON ?= $(shell for p in python3 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info[:2] not in ((3, 11), (3, 12)))' 2>/dev/null && echo $$p && break; done)
+CORES ?= 8
+BIN := .venv/bin
+# The pins also hold where pip builds AMICI, so that it and the models are wrapped by the same SWIG.
+INSTALL := PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock $(BIN)/python -m pip install --editable
+
+.PHONY: run test lint benchmark lock schemas
+
+run: .venv/installed
+	$(BIN)/snakemake --cores $(CORES)
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+benchmark: .venv/installed-benchmark
+	$(BIN)/python -m benchmarks $(ONLY)
+
+.venv/installed: pyproject.toml requirements.lock
+	@test -n "$(PYTHON)" || { echo "error: Python 3.11 or 3.12 was not found. Name it: make PYTHON=/path/to/python"; exit 1; }
+	@command -v $(firstword $(CXX)) >/dev/null || command -v c++ >/dev/null || \
+		{ echo "error: no C++ compiler was found. Install one, for example with 'apt-get install g++'."; exit 1; }
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(INSTALL) '.[$*]'
+	touch $@
+
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate -o requirements.lock
+
+schemas: .venv/installed
+	for kind in model study; do $(BIN)/sbmlvax schema $$kind > workflow/schemas/$$kind.schema.json; done

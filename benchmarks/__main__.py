@@ -1,0 +1,21 @@
+"""python -m benchmarks [PART ...] prints one table. The provinces need SBMLVAX_TEST_DATA."""
+
+import os
+import sys
+from importlib import import_module
+
+PARTS = ("gradient", "optimum", "stochastic", "scaling", "stockpile", "provinces")
+
+
+def main() -> None:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # every timing is on one core
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"error: no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}.")
+    print("| what | sbmlvax | baseline | ratio | accuracy and settings |\n|---|---|---|---|---|")
+    for part in sys.argv[1:] or PARTS:
+        for row in import_module(f"benchmarks.{part}").measure():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

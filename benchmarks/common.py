@@ -1,0 +1,35 @@
+"""Timing, and the two-strain model on 2 and on 27 countries."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from sbmlvax.pipeline.session import Session
+
+ROOT = Path(__file__).resolve().parents[1]
+STUDIES = {2: "huth", 27: "eu27"}
+Row = tuple[str, str, str, str, str]
+
+
+@cache
+def session(countries: int) -> Session:
+    return Session(ROOT / "config" / "studies" / f"{STUDIES[countries]}.yaml")
+
+
+def best_time(work: Callable[[], object], seconds: float = 1.0) -> float:
+    """The fastest of at least three calls, repeated for about this long."""
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < seconds:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def duration(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def faster(what: str, ours: float, baseline: str, theirs: float, note: str) -> Row:
+    return what, duration(ours), f"{duration(theirs)}, {baseline}", f"{theirs / ours:.3g} times faster", note

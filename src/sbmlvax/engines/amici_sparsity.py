@@ -1,0 +1,59 @@
+"""Three steps of AMICI's import that take hours on a large model, replaced by sparse ones with the same results."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from graphlib import TopologicalSorter
+from typing import Any
+from unittest.mock import patch
+
+
+@contextmanager
+def sparse_import() -> Iterator[None]:
+    import sympy
+    from amici._symbolic import de_model
+
+    general_jacobian, general_derivative = de_model.smart_jacobian, de_model.DEModel._derivative
+    general_static_indices = de_model.DEModel.static_indices
+
+    def jacobian(formulas: Any, variables: Any) -> Any:
+        """Look up each formula's own symbols, instead of testing every formula for every symbol."""
+        column = {variable: j for j, variable in enumerate(variables)}
+        if len(formulas) * len(column) < 100 or len(column) < len(variables) or not all(v.is_Symbol for v in column):
+            return general_jacobian(formulas, variables)
+        entries = {
+            (i, column[s]): f.diff(s) for i, f in enumerate(formulas) for s in f.atoms(sympy.Symbol) if s in column
+        }
+        return sympy.MutableSparseMatrix(formulas.shape[0], len(column), dict(sorted(entries.items())))
+
+    def derivative(model: Any, formulas: str, variables: str, name: str | None = None) -> None:
+        """Find how deeply rules nest as the longest path among them, instead of by powers of a dense matrix."""
+        if (formulas, variables) != ("w", "w") or name not in (None, "dwdw"):
+            general_derivative(model, formulas, variables, name)
+            return
+        matrix = model._eqs["dwdw"] = jacobian(model.eq("w"), model.sym("w"))
+        reads = defaultdict(list)
+        for row, column in matrix.todok():
+            reads[row].append(column)
+        depth: dict[int, int] = {}
+        for rule in TopologicalSorter(reads).static_order():
+            depth[rule] = max((depth[other] + 1 for other in reads.get(rule, ())), default=0)
+        model._w_recursion_depth = max(depth.values(), default=0)
+
+    def static_indices(model: Any, name: str) -> list[int]:
+        """The formulas that need no recomputing during a run, again without dense matrices."""
+        if name not in ("w", "dwdw", "dwdx", "dwdp"):
+            return list(general_static_indices(model, name))
+        changing = {de_model.amici_time_symbol, *model.sym("x"), *model.sym("h")}
+        reads = {rule: formula.free_symbols for rule, formula in zip(model.sym("w"), model.eq("w"), strict=True)}
+        for rule in TopologicalSorter(reads).static_order():
+            if not changing.isdisjoint(reads.get(rule, ())):
+                changing.add(rule)
+        formulas = model.sym("w") if name == "w" else model.sparseeq(name)
+        return [i for i, formula in enumerate(formulas) if changing.isdisjoint(formula.free_symbols)]
+
+    with (
+        patch.object(de_model, "smart_jacobian", jacobian),
+        patch.multiple(de_model.DEModel, _derivative=derivative, static_indices=static_indices),
+    ):
+        yield

@@ -1,0 +1,3 @@
+# snakemake --profile workflow/profiles/workstation
+cores: all
+keep-going: true
