@@ -50,6 +50,11 @@ def test_a_half_day_pulse_between_outputs_is_not_skipped(tmp_path, method, rate,
     )
 
 
+def test_long_runge_kutta_steps_still_empty_the_pool(write):
+    path = write("m.yaml", "compartments: [S, V]\ninitial: {S: 1000}\ntransitions: {jab: {from: S, to: V, doses: 100}}")
+    assert sbmlvax.simulate(path, 50, points=11, method="rk4", step=1).V.iloc[-1] == pytest.approx(1000)
+
+
 def test_output_times_do_not_shorten_euler_steps(tmp_path):
     path = sbml_file(tmp_path / "m.xml", {"X": 1}, [({"X": 1}, {}, "0.5 * X")])
     assert sbmlvax.simulate(path, 4, points=8, method="euler", step=1).X.iloc[-1] == 0.5**4

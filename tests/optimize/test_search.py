@@ -58,7 +58,9 @@ def test_a_plan_with_a_store_keeps_every_limit_and_beats_the_rules(load, write):
     limits = "supply: {table: supply.csv, carry_over: true}\nallocation: {capacity: 0.02 * size}"
     text = SIR_STUDY.replace("supply: {rate: 80}", limits).replace("periods: 4", "periods: 6, min_share: 0.1")
     study = load(
-        text + "  susceptibles: {rule: susceptibles, min_share: 0.1}\n  incidence: {rule: incidence, min_share: 0.1}\n"
+        text
+        + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata}}}\n"
+        + "  susceptibles: {rule: susceptibles, min_share: 0.1}\n  incidence: {rule: incidence, min_share: 0.1}\n"
     )
     plan = sbmlvax.optimise(study, "best")
     given = plan.allocation.pivot(index="start", columns="group", values="doses_given")
@@ -69,6 +71,10 @@ def test_a_plan_with_a_store_keeps_every_limit_and_beats_the_rules(load, write):
     assert all(
         plan.value("cases_total") < sbmlvax.evaluate(study, rule).value("cases_total")
         for rule in ("pro_rata", "susceptibles", "incidence")
+    )
+    assert (
+        sbmlvax.optimise(study, "fair").value("cases_South")
+        <= sbmlvax.evaluate(study, "pro_rata").value("cases_South") + 1e-4
     )
 
 

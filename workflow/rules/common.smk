@@ -1,6 +1,7 @@
 import re
 import shlex
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -93,8 +94,14 @@ def previews(wildcards):
     return [f"results/dropped_in/{name}/simulation.png" for name, path in DROPPED_IN.items() if str(path.resolve()) not in studied]
 
 
-# The system frees this lock when a run is killed, where Snakemake's own would have to be removed by hand.
+# The system frees this lock when a run is killed. If it is free, Snakemake's own lock and its marks on unfinished
+# jobs are left over, and can go: no job leaves a half-written file. So the same command resumes a killed run.
 RUNNING = FileLock(".snakemake/sbmlvax.lock", timeout=0)
+if workflow.is_main_process:
+    with suppress(Timeout, OSError), RUNNING:
+        for left_over in (*Path(".snakemake/locks").glob("*"), *Path(".snakemake/incomplete").rglob("*")):
+            if left_over.is_file():
+                left_over.unlink()
 
 
 onstart:

@@ -8,7 +8,7 @@ from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import ZERO, Expr, add, substitute, sym
-from sbmlvax.model.network import Model
+from sbmlvax.model.network import Model, StartValues
 from sbmlvax.study.study import Case, Study
 
 
@@ -32,8 +32,9 @@ class NextGeneration:
         self._flows = Program(substitute(formulas, {sym(id_): rule for id_, rule in rules.items()}))
         self._infected, self._fixed, self._species = infected, fixed, [s.id for s in model.species]
 
-    def __call__(self, case: Case) -> float:
-        values = case.values | dict(zip(self._fixed, case.evaluate(self._fixed.values()).tolist(), strict=True))
+    def __call__(self, case: Case, start_values: StartValues) -> float:
+        fixed = dict(zip(self._fixed, case.evaluate(self._fixed.values()).tolist(), strict=True))
+        values = start_values(case.changes | {i: fixed[i] for i in fixed if i not in self._species}) | fixed
         count = len(self._infected)
         sizes = [abs(values[id_]) for id_ in self._species if id_ not in self._infected and values[id_]]
         nudge = 1e-7 * min(1.0, max(sizes, default=1.0))
@@ -58,7 +59,7 @@ class Reproduction:
 
     def __init__(self, study: Study) -> None:
         scope, findings = study.scope, Findings()
-        self._entries = []
+        self._study, self._entries = study, []
         for key, spec in study.spec.reproduction.items():
             with findings.at(key.place, f"reproduction '{key}'"):
                 name = parse_name(key)
@@ -80,7 +81,7 @@ class Reproduction:
         findings, found = Findings(), []
         for key, spec, quantity, number in self._entries:
             with findings.at(key.place, f"reproduction '{key}'"):
-                value = number(case)
+                value = number(case, self._study.start_values)
                 found.append((str(spec.policy), quantity, 1 - 1 / max(1.0, value) if spec.threshold else value))
         findings.raise_any()
         return found

@@ -39,22 +39,21 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     from sbmlvax.engines.cache import compiler
     from sbmlvax.pipeline.layout import WORK, Request, default_jobs, outline, processors
     from sbmlvax.pipeline.session import Session
+    from sbmlvax.sbml.load import is_grammar, sbml_text
 
     compiler()
-    Session(study, changes).check()
+    session = Session(study, changes)
+    session.check()
+    sbml = os.path.relpath(out / WORK / "model.xml") if is_grammar(session.study.model_path) else ""
+    if sbml:  # expanded once, not by every job
+        write_atomically(Path(sbml), sbml_text(session.study.model_path))
     cores = cores or processors()
-    Request.make(out, study, default_jobs(), changes).store(out)
+    Request.make(out, study, default_jobs(), changes, sbml).store(out)
     settings = out / WORK / "run.json"
     write_atomically(settings, json.dumps({"one_study": asdict(outline(study)) | {"jobs": default_jobs()}}))
-    workspace = bundled()
     command = [
         *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "all"),
-        *(
-            "--snakefile",
-            str(workspace / "Snakefile"),
-            "--workflow-profile",
-            str(workspace / "workflow/profiles/default"),
-        ),
+        *("--snakefile", str(bundled() / "Snakefile")),
         *("--directory", str(out.resolve()), "--configfile", str(settings.resolve())),
     ]
     if subprocess.run(command).returncode:

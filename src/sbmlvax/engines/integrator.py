@@ -14,6 +14,7 @@ from sbmlvax.model.network import Model
 
 MOST_EULER_STEPS = 2_000_000
 RK4_AGREEMENT = 1e-7  # between two halvings, of each output's largest value
+RK4_COARSE = 1e-3
 RK4_HALVINGS = 16
 
 
@@ -28,6 +29,11 @@ def negative_species(model: Model, ids: Sequence[str], amounts: Array) -> str:
     """The species that falls furthest below 0 in [time, species], beyond a solver's rounding; else empty."""
     below = amounts.min(axis=0) + 1e-6 * np.abs(amounts).max(axis=0) + 1e-9 * np.abs(amounts).max(initial=0)
     return model.label(ids[int(below.argmin())]) if (below < 0).any() else ""
+
+
+def _disagreement(coarse: Array, fine: Array) -> float:
+    size = np.abs(fine).max(axis=0)
+    return float((np.abs(fine - coarse) / (size + 1e-9 * size.max() + 1e-300)).max())
 
 
 class Integrator:
@@ -52,14 +58,29 @@ class Integrator:
             return np.asarray(self._engine.bind([self._settings(changes, edges, times)]).forward(inputs[None])[0])
         if self.step is None:
             return self._settled(self._engine, self._settings(changes, edges, times), inputs)
+        if self.method == "rk4":
+            return self._at_step(
+                self._engine,
+                self._settings.system.model.for_step(changes, self.step / 2),
+                edges,
+                inputs,
+                times,
+                self.step,
+            )
         # An output must not shorten an Euler step, which is a straight line anyway.
-        visited = euler_times(self.step, edges) if self.method == "euler" else times
-        observed: Array = self._engine.bind([self._settings(changes, edges, visited)], self.step).forward(inputs[None])[
-            0
-        ]
-        if visited is times:
-            return observed
+        visited = euler_times(self.step, edges)
+        observed = self._engine.bind([self._settings(changes, edges, visited)], self.step).forward(inputs[None])[0]
         return np.array([np.interp(times, visited, column) for column in observed.T]).T
+
+    def _at_step(
+        self, kernel: Kernel, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array, step: float
+    ) -> Array:
+        setting = self._settings(changes, edges, times)
+        used = min(step, (setting.ends - setting.starts).max())
+        observed, finer = (kernel.bind([setting], h).forward(inputs[None])[0] for h in (used, used / 2))
+        if (error := _disagreement(observed, finer)) > RK4_COARSE:
+            warn(f"The step {used:g} is too coarse: half of it changes a result by {error:.1%}.")
+        return np.asarray(observed)
 
     @staticmethod
     def _settled(kernel: Kernel, setting: Setting, inputs: Array) -> Array:
@@ -75,12 +96,11 @@ class Integrator:
                 previous = None
                 continue
             if previous is not None:
-                size = np.abs(observed).max(axis=0)
-                error = (np.abs(observed - previous) / (size + 1e-9 * size.max() + 1e-300)).max()
+                error = _disagreement(previous, observed)
                 if error < RK4_AGREEMENT:
                     return observed
             previous = observed
-        if previous is None or error > 1e-3:
+        if previous is None or error > RK4_COARSE:
             raise SolverError(
                 "no Runge-Kutta step gives a settled result; the model may be stiff. Use the method amici."
             )

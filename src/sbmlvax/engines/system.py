@@ -134,13 +134,8 @@ def lower(
 
 def _starts_that_follow(model: Model, inputs: Sequence[str]) -> dict[str, Expr]:
     """The start of each state or constant that depends on the inputs, as a formula of the first period's."""
-    starts = model.starts()
-    users: dict[Expr, list[Expr]] = {}
-    for id_, formula in starts.items():
-        for name in expr.symbols_in([formula]):
-            users.setdefault(sym(name), []).append(sym(id_))
-    affected = _closure([sym(id_) for id_ in inputs], users)
-    following = {id_: f for id_, f in starts.items() if sym(id_) in affected and id_ not in inputs}
+    affected = model.started_by(inputs)
+    following = {id_: f for id_, f in model.starts().items() if id_ in affected and id_ not in inputs}
     wanted = [id_ for id_ in following if id_ in model.variables and model.variables[id_].initial]
     written_out = model.inline(following) if wanted else {}
     formulas = [written_out[id_] for id_ in wanted]

@@ -9,7 +9,7 @@ from sbmlvax.grammar.syntax import parse
 from sbmlvax.grammar.transitions import Move, Transition
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, maximum, num, sym
-from sbmlvax.model.network import COUNTER, DAYS_PER_UNIT, EULER_STEP, DoseStream, Levels, Symbol, Variable
+from sbmlvax.model.network import COUNTER, DAYS_PER_UNIT, EULER_STEP, FRACTION, DoseStream, Levels, Symbol, Variable
 
 RUN_OUT_DAYS = 0.25
 _NOBODY = 1e-12  # keeps 0 / 0 away when there are neither people nor doses
@@ -35,7 +35,7 @@ def expand_doses(transition: Transition, outflows: Mapping[str, Sequence[Expr]])
     run_out = scope.formula(spec.run_out) if spec.run_out else num(RUN_OUT_DAYS / DAYS_PER_UNIT[model.time_unit])
     if run_out.op == "num" and not run_out.value > 0:
         raise InputError("run_out must be above 0.")
-    time_scale = maximum(run_out, step)
+    time_scale = model.emptying_time(run_out)
 
     pools: dict[Levels, dict[Levels, list[Move]]] = defaultdict(lambda: defaultdict(list))
     offered: dict[Levels, Expr] = {}
@@ -65,12 +65,16 @@ def expand_doses(transition: Transition, outflows: Mapping[str, Sequence[Expr]])
             reactions = []
             for move in moves:
                 rate = per_person * eligible[move.source]
-                takes = scope.formula(spec.efficacy, move.stratum) if spec.efficacy else ONE
-                reactions.append(transition.add_reaction(move, takes * rate, given, *transition.counters(move)))
+                takes, counters = ONE, (given, *transition.counters(move))
+                if spec.efficacy:
+                    takes = model.define(name, "efficacy", *move.words, rule=scope.formula(spec.efficacy, move.stratum))
+                    model.change(takes.value, role=FRACTION)
+                reactions.append(transition.add_reaction(move, takes * rate, *counters))
                 made.append((move, reactions[-1]))
                 if takes is not ONE:
                     failure = replace(move, target=move.source, words=(*move.words, "failed"))
-                    reactions.append(transition.add_reaction(failure, (1 - takes) * rate, given))
+                    reactions.append(transition.add_reaction(failure, (1 - takes) * rate, *counters))
+                    made.append((move, reactions[-1]))
             nobody = Move("", "", {}, (*levels, "left_over"))
             reactions.append(transition.add_reaction(nobody, count * (1 - pool / sharing), unused))
             offers = count.value if count.op == "sym" else ""

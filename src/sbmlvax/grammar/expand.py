@@ -128,6 +128,7 @@ def _add_reactions(scope: Scope, transitions: Sequence[Transition], named: set[s
 
 def _check_start(model: Model, findings: Findings) -> None:
     values = StartValues(model)({})
+    model.check_fractions(values)
     for variable in model.variables.values():
         value = values[variable.id]
         if variable.initial and math.isnan(value):

@@ -88,10 +88,12 @@ def _wide(scope: Scope, axes: Sequence[str], table: Table) -> dict[Levels, float
     if axes[0] != axes[1] and table.find(axes[1]) is not None:
         across = 0
     label = next((i for i, title in enumerate(titles) if not scope.find_level(axes[across], title)), 0)
+    # A column of remarks is passed over. One of numbers must be a level, or a sum would silently miss it.
+    columns = [(i, t) for i, t in enumerate(titles) if scope.find_level(axes[across], t) or table.holds_numbers(i)]
     cells = [
         (row, [row.cells[label], title][:: 1 if across else -1], column)
         for row in table.rows
-        for column, title in enumerate(titles)
+        for column, title in columns
         if column != label
     ]
     return _collect(scope, axes, table, cells)

@@ -183,6 +183,8 @@ class Scope:
                     f"this sum has one term, because {listed(fixed)} is already fixed here. "
                     f"Write sum(... for {fixed[0]}) to sum over it, or drop the sum."
                 )
+            if not tree.loops:
+                self._refuse_double_counting(tree.body, {loop.axis for loop in loops})
             ranges = [
                 [(p.axis, self.level(p.axis, i.text)) for i in p.levels]
                 if p.levels
@@ -195,6 +197,19 @@ class Scope:
                 for cell in itertools.product(*ranges)
             )
         return self._sums[key]
+
+    def _refuse_double_counting(self, tree: Syntax, axes: set[str]) -> None:
+        """In sum(S + I), a compartment that lacks an axis of the other would count once for each of its levels."""
+        for term in tree.args if isinstance(tree, Apply) else ():
+            self._refuse_double_counting(term, axes)
+            name = term.args[0] if isinstance(term, Apply) and term.op == "negate" else term
+            if isinstance(tree, Apply) and tree.op == "+" and isinstance(name, Name) and self.knows(name.name):
+                first = self.model.variables.get(next(iter(self.symbol(name.name).cells.values()), ""))
+                if first and first.kind == "species" and (lacking := sorted(axes - self.reads(name))):
+                    raise InputError(
+                        f"this sum would count '{name.name}' once for each {lacking[0]}. "
+                        "Sum each compartment on its own, as in sum(S) + sum(I)."
+                    )
 
     def _cell(self, name: Name, stratum: Stratum) -> Expr:
         if not self.knows(name.name):

@@ -30,7 +30,12 @@ def define_switch(scope: Scope, key: Text, spec: SwitchSpec) -> None:
             model.change(clock.value, rate=sym(id_))
             continue
         excess = condition.args[1] - condition.args[0]
-        ramp = clamp(0.5 + excess / scope.formula(spec.width, stratum))
+        width = scope.formula(spec.width, stratum)
+        if width.op == "num" and not width.value > 0:
+            raise InputError("'width' must be above 0.")
+        if not model.changing().isdisjoint(walk(condition.args[:1])):
+            raise InputError("a smooth switch waits for a rising quantity to reach a constant, as in cases >= 1000.")
+        ramp = clamp(0.5 + excess / call("abs", width))
         smooth = ramp * ramp * (3 - 2 * ramp)
         # Euler steps keep the switch sharp, and start its clock at the moment within the step.
         step = model.method_parameter(EULER_STEP)

@@ -55,7 +55,8 @@ def decode(content: bytes, path: Path, declared: str | None = None) -> str:
     except UnicodeDecodeError as error:
         place = Place(str(path), content.count(b"\n", 0, error.start) + 1)
         text = content.decode("cp1252", errors="replace")
-        if marked or "\ufffd" in text or "\0" in text:
+        partly_utf8 = not content.decode(errors="ignore").isascii()
+        if marked or partly_utf8 or "\ufffd" in text or "\0" in text:
             raise InputError("is not readable text. Save it as UTF-8.", place) from None
         warn(f"{place}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
     if "\0" in text:

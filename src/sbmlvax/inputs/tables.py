@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -38,7 +39,7 @@ T = TypeVar("T")
 
 def fold(name: str) -> str:
     """A name as compared: without letter case or differences of spacing and apostrophe."""
-    return re.sub(r"[\s_]+", "_", name.strip().casefold().replace("\u2019", "'"))
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold().replace("\u2019", "'"))
 
 
 def _column_key(name: str) -> str:

@@ -71,16 +71,16 @@ class Section(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known = {(field.alias or name).lower(): field.alias or name for name, field in cls.model_fields.items()}
         cleaned: dict[str, Any] = {}
         for key, value in data.items():
             name = key.lower().replace("-", "_").replace(" ", "_").replace("optimize", "optimise")
-            if name in cleaned:
+            if known.get(name) in cleaned:
                 raise ValueError(f"the key '{key}' is given twice. Keep one")
             if name not in known:
-                cleaned[key] = suggest(key, known)  # pydantic reports the key, with this as its input
+                cleaned[key] = suggest(key, known.values())  # pydantic reports the key, with this as its input
             elif value is not None:
-                cleaned[name] = value
+                cleaned[known[name]] = value
         return cleaned
 
 
@@ -203,6 +203,8 @@ def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) ->
     for name, value in own.items():
         earlier = document.pop(find_key(document, name.lower()) or name, None)
         both = name.lower() in merged and isinstance(earlier, dict) and isinstance(value, dict)
+        if both and name.lower() in ("set", "initial"):  # later lines win there, so this file's go last
+            earlier = {key: entry for key, entry in earlier.items() if key not in value}
         document[name] = earlier | value if both else value
     return document
 
@@ -210,7 +212,7 @@ def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) ->
 def _problem(detail: Mapping[str, Any], node: Any, place: Place) -> Problem:
     for step in detail["loc"]:
         if isinstance(node, Mapping):
-            key = next((k for k in node if k == step), None) or find_key(node, str(step))
+            key = next((k for k in node if k == step), None) or find_key(node, str(step).lower())
             if key is not None:
                 place, node = key.place, node[key]
         elif isinstance(node, list) and isinstance(step, int) and step < len(node):

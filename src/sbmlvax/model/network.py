@@ -12,13 +12,16 @@ from typing import Literal
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import TIME, ZERO, Expr, add, num, rebuild, sym, symbols_in, walk
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, maximum, num, rebuild, sym, symbols_in, walk
 
 Levels = tuple[str, ...]
 
-# Roles. A counter is a species that is not people. The other two are parameters that a method sets:
-# the Euler method's step (else 0), and, when only whole people move, how many make one unit (else 0).
-COUNTER, EULER_STEP, WHOLE_NUMBERS = "counter", "euler_step", "whole_numbers"
+# Roles. The last three are parameters that are 0 unless a method sets them.
+COUNTER = "counter"  # a species that is not people
+FRACTION = "fraction"  # a rule that must lie between 0 and 1
+EULER_STEP = "euler_step"
+SHORTEST_TIME = "shortest_time"  # a fixed step cannot follow a pool or a store that empties faster
+WHOLE_NUMBERS = "whole_numbers"  # when only whole people move: how many make one unit
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 
 
@@ -137,6 +140,19 @@ class Model:
             self.change(found, role=role)
         return sym(found)
 
+    def emptying_time(self, run_out: Expr) -> Expr:
+        """The time over which a pool or store empties: as stated, or as short as the method allows."""
+        return maximum(run_out, maximum(self.method_parameter(EULER_STEP), self.method_parameter(SHORTEST_TIME)))
+
+    def for_step(self, changes: Mapping[str, float], shortest: float) -> dict[str, float]:
+        """The changes, with the shortest time that a method's step can follow."""
+        return {**changes, **{v.id: shortest for v in self.variables.values() if v.role == SHORTEST_TIME}}
+
+    def check_fractions(self, values: Mapping[str, float]) -> None:
+        for variable in self.variables.values():
+            if variable.role == FRACTION and not 0 <= values[variable.id] <= 1:
+                raise InputError(f"{variable.id} is {values[variable.id]:g}; it must lie between 0 and 1.")
+
     def label(self, id_: str) -> str:
         """The id as its author knows it."""
         entry = self.variables.get(id_) or self.reactions[id_]
@@ -204,6 +220,20 @@ class Model:
             if not found.isdisjoint(current.args):
                 found.add(current)
         return {n for n in found if not n.args} | {sym(id_) for id_, rule in rules.items() if rule in found}
+
+    def started_by(self, ids: Iterable[str]) -> set[str]:
+        """These ids, and all whose value at time 0 depends on them."""
+        users = defaultdict(list)
+        for id_, formula in self.starts().items():
+            for name in symbols_in([formula]):
+                users[name].append(id_)
+        found = set(ids)
+        pending = list(found)
+        while pending:
+            new = set(users[pending.pop()]) - found
+            found |= new
+            pending += new
+        return found
 
     def reach(self, ids: Iterable[str], *, through_start: bool = True) -> set[str]:
         """Everything that can affect these ids."""

@@ -60,7 +60,7 @@ class Problem:
     def cases_for(self, policy: Policy) -> list[Case]:
         study = self.study
         if self.policy.spec.over == "draws":
-            return [study.case(self.scenario, policy.changes, d) for d in study.draws.changes(study.draws.optimise)]
+            return [study.case(self.scenario, d, policy.changes) for d in study.draws.changes(study.draws.optimise)]
         return [study.case(s, policy.changes) for s in (self.worlds if self.policy.spec.over else [self.scenario])]
 
     def _fixed_outcomes(self, policy: Policy) -> Array:

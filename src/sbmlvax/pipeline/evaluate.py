@@ -147,7 +147,7 @@ def judge(session: Session, draws: range) -> dict[str, list[list[float]]]:
         task, found[policy.name] = Task(simulator.method, BASELINE, policy.name), []
         planned = None if policy.is_fixed else session.schedule(task)
         for draw in study.draws.changes(study.draws.judge[draws.start : draws.stop]):
-            case = study.case(BASELINE, policy.changes, draw)
+            case = study.case(BASELINE, draw, policy.changes)
             outcomes = simulator.run(planned or session.schedule(task, case), case).outcomes
             found[policy.name].append([*outcomes.tolist(), float(loss_of(study, case, outcomes))])
     return found

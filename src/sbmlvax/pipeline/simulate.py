@@ -68,6 +68,7 @@ def simulate(
     given = {Text(name, Place("--set")): Text(value) for name, value in (changes or {}).items()}
     layer = resolve_changes(Scope(network), given)
     numbers = apply_changes(StartValues(network), layer)
+    network.check_fractions(StartValues(network)(numbers))
     for event in network.events:
         if overwritten := [id_ for id_ in numbers if id_ in event.assignments and id_ not in ids]:
             warn(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sbmlvax.model.expr import Array, Expr, add, call, compare, select, substitute, sym
-from sbmlvax.model.network import Model
+from sbmlvax.model.expr import TIME, Array, Expr, add, call, compare, select, substitute, sym
+from sbmlvax.model.network import Event, Model
 from sbmlvax.policy import schedule as columns
 from sbmlvax.policy.delivery import deliver
 from sbmlvax.policy.policies import Policies
@@ -109,7 +109,11 @@ def _count_doses(attached: Attached, allocation: Allocation, supply: list[Expr])
     model = attached.model
 
     def so_far(name: str, rate: Expr) -> Expr:
-        return rate if allocation.pulse else model.define(name, rate=rate)
+        if allocation.pulse is None:
+            return model.define(name, rate=rate)
+        count, trigger = model.define(name), compare(">=", TIME, allocation.pulse)
+        model.events.append(Event(model.fresh_id(name, "counted"), trigger, {count.value: rate}))
+        return count
 
     offered = [so_far(f"{channel.allocated}_so_far", sym(channel.allocated)) for channel in allocation.channels]
     given = [

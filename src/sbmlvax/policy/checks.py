@@ -1,7 +1,9 @@
 """Does what a study drives reach what it measures, and is it left alone on the way?"""
 
-from sbmlvax.inputs.errors import Findings, Place, listed, warn
-from sbmlvax.model.expr import symbols_in
+import numpy as np
+
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
+from sbmlvax.model.expr import ZERO, symbols_in
 from sbmlvax.policy.decisions import Decisions
 from sbmlvax.policy.fixed import fixed_schedule
 from sbmlvax.policy.policies import Policies
@@ -40,8 +42,29 @@ def check_drives(study: Study) -> None:
         if id_ not in reached:
             findings.add(f"'{model.label(id_)}' reaches no outcome, so deciding it would change nothing.", place)
     findings.raise_any()
-    if at_start := [model.label(id_) for id_ in levers if id_ not in all_along]:
-        warn(f"{listed(at_start)} acts only through an initial assignment, so only its first period counts.")
+    if allocation and allocation.pulse and not all(channel.stream for channel in allocation.first):
+        if allocation.pulse is not ZERO or any(channel.allocated in all_along for channel in allocation.first):
+            raise InputError(
+                "a pulse needs a 'doses' transition; or else 'pulse: 0' and parameters that act only on the start.",
+                study.place_of("allocation"),
+            )
+    else:
+        following = driven.started_by(levers) & reached
+        if frozen := [
+            model.label(i) for i, v in driven.variables.items() if i in following and v.initial and i not in levers
+        ]:
+            warn(
+                f"A policy reaches {listed(frozen, 4)} through an initial assignment or a parameter's formula, so only "
+                "its first period counts there. To follow the policy over time, use a rule or an expression."
+            )
+    decided = driven.started_by(levers)
+    if fixed := [
+        id_ for id_ in symbols_in([study.horizon, *(allocation.constants if allocation else ())]) if id_ in decided
+    ]:
+        findings.add(
+            f"the horizon, the supply and the limits cannot depend on what a policy decides ({listed(fixed, 4)}).",
+            study.place_of("supply"),
+        )
     aimed = driven.reach(study.outcomes[i].id for i in study.objective)
     if idle := [model.label(id_) for id_ in levers if id_ not in aimed]:
         warn(f"{listed(idle)} does not reach the objective.")
@@ -58,7 +81,7 @@ def check_drives(study: Study) -> None:
 
 def check_schedules(study: Study, policies: Policies) -> None:
     """Make every schedule that needs no simulation, in every scenario."""
-    findings, allocation = Findings(), study.allocation
+    findings, allocation, between_steps = Findings(), study.allocation, set()
     for scenario in study.scenarios:
         with findings.at():
             base = study.case(scenario)
@@ -87,8 +110,14 @@ def check_schedules(study: Study, policies: Policies) -> None:
                             "the pulse must come between time 0 and the horizon.",
                             study.place_of("allocation"),
                         )
-                    if policy.is_fixed:
-                        fixed_schedule(study, policy, case)
-                    elif policy.spec.optimise:
-                        Decisions(study, policy, case)
+                    if not policy.spec.replay:
+                        edges = (fixed_schedule if policy.is_fixed else Decisions)(study, policy, case).edges
+                        own = np.setdiff1d(edges, case.supply_edges) / study.spec.euler_step
+                        if "euler" in study.spec.methods and not np.allclose(own, own.round(), rtol=1e-9):
+                            between_steps.add(policy.name)
     findings.raise_any()
+    if between_steps:
+        warn(
+            f"Periods of {listed(sorted(between_steps))} end between two Euler steps. That shortens steps, and shifts "
+            "results against other policies. Make the periods multiples of euler_step."
+        )

@@ -16,6 +16,8 @@ from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
 from sbmlvax.study.allocation import Allocation
 from sbmlvax.study.study import Case, Study
 
+QUICKEST_EMPTYING = 0.1  # the part of a period in which a plan may hand out a whole store
+
 
 class Decisions:
     def __init__(self, study: Study, policy: Policy, case: Case) -> None:
@@ -57,7 +59,8 @@ class Decisions:
         reach = self.supply
         if allocation.carries_over:
             widths = np.diff(self.edges)[:, None]
-            reach = (case.evaluate(allocation.stockpile) + np.cumsum(self.supply * widths, axis=0)) / widths
+            so_far = case.evaluate(allocation.stockpile) + np.cumsum(self.supply * widths, axis=0)
+            reach = so_far / (QUICKEST_EMPTYING * widths)
         most = reach[..., None] * self._limits.get(CEILING, np.ones(self.size)).reshape(self.size)
         most = most.reshape(len(most), -1)
         for limit, bound in zip(allocation.capacity, case.evaluate(c.bound for c in allocation.capacity), strict=True):

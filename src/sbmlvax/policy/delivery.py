@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sbmlvax.model.expr import ZERO, Expr, add, maximum, minimum, sym
-from sbmlvax.model.network import EULER_STEP, Model
+from sbmlvax.model.network import Model
 from sbmlvax.policy import schedule as columns
 from sbmlvax.policy.policies import Policy
 from sbmlvax.policy.spline import spline_shares
@@ -87,7 +87,7 @@ def deliver(
     The search then sees smooth constraints where a real delivery has a kink.
     """
     count, channels = len(allocation.groups), allocation.channels
-    run_out = maximum(allocation.run_out, model.method_parameter(EULER_STEP))
+    run_out = model.emptying_time(allocation.run_out)
     supply = inputs[columns.SUPPLY]
     sharing_room: dict[Expr, list[int]] = defaultdict(list)
     for i, channel in enumerate(channels):

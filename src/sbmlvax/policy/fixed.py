@@ -57,6 +57,8 @@ def fixed_schedule(study: Study, policy: Policy, case: Case) -> Schedule:
     elif allocation and spec.shares:
         made[columns.SHARE] = _checked(allocation, _from_lists(study, allocation, spec.shares, case, len(edges) - 1))
     elif allocation and (policy.weights or policy.tiers):
+        if (case.evaluate(policy.weights) < 0).any():
+            raise InputError("a rule's weights must be 0 or more.")
         made[columns.RULE + policy.name] = np.ones((len(edges) - 1, 1))
     elif allocation:
         even = np.full(len(allocation.groups), (spec.rule == "even") / len(allocation.groups))
@@ -95,11 +97,14 @@ def _from_lists(
 ) -> Array:
     """[period, vaccine, group]. A label for several groups shares its part among them by population."""
     shares = np.zeros((periods, len(allocation.vaccines), len(allocation.groups)))
-    people = population_shares(allocation, case) + 1e-300
+    people, rested = population_shares(allocation, case) + 1e-300, set()
     for label, texts in sorted(given.items(), key=lambda item: item[1] == ["rest"]):
         groups, vaccines = allocation.select(label)
         for vaccine in vaccines:
             if texts == ["rest"]:
+                if vaccine in rested:
+                    raise InputError("only one entry can have the rest of a vaccine.")
+                rested.add(vaccine)
                 share = np.maximum(0, 1 - shares[:, vaccine].sum(axis=1))
             else:
                 share = case.evaluate(study.constant(text) for text in texts)

@@ -58,7 +58,7 @@ class Policy:
         return not (self.spec.optimise or self.spec.replay)
 
     def edges(self, study: Study, case: Case, count: int | None = None) -> Array:
-        """The edges of its periods: as its keys say, else `count` equal ones, else the supply's."""
+        """The edges of its periods: as its keys say, else the supply's if they are `count`, else equal ones."""
         spec, horizon = self.spec, case.horizon
         periods, length, switches = (
             case.evaluate(study.constant(text) for text in texts or ())
@@ -72,6 +72,8 @@ class Policy:
             if periods[0] != 0 or abs(periods[-1] - horizon) > 1e-9 * horizon or (np.diff(periods) <= 0).any():
                 raise InputError(f"the edges of its periods must rise from 0 to the horizon, {horizon:g}.")
             edges = np.append(periods[:-1], horizon)
+        elif not (len(periods) or len(switches)) and count == len(case.supply_edges) - 1:
+            edges = case.supply_edges
         elif len(periods) or len(switches) or count:
             whole = periods[0] if len(periods) else 1 if len(switches) else count or 1
             if not (1 <= whole <= MOST_PERIODS and whole % 1 == 0):
@@ -163,6 +165,8 @@ def _with_sharing(study: Study, allocation: Allocation, policy: Policy) -> Polic
         tiers = _tiers(study, allocation, spec.priority or PrioritySpec(descending=Text("age")))
     elif spec.rule and spec.rule not in CONSTANT_RULES:
         weights = tuple(_weight(study, spec.rule, i) for i in range(len(allocation.groups)))
+    if spec.min_share and not (allocation.has_deliveries or allocation.pulse):
+        raise InputError("min_share is a share of the deliveries, and there are none.")
     if spec.max_share and allocation.carries_over:
         raise InputError("max_share has no meaning when doses carry over. Use allocation.capacity.")
     if allocation.pulse and (tiers or spec.replay or spec.optimise == "spline" or spec.periods or spec.switch_at):
@@ -202,7 +206,12 @@ def _tiers(study: Study, allocation: Allocation, spec: PrioritySpec) -> tuple[tu
             raise InputError(f"the groups have no axis '{spec.descending}'. Use 'priority: {{descending: <axis>}}'.")
         levels = {stratum[spec.descending][1] for stratum in allocation.strata}
         in_order = [level for level in study.scope.axis(spec.descending) if level in levels]
-        order += [[level] for level in sorted(in_order, key=leading_number, reverse=True)]
+        rank = {level: leading_number(level) - level.lower().startswith(("<", "under")) / 2 for level in in_order}
+        if len(set(rank.values())) < len(rank):
+            raise InputError(f"the numbers in the levels of '{spec.descending}' do not order them. List the order.")
+        order += [[level] for level in sorted(rank, key=rank.__getitem__, reverse=True)]
+    if any(len(allocation.select(label)[1]) < len(allocation.vaccines) for labels in order for label in labels):
+        raise InputError("a priority order holds for all vaccines alike, so it cannot name one.")
     waiting = dict.fromkeys(range(len(allocation.groups)))
     tiers = []
     for labels in order:

@@ -47,7 +47,8 @@ def hermite_matrix(edges: Array) -> Array:
 
 def _at_edges(by_period: Array) -> Array:
     """The mean of the two periods beside each edge, or the one period at either end."""
-    return np.asarray(np.concatenate([by_period[:1], by_period]) + np.concatenate([by_period, by_period[-1:]])) / 2
+    padded: Array = np.concatenate([by_period[:1], by_period, by_period[-1:]])
+    return 0.5 * (padded[:-1] + padded[1:])
 
 
 class _Splines:

@@ -54,8 +54,9 @@ class Validation:
         self._sampler = Sampler(attached.model, observed, attached.inputs, _population(study, case) or 1.0)
         edges, self._inputs = attached.table(schedule, case)
         times = np.linspace(0, case.horizon, PEAK_POINTS) if self._peaks.any() else np.array([case.horizon])
-        self._setting = self._sampler.settings(attached.changes(case), edges, times)
         self._step, self.runs = case.horizon / self._spec.steps, self._spec.runs
+        changes = attached.model.for_step(attached.changes(case), self._step * (self._spec.method != "ssa"))
+        self._setting = self._sampler.settings(changes, edges, times)
 
     def check(self) -> None:
         spec, names = self._spec, self.quantities[: self._outcomes]

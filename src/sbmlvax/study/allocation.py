@@ -201,6 +201,8 @@ class Allocation:
         return self.vaccines.index(level)
 
     def _scale(self) -> Expr:
+        if self._supply.scale and not self.has_deliveries:
+            raise InputError("'scale' is a factor on deliveries, and there are none. Multiply the stockpile itself.")
         scale, counted = self._supply.scale, self.deliveries and self.deliveries.population
         if scale is not None and not (counted and scale.lower() == "population"):
             return self._constant(scale)
@@ -221,6 +223,16 @@ class Allocation:
                 raise InputError(f"'{text}' varies by {listed(unknown)}, which is no axis of the groups.", text.place)
             units[tuple((axis, cells[channel][axis]) for axis in axes)].append(channel)
         return [Limit(tuple(members), self._constant(text, dict(unit))) for unit, members in units.items()]
+
+    @property
+    def constants(self) -> list[Expr]:
+        """The formulas that are evaluated once for each case."""
+        bounds = [limit.bound for limit in (*self.capacity, *self.max_doses)]
+        return [self.scale, *self.rate, *self.stockpile, *bounds, self.run_out, self.pulse or ZERO]
+
+    @property
+    def has_deliveries(self) -> bool:
+        return bool(self.deliveries or self._supply.rate)
 
     @cached_property
     def _group_of(self) -> dict[str, int]:

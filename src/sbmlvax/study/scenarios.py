@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from sbmlvax.grammar.scope import Scope, Stratum
-from sbmlvax.inputs.errors import Findings, InputError, suggest
+from sbmlvax.inputs.errors import Findings, InputError, listed, suggest
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Expr
@@ -88,6 +88,9 @@ def _grid(scope: Scope, grid: GridSpec) -> list[Scenario]:
     scenarios = []
     for parts in itertools.product(*factors):
         changes = {id_: formula for part in parts for id_, formula in part.changes.items()}
+        if len(changes) < sum(len(part.changes) for part in parts):
+            names = listed(part.name for part in parts if part.changes)
+            raise InputError(f"its factors {names} change the same value. Give each a parameter of its own.")
         stem, last = grid.separator.join(part.name for part in parts[:-1]), parts[-1].sweep
         sweep = (stem or BASELINE, last[1], last[2]) if last else None
         scenarios.append(Scenario(grid.separator.join(part.name for part in parts), changes, sweep))

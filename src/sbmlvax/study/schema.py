@@ -198,7 +198,7 @@ class BurnInSpec(Section):
 class StockpileSpec(Section):
     table: Text
     doses: Texts = Field([], description="Each makes a scenario `<name>;V=<doses>`.")
-    R0: Texts = Field([], alias="r0", description="Each replaces R0 and makes a scenario `<name>;sigma=<R0>`.")
+    R0: Texts = Field([], description="Each replaces R0 and makes a scenario `<name>;sigma=<R0>`.")
     reserve: float = Field(0.0, ge=0, le=1)
 
 

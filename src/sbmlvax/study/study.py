@@ -63,6 +63,8 @@ class Study:
         self.model_path = locate(spec.model)
         self.model = model = read_model(sbml or self.model_path)
         self.own_ids = list(model.variables)
+        if model.symbols and spec.time_unit not in (None, model.time_unit):
+            raise InputError(f"time_unit is {spec.time_unit}, but the model's is {model.time_unit}.", Place(str(path)))
         model.time_unit = spec.time_unit or model.time_unit
         self.scope = scope = Scope(model)
         findings = Findings()
@@ -184,6 +186,7 @@ class Study:
             changes = apply_changes(self.start_values, *self._layers, self.scenarios[scenario].changes, *more)
             changes |= self.burn_in(changes) if self.burn_in else {}
             values = self.start_values(changes)
+            self.model.check_fractions(values)
             horizon = float(Program([self.horizon])({"sym": values})[0])
             if not 0 < horizon < math.inf:
                 raise InputError(f"the horizon is {horizon:g}; it must be above 0.", self.spec.horizon.place)

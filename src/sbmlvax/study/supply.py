@@ -59,11 +59,13 @@ def _from_table(table: Table, time_unit: str) -> Deliveries:
         starts, ends = table.numbers(start), table.numbers(end)
     else:
         first, last = table.dates(start, end), table.dates(end, start)
-        # An end is the last day of its period, unless the table starts other periods on that same day.
-        shared = any(a < b and b in first for a, b in zip(first, last, strict=True))
+        # An end is the last day of its period, unless periods of that vaccine start on the day that others end.
+        kinds = [fold(row.cells[vaccine]) if vaccine is not None else "" for row in table.rows]
+        begun = set(zip(kinds, first, strict=True))
+        shared = {kind for kind, a, b in zip(kinds, first, last, strict=True) if a < b and (kind, b) in begun}
         first_day, days = min(first), days_per_unit(time_unit)
         starts = [(day - first_day).days / days for day in first]
-        ends = [((day - first_day).days + (not shared)) / days for day in last]
+        ends = [((day - first_day).days + (kind not in shared)) / days for kind, day in zip(kinds, last, strict=True)]
     per_unit = days_per_unit(time_unit) if given == ["doses_per_day"] else 1.0
 
     edges = np.unique([0.0, *starts, *ends])
