@@ -55,10 +55,10 @@ def folder(wildcards):
 
 
 def study_inputs(wildcards):
-    """The request, the study's files, and the SBML that its grammar expands to."""
+    """The request, which changes with the content of any of the study's files, and the SBML of its grammar."""
     name = wildcards.get("study", "")
     if ONE_STUDY:
-        return [WORK + "request.json", *outline(name).files]
+        return [WORK + "request.json"]
     model = Path(outline(name).model)
     is_ours = model.stem in GRAMMARS and GRAMMARS[model.stem].resolve() == model
     sbml = f"models/sbml/{model.stem}{layout.GENERATED}" if is_ours else ""
@@ -68,7 +68,7 @@ def study_inputs(wildcards):
             request.store(Path(folder(wildcards)))
     except SbmlvaxError as error:
         sys.exit(f"error: {error}")
-    return [WORK.format(**wildcards) + "request.json", *map(os.path.relpath, outline(name).files), *filter(None, [sbml])]
+    return [WORK.format(**wildcards) + "request.json", *filter(None, [sbml])]
 
 
 def shards(stage):

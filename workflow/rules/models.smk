@@ -1,18 +1,20 @@
 rule expand:
     """A grammar file as SBML."""
     input:
-        lambda wildcards: [os.path.relpath(file) for file in layout.files_read(GRAMMARS[wildcards.model])],
+        lambda wildcards: GRAMMARS[wildcards.model],
     output:
         "models/sbml/{model}" + layout.GENERATED,
     log:
         "results/logs/expand_{model}.log",
     wildcard_constraints:
         model="|".join(map(re.escape, GRAMMARS)) or "$^",
+    params:
+        contents=lambda wildcards: layout.fingerprint(GRAMMARS[wildcards.model]),
     resources:
         mem_mb=2000,
         runtime=10,
     shell:
-        JOB + " expand {input[0]:q} {output:q} --log {log:q}"
+        JOB + " expand {input:q} {output:q} --log {log:q}"
 
 
 rule preview:
@@ -28,6 +30,7 @@ rule preview:
         model="|".join(map(re.escape, DROPPED_IN)) or "$^",
     params:
         folder=lambda wildcards, output: os.path.dirname(output[0]),
+        contents=lambda wildcards: layout.fingerprint(DROPPED_IN[wildcards.model]),
         horizon=config.get("preview_horizon", 100),
     resources:
         mem_mb=2000,

@@ -52,7 +52,7 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     settings = out / WORK / "run.json"
     write_atomically(settings, json.dumps({"one_study": asdict(outline(study)) | {"jobs": default_jobs()}}))
     command = [
-        *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "all"),
+        *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "rules", "host", "reason"),
         *("--snakefile", str(bundled() / "Snakefile")),
         *("--directory", str(out.resolve()), "--configfile", str(settings.resolve())),
     ]

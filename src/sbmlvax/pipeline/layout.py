@@ -1,5 +1,6 @@
 """What the workflow must know of a study before it runs, and the request that its jobs read."""
 
+import hashlib
 import json
 import os
 from contextlib import suppress
@@ -21,19 +22,22 @@ WORK = "work"  # inside a results folder: what the stages hand on, and their log
 class Outline:
     """Of a study that cannot be read, this says little: its first job reports the faults."""
 
-    files: list[str]
     model: str = ""
     calibrates: bool = False
     follows_up: bool = False  # has work that needs other plans first
 
 
 def outline(study: Path) -> Outline:
-    files = [str(file) for file in files_read(study)]
     with suppress(InputError):
         spec = read_study_spec(study)
         late = spec.frontier is not None or any(policy.regret_against for policy in spec.policies.values())
-        return Outline(files, str(locate(spec.model)), spec.calibration is not None, late)
-    return Outline(files)
+        return Outline(str(locate(spec.model)), spec.calibration is not None, late)
+    return Outline()
+
+
+def fingerprint(path: Path) -> str:
+    """A hash of a study or model file and all that it leads to."""
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files_read(path))).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,15 @@ class Request:
     study: str  # this and `sbml` count from `origin`, which counts from the results folder
     origin: str
     jobs: int
+    contents: str  # of the study's files, which an older file put in their place changes too
     changes: dict[str, str] = field(default_factory=dict)
     sbml: str = ""
     release: str = field(default_factory=lambda: version("sbmlvax"))
 
     @classmethod
     def make(cls, folder: Path, study: Path, jobs: int, changes: dict[str, str] | None = None, sbml: str = "") -> Self:
-        return cls(os.path.relpath(study), os.path.relpath(Path.cwd(), folder.resolve()), jobs, changes or {}, sbml)
+        origin = os.path.relpath(Path.cwd(), folder.resolve())
+        return cls(os.path.relpath(study), origin, jobs, fingerprint(study), changes or {}, sbml)
 
     def store(self, folder: Path) -> None:
         """Write the file, unless it says this already."""

@@ -34,7 +34,9 @@ class Job:
         return self.folder / WORK / (f"{stage}_{shard}.json" if stage in SHARDED else f"{stage}.json")
 
     def store(self, stage: str, result: object, notes: list[str]) -> None:
-        write_atomically(self.path(stage, self.shard), json.dumps({"result": result, "notes": notes}))
+        # Snakemake passes over an input that is rewritten unchanged, so each file also holds the request.
+        stored = {"request": asdict(self.request), "result": result, "notes": notes}
+        write_atomically(self.path(stage, self.shard), json.dumps(stored))
 
     def load(self, stage: str) -> Iterator[dict[str, Any]]:
         for shard in range(self.request.jobs if stage in SHARDED else 1):
