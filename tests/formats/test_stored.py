@@ -1,4 +1,4 @@
-"""Files stored by earlier releases must open in this one. Add a folder for each new format, and never edit an old one."""
+"""Files stored by earlier releases must open in this one. Add a folder for each new format; never edit an old one."""
 
 import shutil
 from pathlib import Path
