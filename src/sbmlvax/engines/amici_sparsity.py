@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from graphlib import TopologicalSorter
 from typing import Any
-from unittest.mock import patch
 
 
 @contextmanager
 def sparse_import() -> Iterator[None]:
+    from unittest.mock import patch
+
     import sympy
     from amici._symbolic import de_model
 

@@ -30,7 +30,7 @@ def describe_study(session: Session) -> dict[str, Any]:
         spec.stochastic or StochasticSpec(),
         study.allocation and study.allocation.deliveries,
     )
-    worlds = {tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios} - {()}
+    worlds = dict.fromkeys(tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios)
     return {
         "name": study.name,
         "title": spec.title or study.name,
@@ -51,7 +51,7 @@ def describe_study(session: Session) -> dict[str, Any]:
         "outcomes": [outcome.quantity for outcome in study.outcomes if not outcome.group],
         "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
         "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
-        "worlds": sorted(worlds),
+        "worlds": list(filter(None, worlds)),
         "stochastic": {"method": stochastic.method, "runs": stochastic.runs, "steps": stochastic.steps},
         "draws": {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)}
         if study.uncertainty

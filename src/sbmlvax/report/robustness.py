@@ -195,7 +195,7 @@ def _sweeps(view: View) -> Iterator[Picture]:
             if xs[0] > 0 and xs[-1] / xs[0] > 50:
                 axes.set_xscale("log")
                 axes.xaxis.set_minor_locator(NullLocator())
-            label(axes, name, unit, stem * (stem != BASELINE))
+            label(axes, name, unit, stem * (stem != BASELINE), short="xy")
     legend(figure, policies := list(dict.fromkeys(policies)), [view.colour(policy) for policy in policies])
     yield Picture("sweeps", "One value changed at a time, with each plan made anew.", png(figure))
 
@@ -223,7 +223,7 @@ def regret(view: View) -> Iterator[Picture | Table]:
                     color=view.colour(policy),
                 )
             axes.set_xticks(range(len(worlds)), [cut(world, 24) for world in worlds])
-            label(axes, "the true world", f"regret ({view.unit})")
+            label(axes, "the true world", f"regret in {view.objective}")
             legend(figure, list(table.index), [view.colour(policy) for policy in table.index])
             yield Picture("regret", "What each plan loses against the plan made for the true world.", png(figure))
         rows = table.assign(worst=table.max(axis=1)).reset_index().to_numpy().tolist()

@@ -73,7 +73,7 @@ def plan(view: View) -> Iterator[Picture | Table]:
         yield Table("Doses given", ["group", *view.drawn], doses.reset_index().to_numpy().tolist())
         return
     if rows.group.nunique() <= len(GROUP_COLOURS):
-        yield _stacked(view, "share", "shares", "Each group's share of the doses, under each policy.")
+        yield _stacked(view, "share", "shares", "Each group's share of the doses, as a mean over each period.")
         yield _stacked(view, "doses_given", "doses", "The doses that each group is really given.")
     else:
         yield _heat_map(view, rows)

@@ -74,9 +74,6 @@ def legend(figure: Figure, names: Sequence[str], colours: Sequence[str]) -> None
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with (
-        styled(),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):  # glyphs that the font lacks
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs that the font lacks
         figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
     return buffer.getvalue()

@@ -35,10 +35,10 @@ class Section:
 
 
 def number(value: float) -> str:
-    """Whole from a hundred on, else to four digits."""
+    """Whole from a thousand on, else to four digits."""
     if not math.isfinite(value):
         return ""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
 
 
 def percent(part: float) -> str:
