@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from importlib import import_module
 
 PARTS = ("gradient", "optimum", "stochastic", "scaling", "stockpile", "provinces")
@@ -9,6 +10,7 @@ PARTS = ("gradient", "optimum", "stochastic", "scaling", "stockpile", "provinces
 
 def main() -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # every timing is on one core
+    warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"error: no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}.")
     print("| what | sbmlvax | baseline | ratio | accuracy and settings |\n|---|---|---|---|---|")

@@ -1,5 +1,6 @@
 """Timing, and the two-strain model on 2 and on 27 countries."""
 
+import resource
 import time
 from collections.abc import Callable
 from functools import cache
@@ -17,13 +18,19 @@ def session(countries: int) -> Session:
     return Session(ROOT / "config" / "studies" / f"{STUDIES[countries]}.yaml")
 
 
+def clock() -> float:
+    """Processor seconds of this process and of its finished children, so that other work on the machine counts less."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def best_time(work: Callable[[], object], seconds: float = 1.0) -> float:
     """The fastest of at least three calls, repeated for about this long."""
     times: list[float] = []
     while len(times) < 3 or sum(times) < seconds:
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

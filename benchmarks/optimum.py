@@ -1,18 +1,17 @@
 """The time from pro rata to the same optimum, for the search and for CasADi with Ipopt. Neither counts compiling."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.common import Row, duration, faster, session
+from benchmarks.common import Row, clock, duration, faster, session
 from benchmarks.transcription import PERIOD, time_to_target
 from sbmlvax.optimize.descent import EXPLORE, POLISH, descend
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.pipeline.session import Task
 
 CLOSE = {2: 1e-4, 27: 2e-3}  # the part by which a total may exceed the optimum and count as reaching it
-SECONDS = {2: 20, 27: 120}  # for each form of the program
+SECONDS = {2: 5, 27: 60}  # for each form of the program
 FORMS = {
     2: [(False, "limited-memory"), (False, "exact"), (True, "limited-memory"), (True, "exact")],
     27: [(False, "limited-memory")],  # one Jacobian or Hessian of the others costs hundreds of gradients
@@ -21,11 +20,11 @@ FORMS = {
 
 def _our_course(problem: Problem) -> list[tuple[float, float]]:
     """The time and total of every feasible plan that the search meets."""
-    course, observe, began = [], problem.observe, time.perf_counter()
+    course, observe, began = [], problem.observe, clock()
 
     def watched(decisions: np.ndarray) -> np.ndarray:
         observed = observe(decisions)
-        course.append((time.perf_counter() - began, observed[:, -1].copy()))
+        course.append((clock() - began, observed[:, -1].copy()))
         return observed
 
     problem.observe = watched

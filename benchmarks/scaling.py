@@ -6,14 +6,13 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import ROOT, Row, best_time, duration
+from benchmarks.common import ROOT, Row, best_time, clock, duration
 from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower
@@ -30,9 +29,9 @@ def _stages(path: Path, traced: bool) -> list[float]:
 
     def stage(work):
         tracemalloc.start() if traced else None
-        began = time.perf_counter()
+        began = clock()
         result = work()
-        found.append(tracemalloc.get_traced_memory()[1] if traced else time.perf_counter() - began)
+        found.append(tracemalloc.get_traced_memory()[1] if traced else clock() - began)
         tracemalloc.stop()
         return result
 

@@ -1,12 +1,11 @@
 """Branch and bound on random populations, beside multi-start SLSQP where that is feasible."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.common import Row, duration, faster
+from benchmarks.common import Row, clock, duration, faster
 from sbmlvax import HerdEffect
 from sbmlvax.analysis.stockpile.certify import certify
 from sbmlvax.analysis.stockpile.populations import Populations
@@ -40,7 +39,7 @@ def measure() -> Iterator[Row]:
     for count in (12, 100, 1000, 10_000):
         generator = np.random.default_rng(count)
         infectious, none = generator.uniform(0.001, 0.02, count), np.zeros(count)
-        began = time.perf_counter()
+        began = clock()
         herd = HerdEffect(generator.uniform(1.3, 4, count), generator.uniform(0.85, 1, count) - infectious, infectious)
         populations = Populations([""] * count, 10 ** generator.uniform(3, 6, count), herd, np.ones(count), none)
         stockpile = 0.4 * populations.people @ herd.critical
@@ -50,17 +49,17 @@ def measure() -> Iterator[Row]:
             none,
             [rule(populations, stockpile, none) for rule in (pro_rata, heuristic)],
         )
-        ours, what = time.perf_counter() - began, f"stockpile, {count:,} populations"
+        ours, what = clock() - began, f"stockpile, {count:,} populations"
         note = f"gap {proof.gap:.1e} in {proof.nodes} nodes"
         if count > MOST_FOR_SLSQP:
             yield what, duration(ours), "too large for SLSQP", "", note
             continue
-        began = time.perf_counter()
+        began = clock()
         short = 1 - _slsqp(populations, stockpile, generator) / populations.herd_gain(proof.doses).sum()
         yield faster(
             what,
             ours,
             f"{STARTS} starts of SLSQP",
-            time.perf_counter() - began,
+            clock() - began,
             f"{note}; SLSQP falls short by {max(0, short):.1e}",
         )

@@ -1,11 +1,11 @@
 """The two-strain problem written by hand for CasADi and Ipopt, with compiled Runge-Kutta steps."""
 
-import time
 from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
 
+from benchmarks.common import clock
 from sbmlvax.engines.cache import cached, compiler, content_name, run_build
 from sbmlvax.study.study import Case
 
@@ -77,10 +77,10 @@ class _Watch(ca.Callback):
         return ca.Sparsity.dense(self.sizes.get(ca.nlpsol_out(i), 0))
 
     def eval(self, args):
-        now = time.perf_counter()
+        now = clock()
         if self.enough(np.ravel(args[0]), float(args[1])):
             self.reached = now - self.began
-        self.began += time.perf_counter() - now
+        self.began += clock() - now
         return [self.reached < np.inf]
 
 
@@ -145,7 +145,7 @@ def time_to_target(
             "limited_memory_max_history": 20,
             "mu_strategy": "adaptive",
             "tol": 1e-9,
-            "max_wall_time": seconds,
+            "max_cpu_time": seconds,
         },
     }
     best = [np.inf]
@@ -162,7 +162,7 @@ def time_to_target(
     library = _compiled(ca.nlpsol("solver", "ipopt", program, options))
     solver = ca.nlpsol("solver", "ipopt", library, options | {"iteration_callback": watch})
     free = np.full(size - supply.size, np.inf)
-    watch.began = time.perf_counter()
+    watch.began = clock()
     solver(
         x0=np.concatenate(guess),
         lbx=[*[0] * supply.size, *-free],

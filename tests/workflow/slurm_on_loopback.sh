@@ -7,9 +7,15 @@ home=$(mktemp -d)
 chmod 755 "$home"
 daemons=()
 trap 'kill "${daemons[@]}" 2>/dev/null; wait; rm -rf "$home"' EXIT
-mkdir "$home"/{state,spool}
+mkdir "$home"/{bin,state,spool}
 
-export SLURM_CONF="$home/slurm.conf" # without it, clients ask DNS for a controller
+# Without SLURM_CONF a client asks DNS for a controller, and Snakemake's plugin clears it in jobs.
+export SLURM_CONF="$home/slurm.conf"
+for client in sacct sacctmgr sbatch scancel scontrol sinfo squeue srun sshare; do
+    printf '#!/bin/sh\nSLURM_CONF=%q exec %q "$@"\n' "$SLURM_CONF" "$(command -v $client)" >"$home/bin/$client"
+    chmod +x "$home/bin/$client"
+done
+export PATH="$home/bin:$PATH"
 node=$(hostname -s)
 cat >"$SLURM_CONF" <<CONF
 ClusterName=loopback
@@ -53,7 +59,8 @@ done
 sbmlvax init "$home/cluster"
 sbmlvax init "$home/local"
 (cd "$home/cluster" && snakemake --profile workflow/profiles/slurm --config jobs=3 \
-    --slurm-status-command squeue --slurm-init-seconds-before-status-checks 3 --seconds-between-status-checks 3)
+    --slurm-status-command squeue --slurm-init-seconds-before-status-checks 3 --seconds-between-status-checks 3) ||
+    { find "$home" -path '*slurm_logs*' -name '*.log' -exec tail -n 25 {} +; tail "$home/slurmd.log"; exit 1; }
 (cd "$home/local" && snakemake --cores 2 --quiet all)
 
 echo "Jobs completed through sbatch: $(squeue --noheader --states completed | wc -l)"
