@@ -39,4 +39,5 @@ def duration(seconds: float) -> str:
 
 
 def faster(what: str, ours: float, baseline: str, theirs: float, note: str) -> Row:
-    return what, duration(ours), f"{duration(theirs)}, {baseline}", f"{theirs / ours:.3g} times faster", note
+    ratio = f"{theirs / ours:.3g} times faster" if ours <= theirs else f"{ours / theirs:.3g} times slower"
+    return what, duration(ours), f"{duration(theirs)}, {baseline}", ratio, note

@@ -22,8 +22,7 @@ HEALTH = {
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("castonguay")
-    (folder / "s.yaml").write_text(f"extends: {STUDIES / 'castonguay.yaml'}\nstarts: 1\n")
-    return run_study(folder / "s.yaml", folder / "out")
+    return run_study(STUDIES / "castonguay.yaml", folder / "out")
 
 
 @pytest.fixture(scope="module")

@@ -25,6 +25,9 @@ def diagnostics(results: sbmlvax.Results, scenario: str, doses: pd.DataFrame) ->
     wide = doses.pivot_table("doses_given", ["start", "end"], "group")
     start, end = (wide.index.get_level_values(name).to_numpy() for name in ("start", "end"))
     middle, (u1, u2) = (start + end) / 2, wide.to_numpy().T / (end - start)
+    # The paper's measures are of a rate at each instant, which is furthest from pro rata at time 0.
+    u1, u2 = (np.append(max(0, u[0] - middle[0] * (u[1] - u[0]) / (middle[1] - middle[0])), u) for u in (u1, u2))
+    middle = np.append(0, middle)
     supply = results.value("doses_supplied", "optimal", scenario) / end[-1]
     optimal, rule = (curves_of(results, scenario, policy) for policy in ("optimal", "pro_rata"))
     n1, n2 = (np.interp(middle, optimal.time, optimal[f"living[{place}]"]) for place in PLACES)

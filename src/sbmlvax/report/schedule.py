@@ -35,6 +35,8 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
     table = view.table("supply")
     if not len(table):
         return
+    if view.study["first_day"]:
+        yield f"Time 0 is {view.study['first_day']}."
     stock, flows = table[table.end == table.start], table[(table.end > table.start)]
     if len(stock):
         yield (
