@@ -75,7 +75,7 @@ def test_p3_three_shapes(state):
 @given(st.floats(1.5, 10), st.floats(0.8, 0.99))
 def test_p4_limits(r0, s):
     rare, fierce = HerdEffect(r0, s, 1e-13), HerdEffect(1e5, s, 0.01)
-    assert [rare.inflection, rare.dose_optimal] == pytest.approx([rare.critical] * 2, abs=1e-4)
+    assert [rare.inflection, rare.dose_optimal] == pytest.approx([float(rare.critical)] * 2, abs=1e-4)
     assert [fierce.dose_optimal, fierce.critical] == pytest.approx([s, s], abs=1e-4)
 
 
