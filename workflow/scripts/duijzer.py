@@ -49,7 +49,7 @@ def time_course() -> Figure:
         whole = pd.concat([before, after.assign(time=after.time + pulse)])
         for state, colour, name in zip("SIR", COLOURS, ("susceptible", "infectious", "immune"), strict=True):
             axes.plot(whole.time, whole[f"{state}_1"], color=colour, label=name)
-        axes.set(title=f"f = {fraction}: G = {after.S_1.iloc[-1]:.3f}", xlabel="time")
+        axes.set(title=f"f = {fraction}: G = {sbmlvax.HerdEffect(2, 0.95, infectious)(fraction):.3f}", xlabel="time")
     figure.axes[0].set_ylabel("fraction")
     figure.axes[0].legend(frameon=False)
     return figure

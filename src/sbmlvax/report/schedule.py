@@ -212,6 +212,6 @@ def search(view: View) -> Iterator[Picture | Table]:
         figure.supylabel(f"share of {cut(view.rows('schedules').group.iloc[0])}", fontsize=10)
         yield Picture(
             "best_schedules",
-            "The schedules of the four best starts. Where they differ, the choice hardly matters.",
+            "The schedules of the four best starts. If those ended level, their differences hardly matter.",
             png(figure),
         )
