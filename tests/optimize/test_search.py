@@ -37,7 +37,7 @@ def test_the_search_is_no_worse_than_a_grid(load):
 def test_limits_on_each_group_and_on_a_peak_hold_and_bind(load):
     study = load(
         PEAK
-        + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata, by_at_most: -40}}}\n"
+        + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata, by_at_most: -25}}}\n"
         + "  calm: {optimise: stepwise, constraints: {'peak[North]': {no_worse_than: pro_rata, by_at_most: -100}}}\n"
         + "  flat: {optimise: stepwise, objective: peak_North}\n"
         + "  north: {shares: {North: 1}}\n"
@@ -46,7 +46,7 @@ def test_limits_on_each_group_and_on_a_peak_hold_and_bind(load):
         sbmlvax.evaluate(study, p) for p in ("pro_rata", "best", "fair", "calm", "flat", "north")
     )
     assert max(fair.value(q) - rata.value(q) for q in ("cases_North", "cases_South")) == pytest.approx(
-        -40.005, abs=0.0051
+        -25.005, abs=0.0051
     )
     assert best.value("cases_total") < fair.value("cases_total") < rata.value("cases_total")
     assert calm.value("peak_North") <= rata.value("peak_North") - 100 + 1e-4
