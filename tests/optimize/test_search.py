@@ -36,7 +36,7 @@ def test_the_search_is_no_worse_than_a_grid(load):
 
 def test_limits_on_each_group_and_on_a_peak_hold_and_bind(load):
     study = load(
-        PEAK
+        PEAK.replace("periods: 4", "periods: 10")
         + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata, by_at_most: -25}}}\n"
         + "  calm: {optimise: stepwise, constraints: {'peak[North]': {no_worse_than: pro_rata, by_at_most: -100}}}\n"
         + "  flat: {optimise: stepwise, objective: peak_North}\n"
