@@ -4,6 +4,7 @@ import codecs
 import os
 import unicodedata
 import uuid
+from itertools import islice
 from pathlib import Path
 
 from sbmlvax.inputs.errors import InputError, Place, SbmlvaxError, warn
@@ -22,7 +23,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     limit = megabytes * 2**20
     try:
         with path.open("rb") as stream:
-            content = stream.read(limit + 1)
+            content = b"".join(islice(iter(lambda: stream.read(2**20), b""), megabytes + 1))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", Place(str(path))) from None
     if len(content) > limit:
