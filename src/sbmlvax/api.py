@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from sbmlvax.analysis.rows import ALLOCATION_COLUMNS, SUMMARY_COLUMNS
-from sbmlvax.analysis.stockpile.answer import split_stockpile, thresholds
+from sbmlvax.analysis.stockpile.answer import METHOD, split_stockpile, thresholds
 from sbmlvax.analysis.stockpile.certify import GAP, MOST_NODES
 from sbmlvax.analysis.stockpile.populations import Stage, read_populations
 from sbmlvax.inputs.errors import InputError, suggest
@@ -154,7 +154,7 @@ def stockpile(
         Path(table), efficacy=efficacy, blind=blind, floor=floor, delay=delay, stages=described
     )
     rows = split_stockpile(populations, doses, BASELINE, reserve=reserve, time=delay, gap=gap, most_nodes=nodes)
-    rows.add_summary(BASELINE, "parameter", "closed_form", thresholds(populations))
+    rows.add_summary(BASELINE, "parameter", METHOD, thresholds(populations))
     return pd.DataFrame(rows.summary, columns=SUMMARY_COLUMNS), pd.DataFrame(
         rows.allocation, columns=ALLOCATION_COLUMNS
     )

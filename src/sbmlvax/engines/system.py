@@ -49,6 +49,11 @@ class System:
     def has_state_events(self) -> bool:
         return any(event.on_state for event in self.events)
 
+    @property
+    def switches_on_state(self) -> bool:
+        """Whether a state triggers an event or a switch, which the kernel's gradient cannot pass."""
+        return self.has_state_events or self.jumps_on_state
+
     def jump(self) -> list[Expr]:
         """The state after the events flagged in `f`. Flag 0 is the beginning; event i has flag i + 1."""
         before = slots("x", len(self.states))

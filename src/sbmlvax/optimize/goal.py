@@ -43,8 +43,7 @@ class Goal:
         positions = [self.outcomes.index(i) for i in policy.objective]
         self.weights[:, positions] = [case.evaluate(policy.objective.values()) for case in cases]
         self.best_possible = np.zeros(len(cases)) if best_possible is None else best_possible
-        cvar = study.uncertainty.tail if study.uncertainty else 0.1
-        self.tail = {"mean": 1.0, "cvar": cvar, "worst": 0.0, "regret": 0.0}[spec.risk]
+        self.tail = {"mean": 1.0, "cvar": study.tail, "worst": 0.0, "regret": 0.0}[spec.risk]
 
         self.columns = np.array([self.outcomes.index(c.outcome) for c in constraints], dtype=int)
         self.signs = np.array([c.sign for c in constraints], dtype=float)

@@ -125,8 +125,7 @@ class Problem:
         elif spec.engine == "amici":
             surrogate.use_amici()
         else:
-            switches = system.has_state_events or system.jumps_on_state
-            reason = "a state triggers an event or a switch" if switches else ""
+            reason = "a state triggers an event or a switch" if system.switches_on_state else ""
             if not reason and not self._find_step(probes):
                 reason = f"no step down to 1/{MOST_STEPS:,} of the horizon agrees with AMICI, so the model may be stiff"
             if reason and spec.engine == "kernel":

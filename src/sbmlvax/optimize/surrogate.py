@@ -72,8 +72,8 @@ class Surrogate:
 
     def use_amici(self, sensitivities: Sensitivities = "adjoint") -> None:
         # Forward sensitivities are AMICI's tested way through a switch that a state triggers.
-        switches = self.system.has_state_events or self.system.jumps_on_state
-        engine = AmiciEngine(self.system, "forward" if switches else sensitivities, AMICI_SEARCH_TOLERANCE)
+        kind: Sensitivities = "forward" if self.system.switches_on_state else sensitivities
+        engine = AmiciEngine(self.system, kind, AMICI_SEARCH_TOLERANCE)
         self.step, self._solver = None, engine.bind(self._settings)
 
     def overdraft_scales(self, case: Case) -> Array:

@@ -22,8 +22,8 @@ from sbmlvax.study.scenarios import BASELINE
 
 def write_tables(job: Job, notes: list[str]) -> None:
     """`notes` fills with this job's own warnings while it runs."""
-    tables, session = make_tables(job), job.with_plans()
-    study = session.study
+    session = job.with_plans()
+    study, tables = session.study, make_tables(job, session)
     files = {f"{name}.csv": frame_text(table) for name, table in tables.items()}
     names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
     stems = file_stems(names)

@@ -67,8 +67,10 @@ def simulate(
         raise InputError(f"that is more than {MOST_VALUES:,} values. Ask for fewer runs or points.")
     given = {Text(name, Place("--set")): Text(value) for name, value in (changes or {}).items()}
     layer = resolve_changes(Scope(network), given)
-    numbers = apply_changes(StartValues(network), layer)
-    network.check_fractions(StartValues(network)(numbers))
+    start_values = StartValues(network)
+    numbers = apply_changes(start_values, layer)
+    values = start_values(numbers)
+    network.check_fractions(values)
     for event in network.events:
         if overwritten := [id_ for id_ in numbers if id_ in event.assignments and id_ not in ids]:
             warn(
@@ -77,6 +79,7 @@ def simulate(
 
     times, edges = np.linspace(0, until, points), np.array([0.0, until])
     if method in STOCHASTIC:
+        require_stochastic(network, values, population)
         amounts = _sample(network, ids, numbers, times, method, step or until / DEFAULT_STEPS, runs, seed, population)
         front = {"time": np.tile(times, runs), "run": np.repeat(np.arange(runs), points)}
     else:
@@ -107,7 +110,6 @@ def _sample(
     seed: int,
     population: float | None,
 ) -> Array:
-    require_stochastic(model, StartValues(model)(changes), population)
     people = [id_ for id_ in ids if model.variables[id_].role != COUNTER]
     in_order = list(dict.fromkeys([*people, *ids]))
     sampler = Sampler(model, [sym(id_) for id_ in in_order], (), population or 1.0)

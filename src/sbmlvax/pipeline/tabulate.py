@@ -36,9 +36,8 @@ def start_row(task: Task, start: Start) -> tuple[object, ...]:
     return *task, start.index, start.origin, start.status, end.objective, end.evaluations, end.error
 
 
-def make_tables(job: Job) -> dict[str, pd.DataFrame]:
+def make_tables(job: Job, session: Session) -> dict[str, pd.DataFrame]:
     """File stem -> table. Their order does not depend on how the work was split."""
-    session = job.with_plans()
     study, order = session.study, {task: i for i, task in enumerate(session.tasks())}
     stored = {Task(*task): evaluation for task, evaluation in job.gather("evaluate", "policies")}
     evaluations = {task: stored[task] for task in order}
@@ -140,9 +139,8 @@ def _spreads(session: Session, quantities: Sequence[str], values: Mapping[str, n
     """Policy, quantity and the columns of a spread, from each policy's [sample, quantity]."""
     study, baseline = session.study, values[session.policies.baseline.name]
     signs = {"doses_given": -1} | {outcome.quantity: outcome.sign for outcome in study.outcomes}
-    tail = study.uncertainty.tail if study.uncertainty else 0.1
     return [
-        (policy, quantity, *spread(own[:, i], baseline[:, i], signs.get(quantity, 1), tail).values())
+        (policy, quantity, *spread(own[:, i], baseline[:, i], signs.get(quantity, 1), study.tail).values())
         for policy, own in values.items()
         for i, quantity in enumerate(quantities)
     ]

@@ -42,6 +42,7 @@ def check_drives(study: Study) -> None:
         if id_ not in reached:
             findings.add(f"'{model.label(id_)}' reaches no outcome, so deciding it would change nothing.", place)
     findings.raise_any()
+    decided = driven.started_by(levers)
     if allocation and allocation.pulse and not all(channel.stream for channel in allocation.first):
         if allocation.pulse is not ZERO or any(channel.allocated in all_along for channel in allocation.first):
             raise InputError(
@@ -49,7 +50,7 @@ def check_drives(study: Study) -> None:
                 study.place_of("allocation"),
             )
     else:
-        following = driven.started_by(levers) & reached
+        following = decided & reached
         if frozen := [
             model.label(i) for i, v in driven.variables.items() if i in following and v.initial and i not in levers
         ]:
@@ -57,7 +58,6 @@ def check_drives(study: Study) -> None:
                 f"A policy reaches {listed(frozen, 4)} through an initial assignment or a parameter's formula, so only "
                 "its first period counts there. To follow the policy over time, use a rule or an expression."
             )
-    decided = driven.started_by(levers)
     if fixed := [
         id_ for id_ in symbols_in([study.horizon, *(allocation.constants if allocation else ())]) if id_ in decided
     ]:

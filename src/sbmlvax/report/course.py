@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sbmlvax.report.style import cut, label, legend, panels, png, styled
+from sbmlvax.report.style import cut, grouped_bars, label, legend, panels, png, styled
 from sbmlvax.report.view import Picture, Table, View
 
 MOST_PANELS, MOST_SPECIES = 12, 48
@@ -66,12 +66,10 @@ def outcomes(view: View) -> Iterator[Picture | Table]:
     values = np.array([[view.value(group["quantity"], policy) for group in view.groups] for policy in view.drawn])
     if len(names) <= MOST_BAR_GROUPS:
         figure, (axes,) = panels(1, height=3)
-        width = 0.8 / len(view.drawn)
-        for i, policy in enumerate(view.drawn):
-            axes.bar(np.arange(len(names)) - 0.4 + (i + 0.5) * width, values[i], width, color=view.colour(policy))
-        axes.set_xticks(range(len(names)), [cut(name, 16) for name in names])
+        colours = [view.colour(policy) for policy in view.drawn]
+        grouped_bars(axes, [cut(name, 16) for name in names], values, colours)
         label(axes, y=unit)
-        legend(figure, view.drawn, [view.colour(policy) for policy in view.drawn])
+        legend(figure, view.drawn, colours)
         yield Picture("groups", f"Each group's {unit} under each policy.", png(figure))
     elif others:
         change = 100 * (values[1:] - values[0]) / np.where(values[0] != 0, np.abs(values[0]), np.nan)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png
+from sbmlvax.report.style import GROUP_COLOURS, cut, grouped_bars, label, legend, panels, png
 from sbmlvax.report.view import Picture, Table, View, number, percent
 from sbmlvax.study.scenarios import BASELINE
 
@@ -214,17 +214,10 @@ def regret(view: View) -> Iterator[Picture | Table]:
         table = table.where(table.abs() > 1e-7 * abs(view.value(view.objective, view.baseline, worlds[0])), 0)
         if i == 0:
             figure, (axes,) = panels(1, height=3)
-            width = 0.8 / len(table)
-            for j, policy in enumerate(table.index):
-                axes.bar(
-                    np.arange(len(worlds)) - 0.4 + (j + 0.5) * width,
-                    table.loc[policy],
-                    width,
-                    color=view.colour(policy),
-                )
-            axes.set_xticks(range(len(worlds)), [cut(world, 24) for world in worlds])
+            colours = [view.colour(policy) for policy in table.index]
+            grouped_bars(axes, [cut(world, 24) for world in worlds], table.to_numpy(), colours)
             label(axes, "the true world", f"regret in {view.objective}")
-            legend(figure, list(table.index), [view.colour(policy) for policy in table.index])
+            legend(figure, list(table.index), colours)
             yield Picture("regret", "What each plan loses against the plan made for the true world.", png(figure))
         rows = table.assign(worst=table.max(axis=1)).reset_index().to_numpy().tolist()
         yield Table(f"Regret in {worlds[0]} and its sister worlds", ["policy", *worlds, "worst"], rows, folded=i > 0)

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
+
+from sbmlvax.model.expr import Array
 
 WIDTH = 9.5  # inches
 GROUP_COLOURS = (
@@ -70,6 +73,14 @@ def legend(figure: Figure, names: Sequence[str], colours: Sequence[str]) -> None
     handles = [Line2D([], [], color=colour, linewidth=4) for colour in colours]
     columns = 3 if max(map(len, names), default=0) > 16 else 6
     figure.legend(handles, [f" {cut(name)}" for name in names], loc="outside upper center", ncols=columns)
+
+
+def grouped_bars(axes: Axes, names: Sequence[str], heights: Array, colours: Sequence[str]) -> None:
+    """A cluster of bars over each name, from heights [colour, name]."""
+    width = 0.8 / len(colours)
+    for i, (own, colour) in enumerate(zip(heights, colours, strict=True)):
+        axes.bar(np.arange(len(names)) - 0.4 + (i + 0.5) * width, own, width, color=colour)
+    axes.set_xticks(range(len(names)), names)
 
 
 def png(figure: Figure) -> bytes:

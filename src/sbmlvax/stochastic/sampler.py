@@ -34,8 +34,12 @@ class MeanLeap:
     firings: float
 
 
+def _reacting(model: Model) -> set[str]:
+    return {id_ for reaction in model.reactions.values() for id_ in model.changes(reaction)}
+
+
 def require_stochastic(model: Model, values: Mapping[str, float], population: float | None) -> None:
-    reacting = {id_ for reaction in model.reactions.values() for id_ in model.changes(reaction)}
+    reacting = _reacting(model)
     if not reacting:
         raise NotStochasticError("the model has no reactions, so there is nothing to simulate stochastically.")
     for reaction in model.reactions.values():
@@ -91,7 +95,7 @@ class Sampler:
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
         """Each reaction's species, those that it needs first."""
         model, position = self.system.model, {id_: i for i, id_ in enumerate(self.system.states)}
-        reacting = {id_ for reaction in model.reactions.values() for id_ in model.changes(reaction)}
+        reacting = _reacting(model)
         first, terms = [0], []
         for reaction in (model.reactions[id_] for id_ in self._reactions):
             changes = model.changes(reaction)

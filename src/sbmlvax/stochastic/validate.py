@@ -44,14 +44,15 @@ class Validation:
 
     def __init__(self, study: Study, policies: Policies, schedule: Schedule, case: Case) -> None:
         self._spec, self._seed = study.spec.stochastic or StochasticSpec(), study.spec.seed
-        require_stochastic(study.model, case.values, _population(study, case))
+        population = _population(study, case)
+        require_stochastic(study.model, case.values, population)
         attached = attach(study, policies, schedule.columns)
         ids = {**attached.dose_totals, **{outcome.quantity: outcome.id for outcome in study.outcomes}}
         self.quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), *ids]))
         self._outcomes = len(study.outcomes)
         self._peaks = np.array([any(o.is_peak and o.quantity == q for o in study.outcomes) for q in self.quantities])
         observed = [sym(ids[quantity]) for quantity in self.quantities]
-        self._sampler = Sampler(attached.model, observed, attached.inputs, _population(study, case) or 1.0)
+        self._sampler = Sampler(attached.model, observed, attached.inputs, population or 1.0)
         edges, self._inputs = attached.table(schedule, case)
         times = np.linspace(0, case.horizon, PEAK_POINTS) if self._peaks.any() else np.array([case.horizon])
         self._step, self.runs = case.horizon / self._spec.steps, self._spec.runs

@@ -162,6 +162,11 @@ class Study:
             return UncertaintySpec(optimise_on=optimise, judge_on=max(2, calibration.ensemble - optimise))
         return self.spec.uncertainty
 
+    @property
+    def tail(self) -> float:
+        """The share of worst draws or runs that CVaR averages."""
+        return (self.uncertainty or UncertaintySpec()).tail
+
     @cached_property
     def draws(self) -> Draws:
         findings = Findings()
