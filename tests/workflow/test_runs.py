@@ -72,8 +72,9 @@ def test_a_killed_run_resumes_to_the_same_result(workspace):
         run.wait()
     command(*words, cwd=workspace, **cache)
     resumed = tables(out)
+    assert not list(workspace.rglob("*.partial*"))
     command(*words, "--forceall", cwd=workspace, **cache)
-    assert tables(out) == resumed and not list(workspace.rglob("*.partial*"))
+    assert tables(out) == resumed
 
 
 def test_two_runs_share_one_cache(write, tmp_path):

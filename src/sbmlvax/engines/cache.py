@@ -43,9 +43,10 @@ def content_name(kind: str, *content: str) -> str:
 def cached(name: str, build: Callable[[Path], None]) -> Path:
     """The folder of this name, which `build` fills the first time."""
     final = cache_folder() / name
-    if final.is_dir():
-        return final
     partial = final.with_suffix(".partial")
+    if final.is_dir():
+        shutil.rmtree(partial, ignore_errors=True)  # left if a run was killed just after its build
+        return final
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(final.with_suffix(".lock")):

@@ -1,9 +1,12 @@
 """Reading text in any common encoding, and writing files whole or not at all."""
 
 import codecs
+import glob
 import os
+import secrets
 import unicodedata
-import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
@@ -66,24 +69,56 @@ def decode(content: bytes, path: Path, declared: str | None = None) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def write_atomically(path: Path, content: str | bytes, called: Path | None = None) -> None:
-    """Replace `path` in one step. On failure the old file is untouched and no part remains."""
-    data = content.encode() if isinstance(content, str) else content
-    partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Turn a failure of the file system into a message."""
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-            path.write_bytes(data)
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as stream:
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise SbmlvaxError(
-            f"cannot write {called or path}: {error.strerror}. Free some space or choose another folder."
+            f"cannot write {target}: {error.strerror}. Free some space or choose another folder."
         ) from None
+
+
+def remove_parts(path: Path) -> None:
+    """Remove what a killed run had written towards `path`."""
+    for part in path.parent.glob(glob.escape(_part_prefix(path)) + "?" * 16 + ".partial"):
+        with suppress(OSError):
+            part.unlink()
+
+
+@contextmanager
+def staged(path: Path, content: str | bytes) -> Iterator[Path]:
+    """The content on disk, in a hidden file beside `path`. It is removed again unless it was moved."""
+    part = path.with_name(f"{_part_prefix(path)}{secrets.token_hex(8)}.partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with part.open("wb") as stream:
+            stream.write(_as_bytes(content))
+            stream.flush()
+            os.fsync(stream.fileno())
+        yield part
+    finally:
+        part.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step. On failure the old file is untouched and no part remains."""
+    with writing(path):
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(_as_bytes(content))
+            return
+        remove_parts(path)
+        while True:
+            # Another run that writes the same file takes this part for a left-over, but only once.
+            with staged(path, content) as part, suppress(FileNotFoundError):
+                part.replace(path)
+                return
+
+
+def _part_prefix(path: Path) -> str:
+    return f".{path.name[:50]}."  # short enough for any file system, also in four-byte letters
+
+
+def _as_bytes(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content

@@ -3,19 +3,18 @@
 import base64
 import json
 import re
-import shutil
-import tempfile
 import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sbmlvax.inputs.errors import InputError, Place, SbmlvaxError
-from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.errors import InputError, Place
+from sbmlvax.inputs.files import remove_parts, staged, write_atomically, writing
 from sbmlvax.inputs.frames import frame_text, read_frame
 from sbmlvax.inputs.yamlfile import FORMAT
 from sbmlvax.study.scenarios import BASELINE
@@ -52,28 +51,23 @@ def file_stems(names: Sequence[str]) -> dict[str, str]:
 
 
 def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) -> None:
-    """Write all the files before moving any into place, then remove those that `owner` wrote before and not now."""
+    """Write all the files, remove those that `owner` wrote before and not now, and move the new ones into place.
+
+    Nothing follows the move of the last file, so where that one is new the whole job was done.
+    """
     listing = folder / "work" / f"{owner}.files"
-    earlier = json.loads(listing.read_text()) if listing.is_file() else []
-    try:
-        listing.parent.mkdir(parents=True, exist_ok=True)
-        for left in listing.parent.glob(f"{owner}.partial*"):
-            shutil.rmtree(left, ignore_errors=True)
-        with tempfile.TemporaryDirectory(prefix=f"{owner}.partial", dir=listing.parent) as staging:
-            for i, content in enumerate(files.values()):
-                write_atomically(Path(staging, str(i)), content, called=folder)
-            write_atomically(listing, json.dumps([*files, *earlier]))
-            for i, name in enumerate(files):
-                (folder / name).parent.mkdir(exist_ok=True)
-                Path(staging, str(i)).replace(folder / name)
+    contents = {listing: json.dumps(list(files))} | {folder / name: content for name, content in files.items()}
+    with writing(folder), ExitStack() as stack:
+        earlier = json.loads(listing.read_text()) if listing.is_file() else []
+        remove_parts(listing)
+        parts = {path: stack.enter_context(staged(listing, content)) for path, content in contents.items()}
+        for path in parts:
+            path.parent.mkdir(exist_ok=True)
         for name in earlier:
             if name not in files and (folder / name).resolve().is_relative_to(folder.resolve()):
                 (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise SbmlvaxError(
-            f"cannot write to {folder}: {error.strerror}. Free some space or choose another folder."
-        ) from None
-    write_atomically(listing, json.dumps(list(files)))
+        for path, part in parts.items():
+            part.replace(path)
 
 
 class Results:
