@@ -54,6 +54,22 @@ def test_edits_rerun_what_depends_on_them_and_jobs_do_not_change_results(workspa
     assert tables(out) == second
 
 
+def test_results_that_a_failed_job_kept_are_not_taken_for_new_ones(workspace, write):
+    out = workspace / "results/small"
+    command("snakemake", "--cores", 2, "small", "--config", "jobs=1", cwd=workspace)
+    write("config/studies/supply.csv", "start,end,doses\n0,60,1234\n")
+    for blocked, target in (("sbml", "results/small/summary.csv"), ("figures", "results/small/report.html")):
+        words, earlier = ("snakemake", "--cores", 2, target, "--config", "jobs=1"), (workspace / target).read_bytes()
+        (out / blocked).rename(workspace / blocked)
+        (out / blocked).touch()
+        assert "cannot write" in command(*words, cwd=workspace, fails=True)
+        assert (workspace / target).read_bytes() == earlier
+        (out / blocked).unlink()
+        command(*words, cwd=workspace)
+        assert re.search("1,?234", (workspace / target).read_text()) and (workspace / target).read_bytes() != earlier
+    assert "Nothing to be done" in command("snakemake", "--cores", 2, "small", "--config", "jobs=1", cwd=workspace)
+
+
 def test_a_killed_run_resumes_to_the_same_result(workspace):
     cache, out = {"SBMLVAX_CACHE": str(workspace / "cache")}, workspace / "results/small"
     words = ["snakemake", "--cores", "2", "small", "--config", "jobs=1"]

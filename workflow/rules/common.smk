@@ -1,6 +1,7 @@
 import re
 import shlex
 import sys
+import uuid
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,7 @@ from snakemake.utils import validate
 
 from sbmlvax.engines.cache import compiler
 from sbmlvax.inputs.errors import SbmlvaxError
+from sbmlvax.inputs.files import write_atomically
 from sbmlvax.pipeline import layout
 
 validate(config, "../schemas/config.schema.yaml")
@@ -54,6 +56,15 @@ def folder(wildcards):
     return FOLDER.format(**wildcards).rstrip("/") or "."
 
 
+def before_the_jobs(write, *arguments):
+    """Write a file from the process that plans the run, and from no job on a cluster."""
+    try:
+        if workflow.is_main_process:
+            write(*arguments)
+    except SbmlvaxError as error:
+        sys.exit(f"error: {error}")
+
+
 def study_inputs(wildcards):
     """The request, which changes with the content of any of the study's files, and the SBML of its grammar."""
     name = wildcards.get("study", "")
@@ -63,12 +74,23 @@ def study_inputs(wildcards):
     is_ours = model.stem in GRAMMARS and GRAMMARS[model.stem].resolve() == model
     sbml = f"models/sbml/{model.stem}{layout.GENERATED}" if is_ours else ""
     request = layout.Request.make(Path(folder(wildcards)), STUDIES[name], JOBS, sbml=sbml)
-    try:
-        if workflow.is_main_process:
-            request.store(Path(folder(wildcards)))
-    except SbmlvaxError as error:
-        sys.exit(f"error: {error}")
+    before_the_jobs(request.store, Path(folder(wildcards)))
     return [WORK.format(**wildcards) + "request.json", *filter(None, [sbml])]
+
+
+def attempt(stage):
+    """An input that changes for as long as the stage has not ended well.
+
+    When a job with `update` outputs fails, Snakemake puts the earlier ones back and records them as up to date.
+    """
+
+    def changing_file(wildcards):
+        path = Path(WORK.format(**wildcards), f"{stage}.attempt")
+        if not (path.exists() and path.with_suffix(".done").exists()):
+            before_the_jobs(write_atomically, path, uuid.uuid4().hex)
+        return str(path)
+
+    return changing_file
 
 
 def shards(stage):

@@ -21,9 +21,11 @@ use rule prepare as tables with:
     input:
         shards("evaluate"),
         shards("validate"),
+        attempt("tables"),
     output:
         [report(update(f"{FOLDER}{name}.csv"), "../report/table.rst", category="Tables") for name in ("summary", "allocation", "stochastic")],
         update(FOLDER + "provenance.json"),
+        touch(WORK + "tables.done"),
     log:
         WORK + "logs/tables.log",
 
@@ -31,7 +33,9 @@ use rule prepare as tables with:
 use rule prepare as write_report with:
     input:
         FOLDER + "provenance.json",
+        attempt("report"),
     output:
         report(update(FOLDER + "report.html"), "../report/report.rst", category="Reports"),
+        touch(WORK + "report.done"),
     log:
         WORK + "logs/report.log",
