@@ -6,9 +6,12 @@ snakemake --cores 8 published     the four published studies, with their sweeps
 snakemake --cores 8 all_studies   every study, the long ones too
 """
 
+import logging
+
 from snakemake.utils import min_version
 
 min_version("9.10")
+logging.raiseExceptions = False  # on a full disk, each line of the log would print a traceback
 
 if "one_study" not in config:  # `sbmlvax run` brings its own
 

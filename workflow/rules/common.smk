@@ -12,7 +12,7 @@ from snakemake.utils import validate
 
 from sbmlvax.engines.cache import compiler
 from sbmlvax.inputs.errors import SbmlvaxError
-from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.files import require_room, write_atomically
 from sbmlvax.pipeline import layout
 
 validate(config, "../schemas/config.schema.yaml")
@@ -115,6 +115,9 @@ def previews(wildcards):
     studied = {outline(name).model for name in STUDIES} if DROPPED_IN else ()
     return [f"results/dropped_in/{name}/simulation.png" for name, path in DROPPED_IN.items() if str(path.resolve()) not in studied]
 
+
+# Snakemake meets a full disk with a traceback.
+before_the_jobs(require_room, Path(".snakemake"))
 
 # The system frees this lock when a run is killed. If it is free, Snakemake's own lock and its marks on unfinished
 # jobs are left over, and can go: no job leaves a half-written file. So the same command resumes a killed run.

@@ -4,6 +4,7 @@ import codecs
 import glob
 import os
 import secrets
+import tempfile
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -78,6 +79,13 @@ def writing(target: Path) -> Iterator[None]:
         raise SbmlvaxError(
             f"cannot write {target}: {error.strerror}. Free some space or choose another folder."
         ) from None
+
+
+def require_room(folder: Path) -> None:
+    """Fail now if the folder cannot take a megabyte. Quotas and network drives make a trial the only sure test."""
+    with writing(folder.resolve()), tempfile.TemporaryFile(dir=folder) as trial:
+        trial.write(bytes(2**20))
+        trial.flush()
 
 
 def remove_parts(path: Path) -> None:
