@@ -146,7 +146,7 @@ def chance(view: View) -> list[str]:
         else "cannot be told from chance"
     )
     lines = [
-        f"The gain {verdict}: over {runs:,} stochastic runs its mean is {number(total.gain)} "
+        f"The gain of {view.recommended} {verdict}: over {runs:,} stochastic runs its mean is {number(total.gain)} "
         f"(95% interval {number(total.gain_low)} to {number(total.gain_high)})."
     ]
     promised = [g for g in view.groups if g["quantity"] in view.study["policies"][view.recommended]["protects"]]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png
 from sbmlvax.report.view import Picture, Table, View, number
@@ -24,6 +25,11 @@ def _stack(axes: Axes, edges: np.ndarray, wide: pd.DataFrame) -> None:
     for column, colour in zip(wide, GROUP_COLOURS * len(wide.columns), strict=False):
         axes.stairs(below + wide[column], edges, baseline=below, fill=True, color=colour)
         below = below + wide[column].to_numpy()
+
+
+def _whole(doses: pd.DataFrame) -> pd.DataFrame:
+    """Whole doses, unless they are so few that the model must count in fractions or in thousands."""
+    return doses.round() if doses.to_numpy().max() >= 1000 else doses
 
 
 def _rows(view: View, policy: str) -> pd.DataFrame:
@@ -72,6 +78,7 @@ def plan(view: View) -> Iterator[Picture | Table]:
         return
     if view.study["pulse"]:
         doses = view.rows("allocation").pivot_table("doses_given", "group", "policy", "sum", sort=False)[view.drawn]
+        doses = _whole(doses)
         yield Table("Doses given", ["group", *view.drawn], doses.reset_index().to_numpy().tolist())
         return
     if rows.group.nunique() <= len(GROUP_COLOURS):
@@ -82,7 +89,7 @@ def plan(view: View) -> Iterator[Picture | Table]:
     edges, _ = _wide(rows, "doses_given")
     kept = np.unique(edges[np.linspace(0, len(edges) - 1, min(len(edges), MOST_TABLE_PERIODS + 1)).round().astype(int)])
     rows = rows.assign(span=np.searchsorted(kept, rows.start, side="right") - 1)
-    doses = rows.pivot_table("doses_given", ["vaccine", "group"], "span", "sum", sort=False)
+    doses = _whole(rows.pivot_table("doses_given", ["vaccine", "group"], "span", "sum", sort=False))
     spans = [f"{number(kept[i])}\u2013{number(kept[i + 1])}" for i in doses]
     caption = f"Doses given under {view.recommended}. allocation.csv has every period"
     if len(doses) < len(doses.columns):  # the longer side goes down the page
@@ -176,6 +183,7 @@ def search(view: View) -> Iterator[Picture | Table]:
         axes.set_yscale("symlog", linthresh=linear)
         axes.set_ylim(-0.1 * linear, max(10 * linear, 2 * behind.max(initial=0)))
         label(axes, "starts, best first", "behind the best start", policy)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         counts.append(
             [
                 policy,
