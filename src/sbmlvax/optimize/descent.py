@@ -27,6 +27,7 @@ class Effort:
 EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10)
 POLISH = Effort(progress=1e-13, margin=1e-6, softness=1e-4, iterations=1000, rounds=12)
 FIRST_WEIGHT, FIRST_SOFTNESS = 10.0, 3e-2
+FEW_CONSTRAINTS = 2
 
 
 @dataclass
@@ -80,7 +81,9 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
     goal, decisions = problem.goal, problem.decisions
     best = Descent(start)
     softness = 10 * effort.softness if earlier else FIRST_SOFTNESS
-    penalty = Penalty((earlier or best).multipliers, min((earlier or best).weight, 1e3), effort.margin, softness)
+    # The penalties add up. If many pull hard at once, the search crawls along them and stops short.
+    weight = min(earlier.weight, 1e3) if earlier else FIRST_WEIGHT * min(1, FEW_CONSTRAINTS / max(1, len(goal.signs)))
+    penalty = Penalty((earlier or best).multipliers, weight, effort.margin, softness)
 
     def merit(point: Array) -> tuple[float, Array]:
         observed = problem.observe(point)
