@@ -79,7 +79,10 @@ def _from_table(scope: Scope, file: Text) -> dict[Text, Sequence[float]]:
             raise InputError(f"the column '{title}' appears twice. Keep one.", table.place())
         if scope.knows(stem) or fold(title).strip("._") not in _INDEX_COLUMNS:
             columns[Text(name, table.place())] = table.numbers(i)
-    return columns
+    # Sorted, so that the file's order does not decide which draws a plan is made on.
+    names = sorted(columns)
+    rows = sorted(zip(*(columns[name] for name in names), strict=True))
+    return {name: [row[i] for row in rows] for i, name in enumerate(names)}
 
 
 def _inverse(spec: DistributionSpec, quantiles: Array) -> Array:
