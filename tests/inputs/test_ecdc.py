@@ -26,6 +26,13 @@ def test_repeats_are_left_out_and_gaps_are_reported(write):
     assert "missing (blank)" in blank and "MT (1)" in blank and "MT (1)" in weeks and "UNK (7)" in products
 
 
+def test_deliveries_without_a_national_row_are_reported(write):
+    path = write("t.csv", TRACKER + "MOD,2020-W53,NO,NO,ALL,1,5000\nMOD,2021-W01,NO,NO01,ALL,9,5000\n")
+    with pytest.warns(SbmlvaxWarning, match=r"no national one.*NO \(1\)"):
+        found = read_deliveries(path, {"mrna": ["COM", "MOD", "UNK"]}, W53, W01, ["NO"])
+    assert found.weekly == {"mrna": [108, 30]}
+
+
 def test_weeks_and_products_that_the_file_lacks_are_errors(write):
     path = write("t.csv", TRACKER)
     with pytest.raises(InputError, match="no rows for the weeks 2021-W02"):

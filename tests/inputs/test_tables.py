@@ -94,3 +94,11 @@ def test_labels_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
     write_frame(tmp_path / "t.csv", frame)
     assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=1+1,-1.5"
     assert read_frame(tmp_path / "t.csv").group.tolist() == frame.group.tolist()
+
+
+@pytest.mark.parametrize("first", [44228, 20210201])
+def test_dates_saved_as_numbers_are_not_taken_for_times(write, first):
+    table = read_table(write("t.csv", f"date,time\n{first},0\n{first + 7},{first}\n"), ["date"])
+    assert table.times(1) == [0, first]
+    with pytest.raises(InputError, match=r"line 2.*date saved as a number"):
+        table.times(0)

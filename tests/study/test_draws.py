@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import SIR, SIR_STUDY
 
-from sbmlvax import SbmlvaxError
+from sbmlvax import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.study.study import Study
 
 ROWS = [(0.2 + i / 100, 0.1 + 7 * i % 10 / 100) for i in range(10)]
@@ -30,6 +30,11 @@ def test_order_and_letter_case_change_nothing(draws_of):
     clean = draws_of("beta[North],gamma", *(f"{beta},{gamma}" for beta, gamma in ROWS))
     other = draws_of("GAMMA;Draw;BETA[NORTH]", *(f"{gamma};{i};{beta}" for i, (beta, gamma) in enumerate(ROWS[::-1])))
     assert other.ids == clean.ids and (other.optimise == clean.optimise).all() and (other.judge == clean.judge).all()
+
+
+def test_a_column_of_remarks_is_left_out(draws_of):
+    with pytest.warns(SbmlvaxWarning, match="Remarks"):
+        assert draws_of("gamma,Remarks", *(f"{gamma},checked" for _, gamma in ROWS)).names == ["gamma"]
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,7 @@ def read_deliveries(
     reported: dict[str, set[date]] = defaultdict(set)
     blanks: Counter[str] = Counter()
     left_out: dict[str, float] = defaultdict(float)
+    asked: dict[str, date] = {}  # the weeks, as the file spells them
     seen: set[tuple[str, date, str]] = set()
     for row in national:
         nation, code = row.cells[country].upper(), row.cells[product].upper()
@@ -77,6 +78,7 @@ def read_deliveries(
             if (nation, monday, code) in seen:
                 raise InputError(f"a second national row for {nation}, {_week(monday)}, {code}. Keep one.")
             seen.add((nation, monday, code))
+            asked[row.cells[week]] = monday
             reported[nation].add(monday)
             if is_missing(row.cells[received]):
                 blanks[nation] += code in group_of
@@ -98,6 +100,17 @@ def read_deliveries(
     gaps = {nation: len(mondays) - len(reported[nation]) for nation in sorted(population)}
     if short := [f"{nation} ({count})" for nation, count in gaps.items() if count]:
         warn(f"{path.name}: whole weeks are missing and add nothing. By country: {listed(short, 40)}.")
+    mentioned = {
+        (row.cells[country].upper(), asked[row.cells[week]], row.cells[product].upper())
+        for row in table.rows
+        if row.cells[week] in asked and row.cells[product].upper() in group_of
+    }
+    regional_only = Counter(nation for nation, _, _ in sorted(mentioned - seen) if not chosen or nation in chosen)
+    if partly := [f"{nation} ({count})" for nation, count in regional_only.items()]:
+        warn(
+            f"{path.name}: some weeks have rows for a product but no national one for the target group ALL, "
+            f"and add nothing. By country: {listed(partly, 40)}."
+        )
     if others := [f"{code} ({doses:,.0f})" for code, doses in sorted(left_out.items()) if doses]:
         warn(f"{path.name}: doses of products in no group are left out: {listed(others)}.")
     return Deliveries(weekly, sum(population.values()))

@@ -33,6 +33,7 @@ LABEL_COLUMNS = (
 )
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_ROWS = 200
+_DATES_AS_NUMBERS = ((32_874, 55_153), (1900_01_01, 2100_12_31))  # a spreadsheet's days of 1990 to 2050, and 20210201
 
 T = TypeVar("T")
 
@@ -92,6 +93,17 @@ class Table:
 
     def holds_numbers(self, column: int) -> bool:
         return any(re.fullmatch(r"[+-]?[\d ]*[.,]?\d+([eE][+-]?\d+)?", cell) for cell in self.texts(column))
+
+    def times(self, column: int) -> list[float]:
+        """The column as times from 0, unless its numbers are dates that lost their format."""
+        times = self.numbers(column)
+        if any(all(low <= time <= high for time in times) for low, high in _DATES_AS_NUMBERS):
+            raise InputError(
+                f"column '{self.header.cells[column]}': '{self.rows[0].cells[column]}' looks like a date saved as a "
+                "number. Write dates as 2021-02-01, or count the time from 0.",
+                self.place(self.rows[0]),
+            )
+        return times
 
     def dates(self, column: int, *alike: int) -> list[date]:
         """The column as days. Columns `alike` help to tell day from month."""

@@ -77,8 +77,12 @@ def _from_table(scope: Scope, file: Text) -> dict[Text, Sequence[float]]:
         name = title if stem in same or len(same) != 1 else same.pop() + bracket + rest
         if name in columns:
             raise InputError(f"the column '{title}' appears twice. Keep one.", table.place())
-        if scope.knows(stem) or fold(title).strip("._") not in _INDEX_COLUMNS:
+        if not same and fold(title).strip("._") in _INDEX_COLUMNS:
+            continue
+        if same or table.holds_numbers(i):
             columns[Text(name, table.place())] = table.numbers(i)
+        else:
+            warn(f"{table.place()}: the column '{title}' holds no numbers and is no parameter, so it is left out.")
     # Sorted, so that the file's order does not decide which draws a plan is made on.
     names = sorted(columns)
     rows = sorted(zip(*(columns[name] for name in names), strict=True))

@@ -56,7 +56,7 @@ def _from_table(table: Table, time_unit: str) -> Deliveries:
     amounts = table.numbers(table.column(*_AMOUNTS))
     first_day = None
     if table.holds_numbers(start):
-        starts, ends = table.numbers(start), table.numbers(end)
+        starts, ends = table.times(start), table.numbers(end)
     else:
         first, last = table.dates(start, end), table.dates(end, start)
         # An end is the last day of its period, unless periods of that vaccine start on the day that others end.

@@ -46,7 +46,7 @@ def counts_problem(study: Study, spec: CalibrationSpec, file: Text) -> FitProble
 def _times(study: Study, spec: CalibrationSpec, table: Table) -> list[float]:
     column = table.column("time", "date", "day")
     if table.holds_numbers(column):
-        times = table.numbers(column)
+        times = table.times(column)
     elif spec.start_date is None:
         raise InputError("has dates, so the calibration needs 'start_date', the date of time 0.", table.place())
     else:
