@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import libsbml
 import pytest
@@ -70,27 +71,48 @@ def test_results_that_a_failed_job_kept_are_not_taken_for_new_ones(workspace, wr
     assert "Nothing to be done" in command("snakemake", "--cores", 2, "small", "--config", "jobs=1", cwd=workspace)
 
 
+def kill_when(is_time, words, workspace, **variables):
+    run = subprocess.Popen(
+        [sys.executable, "-m", *words],
+        cwd=workspace,
+        env=environment(**variables),
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    while run.poll() is None and not is_time():
+        time.sleep(0.002)
+    assert run.poll() is None
+    os.killpg(run.pid, signal.SIGKILL)
+    run.wait()
+
+
 def test_a_killed_run_resumes_to_the_same_result(workspace):
     cache, out = {"SBMLVAX_CACHE": str(workspace / "cache")}, workspace / "results/small"
     words = ["snakemake", "--cores", "2", "small", "--config", "jobs=1"]
     for sign in ("cache/*.partial", "results/small/work/logs/search_0.log", "results/small/summary.csv"):
-        run = subprocess.Popen(
-            [sys.executable, "-m", *words],
-            cwd=workspace,
-            env=environment(**cache),
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        while run.poll() is None and not list(workspace.glob(sign)):
-            time.sleep(0.005)
-        assert run.poll() is None
-        os.killpg(run.pid, signal.SIGKILL)
-        run.wait()
+        kill_when(lambda sign=sign: list(workspace.glob(sign)), words, workspace, **cache)
     command(*words, cwd=workspace, **cache)
     resumed = tables(out)
     assert not list(workspace.rglob("*.partial*"))
     command(*words, "--forceall", cwd=workspace, **cache)
     assert tables(out) == resumed
+
+
+def test_an_edit_that_is_undone_after_a_kill_leaves_no_trace(workspace, write):
+    sbml = workspace / "models/sbml/sir.generated.xml"
+    words = ["snakemake", "--cores", "1", str(sbml.relative_to(workspace))]
+    command(*words, cwd=workspace)
+    first = sbml.read_bytes()
+
+    def is_rewritten():
+        with suppress(FileNotFoundError):
+            return sbml.read_bytes() != first
+
+    write("models/grammar/sir.yaml", SIR.replace("gamma: 0.1", "gamma: 0.2"))
+    kill_when(is_rewritten, words, workspace)
+    write("models/grammar/sir.yaml", SIR)
+    command(*words, cwd=workspace)
+    assert sbml.read_bytes() == first
 
 
 def test_two_runs_share_one_cache(write, tmp_path):

@@ -65,6 +65,19 @@ def before_the_jobs(write, *arguments):
         sys.exit(f"error: {error}")
 
 
+def resuming(inputs):
+    """Wrap the input function of a first job, so that jobs a killed run left unfinished are done again.
+
+    This is --rerun-incomplete, which a workflow can set no earlier than while its jobs are planned.
+    """
+
+    def planned(wildcards):
+        workflow.dag_settings.force_incomplete = True
+        return inputs(wildcards)
+
+    return planned
+
+
 def study_inputs(wildcards):
     """The request, which changes with the content of any of the study's files, and the SBML of its grammar."""
     name = wildcards.get("study", "")
@@ -119,14 +132,12 @@ def previews(wildcards):
 # Snakemake meets a full disk with a traceback.
 before_the_jobs(require_room, Path(".snakemake"))
 
-# The system frees this lock when a run is killed. If it is free, Snakemake's own lock and its marks on unfinished
-# jobs are left over, and can go: no job leaves a half-written file. So the same command resumes a killed run.
+# The system frees this lock when a run is killed. If it is free, Snakemake's own lock is left over and can go.
 RUNNING = FileLock(".snakemake/sbmlvax.lock", timeout=0)
 if workflow.is_main_process:
     with suppress(Timeout, OSError), RUNNING:
-        for left_over in (*Path(".snakemake/locks").glob("*"), *Path(".snakemake/incomplete").rglob("*")):
-            if left_over.is_file():
-                left_over.unlink()
+        for left_over in Path(".snakemake/locks").glob("*"):
+            left_over.unlink()
 
 
 onstart:

@@ -1,7 +1,7 @@
 rule expand:
     """A grammar file as SBML."""
     input:
-        lambda wildcards: GRAMMARS[wildcards.model],
+        resuming(lambda wildcards: GRAMMARS[wildcards.model]),
     output:
         "models/sbml/{model}" + layout.GENERATED,
     log:
@@ -20,7 +20,7 @@ rule expand:
 rule preview:
     """A simulation, a plot and a starter study for a dropped-in model."""
     input:
-        lambda wildcards: DROPPED_IN[wildcards.model],
+        resuming(lambda wildcards: DROPPED_IN[wildcards.model]),
     output:
         multiext("results/dropped_in/{model}/simulation", ".csv", ".png"),
         "results/dropped_in/{model}/starter.yaml",

@@ -4,7 +4,7 @@
 rule prepare:
     """Check the study, and compile its model."""
     input:
-        study_inputs,
+        resuming(study_inputs),
     output:
         WORK + "prepare.json",
     log:
