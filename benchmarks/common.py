@@ -24,14 +24,20 @@ def clock() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def best_time(work: Callable[[], object], seconds: float = 1.0) -> float:
-    """The fastest of at least three calls, repeated for about this long."""
+def best_time(work: Callable[[], object], seconds: float = 1.0, calls: int = 3) -> float:
+    """The fastest of at least this many calls, repeated for about this long."""
     times: list[float] = []
-    while len(times) < 3 or sum(times) < seconds:
+    while len(times) < calls or sum(times) < seconds:
         start = clock()
         work()
         times.append(clock() - start)
     return min(times)
+
+
+def best_times(*works: Callable[[], object]) -> list[float]:
+    """The fastest call of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    turns = [[best_time(work, 0.1, calls=1) for work in works] for _ in range(8)]
+    return [min(times) for times in zip(*turns, strict=True)]
 
 
 def duration(seconds: float) -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from amici.sim import sundials
 
-from benchmarks.common import Row, best_time, duration, faster, session
+from benchmarks.common import Row, best_time, best_times, duration, faster, session
 from sbmlvax.engines.amici_build import load_module
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import LANES, Kernel
@@ -86,29 +86,29 @@ def _measure(countries: int) -> Iterator[Row]:
     kernel = Kernel(system, adjoint=True)
     value, exact = through(kernel.bind([setting], 1 / 32))()
 
-    def cheapest(candidates: Iterator[tuple[str, Gradient]]) -> tuple[float, str]:
+    def cheapest(candidates: Iterator[tuple[str, Gradient]]) -> tuple[str, Gradient]:
         timed = []
         for name, gradient in candidates:
             found, slopes = gradient()
             error = np.abs(slopes - exact)[:, shares].max() / np.abs(exact[:, shares]).max()
             if abs(found / value - 1) < VALUE_ERROR and error < GRADIENT_ERROR:
-                timed.append((best_time(gradient, 0.3), name))
-        return min(timed)
+                timed.append((best_time(gradient, 0.3), name, gradient))
+        return min(timed, key=lambda each: each[0])[1:]
 
-    ours, step = cheapest((f"{14 / n}", through(kernel.bind([setting], 14 / n))) for n in (14, 16, 20, 24, 28, 56))
+    step, by_kernel = cheapest((f"{14 / n}", through(kernel.bind([setting], 14 / n))) for n in (14, 16, 20, 24, 28, 56))
     weights = np.array([id_.startswith("D_") for id_ in system.states], dtype=float)
     in_pieces = (
         (f"Adams, by period, rtol {r:g}", through(AmiciEngine(system, "adjoint", r).bind([setting])))
         for r in (1e-6, 1e-7)
     )
-    theirs, settings = cheapest(
+    settings, by_amici = cheapest(
         itertools.chain(in_pieces, _in_one_run(system, edges, table, setting.constants, setting.state, weights))
     )
+    plain = Kernel(system).bind([setting], float(step))
+    in_lanes = through(Kernel(system, adjoint=True, lanes=LANES).bind([setting] * LANES, float(step)), LANES)
+    ours, once, together, theirs = best_times(by_kernel, lambda: plain.forward(table[None]), in_lanes, by_amici)
     note = f"value to {VALUE_ERROR:g}, gradient to {GRADIENT_ERROR:g}; step {float(step):.2g}; {settings}"
     yield faster(f"gradient, {countries} countries", ours, "AMICI's adjoint", theirs, note)
-
-    plain = Kernel(system).bind([setting], float(step))
-    once = best_time(lambda: plain.forward(table[None]))
     yield (
         f"cost of a gradient, {countries} countries",
         duration(ours),
@@ -116,13 +116,9 @@ def _measure(countries: int) -> Iterator[Row]:
         f"{ours / once:.2g} simulations",
         "",
     )
-    together = (
-        best_time(through(Kernel(system, adjoint=True, lanes=LANES).bind([setting] * LANES, float(step)), LANES))
-        / LANES
-    )
     yield faster(
         f"gradient per draw, {countries} countries",
-        together,
+        together / LANES,
         "AMICI's adjoint",
         theirs,
         f"{LANES} draws side by side",

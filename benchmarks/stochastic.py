@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 import sbmlvax
-from benchmarks.common import Row, best_time, faster, session
+from benchmarks.common import Row, best_times, faster, session
 from sbmlvax.model.expr import sym
 from sbmlvax.policy.fixed import fixed_schedule
 from sbmlvax.sbml.load import read_model
@@ -87,8 +87,12 @@ def _against_numba() -> Row:
         validation.run(range(runs))[:, 2],
         np.array([_two_countries(case.supply, delta, 6000) for _ in range(runs)]),
     )
-    ours = best_time(lambda: validation.run(range(20))) / 20
-    theirs = best_time(lambda: [_two_countries(case.supply, delta, 6000) for _ in range(20)]) / 20
+    ours, theirs = np.divide(
+        best_times(
+            lambda: validation.run(range(20)), lambda: [_two_countries(case.supply, delta, 6000) for _ in range(20)]
+        ),
+        20,
+    )
     means = " and ".join(f"{own.mean() / 1e6:.3f}" for own in totals)
     note = f"mean deaths {means} million, each to {totals[0].std() / runs**0.5 / 1e6:.3f}"
     return faster("tau-leap, 2 countries, 6,000 steps", ours, "Numba", theirs, note)
@@ -132,9 +136,8 @@ def _against_gillespy(path: Path, method: str, people: int, runs: int) -> Row:
     step = 1.0 if method == "ssa" else next(h for h in 0.8 ** np.arange(40) if error(ours(h)) <= allowed)
     note = "both exact" if method == "ssa" else f"mean within {allowed:.1%} of the equations; step {step:.2g}"
     what = f"{method}, SIR of {people:,}, {runs:,} runs"
-    return faster(
-        what, best_time(lambda: ours(step)), "GillesPy2 (C++)", best_time(lambda: solver.run(**options)), note
-    )
+    our_time, their_time = best_times(lambda: ours(step), lambda: solver.run(**options))
+    return faster(what, our_time, "GillesPy2 (C++)", their_time, note)
 
 
 def measure() -> Iterator[Row]:
