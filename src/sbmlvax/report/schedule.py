@@ -181,7 +181,10 @@ def search(view: View) -> Iterator[Picture | Table]:
         close = 1e-3 * abs(view.gain(policy))
         linear = 10 ** np.floor(np.log10(close or 1))
         axes.set_yscale("symlog", linthresh=linear)
-        axes.set_ylim(-0.1 * linear, max(10 * linear, 2 * behind.max(initial=0)))
+        top = max(10 * linear, 2 * behind.max(initial=0))
+        decades = int(np.log10(top / linear) + 1e-9) + 1
+        axes.set_yticks([0, *linear * 10.0 ** np.arange(0, decades, 1 + decades // 7)])
+        axes.set_ylim(-0.1 * linear, top)
         label(axes, "starts, best first", "behind the best start", policy)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         counts.append(
