@@ -66,6 +66,7 @@ def minimise(
         "maxiter": iterations,
         "maxfun": 3 * iterations,
         "maxcor": 20,
+        "maxls": 60,  # with the default of 20, a steep penalty just ahead ends the search where it began
     }
     result = pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
         problem=pypesto.Problem(pypesto.Objective(fun=function, grad=True), lower, upper),
