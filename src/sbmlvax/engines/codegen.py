@@ -2,15 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sbmlvax.model.expr import CONDITIONS, UNARY, ZERO, Expr, add, node, rebuild, walk
-
-NODES_PER_FUNCTION = 600  # the compiler's time grows faster than a function's length
-SMALLEST_MATRIX = 8  # rows and columns from which a loop beats written-out sums
+from sbmlvax.engines.blocks import Block, in_blocks
+from sbmlvax.model.expr import CONDITIONS, UNARY, ZERO, Expr
 
 _TEMPLATES = Environment(loader=PackageLoader("sbmlvax.engines"), undefined=StrictUndefined)
 _FORMS = {
@@ -35,66 +34,6 @@ def render(template: str, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(unary=list(UNARY), **values)
 
 
-@dataclass
-class Matrices:
-    """Sums of constants times the same operands, such as contacts between places, as matrix products.
-
-    A `product` node has the value (offset, rows); its matrix lies at that offset of `k`, column by
-    column, followed by its transpose. `gather` says which of the system's constants each entry is.
-    """
-
-    gather: list[int] = field(default_factory=list)
-
-    def extract(self, formulas: Sequence[Expr]) -> list[Expr]:
-        rows: dict[tuple[Expr, ...], list[tuple[Expr, list[int], list[Expr]]]] = defaultdict(list)
-        nodes = walk(formulas)
-        for current in nodes:
-            if current.op == "add" and len(current.args) >= SMALLEST_MATRIX:
-                terms = [t for t in current.args if t.op == "mul" and sum(f.op == "k" for f in t.args) == 1]
-                if len(terms) >= SMALLEST_MATRIX:
-                    operands = tuple(_without_constant(term) for term in terms)
-                    entries = [next(f.value for f in term.args if f.op == "k") for term in terms]
-                    in_matrix = set(terms)
-                    rows[operands].append((current, entries, [t for t in current.args if t not in in_matrix]))
-        places = {}
-        for operands, found in rows.items():
-            if len(found) >= SMALLEST_MATRIX:
-                shape = (len(self.gather), len(found))
-                self.gather += [entries[j] for j in range(len(operands)) for _, entries, _ in found]
-                self.gather += [entry for _, entries, _ in found for entry in entries]
-                for i, (current, _, rest) in enumerate(found):
-                    places[current] = (operands, shape, i, rest)
-        done: dict[Expr, Expr] = {}
-        products: dict[tuple[int, int], Expr] = {}
-        for current in nodes:
-            if current in places:
-                operands, shape, i, rest = places[current]
-                if shape not in products:
-                    factors = tuple(done.get(o) or rebuild(o, tuple(done[a] for a in o.args)) for o in operands)
-                    products[shape] = node("product", factors, shape)
-                done[current] = add([node("row", (products[shape],), i), *(done[term] for term in rest)])
-            else:
-                done[current] = node(current.op, tuple(done[arg] for arg in current.args), current.value)
-        return [done[formula] for formula in formulas]
-
-    @staticmethod
-    def pull_product(product: Expr, adjoints: Mapping[Expr, Expr]) -> Iterable[Expr]:
-        offset, rows = product.value
-        columns = len(product.args)
-        seeds = tuple(adjoints.get(node("row", (product,), i), ZERO) for i in range(rows))
-        transposed = node("product", seeds, (offset + rows * columns, columns))
-        return [node("row", (transposed,), j) for j in range(columns)]
-
-    @staticmethod
-    def pull_row(row: Expr, adjoints: Mapping[Expr, Expr]) -> Iterable[Expr]:
-        return [ZERO]  # its product reads the row's adjoint itself
-
-
-def _without_constant(term: Expr) -> Expr:
-    rest = tuple(factor for factor in term.args if factor.op != "k")
-    return rest[0] if len(rest) == 1 else node("mul", rest)
-
-
 @dataclass(frozen=True)
 class Function:
     name: str
@@ -102,68 +41,102 @@ class Function:
     scratch: int  # length of the array `w`, which carries values from part to part
 
 
-def write_function(name: str, outputs: Sequence[Expr], accumulated: Sequence[Expr] = ()) -> Function:
-    """Statements that set `out[i]` to each output, and add each accumulated formula to `du[i]`."""
-    stores: dict[Expr, list[str]] = defaultdict(list)
+def write_function(
+    name: str, outputs: Sequence[Expr], accumulated: Sequence[Expr] = (), **places: Sequence[int]
+) -> Function:
+    """Statements that set `out[i]` to each output, and add each accumulated formula to `du[i]`.
+
+    `places` says, for each array that is not stored in its own order, where each of its slots lies.
+    """
+    stores: dict[Expr, list[tuple[str, int]]] = defaultdict(list)
     for i, formula in enumerate(outputs):
-        stores[formula].append(f"out[{i}] =")
+        stores[formula].append(("out", i))
     for i, formula in enumerate(accumulated):
         if formula is not ZERO:
-            stores[formula].append(f"du[{i}] +=")
-    order = [n for n in walk(stores) if n.args or n in stores]
-    part_of: dict[Expr, int] = {}
-    size = 0
-    for current in order:
-        part_of[current] = size // NODES_PER_FUNCTION
-        size += max(1, len(current.args) - 1)
-    carried = {arg for n in order for arg in n.args if arg.args and part_of[arg] != part_of[n]}
-    parts: dict[int, list[str]] = defaultdict(list)
-    local: dict[Expr, str] = {}
-    slot: dict[Expr, int] = {}
-    scratch = 0
+            stores[formula].append(("du", i))
+    blocks = in_blocks(stores, lambda n: tuple(array for array, _ in stores.get(n, ())))
+    writer = _Writer(blocks, stores, places)
+    return Function(name, [writer.write(block) for block in blocks], writer.scratch)
 
-    def read(operand: Expr, part: int, as_condition: bool = False) -> str:
-        if operand.op == "row":
-            text, is_condition = f"w[{slot[operand.args[0]] + operand.value}]", False
-        elif not operand.args:
-            text, is_condition = _leaf(operand), False
-        elif part_of[operand] == part:
-            text, is_condition = local[operand], operand.op in CONDITIONS
+
+class _Writer:
+    """Writes blocks in order. Each of its methods takes one node for each repeat of the block."""
+
+    def __init__(
+        self, blocks: Sequence[Block], stores: Mapping[Expr, list[tuple[str, int]]], places: Mapping[str, Sequence[int]]
+    ) -> None:
+        block_of = {n: i for i, block in enumerate(blocks) for nodes in block for n in nodes}
+        self._carried = {arg for n in block_of for arg in n.args if arg.args and block_of[arg] != block_of[n]}
+        self._stores, self._places = stores, places
+        self._slot: dict[Expr, int] = {}
+        self._local: dict[Expr, str] = {}
+        self._tables: dict[tuple[int, ...], str] = {}
+        self.scratch = 0
+
+    def write(self, block: Block) -> list[str]:
+        self._local, self._tables = {}, {}
+        lines = [line for nodes in block for line in self._statements(nodes)]
+        if len(block[0]) == 1:
+            return lines
+        tables = [f"static const int {name}[] = {{{', '.join(map(str, at))}}};" for at, name in self._tables.items()]
+        return [*tables, f"INDEPENDENT EACH(i, {len(block[0])}) {{", *lines, "}"]
+
+    def _statements(self, nodes: Sequence[Expr]) -> Iterator[str]:
+        first = nodes[0]
+        if first.op == "product":
+            (offset, rows), columns = first.value, len(first.args)
+            start = self._reserve(columns + rows)
+            yield from (f"w[{start + j}] = {self._read([arg])};" for j, arg in enumerate(first.args))
+            self._slot[first] = start + columns
+            yield f"multiply<{rows}, {columns}>(k + {offset}, w + {start}, w + {start + columns});"
+        elif first.args and first.op != "row":
+            conditions = _CONDITION_ARGS.get(first.op, 0)
+            args = zip(*(n.args for n in nodes), strict=True)
+            operands = [self._read(arg, as_condition=i < conditions) for i, arg in enumerate(args)]
+            self._local[first] = f"v{len(self._local)}"
+            yield f"const auto {self._local[first]} = {_operation(first, operands)};"
+            if not self._carried.isdisjoint(nodes):
+                start = self._reserve(len(nodes))
+                self._slot.update({n: start + i for i, n in enumerate(nodes)})
+                yield f"{self._element('w', [self._slot[n] for n in nodes])} = {self._read(nodes)};"
+        for targets in zip(*(self._stores.get(n, ()) for n in nodes), strict=True):
+            array = targets[0][0]
+            target = self._element(array, [i for _, i in targets])
+            yield f"{target} {'+=' if array == 'du' else '='} {self._read(nodes)};"
+
+    def _reserve(self, count: int) -> int:
+        self.scratch += count
+        return self.scratch - count
+
+    def _read(self, nodes: Sequence[Expr], as_condition: bool = False) -> str:
+        first, is_condition = nodes[0], False
+        if first in self._local:
+            text, is_condition = self._local[first], first.op in CONDITIONS
+        elif first.args:
+            slots = [self._slot[n.args[0]] + n.value if n.op == "row" else self._slot[n] for n in nodes]
+            text = self._element("w", slots)
+        elif first.op in ("num", "time"):
+            text = "all(t)" if first.op == "time" else _number(first.value)
         else:
-            text, is_condition = f"w[{slot[operand]}]", False
+            text = self._element(first.op, [int(n.value) for n in nodes])
         if is_condition == as_condition:
             return text
         return f"({text} != 0)" if as_condition else f"({text} ? all(1) : all(0))"
 
-    for current in order:
-        part = part_of[current]
-        lines = parts[part]
-        if current.op == "product":
-            (offset, rows), columns = current.value, len(current.args)
-            lines += [f"w[{scratch + j}] = {read(arg, part)};" for j, arg in enumerate(current.args)]
-            slot[current] = scratch + columns
-            lines.append(f"multiply<{rows}, {columns}>(k + {offset}, w + {scratch}, w + {slot[current]});")
-            scratch += columns + rows
-        elif current.args and current.op != "row":
-            conditions = _CONDITION_ARGS.get(current.op, 0)
-            operands = [read(arg, part, i < conditions) for i, arg in enumerate(current.args)]
-            local[current] = f"v{len(local)}"
-            lines.append(f"const auto {local[current]} = {_operation(current, operands)};")
-            if current in carried:
-                slot[current], scratch = scratch, scratch + 1
-                lines.append(f"w[{slot[current]}] = {read(current, part)};")
-        lines += [f"{target} {read(current, part)};" for target in stores.get(current, ())]
-    return Function(name, list(parts.values()), scratch)
+    def _element(self, array: str, slots: Sequence[int]) -> str:
+        """The element that repeat `i` means."""
+        if array in self._places:
+            slots = [self._places[array][slot] for slot in slots]
+        strides = {b - a for a, b in pairwise(slots)}
+        if len(strides) > 1:
+            return f"{array}[{self._tables.setdefault(tuple(slots), f'at{len(self._tables)}')}[i]]"
+        return f"{array}[{slots[0]} + {strides.pop()} * i]" if any(strides) else f"{array}[{slots[0]}]"
 
 
-def _leaf(leaf: Expr) -> str:
-    if leaf.op == "time":
-        return "all(t)"
-    if leaf.op != "num":
-        return f"{leaf.op}[{int(leaf.value)}]"
-    if math.isfinite(leaf.value):
-        return f"all({float(leaf.value)!r})"
-    return 'all(__builtin_nan(""))' if math.isnan(leaf.value) else f"all({'-' * (leaf.value < 0)}__builtin_inf())"
+def _number(value: float) -> str:
+    if math.isfinite(value):
+        return f"all({float(value)!r})"
+    return 'all(__builtin_nan(""))' if math.isnan(value) else f"all({'-' * (value < 0)}__builtin_inf())"
 
 
 def _operation(current: Expr, operands: list[str]) -> str:

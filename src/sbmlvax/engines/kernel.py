@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbmlvax.engines.codegen import Matrices, write_function
+from sbmlvax.engines.blocks import places_for
+from sbmlvax.engines.codegen import write_function
+from sbmlvax.engines.matrices import Matrices
 from sbmlvax.engines.native import Library, Run, address, aligned
 from sbmlvax.engines.setting import Setting, SolverError
 from sbmlvax.engines.system import System, slots
@@ -24,7 +26,8 @@ class Kernel:
         self.stages, self.adjoint = 1 if euler else 4, adjoint
         matrices = Matrices(list(range(len(system.constants))))
         derivatives = matrices.extract(system.derivatives)
-        functions = [write_function("derivatives", derivatives)]
+        places = places_for(derivatives)
+        functions = [write_function("derivatives", derivatives, x=places, out=places)]
         if adjoint:
             size = len(system.states)
             leaves = slots("x", size) + slots("u", len(system.inputs))
@@ -32,9 +35,11 @@ class Kernel:
             for name, outputs in (("derivatives", derivatives), ("observe", system.observed), ("jump", jump)):
                 rules = {"product": matrices.pull_product, "row": matrices.pull_row}
                 pulled = pull_back(outputs, slots("a", len(outputs)), leaves, rules)
-                functions.append(write_function(f"{name}_back", pulled[:size], pulled[size:]))
+                seeds = range(len(outputs)) if name == "observe" else places
+                back = write_function(f"{name}_back", pulled[:size], pulled[size:], x=places, out=places, a=seeds)
+                functions.append(back)
         self.library = Library(
-            "kernel.cpp", system, functions, matrices.gather, lanes, stages=self.stages, adjoint=adjoint
+            "kernel.cpp", system, functions, matrices.gather, lanes, places, stages=self.stages, adjoint=adjoint
         )
 
     def bind(self, settings: Sequence[Setting], step: float) -> "KernelSolver":

@@ -25,7 +25,10 @@ def address(array: np.ndarray, offset: int = 0) -> ctypes.c_void_p:
 
 
 class Library:
-    """A template compiled with a system's formulas. `gather` lays the system's constants out as its `k`."""
+    """A template compiled with a system's formulas.
+
+    `gather` lays the system's constants out as its `k`, and `places` says where in `x` each state lies.
+    """
 
     def __init__(
         self,
@@ -34,14 +37,17 @@ class Library:
         functions: Sequence[Function],
         gather: Sequence[int],
         lanes: int = 1,
+        places: Sequence[int] = (),
         **options: object,
     ) -> None:
         self.system, self.lanes, self.gather = system, lanes, np.array(gather, dtype=np.int64)
+        places = places or range(len(system.states))
+        self.state_order = np.argsort(places)
         every = [
             *functions,
-            write_function("observe", system.observed),
-            write_function("triggers", [event.trigger for event in system.events]),
-            write_function("jump", system.jump() if system.events or system.beginning else []),
+            write_function("observe", system.observed, x=places),
+            write_function("triggers", [event.trigger for event in system.events], x=places),
+            write_function("jump", system.jump() if system.events or system.beginning else [], x=places, out=places),
         ]
         self.scratch = max(function.scratch for function in every)
         source = render(
@@ -85,7 +91,7 @@ class Run:
             np.array([event.fires_at_start for event in system.events], dtype=np.int64),
             in_lanes([setting.constants[library.gather] for setting in padded]),
             in_lanes([setting.schedule for setting in padded]),
-            in_lanes([setting.state for setting in padded]),
+            in_lanes([setting.state[library.state_order] for setting in padded]),
             self.inputs,
             self.observed,
             aligned(library.scratch, lanes),

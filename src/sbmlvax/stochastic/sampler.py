@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbmlvax.engines.codegen import Matrices, write_function
+from sbmlvax.engines.codegen import write_function
+from sbmlvax.engines.matrices import Matrices
 from sbmlvax.engines.native import Library, Run, address
 from sbmlvax.engines.setting import Setting, Settings, SolverError
 from sbmlvax.engines.system import System, lower, slots

@@ -3,6 +3,7 @@ typedef long long integer;
 constexpr int NX = {{ states }}, NU = {{ inputs }}, NS = {{ schedule }}, NY = {{ observed }}, NE = {{ events }};
 constexpr int LANES = {{ lanes }};
 #define EACH(i, n) for (integer i = 0; i < (n); ++i)
+#define INDEPENDENT _Pragma("GCC ivdep")  // no repeat reads what another writes
 #define INLINE static inline __attribute__((always_inline))
 
 {% if lanes == 1 -%}
