@@ -83,9 +83,11 @@ def writing(target: Path) -> Iterator[None]:
 
 def require_room(folder: Path) -> None:
     """Fail now if the folder cannot take a megabyte. Quotas and network drives make a trial the only sure test."""
-    with writing(folder.resolve()), tempfile.TemporaryFile(dir=folder) as trial:
-        trial.write(bytes(2**20))
-        trial.flush()
+    with writing(folder.resolve()):
+        folder.mkdir(exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            trial.write(bytes(2**20))
+            trial.flush()
 
 
 def remove_parts(path: Path) -> None:
