@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from support import STUDIES
 
-from sbmlvax.optimize.descent import EXPLORE, minimise
+from sbmlvax.optimize.descent import EXPLORE, descend, minimise, restarted
+from sbmlvax.pipeline.session import Session, Task
 
 
 @pytest.mark.parametrize("steepness", [1e4, 1e5, 1e6, 1e7])
@@ -13,3 +15,13 @@ def test_a_steep_limit_just_ahead_does_not_end_the_search(steepness):
 
     found = minimise(merit, np.full(2, 0.5), np.zeros(2), np.ones(2), EXPLORE.progress, EXPLORE.iterations)
     assert found == pytest.approx([1, 0], abs=0.01)
+
+
+def test_a_search_that_stalled_among_many_limits_goes_on(write):
+    study = write("s.yaml", f"extends: {STUDIES / 'ages.yaml'}\nmethods: euler\neuler_step: 0.5\n")
+    problem, _ = Session(study).problem(Task("euler", "baseline", "fewest_infections"))
+    stalled = descend(problem, problem.baseline, EXPLORE)
+    best = restarted(problem, stalled)
+    assert best.violation == 0
+    assert best.objective < stalled.objective - 1e-3 * problem.goal.scale
+    assert descend(problem, best.decisions, EXPLORE).objective > best.objective - 1e-3 * problem.goal.scale

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.descent import EXPLORE, POLISH, Descent, descend
+from sbmlvax.optimize.descent import EXPLORE, POLISH, Descent, descend, restarted
 from sbmlvax.optimize.problem import GAIN_AGREEMENT, MOST_STEPS, Problem
 from sbmlvax.optimize.starts import Start, Starts
 from sbmlvax.policy.schedule import AMOUNT, Schedule
@@ -50,6 +50,7 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
         )
     if failed := sum(bool(start.descent.error) for start in starts):
         warn(f"For {subject}, {failed} of {len(starts)} starts failed or stopped early. starts.csv says why.")
+    ended[0] = restarted(problem, ended[0])
     if AMOUNT in problem.policy.columns:
         ended = _on_real_delivery(problem, ended[0].decisions)
     leaders = [ended[0]]

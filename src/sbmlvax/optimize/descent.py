@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, roun
 POLISH = Effort(progress=1e-13, margin=1e-6, softness=1e-4, iterations=1000, rounds=12)
 FIRST_WEIGHT, FIRST_SOFTNESS = 10.0, 3e-2
 FEW_CONSTRAINTS = 2
+RESTARTS, WORTH_A_RESTART = 5, 1e-5
 
 
 @dataclass
@@ -114,4 +115,14 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
     except SolverError as error:
         best.error = str(error)
     best.multipliers, best.weight = penalty.multipliers, penalty.weight
+    return best
+
+
+def restarted(problem: Problem, best: Descent) -> Descent:
+    """Search on with a fresh penalty for as long as that gains. A stiff one stalls among many constraints."""
+    for _ in range(RESTARTS if len(best.multipliers) > FEW_CONSTRAINTS else 0):
+        earlier, again = best, descend(problem, best.decisions, replace(EXPLORE, iterations=POLISH.iterations))
+        best = again if again.rank < earlier.rank else earlier
+        if not earlier.violation and earlier.objective - best.objective < WORTH_A_RESTART * problem.goal.scale:
+            break
     return best
