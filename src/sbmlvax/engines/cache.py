@@ -16,8 +16,11 @@ from platformdirs import user_cache_path
 
 from sbmlvax.inputs.errors import SbmlvaxError
 
-# Without fused multiply-adds, processors with and without them give the same numbers.
-_FLAGS = "-std=c++17 -O1 -ftree-loop-vectorize -fno-math-errno -ffp-contract=off -fPIC -shared -w"
+# GCC and Clang both take these. Without fused multiply-adds, processors with and without them give the same numbers.
+_FLAGS = "-std=c++17 -O1 -ftree-vectorize -fno-tree-slp-vectorize -fno-math-errno -ffp-contract=off -fPIC -shared -w"
+# Only with "expensive optimizations" does GCC clear the wide registers before a call. On Intel processors each call
+# of exp or log stalls otherwise, and the tau-leap takes four times as long.
+_X86_FLAGS = "-march=native -mprefer-vector-width=256 -fexpensive-optimizations"
 
 
 def cache_folder() -> Path:
@@ -81,7 +84,7 @@ def run_build(command: list[str], folder: Path, environment: dict[str, str] | No
 
 @cache
 def _processor() -> str:
-    """What decides whether code tuned for this processor runs on another; empty if unknown."""
+    """What decides whether code tuned for this x86 processor runs on another; empty if unknown or not x86."""
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
     except OSError:
@@ -91,7 +94,7 @@ def _processor() -> str:
 
 @lru_cache(maxsize=64)
 def load_library(source: str) -> ctypes.CDLL:
-    flags = [*_FLAGS.split(), *(["-march=native"] if _processor() else [])]
+    flags = _FLAGS.split() + (_X86_FLAGS.split() if _processor() else [])
 
     def build(folder: Path) -> None:
         (folder / "kernel.cpp").write_text(source)

@@ -75,7 +75,7 @@ struct Path {
     // The most firings that the people in `stock` allow.
     double most(integer r, const double *stock) const {
         double limit = __builtin_inf();
-        for (const Term *term = begin(r), *last = begin(r + 1); term != last && term->needed > 0; ++term) {
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last && term->needed > 0; ++term) {
             const double spare = stock[term->state] - term->needed;
             if (spare < 0) return 0;
             if (term->change < 0) {
@@ -86,10 +86,10 @@ struct Path {
         return limit;
     }
 
-    const Term *begin(integer r) const { return network.terms + network.first_term[r]; }
+    const Term *terms_of(integer r) const { return network.terms + network.first_term[r]; }
 
     void fire(integer r, double times) {
-        for (const Term *term = begin(r), *last = begin(r + 1); term != last; ++term) {
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last; ++term) {
             n[term->state] += term->change * times;
             if (term->change < 0) left[term->state] += term->change * times;
             if (PEOPLE != 1) x[term->state] = n[term->state] / PEOPLE;
