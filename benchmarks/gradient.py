@@ -16,7 +16,6 @@ from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import System, lower, slots
 from sbmlvax.model.expr import TIME, Array, call, num, select, substitute, sym
 from sbmlvax.policy.attach import attach
-from sbmlvax.policy.fixed import fixed_schedule
 
 VALUE_ERROR, GRADIENT_ERROR = 1e-5, 1e-4  # relative; the gradient's is of its largest entry
 Gradient = Callable[[], tuple[float, Array]]
@@ -74,8 +73,8 @@ def _in_one_run(
 
 def _measure(countries: int) -> Iterator[Row]:
     study, policies = session(countries).study, session(countries).policies
-    case, attached = study.case("baseline"), attach(study, policies, policies.baseline.columns)
-    edges, table = attached.table(fixed_schedule(study, policies.baseline, case), case)
+    case, attached = study.case("baseline"), attach(study, policies.baseline.parts)
+    edges, table = attached.table(policies.baseline.schedule(case), case)
     system = lower(attached.model, [sym("deaths_total")], attached.inputs)
     setting, shares = Settings(system)({}, edges, edges[-1:]), attached.layout["share"]
 

@@ -8,7 +8,8 @@ from benchmarks.common import Row, clock, duration, faster, session
 from benchmarks.transcription import PERIOD, time_to_target
 from sbmlvax.optimize.descent import EXPLORE, POLISH, descend
 from sbmlvax.optimize.problem import Problem
-from sbmlvax.pipeline.session import Task
+from sbmlvax.pipeline.planning import Search
+from sbmlvax.pipeline.records import Task
 
 CLOSE = {2: 1e-4, 27: 2e-3}  # the part by which a total may exceed the optimum and count as reaching it
 SECONDS = {2: 5, 27: 60}  # for each form of the program
@@ -38,7 +39,7 @@ def _our_course(problem: Problem) -> list[tuple[float, float]]:
 def measure() -> Iterator[Row]:
     for countries in (2, 27):
         for policy in ("stepwise_unrestricted", "stepwise_pareto"):
-            problem, _ = session(countries).problem(Task("amici", "baseline", policy))
+            problem = Search(session(countries), Task("amici", "baseline", policy)).problem
             courses = [_our_course(problem) for _ in range(3)]
             optimum = min(total for _, total in courses[0])
             target = optimum * (1 + CLOSE[countries])

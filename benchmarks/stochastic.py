@@ -13,7 +13,6 @@ import numpy as np
 import sbmlvax
 from benchmarks.common import Row, best_times, faster, session
 from sbmlvax.model.expr import sym
-from sbmlvax.policy.fixed import fixed_schedule
 from sbmlvax.sbml.load import read_model
 from sbmlvax.stochastic.sampler import Sampler
 from sbmlvax.stochastic.validate import Validation
@@ -81,15 +80,16 @@ def _two_countries(supply, delta, steps):
 def _against_numba() -> Row:
     study, policies = session(2).study, session(2).policies
     case, runs = study.case("baseline"), 1000
-    validation = Validation(study, policies, fixed_schedule(study, policies.baseline, case), case)
+    validation = Validation(study, policies, policies.baseline.schedule(case), case)
     delta = np.array([[case.values[f"delta_{v}_{k}"] for k in ("wild", "mutant")] for v in ("none", "mrna", "vector")])
     totals = (
         validation.run(range(runs))[:, 2],
-        np.array([_two_countries(case.supply, delta, 6000) for _ in range(runs)]),
+        np.array([_two_countries(case.supply.rates, delta, 6000) for _ in range(runs)]),
     )
     ours, theirs = np.divide(
         best_times(
-            lambda: validation.run(range(20)), lambda: [_two_countries(case.supply, delta, 6000) for _ in range(20)]
+            lambda: validation.run(range(20)),
+            lambda: [_two_countries(case.supply.rates, delta, 6000) for _ in range(20)],
         ),
         20,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.common import clock
 from sbmlvax.engines.cache import cached, compiler, content_name, run_build
-from sbmlvax.study.study import Case
+from sbmlvax.study.case import Case
 
 PEOPLE = 1e6  # the unit of states in the nonlinear program
 PERIOD = 14
@@ -112,7 +112,7 @@ def time_to_target(
             case.values[f"{kind}_{name}_{cell}"]
             for kind, cell in (("S", "none"), ("I", "none_wild"), ("I", "none_mutant"))
         ]
-    start, supply = start.ravel() / PEOPLE, np.tile(case.supply.T, (count, 1)) / PEOPLE
+    start, supply = start.ravel() / PEOPLE, np.tile(case.supply.rates.T, (count, 1)) / PEOPLE
     pro_rata = np.repeat(start[::12] / start[::12].sum(), 2)[:, None] * np.ones(supply.shape)
     shares = ca.MX.sym("shares", *supply.shape)
     course = period.mapaccum(supply.shape[1])(start, shares * supply)

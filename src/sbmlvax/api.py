@@ -12,11 +12,15 @@ from sbmlvax.analysis.stockpile.answer import METHOD, split_stockpile, threshold
 from sbmlvax.analysis.stockpile.certify import GAP, MOST_NODES
 from sbmlvax.analysis.stockpile.populations import Stage, read_populations
 from sbmlvax.inputs.errors import InputError, suggest
-from sbmlvax.optimize.confirm import confirm
 from sbmlvax.optimize.starts import Start
 from sbmlvax.pipeline import evaluate as evaluation
-from sbmlvax.pipeline.session import Session, Task
-from sbmlvax.pipeline.tabulate import RUN_COLUMNS, START_COLUMNS, long_rows, start_row
+from sbmlvax.pipeline.check import check_study
+from sbmlvax.pipeline.planning import Search
+from sbmlvax.pipeline.records import Samples, Task, Work
+from sbmlvax.pipeline.session import Session
+from sbmlvax.pipeline.tables import allocation, controls, curves, samples, summary
+from sbmlvax.pipeline.tables import starts as start_table
+from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.stochastic.validate import Validation
 from sbmlvax.study.scenarios import BASELINE
 
@@ -26,7 +30,7 @@ class Study:
 
     def __init__(self, path: str | Path, changes: Mapping[str, str | float] | None = None) -> None:
         self._checked = Session(Path(path), changes)
-        self._checked.check()
+        check_study(self._checked)
         self._starts: dict[Task, list[Start]] = {}
         self.name: str = self._checked.study.name
         self.scenarios: list[str] = list(self._checked.study.scenarios)
@@ -38,11 +42,7 @@ class Study:
     @cached_property
     def _session(self) -> Session:
         session = self._checked
-        if session.study.spec.calibration:
-            found = session.calibrate()
-            session.study.adopt_fit(found.best, found.ensemble)
-        session.start()
-        return session
+        return session.with_fit(session.calibrate().values) if session.study.spec.calibration else session
 
     def _task(self, policy: str, scenario: str, method: str | None) -> Task:
         session = self._session
@@ -61,11 +61,10 @@ class Study:
         session, task = self._session, self._session.planned_as(task)
         for source in session.sources(task):
             self._plan(source)
-        if session.policy(task).spec.optimise and (count or task not in session.plans):
-            problem, starts = session.problem(task)
-            starts.count = count or starts.count
-            self._starts[task] = [starts.run(index) for index in range(starts.count)]
-            session.plans[task] = confirm(problem, self._starts[task])
+        if isinstance(session.policy(task), Optimised) and (count or task not in session.plans):
+            search = Search(session, task, count)
+            self._starts[task] = search.run()
+            session.plans |= search.conclude(self._starts[task]).plans
 
 
 @dataclass(frozen=True)
@@ -93,14 +92,14 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
     """Simulate any policy of the study. One that needs a search is optimised first, unless it has been."""
     task, session = study._task(policy, scenario, method), study._session
     study._plan(task)
-    found, labels = evaluation.evaluate(session, task), (scenario, policy, task.method)
-    starts = study._starts.get(session.planned_as(task), [])
+    found, starts = evaluation.evaluate(session, task), study._starts.get(session.planned_as(task), [])
+    work = Work(evaluations=[found], starts=[(task, start) for start in starts])
     return Plan(
-        pd.DataFrame(found.rows.summary, columns=SUMMARY_COLUMNS),
-        pd.DataFrame(found.rows.allocation, columns=ALLOCATION_COLUMNS),
-        pd.DataFrame([(*labels, *row) for row in found.controls], columns=evaluation.CONTROL_COLUMNS),
-        pd.DataFrame([(*labels, *row) for row in found.curves], columns=evaluation.curve_columns(session.study)),
-        pd.DataFrame([start_row(task, start) for start in starts], columns=START_COLUMNS),
+        pd.DataFrame(summary.own_rows(session, [found]).summary, columns=SUMMARY_COLUMNS),
+        allocation.allocation(session, [(task, found.doses)]),
+        controls.controls(session, work),
+        curves.tables(session, work)["curves"],
+        start_table.tables(session, work)["starts"],
         partial(Validation, session.study, session.policies, session.schedule(task), session.case(task)),
     )
 
@@ -115,7 +114,7 @@ def optimise(
 ) -> Plan:
     """Search for the best plan of an optimised policy, with the study's number of starts or this one."""
     task = study._task(policy, scenario, method)
-    if not study._session.policy(task).spec.optimise:
+    if not isinstance(study._session.policy(task), Optimised):
         raise InputError(f"'{policy}' is not an optimised policy. Use evaluate().")
     if starts is not None and starts < 1:
         raise InputError("starts must be at least 1.")
@@ -127,9 +126,9 @@ def validate(plan: Plan, *, runs: int | None = None) -> pd.DataFrame:
     """Stochastic runs of a plan, with the study's settings and the columns of stochastic.csv."""
     validation = plan._validation()
     validation.check()
-    scenario, policy = plan.summary.iloc[0, :2]
+    scenario, policy, method = plan.summary.iloc[0, :3]
     values = validation.run(range(validation.runs if runs is None else runs))
-    return pd.DataFrame(long_rows({policy: values}, validation.quantities, scenario), columns=RUN_COLUMNS)
+    return samples.long_table([Samples(Task(method, scenario, policy), 0, validation.quantities, values)], "run")
 
 
 def stockpile(

@@ -3,7 +3,7 @@ import pytest
 from support import SIR, SIR_STUDY
 
 import sbmlvax
-from sbmlvax.pipeline.evaluate import describe_scenario
+from sbmlvax.pipeline.evaluate import facts_of
 from sbmlvax.pipeline.session import Session
 
 
@@ -14,9 +14,7 @@ def test_r0_and_thresholds_by_group(write):
       now[town]: {infected: I}
       herd[town]: {infected: I, at: {S: size}, threshold: true}
     """
-    found = {
-        row[3]: row[4] for row in describe_scenario(Session(write("s.yaml", SIR_STUDY + keys)), "baseline").summary
-    }
+    found = {fact.quantity: fact.value for fact in facts_of(Session(write("s.yaml", SIR_STUDY + keys)), "baseline")}
     expected = {
         "R0": 3,
         "now_North": 3 * 5980 / 6000,
@@ -35,7 +33,7 @@ def test_r0_of_a_dropped_in_model(write, data):
         outcomes: {{ill: I_}}
         reproduction: {{R0: {{infected: I_, at: {{S_: N_}}}}}}
         """
-    assert describe_scenario(Session(write("s.yaml", text)), "baseline").summary[0][4] == pytest.approx(2.7)
+    assert facts_of(Session(write("s.yaml", text)), "baseline")[0].value == pytest.approx(2.7)
 
 
 def test_a_study_can_start_from_a_burn_in(write):

@@ -28,7 +28,7 @@ def close(found, expected, tolerance):
 def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
     session = Session(STUDIES / "huth.yaml")
     case, policy = session.study.case("baseline"), session.policies.by_name[policy]
-    decisions = Decisions(session.study, policy, case)
+    decisions = Decisions(policy, case)
     surrogate = Surrogate(session.simulator("amici"), policy, [case], decisions, [0, 1])
     seeds, middle = np.array([[[1.0, 0.7]]]), (decisions.lower + decisions.upper) / 2
     unequal = decisions.random(np.random.default_rng(4))

@@ -46,7 +46,7 @@ def test_a_workbook_with_a_title_notes_and_dates(tmp_path):
         sheet.append([name, people, share, datetime(2021, 2, 1)])
     book.save(tmp_path / "t.xlsx")
     assert content(tmp_path / "t.xlsx") == EXPECTED
-    assert read_table(tmp_path / "t.xlsx", ["day"]).dates(3) == [date(2021, 2, 1)] * 2
+    assert [day.first for day in read_table(tmp_path / "t.xlsx", ["day"]).days(3)] == [date(2021, 2, 1)] * 2
 
 
 @pytest.mark.parametrize(
@@ -81,12 +81,12 @@ def test_what_is_ambiguous_or_wrong_is_named(write, text, message):
 )
 def test_date_spellings(write, days):
     table = read_table(write("t.csv", "day,n\n" + "".join(f"{day},1\n" for day in days.split())))
-    assert table.dates(0) == [date(2021, 2, 1), date(2021, 2, 14)]
+    assert [day.first for day in table.days(0)] == [date(2021, 2, 1), date(2021, 2, 14)]
 
 
 def test_a_date_that_could_be_two_days_is_refused(write):
     with pytest.raises(InputError, match="day/month or month/day"):
-        read_table(write("t.csv", "day,n\n01/02/2021,1\n")).dates(0)
+        read_table(write("t.csv", "day,n\n01/02/2021,1\n")).days(0)
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_come_back(tmp_path):

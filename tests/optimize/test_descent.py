@@ -3,7 +3,9 @@ import pytest
 from support import STUDIES
 
 from sbmlvax.optimize.descent import EXPLORE, descend, minimise, restarted
-from sbmlvax.pipeline.session import Session, Task
+from sbmlvax.pipeline.planning import Search
+from sbmlvax.pipeline.records import Task
+from sbmlvax.pipeline.session import Session
 
 
 @pytest.mark.parametrize("steepness", [1e4, 1e5, 1e6, 1e7])
@@ -19,7 +21,7 @@ def test_a_steep_limit_just_ahead_does_not_end_the_search(steepness):
 
 def test_a_search_that_stalled_among_many_limits_goes_on(write):
     study = write("s.yaml", f"extends: {STUDIES / 'ages.yaml'}\nmethods: euler\neuler_step: 0.5\n")
-    problem, _ = Session(study).problem(Task("euler", "baseline", "fewest_infections"))
+    problem = Search(Session(study), Task("euler", "baseline", "fewest_infections")).problem
     stalled = descend(problem, problem.baseline, EXPLORE)
     best = restarted(problem, stalled)
     assert best.violation == 0

@@ -9,7 +9,8 @@ from sbmlvax.engines.setting import SolverError
 from sbmlvax.optimize.goal import Penalty
 from sbmlvax.optimize.risk import soft_tail_mean, tail_mean
 from sbmlvax.optimize.surrogate import Surrogate
-from sbmlvax.pipeline.session import Task
+from sbmlvax.pipeline.planning import Search
+from sbmlvax.pipeline.records import Task
 
 PEAK = SIR_STUDY.replace("I + R\n", "I + R\n  peak[town]: {peak: I}\n")
 DRAWS = "uncertainty: {optimise_on: 12, judge_on: 20, parameters: {'beta[North]': {uniform: [0.2, 0.4]}}}\n"
@@ -86,15 +87,15 @@ def test_no_feasible_plan_is_an_error(load):
 @pytest.mark.parametrize("all_fail", [False, True])
 def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatch, all_fail):
     session = (study := load())._session
-    made = session.problem(Task("euler", "baseline", "best"))
-    observe, doomed = Surrogate.observe, made[1].informed[1][1]
+    made = Search(session, Task("euler", "baseline", "best"))
+    observe, doomed = Surrogate.observe, made._starts.informed[1][1]
 
     def failing(self, decisions):
         if all_fail or np.array_equal(decisions, doomed):
             raise SolverError("on purpose")
         return observe(self, decisions)
 
-    monkeypatch.setattr(session, "problem", lambda _: made)
+    monkeypatch.setattr("sbmlvax.api.Search", lambda *_: made)
     monkeypatch.setattr(Surrogate, "observe", failing)
     if all_fail:
         with pytest.raises(sbmlvax.SbmlvaxError, match="all 4 starts failed, so there is no plan: on purpose"):
@@ -115,9 +116,8 @@ def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatc
     ],
 )
 def test_the_merit_function_has_an_exact_gradient(load, keys):
-    problem, _ = load(DRAWS + PEAK.replace("periods: 4", f"periods: 3, {keys}"))._session.problem(
-        Task("euler", "baseline", "best")
-    )
+    session = load(DRAWS + PEAK.replace("periods: 4", f"periods: 3, {keys}"))._session
+    problem = Search(session, Task("euler", "baseline", "best")).problem
     point, penalty = (
         np.random.default_rng(2).uniform(0.4, 0.9, len(problem.decisions.lower)),
         Penalty(np.empty(0), 3.0, 0.0, 0.05),

@@ -5,7 +5,7 @@ import pytest
 from support import run_exported
 
 import sbmlvax
-from sbmlvax.pipeline.session import Task
+from sbmlvax.pipeline.records import Task
 from sbmlvax.policy.export import policy_sbml
 
 MODEL = """

@@ -9,9 +9,16 @@ from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
 
 EDGES = np.array([0.0, 1, 3, 7])
 BASES = [np.array([1.0]), np.array([0.3, 0.7]), np.array([0.1, 0.2, 0.7])]
+
+
+def stepwise(periods, vaccines, base, may_leave_unused):
+    pro_rata = np.tile(base, (vaccines, 1))
+    return StepwiseShares(periods, pro_rata, pro_rata > 0, may_leave_unused=may_leave_unused)
+
+
 SHAPES = [
     *(
-        StepwiseShares(3, 2, base, may_leave_unused=unused)
+        stepwise(3, 2, base, may_leave_unused=unused)
         for base in BASES
         for unused in (False, True)
         if unused or len(base) > 1
@@ -37,13 +44,13 @@ def test_each_shape_pulls_its_exact_gradient(shape):
 
 
 def test_two_groups_have_one_share_for_each_vaccine_and_period():
-    assert StepwiseShares(1, 2, BASES[1], may_leave_unused=False).columns(np.array([0.25, 1]))["share"].tolist() == [
+    assert stepwise(1, 2, BASES[1], may_leave_unused=False).columns(np.array([0.25, 1]))["share"].tolist() == [
         [0.25, 0.75, 1, 0]
     ]
 
 
 def test_many_groups_reach_the_corners_in_any_order():
-    shape, turned = (StepwiseShares(1, 1, base, may_leave_unused=False) for base in (BASES[2], BASES[2][::-1]))
+    shape, turned = (stepwise(1, 1, base, may_leave_unused=False) for base in (BASES[2], BASES[2][::-1]))
     for shares in (*np.eye(3), np.array([0.5, 0.2, 0.3])):
         point = shape.imitate(Example(shares[None, None], shares, shares))
         assert shape.columns(point)["share"][0] == pytest.approx(shares, abs=1e-10)

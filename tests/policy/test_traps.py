@@ -4,7 +4,7 @@ import pytest
 from support import SIR, SIR_STUDY
 
 import sbmlvax
-from sbmlvax.pipeline.evaluate import describe_scenario, judge
+from sbmlvax.pipeline.evaluate import facts_of, judge
 
 FIXED = SIR_STUDY.replace("  best: {optimise: stepwise, periods: 4}\n", "  even: even\n")
 DERIVED = SIR.replace("beta * I", "now * I").replace(
@@ -66,7 +66,7 @@ def test_warnings(load, text, message):
 def test_a_policys_changes_apply_to_each_draw(load):
     draws = "uncertainty: {judge_on: 2, parameters: {gamma: {uniform: [0.1, 0.1000001]}}}"
     study = load(FIXED + "  cure: {rule: even, set: {gamma: 2 * gamma}}\n" + draws)
-    found = judge(study._session, range(1))["cure"][0][-1]
+    found = judge(study._session, range(1))[-1].values[0, -1]
     assert found == pytest.approx(sbmlvax.evaluate(study, "cure").value("cases_total"), rel=1e-4)
 
 
@@ -84,4 +84,4 @@ def test_a_list_of_shares_follows_the_supplys_periods(load, write):
 
 def test_a_reproduction_number_follows_derived_parameters(load):
     study = load(FIXED + "reproduction: {R0: {infected: I, at: {S: size, k: 0.5}}}", DERIVED)
-    assert describe_scenario(study._session, "baseline").summary[0][4] == pytest.approx(1.5)
+    assert facts_of(study._session, "baseline")[0].value == pytest.approx(1.5)

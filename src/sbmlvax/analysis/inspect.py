@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.model.expr import sym
-from sbmlvax.model.network import COUNTER, Model, StartValues
+from sbmlvax.model.network import COUNTER, FAILED, WAITING, Model, StartValues
 from sbmlvax.stochastic.sampler import NotStochasticError, require_stochastic
 
 _LIKELY_CONTROL = re.compile("vacc|dose|immuni|treat", re.IGNORECASE)
@@ -47,7 +47,9 @@ def inspect_model(model: Model) -> Inspection:
     outcomes = {
         v.id: "only grows" if v.kind == "species" and v.id in states and v.id not in consumed and not v.rate else ""
         for v in model.variables.values()
-        if v.role != COUNTER and sym(v.id) in changing and (v.rate or v.rule or v.kind == "species")
+        if v.role not in (COUNTER, FAILED, WAITING)
+        and sym(v.id) in changing
+        and (v.rate or v.rule or v.kind == "species")
     }
     try:
         require_stochastic(model, values, None)

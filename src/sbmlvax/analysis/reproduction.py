@@ -7,9 +7,11 @@ import numpy as np
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import ZERO, Expr, add, substitute, sym
-from sbmlvax.model.network import Model, StartValues
-from sbmlvax.study.study import Case, Study
+from sbmlvax.model.expr import ZERO, Expr, add, substitute, sym, symbols_in
+from sbmlvax.model.network import Model
+from sbmlvax.study.case import Case
+from sbmlvax.study.study import Study
+from sbmlvax.study.values import Values
 
 
 class NextGeneration:
@@ -32,9 +34,9 @@ class NextGeneration:
         self._flows = Program(substitute(formulas, {sym(id_): rule for id_, rule in rules.items()}))
         self._infected, self._fixed, self._species = infected, fixed, [s.id for s in model.species]
 
-    def __call__(self, case: Case, start_values: StartValues) -> float:
+    def __call__(self, case: Case, own: Values) -> float:
         fixed = dict(zip(self._fixed, case.evaluate(self._fixed.values()).tolist(), strict=True))
-        values = start_values(case.changes | {i: fixed[i] for i in fixed if i not in self._species}) | fixed
+        values = own.at_start(case.changes | {i: fixed[i] for i in fixed if i not in self._species}) | fixed
         count = len(self._infected)
         sizes = [abs(values[id_]) for id_ in self._species if id_ not in self._infected and values[id_]]
         nudge = 1e-7 * min(1.0, max(sizes, default=1.0))
@@ -60,6 +62,7 @@ class Reproduction:
     def __init__(self, study: Study) -> None:
         scope, findings = study.scope, Findings()
         self._study, self._entries = study, []
+        self.read: set[str] = set()  # the ids that its own formulas name
         for key, spec in study.spec.reproduction.items():
             with findings.at(key.place, f"reproduction '{key}'"):
                 name = parse_name(key)
@@ -72,6 +75,7 @@ class Reproduction:
                         for selector, formula in spec.at.items()
                         for id_, cell in scope.select(selector, stratum)
                     }
+                    self.read.update(symbols_in(fixed.values()))
                     number = NextGeneration(study.model, infected, fixed | dict.fromkeys(infected, ZERO))
                     self._entries.append((key, spec, "_".join([name.name, *levels]), number))
         findings.raise_any()
@@ -81,7 +85,7 @@ class Reproduction:
         findings, found = Findings(), []
         for key, spec, quantity, number in self._entries:
             with findings.at(key.place, f"reproduction '{key}'"):
-                value = number(case, self._study.start_values)
+                value = number(case, self._study.own_values)
                 found.append((str(spec.policy), quantity, 1 - 1 / max(1.0, value) if spec.threshold else value))
         findings.raise_any()
         return found

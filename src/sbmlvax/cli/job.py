@@ -11,17 +11,20 @@ from sbmlvax.inputs.progress import progress
 
 
 def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
-    from sbmlvax.pipeline.stages import SHARDED, STAGES, Job
+    from sbmlvax.pipeline.job import SHARDED, Job
+    from sbmlvax.pipeline.stages import STAGES
 
     job, known = Job(folder, shard), tuple[str, ...]()
     os.chdir(folder / job.request.origin)
-    with suppress(OSError, ValueError):
-        known = tuple(next(job.load("prepare"))["notes"]) if stage != "prepare" else ()
+    with suppress(OSError, ValueError, KeyError):
+        known = tuple(job.load("prepare").warnings) if stage != "prepare" else ()
     part = f" {shard + 1}/{job.request.jobs}" * (stage in SHARDED)
     with speaking(f"[{Path(job.request.study).stem} {stage}{part}] ", log, known) as notes:
         progress("started", always=True)
         if stage in STAGES:
-            job.store(stage, STAGES[stage](job), notes)
+            work = STAGES[stage](job)
+            work.warnings += notes
+            job.store(stage, work)
         else:
             from sbmlvax.pipeline import publish
 

@@ -37,13 +37,14 @@ def make_workspace(folder: Path) -> None:
 
 def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None) -> None:
     from sbmlvax.engines.cache import compiler
+    from sbmlvax.pipeline.check import check_study
     from sbmlvax.pipeline.layout import WORK, Request, default_jobs, outline, processors
     from sbmlvax.pipeline.session import Session
     from sbmlvax.sbml.load import is_grammar, sbml_text
 
     compiler()
     session = Session(study, changes)
-    session.check()
+    check_study(session)
     sbml = os.path.relpath(out / WORK / "model.xml") if is_grammar(session.study.model_path) else ""
     if sbml:  # expanded once, not by every job
         write_atomically(Path(sbml), sbml_text(session.study.model_path))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Setting, Settings, SolverError, merge_times
+from sbmlvax.engines.setting import SAME_TIME, Setting, Settings, SolverError, merge_times
 from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.expr import Array, Expr
@@ -23,12 +23,6 @@ def euler_times(step: float, edges: Array) -> Array:
     if edges[-1] / step > MOST_EULER_STEPS:
         raise InputError(f"an Euler step of {step:g} needs more than {MOST_EULER_STEPS:,} steps. Use a longer one.")
     return merge_times(float(edges[-1]), edges, step * np.arange(np.ceil(edges[-1] / step)))
-
-
-def negative_species(model: Model, ids: Sequence[str], amounts: Array) -> str:
-    """The species that falls furthest below 0 in [time, species], beyond a solver's rounding; else empty."""
-    below = amounts.min(axis=0) + 1e-6 * np.abs(amounts).max(axis=0) + 1e-9 * np.abs(amounts).max(initial=0)
-    return model.label(ids[int(below.argmin())]) if (below < 0).any() else ""
 
 
 def _disagreement(coarse: Array, fine: Array) -> float:
@@ -53,29 +47,36 @@ class Integrator:
         self._engine = AmiciEngine(system) if method == "amici" else Kernel(system, euler=method == "euler")
 
     def run(self, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array) -> Array:
-        """The observed [time, observed], for inputs [period, input]."""
+        """The observed [time, observed], for inputs [period, input]. A period begins on its first edge."""
+        if self.method == "euler" and self.step:
+            return self._by_euler(changes, edges, inputs, times, self.step)
+        if self.method == "rk4" and self.step:
+            changes = self._settings.system.model.for_step(changes, self.step / 2)
+        setting = self._settings(changes, edges, times, after_edges=True)
         if isinstance(self._engine, AmiciEngine):
-            return np.asarray(self._engine.bind([self._settings(changes, edges, times)]).forward(inputs[None])[0])
+            return np.asarray(self._engine.bind([setting]).forward(inputs[None])[0])
         if self.step is None:
-            return self._settled(self._engine, self._settings(changes, edges, times), inputs)
-        if self.method == "rk4":
-            return self._at_step(
-                self._engine,
-                self._settings.system.model.for_step(changes, self.step / 2),
-                edges,
-                inputs,
-                times,
-                self.step,
-            )
-        # An output must not shorten an Euler step, which is a straight line anyway.
-        visited = euler_times(self.step, edges)
-        observed = self._engine.bind([self._settings(changes, edges, visited)], self.step).forward(inputs[None])[0]
-        return np.array([np.interp(times, visited, column) for column in observed.T]).T
+            return self._settled(self._engine, setting, inputs)
+        return self._at_step(self._engine, setting, inputs, self.step)
 
-    def _at_step(
-        self, kernel: Kernel, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array, step: float
-    ) -> Array:
-        setting = self._settings(changes, edges, times)
+    def _by_euler(self, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array, step: float) -> Array:
+        """An output must not shorten an Euler step, which is a straight line anyway."""
+        assert isinstance(self._engine, Kernel)
+        kernel, visited = self._engine, euler_times(step, edges)
+
+        def at_steps(*, after_edges: bool) -> Array:
+            setting = self._settings(changes, edges, visited, after_edges=after_edges)
+            return np.asarray(kernel.bind([setting], step).forward(inputs[None])[0])
+
+        within = np.clip(np.searchsorted(visited, times + SAME_TIME * edges[-1]) - 1, 0, len(visited) - 2)
+        part = np.clip((times - visited[within]) / np.diff(visited)[within], 0, 1)[:, None]
+        starts = ends = at_steps(after_edges=True)
+        if np.isin(visited[within[part[:, 0] > 1e-9] + 1], edges[1:-1]).any():
+            ends = at_steps(after_edges=False)
+        return np.asarray((1 - part) * starts[within] + part * ends[within + 1])
+
+    @staticmethod
+    def _at_step(kernel: Kernel, setting: Setting, inputs: Array, step: float) -> Array:
         used = min(step, (setting.ends - setting.starts).max())
         observed, finer = (kernel.bind([setting], h).forward(inputs[None])[0] for h in (used, used / 2))
         if (error := _disagreement(observed, finer)) > RK4_COARSE:

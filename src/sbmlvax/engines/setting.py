@@ -75,9 +75,18 @@ class Settings:
         self._breaks: dict[tuple[float, ...], Array] = {}
 
     def __call__(
-        self, changes: Mapping[str, float], edges: Array, times: Array, cuts: Sequence[float] | Array = ()
+        self,
+        changes: Mapping[str, float],
+        edges: Array,
+        times: Array,
+        cuts: Sequence[float] | Array = (),
+        *,
+        after_edges: bool = False,
     ) -> Setting:
-        """`edges` bound the periods of the inputs, outputs are taken at `times`, and pieces also end at `cuts`."""
+        """`edges` bound the periods of the inputs, outputs are taken at `times`, and pieces also end at `cuts`.
+
+        An output on an edge is the last of the period before it, or with `after_edges` the first of the next.
+        """
         system, horizon = self.system, float(edges[-1])
         if overwritten := [system.states[i] for i in system.beginning if system.states[i] in changes]:
             raise InputError(f"{listed(overwritten)} cannot be set, since a control decides its start.")
@@ -96,6 +105,9 @@ class Settings:
         instant = dict(zip(_nearest(points, breaks).tolist(), breaks.tolist(), strict=True)) | {0: 0.0}
         boundary = {*instant, *_nearest(points, edges).tolist()}
         record = {point: i for i, point in enumerate(_nearest(points, times).tolist())}
+        if after_edges:
+            inner = dict(zip(_nearest(points, edges[1:-1]).tolist(), edges[1:-1].tolist(), strict=True))
+            instant = {point: edge for point, edge in inner.items() if point in record} | instant
         pieces = []
         for i, point in enumerate(points.tolist()):
             if i > 0:

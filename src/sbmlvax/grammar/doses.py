@@ -1,90 +1,117 @@
-"""A `doses` transition: a count per time, shared over the eligible and guarded when they run out."""
+"""The reactions of `doses` transitions: counts per time, shared over the eligible and guarded when they run out.
+
+A pool of P eligible people takes at most P / run_out doses per time. Until then every dose is given. With counts
+u offered to it, each of its people gets a dose of one count at the rate u / max(P, run_out * sum of u).
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sbmlvax.grammar.declare import cell_label
-from sbmlvax.grammar.syntax import parse
-from sbmlvax.grammar.transitions import Move, Transition
-from sbmlvax.inputs.errors import InputError
-from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, maximum, num, sym
-from sbmlvax.model.network import COUNTER, DAYS_PER_UNIT, EULER_STEP, FRACTION, DoseStream, Levels, Symbol, Variable
-
-RUN_OUT_DAYS = 0.25
-_NOBODY = 1e-12  # keeps 0 / 0 away when there are neither people nor doses
-
-
-def stream_axes(transition: Transition) -> tuple[list[str], list[str]]:
-    """The axes along which the count varies, and those of them that tell pools of people apart."""
-    axes = transition.scope.axes_read(parse(transition.formula))
-    changed = {axis for pair in transition.pairs for axis in transition.changed_axes(*pair)}
-    return axes, [axis for axis in axes if axis not in changed]
+from sbmlvax.grammar.failures import Failures
+from sbmlvax.grammar.pools import Dose, Offer, Pool
+from sbmlvax.grammar.transitions import Move, Passage
+from sbmlvax.grammar.waits import Waits
+from sbmlvax.inputs.errors import Findings
+from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, maximum, sym
+from sbmlvax.model.network import COUNTER, EULER_STEP, FRACTION, DoseStream, Model, Symbol, Variable
+from sbmlvax.model.people import NOBODY
 
 
-def expand_doses(transition: Transition, outflows: Mapping[str, Sequence[Expr]]) -> list[tuple[Move, str]]:
-    """Add the reactions, counters and streams. `outflows` are the rates at which people leave otherwise.
+def add_doses(model: Model, pools: Sequence[Pool], passages: Sequence[Passage]) -> list[Passage]:
+    """Add the reactions, counters and streams. Return every passage of the model, the given ones among them."""
+    if not pools:
+        return list(passages)
+    expansion, findings = _Expansion(model, pools, passages), Findings()
+    for pool in pools:
+        transition = pool.transition
+        with findings.at(transition.formula.place, f"transition '{transition.name}'"):
+            expansion.add_pool(pool)
+    findings.raise_any()
+    expansion.waits.advance(expansion.doses, expansion.per_person)
+    halves = expansion.failures.follow(passages)
+    expansion.failures.list_last()
+    return [*passages, *halves, *expansion.doses]
 
-    A pool of P eligible people takes at most P / run_out doses per time. Until then every dose is given.
-    An Euler step gives doses only to those whom its other transitions leave in place.
-    """
-    scope, spec, name = transition.scope, transition.spec, transition.name
-    model = scope.model
-    axes, pool_axes = stream_axes(transition)
-    step = model.method_parameter(EULER_STEP)
-    run_out = scope.formula(spec.run_out) if spec.run_out else num(RUN_OUT_DAYS / DAYS_PER_UNIT[model.time_unit])
-    if run_out.op == "num" and not run_out.value > 0:
-        raise InputError("run_out must be above 0.")
-    time_scale = model.emptying_time(run_out)
 
-    pools: dict[Levels, dict[Levels, list[Move]]] = defaultdict(lambda: defaultdict(list))
-    offered: dict[Levels, Expr] = {}
-    for move in transition.moves():
-        count = scope.formula(transition.formula, move.stratum)
-        levels = tuple(move.stratum[axis][1] for axis in axes if axis in move.stratum)
-        if offered.setdefault(levels, count) is not count:
-            raise InputError("the count of doses must not depend on the level that people leave.")
-        pools[tuple(move.stratum[axis][1] for axis in pool_axes)][levels].append(move)
+def _people_of(pool: Pool) -> tuple[frozenset[str], bool, Expr]:
+    """Pools with this in common are one pool, whichever transitions draw on it."""
+    return frozenset(pool.sources), pool.waits, pool.run_out
 
-    made = []
-    for pool_levels, streams in pools.items():
-        sources = dict.fromkeys(move.source for moves in streams.values() for move in moves)
-        eligible = {s: sym(s) - step * add(outflows.get(s, ())) for s in sources}
-        pool = model.define(name, "eligible", *pool_levels, rule=add(eligible.values()))
-        room = model.define(name, "room", *pool_levels, rule=maximum(0, pool) / time_scale)
-        demand = maximum(_NOBODY, time_scale * add(offered[levels] for levels in streams))
-        sharing = model.define(name, "shared_over", *pool_levels, rule=maximum(call("abs", pool), demand))
-        for levels, moves in streams.items():
-            if len(moves) != len(sources):
-                raise InputError(
-                    "one count of doses has several destinations. Give each its own count, as in doses[vaccine]."
-                )
-            count = offered[levels]
-            per_person = model.define(name, "per_person", *levels, rule=count / sharing)
-            given, unused = (_counter(transition, kind, axes, levels) for kind in ("given", "unused"))
+
+class _Expansion:
+    def __init__(self, model: Model, pools: Sequence[Pool], passages: Sequence[Passage]) -> None:
+        self._model, self._step = model, model.method_parameter(EULER_STEP)
+        self.failures, self.waits = Failures(model, pools, passages), Waits(model, pools, passages)
+        self.doses: list[Passage] = []
+        self.per_person: dict[tuple[str, bool], list[Expr]] = defaultdict(list)  # by source, and whether it waits
+        self._leaving: dict[str, list[Expr]] = defaultdict(list)
+        for passage in passages:
+            self._leaving[passage.move.source].append(passage.per_person)
+        self._counts: dict[object, list[Expr]] = defaultdict(list)
+        self._pools_on: dict[str, set[object]] = defaultdict(set)
+        for pool in pools:
+            self._counts[_people_of(pool)] += [offer.count for offer in pool.offers]
+            for source in pool.sources:
+                self._pools_on[source].add(_people_of(pool))
+        self._first_ids: dict[object, tuple[str, str]] = {}
+
+    def _eligible(self, source: str, pool: Pool) -> Expr:
+        """An Euler step gives doses only to those whom its other transitions leave in place."""
+        people = self.failures.others(source)
+        if pool.waits:
+            people = self.waits.due(source, people)
+        if people is not sym(source):  # a difference, which rounding can take below 0
+            people = maximum(0, people)
+        return people * (1 - self._step * add(self._leaving[source]))
+
+    def add_pool(self, pool: Pool) -> None:
+        model, name, key = self._model, pool.transition.name, _people_of(pool)
+        time_scale = model.emptying_time(pool.run_out)
+        overlapping = max(len(self._pools_on[source]) for source in pool.sources)
+        if overlapping > 1:  # one Euler step must not empty a cell once for each pool that it belongs to
+            time_scale = maximum(time_scale, overlapping * self._step)
+        eligible = {source: self._eligible(source, pool) for source in pool.sources}
+        people = model.define(name, "eligible", *pool.levels, rule=add(eligible.values()))
+        room = model.define(name, "room", *pool.levels, rule=maximum(0, people) / time_scale)
+        demand = maximum(NOBODY, time_scale * add(self._counts[key]))
+        sharing = model.define(name, "shared_over", *pool.levels, rule=maximum(call("abs", people), demand))
+        room_id, pool_id = self._first_ids.setdefault(key, (room.value, people.value))
+        for offer in pool.offers:
+            per_person = model.define(name, "per_person", *offer.levels, rule=offer.count / sharing)
+            given, unused = (self._counter(pool, offer, kind) for kind in ("given", "unused"))
             reactions = []
-            for move in moves:
-                rate = per_person * eligible[move.source]
-                takes, counters = ONE, (given, *transition.counters(move))
-                if spec.efficacy:
-                    takes = model.define(name, "efficacy", *move.words, rule=scope.formula(spec.efficacy, move.stratum))
-                    model.change(takes.value, role=FRACTION)
-                reactions.append(transition.add_reaction(move, takes * rate, *counters))
-                made.append((move, reactions[-1]))
-                if takes is not ONE:
-                    failure = replace(move, target=move.source, words=(*move.words, "failed"))
-                    reactions.append(transition.add_reaction(failure, (1 - takes) * rate, *counters))
-                    made.append((move, reactions[-1]))
-            nobody = Move("", "", {}, (*levels, "left_over"))
-            reactions.append(transition.add_reaction(nobody, count * (1 - pool / sharing), unused))
-            offers = count.value if count.op == "sym" else ""
-            model.streams.append(DoseStream(offers, given, room.value, pool.value, per_person.value, tuple(reactions)))
-    return made
+            for dose in offer.doses:
+                self.per_person[dose.move.source, pool.waits].append(per_person)
+                reactions += self._add_dose(pool, dose, per_person, eligible[dose.move.source], given)
+            nobody = Move("", "", {}, (*offer.levels, "left_over"))
+            reactions.append(pool.transition.add_reaction(nobody, offer.count * (1 - people / sharing), unused))
+            input_ = offer.count.value if offer.count.op == "sym" else ""
+            stream = DoseStream(input_, given, room_id, pool_id, per_person.value, tuple(reactions), pool.waits)
+            model.streams.append(stream)
 
+    def _add_dose(self, pool: Pool, dose: Dose, per_person: Expr, eligible: Expr, given: str) -> list[str]:
+        """The reaction of a dose that takes, and of one that fails."""
+        model, transition, move = self._model, pool.transition, dose.move
+        outcomes = [(move, ONE)]
+        if dose.efficacy is not ONE:
+            takes = model.define(transition.name, "efficacy", *move.words, rule=dose.efficacy)
+            model.change(takes.value, role=FRACTION)
+            failure = replace(move, target=move.source, words=(*move.words, "failed"))
+            outcomes = [(move, takes), (failure, 1 - takes)]
+        reactions = []
+        for own, part in outcomes:
+            counters = [given, *transition.counters(move)]
+            if own.target == own.source:
+                counters.append(self.failures.counted[own.source])
+            reactions.append(transition.add_reaction(own, part * (per_person * eligible), *counters))
+            self.doses.append(Passage(transition, own, reactions[-1], part * per_person))
+        return reactions
 
-def _counter(transition: Transition, kind: str, axes: Sequence[str], levels: Levels) -> str:
-    model, name = transition.scope.model, f"{transition.name}_{kind}"
-    id_ = model.fresh_id(name, *levels)
-    model.variables[id_] = Variable(id_, "species", ZERO, name=cell_label(name, levels), role=COUNTER)
-    model.symbols.setdefault(name, Symbol(tuple(axes), {})).cells[levels] = id_
-    return id_
+    def _counter(self, pool: Pool, offer: Offer, kind: str) -> str:
+        model, name = self._model, f"{pool.transition.name}_{kind}"
+        id_ = model.fresh_id(name, *offer.levels)
+        model.variables[id_] = Variable(id_, "species", ZERO, name=cell_label(name, offer.levels), role=COUNTER)
+        model.symbols.setdefault(name, Symbol(tuple(pool.axes), {})).cells[offer.levels] = id_
+        return id_

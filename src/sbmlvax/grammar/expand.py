@@ -1,22 +1,21 @@
 """From a model file to a reaction network."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from sbmlvax.grammar import declare
 from sbmlvax.grammar.declare import Declaration
-from sbmlvax.grammar.doses import expand_doses
+from sbmlvax.grammar.doses import add_doses
+from sbmlvax.grammar.pools import Pool, find_pools
 from sbmlvax.grammar.schema import ModelSpec
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.switches import clock_name, define_switch
 from sbmlvax.grammar.syntax import parse_name
-from sbmlvax.grammar.transitions import Move, Transition
+from sbmlvax.grammar.transitions import Passage, Transition
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import Text, read_extended
-from sbmlvax.model.expr import Expr, sym
+from sbmlvax.inputs.yamlfile import read_extended
 from sbmlvax.model.network import COUNTER, Model, StartValues
 
 _MERGED_KEYS = (
@@ -109,20 +108,19 @@ def _set_initial(scope: Scope, spec: ModelSpec, findings: Findings) -> None:
 
 
 def _add_reactions(scope: Scope, transitions: Sequence[Transition], named: set[str], findings: Findings) -> None:
-    model = scope.model
-    outflows: dict[str, list[Expr]] = defaultdict(list)
-    made: dict[Text, list[tuple[Move, str]]] = defaultdict(list)
-    for transition in sorted(transitions, key=lambda t: t.spec.doses is not None):
+    model, passages, pools = scope.model, list[Passage](), list[Pool]()
+    for transition in transitions:
         with findings.at(transition.formula.place, f"transition '{transition.name}'"):
-            if transition.spec.doses is not None:
-                made[transition.name] = expand_doses(transition, outflows)
-                continue
-            made[transition.name] = transition.expand()
-            for move, reaction in made[transition.name]:
-                outflows[move.source].append(sym(reaction))
+            if transition.spec.doses is None:
+                passages += transition.expand()
+            else:
+                pools += find_pools(transition)
+    with findings.at():
+        passages = add_doses(model, pools, passages)
     for transition in transitions:
         if transition.name in named:
-            for id_, flow in transition.flows(model.symbols[transition.name], made[transition.name]).items():
+            own = [passage for passage in passages if passage.transition is transition]
+            for id_, flow in transition.flows(model.symbols[transition.name], own).items():
                 model.change(id_, initial=None, rule=flow)
 
 

@@ -61,8 +61,10 @@ class TransitionSpec(Section):
     per_person: Text | None = Field(None, description="A rate for each person in the source, per time.")
     flow: Text | None = Field(None, description="People per time.")
     doses: Text | None = Field(None, description="Doses per time, shared over the eligible.")
-    efficacy: Text | None = Field(None, description="The fraction of doses that move their taker.")
+    efficacy: Text | None = Field(None, description="The fraction of doses that move their taker. Nobody tries twice.")
     run_out: Text | None = Field(None, description="The time over which the last eligible get their doses.")
+    after: Text | None = Field(None, description="The time from a person's last dose until they are due this one.")
+    stages: int = Field(32, ge=1, le=400, description="Of the wait. More make it more nearly fixed.")
     count: Texts = Field([], description="Counters that each firing adds one to.")
 
 

@@ -6,12 +6,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 
-from sbmlvax.grammar.syntax import Apply, Index, Label, Loop, Name, Number, Sum, Syntax, parse, parse_name
-from sbmlvax.inputs.errors import InputError, listed, suggest
+from sbmlvax.grammar.syntax import Apply, Date, Index, Label, Loop, Name, Number, Sum, Syntax, parse, parse_name
+from sbmlvax.inputs.cells import Days, looks_like_date
+from sbmlvax.inputs.errors import InputError, listed, suggest, warn
 from sbmlvax.inputs.tables import fold
 from sbmlvax.model import expr
+from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import Expr
-from sbmlvax.model.network import Levels, Model, Symbol
+from sbmlvax.model.network import FIRST_DAY, Levels, Model, Symbol
 
 Stratum = Mapping[str, tuple[str, str]]
 """Index variable -> (axis, level). An axis's own name is its usual variable."""
@@ -56,8 +58,8 @@ def leading_number(level: str) -> float:
 class Scope:
     """Turns formulas into trees over the ids of a model."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, calendar: Calendar | None = None) -> None:
+        self.model, self.calendar = model, calendar
         self._levels: dict[str, dict[str, str]] = {}
         self._reads: dict[Syntax, frozenset[str]] = {}
         self._sums: dict[tuple[object, ...], Expr] = {}
@@ -117,12 +119,24 @@ class Scope:
         return found
 
     def formula(self, text: str, stratum: Stratum | None = None) -> Expr:
-        return self.resolve(parse(text), stratum or {})
+        tree = parse(text)
+        if isinstance(tree, Apply) and looks_like_date(text):
+            warn(f"'{text}' is read as arithmetic. If it is a date, write it as 2021-02-01.")
+        return self.resolve(tree, stratum or {})
+
+    def _time_of(self, days: Days) -> Expr:
+        """A model has no calendar, so it counts its dates from a first day that its study fills in."""
+        if self.calendar:
+            return expr.num(self.calendar.beginning(days))
+        first_day = self.model.method_parameter(FIRST_DAY)
+        return (days.first.toordinal() - first_day) / days_per_unit(self.model.time_unit)
 
     def resolve(self, tree: Syntax, stratum: Stratum) -> Expr:
         match tree:
             case Number(value):
                 return expr.num(value)
+            case Date(days):
+                return self._time_of(days)
             case Name():
                 return self._cell(tree, stratum)
             case Sum():

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from sbmlvax.inputs.cells import Days, parse_days
 from sbmlvax.inputs.errors import InputError
 
 MOST_DEPTH = 60
@@ -14,7 +15,8 @@ MOST_CHARACTERS = 100_000
 NAME = re.compile(r"[^\W\d]\w*")
 
 _TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+    r"""\s*(?:(?P<date>(?:19|20)[0-9]{2}-(?:[0-9]{1,2}-[0-9]{1,2}|W[0-9]{2})(?![\w.]))
+    |(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     |(?P<name>[^\W\d]\w*)
     |(?P<label>"[^"]*"|'[^']*')
     |(?P<operator>\*\*|<=|>=|==|!=|[-+*/^()<>,\[])
@@ -37,6 +39,13 @@ class Index:
 class Number:
     value: float
     text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Date:
+    """In a formula, a day or a week stands for the time at which it begins."""
+
+    days: Days
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +80,7 @@ class Sum:
     loops: tuple[Loop, ...]  # if empty: every axis of the body that is not yet fixed
 
 
-Syntax = Number | Label | Name | Apply | Sum
+Syntax = Number | Date | Label | Name | Apply | Sum
 
 
 @lru_cache(maxsize=4096)
@@ -179,6 +188,8 @@ class _Parser:
     def atom(self) -> Syntax:
         if self.kind == "number":
             return Number(float(self.token), self.advance())
+        if self.kind == "date":
+            return Date(parse_days(self.advance()))
         if self.kind == "label":
             return Label(self.advance()[1:-1])
         if self.accept("("):

@@ -11,8 +11,9 @@ from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse
 from sbmlvax.inputs.errors import InputError, listed, suggest
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.expr import ZERO, Expr, add, sym
+from sbmlvax.model.expr import ZERO, Expr, add, maximum, sym
 from sbmlvax.model.network import Levels, Reaction, Symbol
+from sbmlvax.model.people import NOBODY
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,10 @@ class Transition:
         self.formula = formulas[0]
         if not spec.source and (spec.flow is None or not isinstance(spec.to, str)):
             raise InputError("without 'from' it is an inflow, which needs 'to' and 'flow'.")
-        if spec.doses is None and (spec.efficacy or spec.run_out):
-            raise InputError("'efficacy' and 'run_out' belong with 'doses'.")
+        if spec.doses is None and (spec.efficacy or spec.run_out or spec.after):
+            raise InputError("'efficacy', 'run_out' and 'after' belong with 'doses'.")
+        if "stages" in spec.model_fields_set and not spec.after:
+            raise InputError("'stages' belongs with 'after'.")
         if spec.doses is not None and not (spec.to or spec.set):
             raise InputError("say where the vaccinated go, with 'to' or 'set'.")
         if len(set(spec.source)) < len(spec.source):
@@ -156,19 +159,33 @@ class Transition:
     def counters(self, move: Move) -> list[str]:
         return [self.scope.formula(counter, move.stratum).value for counter in self.spec.count]
 
-    def expand(self) -> list[tuple[Move, str]]:
+    def expand(self) -> list["Passage"]:
         """Add the reactions of a `per_person` or `flow` transition."""
         made = []
         for move in self.moves():
-            rate = self.scope.formula(self.formula, move.stratum)
-            rate = rate if self.spec.flow else rate * sym(move.source)
-            if rate is not ZERO:
-                made.append((move, self.add_reaction(move, rate, *self.counters(move))))
+            formula = self.scope.formula(self.formula, move.stratum)
+            if formula is ZERO:
+                continue
+            rate, per_person = formula * sym(move.source), formula
+            if self.spec.flow:
+                rate, per_person = formula, formula / maximum(NOBODY, sym(move.source))
+            made.append(Passage(self, move, self.add_reaction(move, rate, *self.counters(move)), per_person))
         return made
 
-    def flows(self, symbol: Symbol, made: Sequence[tuple[Move, str]]) -> dict[str, Expr]:
+    def flows(self, symbol: Symbol, made: Sequence["Passage"]) -> dict[str, Expr]:
         """What each cell of the transition's name stands for: the sum of its reactions' rates."""
         rates: dict[str, list[Expr]] = {id_: [] for id_ in symbol.cells.values()}
-        for move, reaction in made:
-            rates[symbol.cells[tuple(move.stratum[axis][1] for axis in self.axes)]].append(sym(reaction))
+        for passage in made:
+            levels = tuple(passage.move.stratum[axis][1] for axis in self.axes)
+            rates[symbol.cells[levels]].append(sym(passage.reaction))
         return {id_: add(terms) for id_, terms in rates.items()}
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A move that has its reaction."""
+
+    transition: Transition
+    move: Move
+    reaction: str
+    per_person: Expr  # the rate for each person who can take it

@@ -8,14 +8,13 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 from sbmlvax.inputs import cells
-from sbmlvax.inputs.errors import Findings, InputError, Place, listed
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
 from sbmlvax.inputs.files import decode, read_bytes
 
 MOST_MEGABYTES = 200
@@ -105,10 +104,31 @@ class Table:
             )
         return times
 
-    def dates(self, column: int, *alike: int) -> list[date]:
-        """The column as days. Columns `alike` help to tell day from month."""
-        day_first = cells.day_comes_first(cell for i in (column, *alike) for cell in self.texts(i))
-        return self._each(lambda row: self._parse(row, column, lambda c: cells.parse_date(c, day_first)))
+    def days(self, column: int, *alike: int) -> list[cells.Days]:
+        """The column as days or weeks. Columns `alike` help to tell day from month."""
+        texts = [cell for i in (column, *alike) for cell in self.texts(i) if not cells.is_missing(cell)]
+        day_first = cells.day_comes_first(texts)
+        days = self._each(lambda row: self._parse(row, column, lambda cell: cells.parse_days(cell, day_first)))
+        findings = Findings()
+        with findings.at(self.place(self.rows[0]), f"column '{self.header.cells[column]}'"):
+            cells.refuse_short_years_first(self.texts(column), days)
+        findings.raise_any()
+        return days
+
+    def moments(self, column: int, *alike: int) -> Sequence[cells.Days | float]:
+        """The column as times if it holds numbers, and else as days or weeks."""
+        return self.times(column) if self.holds_numbers(column) else self.days(column, *alike)
+
+    def where(self, name: str, wanted: Sequence[str]) -> "Table":
+        """The rows that have one of these values in a column. A value that no row has is an error."""
+        column = self.column(name)
+        present = {fold(cell) for cell in self.texts(column)}
+        for value in wanted:
+            if fold(value) not in present:
+                advice = suggest(value, self.texts(column))
+                raise InputError(f"no row has '{value}' in the column '{name}'. {advice}", self.place())
+        kept = {fold(value) for value in wanted}
+        return replace(self, rows=[row for row in self.rows if fold(row.cells[column]) in kept])
 
     @cached_property
     def _decimal_mark(self) -> str | None:

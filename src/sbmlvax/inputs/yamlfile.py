@@ -57,6 +57,10 @@ def plain_word(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def plain_key(key: str) -> str:
+    return key.lower().replace("-", "_").replace(" ", "_").replace("optimize", "optimise")
+
+
 Texts = Annotated[list[Text], BeforeValidator(listify, json_schema_input_type=Text | list[Text])]
 Keyword = Annotated[T, BeforeValidator(plain_word)]
 
@@ -74,7 +78,7 @@ class Section(BaseModel):
         known = {(field.alias or name).lower(): field.alias or name for name, field in cls.model_fields.items()}
         cleaned: dict[str, Any] = {}
         for key, value in data.items():
-            name = key.lower().replace("-", "_").replace(" ", "_").replace("optimize", "optimise")
+            name = plain_key(key)
             if known.get(name) in cleaned:
                 raise ValueError(f"the key '{key}' is given twice. Keep one")
             if name not in known:
@@ -179,11 +183,15 @@ def read_extended(schema: type[S], path: Path, merged: Sequence[str]) -> S:
 
     It inherits the keys of the file that it `extends`. Under the `merged` keys it does so entry by entry.
     """
-    document = _inherited(path, merged, ())
+    return read_section(schema, _inherited(path, merged, ()), Place(str(path), 1))
+
+
+def read_section(schema: type[S], entries: object, place: Place) -> S:
+    """Entries of a YAML file as `schema`, or an InputError with every problem. `place` is where they begin."""
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(entries)
     except ValidationError as error:
-        raise InputError(_problem(detail, document, Place(str(path), 1)) for detail in error.errors()) from None
+        raise InputError(_problem(detail, entries, place) for detail in error.errors()) from None
 
 
 def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) -> dict[Text, Any]:

@@ -18,11 +18,13 @@ Levels = tuple[str, ...]
 
 # Roles. The last three are parameters that are 0 unless a method sets them.
 COUNTER = "counter"  # a species that is not people
+FAILED = "failed"  # a species: those of a compartment in whom a dose has failed
+WAITING = "waiting"  # a rate rule: those of a compartment who are at one stage of the wait for a dose
+FIRST_DAY = "first_day"  # a parameter: the number of the day on which time 0 falls, which a study sets
 FRACTION = "fraction"  # a rule that must lie between 0 and 1
 EULER_STEP = "euler_step"
 SHORTEST_TIME = "shortest_time"  # a fixed step cannot follow a pool or a store that empties faster
 WHOLE_NUMBERS = "whole_numbers"  # when only whole people move: how many make one unit
-DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Reaction:
     rate: Expr  # firings per time
     name: str = ""
     place: Place = field(default=Place(), compare=False)
+    reversible: bool = False  # its rate may be negative
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ class DoseStream:
     pool: str  # eligible people
     per_person: str
     reactions: tuple[str, ...]  # the last one counts the unused doses
+    waits: bool = False  # its takers are due only some time after an earlier dose
 
 
 @dataclass(frozen=True)
@@ -109,6 +113,14 @@ class Model:
     def species(self) -> list[Variable]:
         return [variable for variable in self.variables.values() if variable.kind == "species"]
 
+    @property
+    def people(self) -> list[str]:
+        """The species that are neither counters nor a part of another species."""
+        return [species.id for species in self.species if species.role not in (COUNTER, FAILED)]
+
+    def with_role(self, role: str) -> list[str]:
+        return [variable.id for variable in self.variables.values() if variable.role == role]
+
     def fresh_id(self, *words: str) -> str:
         """An unused SBML id that resembles the words."""
         text = unicodedata.normalize("NFKD", "_".join(words)).encode("ascii", "ignore").decode()
@@ -134,7 +146,7 @@ class Model:
 
     def method_parameter(self, role: str) -> Expr:
         """The parameter with this role, added if need be."""
-        found = next((v.id for v in self.variables.values() if v.role == role), None)
+        found = next(iter(self.with_role(role)), None)
         if found is None:
             found = self.define(role).value
             self.change(found, role=role)

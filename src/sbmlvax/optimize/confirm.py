@@ -3,16 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
 
 import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
+from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import EXPLORE, POLISH, Descent, descend, restarted
 from sbmlvax.optimize.problem import GAIN_AGREEMENT, MOST_STEPS, Problem
 from sbmlvax.optimize.starts import Start, Starts
-from sbmlvax.policy.schedule import AMOUNT, Schedule
+from sbmlvax.policy.schedule import Schedule
 
 POLISHED = 2  # of the best starts that differ
 ATTEMPTS = 4
@@ -24,19 +24,11 @@ class NoPlanError(SbmlvaxError):
 
 @dataclass(frozen=True)
 class Plan:
-    decisions: Array
+    decisions: StoredArray
     schedule: Schedule
     objective: float  # by the reference engine; lower is better
     engine: str
     step: float | None
-
-    def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"decisions": self.decisions.tolist(), "schedule": self.schedule.to_json()}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        schedule = Schedule.from_json(stored["schedule"])
-        return cls(np.array(stored["decisions"]), schedule, stored["objective"], stored["engine"], stored["step"])
 
 
 def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = ()) -> Plan:
@@ -51,7 +43,7 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
     if failed := sum(bool(start.descent.error) for start in starts):
         warn(f"For {subject}, {failed} of {len(starts)} starts failed or stopped early. starts.csv says why.")
     ended[0] = restarted(problem, ended[0])
-    if AMOUNT in problem.policy.columns:
+    if problem.policy.decides_amounts:
         ended = _on_real_delivery(problem, ended[0].decisions)
     leaders = [ended[0]]
     for descent in ended[1:]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sbmlvax.engines.setting import SolverError
+from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.goal import Penalty
 from sbmlvax.optimize.problem import Problem
@@ -35,12 +36,12 @@ RESTARTS, WORTH_A_RESTART = 5, 1e-5
 class Descent:
     """The best point that a search met: the best feasible one, or else the least infeasible."""
 
-    decisions: Array
+    decisions: StoredArray
     objective: float = math.inf
     violation: float = math.inf
     evaluations: int = 0
     error: str = ""
-    multipliers: Array = field(default_factory=lambda: np.empty(0))
+    multipliers: StoredArray = field(default_factory=lambda: np.empty(0))
     weight: float = FIRST_WEIGHT
 
     @property

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbmlvax.engines.simulator import Simulator
 from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.confirm import Plan, confirm
 from sbmlvax.optimize.descent import EXPLORE, descend
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.starts import Start, Starts
-from sbmlvax.policy.policies import Policies, Policy
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.policies import Policies
+from sbmlvax.policy.simulator import Simulator
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import FrontierSpec
 
@@ -23,14 +25,14 @@ class FrontierPoint:
     allowed_loss: float
     largest_loss: float
     objective: float
-    outcomes: Array
+    outcomes: StoredArray
 
 
-def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Policy, Policy]:
+def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Optimised, Optimised]:
     ends = []
     for name in (spec.fair, spec.unrestricted):
         policy = policies.by_name.get(name)
-        if policy is None or not policy.spec.optimise or policy.spec.over or BASELINE not in policy.scenarios:
+        if not isinstance(policy, Optimised) or policy.spec.over or BASELINE not in policy.scenarios:
             raise InputError(
                 f"frontier: '{name}' is not optimised for the baseline. {suggest(name, policies.by_name)}",
                 name.place,
@@ -45,7 +47,7 @@ def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Policy, P
     return fair, free
 
 
-def trace_frontier(simulator: Simulator, policy: Policy, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
+def trace_frontier(simulator: Simulator, policy: Optimised, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
     """Each plan is feasible at the next point and competes there, so the frontier cannot rise."""
     problem = Problem(simulator, policy, BASELINE)
     goal, (case,) = problem.goal, problem.cases

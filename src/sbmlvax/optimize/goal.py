@@ -7,8 +7,9 @@ import numpy as np
 
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.risk import soft_maximum, soft_tail_mean, tail_mean
-from sbmlvax.policy.policies import Policy
-from sbmlvax.study.study import Case, Study
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.study.case import Case
+from sbmlvax.study.study import Study
 
 SLACK = 1e-8  # of a limit: two solutions of the same equations may differ by this much
 OVERDRAFT_SLACK = 2e-4  # of the supply. A real delivery cuts any overdraft off.
@@ -30,7 +31,7 @@ class Goal:
     def __init__(
         self,
         study: Study,
-        policy: Policy,
+        policy: Optimised,
         cases: Sequence[Case],
         others: Mapping[str, Array],
         best_possible: Array | None,

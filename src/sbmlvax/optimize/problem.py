@@ -6,17 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from sbmlvax.engines.setting import SolverError
-from sbmlvax.engines.simulator import Simulator
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import period_of
 from sbmlvax.optimize.goal import Goal
 from sbmlvax.optimize.surrogate import Surrogate
+from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.decisions import Decisions
-from sbmlvax.policy.fixed import fixed_schedule
-from sbmlvax.policy.policies import Policy
-from sbmlvax.policy.schedule import CONTROL, Schedule, period_of
-from sbmlvax.study.scenarios import worlds_of
-from sbmlvax.study.study import Case
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.policy import FixedPolicy, Policy
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.simulator import Simulator
+from sbmlvax.study.case import Case
 
 OUTCOME_AGREEMENT = 1e-4  # between the kernel and AMICI, of each outcome
 GAIN_AGREEMENT = 1e-3  # of the differences between plans
@@ -28,7 +29,7 @@ class Problem:
     def __init__(
         self,
         simulator: Simulator,
-        policy: Policy,
+        policy: Optimised,
         scenario: str,
         best_possible: Mapping[str, float] | None = None,
     ) -> None:
@@ -36,7 +37,7 @@ class Problem:
         self.simulator, self.policy, self.scenario = simulator, policy, scenario
         self.study = simulator.study
         self.cases = self.cases_for(policy)
-        self.decisions = Decisions(self.study, policy, self.study.case(scenario, policy.changes))
+        self.decisions = Decisions(policy, self.study.case(scenario, policy.layers))
         compared = {constraint.against for constraint in policy.constraints} - {""}
         others = {name: self._fixed_outcomes(simulator.policies.by_name[name]) for name in sorted(compared)}
         best = None if best_possible is None else np.array([best_possible[s] for s in self.worlds])
@@ -55,17 +56,17 @@ class Problem:
 
     @cached_property
     def worlds(self) -> list[str]:
-        return list(worlds_of(self.scenario, self.study.spec.worlds, self.policy.scenarios).values())
+        return sorted(self.policy.worlds(self.scenario).values())
 
     def cases_for(self, policy: Policy) -> list[Case]:
         study = self.study
         if self.policy.spec.over == "draws":
-            return [study.case(self.scenario, d, policy.changes) for d in study.draws.changes(study.draws.optimise)]
-        return [study.case(s, policy.changes) for s in (self.worlds if self.policy.spec.over else [self.scenario])]
+            return [study.case(self.scenario, policy.layers, draw) for draw in study.draws.layers(study.draws.optimise)]
+        return [study.case(s, policy.layers) for s in (self.worlds if self.policy.spec.over else [self.scenario])]
 
     def _fixed_outcomes(self, policy: Policy) -> Array:
-        cases = self.cases_for(policy)
-        return np.array([self.simulator.run(fixed_schedule(self.study, policy, c), c).outcomes for c in cases])
+        assert isinstance(policy, FixedPolicy)
+        return np.array([self.simulator.run(policy.schedule(case), case).outcomes for case in self.cases_for(policy)])
 
     def reference(self, decisions: Array, count: int | None = None) -> Array:
         """[case, outcome]: the goal's outcomes by the reported method, in the first `count` cases."""
@@ -90,14 +91,14 @@ class Problem:
         course = self.simulator.run(schedule, case, edges)
         periods, vaccines, groups = self.decisions.size
         offered = course.between(course.given if as_given else course.offered, edges)[:, : vaccines * groups]
-        if not (self.study.allocation and self.study.allocation.pulse):
-            offered /= np.diff(edges)[:, None]
+        if self.study.ledger:
+            offered /= self.study.ledger.delivery.durations(edges)[:, None]
         controls = schedule.columns.get(CONTROL, np.empty((len(schedule.edges), 0)))[period_of(schedule.edges, edges)]
         return self.decisions.imitate(offered.reshape(periods, vaccines, groups), controls)
 
-    def imitate_fixed(self, policy: Policy) -> Array:
-        case = self.study.case(self.scenario, policy.changes)
-        return self.imitate(fixed_schedule(self.study, policy, case), case)
+    def imitate_fixed(self, policy: FixedPolicy) -> Array:
+        case = self.study.case(self.scenario, policy.layers)
+        return self.imitate(policy.schedule(case), case)
 
     def all_to(self, groups: np.ndarray) -> Array:
         """The decisions that give all of each period's doses to one group, with the controls at a bound."""

@@ -5,7 +5,6 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from sbmlvax.engines.setting import SolverError
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import EXPLORE, Descent, descend
 from sbmlvax.optimize.problem import Problem
+from sbmlvax.policy.policy import FixedPolicy
 
 MOST_GROUPS_FOR_CORNERS, MOST_GROUPS_FOR_SWITCHES = 30, 4
 MOST_SWITCH_TIMES = 60
@@ -29,15 +29,6 @@ class Start:
         if not np.isfinite(self.descent.objective):
             return "failed"
         return "infeasible" if self.descent.violation > 0 else "stopped" if self.descent.error else "converged"
-
-    def to_json(self) -> dict[str, Any]:
-        fields = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self.descent).items()}
-        return {"index": self.index, "origin": self.origin, "descent": fields}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        fields: dict[str, Any] = {k: np.array(v) if isinstance(v, list) else v for k, v in stored["descent"].items()}
-        return cls(stored["index"], stored["origin"], Descent(**fields))
 
 
 class Starts:
@@ -74,10 +65,14 @@ class Starts:
         """The most promising first, and the baseline second at the latest."""
         problem, policies = self._problem, self._problem.simulator.policies
         baseline = (policies.baseline.name, problem.baseline)
-        fixed = [p for p in policies.in_scenario(problem.scenario) if p.is_fixed and p is not policies.baseline]
+        fixed = [
+            p
+            for p in policies.in_scenario(problem.scenario)
+            if isinstance(p, FixedPolicy) and p is not policies.baseline
+        ]
         candidates = [*self._known, *((policy.name, problem.imitate_fixed(policy)) for policy in fixed)]
         periods, _, groups = problem.decisions.size
-        names = problem.study.allocation.groups if problem.study.allocation else ()
+        names = problem.study.ledger.groups.names if problem.study.ledger else ()
         if 1 < groups <= MOST_GROUPS_FOR_CORNERS:
             candidates += [(f"all to {name}", problem.all_to(np.full(periods, g))) for g, name in enumerate(names)]
         if groups <= MOST_GROUPS_FOR_SWITCHES and periods > 1 and problem.surrogate.step:

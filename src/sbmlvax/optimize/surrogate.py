@@ -1,7 +1,7 @@
 """A policy's outcomes and their exact gradient as functions of its decisions, on the engine that searches."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -10,15 +10,16 @@ from sbmlvax.engines.amici_engine import AmiciEngine, Sensitivities
 from sbmlvax.engines.integrator import euler_times
 from sbmlvax.engines.kernel import LANES, Kernel
 from sbmlvax.engines.setting import Settings, Solver
-from sbmlvax.engines.simulator import Simulator
 from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array, sym
+from sbmlvax.model.periods import period_of, union_of_edges
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.decisions import Decisions
-from sbmlvax.policy.policies import Policy
-from sbmlvax.policy.schedule import period_of
-from sbmlvax.study.study import Case
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.simulator import Simulator
+from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.delivery import Store
 
 SEARCH_PEAK_POINTS = 140  # about this many times stand for a peak during the search
 AMICI_SEARCH_TOLERANCE = 1e-8
@@ -28,7 +29,7 @@ class Surrogate:
     def __init__(
         self,
         simulator: Simulator,
-        policy: Policy,
+        policy: Optimised,
         cases: Sequence[Case],
         decisions: Decisions,
         outcomes: Sequence[int],
@@ -37,22 +38,22 @@ class Surrogate:
     ) -> None:
         study = simulator.study
         self._decisions, self._is_euler = decisions, simulator.method == "euler"
-        self._attached = attached = attach(study, simulator.policies, policy.columns, relaxed=relaxed)
+        self._attached = attached = attach(study, policy.parts, relaxed=relaxed)
         observed = [*(sym(study.outcomes[i].id) for i in outcomes), *attached.overdrafts]
         step = study.spec.euler_step if self._is_euler else 0.0
         self.system = lower(attached.model, observed, attached.inputs, euler_step=step)
-        tables = [attached.table(decisions.schedule(decisions.lower), case) for case in cases]
-        edges = tables[0][0]
-        if any(not np.array_equal(own, edges) for own, _ in tables):
+        if len({case.horizon for case in cases}) > 1:
             raise InputError("one plan for several cases needs the same horizon in all of them.", policy.place)
-        self._table = np.array([table for _, table in tables])
+        schedule = decisions.schedule(decisions.lower)
+        edges = reduce(union_of_edges, (attached.edges(schedule, case) for case in cases))
+        self._table = np.array([attached.table(schedule, case, edges)[1] for case in cases])
         self._rows = period_of(decisions.edges, edges)
         self._firsts = np.flatnonzero(np.diff(self._rows, prepend=-1))
 
         times = edges[1:] if attached.overdrafts else edges[-1:]
         cuts = euler_times(step, edges) if self._is_euler else np.empty(0)
         # Second doses vary within a period, so an overdraft may then be deepest anywhere in it.
-        varies = attached.overdrafts and study.allocation and study.allocation.second
+        varies = attached.overdrafts and study.ledger and study.ledger.groups.second
         if varies or any(study.outcomes[i].is_peak for i in outcomes):
             counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
             between = [np.linspace(a, b, n + 1)[1:] for (a, b), n in zip(pairwise(edges), counts, strict=True)]
@@ -81,11 +82,10 @@ class Surrogate:
         supply, widths = self._decisions.supply.sum(axis=1), np.diff(self._decisions.edges)
         count = len(self._attached.overdrafts)
         scales = np.full(count, supply @ widths / widths.sum())
-        allocation = self._attached.allocation
-        if count and allocation and allocation.carries_over:
-            stock = case.evaluate(allocation.stockpile).sum()
-            scales[:] += stock / widths.sum()
-            scales[: len(allocation.vaccines)] *= widths.mean()
+        ledger = self._attached.ledger
+        if count and ledger and isinstance(ledger.delivery, Store):
+            scales[:] += case.supply.stockpile.sum() / widths.sum()
+            scales[: len(ledger.groups.vaccines)] *= widths.mean()
         return np.where(scales > 0, scales, 1.0)
 
     def observe(self, decisions: Array) -> Array:

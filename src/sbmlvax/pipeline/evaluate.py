@@ -1,168 +1,121 @@
 """What one policy does in one scenario: its outcomes, its doses period by period, and its curves."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from sbmlvax.analysis.rows import Rows
-from sbmlvax.engines.simulator import Course
 from sbmlvax.engines.system import slots
 from sbmlvax.inputs.errors import warn
-from sbmlvax.inputs.tables import LABEL_COLUMNS
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array
-from sbmlvax.pipeline.session import Session, Task
-from sbmlvax.policy.schedule import CONTROL, CONTROL_SPLINE, SPLINE, Schedule, union_of_edges
-from sbmlvax.policy.spline import spline_controls
-from sbmlvax.study.allocation import SECOND_DOSE, Allocation
+from sbmlvax.model.periods import split, union_of_edges, up_to
+from sbmlvax.pipeline.records import Controls, Doses, Evaluation, Fact, Samples, Task
+from sbmlvax.pipeline.session import Session
+from sbmlvax.policy.controls import CONTROL
+from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.simulator import Course
+from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, ControlSplines
+from sbmlvax.stochastic.validate import Validation
+from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.delivery import Store
+from sbmlvax.study.ledger.ledger import SUPPLIED, Ledger, given_to
 from sbmlvax.study.scenarios import BASELINE
-from sbmlvax.study.study import Case, Study
+from sbmlvax.study.study import Study
 
 CURVE_POINTS = 201
 SPLINE_PARTS = 7  # of a period
-OBJECTIVE = "objective"
-CONTROL_COLUMNS = ["scenario", "policy", "method", "name", "start", "end", "value"]
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    rows: Rows
-    loss: float  # the study's objective, signed so that lower is better
-    outcomes: list[float]
-    curves: list[list[float]]  # [time, 1 + curve]
-    controls: list[tuple[str, float, float, float]]  # name, start, end, value
-
-
-def curve_columns(study: Study) -> list[str]:
-    front = ["scenario", "policy", "method", "time"]
-    return [
-        *front,
-        *(f"{name}_curve" if name in LABEL_COLUMNS or name in front else name for name in study.curves),
-    ]
-
-
-def objective_quantity(study: Study) -> tuple[str, int]:
-    """What the results call the study's objective, and 1 if lower is better or else -1."""
-    (position, weight), *others = study.objective.items()
-    outcome = study.outcomes[position]
-    if not others and weight.op == "num" and weight.value == outcome.sign:
-        return outcome.quantity, outcome.sign
-    return ("weighted_" if any(o.quantity == OBJECTIVE for o in study.outcomes) else "") + OBJECTIVE, 1
-
-
-def loss_of(study: Study, case: Case, outcomes: Array) -> Array:
-    """From outcomes [..., outcome] to the study's objective."""
-    return np.asarray(outcomes[..., list(study.objective)] @ case.evaluate(study.objective.values()))
 
 
 def evaluate(session: Session, task: Task) -> Evaluation:
-    study, case = session.study, session.case(task)
-    schedule, allocation = session.schedule(task, case), study.allocation
-    edges = schedule.edges[schedule.edges < case.horizon * (1 - 1e-9)]
-    if len(edges) == 1 and session.policy(task).is_fixed:  # what it hands out may still change over time
-        edges = session.policy(task).edges(study, case)[:-1]
-    edges = union_of_edges(np.append(edges, case.horizon), case.supply_edges)
+    study, policy, case = session.study, session.policy(task), session.case(task)
+    schedule = session.schedule(task, case)
+    edges = up_to(schedule.edges, case.horizon)
+    if len(edges) == 2 and isinstance(policy, FixedPolicy):  # what it hands out may still change over time
+        edges = policy.edges(case)
+    edges = union_of_edges(edges, case.supply.listed_edges)
     in_whole_units = case.horizon % 1 == 0 and CURVE_POINTS / 2 <= case.horizon <= 2 * CURVE_POINTS
     times = np.linspace(0, case.horizon, int(case.horizon) + 1 if in_whole_units else CURVE_POINTS)
     course = session.simulator(task.method).run(schedule, case, edges, times)
+    for message in course.breaches:
+        warn(message)
 
-    loss, (objective, sign) = float(loss_of(study, case, course.outcomes)), objective_quantity(study)
-    values = {outcome.quantity: value for outcome, value in zip(study.outcomes, course.outcomes.tolist(), strict=True)}
-    values.setdefault(objective, sign * loss)
-    rows = Rows()
-    if allocation:
-        _add_allocation(rows, task, allocation, case, course, edges)
-        by_group = np.bincount([channel.group for channel in allocation.channels], course.given[-1])
-        doses = course.dose_totals | {
-            f"doses_given_{g}": n for g, n in zip(allocation.groups, by_group.tolist(), strict=True)
-        }
-        values |= {quantity: value for quantity, value in doses.items() if quantity not in values}
-    rows.add_summary(task.scenario, task.policy, task.method, values)
-    if course.lowest:
-        warn(
-            f"By the method {task.method}, {course.lowest} goes negative. "
-            "Guard the flows out of it, or shorten the Euler step."
-        )
-    curves = np.array([times, *(np.interp(times, course.times, curve) for curve in course.curves.T)]).T
-    return Evaluation(rows, loss, course.outcomes.tolist(), curves.tolist(), _controls(study, schedule))
+    loss, (objective, sign) = float(study.loss(case, course.outcomes)), study.objective_quantity
+    quantities = dict(zip((outcome.quantity for outcome in study.outcomes), course.outcomes.tolist(), strict=True))
+    quantities.setdefault(objective, sign * loss)
+    doses = None
+    if ledger := study.ledger:
+        doses = _doses(ledger, case, course, edges)
+        by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
+        counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
+        for quantity, count in counts.items():
+            quantities.setdefault(quantity, count)
+    curves = course.curves[np.abs(course.times[:, None] - times).argmin(axis=0)]
+    return Evaluation(task, loss, quantities, times, curves, doses, _controls(study, schedule))
 
 
-def fine_allocation(session: Session, task: Task, schedule: Schedule) -> Rows:
-    """The rows of a schedule on periods short enough to draw a spline by."""
-    rows, case, allocation = Rows(), session.case(task), session.study.allocation
-    edges = _split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1)
-    edges = union_of_edges(edges, case.supply_edges)
-    if allocation:
-        _add_allocation(rows, task, allocation, case, session.simulator(task.method).run(schedule, case, edges), edges)
-    return rows
+def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
+    """On periods short enough to draw a spline by."""
+    case, ledger = session.case(task), session.study.ledger
+    assert ledger
+    edges = split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1)
+    edges = union_of_edges(edges, case.supply.listed_edges)
+    return _doses(ledger, case, session.simulator(task.method).run(schedule, case, edges), edges)
 
 
-def _split(edges: Array, parts: int) -> Array:
-    return np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges)
-
-
-def _add_allocation(rows: Rows, task: Task, allocation: Allocation, case: Case, course: Course, edges: Array) -> None:
+def _doses(ledger: Ledger, case: Case, course: Course, edges: Array) -> Doses:
     offered, given = course.between(course.offered, edges), course.between(course.given, edges)
-    noise = 1e-9 * course.dose_totals["doses_supplied"]
+    noise = 1e-9 * course.dose_totals[SUPPLIED]
     offered, given = (np.where(np.abs(doses) > noise, doses, 0) for doses in (offered, given))
     given = np.where(np.abs(given - offered) > 10 * noise, given, offered)
-    vaccine_of = np.array([channel.vaccine for channel in allocation.channels])
-    whole = case.supply_on(edges) * (1 if allocation.pulse else np.diff(edges)[:, None])
-    if allocation.carries_over:  # a period has no supply of its own, so shares are of what is handed out
-        whole = offered @ np.eye(len(allocation.vaccines))[vaccine_of]
+    vaccine_of = np.array([channel.vaccine for channel in ledger.groups.channels])
+    delivery = ledger.delivery
+    if isinstance(delivery, Store):  # a period has no supply of its own, so shares are of what is handed out
+        whole = offered @ np.eye(len(ledger.groups.vaccines))[vaccine_of]
+    else:
+        whole = delivery.to_share(case, edges) * delivery.durations(edges)[:, None]
     shares = np.round(offered / np.where(whole > 0, whole, np.inf)[:, vaccine_of], 8)
-    starts, ends = (case.evaluate([allocation.pulse]),) * 2 if allocation.pulse else (edges[:-1], edges[1:])
-    for i, channel in enumerate(allocation.channels):
-        vaccine = allocation.vaccines[channel.vaccine] + SECOND_DOSE * (i >= len(allocation.first))
-        numbers = np.column_stack([starts, ends, shares[:, i], offered[:, i], given[:, i]]).tolist()
-        rows.allocation += [
-            (task.scenario, task.policy, vaccine, allocation.groups[channel.group], start, end, share, sent, taken)
-            for start, end, share, sent, taken in numbers
-        ]
+    return Doses(*delivery.spans(case, edges), shares, offered, given)
 
 
-def _controls(study: Study, schedule: Schedule) -> list[tuple[str, float, float, float]]:
+def _controls(study: Study, schedule: Schedule) -> Controls | None:
     """A spline is listed by its value in the middle of each part of a period."""
     if not study.controls:
-        return []
-    edges, values = schedule.edges, schedule.columns[CONTROL]
-    if CONTROL_SPLINE in schedule.columns:
-        count = len(study.controls)
-        edges = _split(edges, SPLINE_PARTS)
-        inputs = np.repeat(schedule.columns[CONTROL_SPLINE], SPLINE_PARTS, axis=0)
-        program = Program(spline_controls(slots("u", 1 + 5 * count)))
-        values = values[0] + program({"u": inputs.T, "time": (edges[:-1] + edges[1:]) / 2}, (len(inputs),)).T
-    return [
-        (control.id, start, end, value)
-        for control, own in zip(study.controls, values.T, strict=True)
-        for start, end, value in np.column_stack([edges[:-1], edges[1:], own]).tolist()
-    ]
+        return None
+    if CONTROL_SPLINE not in schedule.columns:
+        return Controls(schedule.edges, schedule.columns[CONTROL])
+    fine, part = schedule.on(split(schedule.edges, SPLINE_PARTS)), ControlSplines(len(study.controls))
+    inputs, middles = fine.columns[CONTROL_SPLINE], (fine.edges[:-1] + fine.edges[1:]) / 2
+    rises = Program(part.controls(slots("u", len(part.words))))({"u": inputs.T, "time": middles}, middles.shape)
+    return Controls(fine.edges, fine.columns[CONTROL] + rises.T)
 
 
-def judge(session: Session, draws: range) -> dict[str, list[list[float]]]:
-    """Policy -> [draw, outcome and then loss], on these of the fresh draws."""
+def judge(session: Session, draws: range) -> list[Samples]:
+    """Each policy of the baseline on these of the fresh draws."""
     study, simulator = session.study, session.simulator(session.methods[0])
-    found: dict[str, list[list[float]]] = {}
-    for policy in session.policies.in_scenario(BASELINE):
-        task, found[policy.name] = Task(simulator.method, BASELINE, policy.name), []
-        planned = None if policy.is_fixed else session.schedule(task)
-        for draw in study.draws.changes(study.draws.judge[draws.start : draws.stop]):
-            case = study.case(BASELINE, draw, policy.changes)
-            outcomes = simulator.run(planned or session.schedule(task, case), case).outcomes
-            found[policy.name].append([*outcomes.tolist(), float(loss_of(study, case, outcomes))])
-    return found
+    tasks = [Task(simulator.method, BASELINE, policy.name) for policy in session.policies.in_scenario(BASELINE)]
+    quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), study.objective_quantity[0]]))
+    planned = {task: session.schedule(task) for task in tasks if not isinstance(session.policy(task), FixedPolicy)}
+    values, is_reported = np.empty((len(tasks), len(draws), len(quantities))), False
+    for i, draw in enumerate(study.draws.layers(study.draws.judge[draws.start : draws.stop])):
+        for task, own in zip(tasks, values, strict=True):
+            case = study.case(BASELINE, session.policy(task).layers, draw)
+            course = simulator.run(planned.get(task) or session.schedule(task, case), case)
+            own[i] = np.append(course.outcomes, study.loss(case, course.outcomes))[: len(quantities)]
+            if course.breaches and not is_reported:
+                warn(f"In draw {draws[i]}, and maybe in later ones: {course.breaches[0]}")
+                is_reported = True
+    return [Samples(task, draws.start, quantities, own) for task, own in zip(tasks, values, strict=True)]
 
 
-def describe_scenario(session: Session, scenario: str) -> Rows:
-    """What belongs to a scenario and to no policy: parameters, reproduction numbers, the burn-in."""
-    rows, study = Rows(), session.study
-    case = study.case(scenario)
-    rows.add_summary(scenario, "parameter", "closed_form", {id_: case.values[id_] for id_ in session.parameters})
-    for label, quantity, value in session.reproduction(case):
-        rows.add_summary(scenario, label, "closed_form", {quantity: value})
-    if session.burn_in:
-        state = (
-            {id_: case.values[id_] for id_ in session.burn_in.ids} if study.burn_in else session.burn_in(case.changes)
-        )
-        rows.add_summary(scenario, "burn_in", "amici", state)
-    return rows
+def validation_of(session: Session, task: Task) -> Validation:
+    return Validation(session.study, session.policies, session.schedule(task), session.case(task))
+
+
+def facts_of(session: Session, scenario: str) -> list[Fact]:
+    """Parameters, reproduction numbers, and where the burn-in ends."""
+    study, case = session.study, session.study.case(scenario)
+    facts = [Fact(scenario, "parameter", "closed_form", id_, case.values[id_]) for id_ in session.parameters]
+    facts += [Fact(scenario, label, "closed_form", name, value) for label, name, value in session.reproduction(case)]
+    if study.burn_in:
+        state = study.burn_in.state(study.values(scenario))
+        facts += [Fact(scenario, "burn_in", "amici", id_, value) for id_, value in state.items()]
+    return facts

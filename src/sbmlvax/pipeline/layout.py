@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
@@ -11,7 +12,7 @@ from typing import Self
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.files import write_atomically
-from sbmlvax.inputs.yamlfile import locate
+from sbmlvax.inputs.yamlfile import locate, plain_key
 from sbmlvax.study.file import files_read, read_study_spec
 
 GENERATED = ".generated.xml"
@@ -27,10 +28,14 @@ class Outline:
     follows_up: bool = False  # has work that needs other plans first
 
 
+def _needs_other_plans(policy: object) -> bool:
+    return isinstance(policy, Mapping) and any(plain_key(key) == "regret_against" and policy[key] for key in policy)
+
+
 def outline(study: Path) -> Outline:
     with suppress(InputError):
         spec = read_study_spec(study)
-        late = spec.frontier is not None or any(policy.regret_against for policy in spec.policies.values())
+        late = spec.frontier is not None or any(map(_needs_other_plans, spec.policies.values()))
         return Outline(str(locate(spec.model)), spec.calibration is not None, late)
     return Outline()
 

@@ -6,14 +6,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.yamlfile import locate
+from sbmlvax.optimize.confirm import Plan
 from sbmlvax.pipeline.describe import describe_study
+from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
-from sbmlvax.pipeline.session import Task
-from sbmlvax.pipeline.stages import Job
-from sbmlvax.pipeline.tabulate import make_tables
+from sbmlvax.pipeline.records import Task
+from sbmlvax.pipeline.tables.every import make_tables
 from sbmlvax.policy.export import policy_sbml
 from sbmlvax.report.folder import EXTRAS, PROVENANCE, file_stems, replace_files
 from sbmlvax.study.file import files_read, read_study_spec
@@ -23,25 +26,17 @@ from sbmlvax.study.scenarios import BASELINE
 def write_tables(job: Job, notes: list[str]) -> None:
     """`notes` fills with this job's own warnings while it runs."""
     session = job.with_plans()
-    study, tables = session.study, make_tables(job, session)
-    files = {f"{name}.csv": frame_text(table) for name, table in tables.items()}
-    names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
-    stems = file_stems(names)
-    for name in names:
+    study = session.study
+    first = ["prepare", "calibrate"] if study.spec.calibration else ["prepare"]
+    work = job.load(*first, "search", *job.planning_stages(), "evaluate", "validate")
+    files = {f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()}
+    stems = file_stems([policy.name for policy in session.policies.in_scenario(BASELINE)])
+    for name, stem in stems.items():
         task = Task(session.methods[0], BASELINE, name)
-        files[f"sbml/{stems[name]}.xml"] = policy_sbml(
-            study, session.policies, session.schedule(task), session.case(task)
-        )
-    plans = [task._asdict() | session.plans[task].to_json() for task in session.tasks() if task in session.plans]
+        files[f"sbml/{stem}.xml"] = policy_sbml(study, session.policies, session.schedule(task), session.case(task))
+    as_lists = TypeAdapter(Plan).dump_python
+    plans = [task._asdict() | as_lists(session.plans[task]) for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)
-    stages = [
-        "prepare",
-        *(["calibrate"] if study.spec.calibration else []),
-        "search",
-        *job.planning_stages(),
-        "evaluate",
-        "validate",
-    ]
     record = provenance(
         files_read(study.path),
         changes=job.request.changes,
@@ -50,9 +45,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
         study=describe_study(session),
-        warnings=sorted(
-            {*notes, *(note for stage in stages for stored in job.load(stage) for note in stored["notes"])}
-        ),
+        warnings=sorted({*notes, *work.warnings}),
     )
     replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})
 

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sbmlvax.engines.integrator import Integrator, negative_species
+from sbmlvax.engines.integrator import Integrator
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frames import write_frame
-from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array, sym
-from sbmlvax.model.network import COUNTER, Model, StartValues
+from sbmlvax.model.network import FIRST_DAY, Model
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.sbml.load import read_model
 from sbmlvax.stochastic.checks import check_method
 from sbmlvax.stochastic.sampler import Sampler, require_stochastic
 from sbmlvax.study.file import files_read
-from sbmlvax.study.scenarios import apply_changes, resolve_changes
+from sbmlvax.study.laws import PeopleLaw
+from sbmlvax.study.values import Values, given_layer
 
 DETERMINISTIC, STOCHASTIC = ("amici", "rk4", "euler"), ("tau-leap", "ssa")
 DEFAULT_STEPS = 5000  # of the Euler method and the tau-leap
@@ -65,11 +65,11 @@ def simulate(
         raise InputError("has no species and no rate rules, so there is nothing to simulate.", Place(str(model)))
     if runs * points * len(ids) > MOST_VALUES:
         raise InputError(f"that is more than {MOST_VALUES:,} values. Ask for fewer runs or points.")
-    given = {Text(name, Place("--set")): Text(value) for name, value in (changes or {}).items()}
-    layer = resolve_changes(Scope(network), given)
-    start_values = StartValues(network)
-    numbers = apply_changes(start_values, layer)
-    values = start_values(numbers)
+    if network.with_role(FIRST_DAY):
+        raise InputError("has dates, and only a study's 'start' says when time 0 is. Run it in one.", Place(str(model)))
+    layered = Values.of(network).under(given_layer(Scope(network), "--set", changes))
+    numbers = layered.changes()
+    values = layered.at_start(numbers)
     network.check_fractions(values)
     for event in network.events:
         if overwritten := [id_ for id_ in numbers if id_ in event.assignments and id_ not in ids]:
@@ -84,12 +84,13 @@ def simulate(
         front = {"time": np.tile(times, runs), "run": np.repeat(np.arange(runs), points)}
     else:
         step = step or (until / DEFAULT_STEPS if method == "euler" else None)
-        amounts = Integrator(network, [sym(id_) for id_ in ids], (), method, step).run(
-            numbers, edges, np.empty((1, 0)), times
-        )
+        wanted = [sym(id_) for id_ in ids]
+        law = PeopleLaw(network, wanted, method)
+        integrator = Integrator(network, [*wanted, *law.observed], (), method, step)
+        amounts, observed = np.split(integrator.run(numbers, edges, np.empty((1, 0)), times), [len(ids)], axis=1)
         front = {"time": times}
-        if network.reactions and (lowest := negative_species(network, ids, amounts)):
-            warn(f"{lowest} goes negative. Guard the flows out of it, or shorten the step.")
+        for message in law.breaches(times, observed, values) if network.reactions else ():
+            warn(message)
     table = pd.DataFrame(amounts, columns=ids)
     whole = [
         id_
@@ -110,7 +111,7 @@ def _sample(
     seed: int,
     population: float | None,
 ) -> Array:
-    people = [id_ for id_ in ids if model.variables[id_].role != COUNTER]
+    people = model.people or ids
     in_order = list(dict.fromkeys([*people, *ids]))
     sampler = Sampler(model, [sym(id_) for id_ in in_order], (), population or 1.0)
     setting, inputs = sampler.settings(changes, times[[0, -1]], times), np.empty((1, 0))

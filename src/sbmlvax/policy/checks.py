@@ -1,123 +1,183 @@
-"""Does what a study drives reach what it measures, and is it left alone on the way?"""
+"""Does what a study drives reach what it measures, is it left alone on the way, and can every schedule be made?"""
 
 import numpy as np
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
-from sbmlvax.model.expr import ZERO, symbols_in
+from sbmlvax.model.calendar import DAYS_PER_UNIT
+from sbmlvax.model.expr import ZERO, Expr, symbols_in
+from sbmlvax.model.network import Model
+from sbmlvax.model.people import backward_flows_at_start, per_person_rates
 from sbmlvax.policy.decisions import Decisions
-from sbmlvax.policy.fixed import fixed_schedule
+from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policies import Policies
+from sbmlvax.policy.policy import FixedPolicy, Policy
+from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.delivery import Pulse, Store
+from sbmlvax.study.ledger.ledger import GIVEN, Ledger
 from sbmlvax.study.study import Study
 
+CAPACITY_POINTS = 201  # times at which a capacity is looked at
+SHORT_HORIZON = 25  # below this many units of time, a quarter of a unit is no short time
 
-def check_drives(study: Study) -> None:
-    model, allocation, findings = study.model, study.allocation, Findings()
-    places = {id_: key.place for key in study.spec.controls for id_, _ in study.scope.select(key)}
-    drives = allocation.drives if allocation else {}
-    places |= dict.fromkeys(drives, study.place_of("allocation"))
-    for id_, place in places.items():
-        variable, name = model.variables.get(id_), model.label(id_)
-        events = [event.id for event in model.events if id_ in event.assignments]
-        if variable is None or variable.kind != "parameter":
-            findings.add(f"'{name}' is not a parameter, so it cannot be driven.", place)
-        elif variable.rule or variable.rate:
-            findings.add(f"a rule of the model overwrites '{name}'. Drive a parameter of that rule instead.", place)
-        elif events:
-            findings.add(
-                f"the event {listed(events)} overwrites '{name}'. Drive another parameter, or remove it.",
-                place,
-            )
-        elif id_ in drives and any(control.id == id_ for control in study.controls):
-            findings.add(f"'{name}' is both a control and driven by the doses. Keep one.", place)
+
+def check_drives(study: Study, policies: Policies) -> None:
+    ledger, findings = study.ledger, Findings()
+    drives = ledger.drives if ledger else {}
+    controls = {id_: key.place for key in study.spec.controls for id_, _ in study.scope.select(key)}
+    for id_, place in (controls | dict.fromkeys(drives, study.place_of("allocation"))).items():
+        if problem := _cannot_drive(study.model, id_):
+            findings.add(problem, place)
+        elif id_ in drives and id_ in controls:
+            findings.add(f"'{study.model.label(id_)}' is both a control and driven by the doses. Keep one.", place)
     findings.raise_any()
 
-    driven = model.copy()
+    driven = study.model.copy()
     for id_, formula in drives.items():
         driven.change(id_, initial=None, rule=formula)
+    levers = dict(controls)
+    if ledger:
+        levers |= {channel.allocated: ledger.place for channel in ledger.groups.first if channel.is_open}
+        _check_costs(study, ledger)
+    _check_reach(study, driven, levers)
+    _check_set(study, policies, drives)
+
+
+def _cannot_drive(model: Model, id_: str) -> str:
+    variable, name = model.variables.get(id_), model.label(id_)
+    if variable is None or variable.kind != "parameter":
+        return f"'{name}' is not a parameter, so it cannot be driven."
+    if variable.rule or variable.rate:
+        return f"a rule of the model overwrites '{name}'. Drive a parameter of that rule instead."
+    if events := [event.id for event in model.events if id_ in event.assignments]:
+        return f"the event {listed(events)} overwrites '{name}'. Drive another parameter, or remove it."
+    return ""
+
+
+def _check_reach(study: Study, driven: Model, levers: dict[str, Place]) -> None:
+    ledger, findings = study.ledger, Findings()
     measured = [outcome.id for outcome in study.outcomes]
-    reached, all_along = driven.reach(measured), driven.reach(measured, through_start=False)
-    levers = {control.id: places[control.id] for control in study.controls}
-    levers |= {c.allocated: study.place_of("allocation") for c in (allocation.first if allocation else ())}
+    reached = driven.reach(measured)
     for id_, place in levers.items():
         if id_ not in reached:
-            findings.add(f"'{model.label(id_)}' reaches no outcome, so deciding it would change nothing.", place)
+            findings.add(f"'{driven.label(id_)}' reaches no outcome, so deciding it would change nothing.", place)
     findings.raise_any()
+
     decided = driven.started_by(levers)
-    if allocation and allocation.pulse and not all(channel.stream for channel in allocation.first):
-        if allocation.pulse is not ZERO or any(channel.allocated in all_along for channel in allocation.first):
+    open_channels = [channel for channel in ledger.groups.first if channel.is_open] if ledger else []
+    if ledger and isinstance(ledger.delivery, Pulse) and not all(channel.stream for channel in open_channels):
+        all_along = driven.reach(driven.people or measured, through_start=False)
+        if ledger.delivery.time is not ZERO or any(channel.allocated in all_along for channel in open_channels):
             raise InputError(
                 "a pulse needs a 'doses' transition; or else 'pulse: 0' and parameters that act only on the start.",
-                study.place_of("allocation"),
+                ledger.place,
             )
     else:
-        following = decided & reached
-        if frozen := [
-            model.label(i) for i, v in driven.variables.items() if i in following and v.initial and i not in levers
-        ]:
+        following = (decided & reached) - levers.keys()
+        if frozen := [driven.label(id_) for id_, v in driven.variables.items() if id_ in following and v.initial]:
             warn(
                 f"A policy reaches {listed(frozen, 4)} through an initial assignment or a parameter's formula, so only "
                 "its first period counts there. To follow the policy over time, use a rule or an expression."
             )
-    if fixed := [
-        id_ for id_ in symbols_in([study.horizon, *(allocation.constants if allocation else ())]) if id_ in decided
-    ]:
-        findings.add(
+    if fixed := [id_ for id_ in symbols_in([study.horizon, *(ledger.constants if ledger else ())]) if id_ in decided]:
+        raise InputError(
             f"the horizon, the supply and the limits cannot depend on what a policy decides ({listed(fixed, 4)}).",
             study.place_of("supply"),
         )
     aimed = driven.reach(study.outcomes[i].id for i in study.objective)
-    if idle := [model.label(id_) for id_ in levers if id_ not in aimed]:
+    if idle := [driven.label(id_) for id_ in levers if id_ not in aimed]:
         warn(f"{listed(idle)} does not reach the objective.")
 
+
+def _check_costs(study: Study, ledger: Ledger) -> None:
+    """The integral of `allocated` is the doses sent out only where it is a rate, and first doses are all there are."""
+    allocated = {channel.allocated for channel in ledger.groups.first}
+    rules = {id_: variable.rule for id_, variable in study.model.variables.items() if variable.rule}
+    written_out = study.model.inline(rules)
+    for key, spec in study.spec.outcomes.items():
+        cells = [study.model.variables[id_] for id_, _ in study.scope.select(key.partition("[")[0])]
+        read = set(symbols_in(cell.rate for cell in cells if cell.rate))
+        read.update(symbols_in([written_out[id_] for id_ in read if id_ in written_out]))
+        if not spec.integral or allocated.isdisjoint(read):
+            continue
+        advice = f"For the cost of all doses, write '{key}: price * {GIVEN}', without 'integral'."
+        name = ledger.spec.name
+        if isinstance(ledger.delivery, Pulse):
+            message = f"outcome '{key}': in a pulse '{name}' is a count of doses and no rate, so it has no integral."
+            raise InputError(f"{message} {advice}", key.place)
+        if ledger.groups.second:
+            warn(f"{key.place}: outcome '{key}' reads '{name}', which counts first doses only. {advice}")
+
+
+def _check_set(study: Study, policies: Policies, drives: dict[str, Expr]) -> None:
     overwritten = {id_ for id_, formula in drives.items() if id_ not in symbols_in([formula])}
-    layers = [*study.base_changes, *(scenario.changes for scenario in study.scenarios.values())]
-    if lost := sorted({model.label(id_) for layer in layers for id_ in layer if id_ in overwritten}):
-        findings.add(
-            f"{listed(lost)} cannot be set, since the allocation drives it. Change the supply.",
-            Place(str(study.path)),
-        )
-    findings.raise_any()
+    layers = [study.set_layer, study.given_layer]
+    layers += [layer for scenario in study.scenarios.values() for layer in scenario.layers]
+    layers += [layer for policy in policies.by_name.values() for layer in policy.layers]
+    for layer in layers:
+        if lost := [id_ for id_ in layer.changes if id_ in overwritten]:
+            names = listed(map(study.model.label, lost))
+            message = f"{names} cannot be set, since the allocation drives it. Change the supply."
+            raise InputError(message, layer.keys[lost[0]].place)
 
 
 def check_schedules(study: Study, policies: Policies) -> None:
-    """Make every schedule that needs no simulation, in every scenario."""
-    findings, allocation, between_steps = Findings(), study.allocation, set()
+    """Make every case and every schedule that needs no simulation."""
+    findings, between_steps, rates = Findings(), set(), per_person_rates(study.model)
     for scenario in study.scenarios:
         with findings.at():
-            base = study.case(scenario)
-            for outcome, time in zip(study.outcomes, base.evaluate(o.read_at for o in study.outcomes), strict=True):
-                if not 0 <= time <= base.horizon:
-                    findings.add(
-                        f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon.",
-                        study.spec.horizon.place,
-                    )
-            if allocation:
-                bounds = base.evaluate(limit.bound for limit in (*allocation.capacity, *allocation.max_doses))
-                if not ((bounds >= 0).all() and base.evaluate([allocation.run_out])[0] > 0):
-                    findings.add(
-                        "capacity and max_doses must be 0 or more, and run_out above 0.",
-                        study.place_of("allocation"),
-                    )
+            base = study.stated_case(scenario)
+            _check_case(study, base, rates)
             for policy in policies.in_scenario(scenario):
                 with findings.at(policy.place, f"policy '{policy.name}'"):
-                    case = study.case(scenario, policy.changes) if policy.changes else base
-                    if (
-                        allocation
-                        and allocation.pulse
-                        and not 0 <= case.evaluate([allocation.pulse])[0] <= case.horizon
-                    ):
-                        findings.add(
-                            "the pulse must come between time 0 and the horizon.",
-                            study.place_of("allocation"),
-                        )
-                    if not policy.spec.replay:
-                        edges = (fixed_schedule if policy.is_fixed else Decisions)(study, policy, case).edges
-                        own = np.setdiff1d(edges, case.supply_edges) / study.spec.euler_step
-                        if "euler" in study.spec.methods and not np.allclose(own, own.round(), rtol=1e-9):
-                            between_steps.add(policy.name)
+                    case = base
+                    if policy.layers:
+                        case = study.stated_case(scenario, policy.layers)
+                        _check_case(study, case, rates)
+                    if _ends_between_steps(study, policy, case):
+                        between_steps.add(policy.name)
     findings.raise_any()
     if between_steps:
         warn(
             f"Periods of {listed(sorted(between_steps))} end between two Euler steps. That shortens steps, and shifts "
             "results against other policies. Make the periods multiples of euler_step."
+        )
+
+
+def _ends_between_steps(study: Study, policy: Policy, case: Case) -> bool:
+    if isinstance(policy, FixedPolicy):
+        edges = policy.schedule(case).edges
+    elif isinstance(policy, Optimised):
+        edges = Decisions(policy, case).edges
+    else:
+        return False
+    steps = np.setdiff1d(edges, case.supply.edges) / study.spec.euler_step
+    return "euler" in study.spec.methods and not np.allclose(steps, steps.round(), rtol=1e-9)
+
+
+def _check_case(study: Study, case: Case, rates: dict[str, Expr]) -> None:
+    ledger, findings = study.ledger, Findings()
+    for outcome, time in zip(study.outcomes, case.evaluate(o.read_at for o in study.outcomes), strict=True):
+        if not 0 <= time <= case.horizon:
+            message = f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon."
+            findings.add(message, study.spec.horizon.place)
+    for message in backward_flows_at_start(study.model, rates, case.values):
+        warn(message)
+    if ledger:
+        with findings.at(ledger.place):
+            _check_ledger(study, ledger, case)
+    findings.raise_any()
+
+
+def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
+    ledger.delivery.spans(case, case.supply.edges)  # refuses a pulse outside the study's time
+    times = np.linspace(0, case.horizon, CAPACITY_POINTS)
+    bounds = case.evaluate_at((limit.bound for limit in (*ledger.capacity, *ledger.max_doses)), times)
+    if not ((bounds >= 0).all() and case.evaluate([ledger.run_out])[0] > 0):
+        raise InputError("capacity and max_doses must be 0 or more at all times, and run_out above 0.")
+    empties = isinstance(ledger.delivery, Store) or ledger.max_doses
+    is_guess = study.model.time_unit not in DAYS_PER_UNIT and not ledger.spec.run_out
+    if empties and is_guess and case.horizon < SHORT_HORIZON:
+        warn(
+            "The model does not say its unit of time, so a store or max_doses empties over a quarter of a unit, which "
+            "is long for this horizon. Give the study's 'time_unit', or allocation.run_out."
         )

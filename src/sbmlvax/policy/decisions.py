@@ -6,46 +6,47 @@ import numpy as np
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.amounts import Amounts
-from sbmlvax.policy.fixed import control_bounds, limit_columns, population_shares
-from sbmlvax.policy.policies import Policy
-from sbmlvax.policy.schedule import AMOUNT, CEILING, FLOOR, Schedule, period_of, union_of_edges
+from sbmlvax.policy.controls import control_bounds
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shape import Example, Shape
+from sbmlvax.policy.shares import population_shares
 from sbmlvax.policy.spline import SplineControls, SplineShares
 from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
-from sbmlvax.study.allocation import Allocation
-from sbmlvax.study.study import Case, Study
+from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.delivery import Flow, Store
 
 QUICKEST_EMPTYING = 0.1  # the part of a period in which a plan may hand out a whole store
 
 
 class Decisions:
-    def __init__(self, study: Study, policy: Policy, case: Case) -> None:
-        allocation, is_spline = study.allocation, policy.spec.optimise == "spline"
-        self.edges = policy.edges(study, case)
-        if AMOUNT in policy.columns:
-            self.edges = union_of_edges(self.edges, case.supply_edges)
+    def __init__(self, policy: Optimised, case: Case) -> None:
+        study, ledger = policy.study, policy.study.ledger
+        self.edges = policy.edges(case)
+        if ledger and policy.decides_amounts:
+            supply = case.supply.edges if isinstance(ledger.delivery, Flow) else case.supply.listed_edges
+            self.edges = union_of_edges(self.edges, supply)
         periods = len(self.edges) - 1
-        self._limits = limit_columns(study, policy, case, periods)
+        self._limits = policy.terms(case, periods)
         self._shapes: list[Shape] = []
-        self.size = (periods, len(allocation.vaccines), len(allocation.groups)) if allocation else (periods, 0, 0)
-        fine = union_of_edges(self.edges, case.supply_edges)
-        supply = np.zeros(self.size[:2])
-        np.add.at(supply, period_of(self.edges, fine), case.supply_on(fine) * np.diff(fine)[:, None])
-        self.supply = supply / np.diff(self.edges)[:, None]  # [period, vaccine]
-        self._floors = self._limits.get(FLOOR, np.zeros(self.size)).reshape(self.size) * self.supply[..., None]
+        self.size = (periods, *ledger.groups.shape) if ledger else (periods, 0, 0)
+        self.supply = ledger.delivery.to_share(case, self.edges) if ledger else np.empty((periods, 0))
+        floor = policy.limits.floor(case) if policy.limits else np.empty((0, 0))
+        self._floors = floor * self.supply[..., None]
         self.shared = self.supply - self._floors.sum(axis=2)
-        if allocation and AMOUNT in policy.columns:
-            self._shapes.append(Amounts(self._most(allocation, case), self.shared))
-        elif allocation and is_spline:
+        if policy.decides_amounts:
+            self._shapes.append(Amounts(self._most(policy, case), self.shared))
+        elif ledger and policy.is_spline:
             self._shapes.append(SplineShares(self.edges, *self.size[1:]))
-        elif allocation:
-            base, unused = population_shares(allocation, case), policy.spec.may_leave_unused
-            self._shapes.append(StepwiseShares(*self.size[:2], base, may_leave_unused=unused))
+        elif ledger:
+            pro_rata, unused = population_shares(ledger, case), policy.spec.may_leave_unused
+            self._shapes.append(StepwiseShares(periods, pro_rata, ledger.groups.is_open, may_leave_unused=unused))
         if study.controls:
             bounds = control_bounds(study, case)
             self._shapes.append(
-                SplineControls(self.edges, *bounds) if is_spline else StepwiseControls(periods, *bounds)
+                SplineControls(self.edges, *bounds) if policy.is_spline else StepwiseControls(periods, *bounds)
             )
         ends = np.cumsum([len(shape.lower) for shape in self._shapes]).tolist()
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
@@ -54,19 +55,21 @@ class Decisions:
         if not len(self.lower):
             raise InputError("with one group there is nothing to decide. Add groups, or 'may_leave_unused: true'.")
 
-    def _most(self, allocation: Allocation, case: Case) -> Array:
+    def _most(self, policy: Optimised, case: Case) -> Array:
         """[period, vaccine, group]: the most doses per time that a channel can get beyond its floor."""
-        reach = self.supply
-        if allocation.carries_over:
+        assert policy.limits
+        ledger, reach = policy.ledger, self.supply
+        if isinstance(ledger.delivery, Store):
             widths = np.diff(self.edges)[:, None]
-            so_far = case.evaluate(allocation.stockpile) + np.cumsum(self.supply * widths, axis=0)
+            so_far = case.supply.stockpile + np.cumsum(self.supply * widths, axis=0)
             reach = so_far / (QUICKEST_EMPTYING * widths)
-        most = reach[..., None] * self._limits.get(CEILING, np.ones(self.size)).reshape(self.size)
-        most = most.reshape(len(most), -1)
-        for limit, bound in zip(allocation.capacity, case.evaluate(c.bound for c in allocation.capacity), strict=True):
+        most = (reach[..., None] * policy.limits.ceiling(case) * ledger.groups.is_open).reshape(len(reach), -1)
+        within_periods = np.linspace(self.edges[:-1], self.edges[1:], 9)[1:-1]
+        bounds = case.evaluate_at((limit.bound for limit in ledger.capacity), within_periods).max(axis=1)
+        for limit, bound in zip(ledger.capacity, bounds, strict=True):
             first = [channel for channel in limit.channels if channel < most.shape[1]]
-            most[:, first] = np.minimum(most[:, first], bound)
-        return np.maximum(0, most.reshape(self.size) - self._floors)
+            most[:, first] = np.minimum(most[:, first], bound[:, None])
+        return np.asarray(np.maximum(0, most.reshape(self.size) - self._floors))
 
     def schedule(self, decisions: Array) -> Schedule:
         return Schedule(self.edges, self._limits | self.columns(decisions))

@@ -8,14 +8,15 @@ from sbmlvax.policy.attach import attach
 from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.sbml.write import write_sbml
-from sbmlvax.study.study import Case, Study
+from sbmlvax.study.case import Case
+from sbmlvax.study.study import Study
 
 PEAK_TRACKING = 1e4  # per horizon: how fast a running maximum follows its formula
 
 
 def policy_sbml(study: Study, policies: Policies, schedule: Schedule, case: Case) -> str:
     """Inputs change by events, since those make every integrator stop at each switch."""
-    attached = attach(study, policies, schedule.columns)
+    attached = attach(study, policies.parts_of(schedule))
     edges, table = attached.table(schedule, case)
     model = attached.model.with_values(attached.changes(case) | dict(zip(attached.inputs, table[0], strict=True)))
     for period in range(1, len(table)):

@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sbmlvax.model.expr import TIME, Array, Expr, add, call
-from sbmlvax.policy.schedule import CONTROL, CONTROL_SPLINE, SPLINE
+from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call
+from sbmlvax.policy.controls import CONTROL
+from sbmlvax.policy.handout import Handout, Inputs, Part
 from sbmlvax.policy.shape import Example
+from sbmlvax.policy.shares import offer_shares
+from sbmlvax.study.ledger.groups import Groups
 
+SPLINE, CONTROL_SPLINE = "spline", "control_spline"
 BOUND = 10.0  # on the spline's value at each edge
 _RANDOM_BOUND = 3.0  # further out the logistic function is too flat to start from
 
@@ -18,18 +22,40 @@ def _cubics(start: Expr, coefficients: Sequence[Expr]) -> list[Expr]:
     return [a + since * (b + since * (c + since * d)) for a, b, c, d in (coefficients[i::count] for i in range(count))]
 
 
-def spline_shares(inputs: Sequence[Expr], own: slice) -> list[Expr]:
-    """The shares of the channels `own`: a softmax, which is the logistic function for two groups."""
-    active, start, *coefficients = inputs
-    powers = [call("exp", cubic) for cubic in _cubics(start, coefficients)[own]]
-    unit = active / add(powers)
-    return [unit * power for power in powers]
+class ShareSplines(Part):
+    """Shares that are a softmax, which is the logistic function for two groups.
+
+    Its inputs are 1 where it holds, the period's start, and then four coefficients by channel.
+    """
+
+    column = SPLINE
+
+    def __init__(self, groups: Groups) -> None:
+        self.words = [str(i) for i in range(2 + 4 * len(groups.first))]
+
+    def offer(self, handout: Handout, inputs: Inputs) -> None:
+        holds, start, *coefficients = inputs
+        cubics, shares = _cubics(start, coefficients), [ZERO] * len(handout.offers)
+        for vaccine in range(len(handout.shared)):
+            powers = {position: call("exp", cubics[position]) for position in handout.groups.open_to(vaccine)}
+            unit = holds / add(powers.values())
+            for position, power in powers.items():
+                shares[position] = unit * power
+        offer_shares(handout, shares)
 
 
-def spline_controls(inputs: Sequence[Expr]) -> list[Expr]:
-    count = len(inputs) // 5
-    cubics = _cubics(inputs[0], inputs[1 + count :])
-    return [span / (1 + call("exp", -cubic)) for span, cubic in zip(inputs[1 : 1 + count], cubics, strict=True)]
+class ControlSplines(Part):
+    """Each control's rise above its lower bound: the period's start, the ranges, and four coefficients by control."""
+
+    column = CONTROL_SPLINE
+
+    def __init__(self, count: int) -> None:
+        self.words = [str(i) for i in range(1 + 5 * count)]
+
+    def controls(self, inputs: Inputs) -> Sequence[Expr]:
+        count = len(inputs) // 5
+        cubics = _cubics(inputs[0], inputs[1 + count :])
+        return [span / (1 + call("exp", -cubic)) for span, cubic in zip(inputs[1 : 1 + count], cubics, strict=True)]
 
 
 def hermite_matrix(edges: Array) -> Array:

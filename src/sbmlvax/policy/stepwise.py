@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.schedule import CONTROL, SHARE
+from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.shape import Example
+from sbmlvax.policy.shares import SHARE
 
 _SMALL = 1e-12  # keeps shares defined when all weights are 0
 
@@ -18,10 +19,13 @@ class StepwiseShares:
     unused, one more decision is the part of the supply that is handed out.
     """
 
-    def __init__(self, periods: int, vaccines: int, pro_rata: Array, *, may_leave_unused: bool) -> None:
+    def __init__(self, periods: int, pro_rata: Array, is_open: np.ndarray, *, may_leave_unused: bool) -> None:
+        """`pro_rata` and `is_open` are [vaccine, group]."""
+        vaccines, groups = is_open.shape
         # With the root of its size as a weight's unit, the objective curves alike in small and large groups.
-        self._pro_rata, self._base = pro_rata, np.sqrt(np.maximum(pro_rata, 1e-3 / len(pro_rata)))
-        self._weights = {1: 0, 2: 1}.get(len(pro_rata), len(pro_rata))
+        self._pro_rata, self._base = pro_rata, np.sqrt(np.maximum(pro_rata, 1e-3 / groups))
+        self._is_open, self._has_choice = is_open, is_open.sum(axis=1, keepdims=True) > 1
+        self._weights = groups if groups > 2 else groups - 1
         self._size = (periods, vaccines, self._weights + may_leave_unused)
         self._may_leave_unused = may_leave_unused
         self.lower, self.upper = np.zeros(self._size).ravel(), np.ones(self._size).ravel()
@@ -32,8 +36,9 @@ class StepwiseShares:
         used = table[..., -1:] if self._may_leave_unused else 1.0
         own = table[..., : self._weights]
         if self._weights <= 1:
-            return np.concatenate([own, 1 - own.sum(axis=2, keepdims=True)], axis=2), used, 1.0
-        weights = self._base * (own + _SMALL)
+            shares = np.concatenate([own, 1 - own.sum(axis=2, keepdims=True)], axis=2)
+            return np.where(self._has_choice, shares, self._is_open), used, 1.0
+        weights = self._is_open * self._base * (own + _SMALL)
         total = weights.sum(axis=2, keepdims=True)
         return weights / total, used, total
 
@@ -46,9 +51,9 @@ class StepwiseShares:
         gradient = gradients[SHARE].reshape(shares.shape)
         mean = (gradient * shares).sum(axis=2, keepdims=True)
         if self._weights <= 1:
-            pulled = used * (gradient[..., :-1] - gradient[..., -1:])
+            pulled = used * self._has_choice * (gradient[..., :-1] - gradient[..., -1:])
         else:
-            pulled = used * self._base * (gradient - mean) / total
+            pulled = used * self._is_open * self._base * (gradient - mean) / total
         return (np.concatenate([pulled, mean], axis=2) if self._may_leave_unused else pulled).ravel()
 
     def imitate(self, example: Example) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.view import View, number, percent
-from sbmlvax.study.allocation import SECOND_DOSE
+from sbmlvax.study.ledger.groups import SECOND_DOSE
 
 MOST_PHASES = 5
 MOST_NAMED = 4

@@ -12,6 +12,7 @@ from sbmlvax.model.expr import ONE, ZERO, Expr, num, substitute, sym, symbols_in
 from sbmlvax.model.network import Event, Model, Reaction, StartValues, Variable
 from sbmlvax.sbml.mathml import read_math
 from sbmlvax.sbml.strata import read_strata
+from sbmlvax.sbml.units import time_unit_of
 from sbmlvax.sbml.validity import refuse_invalid
 
 Element = Any  # any libSBML object
@@ -29,7 +30,7 @@ def read_sbml(text: str, file: str) -> Model:
 class _Reader:
     def __init__(self, source: Element, file: str) -> None:
         self.source, self.file = source, file
-        self.model = Model(source.getName() or source.getId() or "model", source.getTimeUnits())
+        self.model = Model(source.getName() or source.getId() or "model", time_unit_of(source))
         self.findings = Findings()
         self.functions = {f.getId(): f for f in source.getListOfFunctionDefinitions()}
         self.bodies: dict[str, tuple[list[Expr], Expr, int]] = {}
@@ -176,7 +177,13 @@ class _Reader:
                 side[reference.getSpecies()] += count.value
         rate = self.math(law, local)
         self.model.reactions[id_] = Reaction(
-            id_, dict(sides[0]), dict(sides[1]), rate, reaction.getName(), self.place(reaction)
+            id_,
+            dict(sides[0]),
+            dict(sides[1]),
+            rate,
+            reaction.getName(),
+            self.place(reaction),
+            reaction.getReversible(),
         )
 
     def read_event(self, event: Element) -> None:

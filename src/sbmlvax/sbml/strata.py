@@ -33,7 +33,8 @@ def write_strata(model: Model) -> str:
         if variable.role:
             ElementTree.SubElement(root, "role", id=variable.id, name=variable.role)
     for stream in model.streams:
-        ElementTree.SubElement(root, "stream", asdict(stream) | {"reactions": " ".join(stream.reactions)})
+        written = {"reactions": " ".join(stream.reactions), "waits": str(stream.waits).lower()}
+        ElementTree.SubElement(root, "stream", asdict(stream) | written)
     return ElementTree.tostring(root, encoding="unicode")
 
 
@@ -71,4 +72,5 @@ def _read(root: ElementTree.Element, model: Model) -> None:
         elif kind == "stream":
             given, room, pool, per_person = (ids[fields[key]] for key in ("given", "room", "pool", "per_person"))
             reactions = tuple(ids[id_] for id_ in fields["reactions"].split())
-            model.streams.append(DoseStream(fields.get("input", ""), given, room, pool, per_person, reactions))
+            waits = fields.get("waits") == "true"
+            model.streams.append(DoseStream(fields.get("input", ""), given, room, pool, per_person, reactions, waits))

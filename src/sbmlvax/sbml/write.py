@@ -105,7 +105,7 @@ def _write_reaction(target: Any, reaction: Reaction, model: Model, named: dict[E
     element = target.createReaction()
     element.setId(reaction.id)
     element.setName(reaction.name)
-    element.setReversible(False)
+    element.setReversible(reaction.reversible)
     for side, create in (
         (reaction.reactants, element.createReactant),
         (reaction.products, element.createProduct),

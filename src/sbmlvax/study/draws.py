@@ -10,9 +10,9 @@ from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, warn
 from sbmlvax.inputs.tables import fold, read_table
 from sbmlvax.inputs.yamlfile import Text, locate
-from sbmlvax.model.expr import Array, num
-from sbmlvax.study.scenarios import resolve_changes
+from sbmlvax.model.expr import Array
 from sbmlvax.study.schema import DistributionSpec, UncertaintySpec
+from sbmlvax.study.values import Layer, read_layer
 
 _INDEX_COLUMNS = ("", "draw", "chain", "iteration", "sample")
 
@@ -24,8 +24,13 @@ class Draws:
     optimise: Array  # [draw, name]
     judge: Array
 
-    def changes(self, values: Array) -> list[dict[str, Any]]:
-        return [{id_: num(v) for ids, v in zip(self.ids, row, strict=True) for id_ in ids} for row in values.tolist()]
+    def layers(self, rows: Array) -> list[Layer]:
+        """One for each of these rows of `optimise` or `judge`."""
+        layers = []
+        for row in rows.tolist():
+            numbers = {id_: value for ids, value in zip(self.ids, row, strict=True) for id_ in ids}
+            layers.append(Layer.of_numbers("the draws", numbers))
+        return layers
 
 
 def read_draws(scope: Scope, spec: UncertaintySpec, seed: int, ensemble: Mapping[str, Sequence[float]]) -> Draws:
@@ -59,12 +64,12 @@ def read_draws(scope: Scope, spec: UncertaintySpec, seed: int, ensemble: Mapping
     names, ids = [*columns, *spec.parameters], list[list[str]]()
     for name in names:
         with findings.at(name.place):
-            ids.append(list(resolve_changes(scope, {name: Text("0")})))
+            ids.append(list(read_layer(scope, "the draws", {name: Text("0")}).changes))
             if any(set(ids[-1]) & set(earlier) for earlier in ids[:-1]):
                 raise InputError(f"'{name}' is drawn twice. Keep one.")
     findings.raise_any()
     values = np.hstack(drawn)
-    return Draws([str(name) for name in names], ids, values[:optimise], values[optimise:])
+    return Draws(list(names), ids, values[:optimise], values[optimise:])
 
 
 def _from_table(scope: Scope, file: Text) -> dict[Text, Sequence[float]]:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from sbmlvax.grammar.declare import create_cells, declare
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
+from sbmlvax.inputs.cells import looks_like_date
 from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, compare, sym
 from sbmlvax.model.network import Event
+from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.schema import OutcomeSpec
 
 
@@ -26,9 +28,9 @@ class Outcome:
     read_at: Expr = ZERO  # a time that the horizon must reach
 
 
-def add_outcomes(scope: Scope, specs: Mapping[Text, OutcomeSpec]) -> list[Outcome]:
+def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec]) -> list[Outcome]:
     """Add each outcome to the model. One with axes also gets `<name>_total`."""
-    findings, model = Findings(), scope.model
+    findings, scope, model = Findings(), formulas.scope, formulas.model
     declared, totals = {}, {}
     for key, spec in specs.items():
         with findings.at(key.place, f"outcome '{key}'"):
@@ -59,7 +61,8 @@ def add_outcomes(scope: Scope, specs: Mapping[Text, OutcomeSpec]) -> list[Outcom
                     discount = scope.formula(spec.discount, stratum) if spec.discount else ZERO
                     model.change(id_, rate=call("exp", -discount * TIME) * formula)
                 elif spec.at:
-                    trigger = compare(">=", TIME, read_at := scope.formula(spec.at, stratum))
+                    read_at = (formulas.end if looks_like_date(spec.at) else formulas.any)(spec.at, stratum, "at")
+                    trigger = compare(">=", TIME, read_at)
                     model.events.append(Event(model.fresh_id("read", id_), trigger, {id_: formula}, True, False, -1e9))
                 else:
                     model.change(id_, initial=None, rule=formula)
@@ -104,7 +107,7 @@ def select_outcomes(scope: Scope, outcomes: Sequence[Outcome], text: str) -> lis
 
 
 def objective_weights(
-    scope: Scope, outcomes: Sequence[Outcome], objective: Mapping[Text, Text] | Text
+    formulas: Formulas, outcomes: Sequence[Outcome], objective: Mapping[Text, Text] | Text
 ) -> dict[int, Expr]:
     """Outcome -> weight, signed so that a lower sum is better."""
     weights: dict[int, Expr] = {}
@@ -112,7 +115,7 @@ def objective_weights(
     findings = Findings()
     for name, weight in terms.items():
         with findings.at(name.place, "objective"):
-            for i in select_outcomes(scope, outcomes, name):
-                weights[i] = weights.get(i, ZERO) + outcomes[i].sign * scope.formula(weight, outcomes[i].stratum)
+            for i in select_outcomes(formulas.scope, outcomes, name):
+                weights[i] = weights.get(i, ZERO) + outcomes[i].sign * formulas.any(weight, outcomes[i].stratum)
     findings.raise_any()
     return weights

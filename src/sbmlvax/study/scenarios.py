@@ -4,16 +4,15 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from sbmlvax.grammar.scope import Scope, Stratum
+from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, listed, suggest
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Expr
-from sbmlvax.model.network import StartValues
 from sbmlvax.study.schema import GridSpec, StudySpec
+from sbmlvax.study.values import Layer, read_layer
 
 BASELINE = "baseline"
 MOST_SCENARIOS = 10_000
@@ -22,44 +21,26 @@ MOST_SCENARIOS = 10_000
 @dataclass(frozen=True)
 class Scenario:
     name: str
-    changes: dict[str, Expr]
+    layers: tuple[Layer, ...] = ()  # one for each factor of a grid
     sweep: tuple[str, str, str] | None = None  # the scenario it starts from, the name swept, and its value
 
-
-def resolve_changes(scope: Scope, changes: Mapping[Text, Text], stratum: Stratum | None = None) -> dict[str, Expr]:
-    """Id -> the formula of its new value."""
-    findings, resolved = Findings(), {}
-    for selector, formula in changes.items():
-        with findings.at(selector.place, f"cannot set '{selector}'"):
-            for id_, cell in scope.select(selector, stratum):
-                variable = scope.model.variables.get(id_)
-                if variable is None or variable.rule:
-                    raise InputError("a formula defines it at all times. Set what that formula is made of.")
-                resolved[id_] = scope.formula(formula, {**(stratum or {}), **cell})
-    findings.raise_any()
-    return resolved
+    @property
+    def changes(self) -> dict[str, Expr]:
+        return {id_: formula for layer in self.layers for id_, formula in layer.changes.items()}
 
 
-def apply_changes(start_values: StartValues, *layers: Mapping[str, Expr]) -> dict[str, float]:
-    """Id -> number. A layer's formulas see the values that the layers before it left."""
-    numbers: dict[str, float] = {}
-    for layer in filter(None, layers):
-        known = {} if all(formula.op == "num" for formula in layer.values()) else start_values(numbers)
-        numbers |= zip(layer, Program(layer.values())({"sym": known, "time": 0.0}).tolist(), strict=True)
-    for id_, value in numbers.items():
-        if math.isnan(value):
-            raise InputError(f"the new value of '{id_}' is not a number.")
-    return numbers
+def _scenario(scope: Scope, name: str, changes: Mapping[Text, Text]) -> Scenario:
+    return Scenario(str(name), (read_layer(scope, f"scenario '{name}'", changes),))
 
 
 def read_scenarios(scope: Scope, spec: StudySpec) -> dict[str, Scenario]:
     findings = Findings()
-    scenarios = {BASELINE: Scenario(BASELINE, {})}
+    scenarios = {BASELINE: Scenario(BASELINE)}
     for name, changes in spec.scenarios.items():
         with findings.at(name.place, f"scenario '{name}'"):
             if name == BASELINE and changes:
                 raise InputError("the baseline has no changes. Put them under 'set'.")
-            scenarios[str(name)] = Scenario(str(name), resolve_changes(scope, changes))
+            scenarios[str(name)] = _scenario(scope, name, changes)
     for grid in spec.grids:
         first = next((key for factor in grid.factors for key in factor), Text(""))
         with findings.at(first.place, "grid"):
@@ -70,30 +51,35 @@ def read_scenarios(scope: Scope, spec: StudySpec) -> dict[str, Scenario]:
     return scenarios
 
 
+def _factor(scope: Scope, entries: Mapping[Text, Mapping[Text, Text] | list[Text]]) -> list[Scenario]:
+    levels = []
+    for key, entry in entries.items():
+        if not isinstance(entry, list):
+            levels.append(_scenario(scope, key, entry))
+            continue
+        for value in entry:
+            swept = _scenario(scope, f"{key}={value}", {key: value})
+            levels.append(replace(swept, sweep=("", str(key), str(value))))
+    return levels
+
+
 def _grid(scope: Scope, grid: GridSpec) -> list[Scenario]:
-    factors: list[list[Scenario]] = []
-    for factor in grid.factors:
-        factors.append([])
-        for key, entry in factor.items():
-            if isinstance(entry, list):
-                factors[-1] += [
-                    Scenario(f"{key}={value}", resolve_changes(scope, {key: value}), ("", str(key), str(value)))
-                    for value in entry
-                ]
-            else:
-                factors[-1].append(Scenario(str(key), resolve_changes(scope, entry)))
+    factors = [_factor(scope, entries) for entries in grid.factors]
     count = math.prod(map(len, factors)) if factors else 0
     if not 0 < count <= MOST_SCENARIOS:
         raise InputError(f"it makes {count:,} scenarios; there must be 1 to {MOST_SCENARIOS:,}.")
     scenarios = []
     for parts in itertools.product(*factors):
-        changes = {id_: formula for part in parts for id_, formula in part.changes.items()}
-        if len(changes) < sum(len(part.changes) for part in parts):
+        stem, last = grid.separator.join(part.name for part in parts[:-1]), parts[-1].sweep
+        scenario = Scenario(
+            grid.separator.join(part.name for part in parts),
+            tuple(layer for part in parts for layer in part.layers),
+            (stem or BASELINE, last[1], last[2]) if last else None,
+        )
+        if len(scenario.changes) < sum(len(part.changes) for part in parts):
             names = listed(part.name for part in parts if part.changes)
             raise InputError(f"its factors {names} change the same value. Give each a parameter of its own.")
-        stem, last = grid.separator.join(part.name for part in parts[:-1]), parts[-1].sweep
-        sweep = (stem or BASELINE, last[1], last[2]) if last else None
-        scenarios.append(Scenario(grid.separator.join(part.name for part in parts), changes, sweep))
+        scenarios.append(scenario)
     return scenarios
 
 

@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from sbmlvax.grammar.schema import Definitions
-from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify, plain_word
+from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
+from sbmlvax.study.supply.sources import SupplySpec
 
 Method = Literal["amici", "euler"]
 Changes = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})]
 ByLevel = dict[Text, Text] | Text
+SecondDoses = Keyword[Literal["first_call", "reserve", "wait"]]
 
 
 def _short_for(key: str, long_form: Any) -> BeforeValidator:
@@ -21,24 +23,6 @@ def _short_for(key: str, long_form: Any) -> BeforeValidator:
     )
 
 
-class EcdcSpec(Section):
-    file: Text
-    products: dict[Text, Texts] = Field(description="Vaccine -> the tracker's product codes.")
-    first_week: Text
-    last_week: Text
-    weeks_per_period: int = Field(1, ge=1)
-    countries: Texts = Field([], description="All, if empty.")
-
-
-class SupplySpec(Section):
-    table: Text | None = Field(None, description="Columns start, end, vaccine, and doses or doses_per_day.")
-    ecdc: EcdcSpec | None = None
-    rate: ByLevel | None = Field(None, description="Doses per time throughout, perhaps by vaccine.")
-    stockpile: ByLevel | None = Field(None, description="Doses in store at time 0, perhaps by vaccine.")
-    scale: Text | None = Field(None, description="A factor on deliveries. ECDC's default is by population.")
-    carry_over: bool = Field(False, description="Keep unused doses for later.")
-
-
 class AllocationSpec(Section):
     groups: Texts | None = Field(None, description="The axes over which doses are shared.")
     drives: ByLevel | None = Field(None, description="The model's dose parameter, or parameter -> formula.")
@@ -46,11 +30,12 @@ class AllocationSpec(Section):
     population: Text | None = Field(None, description="Of a group at the start, for pro rata.")
     given: Text | None = Field(None, description="Doses per time that a group really takes.")
     room: Text | None = Field(None, description="Doses per time that a group could take.")
-    capacity: Text | None = Field(None, description="The most doses per time.")
+    capacity: Text | None = Field(None, description="The most doses per time. It may change with time.")
     capacity_by: Texts | None = Field(None, description="The axes of the units that each have that capacity.")
     max_doses: Text | None = Field(None, description="The most doses that a group will ever accept.")
     overflow: bool = Field(False, description="Pass doses that a group cannot take on to the others.")
-    second_dose: Text | None = Field(None, description="A dose parameter that has first call on the supply.")
+    second_dose: Text | None = Field(None, description="The dose parameter of second doses.")
+    second_doses: SecondDoses = Field("first_call", description="How they share the supply with first doses.")
     pulse: Text | None = Field(None, description="Give the whole stockpile at this time.")
     run_out: Text | None = Field(None, description="The time over which a store or max_doses empties.")
 
@@ -68,51 +53,6 @@ class OutcomeSpec(Section):
     discount: Text | None = Field(None, description="The rate at which an integral is discounted.")
     better: Keyword[Literal["lower", "higher"]] = "lower"
     unit: Text | None = Field(None, description="The word for it in the report.")
-
-
-class ConstraintSpec(Section):
-    no_worse_than: Text | None = Field(None, description="A policy that is not optimised.")
-    by_at_most: Text = Field(Text("0"), description="The loss against that policy that is allowed.")
-    at_most: Text | None = None
-    at_least: Text | None = None
-    holds: Annotated[Literal["on_average"] | float, BeforeValidator(plain_word)] = Field(
-        1.0, description="Over draws or worlds: on_average, or in this share of them."
-    )
-
-
-class PrioritySpec(Section):
-    order: list[Texts] = Field([], description="Groups or levels, first served first. A list is a tie.")
-    descending: Text | None = Field(None, description="An axis, served from its largest number down.")
-
-
-def _priority(value: object) -> object:
-    return value if isinstance(value, Mapping) else {"order": listify(value)}
-
-
-class PolicySpec(Section):
-    rule: Text | None = Field(None, description="population, even, none, oldest_first, or a formula of weights.")
-    shares: dict[Text, Texts] | None = Field(None, description="Group -> share, or one for each period, or rest.")
-    schedule: Text | None = Field(None, description="A table with the columns group, start, end and share.")
-    priority: (
-        Annotated[PrioritySpec, BeforeValidator(_priority, json_schema_input_type=list[Texts] | PrioritySpec)] | None
-    ) = None
-    replay: Text | None = Field(None, description="Give the amounts that this policy gave in each world.")
-    optimise: Keyword[Literal["stepwise", "spline"]] | None = None
-    controls: dict[Text, Texts] = Field({}, description="Control -> value, or one for each period.")
-    periods: Texts | None = Field(None, description="How many equal periods, or all their edges.")
-    period_length: Text | None = None
-    switch_at: Texts | None = Field(None, description="Times at which a further period starts.")
-    min_share: ByLevel | None = None
-    max_share: ByLevel | None = None
-    may_leave_unused: bool = False
-    objective: ByLevel | None = None
-    constraints: dict[Text, ConstraintSpec] = {}
-    starts: int | None = Field(None, ge=1, le=100_000)
-    over: Keyword[Literal["draws", "worlds"]] | None = Field(None, description="Make one plan for all of these.")
-    risk: Keyword[Literal["mean", "cvar", "worst", "regret"]] = "mean"
-    regret_against: Text | None = Field(None, description="The policy that is best in each world.")
-    scenarios: Texts = Field([Text("*")], description="Names or patterns of the scenarios it runs in.")
-    set: Changes = {}
 
 
 class GridSpec(Section):
@@ -174,7 +114,7 @@ class ObservedSpec(Section):
 class CalibrationSpec(Section):
     petab: Text | None = None
     counts: Text | None = Field(None, description="A table with a column time or date.")
-    start_date: Text | None = Field(None, description="The date of time 0.")
+    start_date: Text | None = Field(None, description="The same as the study's `start`.")
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}
     condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
@@ -209,13 +149,14 @@ class StudySpec(Definitions):
     model: Text
     time_unit: Keyword[Literal["hour", "day", "week", "month", "year"]] | None = None
     set: Changes = {}
-    horizon: Text
+    start: Text | None = Field(None, description="The date of time 0.")
+    horizon: Text = Field(description="The last time, or the last day.")
     supply: SupplySpec | None = None
     allocation: AllocationSpec | None = None
     controls: dict[Text, ControlSpec] = {}
     outcomes: dict[Text, Annotated[OutcomeSpec, _short_for("final", OutcomeSpec)]] = Field(min_length=1)
     objective: ByLevel | None = Field(None, description="An outcome, or outcome -> weight. Default: the first.")
-    policies: dict[Text, Annotated[PolicySpec, _short_for("rule", PolicySpec)]] = {}
+    policies: dict[Text, Any] = Field({}, description="Each kind of policy has keys of its own.")
     compare_with: Text | None = Field(None, description="The policy that gains are measured from.")
     recommend: Text | None = Field(None, description="The policy that the report opens with.")
     starts: int = Field(20, ge=1, le=100_000)

@@ -1,30 +1,40 @@
-"""A study bound to its model, and the numbers of one case of it."""
+"""A study bound to its model: its calendar, values, ledger and outcomes, and from those the numbers of any case."""
 
+import copy
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
-from sbmlvax.grammar.declare import add_axes, add_definitions, cell_label, require_constant
-from sbmlvax.grammar.scope import Scope, Stratum
+from sbmlvax.grammar.declare import add_axes, add_definitions, cell_label
+from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import parse_name
-from sbmlvax.inputs.errors import Findings, InputError, Place, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import Text, locate
-from sbmlvax.model.evaluate import Program
+from sbmlvax.model.calendar import Calendar
+from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Array, Expr, num, sym
-from sbmlvax.model.network import COUNTER, StartValues
+from sbmlvax.model.network import FIRST_DAY
 from sbmlvax.sbml.load import read_model
-from sbmlvax.study.allocation import Allocation
+from sbmlvax.study.burn_in import BurnIn, carried_states
+from sbmlvax.study.case import Case
+from sbmlvax.study.dates import find_calendar
 from sbmlvax.study.draws import Draws, read_draws
 from sbmlvax.study.file import read_study_spec
-from sbmlvax.study.outcomes import add_outcomes, objective_weights
-from sbmlvax.study.scenarios import BASELINE, apply_changes, read_scenarios, resolve_changes
+from sbmlvax.study.formulas import Formulas
+from sbmlvax.study.ledger.groups import find_axes
+from sbmlvax.study.ledger.ledger import Ledger, declare_ledger, open_ledger
+from sbmlvax.study.outcomes import Outcome, add_outcomes, objective_weights
+from sbmlvax.study.scenarios import BASELINE, read_scenarios
 from sbmlvax.study.schema import AllocationSpec, UncertaintySpec
+from sbmlvax.study.supply.source import Source, named
+from sbmlvax.study.supply.sources import read_source
+from sbmlvax.study.supply.supply import no_supply
+from sbmlvax.study.values import Layer, Values, given_layer, read_layer
 
 MOST_DEFAULT_CURVES = 12
+OBJECTIVE = "objective"
 
 
 @dataclass(frozen=True)
@@ -37,74 +47,62 @@ class Control:
 
 
 @dataclass(frozen=True)
-class Case:
-    """A scenario or a draw, in numbers."""
+class FittedValues:
+    """What a calibration hands on, by the names that the study has for the parameters."""
 
-    changes: dict[str, float]
-    values: dict[str, float]  # of every id, at time 0
-    horizon: float
-    supply_edges: Array
-    supply: Array  # [period, vaccine]: doses per time, or the whole stockpile for a pulse
-
-    def evaluate(self, formulas: Iterable[Expr]) -> Array:
-        return Program(formulas)({"sym": self.values, "time": 0.0})
-
-    def supply_on(self, edges: Array) -> Array:
-        """[period, vaccine] on periods that the supply's own edges do not cut."""
-        return self.supply[np.searchsorted(self.supply_edges, (edges[:-1] + edges[1:]) / 2) - 1]
+    best: dict[str, float] = field(default_factory=dict)
+    ensemble: dict[str, list[float]] = field(default_factory=dict)
 
 
 class Study:
-    """`model` holds the study's definitions and outcomes, and no policy yet."""
+    """`model` holds the study's definitions, ledger and outcomes, and no policy yet.
+
+    A case's values are the model's under these layers, in order: `set`, the fit, `--set`, a draw, the scenario, the
+    burn-in, and the policy's `set`.
+    """
 
     def __init__(self, path: Path, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> None:
         self.path, self.name = path, path.stem
         self.spec = spec = read_study_spec(path)
         self.model_path = locate(spec.model)
         self.model = model = read_model(sbml or self.model_path)
-        self.own_ids = list(model.variables)
-        if model.symbols and spec.time_unit not in (None, model.time_unit):
+        self.is_from_grammar, self._own_ids, carried = bool(model.symbols), list(model.variables), carried_states(model)
+        if self.is_from_grammar and spec.time_unit not in (None, model.time_unit):
             raise InputError(f"time_unit is {spec.time_unit}, but the model's is {model.time_unit}.", Place(str(path)))
         model.time_unit = spec.time_unit or model.time_unit
-        self.scope = scope = Scope(model)
-        findings = Findings()
         add_axes(model, spec.axes)
-        self.allocation: Allocation | None = None
+
+        findings = Findings()
         with findings.at(self.place_of("supply"), "supply"):
-            if spec.supply is not None:
-                self.allocation = Allocation(scope, spec.supply, spec.allocation or AllocationSpec())
-            elif spec.allocation is not None:
+            source = read_source(spec.supply) if spec.supply else None
+            if spec.allocation and not spec.supply:
                 raise InputError("an allocation needs a supply. Add one.")
         findings.raise_any()
-        add_definitions(scope, spec)
-        with findings.at(self.place_of("allocation"), "allocation"):
-            if self.allocation:
-                self.allocation.bind()
+        self.calendar = self._read_calendar(source)
+        self.scope = scope = Scope(model, self.calendar)
+        self.formulas = formulas = Formulas(scope, self.calendar)
+        self.ledger = self._read_definitions_and_ledger(source)
+
         with findings.at():
-            self.outcomes = add_outcomes(scope, spec.outcomes)
+            self.outcomes = add_outcomes(formulas, spec.outcomes)
             first = parse_name(next(iter(spec.outcomes))).name
             default = next((o.quantity for o in self.outcomes if o.family == first and not o.group), first)
-            self.objective = objective_weights(scope, self.outcomes, spec.objective or Text(default))
+            self.objective = objective_weights(formulas, self.outcomes, spec.objective or Text(default))
         with findings.at():
-            self.horizon = self.constant(spec.horizon)
-        self.controls: list[Control] = []
-        for key, control in spec.controls.items():
-            with findings.at(key.place, f"control '{key}'"):
-                self.controls += [
-                    Control(id_, self.constant(control.min, cell), self.constant(control.max, cell))
-                    for id_, cell in scope.select(key)
-                ]
+            self.horizon = formulas.end(spec.horizon, key="horizon")
+        self.controls = self._read_controls(findings)
+        self.curves = self._read_curves(findings)
         with findings.at():
-            self.curves = self._curves(findings)
             self.scenarios = read_scenarios(scope, spec)
         with findings.at():
-            given = {Text(name, Place("--set")): Text(value) for name, value in (changes or {}).items()}
-            self._layers = [resolve_changes(scope, spec.set), {}, resolve_changes(scope, given)]
+            self.burn_in = BurnIn(formulas, spec.burn_in, carried) if spec.burn_in else None
+        with findings.at():
+            self.set_layer = read_layer(scope, "'set'", spec.set)
+        with findings.at():
+            self.given_layer = given_layer(scope, "--set", changes)
         findings.raise_any()
-        self.ensemble: Mapping[str, Sequence[float]] = {}
-        self._start_values: tuple[int, StartValues] | None = None
-        self.burn_in: Callable[[dict[str, float]], dict[str, float]] | None = None  # changes -> a start
-        self._gaps_reported: set[float] = set()
+        self.fit, self.fit_layer = FittedValues(), Layer("the fit")
+        self.own_values = Values.of(model)
 
     def place_of(self, key: str) -> Place:
         """The line of the first value under a key of the file, for problems that have no better one."""
@@ -112,24 +110,43 @@ class Study:
         texts = [value for _, value in section or () if isinstance(value, Text) and value.place.file]
         return texts[0].place if texts else Place(str(self.path))
 
-    @cached_property
-    def _changing(self) -> set[Expr]:
-        return self.model.changing()
-
-    def constant(self, text: Text, stratum: Stratum | None = None) -> Expr:
+    def _read_calendar(self, source: Source | None) -> Calendar:
+        spec, model = self.spec, self.model
+        stated = [text for text in (spec.start, spec.calibration and spec.calibration.start_date) if text]
+        calendar = find_calendar(stated, source.first_day if source else None, model.time_unit)
         findings = Findings()
-        with findings.at(text.place, f"'{text}'"):
-            formula = self.scope.formula(text, stratum)
-            require_constant(self.model, self._changing, [formula])
+        for id_ in model.with_role(FIRST_DAY):
+            with findings.at(spec.model.place, "the model has dates"):
+                model.change(id_, initial=num(calendar.first_day.toordinal()))
         findings.raise_any()
-        return formula
+        return calendar
 
-    def number(self, text: Text) -> float:
-        """A constant's value in the baseline."""
-        formula = self.constant(text)
-        return float(formula.value if formula.op == "num" else self.case(BASELINE).evaluate([formula])[0])
+    def _read_definitions_and_ledger(self, source: Source | None) -> Ledger | None:
+        """The two may name one another, so the ledger's names are declared first."""
+        spec, findings = self.spec, Findings()
+        if spec.supply is None:
+            add_definitions(self.scope, spec)
+            return None
+        allocation = spec.allocation or AllocationSpec()
+        vaccines = dict.fromkeys([*(source.vaccines if source else ()), *named(spec.supply.stockpile)])
+        taken = {key.partition("[")[0].strip() for key in (*spec.parameters, *spec.expressions, *spec.outcomes)}
+        with findings.at(self.place_of("supply"), "supply"):
+            axes = find_axes(self.scope, allocation, [name for name in vaccines if name])
+            names = declare_ledger(self.scope, allocation, axes, taken)
+        findings.raise_any()
+        add_definitions(self.scope, spec)
+        places = {key: self.place_of(key) for key in ("supply", "allocation")}
+        return open_ledger(self.formulas, allocation, spec.supply, source, axes, names, places)
 
-    def _curves(self, findings: Findings) -> dict[str, Expr]:
+    def _read_controls(self, findings: Findings) -> list[Control]:
+        controls, constant = [], self.formulas.constant
+        for key, spec in self.spec.controls.items():
+            with findings.at(key.place, f"control '{key}'"):
+                for id_, cell in self.scope.select(key):
+                    controls.append(Control(id_, constant(spec.min, cell), constant(spec.max, cell)))
+        return controls
+
+    def _read_curves(self, findings: Findings) -> dict[str, Expr]:
         """Label -> formula. By default, each compartment's total, or the first few species."""
         curves, model = {}, self.model
         for key, formula in self.spec.curves.items():
@@ -139,20 +156,23 @@ class Study:
                     curves[cell_label(name.name, levels)] = self.scope.formula(formula, stratum)
         if self.spec.curves:
             return curves
-        people = {v.id for v in model.species if v.role != COUNTER} or set(model.derivatives()) & set(self.own_ids)
+        people = set(model.people) or set(model.derivatives()) & set(self._own_ids)
         names = [name for name, symbol in model.symbols.items() if people & set(symbol.cells.values())]
         if names:
             return {name: self.scope.formula(f"sum({name})") for name in names}
         return {id_: sym(id_) for id_ in [i for i in model.variables if i in people][:MOST_DEFAULT_CURVES]}
 
-    def adopt_fit(self, best: Mapping[str, float], ensemble: Mapping[str, Sequence[float]]) -> None:
-        """Take a calibration's values: over the file's `set`, and under changes given at the command line."""
-        self._layers[1] = resolve_changes(self.scope, {Text(name): Text(value) for name, value in best.items()})
-        self.ensemble = ensemble
+    def with_fit(self, fit: FittedValues) -> "Study":
+        """The same study, with a calibration's values among its layers."""
+        fitted = copy.copy(self)
+        fitted.fit, fitted.fit_layer = fit, given_layer(self.scope, "the fit", fit.best)
+        for stale in ("baseline_values", "draws"):
+            vars(fitted).pop(stale, None)
+        return fitted
 
-    @property
-    def base_changes(self) -> list[dict[str, Expr]]:
-        return list(self._layers)
+    @cached_property
+    def baseline_values(self) -> Values:
+        return self.own_values.under(self.set_layer, self.fit_layer, self.given_layer)
 
     @cached_property
     def uncertainty(self) -> UncertaintySpec | None:
@@ -173,64 +193,70 @@ class Study:
         with findings.at(Place(str(self.path)), "uncertainty"):
             if self.uncertainty is None:
                 raise InputError("a plan over draws needs this section. Add it.")
-            draws = read_draws(self.scope, self.uncertainty, self.spec.seed, self.ensemble)
+            draws = read_draws(self.scope, self.uncertainty, self.spec.seed, self.fit.ensemble)
         findings.raise_any()
         return draws
 
-    @property
-    def start_values(self) -> StartValues:
-        size = len(self.model.variables)  # initial(...) in a later formula adds a parameter
-        if self._start_values is None or self._start_values[0] != size:
-            self._start_values = size, StartValues(self.model)
-        return self._start_values[1]
+    def values(self, scenario: str, draw: Layer | None = None) -> Values:
+        """Before any burn-in and any policy."""
+        return self.baseline_values.under(*filter(None, [draw]), *self.scenarios[scenario].layers)
 
-    def case(self, scenario: str, *more: Mapping[str, Expr]) -> Case:
-        """The scenario's numbers, after any further layers of changes."""
+    def case(self, scenario: str, policy: Sequence[Layer] = (), draw: Layer | None = None) -> Case:
+        """The numbers of a scenario under a policy's layers. A burn-in needs a compiled model."""
         findings = Findings()
         with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
-            changes = apply_changes(self.start_values, *self._layers, self.scenarios[scenario].changes, *more)
-            changes |= self.burn_in(changes) if self.burn_in else {}
-            values = self.start_values(changes)
-            self.model.check_fractions(values)
-            horizon = float(Program([self.horizon])({"sym": values})[0])
-            if not 0 < horizon < math.inf:
-                raise InputError(f"the horizon is {horizon:g}; it must be above 0.", self.spec.horizon.place)
-            for species in self.model.species if self.model.symbols and changes else ():
-                if values[species.id] < 0:
-                    raise InputError(f"{self.model.label(species.id)} would start at {values[species.id]:g}.")
-            case = Case(changes, values, horizon, *self._supply(values, horizon))
+            values = self.values(scenario, draw)
+            if self.burn_in and self.burn_in.spec.start_from_it:
+                values = values.under(Layer.of_numbers("the burn-in", self.burn_in.state(values)))
+            case = self._in_numbers(values.under(*policy))
         findings.raise_any()
         return case
 
-    def _supply(self, values: Mapping[str, float], horizon: float) -> tuple[Array, Array]:
-        allocation, edges = self.allocation, np.array([0.0, horizon])
-        if allocation is None:
-            return edges, np.empty((1, 0))
-        formulas = [allocation.scale, *allocation.rate, *allocation.stockpile]
-        numbers = Program(formulas)({"sym": values, "time": 0.0})
-        if not (np.isfinite(numbers).all() and (numbers >= 0).all()):
-            raise InputError("the supply must be finite, and 0 or more.", self.place_of("supply"))
-        scale, (rate, stockpile) = numbers[0], numbers[1:].reshape(2, 1, -1)
-        deliveries = allocation.deliveries
-        if deliveries is None:
-            return edges, stockpile if allocation.pulse else scale * rate
-        edges = np.append(deliveries.edges[deliveries.edges < horizon * (1 - 1e-9)], horizon)
-        rates = np.full((len(edges) - 1, len(allocation.vaccines)), np.nan)
-        for name, known in deliveries.rates.items():
-            rates[: len(known), allocation.vaccine_index(name)] = known[: len(rates)]
-        if np.isnan(rates).all():
-            raise InputError(f"has no delivery before the horizon, {horizon:g}. Time counts from 0.", deliveries.place)
-        if horizon not in self._gaps_reported:
-            self._gaps_reported.add(horizon)
-            for vaccine, silent in zip(allocation.vaccines, np.isnan(rates).T, strict=True):
-                if silent.any():
-                    warn(
-                        f"{Path(deliveries.place.file).name} gives no delivery of '{vaccine}' for "
-                        f"{np.diff(edges)[silent].sum():g} of the {horizon:g} units of time, first at "
-                        f"{edges[:-1][silent][0]:g}. None is assumed; a row with 0 doses confirms that."
-                    )
-        return edges, scale * np.nan_to_num(rates)
+    def stated_case(self, scenario: str, policy: Sequence[Layer] = (), draw: Layer | None = None) -> Case:
+        """The case without its burn-in, for checks that compile nothing."""
+        findings = Findings()
+        with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
+            case = self._in_numbers(self.values(scenario, draw).under(*policy))
+        findings.raise_any()
+        return case
 
+    def _in_numbers(self, layered: Values) -> Case:
+        changes = layered.changes()
+        values = layered.at_start(changes)
+        self.model.check_fractions(values)
+        horizon = value_of(self.horizon, values)
+        if not 0 < horizon < math.inf:
+            raise InputError(f"the horizon is {horizon:g}; it must be above 0.", self.spec.horizon.place)
+        for species in self.model.species if self.is_from_grammar and changes else ():
+            if values[species.id] < 0:
+                raise InputError(f"{self.model.label(species.id)} would start at {values[species.id]:g}.")
+        supply = self.ledger.supply.arrivals(values, horizon) if self.ledger else no_supply(horizon)
+        return Case(changes, values, horizon, supply)
 
-def as_layer(changes: Mapping[str, float]) -> dict[str, Expr]:
-    return {id_: num(value) for id_, value in changes.items()}
+    def number(self, text: Text) -> float:
+        """A constant's value in the baseline."""
+        formula = self.formulas.constant(text)
+        return float(formula.value if formula.op == "num" else self.case(BASELINE).evaluate([formula])[0])
+
+    @cached_property
+    def objective_quantity(self) -> tuple[str, int]:
+        """What the results call the objective, and 1 if lower is better or else -1."""
+        (position, weight), *others = self.objective.items()
+        outcome = self.outcomes[position]
+        if not others and weight.op == "num" and weight.value == outcome.sign:
+            return outcome.quantity, outcome.sign
+        is_taken = any(outcome.quantity == OBJECTIVE for outcome in self.outcomes)
+        return f"weighted_{OBJECTIVE}" if is_taken else OBJECTIVE, 1
+
+    @property
+    def group_outcomes(self) -> list[Outcome]:
+        """The outcome by which groups gain or lose: the objective's own if it has axes, else the first that has."""
+        in_order = [*(self.outcomes[i] for i in self.objective), *self.outcomes]
+        by_group = [outcome for outcome in self.outcomes if outcome.group]
+        families = {outcome.family for outcome in by_group}
+        family = next((outcome.family for outcome in in_order if outcome.family in families), None)
+        return [outcome for outcome in by_group if outcome.family == family]
+
+    def loss(self, case: Case, outcomes: Array) -> Array:
+        """From outcomes [..., outcome] to the objective, signed so that lower is better."""
+        return outcomes[..., list(self.objective)] @ case.evaluate(self.objective.values())

@@ -1,7 +1,7 @@
 """The negative log-likelihood of any measurements of a model, with its gradient from AMICI."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +31,7 @@ from sbmlvax.model.expr import (
 from sbmlvax.model.network import Model
 
 TOLERANCE = 1e-9
+NUDGE = 1e-5  # of a parameter's range, for central differences
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,10 @@ class FitProblem:
     parameters: Sequence[Fitted]
     experiments: Sequence[Experiment]
     handed_on: Mapping[str, Expr]  # name in the study -> its value
+    # Values that follow from the parameters by no formula, such as the end of a burn-in. Formulas call them
+    # `fitted(i)` too, counting on from the last parameter.
+    derive: Callable[[Array], Array] | None = None
+    derived: int = 0
 
 
 def _surprise(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
@@ -122,7 +127,7 @@ class Likelihood:
                 predicted.append(now if m.since is None else now - substitute([m.formula], at[m.since])[0])
                 scales.append(scale)
         total = add(map(_surprise, every, predicted, scales))
-        parameters = slots("p", len(problem.parameters))
+        parameters = slots("p", len(problem.parameters) + problem.derived)
         self._total, self._predicted = Program([total]), Program(predicted)
         self._observed = [n for n in walk([total]) if n.op.startswith("y")]
         self._total_back = Program(pull_back([total], [ONE], [*parameters, *self._observed]))
@@ -141,7 +146,8 @@ class Likelihood:
         return np.where(self._logarithmic, 10 ** np.where(self._logarithmic, point, 0), point)
 
     def _leaves(self, point: Array) -> dict[str, Array]:
-        leaves = {"p": self.unscaled(point)}
+        values, derive = self.unscaled(point), self.problem.derive
+        leaves = {"p": np.append(values, derive(values)) if derive else values}
         inputs = self._inputs(leaves).reshape(len(self._solvers), 1, 1, -1)
         return leaves | {f"y{e}": solver.forward(inputs[e])[0] for e, solver in enumerate(self._solvers)}
 
@@ -156,11 +162,18 @@ class Likelihood:
         leaves = self._leaves(point)
         pulled = self._total_back(leaves)
         seeds = {name: np.zeros_like(values) for name, values in leaves.items()}
-        for leaf, seed in zip(self._observed, pulled[len(point) :], strict=True):
+        count = len(leaves["p"])
+        for leaf, seed in zip(self._observed, pulled[count:], strict=True):
             seeds[leaf.op][leaf.value] = seed
         by_input = np.concatenate([s.backward(seeds[f"y{e}"][None]).ravel() for e, s in enumerate(self._solvers)])
-        gradient = pulled[: len(point)] + self._inputs_back(leaves | {"a": by_input})
-        return float(self._total(leaves)[0]), gradient * np.where(self._logarithmic, math.log(10) * leaves["p"], 1)
+        by_value, by_derived = np.split(pulled[:count] + self._inputs_back(leaves | {"a": by_input}), [len(point)])
+        gradient = by_value * np.where(self._logarithmic, math.log(10) * self.unscaled(point), 1)
+        if derive := self.problem.derive:
+            for i, nudge in enumerate(np.diag(NUDGE * (self.upper - self.lower))):
+                above, below = np.minimum(point + nudge, self.upper), np.maximum(point - nudge, self.lower)
+                change = derive(self.unscaled(above)) - derive(self.unscaled(below))
+                gradient[i] += by_derived @ change / (above[i] - below[i])
+        return float(self._total(leaves)[0]), gradient
 
 
 def _own_value(model: Model, id_: str) -> Expr:

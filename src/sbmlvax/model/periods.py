@@ -1,0 +1,30 @@
+"""Time cut into periods, by their edges."""
+
+import numpy as np
+
+from sbmlvax.model.expr import Array
+
+ROUNDING = 1e-9  # of the last edge: edges that are closer are one
+
+
+def union_of_edges(first: Array, second: Array) -> Array:
+    """The edges of both, without those of the second that differ from the first's only by rounding."""
+    after = np.clip(np.searchsorted(first, second), 1, len(first) - 1)
+    gap = np.minimum(np.abs(second - first[after - 1]), np.abs(first[after] - second))
+    new = np.unique(second[(gap > ROUNDING * first[-1]) & (second > first[0]) & (second < first[-1])])
+    return np.union1d(first, new[np.diff(new, prepend=-np.inf) > ROUNDING * first[-1]])
+
+
+def up_to(edges: Array, horizon: float) -> Array:
+    """The edges before the horizon, and the horizon."""
+    return np.append(edges[edges < horizon * (1 - ROUNDING)], horizon)
+
+
+def period_of(edges: Array, finer: Array) -> np.ndarray:
+    """For each period of `finer`, the period of `edges` that holds it."""
+    return np.clip(np.searchsorted(edges, (finer[:-1] + finer[1:]) / 2) - 1, 0, len(edges) - 2)
+
+
+def split(edges: Array, parts: int) -> Array:
+    """The edges with each period cut into equal parts."""
+    return np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges)

@@ -1,0 +1,79 @@
+"""Every problem of a study that shows without compiling, beyond those that keep it from being read."""
+
+from sbmlvax.inputs.errors import Findings, Place
+from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.model.expr import symbols_in
+from sbmlvax.optimize.frontier import frontier_policies
+from sbmlvax.pipeline.session import Session
+from sbmlvax.policy.attach import attach
+from sbmlvax.policy.checks import check_schedules
+from sbmlvax.stochastic.validate import validated
+from sbmlvax.study.changes import report_changes
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.values import Layer, read_layer
+
+
+def check_study(session: Session) -> None:
+    study, policies, findings = session.study, session.policies, Findings()
+    spec, here = study.spec, Place(str(study.path))
+    check_schedules(study, policies)
+    with findings.at(here):
+        attached = attach(study, policies.parts.values()).model
+        attached.inline(attached.rules())
+    with findings.at(here, "stochastic"):
+        validated(study, policies)
+    with findings.at():
+        session.reproduction(study.stated_case(BASELINE))
+    with findings.at():
+        if spec.frontier:
+            frontier_policies(spec.frontier, policies)
+    with findings.at():
+        if spec.script:
+            locate(spec.script)
+    with findings.at(here):
+        _check_changes(session)
+    for stockpile in spec.stockpiles.values():
+        from sbmlvax.analysis.stockpile.populations import read_populations  # SciPy is slow to import
+
+        with findings.at():
+            read_populations(locate(stockpile.table))
+    findings.raise_any()
+
+
+def _check_changes(session: Session) -> None:
+    """The fit and the draws have no numbers yet, so layers of ones stand for them."""
+    study, spec = session.study, session.study.spec
+
+    def replacing(layer: str, names: list[str]) -> Layer:
+        return read_layer(study.scope, layer, {n if isinstance(n, Text) else Text(n): Text("1") for n in names})
+
+    fitted, drawn = list[str](), list[str]()
+    if spec.calibration:
+        handed_on = session.fit_problem.handed_on
+        fitted = list(spec.calibration.fit or handed_on)
+    if spec.uncertainty and (spec.calibration is None or not spec.calibration.ensemble):
+        study.stated_case(BASELINE, draw=study.draws.layers(study.draws.judge[:1])[0])
+        drawn = list(study.draws.names)
+    if spec.uncertainty:
+        drawn = [*spec.uncertainty.parameters, *(name for name in drawn if name not in spec.uncertainty.parameters)]
+    layers = {
+        scenario: [layer for policy in session.policies.in_scenario(scenario) for layer in policy.layers]
+        for scenario in study.scenarios
+    }
+    report_changes(study, replacing("the fit", fitted), replacing("the draws", drawn), layers, _read_ids(session))
+
+
+def _read_ids(session: Session) -> set[str]:
+    """The ids whose values anything reads directly: the model's equations, or a formula of the study."""
+    study, model = session.study, session.study.model
+    formulas = [*model.derivatives().values(), *study.curves.values()]
+    formulas += [variable.rule for variable in model.variables.values() if variable.rule and variable.role]
+    formulas += [formula for event in model.events for formula in (event.trigger, *event.assignments.values())]
+    read = {*symbols_in(formulas), *model.derivatives(), *study.formulas.read, *session.parameters}
+    read |= {outcome.id for outcome in study.outcomes} | {control.id for control in study.controls}
+    read |= session.reproduction.read
+    if study.ledger:
+        ledger = study.ledger
+        read.update(symbols_in([*ledger.drives.values(), *(ledger.population or ()), *ledger.constants]))
+        read.update(symbols_in(channel.room for channel in ledger.groups.channels if channel.room))
+    return read

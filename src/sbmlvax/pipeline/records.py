@@ -1,0 +1,102 @@
+"""What the stages hand on. The workflow stores these as JSON, and the API keeps them in memory."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from sbmlvax.model.arrays import StoredArray
+from sbmlvax.optimize.confirm import Plan
+from sbmlvax.optimize.frontier import FrontierPoint
+from sbmlvax.optimize.starts import Start
+from sbmlvax.study.study import FittedValues
+
+
+class Task(NamedTuple):
+    method: str
+    scenario: str
+    policy: str
+
+
+@dataclass(frozen=True)
+class Doses:
+    """What one run hands out."""
+
+    starts: StoredArray  # [period]
+    ends: StoredArray
+    shares: StoredArray  # [period, channel]
+    offered: StoredArray
+    given: StoredArray
+
+
+@dataclass(frozen=True)
+class Controls:
+    edges: StoredArray
+    values: StoredArray  # [period, control]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One policy in one scenario."""
+
+    task: Task
+    loss: float  # the study's objective, signed so that lower is better
+    quantities: dict[str, float]  # the outcomes, the objective and the counts of doses
+    times: StoredArray
+    curves: StoredArray  # [time, curve]
+    doses: Doses | None
+    controls: Controls | None
+
+
+@dataclass(frozen=True)
+class Fact:
+    """A number that belongs to a scenario and to no policy, such as its reproduction number."""
+
+    scenario: str
+    label: str
+    method: str
+    quantity: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Some stochastic runs, or some draws, of one policy."""
+
+    task: Task
+    first: int  # the number of the first
+    quantities: list[str]
+    values: StoredArray  # [sample, quantity]
+
+
+@dataclass(frozen=True)
+class RankedSchedule:
+    """The plan has rank 0, and the best starts follow."""
+
+    task: Task
+    rank: int
+    doses: Doses
+
+
+@dataclass(frozen=True)
+class Calibration:
+    values: FittedValues
+    tables: dict[str, dict[str, list[Any]]]  # name -> column -> cells
+
+
+@dataclass
+class Work:
+    """All that some jobs have found. A stage fills only its own lists."""
+
+    calibrations: list[Calibration] = field(default_factory=list)
+    starts: list[tuple[Task, Start]] = field(default_factory=list)
+    plans: list[tuple[Task, Plan]] = field(default_factory=list)
+    schedules: list[RankedSchedule] = field(default_factory=list)
+    frontier: list[FrontierPoint] = field(default_factory=list)
+    evaluations: list[Evaluation] = field(default_factory=list)
+    facts: list[Fact] = field(default_factory=list)
+    draws: list[Samples] = field(default_factory=list)
+    runs: list[Samples] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, other: "Work") -> None:
+        for own in fields(self):
+            getattr(self, own.name).extend(getattr(other, own.name))

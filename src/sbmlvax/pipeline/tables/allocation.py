@@ -1,0 +1,36 @@
+"""allocation.csv, who gets which doses when; and schedules.csv, the same for the best starts of each search."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from sbmlvax.analysis.rows import ALLOCATION_COLUMNS
+from sbmlvax.pipeline.records import Doses, Task, Work
+from sbmlvax.pipeline.session import Session
+from sbmlvax.pipeline.tables.dates import with_dates
+from sbmlvax.study.ledger.groups import SECOND_DOSE
+
+
+def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
+    made = {}
+    for method in session.methods:
+        name = "allocation" if method == session.methods[0] else f"allocation_{method}"
+        made[name] = allocation(session, ((e.task, e.doses) for e in work.evaluations if e.task.method == method))
+    if session.study.ledger:
+        made["schedules"] = allocation(session, ((own.task, own.doses) for own in work.schedules))
+        made["schedules"].insert(0, "rank", [own.rank for own in work.schedules for _ in range(own.doses.given.size)])
+    return made
+
+
+def allocation(session: Session, handed_out: Iterable[tuple[Task, Doses | None]]) -> pd.DataFrame:
+    ledger, rows = session.study.ledger, []
+    for task, doses in handed_out:
+        if ledger is None or doses is None:
+            continue
+        for i, channel in enumerate(ledger.groups.channels):
+            vaccine = ledger.groups.vaccines[channel.vaccine] + (SECOND_DOSE if channel.is_second else "")
+            labels = task.scenario, task.policy, vaccine, ledger.groups.names[channel.group]
+            columns = doses.starts, doses.ends, doses.shares[:, i], doses.offered[:, i], doses.given[:, i]
+            rows += [(*labels, *numbers) for numbers in np.column_stack(columns).tolist()]
+    return with_dates(pd.DataFrame(rows, columns=ALLOCATION_COLUMNS), session.study.calendar)

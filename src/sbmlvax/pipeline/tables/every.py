@@ -1,0 +1,28 @@
+"""All the result files of a run."""
+
+from dataclasses import replace
+from importlib import import_module
+
+import pandas as pd
+
+from sbmlvax.pipeline.records import Work
+from sbmlvax.pipeline.session import Session
+
+MODULES = ("summary", "allocation", "curves", "controls", "supply", "starts", "frontier", "stochastic", "draws", "fit")
+
+
+def make_tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
+    """File stem -> table. The order of their rows does not depend on how the work was split."""
+    order = {task: i for i, task in enumerate(session.tasks())}
+    scenarios = {name: i for i, name in enumerate(session.study.scenarios)}
+    work = replace(
+        work,
+        starts=sorted(work.starts, key=lambda pair: (order[pair[0]], pair[1].index)),
+        schedules=sorted(work.schedules, key=lambda schedule: (order[schedule.task], schedule.rank)),
+        evaluations=sorted(work.evaluations, key=lambda evaluation: order[evaluation.task]),
+        facts=sorted(work.facts, key=lambda fact: scenarios[fact.scenario]),
+    )
+    tables: dict[str, pd.DataFrame] = {}
+    for name in MODULES:
+        tables |= import_module(f"{__package__}.{name}").tables(session, work)
+    return tables

@@ -1,0 +1,1 @@
+"""The kinds of policy. Each is one module, listed in `policies`."""

@@ -1,0 +1,146 @@
+"""`optimise`: a plan that a search finds, with the objective and the constraints that it is held to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sbmlvax.inputs.errors import Findings, InputError, suggest
+from sbmlvax.inputs.yamlfile import Keyword, Section, Text, plain_word
+from sbmlvax.model.expr import Expr
+from sbmlvax.policy.amounts import PlannedAmounts
+from sbmlvax.policy.kinds.replay import made_for_one_world
+from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
+from sbmlvax.policy.shares import Shares
+from sbmlvax.policy.spline import ControlSplines, ShareSplines
+from sbmlvax.study.ledger.delivery import Store
+from sbmlvax.study.outcomes import objective_weights, select_outcomes
+from sbmlvax.study.schema import ByLevel
+from sbmlvax.study.study import Study
+
+
+class ConstraintSpec(Section):
+    no_worse_than: Text | None = Field(None, description="A policy that is not optimised.")
+    by_at_most: Text = Field(Text("0"), description="The loss against that policy that is allowed.")
+    at_most: Text | None = None
+    at_least: Text | None = None
+    holds: Annotated[Literal["on_average"] | float, BeforeValidator(plain_word)] = Field(
+        1.0, description="Over draws or worlds: on_average, or in this share of them."
+    )
+
+
+class OptimisedSpec(PolicySpec):
+    optimise: Keyword[Literal["stepwise", "spline"]]
+    may_leave_unused: bool = False
+    objective: ByLevel | None = None
+    constraints: dict[Text, ConstraintSpec] = Field({}, description="Outcome -> its limit.")
+    starts: int | None = Field(None, ge=1, le=100_000)
+    over: Keyword[Literal["draws", "worlds"]] | None = Field(None, description="Make one plan for all of these.")
+    risk: Keyword[Literal["mean", "cvar", "worst", "regret"]] = "mean"
+    regret_against: Text | None = Field(None, description="The policy that is best in each world.")
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """sign * (outcome - the other policy's outcome) <= bound, with no other policy standing for 0."""
+
+    outcome: int
+    sign: int
+    bound: Expr
+    against: str
+    tail: float  # over several cases it holds for the mean of this worst share; 0 for each case
+
+
+class Optimised(Policy):
+    key, schema, family = "optimise", OptimisedSpec, "optimised"
+    spec: OptimisedSpec
+
+    def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
+        super().__init__(study, name, spec)
+        _check_keys(study, spec)
+        if spec.over == "worlds":
+            self.keep_to_whole_sets_of_worlds()
+        self.objective = study.objective
+        if spec.objective:
+            self.objective = objective_weights(study.formulas, study.outcomes, spec.objective)
+        self.constraints = _read_constraints(study, spec.constraints)
+        self.is_spline, self.decides_amounts = spec.optimise == "spline", False
+        if self.is_spline and study.controls:
+            self.parts.append(ControlSplines(len(study.controls)))
+        if study.ledger is None:
+            return
+        groups = study.ledger.groups
+        if self.is_spline:
+            self.refuse_pulse()
+            self.parts.append(ShareSplines(groups))
+            return
+        self.decides_amounts = bool(study.ledger.capacity or isinstance(study.ledger.delivery, Store) or spec.max_share)
+        self.parts.append(PlannedAmounts(groups) if self.decides_amounts else Shares(groups))
+
+    def link(self, policies: Mapping[str, Policy]) -> None:
+        for name in {constraint.against for constraint in self.constraints} - {""}:
+            if name not in policies:
+                raise InputError(f"no_worse_than: '{name}' is not a policy. {suggest(name, policies)}")
+            if not isinstance(policies[name], FixedPolicy):
+                raise InputError(f"no_worse_than needs a fixed policy, which '{name}' is not.")
+        if self.spec.regret_against:
+            made_for_one_world(self.spec.regret_against, policies, self)
+
+    def needs(self, scenario: str) -> list[tuple[str, str]]:
+        against = self.spec.regret_against
+        return [(sister, str(against)) for sister in self.worlds(scenario).values()] if against else []
+
+    def planned_in(self, scenario: str) -> str:
+        """One plan for a set of worlds is made once, under the first of them by name."""
+        return min(self.worlds(scenario).values()) if self.spec.over == "worlds" else scenario
+
+    def describe(self) -> str:
+        shape = "changes smoothly" if self.is_spline else "changes from period to period"
+        return f"is the best schedule found that {shape}"
+
+
+def _check_keys(study: Study, spec: OptimisedSpec) -> None:
+    if not study.ledger and not study.controls:
+        raise InputError("there is nothing to optimise. Add a supply or controls.")
+    if spec.controls:
+        raise InputError("an optimised policy chooses its controls. Remove 'controls'.")
+    if spec.risk != "mean" and spec.over is None:
+        raise InputError("'risk' needs 'over: draws' or 'over: worlds'.")
+    if (spec.risk == "regret") != (spec.regret_against is not None) or (spec.regret_against and spec.over != "worlds"):
+        raise InputError("'risk: regret' goes with 'over: worlds' and 'regret_against'.")
+    if spec.over == "draws" and study.uncertainty is None:
+        raise InputError("'over: draws' needs an 'uncertainty' section.")
+    if spec.optimise == "spline" and spec.may_leave_unused and study.ledger:
+        raise InputError("may_leave_unused needs 'optimise: stepwise'.")
+
+
+def _read_constraints(study: Study, specs: Mapping[Text, ConstraintSpec]) -> list[Constraint]:
+    findings, constraints = Findings(), list[Constraint]()
+    for name, spec in specs.items():
+        with findings.at(name.place, f"constraint '{name}'"):
+            for outcome in select_outcomes(study.scope, study.outcomes, name):
+                constraints += _constraints_on(study, outcome, spec)
+    findings.raise_any()
+    return constraints
+
+
+def _constraints_on(study: Study, position: int, spec: ConstraintSpec) -> list[Constraint]:
+    outcome, made = study.outcomes[position], []
+    if spec.holds != "on_average" and not 0 < spec.holds <= 1:
+        raise InputError("'holds' is on_average, or a share above 0 and up to 1.")
+    tail = 1.0 if spec.holds == "on_average" else 1 - spec.holds
+    for sign, text in ((1, spec.at_most), (-1, spec.at_least)):
+        if text is not None:
+            made.append(Constraint(position, sign, sign * study.formulas.constant(text, outcome.stratum), "", tail))
+    if spec.no_worse_than:
+        allowed = study.formulas.constant(spec.by_at_most, outcome.stratum)
+        made.append(Constraint(position, outcome.sign, allowed, str(spec.no_worse_than), tail))
+    if not made:
+        raise InputError("give no_worse_than, at_most or at_least.")
+    if outcome.is_peak and any(constraint.sign < 0 for constraint in made):
+        raise InputError("a peak can only be held down.")
+    return made
+
+
+KIND = Optimised

@@ -1,0 +1,107 @@
+"""`replay`: the first doses that another policy gave in one world, given in each of that world's sisters."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from sbmlvax.engines.integrator import euler_times
+from sbmlvax.inputs.errors import InputError, listed, suggest, warn
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import split, union_of_edges
+from sbmlvax.policy.amounts import AMOUNT, PlannedAmounts
+from sbmlvax.policy.policy import Policy, PolicySpec
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.study.case import Case
+from sbmlvax.study.study import Study
+
+if TYPE_CHECKING:
+    from sbmlvax.policy.simulator import Simulator
+
+STRAYING = 2e-7  # of all doses: how far steady amounts may stray from the source's running totals
+FIRST_PERIODS, MOST_PERIODS = 16, 2000
+
+
+class ReplaySpec(PolicySpec):
+    replay: Text = Field(description="Give the amounts that this policy gave in each world.")
+
+
+def made_for_one_world(name: str, policies: Mapping[str, Policy], user: Policy) -> Policy:
+    """The policy of this name, which must have a schedule of its own in each of the user's scenarios."""
+    source = policies.get(name)
+    if source is None or any(source.needs(scenario) for scenario in source.scenarios):
+        raise InputError(f"'{name}' is not a policy made for one world. {suggest(name, policies)}")
+    if missing := [scenario for scenario in user.scenarios if scenario not in source.scenarios]:
+        raise InputError(f"'{name}' does not run in {listed(missing, 3)}. Give both the same 'scenarios'.")
+    return source
+
+
+class Replay(Policy):
+    """It keeps its source's `set` and rule for second doses, so that in the source's world it is the source."""
+
+    key, schema, family = "replay", ReplaySpec, "replay"
+
+    def __init__(self, study: Study, name: Text, spec: ReplaySpec, world: str = "") -> None:
+        super().__init__(study, name, spec)
+        self.refuse_pulse()
+        self.keep_to_whole_sets_of_worlds()
+        if study.controls:
+            raise InputError("only doses can be replayed, and this study has controls.")
+        if spec.min_share or spec.max_share or self.periods.are_stated:
+            warn(f"{name.place}: a replay follows its source, so its own periods and limits on shares have no effect.")
+        self.source, self._world = str(spec.replay), world
+        self.name, self.limits = f"{name.removesuffix('@')}@{world}", None
+
+    @classmethod
+    def read(cls, study: Study, name: Text, spec: ReplaySpec) -> list[Policy]:
+        return [cls(study, name, spec, str(world)) for world in study.spec.worlds or [Text("")]]
+
+    def link(self, policies: Mapping[str, Policy]) -> None:
+        source = made_for_one_world(self.source, policies, self)
+        self.layers = [*source.layers, *self.layers]
+        if self.spec.second_doses is None:
+            self.second_doses = source.second_doses
+        self.parts = [PlannedAmounts(self.ledger.groups), *self.second_doses]
+
+    def needs(self, scenario: str) -> list[tuple[str, str]]:
+        return [(self.worlds(scenario)[self._world], self.source)]
+
+    def describe(self) -> str:
+        return f"gives the doses that {self.source} gave in the world {self._world}"
+
+    def schedule(self, simulator: "Simulator", source: Schedule, source_case: Case, case: Case) -> Schedule:
+        """After the source's horizon it gives none."""
+        edges, given = _running_totals(simulator, source, source_case)
+        amounts = np.maximum(0, np.diff(given, axis=0) / np.diff(edges)[:, None])
+        if case.horizon > source_case.horizon:
+            edges, amounts = np.append(edges, case.horizon), np.vstack([amounts, 0 * amounts[0]])
+        return Schedule(edges, {AMOUNT: amounts} | self.terms(case, len(amounts)))
+
+
+def _running_totals(simulator: "Simulator", schedule: Schedule, case: Case) -> tuple[Array, Array]:
+    """Times between which the doses given grow steadily, and the first doses so far [time, channel] at those."""
+    assert simulator.study.ledger
+    count = len(simulator.study.ledger.groups.first)
+
+    def given_at(times: Array) -> Array:
+        course = simulator.run(schedule, case, times)
+        return np.array([np.interp(times, course.times, doses) for doses in course.given.T[:count]]).T
+
+    edges = simulator.attached.edges(schedule, case)
+    if simulator.method == "euler":
+        edges = euler_times(simulator.study.spec.euler_step, edges)
+        return edges, given_at(edges)
+    edges = union_of_edges(edges, np.linspace(0, case.horizon, FIRST_PERIODS + 1))
+    while True:
+        halved = split(edges, 2)
+        given = given_at(halved)
+        straying = np.abs(given[1::2] - (given[:-1:2] + given[2::2]) / 2).max(axis=1)
+        bent = straying > STRAYING * given[-1].sum()
+        if not bent.any() or len(edges) + bent.sum() > MOST_PERIODS:
+            return edges, given[::2]
+        edges = np.union1d(edges, halved[1::2][bent])
+
+
+KIND = Replay

@@ -1,0 +1,80 @@
+"""`schedule`: shares by group and period, from a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.tables import read_table
+from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.kinds.shares import StatedShares
+from sbmlvax.policy.policy import PolicySpec
+from sbmlvax.study.case import Case
+from sbmlvax.study.dates import periods_of
+from sbmlvax.study.study import Study
+
+
+class ScheduleSpec(PolicySpec):
+    schedule: Text = Field(description="A table with the columns group, start, end and share.")
+
+
+@dataclass(frozen=True)
+class _Row:
+    group: int
+    vaccines: list[int]
+    start: float
+    end: float
+    share: float
+    place: Place
+
+
+class TableOfShares(StatedShares):
+    key, schema = "schedule", ScheduleSpec
+
+    def __init__(self, study: Study, name: Text, spec: ScheduleSpec) -> None:
+        super().__init__(study, name, spec)
+        self._file, groups, findings = spec.schedule, self.ledger.groups, Findings()
+        table = read_table(locate(spec.schedule), ["group", "vaccine", "start", "end", "share"])
+        group, start, end, share = (table.column(name) for name in ("group", "start", "end", "share"))
+        vaccine, self._place = table.find("vaccine"), table.place()
+        with findings.at(self._place):
+            starts, ends = table.moments(start, end), table.moments(end, start)
+            periods = periods_of(study.calendar, starts, ends, [""] * len(starts))
+        findings.raise_any()
+        self._rows = []
+        for row, (begins, stops), value in zip(table.rows, periods, table.numbers(share), strict=True):
+            with findings.at(table.place(row)):
+                members, vaccines = groups.select(row.cells[group])
+                if vaccine is not None:
+                    vaccines = [groups.vaccine_index(row.cells[vaccine])]
+                if len(members) > 1 or stops <= begins:
+                    raise InputError("a row needs one group, and a period that ends after it starts.")
+                self._rows.append(_Row(members[0], vaccines, begins, stops, value, table.place(row)))
+        findings.raise_any()
+
+    def describe(self) -> str:
+        return f"gives the shares listed in {self._file}"
+
+    def shares(self, case: Case, edges: Array) -> tuple[Array, Array]:
+        edges = union_of_edges(edges, np.array([(row.start, row.end) for row in self._rows]).ravel())
+        middles = (edges[:-1] + edges[1:]) / 2
+        shares, findings = np.full((len(middles), *self.ledger.groups.shape), np.nan), Findings()
+        for row in self._rows:
+            periods = np.flatnonzero((row.start < middles) & (middles < row.end))
+            cells = np.ix_(periods, np.array(row.vaccines), np.array([row.group]))
+            if not np.isnan(shares[cells]).all():
+                findings.add("this row's period overlaps another row's of the same group.", row.place)
+            shares[cells] = row.share
+        findings.raise_any()
+        if (silent := np.isnan(shares).all(axis=2).any(axis=1)).any():
+            first = edges[:-1][silent][0]
+            raise InputError(f"has no shares from time {first:g} on. Add rows, with 0 if need be.", self._place)
+        if len(middles) > 1:
+            self.refuse_pulse()
+        return edges, np.nan_to_num(shares)
+
+
+KIND = TableOfShares

@@ -1,0 +1,144 @@
+"""What every kind of policy has. A kind, in `kinds`, adds its own keys, parts, schedule and words."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.yamlfile import Section, Text, Texts
+from sbmlvax.model.expr import Array
+from sbmlvax.policy.controls import CONTROL, Controls, fixed_controls
+from sbmlvax.policy.handout import Part
+from sbmlvax.policy.periods import Periods
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.second_doses import second_dose_parts
+from sbmlvax.policy.share_limits import ShareLimits
+from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.delivery import Pulse
+from sbmlvax.study.ledger.ledger import Ledger
+from sbmlvax.study.scenarios import matching, worlds_of
+from sbmlvax.study.schema import ByLevel, Changes, SecondDoses
+from sbmlvax.study.study import Study
+from sbmlvax.study.values import read_layer
+
+
+class PolicySpec(Section):
+    controls: dict[Text, Texts] = Field({}, description="Control -> value, or one for each period.")
+    periods: Texts | None = Field(None, description="How many equal periods, or all their edges.")
+    period_length: Text | None = None
+    switch_at: Texts | None = Field(None, description="Times at which a further period starts.")
+    min_share: ByLevel | None = None
+    max_share: ByLevel | None = None
+    second_doses: SecondDoses | None = Field(None, description="In place of the allocation's.")
+    scenarios: Texts = Field([Text("*")], description="Names or patterns of the scenarios it runs in.")
+    set: Changes = Field({}, description="Values that hold under this policy, from time 0 on.")
+
+
+class Policy(ABC):
+    key: ClassVar[str]  # of the study file, which marks a policy as of this kind
+    schema: ClassVar[type[PolicySpec]] = PolicySpec
+    family: ClassVar[str]  # fixed, optimised or replay
+
+    def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:
+        self.study, self.name, self.place, self.spec = study, str(name), name.place, spec
+        self.scenarios = matching(spec.scenarios, study.scenarios, "scenario")
+        self.layers = [read_layer(study.scope, f"policy '{name}'", spec.set)] if spec.set else []
+        self.periods = Periods(study.formulas, spec.periods or (), spec.period_length, spec.switch_at or ())
+        self.parts: list[Part] = [Controls(study)] if study.controls else []
+        self.limits: ShareLimits | None = None
+        self.second_doses: list[Part] = []
+        if study.ledger or spec.min_share or spec.max_share or spec.second_doses:
+            self.limits = ShareLimits(study.formulas, self.ledger, spec.min_share, spec.max_share)
+            self.second_doses = second_dose_parts(self.ledger, spec.second_doses)
+            self.parts += [*self.limits.parts, *self.second_doses]
+        if self.periods.are_stated:
+            self.refuse_pulse()
+
+    @classmethod
+    def read(cls, study: Study, name: Text, spec: Any) -> list["Policy"]:
+        """The policies that one entry of the study stands for."""
+        return [cls(study, name, spec)]
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What it does, as a phrase that can follow its name."""
+
+    def link(self, policies: Mapping[str, "Policy"]) -> None:  # noqa: B027
+        """Check and resolve what it says of other policies."""
+
+    def needs(self, scenario: str) -> list[tuple[str, str]]:
+        """The scenarios and policies whose schedules must exist before its own."""
+        return []
+
+    @property
+    def ledger(self) -> Ledger:
+        if self.study.ledger is None:
+            raise InputError("it shares doses, but the study has no supply.")
+        return self.study.ledger
+
+    @property
+    def is_pulse(self) -> bool:
+        return self.study.ledger is not None and isinstance(self.study.ledger.delivery, Pulse)
+
+    def refuse_pulse(self) -> None:
+        if self.is_pulse:
+            raise InputError("a pulse has one set of shares: fixed, by a rule, or optimised stepwise.")
+
+    def worlds(self, scenario: str) -> dict[str, str]:
+        """World -> the scenario that differs from this one only in being that world."""
+        return worlds_of(scenario, self.study.spec.worlds, self.scenarios)
+
+    def keep_to_whole_sets_of_worlds(self) -> None:
+        self.scenarios = [scenario for scenario in self.scenarios if self.worlds(scenario)]
+        if not self.scenarios:
+            raise InputError("its scenarios hold no whole set of worlds. List them under 'worlds'.")
+
+    def edges(self, case: Case, listed: int | None = None) -> Array:
+        return self.periods.edges(case, listed or 1 if self.is_pulse else listed)
+
+    def terms(self, case: Case, periods: int) -> dict[str, Array]:
+        """The columns that hold throughout: its limits on shares, and its rule for second doses."""
+        row = self.limits.row(case) if self.limits else {}
+        row |= {part.column: np.ones(1) for part in self.second_doses}
+        return {name: np.tile(values, (periods, 1)) for name, values in row.items()}
+
+
+class FixedPolicy(Policy):
+    """One whose schedule follows from the case, with no search and no simulation."""
+
+    family = "fixed"
+
+    @abstractmethod
+    def doses(self, case: Case, edges: Array) -> Schedule:
+        """The columns of its own kind, on these periods or on finer ones."""
+
+    def list_lengths(self) -> set[int]:
+        """Of its lists with a value for each period."""
+        return {len(values) for values in self.spec.controls.values()}
+
+    def schedule(self, case: Case) -> Schedule:
+        lengths = self.list_lengths() - {1}
+        edges = self.edges(case, max(lengths, default=1))
+        if lengths - {len(edges) - 1}:
+            raise InputError(f"it has {len(edges) - 1} period(s). Give each list that many values, or one.")
+        common = self.terms(case, len(edges) - 1)
+        if self.study.controls or self.spec.controls:
+            common[CONTROL] = fixed_controls(self.study, self.spec.controls, case, len(edges) - 1)
+        own = self.doses(case, edges)
+        return Schedule(own.edges, own.columns | Schedule(edges, common).on(own.edges).columns)
+
+
+class Unchanged(FixedPolicy):
+    """In a study without a supply: the model as it is, but for the policy's `set` and `controls`."""
+
+    key = ""
+
+    def describe(self) -> str:
+        changed = [*self.spec.set, *self.spec.controls]
+        return f"changes {', '.join(changed)}" if changed else "changes nothing"
+
+    def doses(self, case: Case, edges: Array) -> Schedule:
+        return Schedule(edges, {})

@@ -1,0 +1,74 @@
+"""Runs of a study's policies by a method whose numbers are reported. Each run is checked against the laws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlvax.engines.integrator import Integrator
+from sbmlvax.engines.setting import merge_times
+from sbmlvax.model.expr import Array, sym
+from sbmlvax.policy.attach import attach
+from sbmlvax.policy.policies import Policies
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.study.case import Case
+from sbmlvax.study.laws import DoseLaw, PeopleLaw
+from sbmlvax.study.study import Study
+
+PEAK_POINTS = 2001  # a reported peak is the largest value at this many times
+CHECKED_POINTS = 21  # the laws are checked at least this often
+
+
+@dataclass(frozen=True)
+class Course:
+    """One run. Arrays have time as their first axis."""
+
+    times: Array
+    outcomes: Array  # [outcome], at the horizon or at their peak
+    curves: Array
+    offered: Array  # [time, channel]: doses so far
+    given: Array
+    dose_totals: dict[str, float]
+    breaches: list[str]  # of the laws, as warnings
+
+    def between(self, doses: Array, edges: Array) -> Array:
+        """[period, channel]: what `offered` or `given` gains in each period. A pulse at time 0 counts."""
+        so_far = np.array([np.interp(edges[1:], self.times, column) for column in doses.T]).T
+        return np.diff(so_far.reshape(len(edges) - 1, -1), axis=0, prepend=0)
+
+
+class Simulator:
+    """One compiled model serves all the study's policies and scenarios."""
+
+    def __init__(self, study: Study, policies: Policies, method: str) -> None:
+        self.study, self.policies, self.method = study, policies, method
+        self.attached = attached = attach(study, policies.parts.values())
+        ledger, outcomes = study.ledger, [sym(outcome.id) for outcome in study.outcomes]
+        self._totals = ledger.totals if ledger else {}
+        self._people = PeopleLaw(attached.model, [*outcomes, *study.curves.values()], method)
+        self._doses = DoseLaw(attached.model, ledger)
+        parts = (
+            outcomes,
+            list(study.curves.values()),
+            ledger.offered if ledger else [],
+            ledger.given if ledger else [],
+            list(self._totals.values()),
+            self._people.observed,
+            self._doses.observed,
+        )
+        self._splits = np.cumsum([len(part) for part in parts[:-1]])
+        self._peaks = np.array([outcome.is_peak for outcome in study.outcomes])
+        observed = [formula for part in parts for formula in part]
+        self._integrator = Integrator(attached.model, observed, attached.inputs, method, study.spec.euler_step)
+
+    def run(self, schedule: Schedule, case: Case, *times: Array) -> Course:
+        """The course at time 0, the horizon and these times, among others."""
+        edges, table = self.attached.table(schedule, case)
+        if self._peaks.any():
+            times = (*times, edges, np.linspace(0, case.horizon, PEAK_POINTS))
+        every = merge_times(case.horizon, *times, np.linspace(0, case.horizon, CHECKED_POINTS))
+        observed = self._integrator.run(self.attached.changes(case), edges, table, every)
+        outcomes, curves, offered, given, totals, people, doses = np.split(observed, self._splits, axis=1)
+        values = np.where(self._peaks, outcomes.max(axis=0), outcomes[-1])
+        breaches = [*self._people.breaches(every, people, case.values), *self._doses.breaches(doses)]
+        dose_totals = dict(zip(self._totals, totals[-1].tolist(), strict=True))
+        return Course(every, values, curves, offered, given, dose_totals, breaches)

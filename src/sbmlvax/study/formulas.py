@@ -1,0 +1,80 @@
+"""The formulas of a study file, resolved against its model and calendar.
+
+Every part of a study reads its formulas through here, so that each problem has its line, and so that the study
+knows which values anything reads.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sbmlvax.grammar.declare import require_constant
+from sbmlvax.grammar.scope import Scope, Stratum
+from sbmlvax.inputs.cells import looks_like_date, parse_days
+from sbmlvax.inputs.errors import Findings, InputError, listed
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.calendar import Calendar
+from sbmlvax.model.expr import TIME, Expr, num, substitute, sym, symbols_in, walk
+
+
+@contextmanager
+def _about(text: Text, key: str) -> Iterator[None]:
+    findings = Findings()
+    with findings.at(text.place, f"{key} '{text}'".strip()):
+        yield
+    findings.raise_any()
+
+
+class Formulas:
+    """`key`, where a method has one, names the formula's key in an error."""
+
+    def __init__(self, scope: Scope, calendar: Calendar) -> None:
+        self.scope, self.model, self.calendar = scope, scope.model, calendar
+        self.read: set[str] = set()  # the ids that these formulas name
+        self._changing: tuple[int, set[Expr]] = (-1, set())
+
+    @property
+    def changing(self) -> set[Expr]:
+        """Time and all that changes with it, in the model as it now stands."""
+        if self._changing[0] != len(self.model.variables):
+            self._changing = len(self.model.variables), self.model.changing()
+        return self._changing[1]
+
+    def any(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        with _about(text, key):
+            formula = self.scope.formula(text, stratum)
+        self.read.update(symbols_in([formula]))
+        return formula
+
+    def constant(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        formula = self.any(text, stratum, key)
+        if formula.op != "num":
+            with _about(text, key):
+                require_constant(self.model, self.changing, [formula])
+        return formula
+
+    def of_time(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        """A formula that may change with time but with no state, written out down to time and constants."""
+        formula = self.any(text, stratum, key)
+        if self.changing.isdisjoint(walk([formula])):
+            return formula
+        rules = self.model.inline(self.model.rules())
+        (formula,) = substitute([formula], {sym(id_): rule for id_, rule in rules.items()})
+        if states := [node.value for node in walk([formula]) if node in self.changing and node is not TIME]:
+            with _about(text, key):
+                names = listed(map(self.model.label, states), 3)
+                raise InputError(f"may change with time, but not with {names}. Write initial(...) for a start.")
+        return formula
+
+    def beginning(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        """A time. A date stands for the moment at which that day begins."""
+        if not looks_like_date(text):
+            return self.constant(text, stratum, key)
+        with _about(text, key):
+            return num(self.calendar.beginning(parse_days(text)))
+
+    def end(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        """A time. A date stands for the moment at which that day is over."""
+        if not looks_like_date(text):
+            return self.constant(text, stratum, key)
+        with _about(text, key):
+            return num(self.calendar.end(parse_days(text)))

@@ -1,0 +1,227 @@
+"""The ledger of a study: its groups, limits and delivery, and the running count of every dose.
+
+    supplied = given + in store + expired + lost
+
+All of it is added to the study's model, so outcomes can read it. Only the channels' `allocated` is left to a policy.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from sbmlvax.grammar.declare import create_cells, declare
+from sbmlvax.grammar.pools import RUN_OUT_DAYS
+from sbmlvax.grammar.scope import Scope
+from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.calendar import DAYS_PER_UNIT
+from sbmlvax.model.expr import ZERO, Expr, add, call, compare, num, select, sym
+from sbmlvax.model.network import Model
+from sbmlvax.model.people import failure_counters, on_the_way, paths_of
+from sbmlvax.study.formulas import Formulas
+from sbmlvax.study.ledger.channels import find_groups, group_populations, sources_of
+from sbmlvax.study.ledger.delivery import Delivery, Flow, Pulse, Store, whole
+from sbmlvax.study.ledger.groups import DoseAxes, Groups
+from sbmlvax.study.ledger.limits import Limit, read_capacity, read_max_doses
+from sbmlvax.study.schema import AllocationSpec
+from sbmlvax.study.supply.source import Source
+from sbmlvax.study.supply.sources import SupplySpec
+from sbmlvax.study.supply.supply import Supply
+
+SUPPLIED, GIVEN, UNUSED = "doses_supplied", "doses_given", "doses_unused"
+IN_STORE, EXPIRED, LOST, OWED = "doses_in_store", "doses_expired", "doses_lost", "people_owed"
+TOTALS = (SUPPLIED, GIVEN, UNUSED, IN_STORE, EXPIRED, LOST, OWED)
+GIVEN_TO = "doses_given_to"  # by group and vaccine
+
+
+def given_to(group: str) -> str:
+    """What the results call the doses that a group has had."""
+    return f"{GIVEN}_{group}"
+
+
+@dataclass(frozen=True)
+class Ledger:
+    spec: AllocationSpec
+    place: Place
+    groups: Groups
+    drives: dict[str, Expr]  # a parameter of the model -> its formula of the channels' doses
+    population: list[Expr] | None  # by group
+    supply: Supply
+    delivery: Delivery
+    capacity: list[Limit]
+    max_doses: list[Limit]
+    run_out: Expr  # the time over which a store or a limit empties, as stated
+    offered: list[Expr]  # by channel: doses so far
+    given: list[Expr]
+    owed: list[Expr]  # by vaccine: the people who have had a first dose and can still get a second
+    totals: dict[str, Expr]  # by the names in TOTALS
+
+    @property
+    def reported(self) -> dict[str, Expr]:
+        """The totals that say something in this study."""
+        names = [SUPPLIED, GIVEN, UNUSED]
+        if self.supply.expires:
+            names += [IN_STORE, EXPIRED]
+        if self.groups.second:
+            names.append(OWED)
+        return {name: self.totals[name] for name in names}
+
+    @property
+    def constants(self) -> list[Expr]:
+        """The formulas that no policy may change over time."""
+        bounds = [limit.bound for limit in (*self.capacity, *self.max_doses)]
+        pulse = [self.delivery.time] if isinstance(self.delivery, Pulse) else []
+        return [*self.supply.constants, *bounds, self.run_out, *pulse]
+
+
+def declare_ledger(scope: Scope, spec: AllocationSpec, axes: DoseAxes, taken: Collection[str]) -> list[str]:
+    """Make the ledger's names known to the study's formulas, but for those `taken` by it. Return them."""
+    names = [name for name in (*TOTALS, GIVEN_TO) if name not in taken and not scope.knows(name)]
+    declared = [declare(scope, spec.name, axes.every)]
+    declared += [declare(scope, Text(name), axes.every if name == GIVEN_TO else ()) for name in names]
+    create_cells(scope, declared)
+    for name in names:  # until the ledger is opened they only have to count as changing
+        for id_ in scope.model.symbols[name].cells.values():
+            scope.model.change(id_, rate=ZERO)
+    return names
+
+
+def open_ledger(
+    formulas: Formulas,
+    spec: AllocationSpec,
+    supply_spec: SupplySpec,
+    source: Source | None,
+    axes: DoseAxes,
+    names: Collection[str],
+    places: Mapping[str, Place],
+) -> Ledger:
+    """`names` are those that `declare_ledger` made known. `places` has the lines of 'supply' and 'allocation'."""
+    model, findings = formulas.model, Findings()
+    with findings.at(places["allocation"], "allocation"):
+        groups, drives = find_groups(formulas, spec, axes)
+        population = group_populations(formulas, spec, groups)
+    findings.raise_any()
+    with findings.at(places["supply"], "supply"):
+        supply = Supply(
+            supply_spec, source, formulas, groups.vaccines, groups.vaccine_index, population, places["supply"]
+        )
+    with findings.at(places["allocation"], "allocation"):
+        capacity, max_doses = read_capacity(formulas, spec, groups), read_max_doses(formulas, spec, groups)
+        run_out = num(RUN_OUT_DAYS / DAYS_PER_UNIT.get(model.time_unit, 1.0))
+        if spec.run_out:
+            run_out = formulas.constant(spec.run_out, key="run_out")
+    findings.raise_any()
+    with findings.at(places["allocation"], "allocation"):
+        if spec.pulse is not None:
+            delivery: Delivery = _pulse(formulas, spec, spec.pulse, supply, groups)
+        elif _needs_store(supply_spec, source, supply):
+            delivery = Store(model, groups, supply, model.emptying_time(run_out))
+        else:
+            delivery = Flow(model, groups)
+    findings.raise_any()
+
+    offered, given = _count_channels(groups, delivery)
+    if isinstance(delivery, Pulse):
+        delivery.keep_the_rest(given)
+    owed = _people_owed(model, groups)
+    totals = _add_totals(formulas.scope, groups, delivery, given, add(owed), names)
+    return Ledger(
+        spec,
+        places["allocation"],
+        groups,
+        drives,
+        population,
+        supply,
+        delivery,
+        capacity,
+        max_doses,
+        run_out,
+        offered,
+        given,
+        owed,
+        totals,
+    )
+
+
+def _pulse(formulas: Formulas, spec: AllocationSpec, time: Text, supply: Supply, groups: Groups) -> Pulse:
+    if supply.has_deliveries or groups.second or supply.expires:
+        raise InputError("a pulse gives one stockpile, with no deliveries, no second dose and no expiry.", time.place)
+    if spec.capacity or spec.max_doses or spec.overflow:
+        raise InputError("a pulse has no capacity, max_doses or overflow. Use a policy's max_share.", time.place)
+    return Pulse(formulas.model, groups, formulas.beginning(time, key="pulse"))
+
+
+def _needs_store(spec: SupplySpec, source: Source | None, supply: Supply) -> bool:
+    if spec.carry_over is False and supply.expires:
+        raise InputError("doses expire only in a store. Remove 'carry_over: false'.")
+    if spec.carry_over is False and spec.stockpile is None:
+        return False
+    return bool(spec.carry_over or spec.stockpile is not None or supply.expires or (source and source.fills_a_store))
+
+
+def _count_channels(groups: Groups, delivery: Delivery) -> tuple[list[Expr], list[Expr]]:
+    """By channel, the doses offered so far and those given."""
+    offered, given = [], []
+    for channel in groups.channels:
+        allocated = channel.allocated
+        offered.append(delivery.so_far(f"{allocated}_so_far", sym(allocated)) if channel.is_open else ZERO)
+        if channel.given and channel.is_open:
+            given.append(delivery.so_far(f"{allocated}_given", channel.given))
+        else:
+            given.append(sym(channel.stream.given) if channel.stream else offered[-1])
+    return offered, given
+
+
+def _owed_cells(model: Model, groups: Groups, vaccine: int) -> list[str]:
+    """The cells from which people reach a vaccine's second dose with no other dose on the way."""
+    second = [stream for position in groups.second.get(vaccine, ()) if (stream := groups.channels[position].stream)]
+    if not second:
+        return []
+    by_doses = {id_ for stream in model.streams for id_ in stream.reactions}
+    paths = paths_of(model, (reaction for reaction in model.reactions.values() if reaction.id not in by_doses))
+    first = [model.reactions[id_] for channel in groups.first if channel.stream for id_ in channel.stream.reactions]
+    dosed = {target for source, target in paths_of(model, first) if source != target}
+    sources = sources_of(model, second)
+    cells = sources | on_the_way(dosed, sources, paths)
+    return [cell for cell in model.people if cell in cells]
+
+
+def _people_owed(model: Model, groups: Groups) -> list[Expr]:
+    """By vaccine. People whom several vaccines could serve count for each in equal parts."""
+    cells = [_owed_cells(model, groups, vaccine) for vaccine in range(len(groups.vaccines))]
+    claims = Counter(cell for own in cells for cell in own)
+    failed = failure_counters(model)
+    people = {cell: sym(cell) - sym(failed[cell]) if cell in failed else sym(cell) for cell in claims}
+    return [add(people[cell] / claims[cell] for cell in own) for own in cells]
+
+
+def _add_totals(
+    scope: Scope, groups: Groups, delivery: Delivery, given: list[Expr], owed: Expr, names: Collection[str]
+) -> dict[str, Expr]:
+    model = scope.model
+    supplied = whole(model, add(delivery.supplied), 1e-3)
+
+    def beyond_rounding(doses: Expr) -> Expr:
+        return select(compare("<", call("abs", doses), 1e-9 * supplied), 0, doses)
+
+    unused, in_store, expired = supplied - add(given), add(delivery.in_store), add(delivery.expired)
+    formulas = {
+        SUPPLIED: supplied,
+        GIVEN: add(given),
+        UNUSED: beyond_rounding(unused),
+        IN_STORE: beyond_rounding(in_store),
+        EXPIRED: beyond_rounding(expired),
+        LOST: beyond_rounding(unused - in_store - expired),
+        OWED: owed,
+    }
+    totals = {}
+    for name, formula in formulas.items():
+        totals[name] = scope.formula(name) if name in names else model.define(name)
+        model.change(totals[name].value, initial=None, rate=None, rule=formula)
+    if GIVEN_TO in names:
+        by_cell: dict[str, list[Expr]] = {id_: [] for id_ in model.symbols[GIVEN_TO].cells.values()}
+        for channel, doses in zip(groups.channels, given, strict=True):
+            by_cell[scope.formula(GIVEN_TO, channel.cell).value].append(doses)
+        for id_, terms in by_cell.items():
+            model.change(id_, initial=None, rate=None, rule=add(terms))
+    return totals

@@ -1,0 +1,41 @@
+"""The sources of deliveries, and the keys under `supply`, which are theirs and the common ones."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pydantic import Field, create_model
+
+from sbmlvax.inputs.errors import InputError, listed
+from sbmlvax.inputs.yamlfile import Section, Text
+from sbmlvax.study.supply.source import ByVaccine, Source
+
+MODULES = ("table", "ecdc", "rate")  # beside this one; each names its class as SOURCE
+SOURCES: list[type[Source]] = [import_module(f"{__package__}.{name}").SOURCE for name in MODULES]
+
+
+class CommonKeys(Section):
+    stockpile: ByVaccine | None = Field(None, description="Doses in store at time 0, perhaps by vaccine.")
+    scale: Text | None = Field(None, description="A factor on deliveries. ECDC's default is by population.")
+    total: ByVaccine | None = Field(None, description="Deliveries stop when this many doses have arrived.")
+    shelf_life: ByVaccine | None = Field(None, description="The time from a dose's arrival until it expires.")
+    carry_over: bool | None = Field(None, description="Keep unused doses for later.")
+
+
+if TYPE_CHECKING:
+    SupplySpec = CommonKeys
+else:
+    SupplySpec = create_model("SupplySpec", __base__=(CommonKeys, *(source.keys for source in SOURCES)))
+
+
+def read_source(spec: SupplySpec) -> Source | None:
+    """The one source that the keys select. A stockpile needs none."""
+    by_key = {next(iter(source.keys.model_fields)): source for source in SOURCES}
+    chosen = [key for key in by_key if key in spec.model_fields_set]
+    if len(chosen) > 1:
+        raise InputError(f"give only one of {listed(by_key)}.")
+    for key, source in by_key.items():
+        if key not in chosen and (stray := spec.model_fields_set & source.keys.model_fields.keys()):
+            raise InputError(f"'{min(stray)}' belongs with '{key}'.")
+    if not chosen and spec.stockpile is None:
+        raise InputError(f"give a stockpile, or one of {listed(by_key)}.")
+    return by_key[chosen[0]](spec) if chosen else None
