@@ -10,8 +10,6 @@ supply:
   rate: 0.004 * sum(population)
   stockpile: 0.03 * sum(population)
 allocation:
-  drives: first_doses
-  second_dose: second_doses
   capacity: 0.025 * population
   overflow: true
 
@@ -26,12 +24,15 @@ policies:
   by_susceptibles: {rule: susceptibles}
   by_incidence: {rule: incidence}
   oldest_first: {rule: oldest_first}
-  fewest_infections: {optimise: stepwise, period_length: 14, objective: infections}
+  fewest_infections: {optimise: stepwise, period_length: 14, objective: infections, scenarios: baseline}
   fewest_deaths:
     optimise: stepwise
     period_length: 14
     min_share: 0.02
     constraints: {hospital_peak: {no_worse_than: pro_rata}}
+
+scenarios:
+  twelve_weeks: {interval: 84}
 
 curves:
   infectious: sum(I)

@@ -6,7 +6,7 @@ description: >
 
 axes:
   age: {table: ages/population_by_age.csv, column: age_group}
-  status: [unwilling, willing, one_dose, due, two_doses]
+  status: [unwilling, willing, one_dose, two_doses]
 
 compartments:
   S: [age, status]
@@ -24,7 +24,8 @@ parameters:
   willing[age]: min(0.95, 0.6 + 0.005 * number(age))
   admitted[age]: 0.002 * exp(0.06 * number(age))  # the part of the infected who need a hospital
   dies: 0.2                                       # the part of those who die there
-  protection[status]: {unwilling: 0, willing: 0, one_dose: 0.6, due: 0.6, two_doses: 0.9}
+  protection[status]: {unwilling: 0, willing: 0, one_dose: 0.6, two_doses: 0.9}
+  interval: 28                                    # days from the first dose to the second
   first_doses[age]: 0
   second_doses[age]: 0
 
@@ -44,5 +45,4 @@ transitions:
   death: {from: H, to: D, per_person: dies / 10}
   discharge: {from: H, to: R, per_person: (1 - dies) / 10}
   first_dose: {from: S, where: {status: willing}, set: {status: one_dose}, doses: first_doses}
-  wait: {from: S, where: {status: one_dose}, set: {status: due}, per_person: 1 / 28}
-  second_dose: {from: S, where: {status: due}, set: {status: two_doses}, doses: second_doses}
+  second_dose: {from: S, where: {status: one_dose}, set: {status: two_doses}, doses: second_doses, after: interval}

@@ -21,6 +21,8 @@ def test_examples_run(page, tmp_path, write):
             path = write(file, text)
             assert language == "csv" or "a valid" in check_file(path)
             continue
+        if language in ("yaml", "text", "math"):  # a fragment, or what a command prints
+            continue
         if page.parent.name == "studies":  # tests/studies runs these in full
             text = text.replace("snakemake", "snakemake --dry-run")
         words = {"sh": ["bash", "-ec", text], "python": [sys.executable, "-c", text]}[language]

@@ -20,7 +20,7 @@ from collections.abc import Mapping, Sequence
 from sbmlvax.grammar.pools import Pool
 from sbmlvax.grammar.transitions import Passage
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.model.expr import ZERO, Expr, add, call, clamp, maximum, select, sym
+from sbmlvax.model.expr import ZERO, Expr, add, call, clamp, maximum, sym
 from sbmlvax.model.network import EULER_STEP, WAITING, WHOLE_NUMBERS, Model
 from sbmlvax.model.people import NOBODY, on_the_way, reachable
 
@@ -71,7 +71,8 @@ class Waits:
         waiting = self._model.define(cell, "waiting", rule=add(stages))
         proportion = clamp((due + NOBODY) / maximum(NOBODY, due + waiting + NOBODY))
         by_chance = call("lt", 0, self._model.method_parameter(WHOLE_NUMBERS))
-        return select(by_chance, people * proportion, people - waiting)
+        # Not a piecewise: libRoadRunner cannot compile one whose branches read these rules.
+        return by_chance * (people * proportion) + (1 - by_chance) * (people - waiting)
 
     def advance(self, doses: Sequence[Passage], per_person: Mapping[tuple[str, bool], Sequence[Expr]]) -> None:
         """Give the stages their rates. `per_person` has the rates of doses by source, and by whether they wait."""

@@ -36,7 +36,7 @@ class Arrivals:
         fine = union_of_edges(edges, self.edges)
         doses = np.zeros((len(edges) - 1, self.rates.shape[1]))
         np.add.at(doses, period_of(edges, fine), self.on(fine) * np.diff(fine)[:, None])
-        return doses / np.diff(edges)[:, None]
+        return np.asarray(doses / np.diff(edges)[:, None])
 
 
 def arrivals_of(lots: Sequence[Sequence[Lot]], lives: Array, horizon: float, batches: int, listed: Array) -> Arrivals:
