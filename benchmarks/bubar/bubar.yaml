@@ -23,6 +23,8 @@ policies:
   oldest_first: {rule: oldest_first}
   fewest_deaths: {optimise: stepwise, period_length: 5}
   fewest_yll: {optimise: stepwise, period_length: 5, objective: yll}
+  best_order: {optimise: priority}
+  best_order_for_yll: {optimise: priority, objective: yll}
 
 grids:
   - factors:

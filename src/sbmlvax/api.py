@@ -1,8 +1,9 @@
 """The verbs of the Python API. They call what the workflow's rules call, in one process."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +19,7 @@ from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Samples, Task, Work
 from sbmlvax.pipeline.session import Session
-from sbmlvax.pipeline.tables import allocation, controls, curves, samples, summary
+from sbmlvax.pipeline.tables import allocation, controls, curves, marginal, samples, summary
 from sbmlvax.pipeline.tables import starts as start_table
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.stochastic.validate import Validation
@@ -64,7 +65,7 @@ class Study:
         if isinstance(session.policy(task), Optimised) and (count or task not in session.plans):
             search = Search(session, task, count)
             self._starts[task] = search.run()
-            session.plans |= search.conclude(self._starts[task]).plans
+            session.adopt(search.conclude(self._starts[task]))
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,17 @@ class Plan:
     curves: pd.DataFrame
     starts: pd.DataFrame
     _validation: Callable[[], Validation] = field(repr=False)
+    _dose_values: Callable[[], tuple[pd.DataFrame, pd.DataFrame]] = field(repr=False)
+
+    @property
+    def marginal(self) -> pd.DataFrame:
+        """What one more dose is worth, by group and period. It is worked out when first asked for."""
+        return self._dose_values()[0]
+
+    @property
+    def worth(self) -> pd.DataFrame:
+        """What more supply, earlier supply, more capacity and looser constraints are worth."""
+        return self._dose_values()[1]
 
     def value(self, quantity: str) -> float:
         """One number of the summary."""
@@ -94,6 +106,15 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
     study._plan(task)
     found, starts = evaluation.evaluate(session, task), study._starts.get(session.planned_as(task), [])
     work = Work(evaluations=[found], starts=[(task, start) for start in starts])
+    snapshot = copy.copy(session)  # a later search for this policy must not change this plan
+    snapshot.plans, snapshot.worths = dict(session.plans), dict(session.worths)
+
+    @cache
+    def dose_values() -> tuple[pd.DataFrame, pd.DataFrame]:
+        if session.study.ledger and (values := evaluation.value_doses(snapshot, task)):
+            work.dose_values.append((task, values))
+        return marginal.marginal(snapshot, work), marginal.worth(snapshot, work)
+
     return Plan(
         pd.DataFrame(summary.own_rows(session, [found]).summary, columns=SUMMARY_COLUMNS),
         allocation.allocation(session, [(task, found.doses)]),
@@ -101,6 +122,7 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
         curves.tables(session, work)["curves"],
         start_table.tables(session, work)["starts"],
         partial(Validation, session.study, session.policies, session.schedule(task), session.case(task)),
+        dose_values,
     )
 
 

@@ -64,7 +64,8 @@ def test_a_policys_set_holds_in_its_stochastic_runs(load):
         policy: sbmlvax.validate(sbmlvax.evaluate(study, policy), runs=3).query("quantity == 'twice'").value
         for policy in ("pro_rata", "never")
     }
-    assert twice["never"].max() == 0 and twice["pro_rata"].mean() == pytest.approx(2000, rel=0.1)
+    assert twice["never"].max() == 0
+    assert twice["pro_rata"].mean() == pytest.approx(sbmlvax.evaluate(study, "pro_rata").value("twice"), rel=0.01)
 
 
 def test_italys_ledger_loads_unchanged(data, write):

@@ -21,7 +21,8 @@ validate(config, "../schemas/config.schema.yaml")
 ONE_STUDY = config.get("one_study")
 FOLDER = "" if ONE_STUDY else "results/{study}/"
 WORK = FOLDER + "work/"
-JOB = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}") + " -m sbmlvax.cli.job"
+PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
+JOB = PYTHON + " -m sbmlvax.cli.job"
 
 
 def yaml_files(folder):
@@ -73,6 +74,8 @@ def resuming(inputs):
 
     def planned(wildcards):
         workflow.dag_settings.force_incomplete = True
+        if workflow.execution_settings:  # a study without a feasible plan must not stop the others
+            workflow.execution_settings.keep_going = True
         return inputs(wildcards)
 
     return planned
@@ -121,7 +124,7 @@ def plans(wildcards):
 
 
 def reports(studies):
-    return [FOLDER.format(study=name) + file for name in studies if name in STUDIES for file in ("report.html", "summary.csv", "allocation.csv", "stochastic.csv")]
+    return [FOLDER.format(study=name) + file for name in studies if name in STUDIES for file in ("report.html", "summary.csv", "allocation.csv", "stochastic.csv", "work/verdict.done")]
 
 
 def previews(wildcards):

@@ -39,3 +39,17 @@ use rule prepare as write_report with:
         touch(WORK + "report.done"),
     log:
         WORK + "logs/report.log",
+
+
+rule verdict:
+    """Fail, once all is written, if a policy has no feasible plan."""
+    input:
+        FOLDER + "provenance.json",
+        WORK + "report.done",
+    output:
+        touch(WORK + "verdict.done"),
+    localrule: True
+    params:
+        folder=folder,
+    shell:
+        PYTHON + " -m sbmlvax.cli.verdict {params.folder:q}"

@@ -10,7 +10,7 @@ import numpy as np
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.goal import Penalty
+from sbmlvax.optimize.goal import Goal, Penalty
 from sbmlvax.optimize.problem import Problem
 
 
@@ -79,33 +79,44 @@ def minimise(
     return np.asarray(np.clip(result.x, lower, upper))
 
 
+def first_weight(goal: Goal) -> float:
+    """The penalties add up. If many pull hard at once, the search crawls along them and stops short."""
+    return FIRST_WEIGHT * min(1, FEW_CONSTRAINTS / max(1, len(goal.signs)))
+
+
 def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | None = None) -> Descent:
     """Search from `start`, with the multipliers of an `earlier` search that ended there."""
     goal, decisions = problem.goal, problem.decisions
     best = Descent(start)
     softness = 10 * effort.softness if earlier else FIRST_SOFTNESS
-    # The penalties add up. If many pull hard at once, the search crawls along them and stops short.
-    weight = min(earlier.weight, 1e3) if earlier else FIRST_WEIGHT * min(1, FEW_CONSTRAINTS / max(1, len(goal.signs)))
+    weight = min(earlier.weight, 1e3) if earlier else first_weight(goal)
     penalty = Penalty((earlier or best).multipliers, weight, effort.margin, softness)
 
-    def merit(point: Array) -> tuple[float, Array]:
+    free = len(decisions.lower)
+    turns = start[free:]
+    if not free:
+        violation, objective = problem.rank(start)
+        return Descent(start, objective, violation, 1)
+
+    def merit(with_gradient: Array) -> tuple[float, Array]:
+        point = np.concatenate([with_gradient, turns])
         observed = problem.observe(point)
         values = goal.values(observed)
         rank = goal.violation(values, observed), goal.objective(values)
         best.evaluations += 1
         if rank < best.rank:
-            best.decisions, (best.violation, best.objective) = point.copy(), rank
+            best.decisions, (best.violation, best.objective) = point, rank
         total, seeds, _ = goal.merit(observed, penalty)
         gradient = problem.surrogate.pull(point, seeds)
         if not np.isfinite(gradient).all():
             raise SolverError("the gradient is not a finite number.")
         return total, gradient
 
-    point, last_gap = start, math.inf
+    point, last_gap = start[:free], math.inf
     try:
         for _ in range(effort.rounds):
             point = minimise(merit, point, decisions.lower, decisions.upper, effort.progress, effort.iterations)
-            rows = goal.merit(problem.observe(point), penalty)[2] + effort.margin
+            rows = goal.merit(problem.observe(np.concatenate([point, turns])), penalty)[2] + effort.margin
             gap = np.abs(np.maximum(rows, -penalty.multipliers / penalty.weight)).max() if len(rows) else 0.0
             penalty.multipliers = np.maximum(0, penalty.multipliers + penalty.weight * rows) if len(rows) else rows
             if gap <= effort.margin and (not goal.is_soft or penalty.softness <= effort.softness):

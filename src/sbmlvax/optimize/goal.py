@@ -86,7 +86,7 @@ class Goal:
     def violation(self, values: Array, observed: Array | None = None) -> float:
         """The largest scaled excess; 0 if the plan is feasible."""
         worst = ((self.excess(values) - self.slack) / self.scales).max(initial=0) if len(self.signs) else 0.0
-        if observed is not None and len(self.overdraft_scales):
+        if observed is not None and observed.shape[2] > len(self.outcomes):
             drawn = observed[:, :, len(self.outcomes) :].max(axis=(0, 1)) / self.overdraft_scales
             worst = max(worst, drawn.max() - OVERDRAFT_SLACK)
         return float(worst)
@@ -133,6 +133,19 @@ class Goal:
             seeds[:, :, column] += by_value[:, column, None] * shares
         return float(total), seeds, rows
 
+    def owners(self, records: int) -> np.ndarray:
+        """The constraint that each scalar one belongs to, in the order of `_rows`. Overdrafts follow them."""
+        cases, plain = len(self.weights), (self.tails == 0) & ~self.peaks[self.columns]
+        others = [np.full(1 if self.tails[j] > 0 else cases * records, j) for j in np.flatnonzero(~plain)]
+        return np.concatenate([np.tile(np.flatnonzero(plain), cases), *others])
+
+    def prices(self, multipliers: Array, records: int) -> Array:
+        """[constraint]: what the objective would gain if its limit were looser by one unit of its outcome."""
+        owners = self.owners(records)
+        if len(multipliers) < len(owners):
+            return np.zeros(len(self.signs))
+        return np.asarray(np.bincount(owners, multipliers[: len(owners)], len(self.signs)) * self.scale / self.scales)
+
     def _unit(self, column: int) -> float:
         """The change of an outcome that counts as 1 in the search."""
         weight = np.abs(self.weights[:, column]).mean()
@@ -168,7 +181,7 @@ class Goal:
                     path = slopes[j] * observed[:, :, column] - self.limits[:, j, None] / self.scales[j]
                     rows.append(path.ravel())
                     parts.append(("path", column, np.broadcast_to(slopes[j], path.shape)))
-        for column, scale in enumerate(self.overdraft_scales, start=len(self.outcomes)):
+        for column, scale in zip(range(len(self.outcomes), observed.shape[2]), self.overdraft_scales, strict=False):
             rows.append(observed[:, :, column].ravel() / scale - OVERDRAFT_SLACK / 2)
             parts.append(("path", column, np.broadcast_to(1 / scale, observed.shape[:2])))
         return np.concatenate(rows) if rows else np.empty(0), parts

@@ -1,6 +1,6 @@
 """One optimised policy in one scenario: its cases, its goal, and an engine that agrees with the reference."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,15 +8,14 @@ import numpy as np
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.expr import Array
-from sbmlvax.model.periods import period_of
 from sbmlvax.optimize.goal import Goal
 from sbmlvax.optimize.surrogate import Surrogate
-from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.decisions import Decisions
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Simulator
+from sbmlvax.policy.spline import controls_on
 from sbmlvax.study.case import Case
 
 OUTCOME_AGREEMENT = 1e-4  # between the kernel and AMICI, of each outcome
@@ -35,9 +34,9 @@ class Problem:
     ) -> None:
         """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
         self.simulator, self.policy, self.scenario = simulator, policy, scenario
-        self.study = simulator.study
-        self.cases = self.cases_for(policy)
-        self.decisions = Decisions(policy, self.study.case(scenario, policy.layers))
+        self.study, self.is_order = simulator.study, policy.is_order
+        self.case, self.cases = self.study.case(scenario, policy.layers), self.cases_for(policy)
+        self.decisions = Decisions(policy, self.case, self.cases)
         compared = {constraint.against for constraint in policy.constraints} - {""}
         others = {name: self._fixed_outcomes(simulator.policies.by_name[name]) for name in sorted(compared)}
         best = None if best_possible is None else np.array([best_possible[s] for s in self.worlds])
@@ -48,10 +47,8 @@ class Problem:
 
     def stop_relaxing(self) -> None:
         """From here on, search on the real delivery, which cuts planned amounts off when the doses run out."""
-        if len(self._overdraft_scales):
-            self.surrogate = Surrogate(
-                self.simulator, self.policy, self.cases, self.decisions, self.goal.outcomes, relaxed=False
-            )
+        if self.surrogate.relaxed:
+            self.surrogate.relaxed = False
             self._choose_engine()
 
     @cached_property
@@ -70,12 +67,17 @@ class Problem:
 
     def reference(self, decisions: Array, count: int | None = None) -> Array:
         """[case, outcome]: the goal's outcomes by the reported method, in the first `count` cases."""
-        schedule = self.decisions.schedule(decisions)
+        return self.outcomes_of(self.decisions.schedule(decisions), count)
+
+    def outcomes_of(self, schedule: Schedule, count: int | None = None) -> Array:
         return np.array([self.simulator.run(schedule, c).outcomes[self.goal.outcomes] for c in self.cases[:count]])
 
     def observe(self, decisions: Array) -> Array:
         """The surrogate's values, shifted to meet the reference where the two were last compared."""
-        observed = self.surrogate.observe(decisions)
+        return self.observe_columns(self.decisions.columns(decisions))
+
+    def observe_columns(self, columns: Mapping[str, Array]) -> Array:
+        observed = self.surrogate.observe_columns(columns)
         observed[:, :, : self.correction.shape[1]] += self.correction[:, None]
         return observed
 
@@ -87,14 +89,45 @@ class Problem:
 
     def imitate(self, schedule: Schedule, case: Case, *, as_given: bool = False) -> Array:
         """The decisions that come closest to offering what another schedule offers, or what it really gives."""
-        edges = self.decisions.edges
+        by_group, controls = self.offers_of(schedule, case, self.decisions, as_given=as_given)
+        point, edges, periods = self.decisions.imitate(by_group, controls), self.decisions.edges, len(by_group)
+        if self.is_order:  # in the order of the mean time of their doses
+            doses = by_group.sum(axis=1) + 1e-300 * (np.arange(periods) == periods - 1)[:, None]
+            return self.in_order([[group] for group in np.argsort(edges[1:] @ doses / doses.sum(axis=0))], point)
+        return point
+
+    def offers_of(
+        self, schedule: Schedule, case: Case, decisions: Decisions, *, as_given: bool = False
+    ) -> tuple[Array, Array]:
+        """On the periods of these decisions: first doses per time [period, vaccine, group], and the controls."""
+        edges, (periods, vaccines, groups) = decisions.edges, decisions.size
         course = self.simulator.run(schedule, case, edges)
-        periods, vaccines, groups = self.decisions.size
         offered = course.between(course.given if as_given else course.offered, edges)[:, : vaccines * groups]
         if self.study.ledger:
             offered /= self.study.ledger.delivery.durations(edges)[:, None]
-        controls = schedule.columns.get(CONTROL, np.empty((len(schedule.edges), 0)))[period_of(schedule.edges, edges)]
-        return self.decisions.imitate(offered.reshape(periods, vaccines, groups), controls)
+        return offered.reshape(periods, vaccines, groups), controls_on(schedule, edges)
+
+    def in_order(self, tiers: Sequence[Sequence[int]], like: Array) -> Array:
+        """The decisions that serve these tiers one after another, with the controls of `like`."""
+        assert self.decisions.turns
+        return self.decisions.with_turns(like, self.decisions.turns.of_tiers(tiers))
+
+    def rank(self, decisions: Array) -> tuple[float, float]:
+        """By the surrogate: first by how far the constraints are missed, then by the objective."""
+        try:
+            observed = self.observe(decisions)
+        except SolverError:
+            return np.inf, np.inf
+        values = self.goal.values(observed)
+        return self.goal.violation(values, observed), self.goal.objective(values)
+
+    def random(self, generator: np.random.Generator) -> Array:
+        point = self.decisions.random(generator)
+        return (
+            self.in_order(generator.permutation(self.decisions.size[2])[:, None].tolist(), point)
+            if self.is_order
+            else point
+        )
 
     def imitate_fixed(self, policy: FixedPolicy) -> Array:
         case = self.study.case(self.scenario, policy.layers)
@@ -104,7 +137,12 @@ class Problem:
         """The decisions that give all of each period's doses to one group, with the controls at a bound."""
         shares = np.eye(max(1, self.decisions.size[2]))[groups][:, None, : self.decisions.size[2]]
         offered = shares * self.decisions.supply[..., None]
-        return self.decisions.imitate(offered, np.full((len(groups), len(self.study.controls)), np.inf))
+        point = self.decisions.imitate(offered, np.full((len(groups), len(self.study.controls)), np.inf))
+        if self.is_order:
+            return self.in_order(
+                [[g] for g in dict.fromkeys([*groups.tolist(), *range(self.decisions.size[2])])], point
+            )
+        return point
 
     @cached_property
     def baseline(self) -> Array:
@@ -113,19 +151,17 @@ class Problem:
     def _choose_engine(self) -> None:
         """Probe with unlike plans: they set the scales, and the kernel's step must agree with AMICI on them."""
         corner = self.all_to(np.zeros(self.decisions.size[0], dtype=int))
-        probes = [self.baseline, corner, self.decisions.random(np.random.default_rng(0))]
-        surrogate, system, spec = self.surrogate, self.surrogate.system, self.study.spec
-        self._overdraft_scales = surrogate.overdraft_scales(self.cases[0])
+        probes = [self.baseline, corner, self.random(np.random.default_rng(0))]
+        surrogate, system, spec = self.surrogate, self.surrogate.plain.system, self.study.spec
+        self._overdraft_scales = surrogate.overdraft_scales
         if self.simulator.method == "euler":
             if system.has_state_events:
                 raise InputError(
                     "Euler steps give no gradient through an event. Give the switch a 'width'.",
                     self.policy.place,
                 )
-            surrogate.use_kernel(spec.euler_step)
-        elif spec.engine == "amici":
-            surrogate.use_amici()
-        else:
+            surrogate.step = spec.euler_step
+        elif spec.engine != "amici":
             reason = "a state triggers an event or a switch" if system.switches_on_state else ""
             if not reason and not self._find_step(probes):
                 reason = f"no step down to 1/{MOST_STEPS:,} of the horizon agrees with AMICI, so the model may be stiff"
@@ -133,7 +169,7 @@ class Problem:
                 raise InputError(f"the kernel cannot take this model: {reason}. Use 'engine: auto'.", self.policy.place)
             if reason:
                 warn(f"The search ran on AMICI's sensitivities, which is slower than the kernel: {reason}.")
-                surrogate.use_amici()
+                surrogate.step = None
         self.goal.set_scales([self.goal.values(surrogate.observe(p)) for p in probes], self._overdraft_scales)
         self.correct_at(self._within_supply(self.baseline))
 
@@ -150,9 +186,10 @@ class Problem:
 
     def _find_step(self, probes: list[Array]) -> bool:
         horizon, references = self.cases[0].horizon, {}
-        step = self.surrogate.longest_piece / np.ceil(self.surrogate.longest_piece * FEWEST_STEPS / horizon - 1e-9)
+        longest = self.surrogate.plain.longest_piece
+        step = longest / np.ceil(longest * FEWEST_STEPS / horizon - 1e-9)
         while step * MOST_STEPS >= horizon:
-            self.surrogate.use_kernel(step)
+            self.surrogate.step = step
             step /= 2
             try:
                 usable = [self._within_supply(self.decisions.with_fewer_doses(p, 0.9)) for p in probes]

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.kinds.priority import Priority
+from sbmlvax.policy.order import order_in_words, plain_order
 from sbmlvax.policy.policy import Policy
 from sbmlvax.study.scenarios import BASELINE, worlds_of
 from sbmlvax.study.schema import StochasticSpec
@@ -23,7 +26,28 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
             "protects": [outcomes[c.outcome].quantity for c in policy.constraints if c.against],
             "constrained": bool(policy.constraints),
         }
+        described |= _plan(session, policy)
+    if isinstance(policy, Priority):
+        described["order"] = [[policy.ledger.groups.names[group] for group in tier] for tier in policy.tiers]
     return described
+
+
+def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
+    """Of the baseline's plan: the rule that it turned out to be, or its order."""
+    plan = (
+        session.plans.get(session.planned_as(Task(session.methods[0], BASELINE, policy.name)))
+        if BASELINE in policy.scenarios
+        else None
+    )
+    if plan is None:
+        return {}
+    if plan.rule:
+        rule = _policy(session, session.policies.by_name[plan.rule])
+        return {"rule": plan.rule, "words": rule["words"], "order": rule.get("order")}
+    if tiers := plain_order(plan.schedule, len(policy.ledger.groups.names) if policy.takes_turns else 0):
+        names = policy.ledger.groups.names
+        return {"words": order_in_words(names, tiers), "order": [[names[group] for group in tier] for tier in tiers]}
+    return {}
 
 
 def describe_study(session: Session) -> dict[str, Any]:

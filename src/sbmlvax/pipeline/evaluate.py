@@ -1,19 +1,21 @@
 """What one policy does in one scenario: its outcomes, its doses period by period, and its curves."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sbmlvax.engines.system import slots
 from sbmlvax.inputs.errors import warn
-from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import split, union_of_edges, up_to
+from sbmlvax.optimize.marginal import DoseValues
 from sbmlvax.pipeline.records import Controls, Doses, Evaluation, Fact, Samples, Task
 from sbmlvax.pipeline.session import Session
-from sbmlvax.policy.controls import CONTROL
-from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.kinds.replay import Replay
+from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Course
-from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, ControlSplines
+from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, controls_on
 from sbmlvax.stochastic.validate import Validation
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Store
@@ -28,10 +30,7 @@ SPLINE_PARTS = 7  # of a period
 def evaluate(session: Session, task: Task) -> Evaluation:
     study, policy, case = session.study, session.policy(task), session.case(task)
     schedule = session.schedule(task, case)
-    edges = up_to(schedule.edges, case.horizon)
-    if len(edges) == 2 and isinstance(policy, FixedPolicy):  # what it hands out may still change over time
-        edges = policy.edges(case)
-    edges = union_of_edges(edges, case.supply.listed_edges)
+    edges = _listed_edges(policy, schedule, case)
     in_whole_units = case.horizon % 1 == 0 and CURVE_POINTS / 2 <= case.horizon <= 2 * CURVE_POINTS
     times = np.linspace(0, case.horizon, int(case.horizon) + 1 if in_whole_units else CURVE_POINTS)
     course = session.simulator(task.method).run(schedule, case, edges, times)
@@ -52,12 +51,20 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     return Evaluation(task, loss, quantities, times, curves, doses, _controls(study, schedule))
 
 
+def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
+    """The periods by which the results list a policy's doses."""
+    edges = up_to(schedule.edges, case.horizon)
+    if len(edges) == 2 and not isinstance(policy, Replay):  # what it hands out may still change over time
+        edges = policy.edges(case)
+    return union_of_edges(edges, case.supply.listed_edges)
+
+
 def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
     """On periods short enough to draw a spline by."""
     case, ledger = session.case(task), session.study.ledger
     assert ledger
     edges = split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1)
-    edges = union_of_edges(edges, case.supply.listed_edges)
+    edges = union_of_edges(edges, _listed_edges(session.policy(task), schedule, case))
     return _doses(ledger, case, session.simulator(task.method).run(schedule, case, edges), edges)
 
 
@@ -80,18 +87,35 @@ def _controls(study: Study, schedule: Schedule) -> Controls | None:
     """A spline is listed by its value in the middle of each part of a period."""
     if not study.controls:
         return None
-    if CONTROL_SPLINE not in schedule.columns:
-        return Controls(schedule.edges, schedule.columns[CONTROL])
-    fine, part = schedule.on(split(schedule.edges, SPLINE_PARTS)), ControlSplines(len(study.controls))
-    inputs, middles = fine.columns[CONTROL_SPLINE], (fine.edges[:-1] + fine.edges[1:]) / 2
-    rises = Program(part.controls(slots("u", len(part.words))))({"u": inputs.T, "time": middles}, middles.shape)
-    return Controls(fine.edges, fine.columns[CONTROL] + rises.T)
+    edges = split(schedule.edges, SPLINE_PARTS if CONTROL_SPLINE in schedule.columns else 1)
+    return Controls(edges, controls_on(schedule, edges))
+
+
+def value_doses(session: Session, task: Task) -> DoseValues | None:
+    """By the policy's own objective, if it has one. A plan's supply is valued with its constraints at their prices."""
+    study, policy, case = session.study, session.policy(task), session.case(task)
+    schedule, marginals = session.schedule(task, case), session.marginals(task.method)
+    edges = _listed_edges(policy, schedule, case)
+    objective = policy.objective if isinstance(policy, Optimised) else study.objective
+    weights = np.zeros(len(study.outcomes))
+    weights[list(objective)] = case.evaluate(objective.values())
+    values = marginals(schedule, case, weights, edges)
+    worth = session.worths.get(session.planned_as(task))
+    if values is None or worth is None or not isinstance(policy, Optimised):
+        return values
+    if worth.supply is not None:
+        return replace(values, supply=worth.supply, earlier=worth.earlier or 0.0, capacity=worth.capacity or 0.0)
+    for constraint, price in zip(policy.constraints, worth.prices, strict=True):
+        weights[constraint.outcome] += constraint.sign * price
+    priced = marginals(schedule, case, weights, edges) if any(worth.prices) else values
+    return replace(priced or values, by_dose=values.by_dose)
 
 
 def judge(session: Session, draws: range) -> list[Samples]:
     """Each policy of the baseline on these of the fresh draws."""
     study, simulator = session.study, session.simulator(session.methods[0])
     tasks = [Task(simulator.method, BASELINE, policy.name) for policy in session.policies.in_scenario(BASELINE)]
+    tasks = list(filter(session.has_schedule, tasks))
     quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), study.objective_quantity[0]]))
     planned = {task: session.schedule(task) for task in tasks if not isinstance(session.policy(task), FixedPolicy)}
     values, is_reported = np.empty((len(tasks), len(draws), len(quantities))), False

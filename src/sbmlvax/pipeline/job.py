@@ -56,7 +56,7 @@ class Job:
         return ["confirm", "follow_up"] if follows_up else ["confirm"]
 
     def with_plans(self, *stages: str) -> Session:
-        self.session.plans |= self.load(*(stages or self.planning_stages())).plans
+        self.session.adopt(self.load(*(stages or self.planning_stages())))
         return self.session
 
     def own_range(self, count: int) -> range:

@@ -7,6 +7,7 @@ from sbmlvax.optimize.confirm import confirm
 from sbmlvax.optimize.frontier import FrontierPoint, frontier_policies, trace_frontier
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.starts import Start, Starts
+from sbmlvax.optimize.worth import worth_of
 from sbmlvax.pipeline.evaluate import fine_doses
 from sbmlvax.pipeline.records import RankedSchedule, Task, Work
 from sbmlvax.pipeline.session import Session
@@ -48,7 +49,7 @@ class Search:
         """The plan, and for the baseline scenario what it and the best starts hand out."""
         session, task = self._session, self._task
         plan = confirm(self.problem, starts)
-        work = Work(plans=[(task, plan)])
+        work = Work(plans=[(task, plan)], worths=[(task, worth_of(self.problem, plan))])
         if session.study.ledger and task.scenario == BASELINE and task.method == session.methods[0]:
             converged = [start.descent for start in starts if start.status == "converged"]
             best = sorted(converged, key=lambda descent: descent.rank)[:SCHEDULES_KEPT]
@@ -62,5 +63,8 @@ def frontier(session: Session) -> list[FrontierPoint]:
     spec, method = session.study.spec.frontier, session.methods[0]
     assert spec
     ends = frontier_policies(spec, session.policies)
-    fair, free = (session.plans[Task(method, BASELINE, policy.name)] for policy in ends)
+    tasks = [Task(method, BASELINE, policy.name) for policy in ends]
+    if not all(map(session.has_schedule, tasks)):
+        return []
+    fair, free = (session.plans[task] for task in tasks)
     return trace_frontier(session.simulator(method), ends[0], fair, free, spec.points)

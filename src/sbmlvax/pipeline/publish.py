@@ -30,7 +30,8 @@ def write_tables(job: Job, notes: list[str]) -> None:
     first = ["prepare", "calibrate"] if study.spec.calibration else ["prepare"]
     work = job.load(*first, "search", *job.planning_stages(), "evaluate", "validate")
     files = {f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()}
-    stems = file_stems([policy.name for policy in session.policies.in_scenario(BASELINE)])
+    names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
+    stems = file_stems([name for name in names if session.has_schedule(Task(session.methods[0], BASELINE, name))])
     for name, stem in stems.items():
         task = Task(session.methods[0], BASELINE, name)
         files[f"sbml/{stem}.xml"] = policy_sbml(study, session.policies, session.schedule(task), session.case(task))
@@ -45,6 +46,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
         study=describe_study(session),
+        no_plans=sorted(own.reason for own in work.no_plans),
         warnings=sorted({*notes, *work.warnings}),
     )
     replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})

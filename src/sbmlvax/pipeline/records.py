@@ -4,9 +4,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from sbmlvax.model.arrays import StoredArray
-from sbmlvax.optimize.confirm import Plan
+from sbmlvax.optimize.confirm import Miss, Plan
 from sbmlvax.optimize.frontier import FrontierPoint
+from sbmlvax.optimize.marginal import DoseValues
 from sbmlvax.optimize.starts import Start
+from sbmlvax.optimize.worth import PlanWorth
 from sbmlvax.study.study import FittedValues
 
 
@@ -82,6 +84,15 @@ class Calibration:
     tables: dict[str, dict[str, list[Any]]]  # name -> column -> cells
 
 
+@dataclass(frozen=True)
+class NoPlan:
+    """An optimised policy for which the search found nothing feasible."""
+
+    task: Task
+    reason: str
+    misses: list[Miss]
+
+
 @dataclass
 class Work:
     """All that some jobs have found. A stage fills only its own lists."""
@@ -89,9 +100,12 @@ class Work:
     calibrations: list[Calibration] = field(default_factory=list)
     starts: list[tuple[Task, Start]] = field(default_factory=list)
     plans: list[tuple[Task, Plan]] = field(default_factory=list)
+    no_plans: list[NoPlan] = field(default_factory=list)
+    worths: list[tuple[Task, PlanWorth]] = field(default_factory=list)
     schedules: list[RankedSchedule] = field(default_factory=list)
     frontier: list[FrontierPoint] = field(default_factory=list)
     evaluations: list[Evaluation] = field(default_factory=list)
+    dose_values: list[tuple[Task, DoseValues]] = field(default_factory=list)
     facts: list[Fact] = field(default_factory=list)
     draws: list[Samples] = field(default_factory=list)
     runs: list[Samples] = field(default_factory=list)

@@ -11,7 +11,9 @@ from sbmlvax.analysis.reproduction import Reproduction
 from sbmlvax.inputs.errors import Findings, InputError, warn
 from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.optimize.confirm import Plan
-from sbmlvax.pipeline.records import Calibration, Task
+from sbmlvax.optimize.marginal import Marginals
+from sbmlvax.optimize.worth import PlanWorth
+from sbmlvax.pipeline.records import Calibration, Task, Work
 from sbmlvax.policy.checks import check_drives
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.replay import Replay
@@ -43,7 +45,10 @@ class Session:
         findings.raise_any()
         self.methods: list[str] = list(dict.fromkeys(study.spec.methods))
         self.plans: dict[Task, Plan] = {}
+        self.worths: dict[Task, PlanWorth] = {}
+        self.without_plan: set[Task] = set()
         self._simulators: dict[str, Simulator] = {}
+        self._marginals: dict[str, Marginals] = {}
 
     @cached_property
     def fit_problem(self) -> "FitProblem":
@@ -77,13 +82,29 @@ class Session:
 
     def with_fit(self, fit: FittedValues) -> "Session":
         fitted = copy.copy(self)
-        fitted.study, fitted.plans, fitted._simulators = self.study.with_fit(fit), {}, {}
+        fitted.study, fitted._simulators, fitted._marginals = self.study.with_fit(fit), {}, {}
+        fitted.plans, fitted.worths, fitted.without_plan = {}, {}, set()
         return fitted
 
     def simulator(self, method: str) -> Simulator:
         if method not in self._simulators:
             self._simulators[method] = Simulator(self.study, self.policies, method)
         return self._simulators[method]
+
+    def marginals(self, method: str) -> Marginals:
+        if method not in self._marginals:
+            self._marginals[method] = Marginals(self.simulator(method))
+        return self._marginals[method]
+
+    def adopt(self, work: Work) -> None:
+        """Take note of what searches have found."""
+        self.plans |= work.plans
+        self.worths |= work.worths
+        self.without_plan |= {own.task for own in work.no_plans}
+
+    def has_schedule(self, task: Task) -> bool:
+        """Not if the search for its plan, or for one that it builds on, has failed."""
+        return self.planned_as(task) not in self.without_plan and all(map(self.has_schedule, self.sources(task)))
 
     def policy(self, task: Task) -> Policy:
         return self.policies.by_name[task.policy]

@@ -1,12 +1,14 @@
 """The stages of the workflow. Each deals out work that the API does too, and returns its job's share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from sbmlvax.optimize.confirm import NoPlanError
+from sbmlvax.optimize.starts import Start
 from sbmlvax.pipeline.check import check_study
-from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of
+from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, value_doses
 from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.planning import Search, frontier
-from sbmlvax.pipeline.records import Samples, Task, Work
+from sbmlvax.pipeline.records import NoPlan, Samples, Task, Work
 from sbmlvax.stochastic.validate import validated
 from sbmlvax.study.scenarios import BASELINE
 
@@ -37,21 +39,29 @@ def search(job: Job) -> Work:
     return work
 
 
+def _concluded(search: Search, task: Task, starts: Sequence[Start]) -> Work:
+    """A policy without a plan must not cost the others their results."""
+    try:
+        return search.conclude(starts)
+    except NoPlanError as error:
+        return Work(no_plans=[NoPlan(task, str(error), error.misses)])
+
+
 def confirm(job: Job) -> Work:
     ended, work = sorted(job.load("search").starts, key=lambda pair: pair[1].index), Work()
     for task in job.own(job.session.searches(late=False), "confirming"):
-        work.add(Search(job.session, task).conclude([start for own, start in ended if own == task]))
+        work.add(_concluded(Search(job.session, task), task, [start for own, start in ended if own == task]))
     return work
 
 
 def follow_up(job: Job) -> Work:
     """What needs other plans first: plans of least regret, and the fairness frontier."""
     session, work = job.with_plans("confirm"), Work()
-    for task in job.own(session.searches(late=True), "searching"):
+    for task in job.own(list(filter(session.has_schedule, session.searches(late=True))), "searching"):
         own = Search(session, task)
         starts = own.run()
         work.starts += [(task, start) for start in starts]
-        work.add(own.conclude(starts))
+        work.add(_concluded(own, task, starts))
     if session.study.spec.frontier and job.shard == job.request.jobs - 1:
         work.frontier = frontier(session)
     return work
@@ -59,7 +69,10 @@ def follow_up(job: Job) -> Work:
 
 def evaluate_policies(job: Job) -> Work:
     session, work = job.with_plans(), Work()
-    work.evaluations = [evaluate(session, task) for task in job.own(session.tasks(), "simulating")]
+    for task in job.own(list(filter(session.has_schedule, session.tasks())), "simulating"):
+        work.evaluations.append(evaluate(session, task))
+        if session.study.ledger and task.method == session.methods[0] and (values := value_doses(session, task)):
+            work.dose_values.append((task, values))
     for scenario in list(session.study.scenarios)[job.shard :: job.request.jobs]:
         work.facts += facts_of(session, scenario)
     if session.study.uncertainty:
@@ -71,6 +84,8 @@ def validate(job: Job) -> Work:
     session, work = job.with_plans(), Work()
     for scenario, policy in validated(session.study, session.policies):
         task = Task(session.methods[0], scenario, policy)
+        if not session.has_schedule(task):
+            continue
         validation = validation_of(session, task)
         if job.shard == 0:
             validation.check()

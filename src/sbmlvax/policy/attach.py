@@ -24,6 +24,7 @@ class Attached:
     layout: dict[str, slice]  # where each column of a schedule lies among the inputs
     renamed: dict[str, str]  # a driven parameter -> the id that keeps the model's own value
     overdrafts: list[Expr]  # of a relaxed handout
+    spare: list[Expr]  # by vaccine: the doses in store that are free, or without a store the doses per time not sent
 
     def edges(self, schedule: Schedule, case: Case) -> Array:
         """Of the periods in which no input changes."""
@@ -57,16 +58,16 @@ def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False) -> Att
 
     terms = [own for part in inputs if (own := part.controls(inputs[part]))]
     drives = {control.id: add(own[i] for own in terms) for i, control in enumerate(study.controls) if terms}
-    overdrafts = []
+    overdrafts, spare = [], []
     if ledger:
         handout = hand_out(model, ledger, inputs, relaxed=relaxed)
         for channel, doses in zip(ledger.groups.channels, handout.allocated, strict=True):
             model.change(channel.allocated, initial=None, rule=doses)
         drives |= ledger.delivery.drive(model, ledger.drives)
-        overdrafts = handout.overdrafts
+        overdrafts, spare = handout.overdrafts, handout.spare()
     renamed = {}
     for id_, formula in drives.items():
         kept = model.define(id_, "unchanged", initial=model.variables[id_].initial)
         renamed[id_] = kept.value
         model.change(id_, initial=None, rule=substitute([formula], {sym(id_): kept})[0])
-    return Attached(model, ledger, ids, np.array(idle), layout, renamed, overdrafts)
+    return Attached(model, ledger, ids, np.array(idle), layout, renamed, overdrafts, spare)

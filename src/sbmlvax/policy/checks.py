@@ -7,7 +7,7 @@ from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import ZERO, Expr, symbols_in
 from sbmlvax.model.network import Model
 from sbmlvax.model.people import backward_flows_at_start, per_person_rates
-from sbmlvax.policy.decisions import Decisions
+from sbmlvax.policy.decisions import CAPACITY_POINTS, Decisions
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.policy import FixedPolicy, Policy
@@ -16,7 +16,6 @@ from sbmlvax.study.ledger.delivery import Pulse, Store
 from sbmlvax.study.ledger.ledger import GIVEN, Ledger
 from sbmlvax.study.study import Study
 
-CAPACITY_POINTS = 201  # times at which a capacity is looked at
 SHORT_HORIZON = 25  # below this many units of time, a quarter of a unit is no short time
 
 

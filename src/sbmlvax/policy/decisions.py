@@ -1,58 +1,70 @@
 """All the decisions of one optimised policy, as one vector within bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
-from sbmlvax.policy.amounts import Amounts
+from sbmlvax.policy.amounts import AMOUNT, Amounts
 from sbmlvax.policy.controls import control_bounds
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.order import Turns
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shape import Example, Shape
-from sbmlvax.policy.shares import population_shares
+from sbmlvax.policy.shares import SHARE, population_shares
 from sbmlvax.policy.spline import SplineControls, SplineShares
 from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Flow, Store
 
+CAPACITY_POINTS = 201  # times at which a capacity is looked at
 QUICKEST_EMPTYING = 0.1  # the part of a period in which a plan may hand out a whole store
 
 
 class Decisions:
-    def __init__(self, policy: Optimised, case: Case) -> None:
+    """First those with a gradient: the doses, then the controls. After them come the groups' turns, if any."""
+
+    def __init__(self, policy: Optimised, case: Case, others: Sequence[Case] = (), *, stepwise: bool = False) -> None:
+        """`others` are the cases that the one plan is for. `stepwise` overrides the policy's shape of the doses."""
         study, ledger = policy.study, policy.study.ledger
         self.edges = policy.edges(case)
-        if ledger and policy.decides_amounts:
+        self.is_stepwise = stepwise or not (policy.is_spline or policy.is_order)
+        self.are_amounts = self.is_stepwise and _decides_amounts(policy, case, others)
+        if ledger and self.are_amounts:
             supply = case.supply.edges if isinstance(ledger.delivery, Flow) else case.supply.listed_edges
             self.edges = union_of_edges(self.edges, supply)
         periods = len(self.edges) - 1
-        self._limits = policy.terms(case, periods)
+        self.terms = policy.terms(case, periods)
         self._shapes: list[Shape] = []
         self.size = (periods, *ledger.groups.shape) if ledger else (periods, 0, 0)
         self.supply = ledger.delivery.to_share(case, self.edges) if ledger else np.empty((periods, 0))
         floor = policy.limits.floor(case) if policy.limits else np.empty((0, 0))
-        self._floors = floor * self.supply[..., None]
-        self.shared = self.supply - self._floors.sum(axis=2)
-        if policy.decides_amounts:
-            self._shapes.append(Amounts(self._most(policy, case), self.shared))
-        elif ledger and policy.is_spline:
-            self._shapes.append(SplineShares(self.edges, *self.size[1:]))
-        elif ledger:
+        self.floors = floor * self.supply[..., None]
+        self.shared = self.supply - self.floors.sum(axis=2)
+        self.most = np.ones(self.size) * (ledger.groups.is_open if ledger else 1)  # of a share or an amount
+        if self.are_amounts:
+            self.most = self._most(policy, case)
+            self._shapes.append(Amounts(self.most, self.shared))
+        elif ledger and self.is_stepwise:
             pro_rata, unused = population_shares(ledger, case), policy.spec.may_leave_unused
             self._shapes.append(StepwiseShares(periods, pro_rata, ledger.groups.is_open, may_leave_unused=unused))
+        elif ledger and policy.is_spline:
+            self._shapes.append(SplineShares(self.edges, *self.size[1:]))
         if study.controls:
             bounds = control_bounds(study, case)
+            is_spline = policy.is_spline and not stepwise
             self._shapes.append(
-                SplineControls(self.edges, *bounds) if policy.is_spline else StepwiseControls(periods, *bounds)
+                SplineControls(self.edges, *bounds) if is_spline else StepwiseControls(periods, *bounds)
             )
         ends = np.cumsum([len(shape.lower) for shape in self._shapes]).tolist()
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
-        self.lower = np.concatenate([shape.lower for shape in self._shapes])
-        self.upper = np.concatenate([shape.upper for shape in self._shapes])
-        if not len(self.lower):
+        self.lower = np.concatenate([np.empty(0), *(shape.lower for shape in self._shapes)])
+        self.upper = np.concatenate([np.empty(0), *(shape.upper for shape in self._shapes)])
+        self.turns = Turns(periods, self.size[2]) if policy.takes_turns else None
+        self._no_turns = self.turns.never if self.turns else np.empty(0)
+        if not len(self.lower) and not policy.is_order:
             raise InputError("with one group there is nothing to decide. Add groups, or 'may_leave_unused: true'.")
 
     def _most(self, policy: Optimised, case: Case) -> Array:
@@ -69,29 +81,48 @@ class Decisions:
         for limit, bound in zip(ledger.capacity, bounds, strict=True):
             first = [channel for channel in limit.channels if channel < most.shape[1]]
             most[:, first] = np.minimum(most[:, first], bound[:, None])
-        return np.asarray(np.maximum(0, most.reshape(self.size) - self._floors))
+        return np.asarray(np.maximum(0, most.reshape(self.size) - self.floors))
 
     def schedule(self, decisions: Array) -> Schedule:
-        return Schedule(self.edges, self._limits | self.columns(decisions))
+        return Schedule(self.edges, self.terms | self.columns(decisions))
 
     def columns(self, decisions: Array) -> dict[str, Array]:
-        made: dict[str, Array] = {}
+        made = self.turns.columns(self.turns_of(decisions)) if self.turns else {}
         for shape, part in zip(self._shapes, self._parts, strict=True):
             made |= shape.columns(decisions[part])
         return made
 
     def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
-        return np.concatenate([s.pull(decisions[p], gradients) for s, p in zip(self._shapes, self._parts, strict=True)])
+        """The gradient by the decisions that have one."""
+        pulled = (shape.pull(decisions[part], gradients) for shape, part in zip(self._shapes, self._parts, strict=True))
+        return np.concatenate([np.empty(0), *pulled])
 
     def imitate(self, offered: Array, controls: Array) -> Array:
         """Decisions close to offering these doses per time, [period, vaccine, group], with these controls."""
-        amounts = np.maximum(0, offered - self._floors)
+        amounts = np.maximum(0, offered - self.floors)
         whole = np.maximum(self.shared[..., None], amounts.sum(axis=2, keepdims=True))
         example = Example(amounts / np.where(whole > 0, whole, 1), amounts, controls)
-        return np.concatenate([shape.imitate(example) for shape in self._shapes])
+        return np.concatenate([*(shape.imitate(example) for shape in self._shapes), self._no_turns])
 
     def random(self, generator: np.random.Generator) -> Array:
-        return np.concatenate([shape.random(generator) for shape in self._shapes])
+        return np.concatenate([*(shape.random(generator) for shape in self._shapes), self._no_turns])
+
+    @property
+    def dose_column(self) -> str:
+        """Of a stepwise plan."""
+        return AMOUNT if self.are_amounts else SHARE
+
+    def with_doses(self, decisions: Array, column: Array) -> Array:
+        """The decisions of a stepwise plan with other shares or amounts, [period, vaccine, group]."""
+        changed = decisions.copy()
+        changed[self._parts[0]] = self._shapes[0].imitate(Example(column, column, np.empty(0)))
+        return changed
+
+    def turns_of(self, decisions: Array) -> Array:
+        return decisions[len(self.lower) :]
+
+    def with_turns(self, decisions: Array, turns: Array) -> Array:
+        return np.concatenate([decisions[: len(self.lower)], turns])
 
     def hurried(self, decisions: Array) -> Array:
         """Amounts in the same proportions, as fast as the limits allow for as long as the doses last."""
@@ -103,5 +134,24 @@ class Decisions:
 
     def with_fewer_doses(self, decisions: Array, factor: float) -> Array:
         scaled = decisions.copy()
-        scaled[self._parts[0]] *= factor if isinstance(self._shapes[0], Amounts) else 1
+        if self.are_amounts:
+            scaled[self._parts[0]] *= factor
         return scaled
+
+
+def _decides_amounts(policy: Optimised, case: Case, others: Sequence[Case]) -> bool:
+    """Amounts can wait in a store and keep to a limit. But only shares suit cases whose supplies differ."""
+    if not policy.may_decide_amounts:
+        return False
+    ledger, supply = policy.ledger, case.supply
+    for other in (each.supply for each in others):
+        same_periods = np.array_equal(other.edges, supply.edges)
+        if not (
+            same_periods and np.allclose(other.rates, supply.rates) and np.allclose(other.stockpile, supply.stockpile)
+        ):
+            return False
+    if isinstance(ledger.delivery, Store) or policy.spec.max_share:
+        return True
+    times = np.linspace(0, case.horizon, CAPACITY_POINTS)
+    least = min(each.evaluate_at((limit.bound for limit in ledger.capacity), times).min() for each in (case, *others))
+    return bool(least < supply.rates.sum(axis=1).max())

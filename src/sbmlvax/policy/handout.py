@@ -1,7 +1,7 @@
 """The formulas that take available doses to the channels within every limit, and the parts that steer them.
 
 A part is one column of a schedule with its formulas. A model has the parts of several policies at once, and a
-schedule leaves those of the others idle. `hand_out` asks the parts in five steps; most parts act in only one.
+schedule leaves those of the others idle. `hand_out` asks the parts step by step; most parts act in only one step.
 """
 
 from collections import defaultdict
@@ -25,6 +25,7 @@ class Part:
     words: Sequence[str]  # what tells its inputs apart, for a reader of the exported SBML
     idle = 0.0  # the value of its inputs under a schedule that lacks its column
     rank = 0  # of its claim; the lowest goes first
+    serves = False  # whether it has a `serve` step
 
     def prepare(self, handout: "Handout", inputs: Inputs) -> None:
         """Add limits, before any dose is handed out."""
@@ -32,14 +33,17 @@ class Part:
     def claim(self, handout: "Handout", inputs: Inputs) -> None:
         """Take doses out of `handout.shared`, after the second doses and before any first dose."""
 
+    def serve(self, handout: "Handout", inputs: Inputs) -> None:
+        """Give some groups all that they can take of `handout.shared`, before the rest is offered."""
+
     def offer(self, handout: "Handout", inputs: Inputs) -> None:
         """Add to `handout.offers`, which are then granted as far as the limits allow."""
 
-    def serve(self, handout: "Handout", inputs: Inputs) -> None:
-        """Fill tiers of channels in turn."""
-
     def finish(self, handout: "Handout", inputs: Inputs) -> None:
         """Use what first doses have left."""
+
+    def top_up(self, handout: "Handout", inputs: Inputs) -> None:
+        """Add doses from outside the supply."""
 
     def controls(self, inputs: Inputs) -> Sequence[Expr]:
         """What it adds to each of the study's controls; nothing if it has no bearing on them."""
@@ -68,6 +72,7 @@ class Handout:
         self.kept = [ZERO] * len(self.shared)  # by vaccine: the doses that must stay in store
         self.offers = [ZERO] * len(self.groups.first)
         self.allocated = [ZERO] * len(self.groups.channels)
+        self.refused: list[list[Expr]] = [[] for _ in self.shared]  # by vaccine: the offers that a limit turned away
         self.overdrafts: list[Expr] = []  # what must stay at or below 0
         self.first_call = ONE  # the part of the available doses that second doses may take before the first
         # Where no dose can come back or move on, the model's own guard is the only one that a pool needs.
@@ -100,21 +105,45 @@ class Handout:
         self._throughput.append(limit)
         self._track(limit)
 
-    def grant(self) -> list[Expr]:
-        """Allocate the offers as far as the limits allow. Return what they refuse, by vaccine."""
+    def spare(self) -> list[Expr]:
+        delivery, spare = self.ledger.delivery, []
+        for vaccine, arriving in enumerate(delivery.arriving):
+            sent = (self.allocated[c] for c, channel in enumerate(self.groups.channels) if channel.vaccine == vaccine)
+            in_store = delivery.in_store[vaccine] - self.kept[vaccine]
+            spare.append(in_store if isinstance(delivery, Store) else arriving - add(sent))
+        return spare
+
+    def widen(self, limit: Limit, factor: Expr) -> None:
+        self._left[limit] *= factor
+
+    def limits_on(self, positions: Collection[int]) -> dict[Limit, Expr]:
+        """Each limit that holds for any of these channels, with what it has left."""
+        return {limit: self._left[limit] for limit in self._touched(positions)}
+
+    def give(self, offers: Mapping[int, Expr], within_limits: Collection[Limit]) -> dict[int, Expr]:
+        """Allocate offers, scaled down to what these limits have left, and return what each channel got."""
+        granted = self._clipped(offers, within_limits)
+        self._book(granted)
+        return granted
+
+    def grant(self) -> None:
+        """Allocate the offers so far as the limits allow, and note what they refuse."""
         groups = self.groups
+        if all(offer is ZERO for offer in self.offers):
+            return
         offers = {position: doses for position, doses in enumerate(self.offers) if groups.first[position].is_open}
         passed = {limit for limit in self._throughput if limit.is_constant} if self.relaxed else set()
         counted = self._clipped(offers, self._left.keys() - passed)
         uncounted = self._clipped(offers, self._left.keys() - passed - set(self._rooms))
         weight = self.counts_refusals
-        self._book({position: weight * counted[position] + (1 - weight) * uncounted[position] for position in offers})
+        granted = {position: weight * counted[position] + (1 - weight) * uncounted[position] for position in offers}
+        self._book(granted)
+        for position, (channel, offer) in enumerate(zip(groups.first, self.offers, strict=True)):
+            self.refused[channel.vaccine].append(offer - granted.get(position, ZERO))
+        self.offers = [ZERO] * len(self.offers)
         for limit in self._throughput:
             if limit in passed and len(limit.channels) > 1:  # for one channel, the bounds of a search see to it
                 self.overdrafts.append(add(self.allocated[position] for position in limit.channels) - limit.bound)
-        refused = [offer - self.allocated[position] for position, offer in enumerate(self.offers)]
-        count = len(groups.names)
-        return [maximum(0, add(refused[v * count : (v + 1) * count])) for v in range(len(groups.vaccines))]
 
     def fill(self, tier: Tier, doses: Sequence[Expr]) -> list[Expr]:
         """Give a tier all that it can take of these doses, by vaccine, and return the rest.
@@ -176,13 +205,18 @@ def hand_out(model: Model, ledger: Ledger, parts: Mapping[Part, Inputs], *, rela
         ]
     for part in sorted(parts, key=lambda part: part.rank):
         part.claim(handout, parts[part])
-    for part, inputs in parts.items():
-        part.offer(handout, inputs)
-    refused = handout.grant()
+    if any(part.serves for part in parts):
+        handout.grant()  # the floors come before any order
     for part, inputs in parts.items():
         part.serve(handout, inputs)
+    for part, inputs in parts.items():
+        part.offer(handout, inputs)
+    handout.grant()
     if ledger.spec.overflow:
+        refused = [maximum(0, add(doses)) for doses in handout.refused]
         handout.fill({vaccine: groups.open_to(vaccine) for vaccine in range(len(groups.vaccines))}, refused)
     for part, inputs in parts.items():
         part.finish(handout, inputs)
+    for part, inputs in parts.items():
+        part.top_up(handout, inputs)
     return handout

@@ -8,6 +8,7 @@ from sbmlvax.engines.integrator import Integrator
 from sbmlvax.engines.setting import merge_times
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.policy.attach import attach
+from sbmlvax.policy.extra import Extra
 from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
@@ -41,7 +42,8 @@ class Simulator:
 
     def __init__(self, study: Study, policies: Policies, method: str) -> None:
         self.study, self.policies, self.method = study, policies, method
-        self.attached = attached = attach(study, policies.parts.values())
+        extra = [Extra(study.ledger.groups)] if study.ledger else []
+        self.attached = attached = attach(study, [*policies.parts.values(), *extra])
         ledger, outcomes = study.ledger, [sym(outcome.id) for outcome in study.outcomes]
         self._totals = ledger.totals if ledger else {}
         self._people = PeopleLaw(attached.model, [*outcomes, *study.curves.values()], method)
@@ -62,7 +64,9 @@ class Simulator:
 
     def run(self, schedule: Schedule, case: Case, *times: Array) -> Course:
         """The course at time 0, the horizon and these times, among others."""
-        edges, table = self.attached.table(schedule, case)
+        return self.run_inputs(*self.attached.table(schedule, case), case, *times)
+
+    def run_inputs(self, edges: Array, table: Array, case: Case, *times: Array) -> Course:
         if self._peaks.any():
             times = (*times, edges, np.linspace(0, case.horizon, PEAK_POINTS))
         every = merge_times(case.horizon, *times, np.linspace(0, case.horizon, CHECKED_POINTS))

@@ -4,9 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sbmlvax.engines.system import slots
+from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call
+from sbmlvax.model.periods import period_of
 from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.handout import Handout, Inputs, Part
+from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shape import Example
 from sbmlvax.policy.shares import offer_shares
 from sbmlvax.study.ledger.groups import Groups
@@ -56,6 +60,17 @@ class ControlSplines(Part):
         count = len(inputs) // 5
         cubics = _cubics(inputs[0], inputs[1 + count :])
         return [span / (1 + call("exp", -cubic)) for span, cubic in zip(inputs[1 : 1 + count], cubics, strict=True)]
+
+
+def controls_on(schedule: Schedule, edges: Array) -> Array:
+    """[period, control]: any schedule's controls in the middle of these periods."""
+    rows = period_of(schedule.edges, edges)
+    values = schedule.columns.get(CONTROL, np.empty((len(schedule.edges), 0)))[rows]
+    if CONTROL_SPLINE not in schedule.columns:
+        return np.asarray(values)
+    part, middles = ControlSplines(values.shape[1]), (edges[:-1] + edges[1:]) / 2
+    leaves = {"u": schedule.columns[CONTROL_SPLINE][rows].T, "time": middles}
+    return np.asarray(values + Program(part.controls(slots("u", len(part.words))))(leaves, middles.shape).T)
 
 
 def hermite_matrix(edges: Array) -> Array:

@@ -8,7 +8,21 @@ import pandas as pd
 from sbmlvax.pipeline.records import Work
 from sbmlvax.pipeline.session import Session
 
-MODULES = ("summary", "allocation", "curves", "controls", "supply", "starts", "frontier", "stochastic", "draws", "fit")
+MODULES = (
+    "summary",
+    "allocation",
+    "curves",
+    "controls",
+    "supply",
+    "starts",
+    "orders",
+    "marginal",
+    "infeasible",
+    "frontier",
+    "stochastic",
+    "draws",
+    "fit",
+)
 
 
 def make_tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -20,6 +34,7 @@ def make_tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         starts=sorted(work.starts, key=lambda pair: (order[pair[0]], pair[1].index)),
         schedules=sorted(work.schedules, key=lambda schedule: (order[schedule.task], schedule.rank)),
         evaluations=sorted(work.evaluations, key=lambda evaluation: order[evaluation.task]),
+        dose_values=sorted(work.dose_values, key=lambda pair: order[pair[0]]),
         facts=sorted(work.facts, key=lambda fact: scenarios[fact.scenario]),
     )
     tables: dict[str, pd.DataFrame] = {}

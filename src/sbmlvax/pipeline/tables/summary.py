@@ -8,7 +8,6 @@ import pandas as pd
 
 from sbmlvax.analysis.rows import ALLOCATION_COLUMNS, SUMMARY_COLUMNS, Rows
 from sbmlvax.analysis.stockpile.answer import study_stockpiles
-from sbmlvax.inputs.errors import warn
 from sbmlvax.pipeline.records import Evaluation, Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables import draws
@@ -57,16 +56,7 @@ def own_rows(session: Session, evaluations: Sequence[Evaluation]) -> Rows:
 
 def _gains(session: Session, together: Together) -> dict[str, float]:
     baseline = session.policies.baseline.name
-    gains = {name: together[baseline].loss - evaluation.loss for name, evaluation in together.items()}
-    for name, evaluation in together.items():
-        policy = session.policy(evaluation.task)
-        if not isinstance(policy, Optimised) or policy.objective != session.study.objective:
-            continue
-        is_free = not (policy.constraints or policy.spec.over or policy.spec.min_share or policy.spec.max_share)
-        if is_free and gains[name] < -1e-6 * abs(evaluation.loss):
-            scenario = evaluation.task.scenario
-            warn(f"'{name}' is worse than '{baseline}' in scenario '{scenario}'. Give it more periods or starts.")
-    return gains
+    return {name: together[baseline].loss - evaluation.loss for name, evaluation in together.items()}
 
 
 def _regrets(session: Session, together: Together) -> dict[Task, float]:
@@ -78,8 +68,8 @@ def _regrets(session: Session, together: Together) -> dict[Task, float]:
     sources = {source.policy for own in together.values() for source in session.sources(own.task)}
     if not sources:
         return {}
-    planned = [name for name in sources if isinstance(session.policies.by_name[name], Optimised)]
-    least = min(together[name].loss for name in planned or together)
+    planned = [name for name in sources & together.keys() if isinstance(session.policies.by_name[name], Optimised)]
+    least = min(together[name].loss for name in together if not planned or name in planned)
     return {evaluation.task: evaluation.loss - least for evaluation in together.values()}
 
 

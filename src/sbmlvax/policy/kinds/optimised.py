@@ -11,13 +11,17 @@ from sbmlvax.inputs.yamlfile import Keyword, Section, Text, plain_word
 from sbmlvax.model.expr import Expr
 from sbmlvax.policy.amounts import PlannedAmounts
 from sbmlvax.policy.kinds.replay import made_for_one_world
+from sbmlvax.policy.order import Order
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
 from sbmlvax.policy.shares import Shares
 from sbmlvax.policy.spline import ControlSplines, ShareSplines
 from sbmlvax.study.ledger.delivery import Store
+from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.outcomes import objective_weights, select_outcomes
 from sbmlvax.study.schema import ByLevel
 from sbmlvax.study.study import Study
+
+MOST_GROUPS_WITH_TURNS = 24  # an order's formulas grow with the square of the groups
 
 
 class ConstraintSpec(Section):
@@ -31,7 +35,7 @@ class ConstraintSpec(Section):
 
 
 class OptimisedSpec(PolicySpec):
-    optimise: Keyword[Literal["stepwise", "spline"]]
+    optimise: Keyword[Literal["stepwise", "spline", "priority"]]
     may_leave_unused: bool = False
     objective: ByLevel | None = None
     constraints: dict[Text, ConstraintSpec] = Field({}, description="Outcome -> its limit.")
@@ -65,18 +69,30 @@ class Optimised(Policy):
         if spec.objective:
             self.objective = objective_weights(study.formulas, study.outcomes, spec.objective)
         self.constraints = _read_constraints(study, spec.constraints)
-        self.is_spline, self.decides_amounts = spec.optimise == "spline", False
+        self.is_spline, self.is_order = spec.optimise == "spline", spec.optimise == "priority"
+        self.takes_turns = self.may_decide_amounts = False
         if self.is_spline and study.controls:
             self.parts.append(ControlSplines(len(study.controls)))
-        if study.ledger is None:
-            return
-        groups = study.ledger.groups
-        if self.is_spline:
+        if study.ledger or self.is_order:
+            self._add_dose_parts(self.ledger)
+
+    def _add_dose_parts(self, ledger: Ledger) -> None:
+        groups = ledger.groups
+        can_be_ordered = ledger.knows_when_served and len(groups.names) > 1
+        if self.is_spline or self.is_order:
             self.refuse_pulse()
+        if self.is_order and not can_be_ordered:
+            raise InputError("an order needs several groups that can be done. Give allocation.room or max_doses.")
+        self.may_decide_amounts = bool(ledger.capacity or isinstance(ledger.delivery, Store) or self.spec.max_share)
+        self.takes_turns = self.is_order or (
+            can_be_ordered and not self.is_pulse and len(groups.names) <= MOST_GROUPS_WITH_TURNS
+        )
+        if self.takes_turns:
+            self.parts.append(Order(ledger))
+        if self.is_spline:
             self.parts.append(ShareSplines(groups))
-            return
-        self.decides_amounts = bool(study.ledger.capacity or isinstance(study.ledger.delivery, Store) or spec.max_share)
-        self.parts.append(PlannedAmounts(groups) if self.decides_amounts else Shares(groups))
+        elif not self.is_order:
+            self.parts += [Shares(groups), *[PlannedAmounts(groups)] * self.may_decide_amounts]
 
     def link(self, policies: Mapping[str, Policy]) -> None:
         for name in {constraint.against for constraint in self.constraints} - {""}:
@@ -96,6 +112,8 @@ class Optimised(Policy):
         return min(self.worlds(scenario).values()) if self.spec.over == "worlds" else scenario
 
     def describe(self) -> str:
+        if self.is_order:
+            return "is the best order of the groups that was found"
         shape = "changes smoothly" if self.is_spline else "changes from period to period"
         return f"is the best schedule found that {shape}"
 
@@ -111,7 +129,7 @@ def _check_keys(study: Study, spec: OptimisedSpec) -> None:
         raise InputError("'risk: regret' goes with 'over: worlds' and 'regret_against'.")
     if spec.over == "draws" and study.uncertainty is None:
         raise InputError("'over: draws' needs an 'uncertainty' section.")
-    if spec.optimise == "spline" and spec.may_leave_unused and study.ledger:
+    if spec.optimise != "stepwise" and spec.may_leave_unused and study.ledger:
         raise InputError("may_leave_unused needs 'optimise: stepwise'.")
 
 

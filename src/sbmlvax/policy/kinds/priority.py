@@ -11,6 +11,7 @@ from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Section, Text, Texts, listify
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.handout import Handout, Inputs, Part
+from sbmlvax.policy.order import order_in_words
 from sbmlvax.policy.policy import FixedPolicy, PolicySpec
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
@@ -34,7 +35,7 @@ class PrioritySpec(PolicySpec):
 class Tiers(Part):
     """Its input is 1 where the order holds."""
 
-    words = ("holds",)
+    words, serves = ("holds",), True
 
     def __init__(self, name: str, tiers: Sequence[Sequence[int]]) -> None:
         self.column, self.tiers = f"rule:{name}", tiers
@@ -64,13 +65,14 @@ class Priority(FixedPolicy):
         super().__init__(study, name, spec)
         self.refuse_pulse()
         groups = self.ledger.groups
-        if all(channel.room is None for channel in groups.first) and not self.ledger.max_doses:
+        if not self.ledger.knows_when_served:
             raise InputError("a priority order must know when a group is served. Give allocation.room or max_doses.")
         self._order: list[list[str]] = [list(tier) for tier in spec.priority.order]
         if spec.priority.descending is not None:
             self._order += [[level] for level in descending_levels(groups, spec.priority.descending)]
-        self._tiers = Tiers(name, self._find_tiers(groups))
-        self.parts.append(self._tiers)
+        self.tiers = self._find_tiers(groups)
+        self._part = Tiers(name, self.tiers)
+        self.parts.append(self._part)
 
     def _find_tiers(self, groups: Groups) -> list[list[int]]:
         """Groups that the order leaves out come last, together."""
@@ -87,11 +89,10 @@ class Priority(FixedPolicy):
         return [tier for tier in (*tiers, waiting) if tier]
 
     def describe(self) -> str:
-        names = self.ledger.groups.names
-        return "serves " + ", then ".join(" and ".join(names[group] for group in tier) for tier in self._tiers.tiers)
+        return order_in_words(self.ledger.groups.names, self.tiers)
 
     def doses(self, case: Case, edges: Array) -> Schedule:
-        return Schedule(edges, {self._tiers.column: np.ones((len(edges) - 1, 1))})
+        return Schedule(edges, {self._part.column: np.ones((len(edges) - 1, 1))})
 
 
 KIND = Priority

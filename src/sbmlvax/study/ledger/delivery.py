@@ -32,14 +32,21 @@ class Delivery(ABC):
         self._model, self._groups = model, groups
         self.arriving = [model.define("supply", vaccine) for vaccine in groups.vaccines]  # doses per time
         self.inputs = [doses.value for doses in self.arriving]
+        self.flags: list[str] = []  # the inputs that are no doses
         self.available = list(self.arriving)  # doses per time that can be handed out now
         self.in_store = [ZERO] * len(self.arriving)
         self.expired = [ZERO] * len(self.arriving)
+        self._receiving: list[list[str]] = [[] for _ in self.arriving]  # the states that count what arrives
 
     @property
     @abstractmethod
     def supplied(self) -> list[Expr]:
         """Doses so far."""
+
+    def donate(self, model: Model, vaccine: int, doses: Expr) -> None:
+        """In a copy of the model, count these doses as supplied, though no policy sees them arrive."""
+        for id_ in self._receiving[vaccine]:
+            model.change(id_, rate=(model.variables[id_].rate or ZERO) + doses)
 
     def so_far(self, name: str, doses: Expr) -> Expr:
         """The running total of something in the unit of `allocated`."""
@@ -72,6 +79,7 @@ class Flow(Delivery):
     def __init__(self, model: Model, groups: Groups) -> None:
         super().__init__(model, groups)
         self._supplied = [self.so_far(f"{doses.value}_so_far", doses) for doses in self.arriving]
+        self._receiving = [[supplied.value] for supplied in self._supplied]
 
     @property
     def supplied(self) -> list[Expr]:
@@ -89,16 +97,18 @@ class Store(Delivery):
         self._expiry = Expiry(model, groups.vaccines, supply.batches) if supply.expires else None
         self._supplied = []
         for v, (vaccine, stockpile) in enumerate(zip(groups.vaccines, supply.stockpile, strict=True)):
-            self._supplied.append(stockpile + self.so_far(f"{self.arriving[v].value}_so_far", self.arriving[v]))
+            arrived = self.so_far(f"{self.arriving[v].value}_so_far", self.arriving[v])
+            self._supplied.append(stockpile + arrived)
             taken = add(c.given or sym(c.allocated) for c in groups.channels if c.vaccine == v)
             store = model.define("doses_in_store", vaccine, initial=stockpile, rate=self.arriving[v] - taken)
-            self.in_store[v] = store
+            self.in_store[v], self._receiving[v] = store, [arrived.value, store.value]
             if self._expiry:
                 self.in_store[v], self.expired[v] = self._expiry.watch(v, store, self.arriving[v], run_out)
             self.available[v] = self.arriving[v] + maximum(0, self.in_store[v]) / run_out
         if self._expiry:
             self._expiry.add_events()
             self.inputs += self._expiry.inputs
+            self.flags = self._expiry.inputs[:1]
 
     @property
     def supplied(self) -> list[Expr]:

@@ -67,6 +67,11 @@ class Ledger:
         return {name: self.totals[name] for name in names}
 
     @property
+    def knows_when_served(self) -> bool:
+        """Whether a group can be done, so that an order can move on to the next."""
+        return bool(self.max_doses) or any(channel.room is not None for channel in self.groups.first)
+
+    @property
     def constants(self) -> list[Expr]:
         """The formulas that no policy may change over time."""
         bounds = [limit.bound for limit in (*self.capacity, *self.max_doses)]

@@ -29,7 +29,7 @@ class Arrivals:
 
     def on(self, edges: Array) -> Array:
         """[period, vaccine]: the rates on periods that the supply's own edges do not cut."""
-        return self.rates[period_of(self.edges, edges)]
+        return np.asarray(self.rates[period_of(self.edges, edges)])
 
     def mean_on(self, edges: Array) -> Array:
         """[period, vaccine]: the mean rates on any periods."""

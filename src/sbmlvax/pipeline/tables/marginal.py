@@ -1,0 +1,57 @@
+"""marginal.csv, what one more dose is worth by group and period; and worth.csv, the same for the supply and limits."""
+
+import pandas as pd
+
+from sbmlvax.pipeline.records import Task, Work
+from sbmlvax.pipeline.session import Session
+from sbmlvax.pipeline.tables.dates import with_dates
+from sbmlvax.policy.kinds.optimised import Optimised
+
+COLUMNS = ["scenario", "policy", "vaccine", "group", "start", "end", "value"]
+
+
+def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
+    made = {"worth": worth(session, work)}
+    return made | {"marginal": marginal(session, work)} if session.study.ledger else made
+
+
+def _objective_of(session: Session, task: Task) -> str:
+    policy, study = session.policy(task), session.study
+    if not isinstance(policy, Optimised) or policy.objective == study.objective:
+        return study.objective_quantity[0]
+    return " + ".join(study.outcomes[i].quantity for i in policy.objective)
+
+
+def marginal(session: Session, work: Work) -> pd.DataFrame:
+    ledger, rows, objectives = session.study.ledger, [], list[str]()
+    for task, values in work.dose_values:
+        assert ledger
+        starts, ends = ledger.delivery.spans(session.study.stated_case(task.scenario), values.edges)
+        for channel, own in zip(ledger.groups.first, values.by_dose.T.tolist(), strict=True):
+            labels = *task[1:], ledger.groups.vaccines[channel.vaccine], ledger.groups.names[channel.group]
+            if channel.is_open:
+                rows += [(*labels, *numbers) for numbers in zip(starts, ends, own, strict=True)]
+        objectives += [_objective_of(session, task)] * (len(rows) - len(objectives))
+    return with_dates(pd.DataFrame(rows, columns=COLUMNS), session.study.calendar).assign(objective=objectives)
+
+
+def worth(session: Session, work: Work) -> pd.DataFrame:
+    study, dose_values, rows = session.study, dict(work.dose_values), []
+    method = work.evaluations[0].task.method
+    for task in (evaluation.task for evaluation in work.evaluations if evaluation.task.method == method):
+        found, policy = dict[str, float](), session.policy(task)
+        if (values := dose_values.get(task)) and study.ledger:
+            found["more_supply"] = values.supply
+            if study.ledger.supply.has_deliveries:
+                found["earlier_supply"] = values.earlier
+            if study.ledger.capacity:
+                found["more_capacity"] = values.capacity
+        if isinstance(policy, Optimised):
+            own = session.worths[session.planned_as(task)]
+            if own.reshuffle is not None:
+                found["reshuffle"] = own.reshuffle
+            for constraint, price in zip(policy.constraints, own.prices, strict=True):
+                name = f"looser_{study.outcomes[constraint.outcome].quantity}"
+                found[name] = found.get(name, 0.0) + price
+        rows += [(*task[1:], *pair, _objective_of(session, task)) for pair in found.items()]
+    return pd.DataFrame(rows, columns=["scenario", "policy", "quantity", "value", "objective"])
