@@ -5,11 +5,12 @@ import sys
 import warnings
 from importlib import import_module
 
-PARTS = ("gradient", "optimum", "stochastic", "scaling", "stockpile", "provinces")
+PARTS = ("gradient", "peer_gradients", "optimum", "stochastic", "scaling", "stockpile", "provinces")
 
 
 def main() -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # every timing is on one core
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"error: no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}.")

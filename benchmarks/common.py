@@ -1,11 +1,15 @@
 """Timing, and the two-strain model on 2 and on 27 countries."""
 
+import os
 import resource
+import shutil
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
+from benchmarks.peers import Peer, age_bands, two_strains
 from sbmlvax.pipeline.session import Session
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -16,6 +20,30 @@ Row = tuple[str, str, str, str, str]
 @cache
 def session(countries: int) -> Session:
     return Session(ROOT / "config" / "studies" / f"{STUDIES[countries]}.yaml")
+
+
+@cache
+def bubar() -> Session | None:
+    """None without its tables."""
+    tables = Path(os.environ.get("SBMLVAX_TEST_DATA", ""), "usa_ages")
+    if not tables.is_dir():
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        for source in (ROOT / "benchmarks" / "bubar", tables):
+            shutil.copytree(source, folder, dirs_exist_ok=True)
+        return Session(Path(folder, "bubar.yaml"))
+
+
+def problems() -> Iterator[tuple[str, Session, str, Peer]]:
+    """A name, the study, its scenario, and the same model written by hand."""
+    for countries in STUDIES:
+        study = session(countries).study
+        peer = two_strains(study.case("baseline"), study.model.axes["country"])
+        yield f"{countries} countries", session(countries), "baseline", peer
+    if ages := bubar():
+        scenario = "R0=1.15/leaky/supply=0.3"
+        labels = [id_.removeprefix("ifr_") for id_ in ages.study.model.symbols["ifr"].cells.values()]
+        yield "bubar", ages, scenario, age_bands(ages.study.case(scenario), labels)
 
 
 def clock() -> float:

@@ -4,67 +4,63 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.common import Row, clock, duration, faster, session
-from benchmarks.transcription import PERIOD, time_to_target
-from sbmlvax.optimize.descent import EXPLORE, POLISH, descend
+from benchmarks.common import Row, clock, duration, faster, problems
+from benchmarks.transcription import time_to_target
+from sbmlvax.optimize.descent import POLISH, descend
 from sbmlvax.optimize.problem import Problem
+from sbmlvax.optimize.starts import Starts
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Task
 
-CLOSE = {2: 1e-4, 27: 2e-3}  # the part by which a total may exceed the optimum and count as reaching it
-SECONDS = {2: 5, 27: 60}  # for each form of the program
-FORMS = {
-    2: [(False, "limited-memory"), (False, "exact"), (True, "limited-memory"), (True, "exact")],
-    27: [(False, "limited-memory")],  # one Jacobian or Hessian of the others costs hundreds of gradients
+LIMITED = [(False, "limited-memory")]  # one Jacobian or Hessian of the other forms costs hundreds of gradients
+EVERY = [*LIMITED, (False, "exact"), (True, "limited-memory"), (True, "exact")]
+# The policies, the part by which a total may exceed the optimum, and Ipopt's forms and seconds for each.
+SETTINGS = {
+    "2 countries": (("stepwise_unrestricted", "stepwise_pareto"), 1e-4, EVERY, 5),
+    "27 countries": (("stepwise_unrestricted", "stepwise_pareto"), 2e-3, LIMITED, 45),
+    "bubar": (("fewest_deaths",), 1e-2, LIMITED, 30),
 }
 
 
-def _our_course(problem: Problem) -> list[tuple[float, float]]:
+def _our_course(problem: Problem, starts: Starts) -> list[tuple[float, float]]:
     """The time and total of every feasible plan that the search meets."""
-    course, observe, began = [], problem.observe, clock()
+    course, observe, began = [], problem.observe_columns, clock()
 
-    def watched(decisions: np.ndarray) -> np.ndarray:
-        observed = observe(decisions)
-        course.append((clock() - began, observed[:, -1].copy()))
+    def watched(columns: dict[str, np.ndarray]) -> np.ndarray:
+        observed = observe(columns)
+        course.append((clock() - began, observed.copy()))
         return observed
 
-    problem.observe = watched
-    explored = descend(problem, problem.baseline, EXPLORE)
+    problem.observe_columns = watched
+    explored = starts.search(problem.baseline, reshuffles=True)
     descend(problem, explored.decisions, POLISH, explored)
-    del problem.observe
+    del problem.observe_columns
     goal = problem.goal
-    return [(t, goal.objective(v)) for t, v in course if (goal.excess(v) <= 1e-5 * goal.limits[0]).all()]
+    values = [(time, goal.values(observed)) for time, observed in course]
+    return [(time, goal.objective(v)) for time, v in values if (goal.excess(v) <= 1e-5 * goal.limits[0]).all()]
 
 
 def measure() -> Iterator[Row]:
-    for countries in (2, 27):
-        for policy in ("stepwise_unrestricted", "stepwise_pareto"):
-            problem = Search(session(countries), Task("amici", "baseline", policy)).problem
-            courses = [_our_course(problem) for _ in range(3)]
+    for name, session, scenario, peer in problems():
+        policies, close, forms, seconds = SETTINGS[name]
+        for policy in policies:
+            problem = Search(session, Task("amici", scenario, policy)).problem
+            starts = Starts(problem)
+            courses = [_our_course(problem, starts) for _ in range(3)]
             optimum = min(total for _, total in courses[0])
-            target = optimum * (1 + CLOSE[countries])
+            target = optimum * (1 + close)
             ours = min(next(t for t, total in course if total <= target) for course in courses)
-            limits = problem.goal.limits[0] if policy.endswith("pareto") else None
-            setup = (
-                problem.cases[0],
-                problem.study.model.axes["country"],
-                round(PERIOD / problem.surrogate.step),
-                limits,
-                target,
-            )
+
+            limits = problem.goal.limits[0] if problem.policy.constraints else None
+            # Without turns, the peer loses the doses that a full group is slow to take, so it needs a short step.
+            steps = 10 if name == "bubar" else round(peer.period / problem.surrogate.step)
             theirs, best, (lifted, hessian) = min(
-                (*time_to_target(*setup, *form, SECONDS[countries]), form) for form in FORMS[countries]
+                (*time_to_target(peer, steps, limits, target, *form, seconds), form) for form in forms
             )
-            what = f"{policy.removeprefix('stepwise_')} optimum, {countries} countries"
+            what = f"{policy.removeprefix('stepwise_')} optimum, {name}"
             form = f"{'multiple' if lifted else 'single'} shooting, {hessian} Hessian"
-            note = f"to within {CLOSE[countries]:g} of {optimum:,.0f}; {form}"
+            note = f"to within {close:g} of {optimum:,.0f}; {form}"
             if theirs < np.inf:
                 yield faster(what, ours, "CasADi and Ipopt", theirs, note)
             else:
-                yield (
-                    what,
-                    duration(ours),
-                    f"not reached in {SECONDS[countries]} s (best {best:,.0f})",
-                    "",
-                    note,
-                )
+                yield what, duration(ours), f"not reached in {seconds} s (best {best:,.0f})", "", note

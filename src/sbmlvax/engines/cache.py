@@ -92,9 +92,13 @@ def _processor() -> str:
     return next((line for line in lines if line.startswith("flags")), "")
 
 
+def kernel_flags() -> list[str]:
+    return _FLAGS.split() + (_X86_FLAGS.split() if _processor() else [])
+
+
 @lru_cache(maxsize=64)
 def load_library(source: str) -> ctypes.CDLL:
-    flags = _FLAGS.split() + (_X86_FLAGS.split() if _processor() else [])
+    flags = kernel_flags()
 
     def build(folder: Path) -> None:
         (folder / "kernel.cpp").write_text(source)

@@ -10,11 +10,13 @@ import numpy as np
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.descent import EXPLORE, POLISH, Descent, descend, restarted
+from sbmlvax.optimize.descent import EXPLORE, POLISH, RESTARTS, WORTH_A_RESTART, Descent, descend, restarted
+from sbmlvax.optimize.filling import Filling
 from sbmlvax.optimize.goal import Goal
 from sbmlvax.optimize.problem import GAIN_AGREEMENT, MOST_STEPS, Problem
 from sbmlvax.optimize.rules import rules_as_plans
 from sbmlvax.optimize.starts import Start, Starts
+from sbmlvax.policy.order import ORDER
 from sbmlvax.policy.schedule import Schedule
 
 POLISHED = 2  # of the best starts that differ
@@ -67,6 +69,9 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
         warn(f"For {subject}, {failed} of {len(starts)} starts failed or stopped early. starts.csv says why.")
 
     ended[0] = restarted(problem, ended[0])
+    planner = Starts(problem)
+    if planner.groups_fill_up:
+        ended[0] = _past_the_kinks(problem, ended[0])
     if problem.decisions.are_amounts:
         ended = _on_real_delivery(problem, ended[0].decisions)
     leaders = [ended[0]]
@@ -77,7 +82,7 @@ def confirm(problem: Problem, starts: Sequence[Start], also: Sequence[Array] = (
     _refine_step(problem, leaders[0].decisions)
 
     rules = rules_as_plans(problem)
-    orders = [point for _, point in Starts(problem).orders[:2]]
+    orders = [point for _, point in planner.orders[:2]]
     tried = [_Candidate(point, problem.reference(point)) for point in (problem.baseline, *also, *orders)]
     multipliers = []
     for leader in leaders:
@@ -122,6 +127,19 @@ def _misses(problem: Problem, values: Array) -> list[Miss]:
     goal, outcomes = problem.goal, problem.study.outcomes
     rows = zip(problem.policy.constraints, goal.excess(values).tolist(), goal.slack, strict=True)
     return [Miss(outcomes[constraint.outcome].quantity, excess) for constraint, excess, slack in rows if excess > slack]
+
+
+def _past_the_kinks(problem: Problem, best: Descent) -> Descent:
+    """A search that has stopped where a group is just used up may go on after a reshuffle."""
+    if ORDER in problem.decisions.columns(best.decisions) or problem.policy.constraints:
+        return best
+    filling, effort = Filling(problem), replace(EXPLORE, iterations=POLISH.iterations // 2)
+    for _ in range(RESTARTS):
+        earlier = best
+        best = min(best, descend(problem, filling.reshuffled(best.decisions), effort), key=lambda descent: descent.rank)
+        if earlier.objective - best.objective < WORTH_A_RESTART * problem.goal.scale:
+            break
+    return best
 
 
 def _on_real_delivery(problem: Problem, winner: Array) -> list[Descent]:

@@ -117,7 +117,7 @@ class DoseProgram:
             bounds.append(pool_bounds)
 
         dose_scale, value_scale = self._most.max() or 1.0, np.abs(values).max() or 1.0
-        most = self._most.ravel() / dose_scale * (1 + 1e-7)  # so that a capacity's own row carries its price
+        most = self._most.ravel() / dose_scale * (1 + 1e-4)  # so that a capacity's own row carries its price
         found = linprog(
             -values.ravel() / value_scale,
             A_ub=sparse.vstack(blocks).tocsc(),

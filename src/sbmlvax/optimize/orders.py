@@ -1,16 +1,14 @@
 """The search among orders of the groups: the obvious ones, and moves of one group at a time."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
-from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import Descent
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.kinds.priority import Priority, descending_levels
+from sbmlvax.policy.kinds.priority import Priority, orders_by_number
 
 Ranking = tuple[tuple[int, ...], ...]
 """Tiers of groups, the first served first."""
@@ -27,11 +25,8 @@ def obvious_orders(problem: Problem) -> dict[str, Ranking]:
     for other in problem.simulator.policies.in_scenario(problem.scenario):
         if isinstance(other, Priority):
             found[other.name] = other.tiers
-    for axis in groups.axes.group_axes:
-        with suppress(InputError):  # its levels are no numbers
-            levels = descending_levels(groups, axis)
-            tiers = [[group for group in every if groups.strata[group][axis][1] == level] for level in levels]
-            found |= {f"{axis} from the top": tiers, f"{axis} from the bottom": tiers[::-1]}
+    for axis, tiers in orders_by_number(groups).items():
+        found |= {f"{axis} from the top": tiers, f"{axis} from the bottom": tiers[::-1]}
     alone = [problem.rank(problem.in_order([[group]], problem.baseline))[1] for group in every]
     found["by the gain from each group"] = [[group] for group in np.argsort(alone, kind="stable").tolist()]
     found["all together"] = [list(every)]

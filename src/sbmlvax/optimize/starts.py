@@ -54,11 +54,11 @@ class Starts:
             names = (zlib.crc32(name.encode()) for name in (problem.scenario, problem.policy.name))
             origin, point = "random", problem.random(np.random.default_rng([problem.study.spec.seed, *names, index]))
         try:
-            return Start(index, origin, self._checked(self._search(point, reshuffles=is_informed or index % 2 == 0)))
+            return Start(index, origin, self._checked(self.search(point, reshuffles=is_informed or index % 2 == 0)))
         except SolverError as error:
             return Start(index, origin, Descent(point, error=str(error)))
 
-    def _search(self, point: Array, *, reshuffles: bool) -> Descent:
+    def search(self, point: Array, *, reshuffles: bool) -> Descent:
         problem = self._problem
         if problem.is_order:
             found = reordered(problem, point)
@@ -121,7 +121,7 @@ class Starts:
         problem, ledger = self._problem, self._problem.study.ledger
         if ledger is None or problem.policy.is_pulse or not problem.decisions.is_stepwise or not pools_of(ledger):
             return False
-        return Filling(problem).is_needed()
+        return (problem.policy.takes_turns or problem.decisions.size[2] > 2) and Filling(problem).is_needed()
 
     @cached_property
     def orders(self) -> list[tuple[str, Array]]:

@@ -38,8 +38,11 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
     if not decisions.is_stepwise:
         decisions = Decisions(problem.policy, problem.case, problem.cases, stepwise=True)
         surrogate = Surrogate(problem.simulator, problem.policy, problem.cases, decisions, goal.outcomes)
-        surrogate.step = problem.surrogate.step
     surrogate.relaxed = decisions.are_amounts
+    surrogate.step = problem.surrogate.step
+    if surrogate.step and problem.simulator.method != "euler" and (plan.rule or ORDER in plan.schedule.columns):
+        # Steady doses must stop short of the people that the kernel takes half a step to reach.
+        surrogate.step = min(surrogate.step, max(surrogate.step / 8, 2 * problem.case.evaluate([ledger.run_out])[0]))
     columns = _as_steady_doses(problem, plan, decisions)
     shortest = (surrogate.step or 0) / (1 if problem.simulator.method == "euler" else 2)
     program, name = DoseProgram(ledger, decisions, problem.case, shortest), decisions.dose_column
@@ -57,6 +60,8 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
 
     doses = columns[name].reshape(decisions.size)
     before = lagrangian(doses)[0]
+    if plan.rule or ORDER in plan.schedule.columns or not problem.decisions.is_stepwise:
+        before = (plan.objective - goal.origin) / goal.scale
     doses = program.before_running_dry(doses, surrogate.stocks()[0])
     after, seeds = lagrangian(doses)
     best = program.solve(doses, surrogate.pull_columns(seeds)[name] * goal.scale, *surrogate.stocks())

@@ -28,7 +28,7 @@ def species_figure(table: pd.DataFrame, time_unit: str) -> Figure:
 
 def curves(view: View) -> Iterator[Picture]:
     table = view.rows("curves")
-    values = table.iloc[:, 4:]
+    values = table.iloc[:, 4:].select_dtypes("number")
     if len(values.columns) > MOST_PANELS:
         values = values.T.groupby(lambda name: name.partition("[")[0] + " (sum)" * ("[" in name), sort=False).sum().T
     names = list(values.columns[:MOST_PANELS])

@@ -168,7 +168,7 @@ def _controls(view: View) -> Picture:
 
 def search(view: View) -> Iterator[Picture | Table]:
     starts = view.rows("starts")
-    policies = list(dict.fromkeys(starts.policy))[:9] if len(starts) else []
+    policies = [policy for policy in dict.fromkeys(starts.policy) if policy in view.policies][:9] if len(starts) else []
     if not policies:
         return
     figure, grid = panels(len(policies), 2 if len(policies) == 4 else 3, 2.2)

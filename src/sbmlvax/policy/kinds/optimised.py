@@ -10,6 +10,7 @@ from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, plain_word
 from sbmlvax.model.expr import Expr
 from sbmlvax.policy.amounts import PlannedAmounts
+from sbmlvax.policy.kinds.priority import orders_by_number
 from sbmlvax.policy.kinds.replay import made_for_one_world
 from sbmlvax.policy.order import Order
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
@@ -84,9 +85,10 @@ class Optimised(Policy):
         if self.is_order and not can_be_ordered:
             raise InputError("an order needs several groups that can be done. Give allocation.room or max_doses.")
         self.may_decide_amounts = bool(ledger.capacity or isinstance(ledger.delivery, Store) or self.spec.max_share)
-        self.takes_turns = self.is_order or (
-            can_be_ordered and not self.is_pulse and len(groups.names) <= MOST_GROUPS_WITH_TURNS
-        )
+        # Between two places a plan keeps the shape of the literature, one share for each period, so as to compare.
+        is_pair = len(groups.names) == 2 and not orders_by_number(groups)
+        is_suited = can_be_ordered and not (self.is_pulse or is_pair) and len(groups.names) <= MOST_GROUPS_WITH_TURNS
+        self.takes_turns = self.is_order or is_suited
         if self.takes_turns:
             self.parts.append(Order(ledger))
         if self.is_spline:

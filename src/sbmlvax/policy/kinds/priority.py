@@ -1,6 +1,7 @@
 """`priority`: tiers of groups, each of which takes all that it can before the next."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import numpy as np
@@ -56,6 +57,18 @@ def descending_levels(groups: Groups, axis: str) -> list[str]:
     if len(set(rank.values())) < len(rank):
         raise InputError(f"the numbers in the levels of '{axis}' do not order them. List the order.")
     return sorted(rank, key=rank.__getitem__, reverse=True)
+
+
+def orders_by_number(groups: Groups) -> dict[str, list[list[int]]]:
+    """For each axis whose levels are numbers, such as age bands: the groups in tiers, from the top down."""
+    orders = {}
+    for axis in groups.axes.group_axes:
+        with suppress(InputError):
+            orders[axis] = [
+                [group for group, stratum in enumerate(groups.strata) if stratum[axis][1] == level]
+                for level in descending_levels(groups, axis)
+            ]
+    return orders
 
 
 class Priority(FixedPolicy):
