@@ -6,7 +6,7 @@ BIN := .venv/bin
 # The pins also hold where pip builds AMICI, so that it and the models are wrapped by the same SWIG.
 INSTALL := PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock $(BIN)/python -m pip install --editable
 
-.PHONY: run test laws lint benchmark lock schemas
+.PHONY: run test laws events lint benchmark lock schemas
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -16,6 +16,9 @@ test: lint
 
 laws: .venv/installed-test
 	SBMLVAX_STUDIES=2000 SBMLVAX_STRUCTURES=125 $(BIN)/pytest --numprocesses auto tests/laws
+
+events: .venv/installed-test
+	SBMLVAX_ALL_EVENTS=1 $(BIN)/pytest --numprocesses auto tests/engines/test_events.py
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -26,7 +26,7 @@ policies:
     optimise: stepwise
     constraints: {deaths: {no_worse_than: pro_rata}}
 
-stochastic: {runs: 60, steps: 20000}
+stochastic: {runs: 64}
 
 curves:
   infectious[strain]: sum(I)

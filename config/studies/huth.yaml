@@ -30,13 +30,16 @@ policies:
   spline_pareto:
     optimise: spline
     constraints: {deaths: {no_worse_than: pro_rata}}
-recommend: stepwise_pareto
+  stepwise_assured:  # with the margin that the promise needs under chance
+    optimise: stepwise
+    starts: 10
+    constraints: {deaths: {no_worse_than: pro_rata, holds: under_chance}}
+recommend: stepwise_assured
 
 frontier: {fair: stepwise_pareto, unrestricted: stepwise_unrestricted}
 
 stochastic:
   runs: 500
-  steps: 6000
   policies: [pro_rata, stepwise_*, spline_*]
 
 curves:

@@ -17,5 +17,6 @@ grids:
         eta: [1.0, 1.1, 1.2, 1.3, 1.4, 1.5]
         gamma: [0.2, 0.5, 0.8]
 
+recommend: stepwise_pareto
 frontier: null
 stochastic: {runs: 0}

@@ -33,4 +33,4 @@ policies:
 recommend: robust_pareto
 
 frontier: null
-stochastic: {runs: 200, steps: 12000}
+stochastic: {runs: 200}

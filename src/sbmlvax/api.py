@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -22,7 +22,7 @@ from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables import allocation, controls, curves, marginal, samples, summary
 from sbmlvax.pipeline.tables import starts as start_table
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.stochastic.validate import Validation
+from sbmlvax.stochastic.validate import Validation, paired
 from sbmlvax.study.scenarios import BASELINE
 
 
@@ -115,13 +115,20 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
             work.dose_values.append((task, values))
         return marginal.marginal(snapshot, work), marginal.worth(snapshot, work)
 
+    def validation() -> Validation:
+        """With the steps of the baseline, unless it needs more."""
+        own = evaluation.validation_of(snapshot, task)
+        if session.study.spec.stochastic is None or session.study.spec.stochastic.steps is None:
+            paired([own, evaluation.validation_of(snapshot, task._replace(policy=session.policies.baseline.name))])
+        return own
+
     return Plan(
         pd.DataFrame(summary.own_rows(session, [found]).summary, columns=SUMMARY_COLUMNS),
         allocation.allocation(session, [(task, found.doses)]),
         controls.controls(session, work),
         curves.tables(session, work)["curves"],
         start_table.tables(session, work)["starts"],
-        partial(Validation, session.study, session.policies, session.schedule(task), session.case(task)),
+        validation,
         dose_values,
     )
 

@@ -2,19 +2,25 @@
 
 import json
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sbmlvax.inputs.errors import listed
-from sbmlvax.model.expr import sym
+import numpy as np
+
+from sbmlvax.engines.integrator import Integrator
+from sbmlvax.inputs.errors import SbmlvaxError, listed
+from sbmlvax.model.expr import sym, symbols_in
 from sbmlvax.model.network import COUNTER, FAILED, WAITING, Model, StartValues
 from sbmlvax.stochastic.sampler import NotStochasticError, require_stochastic
 
 _LIKELY_CONTROL = re.compile("vacc|dose|immuni|treat", re.IGNORECASE)
 _LIKELY_OUTCOME = re.compile(r"dea[dt]|deceas|extinct|^D(_|$)", re.IGNORECASE)
 _NEXT_LIKELY_OUTCOME = re.compile(r"infect|^I(_|\d|$)", re.IGNORECASE)
-MOST_LISTED = 60
+_COPASI_DUMMY = re.compile(r"(ModelValue|Metabolite|Compartment)_\d+")
+MOST_LISTED, MOST_TRIED = 60, 12
+LEAST_EFFECT = 1e-3  # of the outcome, between a control's bounds
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ def inspect_model(model: Model) -> Inspection:
             overwritten[variable.id] = f"the event {listed(events, 3)} overwrites it"
         elif variable.rule:
             overwritten[variable.id] = "a rule defines it"
+        elif _COPASI_DUMMY.fullmatch(variable.id) or variable.name.startswith("Initial for "):
+            overwritten[variable.id] = "COPASI's copy of a starting value"
         elif variable.id not in reached:
             overwritten[variable.id] = "it reaches no species"
         else:
@@ -60,7 +68,10 @@ def inspect_model(model: Model) -> Inspection:
     def resembles(pattern: re.Pattern[str], id_: str) -> bool:
         return bool(pattern.search(id_) or pattern.search(model.variables[id_].name))
 
-    by_name = sorted(controls, key=lambda i: (not resembles(_LIKELY_CONTROL, i), bool(controls[i]), not values[i]))
+    roles = _roles(model)
+    by_name = sorted(
+        controls, key=lambda i: (bool(controls[i]), not resembles(_LIKELY_CONTROL, i), roles.get(i, OTHER))
+    )
     likely = sorted(
         outcomes,
         key=lambda i: (
@@ -77,6 +88,54 @@ def inspect_model(model: Model) -> Inspection:
         {i: outcomes[i] for i in likely},
         reason,
     )
+
+
+PROTECTS, INFECTS, OTHER, VITAL = range(4)  # what a parameter does, from the likeliest control down
+
+
+def _roles(model: Model) -> dict[str, int]:
+    """By the reactions that read a parameter. An infection moves people at a rate that depends on other people."""
+    species, rates = {each.id for each in model.species}, model.inline(model.rules())
+    read = {id_: set(symbols_in([rates[id_]])) for id_ in model.reactions}
+    ends = {}
+    for id_, reaction in model.reactions.items():
+        changes = model.changes(reaction)
+        ends[id_] = {s for s, count in changes.items() if count < 0}, {s for s, count in changes.items() if count > 0}
+    infections = {id_ for id_, (left, joined) in ends.items() if left and joined and (read[id_] & species) - left}
+    susceptible = {cell for id_ in infections for cell in ends[id_][0]}
+    infected = {cell for id_ in infections for cell in ends[id_][1]}
+    roles: dict[str, int] = {}
+    for id_, (left, joined) in ends.items():
+        role = INFECTS if id_ in infections else OTHER if left and joined else VITAL
+        if role == OTHER and left <= susceptible and joined.isdisjoint(infected):
+            role = PROTECTS
+        for parameter in read[id_] - species:
+            roles[parameter] = min(role, roles.get(parameter, role))
+    return roles
+
+
+def _bounds(value: float) -> tuple[float, float]:
+    low, high = sorted((value / 2, value * 3 / 2)) if value else (0.0, 1.0)
+    return low, min(high, 1) if 0 < value <= 1 else high
+
+
+def _effective_control(found: Inspection, outcome: str, horizon: float) -> str | None:
+    """The likeliest control that moves the outcome between its bounds; if no trial runs, the likeliest that reaches it."""
+    reached = found.model.reach([outcome])
+    candidates, times = [id_ for id_ in found.controls if id_ in reached], np.linspace(0, horizon, 51)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            integrator = Integrator(found.model, [sym(outcome)], (), "rk4")
+            for id_ in candidates[:MOST_TRIED]:
+                low, high = (
+                    integrator.run({id_: value}, times[[0, -1]], np.empty((1, 0)), times).sum()
+                    for value in _bounds(found.values[id_])
+                )
+                if abs(high - low) > LEAST_EFFECT * max(abs(low), abs(high)):
+                    return id_
+    except SbmlvaxError:
+        return next(iter(candidates), None)
+    return None
 
 
 def _line(text: str) -> str:
@@ -135,14 +194,12 @@ def starter_study(found: Inspection, path: Path, horizon: float) -> str:
         "outcomes:",
         f"  {burden}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)",
     ]
-    reached = model.reach([outcome])
-    control = next((id_ for id_ in found.controls if id_ in reached), None)
+    control = _effective_control(found, outcome, horizon)
     if control is None:
-        lines += ["", "# No parameter is free to control it, so this study only simulates."]
+        lines += ["", "# No parameter was found that is free and moves it, so this study only simulates."]
     else:
         value, effort = found.values[control], model.fresh_id("effort")
-        low, high = sorted((value / 2, value * 3 / 2)) if value else (0, 1)
-        high = min(high, 1) if 0 < value <= 1 else high
+        low, high = _bounds(value)
         lines += [
             f"  {effort}: {{integral: {json.dumps(f'({control} - {value!r})^2')}}}  # EDIT: what a change costs",
             "",

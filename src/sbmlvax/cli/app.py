@@ -91,10 +91,15 @@ def simulate(
     points: Annotated[int, typer.Option(help="Evenly spaced times from 0 to T.")] = 101,
     changes: Changes = None,
     method: Annotated[str, typer.Option(help="amici, rk4, euler, tau-leap or ssa.")] = "amici",
-    step: Annotated[float | None, typer.Option(metavar="H", help="Default: T / 5000; rk4 finds its own.")] = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="H", help="Default: T / 5000 for euler; others find theirs.")
+    ] = None,
     runs: Annotated[int, typer.Option(help="Stochastic runs.")] = 1,
     seed: Seed = 1,
     population: Annotated[float | None, typer.Option(help="People per unit, for a model in fractions.")] = None,
+    also: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Write this parameter, rule or reaction too; or all.")
+    ] = None,
 ) -> None:
     """Simulate a model as it is, and write each species' amount."""
     from sbmlvax.pipeline.simulate import simulate_to_file
@@ -108,6 +113,7 @@ def simulate(
             "runs": runs,
             "seed": seed,
             "population": population,
+            "also": also or [],
         }
         simulate_to_file(model, until, out, changes=parse_changes(changes), **options)
 

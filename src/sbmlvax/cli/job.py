@@ -1,6 +1,7 @@
 """What Snakemake's rules run: `python -m sbmlvax.cli.job STAGE ...`. This is internal."""
 
 import argparse
+import gc
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +33,7 @@ def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(200_000, 50, 100)  # a large model is millions of small objects, none of them garbage
     parser = argparse.ArgumentParser()
     parser.add_argument("stage")
     parser.add_argument("paths", nargs="+", type=Path)

@@ -1,6 +1,6 @@
 """A system as a compiled AMICI module.
 
-AMICI gets SBML with neutral ids, no switches in time and no initial assignments of the user's. So
+AMICI gets smooth equations with neutral ids: no condition, no event and no initial assignment of the user's. So
 any id works, one build serves every value, and sensitivities through a start are never lost.
 """
 
@@ -25,8 +25,8 @@ from sbmlvax.engines.cache import cached, compiler, content_name, run_build
 from sbmlvax.engines.system import System
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.progress import progress
-from sbmlvax.model.expr import CONDITIONS, ONE, Expr, add, call, node, num, rebuild, sym, walk
-from sbmlvax.model.network import Event, Model, Variable
+from sbmlvax.model.expr import ONE, Expr, add, rebuild, sym, walk
+from sbmlvax.model.network import Model, Variable
 from sbmlvax.sbml.write import write_sbml
 
 _PREFIXES = {"x": "state", "u": "input", "k": "constant", "s": "stepped"}
@@ -48,11 +48,9 @@ def ids(kind: str, count: int) -> list[str]:
 
 def _as_model(system: System, sensitivities: bool) -> Model:
     """With sensitivities, the start is made of parameters and so are the weights of one observable."""
-    events = [event for event in system.events if event.on_state]
-    formulas = [*system.derivatives, *(f for e in events for f in (e.trigger, *e.assignments.values()))]
     model = Model("system")
     done: dict[Expr, Expr] = {}
-    for current in walk(formulas):
+    for current in walk(system.derivatives):
         done[current] = _translate(model, current, tuple(done[arg] for arg in current.args))
     size = len(system.states)
     counts = {"input": len(system.inputs), "constant": len(system.constants), "stepped": len(system.schedule)}
@@ -60,44 +58,16 @@ def _as_model(system: System, sensitivities: bool) -> Model:
         model.variables |= {id_: Variable(id_, initial=ONE) for id_ in ids(kind, count)}
     for i, (id_, derivative) in enumerate(zip(ids("state", size), system.derivatives, strict=True)):
         model.variables[id_] = Variable(id_, initial=sym(f"begin_{i}") if sensitivities else ONE, rate=done[derivative])
-    for i, event in enumerate(events):
-        assignments = {f"state_{state}": done[value] for state, value in event.assignments.items()}
-        trigger = _positive(done[event.trigger])
-        model.events.append(Event(f"event_{i}", trigger, assignments, False, event.uses_trigger_values, -i))
     return model
 
 
 def _translate(model: Model, current: Expr, args: tuple[Expr, ...]) -> Expr:
     if current.op in _PREFIXES:
         return sym(f"{_PREFIXES[current.op]}_{current.value}")
-    if current.op == "select":
-        condition, then, otherwise = args
-        if condition.op == "sym":  # 0 or 1 throughout a piece, so there is no root to find
-            return condition * then + (1 - condition) * otherwise
-        return call("select", _positive(condition), then, otherwise)
     while current.op == "add" and len(args) > 2 * _LONGEST_SUM:
         parts = (add(args[i : i + _LONGEST_SUM]) for i in range(0, len(args), _LONGEST_SUM))
         args = tuple(model.define("part", str(len(model.variables)), rule=part) for part in parts)
     return rebuild(current, args)
-
-
-def _positive(condition: Expr, negated: bool = False) -> Expr:
-    """The condition with only and, or and comparisons, which is what AMICI turns into roots."""
-    if condition.op not in CONDITIONS:
-        condition = call("lt", 0.5, condition)
-    op, args = condition.op, condition.args
-    if op == "not":
-        return _positive(args[0], not negated)
-    if op in ("and", "or"):
-        flipped = "or" if op == "and" else "and"
-        return node(flipped if negated else op, tuple(_positive(arg, negated) for arg in args))
-    if not negated:
-        return condition
-    if op == "num":
-        return num(not condition.value)
-    if op == "eq":
-        return call("or", call("lt", *args), call("lt", *args[::-1]))
-    return call("le" if op == "lt" else "lt", *args[::-1])
 
 
 def load_module(system: System, *, sensitivities: bool) -> Any:

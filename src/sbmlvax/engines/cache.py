@@ -92,6 +92,12 @@ def _processor() -> str:
     return next((line for line in lines if line.startswith("flags")), "")
 
 
+def vector_lanes() -> int:
+    """How many numbers this processor's registers hold. No result depends on it."""
+    features = _processor().split()
+    return 8 if "avx512dq" in features else 4 if "avx2" in features else 2
+
+
 def kernel_flags() -> list[str]:
     return _FLAGS.split() + (_X86_FLAGS.split() if _processor() else [])
 

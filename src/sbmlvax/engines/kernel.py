@@ -21,8 +21,8 @@ MOST_STEPS = 50_000_000
 
 class Kernel:
     def __init__(self, system: System, *, euler: bool = False, adjoint: bool = False, lanes: int = 1) -> None:
-        if system.has_state_events and (adjoint or not euler):
-            raise SolverError("the kernel cannot locate events that a state triggers. Use the method amici.")
+        if system.has_state_events and adjoint:
+            raise SolverError("the kernel has no gradient through an event that a state triggers.")
         self.stages, self.adjoint = 1 if euler else 4, adjoint
         matrices = Matrices(list(range(len(system.constants))))
         derivatives = matrices.extract(system.derivatives)

@@ -27,6 +27,8 @@ class SystemEvent:
     fires_at_start: bool
     uses_trigger_values: bool
     on_state: bool  # else it can fire only between pieces
+    persistent: bool
+    id: str
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class System:
         for state, value in self.beginning.items():
             after[state] = expr.select(flags[0], value, after[state])
         for flag, event in zip(flags[1:], self.events, strict=True):
+            if not event.persistent:
+                flag = flag * substitute([event.trigger], dict(zip(before, after, strict=True)))[0]
             values = list(event.assignments.values())
             if not event.uses_trigger_values:
                 values = substitute(values, dict(zip(before, after, strict=True)))
@@ -114,7 +118,15 @@ def lower(
             on_state = bool(hoist.kind[hoist.last[0]] & (STATE | TIME))
             changes = dict(zip(kept, values, strict=True))
             system_events.append(
-                SystemEvent(condition, changes, event.fires_at_start, event.uses_trigger_values, on_state)
+                SystemEvent(
+                    condition,
+                    changes,
+                    event.fires_at_start,
+                    event.uses_trigger_values,
+                    on_state,
+                    event.persistent,
+                    event.id,
+                )
             )
     reactions = list(model.reactions) if whole_numbers else []
     rates = dict(zip(reactions, hoist(rules[sym(id_)] for id_ in reactions), strict=True))

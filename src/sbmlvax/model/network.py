@@ -5,14 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from graphlib import CycleError, TopologicalSorter
 from typing import Literal
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import TIME, ZERO, Expr, add, maximum, num, rebuild, sym, symbols_in, walk
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, maximum, num, rebuild, sym, walk
 
 Levels = tuple[str, ...]
 
@@ -63,6 +62,7 @@ class Event:
     uses_trigger_values: bool = True  # else it sees what simultaneous events of higher priority did
     priority: float = 0.0
     place: Place = field(default=Place(), compare=False)
+    persistent: bool = True  # else it is called off if an earlier event of the same moment ends its trigger
 
 
 @dataclass(frozen=True)
@@ -208,21 +208,32 @@ class Model:
 
     def inline(self, definitions: Mapping[str, Expr]) -> dict[str, Expr]:
         """Each definition with the others written out in it."""
-        needs = {id_: [s for s in symbols_in([f]) if s in definitions] for id_, f in definitions.items()}
-        try:
-            order = list(TopologicalSorter(needs).static_order())
-        except CycleError as error:
-            circle = error.args[1][::-1]
-            entry = self.variables.get(circle[0]) or self.reactions[circle[0]]
-            names = " -> ".join(self.label(id_) for id_ in circle)
-            raise InputError(f"these are defined by one another: {names}. Break the circle.", entry.place) from None
+        bodies = {sym(id_): formula for id_, formula in definitions.items()}
         done: dict[Expr, Expr] = {}
-        for id_ in order:
-            for current in walk([definitions[id_]]):
-                if current not in done:
-                    done[current] = rebuild(current, tuple(done[arg] for arg in current.args))
-            done[sym(id_)] = done[definitions[id_]]
+        opened: dict[Expr, None] = {}  # the names that are being written out, outermost first
+        pending = list(bodies)[::-1]
+        while pending:
+            current = pending[-1]
+            if current in done:
+                pending.pop()
+                continue
+            body = bodies.get(current)
+            missing = [operand for operand in (current.args if body is None else (body,)) if operand not in done]
+            if not missing:
+                done[current] = done[body] if body else rebuild(current, tuple(done[arg] for arg in current.args))
+                opened.pop(current, None)
+            elif current in opened:
+                names = [name.value for name in opened]
+                raise self._circle([*names[names.index(current.value) :], current.value])
+            elif body:
+                opened[current] = None
+            pending += missing
         return {id_: done[sym(id_)] for id_ in definitions}
+
+    def _circle(self, ids: Sequence[str]) -> InputError:
+        entry = self.variables.get(ids[0]) or self.reactions[ids[0]]
+        names = " -> ".join(map(self.label, ids))
+        return InputError(f"these are defined by one another: {names}. Break the circle.", entry.place)
 
     def changing(self) -> set[Expr]:
         """Time, and every id whose value can change with it."""
@@ -235,17 +246,14 @@ class Model:
 
     def started_by(self, ids: Iterable[str]) -> set[str]:
         """These ids, and all whose value at time 0 depends on them."""
-        users = defaultdict(list)
-        for id_, formula in self.starts().items():
-            for name in symbols_in([formula]):
-                users[name].append(id_)
-        found = set(ids)
-        pending = list(found)
-        while pending:
-            new = set(users[pending.pop()]) - found
-            found |= new
-            pending += new
-        return found
+        starts = self.starts()
+        users: dict[Expr, list[Expr]] = defaultdict(list)
+        for current in walk(starts.values()):
+            for arg in current.args:
+                users[arg].append(current)
+        for id_, formula in starts.items():
+            users[formula].append(sym(id_))
+        return _ids_reached(ids, lambda current: users.get(current, ()))
 
     def reach(self, ids: Iterable[str], *, through_start: bool = True) -> set[str]:
         """Everything that can affect these ids."""
@@ -256,13 +264,18 @@ class Model:
         for event in self.events:
             for id_, formula in event.assignments.items():
                 edges[id_] += [formula, event.trigger]
-        found = set(ids)
-        pending = list(found)
-        while pending:
-            new = set(symbols_in(edges[pending.pop()])) - found
-            found |= new
-            pending += new
-        return found
+        return _ids_reached(ids, lambda current: edges[current.value] if current.op == "sym" else current.args)
+
+
+def _ids_reached(ids: Iterable[str], neighbours: Callable[[Expr], Iterable[Expr]]) -> set[str]:
+    found = set(map(sym, ids))
+    pending = list(found)
+    while pending:
+        for neighbour in neighbours(pending.pop()):
+            if neighbour not in found:
+                found.add(neighbour)
+                pending.append(neighbour)
+    return {current.value for current in found if current.op == "sym"}
 
 
 class StartValues:

@@ -49,6 +49,7 @@ class Plan:
     step: float | None
     rule: str = ""  # the fixed policy that it is, if none was found to beat that
     multipliers: StoredArray = field(default_factory=lambda: np.empty(0))  # of the goal's scalar constraints
+    margins: StoredArray = field(default_factory=lambda: np.empty(0))  # by which each was tightened for chance
 
 
 @dataclass(frozen=True)

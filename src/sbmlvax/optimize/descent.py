@@ -62,6 +62,18 @@ def minimise(
     import pypesto.optimize
 
     logging.getLogger("pypesto").setLevel(logging.ERROR)
+
+    class Direct(pypesto.Objective):  # type: ignore[misc]
+        """pyPESTO's own bookkeeping for each call costs more than a small model's gradient."""
+
+        lowest, best = math.inf, start
+
+        def __call__(self, x: Array, *_: object, **__: object) -> tuple[float, Array]:
+            value, gradient = function(x)
+            if value < self.lowest:
+                self.lowest, self.best = value, x.copy()
+            return value, gradient
+
     options = {
         "ftol": progress,
         "gtol": progress / 10,
@@ -70,13 +82,14 @@ def minimise(
         "maxcor": 20,
         "maxls": 60,  # with the default of 20, a steep penalty just ahead ends the search where it began
     }
-    result = pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
-        problem=pypesto.Problem(pypesto.Objective(fun=function, grad=True), lower, upper),
+    objective = Direct(fun=function, grad=True)
+    pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
+        problem=pypesto.Problem(objective, lower, upper),
         x0=start,
         id="0",
         optimize_options=pypesto.optimize.OptimizeOptions(allow_failed_starts=False),
     )
-    return np.asarray(np.clip(result.x, lower, upper))
+    return np.asarray(np.clip(objective.best, lower, upper))
 
 
 def first_weight(goal: Goal) -> float:

@@ -145,12 +145,14 @@ class DoseProgram:
         staying = np.clip((np.maximum(0, people[1:]) + drawn + 1e-9) / (np.maximum(0, people[:-1]) + 1e-9), 1e-3, 1)
         logarithm = np.cumsum(np.log(staying), axis=0)
         is_dosed = self._most.any(axis=1)  # later periods have nothing to keep from running dry
-        rows, bounds = [], []
-        for j, pool in enumerate(self._pools):
-            survival = np.tril(np.exp(np.minimum(0, logarithm[:, j, None] - logarithm[:, j])))
-            members = np.isin(range(doses.shape[1]), pool.channels).astype(float)
-            own, floors = doses @ members, self._floors @ members
-            weights = (survival + MARGIN * np.diag(self._tail))[is_dosed]
-            rows.append(sparse.kron(sparse.csr_array(weights), sparse.csr_array(members[None])))
-            bounds.append((people[1:, j] + survival @ own - MARGIN * self._tail * floors)[is_dosed])
-        return sparse.vstack(rows), np.concatenate(bounds)
+        members = np.array([np.isin(range(doses.shape[1]), pool.channels) for pool in self._pools])
+        survival = np.tril(np.exp(np.minimum(0, logarithm.T[:, :, None] - logarithm.T[:, None, :])))  # [pool, k, p]
+        weights = (survival + MARGIN * np.diag(self._tail))[:, is_dosed]
+        bounds = people[1:].T + np.einsum("jkp,pj->jk", survival, doses @ members.T)
+        bounds -= MARGIN * self._tail * (self._floors @ members.T).T
+
+        pool, channel = np.nonzero(members)
+        entry, row, period = np.nonzero(weights[pool])
+        places = pool[entry] * is_dosed.sum() + row, period * doses.shape[1] + channel[entry]
+        shape = len(self._pools) * int(is_dosed.sum()), doses.size
+        return sparse.coo_array((weights[pool[entry], row, period], places), shape), bounds[:, is_dosed].ravel()

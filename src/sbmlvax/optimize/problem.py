@@ -1,6 +1,6 @@
 """One optimised policy in one scenario: its cases, its goal, and an engine that agrees with the reference."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from sbmlvax.policy.decisions import Decisions
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.simulator import Simulator
+from sbmlvax.policy.simulator import Course, Simulator
 from sbmlvax.policy.spline import controls_on
 from sbmlvax.study.case import Case
 
@@ -22,6 +22,7 @@ OUTCOME_AGREEMENT = 1e-4  # between the kernel and AMICI, of each outcome
 GAIN_AGREEMENT = 1e-3  # of the differences between plans
 FEWEST_STEPS, MOST_STEPS = 30, 30_000
 PROBED_CASES = 4
+KEPT_RUNS = 40
 
 
 class Problem:
@@ -35,6 +36,7 @@ class Problem:
         """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
         self.simulator, self.policy, self.scenario = simulator, policy, scenario
         self.study, self.is_order = simulator.study, policy.is_order
+        self._runs: dict[Hashable, Course] = {}
         self.case, self.cases = self.study.case(scenario, policy.layers), self.cases_for(policy)
         self.decisions = Decisions(policy, self.case, self.cases)
         compared = {constraint.against for constraint in policy.constraints} - {""}
@@ -47,9 +49,7 @@ class Problem:
 
     def stop_relaxing(self) -> None:
         """From here on, search on the real delivery, which cuts planned amounts off when the doses run out."""
-        if self.surrogate.relaxed:
-            self.surrogate.relaxed = False
-            self._choose_engine()
+        self.surrogate.relaxed = False
 
     @cached_property
     def worlds(self) -> list[str]:
@@ -70,7 +70,17 @@ class Problem:
         return self.outcomes_of(self.decisions.schedule(decisions), count)
 
     def outcomes_of(self, schedule: Schedule, count: int | None = None) -> Array:
-        return np.array([self.simulator.run(schedule, c).outcomes[self.goal.outcomes] for c in self.cases[:count]])
+        return np.array([self._run(schedule, case).outcomes[self.goal.outcomes] for case in self.cases[:count]])
+
+    def _run(self, schedule: Schedule, case: Case) -> Course:
+        """The reference is slow and is often asked the same again, so its last runs are kept."""
+        columns = ((name, values.tobytes()) for name, values in sorted(schedule.columns.items()))
+        key = (schedule.edges.tobytes(), *columns, *case.changes.items())
+        if key not in self._runs:
+            if len(self._runs) > KEPT_RUNS:
+                del self._runs[next(iter(self._runs))]
+            self._runs[key] = self.simulator.run(schedule, case, self.decisions.edges)
+        return self._runs[key]
 
     def observe(self, decisions: Array) -> Array:
         """The surrogate's values, shifted to meet the reference where the two were last compared."""
@@ -101,7 +111,7 @@ class Problem:
     ) -> tuple[Array, Array]:
         """On the periods of these decisions: first doses per time [period, vaccine, group], and the controls."""
         edges, (periods, vaccines, groups) = decisions.edges, decisions.size
-        course = self.simulator.run(schedule, case, edges)
+        course = self._run(schedule, case) if decisions is self.decisions else self.simulator.run(schedule, case, edges)
         offered = course.between(course.given if as_given else course.offered, edges)[:, : vaccines * groups]
         if self.study.ledger:
             offered /= self.study.ledger.delivery.durations(edges)[:, None]

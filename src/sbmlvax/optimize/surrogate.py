@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sbmlvax.engines.amici_engine import AmiciEngine, Sensitivities
+from sbmlvax.engines.amici_engine import AmiciEngine
+from sbmlvax.engines.amici_module import Sensitivities
 from sbmlvax.engines.integrator import euler_times
 from sbmlvax.engines.kernel import LANES, Kernel
 from sbmlvax.engines.setting import Setting, Settings, Solver
@@ -152,7 +153,7 @@ class _Equations:
     def _bind(self, step: float | None) -> Solver:
         if step:
             return self._kernel.bind(self._settings(step), step)
-        # Forward sensitivities are AMICI's tested way through a switch that a state triggers.
+        # Locating a switch takes many short stretches, for which forward sensitivities are the cheaper.
         kind: Sensitivities = "forward" if self.system.switches_on_state else "adjoint"
         return AmiciEngine(self.system, kind, AMICI_SEARCH_TOLERANCE).bind(self._settings(None))
 

@@ -70,7 +70,7 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
         return PlanWorth(prices.tolist(), reshuffle)
 
     # With first call, each first dose takes some of the later supply for its second.
-    given = problem.simulator.run(plan.schedule, problem.case).given[-1]
+    given = problem.simulator.run(plan.schedule, problem.case).given[-1] if ledger.groups.second else np.ones(1)
     values = best.supply_values * given[: len(ledger.groups.first)].sum() / (given.sum() or 1.0)
     widths, stockpile = np.diff(decisions.edges), problem.case.supply.stockpile
     arriving = decisions.supply * widths[:, None]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sbmlvax.pipeline.records import Task
+from sbmlvax.pipeline.records import Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.priority import Priority
@@ -25,6 +25,7 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
             "own_objective": policy.objective != session.study.objective,
             "protects": [outcomes[c.outcome].quantity for c in policy.constraints if c.against],
             "constrained": bool(policy.constraints),
+            "under_chance": any(constraint.under_chance for constraint in policy.constraints),
         }
         described |= _plan(session, policy)
     if isinstance(policy, Priority):
@@ -50,7 +51,7 @@ def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
     return {}
 
 
-def describe_study(session: Session) -> dict[str, Any]:
+def describe_study(session: Session, work: Work) -> dict[str, Any]:
     study, spec = session.study, session.study.spec
     (objective, sign), stochastic = study.objective_quantity, spec.stochastic or StochasticSpec()
     worlds = dict.fromkeys(tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios)
@@ -75,7 +76,11 @@ def describe_study(session: Session) -> dict[str, Any]:
         "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
         "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
         "worlds": list(filter(None, worlds)),
-        "stochastic": {"method": stochastic.method, "runs": stochastic.runs, "steps": stochastic.steps},
+        "stochastic": {
+            "method": stochastic.method,
+            "runs": stochastic.runs,
+            "steps": max((own.steps for own in work.runs), default=0),
+        },
         "draws": {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)}
         if study.uncertainty
         else None,

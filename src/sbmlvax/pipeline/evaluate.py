@@ -33,9 +33,12 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     edges = _listed_edges(policy, schedule, case)
     in_whole_units = case.horizon % 1 == 0 and CURVE_POINTS / 2 <= case.horizon <= 2 * CURVE_POINTS
     times = np.linspace(0, case.horizon, int(case.horizon) + 1 if in_whole_units else CURVE_POINTS)
-    course = session.simulator(task.method).run(schedule, case, edges, times)
+    simulator = session.simulator(task.method)
+    course = simulator.run(schedule, case, edges, times)
     for message in course.breaches:
         warn(message)
+    for message in simulator.doubts(schedule, case, course):
+        warn(f"Policy '{task.policy}' in scenario '{task.scenario}': {message}")
 
     loss, (objective, sign) = float(study.loss(case, course.outcomes)), study.objective_quantity
     quantities = dict(zip((outcome.quantity for outcome in study.outcomes), course.outcomes.tolist(), strict=True))

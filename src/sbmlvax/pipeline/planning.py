@@ -12,6 +12,7 @@ from sbmlvax.pipeline.evaluate import fine_doses
 from sbmlvax.pipeline.records import RankedSchedule, Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.stochastic.margins import with_margins
 from sbmlvax.study.scenarios import BASELINE
 
 SCHEDULES_KEPT = 4  # of the best starts
@@ -49,6 +50,8 @@ class Search:
         """The plan, and for the baseline scenario what it and the best starts hand out."""
         session, task = self._session, self._task
         plan = confirm(self.problem, starts)
+        if any(constraint.under_chance for constraint in self.problem.policy.constraints):
+            plan = with_margins(self.problem, plan, starts)
         work = Work(plans=[(task, plan)], worths=[(task, worth_of(self.problem, plan))])
         if session.study.ledger and task.scenario == BASELINE and task.method == session.methods[0]:
             converged = [start.descent for start in starts if start.status == "converged"]

@@ -45,7 +45,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
         searches=[{key: plan[key] for key in (*Task._fields, "engine", "step")} for plan in plans],
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
-        study=describe_study(session),
+        study=describe_study(session, work),
         no_plans=sorted(own.reason for own in work.no_plans),
         warnings=sorted({*notes, *work.warnings}),
     )

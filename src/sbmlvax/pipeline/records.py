@@ -67,6 +67,7 @@ class Samples:
     first: int  # the number of the first
     quantities: list[str]
     values: StoredArray  # [sample, quantity]
+    steps: int = 0  # of the tau-leap
 
 
 @dataclass(frozen=True)

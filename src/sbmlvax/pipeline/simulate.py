@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.engines.integrator import Integrator
+from sbmlvax.engines.second_opinion import Reported, SecondOpinion
+from sbmlvax.engines.setting import merge_times
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
 from sbmlvax.inputs.files import write_atomically
@@ -18,14 +20,16 @@ from sbmlvax.model.expr import Array, sym
 from sbmlvax.model.network import FIRST_DAY, Model
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.sbml.load import read_model
-from sbmlvax.stochastic.checks import check_method
+from sbmlvax.stochastic.checks import check_method, steps_for
 from sbmlvax.stochastic.sampler import Sampler, require_stochastic
 from sbmlvax.study.file import files_read
 from sbmlvax.study.laws import PeopleLaw
+from sbmlvax.study.schema import DEFAULT_BIAS
 from sbmlvax.study.values import Values, given_layer
 
 DETERMINISTIC, STOCHASTIC = ("amici", "rk4", "euler"), ("tau-leap", "ssa")
-DEFAULT_STEPS = 5000  # of the Euler method and the tau-leap
+DEFAULT_STEPS = 5000  # of the Euler method
+FEWEST_LOOKS = 201  # times at which a run is checked
 MOST_VALUES = 200_000_000
 
 
@@ -40,11 +44,13 @@ def simulate(
     runs: int = 1,
     seed: int = 1,
     population: float | None = None,
+    also: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Each species' amount at evenly spaced times from 0 to `until`, after `time` and, if stochastic, `run`.
 
     `model` is a grammar or SBML file. `method` is amici, rk4, euler, tau-leap or ssa. `changes` sets
     values by name, as in {"beta": 0.2, "S[A]": 1000}. `population` turns fractions into head counts.
+    `also` names parameters, rules or reactions to write after the species; "all" stands for every parameter and rule.
     """
     method = method.lower().replace("_", "-")
     if method not in (*DETERMINISTIC, *STOCHASTIC):
@@ -61,6 +67,8 @@ def simulate(
         raise InputError("runs and population belong to the methods tau-leap and ssa.")
     network = read_model(Path(model))
     ids = [species.id for species in network.species] or list(network.derivatives())
+    amount_ids = list(ids)
+    ids = list(dict.fromkeys([*ids, *_selected(network, also)]))
     if not ids:
         raise InputError("has no species and no rate rules, so there is nothing to simulate.", Place(str(model)))
     if runs * points * len(ids) > MOST_VALUES:
@@ -72,7 +80,7 @@ def simulate(
     values = layered.at_start(numbers)
     network.check_fractions(values)
     for event in network.events:
-        if overwritten := [id_ for id_ in numbers if id_ in event.assignments and id_ not in ids]:
+        if overwritten := [id_ for id_ in numbers if id_ in event.assignments and id_ not in amount_ids]:
             warn(
                 f"The event '{event.id}' overwrites {listed(overwritten)}, so the new value holds only until it fires."
             )
@@ -80,17 +88,24 @@ def simulate(
     times, edges = np.linspace(0, until, points), np.array([0.0, until])
     if method in STOCHASTIC:
         require_stochastic(network, values, population)
-        amounts = _sample(network, ids, numbers, times, method, step or until / DEFAULT_STEPS, runs, seed, population)
+        amounts = _sample(network, ids, numbers, times, method, step, runs, seed, population)
         front = {"time": np.tile(times, runs), "run": np.repeat(np.arange(runs), points)}
     else:
         step = step or (until / DEFAULT_STEPS if method == "euler" else None)
         wanted = [sym(id_) for id_ in ids]
         law = PeopleLaw(network, wanted, method)
         integrator = Integrator(network, [*wanted, *law.observed], (), method, step)
-        amounts, observed = np.split(integrator.run(numbers, edges, np.empty((1, 0)), times), [len(ids)], axis=1)
-        front = {"time": times}
-        for message in law.breaches(times, observed, values) if network.reactions else ():
+        looks = merge_times(until, times, np.linspace(0, until, FEWEST_LOOKS)) if method == "amici" else times
+        amounts, observed = np.split(integrator.run(numbers, edges, np.empty((1, 0)), looks), [len(ids)], axis=1)
+        doubts = law.breaches(looks, observed, values) if network.reactions else []
+        run = Reported(numbers, edges, np.empty((1, 0)), looks, amounts, observed[:, : len(law.people)])
+        second = SecondOpinion(network, dict(zip(map(network.label, ids), wanted, strict=True)), (), law.people)
+        for message in (
+            *doubts,
+            *second.doubts(run, at_end_only=False, weights=None, person=1, is_exact=method == "amici"),
+        ):
             warn(message)
+        amounts, front = amounts[np.searchsorted(looks, times)], {"time": times}
     table = pd.DataFrame(amounts, columns=ids)
     whole = [
         id_
@@ -106,7 +121,7 @@ def _sample(
     changes: Mapping[str, float],
     times: Array,
     method: str,
-    step: float,
+    step: float | None,
     runs: int,
     seed: int,
     population: float | None,
@@ -115,10 +130,32 @@ def _sample(
     in_order = list(dict.fromkeys([*people, *ids]))
     sampler = Sampler(model, [sym(id_) for id_ in in_order], (), population or 1.0)
     setting, inputs = sampler.settings(changes, times[[0, -1]], times), np.empty((1, 0))
-    check_method(sampler, setting, inputs, method, step, runs, [model.label(id_) for id_ in people])
+    names = [model.label(id_) for id_ in people]
+    if step is None:
+        step = times[-1] / (
+            steps_for(sampler, lambda _: setting, inputs, DEFAULT_BIAS, len(names)) if method != "ssa" else 1
+        )
+    check_method(sampler, setting, inputs, method, step, runs, names)
     amounts = sampler.sample(setting, inputs, method, step, seed, range(runs))
     amounts = amounts.reshape(-1, len(ids))[:, [in_order.index(id_) for id_ in ids]]
-    return amounts if population is None else np.round(amounts * population, 4)
+    if population is not None:
+        counted = np.isin(ids, [species.id for species in model.species])
+        amounts[:, counted] = np.round(amounts[:, counted] * population, 4)
+    return amounts
+
+
+def _selected(model: Model, names: Sequence[str]) -> list[str]:
+    ids = []
+    for name in [names] if isinstance(names, str) else names:
+        if name in model.variables or name in model.reactions:
+            ids.append(name)
+        elif name.lower() == "all":
+            ids += [
+                id_ for id_, variable in model.variables.items() if variable.kind != "species" and not variable.role
+            ]
+        else:
+            ids += [id_ for id_, _ in Scope(model).select(name)]
+    return ids
 
 
 def simulate_to_file(model: Path, until: float, out: Path, **options: Any) -> None:

@@ -9,7 +9,7 @@ from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, 
 from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.planning import Search, frontier
 from sbmlvax.pipeline.records import NoPlan, Samples, Task, Work
-from sbmlvax.stochastic.validate import validated
+from sbmlvax.stochastic.validate import paired, validated
 from sbmlvax.study.scenarios import BASELINE
 
 
@@ -82,15 +82,15 @@ def evaluate_policies(job: Job) -> Work:
 
 def validate(job: Job) -> Work:
     session, work = job.with_plans(), Work()
-    for scenario, policy in validated(session.study, session.policies):
-        task = Task(session.methods[0], scenario, policy)
-        if not session.has_schedule(task):
-            continue
-        validation = validation_of(session, task)
-        if job.shard == 0:
-            validation.check()
-        runs = job.own_range(validation.runs)
-        work.runs.append(Samples(task, runs.start, validation.quantities, validation.run(runs)))
+    tasks = [Task(session.methods[0], *pair) for pair in validated(session.study, session.policies)]
+    for scenario in dict.fromkeys(task.scenario for task in tasks):
+        together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}
+        paired(list(together.values()))
+        for task, validation in together.items():
+            if job.shard == 0:
+                validation.check()
+            runs = job.own_range(validation.runs)
+            work.runs.append(Samples(task, runs.start, validation.quantities, validation.run(runs), validation.steps))
     return work
 
 

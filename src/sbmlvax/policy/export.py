@@ -11,6 +11,7 @@ from sbmlvax.sbml.write import write_sbml
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 
+HEAD_START = 1e-9  # of the horizon: a period begins this early, so that an event on its edge sees its inputs
 PEAK_TRACKING = 1e4  # per horizon: how fast a running maximum follows its formula
 
 
@@ -23,7 +24,7 @@ def policy_sbml(study: Study, policies: Policies, schedule: Schedule, case: Case
         changed = np.flatnonzero(table[period] != table[period - 1])
         if len(changed):
             assignments = {attached.inputs[i]: num(table[period, i]) for i in changed}
-            trigger = compare(">=", TIME, num(edges[period]))
+            trigger = compare(">=", TIME, num(edges[period] - HEAD_START * case.horizon))
             model.events.append(Event(model.fresh_id("period", str(period + 1)), trigger, assignments))
     for outcome in study.outcomes:
         if outcome.is_peak and (now := model.variables[outcome.id].rule):

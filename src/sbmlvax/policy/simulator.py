@@ -1,10 +1,13 @@
 """Runs of a study's policies by a method whose numbers are reported. Each run is checked against the laws."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sbmlvax.engines.integrator import Integrator
+from sbmlvax.engines.integrator import Integrator, euler_times
+from sbmlvax.engines.peaks import peaks_between
+from sbmlvax.engines.second_opinion import Reported, SecondOpinion
 from sbmlvax.engines.setting import merge_times
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.policy.attach import attach
@@ -15,7 +18,7 @@ from sbmlvax.study.case import Case
 from sbmlvax.study.laws import DoseLaw, PeopleLaw
 from sbmlvax.study.study import Study
 
-PEAK_POINTS = 2001  # a reported peak is the largest value at this many times
+PEAK_POINTS = 2001  # at which a peak is first looked for
 CHECKED_POINTS = 21  # the laws are checked at least this often
 
 
@@ -30,6 +33,8 @@ class Course:
     given: Array
     dose_totals: dict[str, float]
     breaches: list[str]  # of the laws, as warnings
+    outcomes_so_far: Array  # [time, outcome]
+    people: Array  # [time, compartment]
 
     def between(self, doses: Array, edges: Array) -> Array:
         """[period, channel]: what `offered` or `given` gains in each period. A pulse at time 0 counts."""
@@ -67,12 +72,42 @@ class Simulator:
         return self.run_inputs(*self.attached.table(schedule, case), case, *times)
 
     def run_inputs(self, edges: Array, table: Array, case: Case, *times: Array) -> Course:
+        def observe(at: Array) -> Array:
+            return self._integrator.run(self.attached.changes(case), edges, table, at)
+
         if self._peaks.any():
-            times = (*times, edges, np.linspace(0, case.horizon, PEAK_POINTS))
+            is_euler = self.method == "euler"
+            grid = (
+                euler_times(self.study.spec.euler_step, edges)
+                if is_euler
+                else np.linspace(0, case.horizon, PEAK_POINTS)
+            )
+            times = (*times, edges, grid)
         every = merge_times(case.horizon, *times, np.linspace(0, case.horizon, CHECKED_POINTS))
-        observed = self._integrator.run(self.attached.changes(case), edges, table, every)
-        outcomes, curves, offered, given, totals, people, doses = np.split(observed, self._splits, axis=1)
+        outcomes, curves, offered, given, totals, people, doses = np.split(observe(every), self._splits, axis=1)
         values = np.where(self._peaks, outcomes.max(axis=0), outcomes[-1])
+        if self._peaks.any() and self.method != "euler":
+            columns = np.flatnonzero(self._peaks)
+            values[columns] = peaks_between(every, outcomes[:, columns], lambda at: observe(at)[:, columns])
         breaches = [*self._people.breaches(every, people, case.values), *self._doses.breaches(doses)]
         dose_totals = dict(zip(self._totals, totals[-1].tolist(), strict=True))
-        return Course(every, values, curves, offered, given, dose_totals, breaches)
+        amounts = people[:, : len(self._people.people)]
+        return Course(every, values, curves, offered, given, dose_totals, breaches, outcomes, amounts)
+
+    @cached_property
+    def _second_opinion(self) -> SecondOpinion:
+        results = {outcome.quantity: sym(outcome.id) for outcome in self.study.outcomes}
+        return SecondOpinion(self.attached.model, results, self.attached.inputs, self._people.people)
+
+    def doubts(self, schedule: Schedule, case: Case, course: Course) -> list[str]:
+        """Warnings: that the kernel disagrees with this run, or that it rests on a fraction of a person."""
+        study, weights = self.study, np.zeros(len(self._peaks))
+        weights[list(study.objective)] = case.evaluate(study.objective.values())
+        heads = study.heads_per_unit(case) or 1.0
+        edges, table = self.attached.table(schedule, case)
+        run = Reported(
+            self.attached.changes(case), edges, table, course.times, course.outcomes_so_far, course.people * heads
+        )
+        return self._second_opinion.doubts(
+            run, at_end_only=True, weights=weights, person=1 / heads, is_exact=self.method == "amici"
+        )

@@ -167,7 +167,7 @@ class _Reader:
         sides: list[dict[str, float]] = [defaultdict(float), defaultdict(float)]
         for side, references in zip(sides, (reaction.getListOfReactants(), reaction.getListOfProducts()), strict=True):
             for reference in references:
-                count = num(reference.getStoichiometry())
+                count = num(reference.getStoichiometry() / reference.getDenominator())  # of a level 2 rational
                 if reference.isSetStoichiometryMath():
                     count = self.math(reference.getStoichiometryMath())
                 if count.op != "num" or math.isnan(count.value):
@@ -209,6 +209,7 @@ class _Reader:
                 uses_trigger_values=event.getUseValuesFromTriggerTime(),
                 priority=priority.value,
                 place=self.place(event),
+                persistent=trigger.getPersistent(),
             )
         )
 

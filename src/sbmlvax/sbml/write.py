@@ -142,7 +142,7 @@ def _write_event(target: Any, event: Event, taken: set[str], named: dict[Expr, s
     element.setUseValuesFromTriggerTime(event.uses_trigger_values)
     trigger = element.createTrigger()
     trigger.setInitialValue(not event.fires_at_start)
-    trigger.setPersistent(True)
+    trigger.setPersistent(event.persistent)
     trigger.setMath(write_math(event.trigger, named, condition=True))
     if ranked:
         element.createPriority().setMath(write_math(event.priority * ONE, named))

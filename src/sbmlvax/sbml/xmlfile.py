@@ -11,6 +11,8 @@ MOST_MEGABYTES = 200
 MOST_DEPTH = 500
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
+_ROOT = re.compile(r"<(?:\w+:)?sbml\s[^>]*>")
+_PACKAGE = re.compile(r"""xmlns:([\w.-]+)\s*=\s*["']http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version\d""")
 _ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -50,4 +52,28 @@ def read_safe_xml(path: Path) -> str:
         reason = expat.ErrorString(error.code)
         advice = "It may be cut short; get a whole copy." if depth else "A model is SBML or a .yaml grammar file."
         raise InputError(f"is not well-formed XML ({reason}). {advice}", Place(str(path), error.lineno)) from None
-    return text
+    return _without_idle_packages(text)
+
+
+def _without_idle_packages(text: str) -> str:
+    """Without diagrams, and without the declarations of packages that nothing uses. Neither changes a number."""
+
+    def lines_only(match: re.Match[str]) -> str:
+        return "\n" * match[0].count("\n")
+
+    root = _ROOT.search(text)
+    if root is None:
+        return text
+    head, opening, body = text[: root.start()], root[0], text[root.end() :]
+    for prefix, package in _PACKAGE.findall(opening):
+        name = re.escape(prefix)
+        if package in ("layout", "render"):
+            body = re.sub(
+                rf"<({name}:listOf\w+)(?:\s[^>]*)?(?<!/)>.*?</\1\s*>|<{name}:listOf\w+[^>]*/>",
+                lines_only,
+                body,
+                flags=re.S,
+            )
+        if not re.search(rf"<{name}:|\s{name}:\w+\s*=", body):
+            opening = re.sub(rf"""\s(?:xmlns:{name}|{name}:required)\s*=\s*(["']).*?\1""", lines_only, opening)
+    return head + opening + body

@@ -3,12 +3,14 @@
 import ctypes
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from sbmlvax.engines.cache import vector_lanes
 from sbmlvax.engines.codegen import write_function
 from sbmlvax.engines.matrices import Matrices
-from sbmlvax.engines.native import Library, Run, address
+from sbmlvax.engines.native import Library, Run, address, aligned
 from sbmlvax.engines.setting import Setting, Settings, SolverError
 from sbmlvax.engines.system import System, lower, slots
 from sbmlvax.inputs.errors import InputError
@@ -17,7 +19,7 @@ from sbmlvax.model.expr import TIME, ZERO, Array, Expr, walk
 from sbmlvax.model.network import Model
 
 FRACTIONS_BELOW = 10  # if all amounts together are less, and not whole, they are no head counts
-RUNS_PER_CALL = 20  # between two calls, Python can show progress and take an interrupt
+EXACT_RUNS_PER_CALL = 20  # between two calls, Python can show progress and take an interrupt
 _TERM = np.dtype([("state", np.int64), ("change", np.float64), ("needed", np.float64)])
 _FAILURE = np.dtype([("status", np.int64), ("index", np.int64), ("time", np.float64)])
 
@@ -73,25 +75,29 @@ class Sampler:
             *(system.derivatives[i] for i in drifting),
         ]
         by_chance = len(self._reactions) - len(in_streams)
-        self._library = Library(
-            "stochastic.cpp",
-            system,
-            [write_function("rates", matrices.extract(formulas))],
-            matrices.gather,
-            reactions=len(self._reactions),
-            by_chance=by_chance,
-            drifting=len(drifting),
-            streams=len(model.streams),
-            steady=_is_steady(system, formulas, drifting),
-            people=repr(float(population)),
-        )
+        rates = write_function("rates", matrices.extract(formulas))
+        options = {
+            "reactions": len(self._reactions),
+            "by_chance": by_chance,
+            "drifting": len(drifting),
+            "streams": len(model.streams),
+            "steady": _is_steady(system, formulas, drifting),
+            "people": repr(float(population)),
+        }
+
+        @cache
+        def library(method: str) -> Library:
+            template, lanes = ("ssa.cpp", 1) if method == "ssa" else ("tau_leap.cpp", vector_lanes())
+            return Library(template, system, [rates], matrices.gather, lanes, (), **options)
+
+        self._library = library
         first_term, terms = self._terms()
         counted = np.zeros(len(system.states), dtype=np.int64)
         counted[terms["state"][terms["change"] != 0]] = 1
         stream_start = np.cumsum([by_chance, *(len(stream.reactions) for stream in model.streams)], dtype=np.int64)
         self._arrays = (first_term, terms, stream_start, np.array(drifting, dtype=np.int64), counted)
         self._network = np.array([array.ctypes.data for array in self._arrays], dtype=np.uint64)
-        self._work = np.zeros(12 * (len(system.states) + len(self._reactions) + len(system.events) + 2))
+        self._work = aligned(12 * (len(system.states) + len(self._reactions) + len(system.events) + 2), vector_lanes())
 
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
         """Each reaction's species, those that it needs first."""
@@ -105,27 +111,31 @@ class Sampler:
             first.append(len(terms))
         return np.array(first, dtype=np.int64), np.array(terms, dtype=_TERM)
 
-    def _bind(self, setting: Setting, inputs: Array, step: float) -> Run:
-        run = Run(self._library, [setting], step)
-        run.inputs[..., 0] = inputs
+    def _bind(self, method: str, setting: Setting, inputs: Array) -> Run:
+        run = Run(self._library(method), [setting], float(setting.ends[-1]))
+        run.inputs[...] = inputs[: len(run.inputs), :, None]
         return run
+
+    def _leap(self, run: Run, step: float, seed: int, first: int, strain: Array | None, failure: np.ndarray) -> Array:
+        """[lane, time, observed]"""
+        numbers = ctypes.c_double(step), ctypes.c_ulonglong(seed), ctypes.c_longlong(first)
+        buffers = None if strain is None else address(strain), address(self._work), address(failure)
+        self._library("tau-leap").code.tau_leap(run.pointer, address(self._network), *numbers, *buffers)
+        return run.observed.transpose(2, 0, 1)
 
     def sample(self, setting: Setting, inputs: Array, method: str, step: float, seed: int, runs: range) -> Array:
         """The observed [run, time, observed]. `step` is the tau-leap's."""
-        run, failure = self._bind(setting, inputs, step), np.zeros(1, dtype=_FAILURE)
+        run, failure = self._bind(method, setting, inputs), np.zeros(1, dtype=_FAILURE)
         results = np.empty((len(runs), *run.observed.shape[:2]))
-        function = self._library.code.ssa if method == "ssa" else self._library.code.tau_leap
-        for done in range(0, len(runs), RUNS_PER_CALL):
-            part = results[done : done + RUNS_PER_CALL]
-            counts = map(ctypes.c_longlong, (seed, runs.start + done, len(part), results.shape[1]))
-            function(
-                run.pointer,
-                address(self._network),
-                *counts,
-                address(part),
-                address(self._work),
-                address(failure),
-            )
+        at_once = EXACT_RUNS_PER_CALL if method == "ssa" else vector_lanes()
+        for done in range(0, len(runs), at_once):
+            part = results[done : done + at_once]
+            if method == "ssa":
+                counts = map(ctypes.c_longlong, (seed, runs.start + done, len(part), results.shape[1]))
+                buffers = map(address, (part, self._work, failure))
+                self._library(method).code.ssa(run.pointer, address(self._network), *counts, *buffers)
+            else:
+                part[...] = self._leap(run, step, seed, runs.start + done, None, failure)[: len(part)]
             status, index, time = failure[0].tolist()
             if status:
                 raise SolverError(f"a stochastic run stopped at time {time:g}: {self._explain(status, index)}")
@@ -137,10 +147,10 @@ class Sampler:
         return results
 
     def mean_leap(self, setting: Setting, inputs: Array, step: float) -> MeanLeap:
-        run, states = self._bind(setting, inputs, step), self.system.states
-        results, strain = np.full(run.observed.shape[:2], np.nan), np.zeros(2 * len(states) + 1)
-        failure = np.zeros(1, dtype=_FAILURE)
-        self._library.code.mean_leap(run.pointer, *map(address, (self._network, results, strain, self._work, failure)))
+        run, states = self._bind("tau-leap", setting, inputs), self.system.states
+        run.observed.fill(np.nan)
+        strain = np.zeros(2 * len(states) + 1)
+        results = self._leap(run, step, 0, 0, strain, np.zeros(1, dtype=_FAILURE))[0]
         weighted, outflow = strain[:-1].reshape(2, -1)
         turnover = {id_: float(w / o) for id_, w, o in zip(states, weighted, outflow, strict=True) if 1 <= o < np.inf}
         return MeanLeap(results, turnover, float(strain[-1]))

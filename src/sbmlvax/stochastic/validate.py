@@ -1,13 +1,17 @@
 """Stochastic runs of a study's policies."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
+from sbmlvax.engines.setting import Setting
 from sbmlvax.inputs.errors import warn
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.stochastic.checks import check_method
+from sbmlvax.stochastic.checks import check_method, steps_for
 from sbmlvax.stochastic.sampler import NotStochasticError, Sampler, require_stochastic
 from sbmlvax.study.case import Case
 from sbmlvax.study.laws import DoseLaw
@@ -15,12 +19,8 @@ from sbmlvax.study.scenarios import matching
 from sbmlvax.study.schema import StochasticSpec
 from sbmlvax.study.study import Study
 
-PEAK_POINTS = 501
-
-
-def _population(study: Study, case: Case) -> float | None:
-    stated = study.spec.stochastic and study.spec.stochastic.population
-    return float(case.evaluate([study.formulas.constant(stated)])[0]) if stated else None
+PEAK_POINTS = 2001
+RUNS_AT_ONCE = 256
 
 
 def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
@@ -31,7 +31,7 @@ def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
     for scenario in matching(spec.scenarios, study.scenarios, "scenario") if spec.runs else ():
         case = study.stated_case(scenario)
         try:
-            require_stochastic(study.model, case.values, _population(study, case))
+            require_stochastic(study.model, case.values, study.heads_per_unit(case))
         except NotStochasticError as error:
             if study.spec.stochastic:
                 raise
@@ -46,7 +46,7 @@ class Validation:
 
     def __init__(self, study: Study, policies: Policies, schedule: Schedule, case: Case) -> None:
         self._spec, self._seed = study.spec.stochastic or StochasticSpec(), study.spec.seed
-        population = _population(study, case)
+        population = study.heads_per_unit(case)
         require_stochastic(study.model, case.values, population)
         attached = attach(study, policies.parts_of(schedule))
         self._study, self._case, self._law = study, case, DoseLaw(attached.model, study.ledger)
@@ -58,23 +58,65 @@ class Validation:
         formulas = [*observed.values(), *self._law.observed]
         self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
         self._one_dose = 1 / (population or 1.0)
-        edges, self._inputs = attached.table(schedule, case)
-        times = np.linspace(0, case.horizon, PEAK_POINTS) if self._peaks.any() else np.array([case.horizon])
-        self._step, self.runs = case.horizon / self._spec.steps, self._spec.runs
-        changes = attached.model.for_step(attached.changes(case), self._step * (self._spec.method != "ssa"))
-        self._setting = self._sampler.settings(changes, edges, times)
+        self._attached, self.runs = attached, self._spec.runs
+        self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case))
+
+    def _setting(self, steps: int) -> Setting:
+        """A peak is looked for at the ends of steps, so that looking changes no run."""
+        case, is_exact = self._case, self._spec.method == "ssa"
+        times = np.array([case.horizon])
+        if self._peaks.any():
+            looks = np.linspace(0, 1, PEAK_POINTS)
+            times = case.horizon * (looks if is_exact else np.unique(np.round(looks * steps)) / steps)
+        changes = self._attached.model.for_step(self._attached.changes(case), 0 if is_exact else case.horizon / steps)
+        return self._sampler.settings(changes, self._edges, times)
+
+    @cached_property
+    def steps(self) -> int:
+        """Of the tau-leap. Runs that are to be paired must be given the same, the most that any of them needs."""
+        spec = self._spec
+        if spec.steps or spec.method == "ssa":
+            return spec.steps or 1
+        return steps_for(
+            self._sampler, self._setting, self._inputs, spec.bias, len(self._study.outcomes), self._results
+        )
+
+    def _results(self, observed: Array) -> Array:
+        """From [..., time, observed] to [..., quantity]: each at its peak or at the horizon."""
+        own = observed[..., : len(self._peaks)]
+        return np.where(self._peaks, own.max(axis=-2), own[..., -1, :])
 
     def check(self) -> None:
-        spec, names = self._spec, self.quantities[: len(self._study.outcomes)]
-        check_method(self._sampler, self._setting, self._inputs, spec.method, self._step, spec.runs, names)
+        spec, names, step = self._spec, self.quantities[: len(self._study.outcomes)], self._case.horizon / self.steps
+        setting = self._setting(self.steps)
+        check_method(
+            self._sampler, setting, self._inputs, spec.method, step, spec.runs, names, spec.bias, self._results
+        )
 
     def run(self, runs: range) -> Array:
         """[run, quantity]"""
-        observed = self._sampler.sample(self._setting, self._inputs, self._spec.method, self._step, self._seed, runs)
-        observed, doses = np.split(observed, [len(self._peaks)], axis=2)
-        for message in next(filter(None, (self._law.breaches(own, self._one_dose) for own in doses)), []):
-            warn(f"In a stochastic run: {message}")
-        values = np.where(self._peaks, observed.max(axis=1), observed[:, -1])
+        setting, step, found = self._setting(self.steps), self._case.horizon / self.steps, []
+        for first in range(runs.start, runs.stop, RUNS_AT_ONCE):
+            part = range(first, min(first + RUNS_AT_ONCE, runs.stop))
+            observed = self._sampler.sample(setting, self._inputs, self._spec.method, step, self._seed, part)
+            breaches = (self._law.breaches(own[:, len(self._peaks) :], self._one_dose) for own in observed)
+            for message in next(filter(None, breaches), []):
+                warn(f"In a stochastic run: {message}")
+            found.append(self._results(observed))
+        values = np.vstack([np.empty((0, len(self._peaks))), *found])
         if len(self.quantities) > len(self._peaks):  # the objective is no single outcome
             return np.column_stack([values, self._study.loss(self._case, values)])
         return values
+
+
+def paired(validations: Sequence[Validation]) -> None:
+    """Give them all the same steps, so that they meet the same luck."""
+    steps = max(validation.steps for validation in validations)
+    for validation in validations:
+        validation.steps = steps
+
+
+def _without_idle_edges(edges: Array, inputs: Array) -> tuple[Array, Array]:
+    """An edge at which no input changes would still cut a step, and so change the runs."""
+    changes = np.append(True, ~np.isclose(inputs[1:], inputs[:-1], rtol=1e-12, atol=0).all(axis=1))
+    return np.append(edges[:-1][changes], edges[-1]), inputs[changes]

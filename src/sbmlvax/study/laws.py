@@ -19,15 +19,15 @@ class PeopleLaw:
         """Only what reaches the `results` is looked at."""
         needed = model.reach(symbols_in(results))
         self._model, self._method = model, method
-        self._people = [id_ for id_ in model.people if id_ in needed and not model.variables[id_].rule]
-        self._is_closed = keeps_its_people(model, self._people)
+        self.people = [id_ for id_ in model.people if id_ in needed and not model.variables[id_].rule]
+        self._is_closed = keeps_its_people(model, self.people)
         rates = {id_: rate for id_, rate in per_person_rates(model).items() if id_ in needed}
         self._reactions = list({rate: id_ for id_, rate in reversed(rates.items())}.values())[::-1]
-        self.observed = [*map(sym, self._people), *(rates[id_] for id_ in self._reactions)]
+        self.observed = [*map(sym, self.people), *(rates[id_] for id_ in self._reactions)]
 
     def breaches(self, times: Array, observed: Array, values: Mapping[str, float]) -> list[str]:
         """`observed` is [time, formula]. A negative rate comes alone, since it is the cause of the others."""
-        amounts, rates = np.split(observed, [len(self._people)], axis=1)
+        amounts, rates = np.split(observed, [len(self.people)], axis=1)
         below = amounts.min(axis=0) + ROUNDING * np.abs(amounts).max(axis=0) + 1e-9 * np.abs(amounts).max(initial=0)
         backwards = rates < -ROUNDING * np.abs(rates).max(axis=0) - 1e-9 / times[-1]
         # A compartment that overshoots 0 makes every rate negative that it is a factor of.
@@ -36,7 +36,7 @@ class PeopleLaw:
             time, reaction = np.argwhere(backwards)[0]
             return [backward_flow(self._model, self._reactions[reaction], rates[time, reaction], times[time], values)]
         if (below < 0).any():
-            name = self._model.label(self._people[int(below.argmin())])
+            name = self._model.label(self.people[int(below.argmin())])
             advice = "Guard the flows out of it, or shorten the step, and check that no rate is negative."
             return [f"By the method {self._method}, {name} goes negative. {advice}"]
         total = amounts.sum(axis=1)

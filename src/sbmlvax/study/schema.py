@@ -9,6 +9,8 @@ from sbmlvax.grammar.schema import Definitions
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
 from sbmlvax.study.supply.sources import SupplySpec
 
+DEFAULT_BIAS = 0.01
+
 Method = Literal["amici", "euler"]
 Changes = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})]
 ByLevel = dict[Text, Text] | Text
@@ -65,7 +67,8 @@ class GridSpec(Section):
 class StochasticSpec(Section):
     runs: int = Field(200, ge=0, le=10_000_000)
     method: Keyword[Literal["tau-leap", "ssa"]] = "tau-leap"
-    steps: int = Field(5000, ge=1)
+    steps: int | None = Field(None, ge=1, description="Of the tau-leap. By default it picks them for the bias.")
+    bias: float = Field(DEFAULT_BIAS, gt=0, lt=1, description="The part by which the step may shift an outcome.")
     population: Text | None = Field(None, description="People per unit of amount, for a model in fractions.")
     scenarios: Texts = [Text("baseline")]
     policies: Texts = [Text("*")]

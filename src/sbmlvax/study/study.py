@@ -233,6 +233,11 @@ class Study:
         supply = self.ledger.supply.arrivals(values, horizon) if self.ledger else no_supply(horizon)
         return Case(changes, values, horizon, supply)
 
+    def heads_per_unit(self, case: Case) -> float | None:
+        """The people that one unit of amount stands for, if the study says."""
+        stated = self.spec.stochastic and self.spec.stochastic.population
+        return float(case.evaluate([self.formulas.constant(stated)])[0]) if stated else None
+
     def number(self, text: Text) -> float:
         """A constant's value in the baseline."""
         formula = self.formulas.constant(text)

@@ -28,6 +28,30 @@ INLINE void step(const Context &c, real *__restrict x, double t, double h, real 
     EACH(i, NX) x[i] += h / 6 * (sum[i] + slope[i]);
 }
 
+// A step that ends early, just beyond the moment at which a trigger changes. Euler steps are never cut short.
+INLINE double step_to_event(const Context &c, real *x, double t, double h, real *stage, real *slope, real *sum,
+                            const real *held, bool may_end_early) {
+    step(c, x, t, h, stage, slope, sum);
+    if (!STATE_EVENTS || STAGES == 1 || !may_end_early) return h;
+    auto has_changed = [&](double time) {
+        real now[NE + 1];
+        triggers(c, x, time, now);
+        EACH(e, NE) EACH(lane, LANES) if (LANE(now[e]) != LANE(held[e])) return true;
+        return false;
+    };
+    if (!has_changed(t + h)) return h;
+    double before = 0, beyond = h;
+    EACH(halving, 40) {
+        const double middle = (before + beyond) / 2;
+        copy(stage, x);
+        step(c, x, t, middle, stage, slope, sum);
+        (has_changed(t + middle) ? beyond : before) = middle;
+    }
+    copy(stage, x);
+    step(c, x, t, beyond, stage, slope, sum);
+    return beyond;
+}
+
 // With `keep` 0 the tape is written over in place, and there is no way back.
 extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
     FlushToZero guard;
@@ -55,9 +79,14 @@ extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
             settle(start, header + NX);
         }
         EACH(n, run->steps[piece]) {
-            step(c, x, start + n * h, h, tape, slope, sum);
+            double t = start + n * h, left = h;
+            EACH(round, MOST_CASCADES) {
+                const double taken = step_to_event(c, x, t, left, tape, slope, sum, held, round + 1 < MOST_CASCADES);
+                if (STATE_EVENTS) settle(taken < left ? t + taken : start + (n + 1) * h, flags);
+                if (!(taken < left)) break;
+                t += taken, left -= taken;
+            }
             tape += keep * STAGES * NX;
-            if (STATE_EVENTS) settle(start + (n + 1) * h, flags);
         }
         if (run->records[piece] >= 0) {
             copy(x, header + NX + NE + 1);

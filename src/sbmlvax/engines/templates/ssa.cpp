@@ -1,3 +1,95 @@
+{% include "stochastic.cpp" %}
+
+struct Path {
+    const Run &run;
+    const Network &network;
+    Failure &failure;
+    double *x, *n, *left, *a, *held, *flags, *extra;  // n: the counted states, in people
+    Context c;
+
+    Path(const Run &run, const Network &network, Failure &failure, double *work)
+        : run(run), network(network), failure(failure) {
+        x = work, n = PEOPLE == 1 ? x : x + NX, left = x + 2 * NX, a = left + NX, held = a + NR + ND;
+        flags = held + NE, extra = flags + NE + 1;
+    }
+
+    bool fail(Status status, integer index, double t) {
+        failure = {status, index, t};
+        return false;
+    }
+
+    bool count(double t) {
+        EACH(i, NX) if (network.counted[i]) {
+            n[i] = __builtin_floor(x[i] * PEOPLE + 0.5);
+            if (!(n[i] >= 0)) return fail(NEGATIVE_AMOUNT, i, t);
+            x[i] = n[i] / PEOPLE;
+        }
+        return true;
+    }
+
+    bool apply_flagged(double t) {
+        EACH(i, NX) left[i] = x[i];
+        jump(c, left, t, x);
+        return count(t);
+    }
+
+    bool begin() {
+        c = run.at(0, flags);
+        EACH(i, NX) x[i] = run.state[i];
+        EACH(e, NE) held[e] = !run.fires_at_start[e], flags[e + 1] = 0;
+        flags[0] = 1;
+        return JUMPS ? apply_flagged(0) : count(0);
+    }
+
+    bool settle(double t) {
+        EACH(round, MOST_CASCADES) {
+            if (!NE || !rising(c, x, t, held, flags)) return true;
+            if (!apply_flagged(t)) return false;
+        }
+        return fail(ENDLESS_EVENTS, 0, t);
+    }
+
+    // The most firings that the people in `stock` allow.
+    double most(integer r, const double *stock) const {
+        double limit = __builtin_inf();
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last && term->needed > 0; ++term) {
+            const double spare = stock[term->state] - term->needed;
+            if (spare < 0) return 0;
+            if (term->change < 0) {
+                const double own = (term->change == -1 ? spare : __builtin_floor(spare / -term->change)) + 1;
+                limit = own < limit ? own : limit;
+            }
+        }
+        return limit;
+    }
+
+    bool can_fire(integer r) const {
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last && term->needed > 0; ++term)
+            if (n[term->state] < term->needed) return false;
+        return true;
+    }
+    const Term *terms_of(integer r) const { return network.terms + network.first_term[r]; }
+
+    void fire(integer r, double times) {
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last; ++term) {
+            n[term->state] += term->change * times;
+            if (PEOPLE != 1) x[term->state] = n[term->state] / PEOPLE;
+        }
+    }
+
+    // A rate may be a rounding error below 0. More than that, or no number, is an error.
+    bool usable(integer r, double t) {
+        if (a[r] >= 0 && a[r] < __builtin_inf()) return true;
+        if (!(a[r] * PEOPLE > -1e-6 && a[r] < 0) && most(r, n) > 0) return fail(BAD_RATE, r, t);
+        a[r] = 0;
+        return true;
+    }
+
+    void record(integer piece, double *results) {
+        if (run.records[piece] >= 0) observe(c, x, run.ends[piece], results + run.records[piece] * NY);
+    }
+};
+
 // Exact stochastic simulation. A reaction fires when the integral of the total rate reaches an
 // exponential threshold, and a stream gives a dose when its own integral reaches 1. If rates change
 // between firings, the integrals are taken by an adaptive Bogacki-Shampine method.
@@ -29,16 +121,38 @@ INLINE bool trigger_changed(Path &path, double t) {
     return false;
 }
 
+// Gillespie's direct method, for a piece in which only firings change anything.
+INLINE bool fire_until(Path &path, Random &random, double t, double end) {
+    for (;;) {
+        rates(path.c, path.x, t, path.a);
+        double total = 0, lowest = 0, so_far[NR + 1];
+        EACH(r, NR) so_far[r] = total += path.a[r], lowest = path.a[r] < lowest ? path.a[r] : lowest;
+        if (lowest < 0 || !(total < __builtin_inf())) {
+            total = 0;
+            EACH(r, NR) {
+                if (!path.usable(r, t)) return false;
+                so_far[r] = total += path.a[r];
+            }
+        }
+        if (!(total > 0) || (t -= __builtin_log(random.uniform()) / (total * PEOPLE)) > end) return true;
+        const double u = random.uniform() * total;
+        integer chosen = 0;
+        EACH(r, NR - 1) chosen += so_far[r] <= u;
+        // A firing that lacks its people does not happen, which is the same as a rate of 0.
+        if (path.can_fire(chosen)) path.fire(chosen, 1);
+    }
+}
+
 static bool exact(Path &path, Random random, double *results) {
     const Run &run = path.run;
-    if (!path.begin(true)) return false;
+    if (!path.begin()) return false;
     double *z = path.extra, *next = z + NZ, *k1 = next + NZ, *k2 = k1 + NZ, *k3 = k2 + NZ, *k4 = k3 + NZ;
     const double horizon = run.ends[run.pieces - 1], longest = horizon / FEWEST_SSA_STEPS, instant = 1e-12 * horizon;
     double h = longest;
     z[0] = -__builtin_log(random.uniform());
     EACH(stream, NSTREAMS) z[1 + stream] = 1;
     auto settle = [&](double t) {
-        if (!path.settle(t, true)) return false;
+        if (!path.settle(t)) return false;
         EACH(d, ND) z[CLOCKS + d] = path.x[path.network.drifting[d]];
         return true;
     };
@@ -47,6 +161,10 @@ static bool exact(Path &path, Random random, double *results) {
         double t = run.starts[piece];
         const double end = run.ends[piece];
         if (!settle(t)) return false;
+        if (STEADY && !STATE_EVENTS && CLOCKS == 1 && ND == 0) {
+            if (!fire_until(path, random, t, end)) return false;
+            t = end;
+        }
         integer stalls = 0;
         while (t < end) {
             if (!slopes(path, t, z, k1)) return false;

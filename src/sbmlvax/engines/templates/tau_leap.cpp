@@ -1,83 +1,164 @@
-// The stochastic Euler scheme. Each reaction fires Poisson(rate * h) times, but never more often than
-// the people who were there at the start of the step allow.
+{% include "stochastic.cpp" %}
+{% include "counts.cpp" %}
+
+// The stochastic Euler scheme, with one run in each lane. Each reaction fires Poisson(rate * h) times, but never more
+// often than the people who were there at the start of the step allow.
 //
-// Each reaction in each step has its own stretch of the random sequence. Two policies run with one seed
-// therefore meet the same luck for as long as their epidemics are alike.
-constexpr word DRAWS_APART = 256 * GOLDEN;
+// Steps lie on one grid of time, whatever the pieces are, and a reaction's random number follows from the seed, the run
+// and the step's time. Two policies therefore meet the same luck for as long as their epidemics are alike.
+struct Leaper {
+    const Run &run;
+    const Network &network;
+    Failure &failure;
+    real *x, *n, *left, *a, *held, *flags, *credit, *before;  // n: the counted states, in people
+    words key;
+    Context c;
 
-INLINE void give_doses(Path &path, integer stream, double h, word position) {
-    const integer first = path.network.stream_start[stream], unused = path.network.stream_start[stream + 1] - 1;
-    double rest = 0;
-    for (integer r = first; r <= unused; ++r) rest += path.a[r];
-    path.credit[stream] += rest * h * PEOPLE;
-    double doses = __builtin_floor(path.credit[stream] + WHOLE);
-    path.credit[stream] -= doses;
-    for (integer r = first; r < unused && doses > 0; ++r) {
-        if (path.a[r] <= 0) continue;
-        const double drawn = binomial({position + r * DRAWS_APART}, doses, path.a[r] / rest * (1 + 1e-15));
-        const double limit = path.most(r, path.left), given = drawn < limit ? drawn : limit;
-        if (given > 0) path.fire(r, given);
-        doses -= given, rest -= path.a[r];
+    Leaper(const Run &run, const Network &network, Failure &failure, real *work)
+        : run(run), network(network), failure(failure) {
+        x = work, n = PEOPLE == 1 ? x : x + NX, left = x + 2 * NX, a = left + NX, held = a + NR + ND;
+        flags = held + NE, credit = flags + NE + 1, before = credit + NSTREAMS;
     }
-    if (doses > 0) path.fire(unused, doses);
-}
-
-// With `strain`, every reaction fires its mean. strain[i] then gains each step's outflow from state i
-// times the part of the state that it is, strain[NX + i] that outflow, and strain[2 * NX] all firings.
-template <bool MEAN> static bool leap(Path &path, word position, double *results, double *strain) {
-    const Run &run = path.run;
-    if (!path.begin(!MEAN)) return false;
-    integer taken = 0;
-    EACH(piece, run.pieces) {
-        path.c = run.at(piece, path.flags);
-        const double start = run.starts[piece], h = (run.ends[piece] - start) / run.steps[piece];
-        if (!path.settle(start, !MEAN)) return false;
-        EACH(step, run.steps[piece]) {
-            const double t = start + (step + 0.5) * h;
-            rates(path.c, path.x, t, path.a);
-            EACH(i, NX) path.left[i] = path.n[i];
-            if (MEAN) {
-                double *before = path.extra;
-                EACH(i, NX) before[i] = path.n[i];
-                EACH(r, NCHANCE) path.fire(r, path.a[r] * h * PEOPLE);
-                EACH(i, NX) if (path.network.counted[i] && before[i] > 0) {
-                    const double outflow = before[i] - path.left[i];
-                    strain[i] += outflow * outflow / before[i], strain[NX + i] += outflow;
-                }
-                for (integer r = NCHANCE; r < NR; ++r) path.fire(r, path.a[r] * h * PEOPLE);
-                EACH(r, NR) strain[2 * NX] += path.a[r] * h * PEOPLE;
-            } else {
-                EACH(r, NR) if (!path.usable(r, t)) return false;
-                const bool backwards = ++taken & 1;  // so that no reaction always has first pick
-                EACH(i, NCHANCE) {
-                    const integer r = backwards ? NCHANCE - 1 - i : i;
-                    if (path.a[r] == 0) continue;
-                    const double drawn = poisson({position + r * DRAWS_APART}, path.a[r] * (h * PEOPLE));
-                    if (drawn > 0) {
-                        const double limit = path.most(r, path.left);
-                        path.fire(r, drawn < limit ? drawn : limit);
-                    }
-                }
-                EACH(stream, NSTREAMS) give_doses(path, backwards ? NSTREAMS - 1 - stream : stream, h, position);
-                position += NR * DRAWS_APART;
-            }
-            EACH(d, ND) path.x[path.network.drifting[d]] += h * path.a[NR + d];
-            if (STATE_EVENTS && !path.settle(start + (step + 1) * h, !MEAN)) return false;
+    bool fail(Status status, integer index, double t) {
+        failure = {status, index, t};
+        return false;
+    }
+    bool count(double t, bool whole) {
+        EACH(i, NX) if (network.counted[i]) {
+            n[i] = whole ? floor_of(x[i] * PEOPLE + 0.5) : x[i] * PEOPLE;
+            if (whole && any(~(n[i] >= 0))) return fail(NEGATIVE_AMOUNT, i, t);
+            x[i] = n[i] / PEOPLE;
         }
-        path.record(piece, results);
+        return true;
     }
-    return true;
-}
+    bool apply_flagged(double t, bool whole) {
+        EACH(i, NX) left[i] = x[i];
+        jump(c, left, t, x);
+        return count(t, whole);
+    }
+    bool begin(bool whole) {
+        c = run.at(0, flags);
+        EACH(i, NX) x[i] = run.state[i];
+        EACH(s, NSTREAMS) credit[s] = all(0);
+        EACH(e, NE) held[e] = all(!run.fires_at_start[e]), flags[e + 1] = all(0);
+        flags[0] = all(1);
+        return JUMPS ? apply_flagged(0, whole) : count(0, whole);
+    }
+    bool settle(double t, bool whole) {
+        EACH(round, MOST_CASCADES) {
+            if (!NE || !rising(c, x, t, held, flags)) return true;
+            if (!apply_flagged(t, whole)) return false;
+        }
+        return fail(ENDLESS_EVENTS, 0, t);
+    }
 
-extern "C" void tau_leap(const Run *run, const Network *network, word seed, integer first, integer count,
-                         integer records, double *results, double *work, Failure *failure) {
-    Path path(*run, *network, *failure, work);
-    EACH(i, count)
-        if (!leap<false>(path, first_position(seed, first + i), results + i * records * NY, nullptr)) return;
-}
+    const Term *terms_of(integer r) const { return network.terms + network.first_term[r]; }
+    // The most firings that the people who are left allow.
+    __attribute__((always_inline)) real most(integer r) const {
+        real limit = all(__builtin_inf());
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last && term->needed > 0; ++term) {
+            const real spare = left[term->state] - term->needed;
+            if (term->change == -1) limit = least(limit, spare + 1);
+            else if (term->change < 0) limit = least(limit, whole_part(spare / -term->change) + 1);
+            limit = spare < 0 ? all(0) : limit;
+        }
+        return limit;
+    }
+    __attribute__((always_inline)) void fire(integer r, real times) {
+        for (const Term *term = terms_of(r), *last = terms_of(r + 1); term != last; ++term) {
+            n[term->state] += term->change * times;
+            if (term->change < 0) left[term->state] += term->change * times;
+        }
+    }
+    // A rate may be a rounding error below 0. More than that, or no number, is an error.
+    bool check_rates(double t) {
+        mask is_odd = {};
+        EACH(r, NR) is_odd |= ~((a[r] >= 0) & (a[r] < __builtin_inf()));
+        if (any(is_odd)) EACH(r, NR) {
+            const mask is_fine = (a[r] >= 0) & (a[r] < __builtin_inf());
+            if (any(~is_fine & ~((a[r] * PEOPLE > -1e-6) & (a[r] < 0)) & (most(r) > 0))) return fail(BAD_RATE, r, t);
+            a[r] = is_fine ? a[r] : all(0);
+        }
+        return true;
+    }
 
-extern "C" void mean_leap(const Run *run, const Network *network, double *results, double *strain, double *work,
-                          Failure *failure) {
-    Path path(*run, *network, *failure, work);
-    leap<true>(path, 0, results, strain);
+    void give_doses(integer stream, double h, words position) {
+        const integer first = network.stream_start[stream], unused = network.stream_start[stream + 1] - 1;
+        real rest = all(0);
+        for (integer r = first; r <= unused; ++r) rest += a[r];
+        credit[stream] += rest * h * PEOPLE;
+        real doses = whole_part(credit[stream] + WHOLE);
+        credit[stream] -= doses;
+        for (integer r = first; r < unused; ++r) {
+            const mask is_on = (a[r] > 0) & (doses > 0);
+            if (any(is_on)) {
+                const real chance = is_on ? (a[r] < rest ? a[r] / rest * (1 + 1e-15) : all(1)) : all(0);
+                const real given = least(binomial(uniform(position + (word)r * GOLDEN), doses, chance), most(r));
+                fire(r, given);
+                doses -= given;
+            }
+            rest -= a[r];
+        }
+        fire(unused, doses);
+    }
+
+    // `backwards` alternates, so that no reaction always has first pick.
+    bool leap(double t, double h, word moment, bool backwards) {
+        if (!check_rates(t)) return false;
+        const words position = key + mix(moment * GOLDEN);
+        EACH(r, NCHANCE) a[r] = poisson(uniform(position + (word)r * GOLDEN), a[r] * (h * PEOPLE));
+        EACH(i, NCHANCE) {
+            const integer r = backwards ? NCHANCE - 1 - i : i;
+            fire(r, least(a[r], most(r)));
+        }
+        EACH(stream, NSTREAMS) give_doses(backwards ? NSTREAMS - 1 - stream : stream, h, position);
+        return true;
+    }
+
+    // Every reaction fires its mean. strain[i] gains the outflow from state i times the part of the state that it is,
+    // strain[NX + i] that outflow, and strain[2 * NX] all firings.
+    void mean_leap(double h, double *strain) {
+        EACH(i, NX) before[i] = n[i];
+        EACH(r, NCHANCE) fire(r, a[r] * h * PEOPLE);
+        EACH(i, NX) if (network.counted[i] && before[i][0] > 0) {
+            const double outflow = before[i][0] - left[i][0];
+            strain[i] += outflow * outflow / before[i][0], strain[NX + i] += outflow;
+        }
+        for (integer r = NCHANCE; r < NR; ++r) fire(r, a[r] * h * PEOPLE);
+        EACH(r, NR) strain[2 * NX] += a[r][0] * h * PEOPLE;
+    }
+
+    // The outputs go to `run.observed`. With `strain`, nothing is left to chance.
+    bool simulate(double step, double *strain) {
+        if (!begin(!strain)) return false;
+        EACH(piece, run.pieces) {
+            c = run.at(piece, flags);
+            const double end = run.ends[piece];
+            double t = run.starts[piece];
+            if (!settle(t, !strain)) return false;
+            while (t < end) {
+                const integer cell = t / step + 1e-6;
+                const double next = (cell + 1 + 1e-6) * step < end ? (cell + 1) * step : end, h = next - t;
+                rates(c, x, t + h / 2, a);
+                EACH(i, NX) left[i] = n[i];
+                if (strain) mean_leap(h, strain);
+                else if (!leap(t, h, t / step * 0x1p22 + 0.5, cell & 1)) return false;
+                if (PEOPLE != 1) EACH(i, NX) if (network.counted[i]) x[i] = n[i] / PEOPLE;
+                EACH(d, ND) x[network.drifting[d]] += h * a[NR + d];
+                t = next;
+                if (STATE_EVENTS && !settle(t, !strain)) return false;
+            }
+            if (run.records[piece] >= 0) observe(c, x, end, run.observed + run.records[piece] * NY);
+        }
+        return true;
+    }
+};
+
+// One run in each lane, from the run numbered `first` on.
+extern "C" void tau_leap(const Run *run, const Network *network, double step, word seed, integer first, double *strain,
+                         real *work, Failure *failure) {
+    FlushToZero guard;
+    Leaper leaper(*run, *network, *failure, work);
+    EACH(lane, LANES) leaper.key[lane] = first_position(seed, first + lane);
+    leaper.simulate(step, strain);
 }

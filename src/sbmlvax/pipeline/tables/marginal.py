@@ -53,5 +53,9 @@ def worth(session: Session, work: Work) -> pd.DataFrame:
             for constraint, price in zip(policy.constraints, own.prices, strict=True):
                 name = f"looser_{study.outcomes[constraint.outcome].quantity}"
                 found[name] = found.get(name, 0.0) + price
+            for constraint, margin in zip(
+                policy.constraints, session.plans[session.planned_as(task)].margins, strict=False
+            ):
+                found[f"margin_{study.outcomes[constraint.outcome].quantity}"] = margin
         rows += [(*task[1:], *pair, _objective_of(session, task)) for pair in found.items()]
     return pd.DataFrame(rows, columns=["scenario", "policy", "quantity", "value", "objective"])

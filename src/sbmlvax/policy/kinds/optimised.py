@@ -1,7 +1,7 @@
 """`optimise`: a plan that a search finds, with the objective and the constraints that it is held to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -22,6 +22,7 @@ from sbmlvax.study.outcomes import objective_weights, select_outcomes
 from sbmlvax.study.schema import ByLevel
 from sbmlvax.study.study import Study
 
+FEWEST_RUNS = 20
 MOST_GROUPS_WITH_TURNS = 24  # an order's formulas grow with the square of the groups
 
 
@@ -30,8 +31,8 @@ class ConstraintSpec(Section):
     by_at_most: Text = Field(Text("0"), description="The loss against that policy that is allowed.")
     at_most: Text | None = None
     at_least: Text | None = None
-    holds: Annotated[Literal["on_average"] | float, BeforeValidator(plain_word)] = Field(
-        1.0, description="Over draws or worlds: on_average, or in this share of them."
+    holds: Annotated[Literal["on_average", "under_chance"] | float, BeforeValidator(plain_word)] = Field(
+        1.0, description="Over draws or worlds: on_average, or in this share. Or under_chance."
     )
 
 
@@ -55,6 +56,7 @@ class Constraint:
     bound: Expr
     against: str
     tail: float  # over several cases it holds for the mean of this worst share; 0 for each case
+    under_chance: bool = False  # it must also hold for the mean of stochastic runs
 
 
 class Optimised(Policy):
@@ -129,6 +131,11 @@ def _check_keys(study: Study, spec: OptimisedSpec) -> None:
         raise InputError("'risk' needs 'over: draws' or 'over: worlds'.")
     if (spec.risk == "regret") != (spec.regret_against is not None) or (spec.regret_against and spec.over != "worlds"):
         raise InputError("'risk: regret' goes with 'over: worlds' and 'regret_against'.")
+    if any(constraint.holds == "under_chance" for constraint in spec.constraints.values()):
+        if spec.over:
+            raise InputError("'holds: under_chance' is for a plan of one case. Remove 'over'.")
+        if study.spec.stochastic and study.spec.stochastic.runs < FEWEST_RUNS:
+            raise InputError(f"'holds: under_chance' needs at least {FEWEST_RUNS} stochastic runs.")
     if spec.over == "draws" and study.uncertainty is None:
         raise InputError("'over: draws' needs an 'uncertainty' section.")
     if spec.optimise != "stepwise" and spec.may_leave_unused and study.ledger:
@@ -147,9 +154,9 @@ def _read_constraints(study: Study, specs: Mapping[Text, ConstraintSpec]) -> lis
 
 def _constraints_on(study: Study, position: int, spec: ConstraintSpec) -> list[Constraint]:
     outcome, made = study.outcomes[position], []
-    if spec.holds != "on_average" and not 0 < spec.holds <= 1:
-        raise InputError("'holds' is on_average, or a share above 0 and up to 1.")
-    tail = 1.0 if spec.holds == "on_average" else 1 - spec.holds
+    if isinstance(spec.holds, float) and not 0 < spec.holds <= 1:
+        raise InputError("'holds' is on_average, under_chance, or a share above 0 and up to 1.")
+    tail = 1 - spec.holds if isinstance(spec.holds, float) else float(spec.holds == "on_average")
     for sign, text in ((1, spec.at_most), (-1, spec.at_least)):
         if text is not None:
             made.append(Constraint(position, sign, sign * study.formulas.constant(text, outcome.stratum), "", tail))
@@ -160,7 +167,7 @@ def _constraints_on(study: Study, position: int, spec: ConstraintSpec) -> list[C
         raise InputError("give no_worse_than, at_most or at_least.")
     if outcome.is_peak and any(constraint.sign < 0 for constraint in made):
         raise InputError("a peak can only be held down.")
-    return made
+    return [replace(constraint, under_chance=spec.holds == "under_chance") for constraint in made]
 
 
 KIND = Optimised

@@ -1,0 +1,145 @@
+"""A compiled AMICI model, which integrates smooth equations from one time to some later ones."""
+
+import logging
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from sbmlvax.engines.amici_build import ids, load_module
+from sbmlvax.engines.setting import SolverError
+from sbmlvax.engines.system import System
+from sbmlvax.model.expr import Array
+
+Sensitivities = Literal["forward", "adjoint"]
+MOST_ADAMS_STEPS = 10_000  # on one stretch; a model that needs more is stiff, and BDF takes over
+MOST_BDF_STEPS = 1_000_000
+STEPS_IN_SMOOTH_TIME = 400  # at least, so that a narrow bump in time is not stepped over
+NO_TIME = 1e-14  # of the horizon: the solver cannot take a shorter step
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """What stays fixed from one restart of the solver to the next."""
+
+    start: float
+    state: Array
+    inputs: Array  # with the modes
+    schedule: Array
+    constants: Array
+    horizon: float
+    absolute_tolerance: float
+
+
+class StoppedError(SolverError):
+    """The solver gave up. `reached` holds the states at the times before that."""
+
+    def __init__(self, message: str, reached: Array) -> None:
+        super().__init__(message)
+        self.reached = reached
+
+
+class AmiciModule:
+    def __init__(self, system: System, sensitivities: Sensitivities | None, tolerance: float) -> None:
+        self._model = load_module(system, sensitivities=bool(sensitivities)).get_model()
+        from amici.sim import sundials
+
+        logging.getLogger("amici").setLevel(logging.CRITICAL)
+        sundials.logger.setLevel(logging.CRITICAL)
+        self._sundials, self._system, self._sensitivities, self._tolerance = sundials, system, sensitivities, tolerance
+        size = len(system.states)
+        names = [*ids("begin", size), *ids("input", len(system.inputs)), *ids("weight", size)]
+        names += [*ids("stepped", len(system.schedule)), *ids("constant", len(system.constants))]
+        position = {name: i for i, name in enumerate(names)}
+        self._free = np.array([position[name] for name in self._model.get_free_parameter_ids()], dtype=int)
+        self._fixed = np.array([position[name] for name in self._model.get_fixed_parameter_ids()], dtype=int)
+        self._states = np.array([int(name.partition("_")[2]) for name in self._model.get_state_ids()])
+        self._ours = np.argsort(self._states)
+        self._solvers = [self._model.create_solver(), self._model.create_solver()]
+        adams, bdf = self._solvers
+        adams.set_linear_multistep_method(sundials.LinearMultistepMethod.adams)
+        adams.set_non_linear_solver_iteration(sundials.NonlinearSolverIteration.fixedpoint)
+        adams.set_stability_limit_flag(False)
+        adams.set_max_steps(MOST_ADAMS_STEPS)
+        bdf.set_max_steps(MOST_BDF_STEPS)
+        for solver in self._solvers:
+            solver.set_sensitivity_method(getattr(sundials.SensitivityMethod, sensitivities or "none"))
+            solver.set_relative_tolerance(tolerance)
+            for part in ("b", "quadratures", "fsa"):
+                getattr(solver, f"set_relative_tolerance_{part}")(tolerance)
+                getattr(solver, f"set_absolute_tolerance_{part}")(tolerance / 100)
+
+    def states(self, stretch: Stretch, times: Array) -> Array:
+        """[time, state]"""
+        is_later = times - stretch.start > NO_TIME * stretch.horizon
+        states = np.tile(stretch.state, (len(times), 1))
+        if is_later.any():
+            result = self._solve(stretch, times[is_later], None)
+            states[is_later] = result.x[:, self._ours]
+            if result.status != self._sundials.AMICI_SUCCESS:
+                reached = np.logical_and.accumulate(np.isfinite(states).all(axis=1))
+                raise StoppedError(self._complaint(result, stretch.start, times[-1]), states[reached])
+        return states
+
+    def gradient(self, stretch: Stretch, times: Array, seeds: Array) -> Array:
+        """Of sum(seeds * states), by the starting state and then the inputs. The adjoint takes one time only."""
+        is_later = times - stretch.start > NO_TIME * stretch.horizon
+        gradient = np.concatenate([seeds[~is_later].sum(axis=0), np.zeros_like(stretch.inputs)])
+        scale = float(np.abs(seeds[is_later]).max(initial=0))
+        if not scale:
+            return gradient
+        result = self._solve(stretch, times[is_later], seeds[-1] / scale)
+        if result.status != self._sundials.AMICI_SUCCESS:
+            raise SolverError(self._complaint(result, stretch.start, times[-1]))
+        if self._sensitivities == "adjoint":
+            gradient[self._free] -= scale * result.sllh
+        else:
+            gradient[self._free] += np.einsum("tpx,tx->p", result.sx, seeds[is_later][:, self._states])
+        return gradient
+
+    def _solve(self, stretch: Stretch, times: Array, weights: Array | None) -> Any:
+        """With sensitivities if there are `weights`."""
+        model, sundials = self._model, self._sundials
+        adjoint = weights is not None and self._sensitivities == "adjoint"
+        own_weights = np.zeros_like(stretch.state) if weights is None else weights
+        values = np.concatenate([stretch.state, stretch.inputs, own_weights, stretch.schedule, stretch.constants])
+        model.set_fixed_parameters(values[self._fixed].tolist())
+        if self._sensitivities:
+            model.set_free_parameters(values[self._free].tolist())
+        else:
+            model.set_initial_state(stretch.state[self._states].tolist())
+        model.set_t0(float(stretch.start))
+        model.set_timepoints(times.tolist())
+        data = None
+        if adjoint:
+            data = sundials.ExpData(model.get())
+            data.t_start = model.t0()
+            data.set_measurements([-1e100])
+            data.set_noise_scales(1.0)
+        for solver in self._solvers:
+            solver.set_absolute_tolerance(stretch.absolute_tolerance)
+            solver.set_sensitivity_order(int(weights is not None))
+            solver.set_max_step_size(self._system.smooth_in_time * stretch.horizon / STEPS_IN_SMOOTH_TIME)
+            if self._sensitivities:
+                solver.set_return_data_reporting_mode(sundials.RDataReporting.likelihood if adjoint else 0)
+            with warnings.catch_warnings(action="ignore"):
+                result = sundials.run_simulation(model, solver, data)
+            if result.status == sundials.AMICI_SUCCESS:
+                break
+        return result
+
+    def _complaint(self, result: Any, start: float, end: float) -> str:
+        """In the solver's own words, with the model's names for its states."""
+
+        def name_of(match: re.Match[str]) -> str:
+            return self._system.model.label(self._system.states[int(match[1])])
+
+        said = list(dict.fromkeys(" ".join(item.message.split()) for item in result.messages))
+        words = re.sub(r"\b(?:d)?state_(\d+)(?:dt)?\b", name_of, " ".join(said[:3]))[:600]
+        status = self._sundials.simulation_status_to_str(result.status)
+        hint = " Look for a division by 0, or a root or logarithm of a negative number." * (
+            "NaN" in words or "Inf" in words
+        )
+        return f"AMICI failed between times {start:g} and {end:g} ({status}). It said: {words}{hint}"
