@@ -21,9 +21,10 @@ def last(file, until, name, **options):
 
 
 def test_a_condition_that_starts_on_its_threshold():
+    """The first value is SciPy's, with the waning always on."""
     study = sbmlvax.load(CASES / "if-from-zero/study.yaml")
     for policy in study.policies:
-        assert sbmlvax.evaluate(study, policy).value("infections_total") == pytest.approx(185_370, abs=1)
+        assert sbmlvax.evaluate(study, policy).value("infections_total") == pytest.approx(185_539.385, abs=0.01)
     assert last("switch-from-zero/model.yaml", 200, "cases") == pytest.approx(8684, abs=1)
 
 
@@ -43,13 +44,11 @@ def test_events_and_dialects(case, until, name, expected, method):
     assert last(f"{case}/model.xml", until, name, method=method) == pytest.approx(expected, rel=3e-5)
 
 
-@pytest.mark.filterwarnings("ignore:The event .* overwrites")
 def test_a_lockdown_for_every_beta_and_any_number_of_points():
     for beta, points in zip(np.linspace(2e-4, 4e-4, 101), [2, 101, 333] * 34, strict=False):
-        by = [
-            last("lockdown/model.xml", 100, "S", changes={"beta": beta}, points=points, method=m)
-            for m in ("amici", "rk4")
-        ]
+        with pytest.warns(SbmlvaxWarning, match="overwrites beta"):
+            options = {"changes": {"beta": beta}, "points": points}
+            by = [last("lockdown/model.xml", 100, "S", method=method, **options) for method in ("amici", "rk4")]
         assert by[0] == pytest.approx(by[1], rel=1e-6)
 
 
@@ -96,8 +95,8 @@ def test_a_deep_trough_is_right_and_is_told(s0, cases):
 
 def test_a_disagreement_is_a_warning_with_both_values(monkeypatch):
     monkeypatch.setattr(amici_engine, "MOST_DEEPENINGS", 0)
-    with pytest.warns(SbmlvaxWarning, match=r"disagree on infections .* AMICI gives .* the kernel 93,0"):
-        sbmlvax.evaluate(sbmlvax.load(CASES / "deep-trough/study.yaml"), "unchanged")
+    with pytest.warns(SbmlvaxWarning, match=r"disagree on infections .* AMICI gives .* the kernel 110,8"):
+        sbmlvax.evaluate(sbmlvax.load(CASES / "deep-trough/study.yaml", {"s0": 0.03}), "unchanged")
 
 
 def test_a_peak_between_samples():

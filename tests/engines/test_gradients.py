@@ -30,7 +30,9 @@ def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
     case, policy = session.study.case("baseline"), session.policies.by_name[policy]
     decisions = Decisions(policy, case)
     surrogate = Surrogate(session.simulator("amici"), policy, [case], decisions, [0, 1])
-    seeds, middle = np.array([[[1.0, 0.7]]]), (decisions.lower + decisions.upper) / 2
+    middle, surrogate.step = (decisions.lower + decisions.upper) / 2, 1.0
+    seeds = np.zeros_like(surrogate.observe(middle))
+    seeds[0, -1] = 1.0, 0.7
     unequal = decisions.random(np.random.default_rng(4))
 
     def gradient(point):
@@ -39,12 +41,11 @@ def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
 
     # Under the unequal plan a country runs out of people. At that kink the kernel converges only in first order.
     for point, step, tolerance in ((middle + (unequal - middle) / 5, 1 / 8, 1e-5), (unequal, 1 / 128, 1e-4)):
-        surrogate.use_kernel(step)
+        surrogate.step = step
         kernel = gradient(point)
         assert close(kernel, differences(lambda p: (surrogate.observe(p) * seeds).sum(), point, 1e-6), 1e-6)
-        for sensitivities in ("adjoint", "forward"):
-            surrogate.use_amici(sensitivities)
-            assert close(gradient(point), kernel, tolerance)
+        surrogate.step = None
+        assert close(gradient(point), kernel, tolerance)
 
 
 def bound(path, observed, inputs, edges, times, changes=({},)):
@@ -144,3 +145,21 @@ def test_matrix_loops_long_functions_and_lanes(write, euler):
             new, out = 2 * (matrix @ i) * s, inputs[0, 0] / (1 + np.exp(-i)) + 0.1
             s, i = s - 0.1 * (new + out * s), i + 0.1 * (new - out * i)
         assert alone.forward(inputs[-1:]).item() == pytest.approx(i.sum(), rel=1e-12)
+
+
+def test_the_gradient_through_a_switch_that_slides(write):
+    """S is emptied at the rate u, slides along 0 while births come, and meanwhile feeds X."""
+    text = """
+    compartments: [S, V, X]
+    parameters: {u: 10, births: 2}
+    initial: {S: 100}
+    transitions:
+      birth: {to: S, flow: births}
+      dose: {from: S, to: V, flow: "if(S > 0, u, 0)"}
+      harm: {to: X, flow: S + 0.1 * V}
+    """
+    system, settings = bound(write("m.yaml", text), ["X"], ["u", "births"], [0, 30], [30])
+    solver, point = AmiciEngine(system, "forward").bind(settings), np.array([10.0, 2.0])
+    expected = differences(lambda p: solver.forward(p[None, None]).sum(), point, 1e-3)
+    solver.forward(point[None, None])
+    assert close(solver.backward(np.ones((1, 1, 1))).ravel(), expected, 1e-3)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sbmlvax.engines.amici_module import AmiciModule, Sensitivities
+from sbmlvax.engines.amici_module import AmiciModule, Sensitivities, StoppedError
 from sbmlvax.engines.amici_run import Equations, Run
 from sbmlvax.engines.amici_tape import Adjoint, Assignments
 from sbmlvax.engines.setting import Setting, SolverError
@@ -48,15 +48,21 @@ class AmiciEngine:
     def run(self, setting: Setting, inputs: Array) -> Run:
         """An epidemic that comes back from a trough is only as exact as the trough, so then it is run again."""
         tolerance = min(ABSOLUTE_TOLERANCE * (np.abs(setting.state).max(initial=0) or 1.0), LARGEST_ABSOLUTE_TOLERANCE)
-        run = Run(self.equations, setting, inputs, tolerance)
-        for _ in range(MOST_DEEPENINGS):
-            if not _comes_back(run.lasts[:, self.people], 1e7 * tolerance):
-                break
-            tolerance *= DEEPER
+        run, failure = None, None
+        for _ in range(1 + MOST_DEEPENINGS):
             try:
                 run = Run(self.equations, setting, inputs, tolerance)
-            except SolverError:
-                break
+            except StoppedError as error:  # perhaps since noise in a trough has grown, with the wrong sign
+                if run or failure:
+                    break
+                failure = error
+            else:
+                if not _comes_back(run.lasts[:, self.people], 1e7 * tolerance):
+                    break
+            tolerance *= DEEPER
+        if run is None:
+            assert failure
+            raise failure
         return run
 
 

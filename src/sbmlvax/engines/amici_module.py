@@ -1,5 +1,6 @@
 """A compiled AMICI model, which integrates smooth equations from one time to some later ones."""
 
+import itertools
 import logging
 import re
 import warnings
@@ -17,6 +18,8 @@ Sensitivities = Literal["forward", "adjoint"]
 MOST_ADAMS_STEPS = 10_000  # on one stretch; a model that needs more is stiff, and BDF takes over
 MOST_BDF_STEPS = 1_000_000
 STEPS_IN_SMOOTH_TIME = 400  # at least, so that a narrow bump in time is not stepped over
+# Factors on the two tolerances. At a kink where an amount leaves 0, the error test can fail at any step size.
+LOOSENINGS = ((1, 1), (1, 1e3), (100, 1e6))
 NO_TIME = 1e-14  # of the horizon: the solver cannot take a shorter step
 
 
@@ -66,7 +69,6 @@ class AmiciModule:
         bdf.set_max_steps(MOST_BDF_STEPS)
         for solver in self._solvers:
             solver.set_sensitivity_method(getattr(sundials.SensitivityMethod, sensitivities or "none"))
-            solver.set_relative_tolerance(tolerance)
             for part in ("b", "quadratures", "fsa"):
                 getattr(solver, f"set_relative_tolerance_{part}")(tolerance)
                 getattr(solver, f"set_absolute_tolerance_{part}")(tolerance / 100)
@@ -118,15 +120,17 @@ class AmiciModule:
             data.t_start = model.t0()
             data.set_measurements([-1e100])
             data.set_noise_scales(1.0)
-        for solver in self._solvers:
-            solver.set_absolute_tolerance(stretch.absolute_tolerance)
+        for (relative, absolute), solver in itertools.product(LOOSENINGS, self._solvers):
+            solver.set_relative_tolerance(relative * self._tolerance)
+            solver.set_absolute_tolerance(absolute * stretch.absolute_tolerance)
             solver.set_sensitivity_order(int(weights is not None))
             solver.set_max_step_size(self._system.smooth_in_time * stretch.horizon / STEPS_IN_SMOOTH_TIME)
             if self._sensitivities:
                 solver.set_return_data_reporting_mode(sundials.RDataReporting.likelihood if adjoint else 0)
             with warnings.catch_warnings(action="ignore"):
                 result = sundials.run_simulation(model, solver, data)
-            if result.status == sundials.AMICI_SUCCESS:
+            has_both_failed = solver is self._solvers[-1] and result.status != sundials.AMICI_ERR_FAILURE
+            if result.status == sundials.AMICI_SUCCESS or has_both_failed:
                 break
         return result
 
@@ -137,6 +141,7 @@ class AmiciModule:
             return self._system.model.label(self._system.states[int(match[1])])
 
         said = list(dict.fromkeys(" ".join(item.message.split()) for item in result.messages))
+        said = [line for line in said if "continue anyway" not in line and "mxhnil" not in line] or said
         words = re.sub(r"\b(?:d)?state_(\d+)(?:dt)?\b", name_of, " ".join(said[:3]))[:600]
         status = self._sundials.simulation_status_to_str(result.status)
         hint = " Look for a division by 0, or a root or logarithm of a negative number." * (

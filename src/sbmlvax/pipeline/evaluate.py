@@ -75,7 +75,7 @@ def _doses(ledger: Ledger, case: Case, course: Course, edges: Array) -> Doses:
     offered, given = course.between(course.offered, edges), course.between(course.given, edges)
     noise = 1e-9 * course.dose_totals[SUPPLIED]
     offered, given = (np.where(np.abs(doses) > noise, doses, 0) for doses in (offered, given))
-    given = np.where(np.abs(given - offered) > 10 * noise, given, offered)
+    given = np.where(np.abs(given - offered) > noise, given, offered)
     vaccine_of = np.array([channel.vaccine for channel in ledger.groups.channels])
     delivery = ledger.delivery
     if isinstance(delivery, Store):  # a period has no supply of its own, so shares are of what is handed out
