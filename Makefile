@@ -6,7 +6,7 @@ BIN := .venv/bin
 # The pins also hold where pip builds AMICI, so that it and the models are wrapped by the same SWIG.
 INSTALL := PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock $(BIN)/python -m pip install --editable
 
-.PHONY: run test laws events lint benchmark lock schemas
+.PHONY: run test laws events countries lint benchmark lock schemas
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -19,6 +19,9 @@ laws: .venv/installed-test
 
 events: .venv/installed-test
 	SBMLVAX_ALL_EVENTS=1 $(BIN)/pytest --numprocesses auto tests/engines/test_events.py
+
+countries: .venv/installed-test
+	SBMLVAX_ALL_COUNTRIES=1 $(BIN)/pytest --numprocesses auto tests/starter -k passes_the_check
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ import pytest
 from support import STUDIES, runner, sbml_file
 
 from sbmlvax.engines.amici_engine import AmiciEngine
+from sbmlvax.engines.amici_run import SLIDING_STEPS
 from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower
@@ -162,4 +163,4 @@ def test_the_gradient_through_a_switch_that_slides(write):
     solver, point = AmiciEngine(system, "forward").bind(settings), np.array([10.0, 2.0])
     expected = differences(lambda p: solver.forward(p[None, None]).sum(), point, 1e-3)
     solver.forward(point[None, None])
-    assert close(solver.backward(np.ones((1, 1, 1))).ravel(), expected, 1e-3)
+    assert close(solver.backward(np.ones((1, 1, 1))).ravel(), expected, 4 / SLIDING_STEPS)  # first order in its step

@@ -6,7 +6,7 @@ import pytest
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frames import read_frame, write_frame
-from sbmlvax.inputs.tables import read_table
+from sbmlvax.inputs.table_files import read_table
 
 CLEAN = "name,people,share\nForlì,1234567,0.25\nL'Aquila,2500,0.5\n"
 EXPECTED = {"Forlì": (1234567, 0.25), "L'Aquila": (2500, 0.5)}

@@ -50,6 +50,23 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    country: Annotated[str, typer.Option(metavar="NAME", help="Its name or ISO code.")],
+    disease: Annotated[str, typer.Option(metavar="NAME", help="respiratory, measles or cholera.")],
+    by: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="age or region. Default: region for cholera, else age.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="The plan's first day. Default: today.")] = None,
+) -> None:
+    """Make a workspace with a model and a study, called plan, for one country and disease."""
+    from sbmlvax.cli.workspace import new_workspace
+
+    with speaking():
+        new_workspace(folder, country, disease, by, start)
+
+
+@app.command()
 def check(file: Annotated[Path, typer.Argument(help="A model or a study.")]) -> None:
     """List every problem in a model or a study, without compiling."""
     from sbmlvax.cli.checks import check_file

@@ -1,5 +1,6 @@
 """How commands speak: progress and warnings on standard error, and errors without a traceback."""
 
+import io
 import logging
 import sys
 import warnings
@@ -14,6 +15,8 @@ from sbmlvax.inputs.progress import LOGGER
 @contextmanager
 def speaking(prefix: str = "", log: Path | None = None, known: tuple[str, ...] = ()) -> Iterator[list[str]]:
     """Run a command's body. The list fills with its warnings; those `known` already are not shown again."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some of the letters in a user's labels
+        sys.stdout.reconfigure(errors="backslashreplace")
     handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)]
     with suppress(OSError):  # a folder that cannot take the log is reported when a result cannot be written
         handlers += [logging.FileHandler(log, "w", encoding="utf-8")] if log else []

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 
 from sbmlvax.inputs.errors import SbmlvaxError, listed
@@ -20,8 +22,28 @@ def bundled() -> Path:
 
 
 def make_workspace(folder: Path) -> None:
+    _copy(PARTS, folder)
+    print(f"The workspace is ready. In {folder}, run: snakemake --cores 8")
+
+
+def new_workspace(folder: Path, country: str, disease: str, by: str | None, start: str | None) -> None:
+    from sbmlvax.inputs.cells import parse_date
+    from sbmlvax.starter.files import starter_files
+
+    files, notes = starter_files(country, disease, by, parse_date(start) if start else date.today())
+    if taken := [name for name in files if os.path.lexists(folder / name)]:
+        raise SbmlvaxError(f"{folder} already has {listed(taken)}. Nothing was written; choose a new folder.")
+    _copy(("Snakefile", "workflow", "models/sbml"), folder)
+    for name, text in files.items():
+        write_atomically(folder / name, text)
+    print(*notes, sep="\n")
+    print("Values marked REPLACE in models/grammar/plan.yaml and config/studies/plan.yaml are guesses.")
+    print(f"In {folder}, run: snakemake --cores 8")
+
+
+def _copy(parts: Sequence[str], folder: Path) -> None:
     source, kept = bundled(), []
-    for file in sorted(f for part in PARTS for f in (source / part, *(source / part).rglob("*")) if f.is_file()):
+    for file in sorted(f for part in parts for f in (source / part, *(source / part).rglob("*")) if f.is_file()):
         name = file.relative_to(source)
         if "__pycache__" in name.parts or (name.parent == Path("models/sbml") and name.suffix != ".md"):
             continue
@@ -32,7 +54,6 @@ def make_workspace(folder: Path) -> None:
             kept.append(str(name))
     if kept:
         print(f"Left as they are, though they differ from this release's: {listed(kept)}.")
-    print(f"The workspace is ready. In {folder}, run: snakemake --cores 8")
 
 
 def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None) -> None:

@@ -1,6 +1,7 @@
 """Axes, parameters and expressions: the definitions that models and studies share."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +11,17 @@ from sbmlvax.grammar.parameters import parameter_values
 from sbmlvax.grammar.schema import AxisSpec, Definitions
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import NAME, parse, parse_name
-from sbmlvax.inputs.errors import Findings, InputError, Place, listed
-from sbmlvax.inputs.tables import read_table
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
+from sbmlvax.inputs.table_files import read_table
+from sbmlvax.inputs.tables import is_total
 from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.model.bands import band_of, in_order_of_age
 from sbmlvax.model.expr import ZERO, Expr, walk
 from sbmlvax.model.network import Levels, Model, Symbol, Variable
 
+_MANGLED_BAND = re.compile(
+    r"\d{1,2}[-. ]+[A-Z][a-z]{2}|[A-Z][a-z]{2}[-. ]+\d{1,2}|\d{4}-\d\d-\d\d( 00:00:00)?|\d\d?[./]\d\d?[./]\d{4}"
+)
 MOST_ENTRIES = 250_000  # species, parameters and reactions
 MOST_TERMS = 3_000_000  # in all formulas together
 
@@ -65,20 +71,50 @@ def create_cells(scope: Scope, declarations: Iterable[Declaration]) -> None:
             model.variables[id_] = model.variables.pop(id_)
 
 
-def add_axes(model: Model, axes: dict[Text, AxisSpec]) -> None:
+def add_axes(model: Model, definitions: Definitions) -> None:
     findings = Findings()
-    for name, spec in axes.items():
+    # A bare matrix follows the order of the levels, so then they stay as the table has them.
+    may_sort = all(parameter.labels for parameter in definitions.parameters.values())
+    for name, spec in definitions.axes.items():
         with findings.at(name.place, f"axis '{name}'"):
             if not NAME.fullmatch(name) or name in model.axes:
                 raise InputError("needs a new name of letters, digits and _.")
-            model.axes[str(name)] = _levels(name, spec)
+            levels = _levels(name, spec)
+            model.axes[str(name)] = in_order_of_age(levels) if spec.table and may_sort else levels
     findings.raise_any()
 
 
+def _levels_of_table(name: str, spec: AxisSpec, file: Text) -> list[tuple[str, Place]]:
+    table = read_table(locate(file), [spec.column or name, *spec.where]).filtered(spec.where)
+    column = table.column(spec.column or name)
+    if spec.without is not None:
+        left_out = table.where(spec.column or name, spec.without).rows if spec.without else []
+        table = replace(table, rows=[row for row in table.rows if row not in left_out])
+    elif total := table.total_row(column):
+        label = total.cells[column]
+        if is_total(label):
+            warn(f"{table.place(total)}: the row '{label}' is left out as a total. 'without: [{label}]' confirms that.")
+            table = replace(table, rows=[row for row in table.rows if row is not total])
+        else:
+            warn(
+                f"{table.place(total)}: the row '{label}' is the sum of the others, and counts as one more "
+                f"{name}. If it is their total, add 'without: [{label}]' to the axis; if not, 'without: []'."
+            )
+    labels = table.texts(column)
+    for row, label in zip(table.rows, labels, strict=True):
+        if _MANGLED_BAND.fullmatch(label) and any(band_of(other) and not other.isdigit() for other in labels):
+            raise InputError(
+                f"'{label}' looks like an age band that a spreadsheet has made a date of. Retype it as text.",
+                table.place(row),
+            )
+    return [(label, table.place(row)) for row, label in zip(table.rows, labels, strict=True)]
+
+
 def _levels(name: str, spec: AxisSpec) -> Levels:
+    if spec.table is None and (spec.where or spec.without is not None):
+        raise InputError("'where' and 'without' belong with a table.")
     if spec.table is not None and spec.levels is None:
-        table = read_table(locate(spec.table), [spec.column or name])
-        found = [(row.cells[table.column(spec.column or name)], table.place(row)) for row in table.rows]
+        found = _levels_of_table(name, spec, spec.table)
     elif spec.levels and spec.table is None:
         found = [(str(level), level.place) for level in spec.levels]
     else:
@@ -139,7 +175,9 @@ def define(scope: Scope, spec: Definitions, findings: Findings) -> None:
     for key, parameter in spec.parameters.items():
         with findings.at(key.place, f"parameter '{key}'"):
             name = parse_name(key).name
-            symbol = model.symbols[name]
+            symbol = model.symbols[name] = replace(
+                model.symbols[name], source=" ".join((parameter.source or "").split())
+            )
             for levels, value in parameter_values(scope, name, symbol.axes, parameter).items():
                 id_ = symbol.cells[levels]
                 model.variables[id_] = replace(model.variables[id_], initial=value)

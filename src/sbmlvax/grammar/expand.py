@@ -9,14 +9,16 @@ from sbmlvax.grammar import declare
 from sbmlvax.grammar.declare import Declaration
 from sbmlvax.grammar.doses import add_doses
 from sbmlvax.grammar.pools import Pool, find_pools
-from sbmlvax.grammar.schema import ModelSpec
+from sbmlvax.grammar.schema import ModelSpec, ScalingSpec
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.switches import clock_name, define_switch
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.grammar.transitions import Passage, Transition
 from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import read_extended
-from sbmlvax.model.network import COUNTER, Model, StartValues
+from sbmlvax.model.expr import ONE, num
+from sbmlvax.model.network import COUNTER, Model, Scaling, StartValues
+from sbmlvax.model.scaling import UnitR0
 
 _MERGED_KEYS = (
     "axes",
@@ -35,7 +37,7 @@ def read_grammar(path: Path) -> Model:
     """The network that a model file describes, or an InputError with all its problems."""
     spec = read_extended(ModelSpec, path, _MERGED_KEYS)
     model = Model(str(spec.name or path.stem), spec.time_unit, str(spec.description or ""))
-    declare.add_axes(model, spec.axes)
+    declare.add_axes(model, spec)
     scope, findings = Scope(model), Findings()
     declared = _declare(scope, spec, findings)
     findings.raise_any()
@@ -72,6 +74,9 @@ def read_grammar(path: Path) -> Model:
             define_switch(scope, key, switch)
     with findings.at(Place(str(path))):
         declare.refuse_changing_parameters(model, spec, findings)
+        if spec.transmission and not findings.problems:
+            with findings.at(spec.transmission.scales.place, "transmission"):
+                _scale_transmission(scope, spec.transmission)
         if not findings.problems:
             _check_start(model, findings)
     findings.raise_any()
@@ -87,7 +92,7 @@ def _declare(scope: Scope, spec: ModelSpec, findings: Findings) -> list[Declarat
                     raise InputError("list each of its axes once, as in S: [country, age].")
                 declared.append(replace(declare.declare(scope, key, axes), kind="species", role=role))
     declared += declare.declare_definitions(scope, spec, findings)
-    for key in (*spec.integrals, *spec.switches):
+    for key in (*spec.integrals, *spec.switches, *([spec.transmission.scales] if spec.transmission else [])):
         with findings.at(key.place, f"'{key}'"):
             names = (key, clock_name(key)) if key in spec.switches else (key,)
             declared += [declare.declare(scope, name) for name in names]
@@ -122,6 +127,22 @@ def _add_reactions(scope: Scope, transitions: Sequence[Transition], named: set[s
             own = [passage for passage in passages if passage.transition is transition]
             for id_, flow in transition.flows(model.symbols[transition.name], own).items():
                 model.change(id_, initial=None, rule=flow)
+
+
+def _scale_transmission(scope: Scope, spec: ScalingSpec) -> None:
+    model, stated = scope.model, scope.formula(spec.R0)
+    declare.require_constant(model, model.changing(), [stated])
+    disease_free = {}
+    for selector, formula in spec.at.items():
+        for id_, cell in scope.select(selector):
+            disease_free[id_] = model.define("disease_free", id_, initial=scope.formula(formula, cell)).value
+    infected = tuple(dict.fromkeys(id_ for text in spec.infected for id_, _ in scope.select(text)))
+    factor, unit_r0 = scope.formula(spec.scales).value, model.define("R0_at_unit", spec.scales, initial=ONE)
+    model.change(factor, initial=stated / unit_r0)
+    model.scaling = Scaling(factor, unit_r0.value, infected, disease_free)
+    find = UnitR0(model, StartValues(model))
+    model.change(unit_r0.value, initial=num(find({})))
+    find.require_proportional()
 
 
 def _check_start(model: Model, findings: Findings) -> None:

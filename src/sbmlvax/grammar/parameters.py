@@ -1,15 +1,20 @@
 """The values of an indexed parameter: from a formula, from nested levels, or from a table."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sbmlvax.grammar.schema import ParameterSpec
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.inputs.errors import Findings, InputError, listed
-from sbmlvax.inputs.tables import Row, Table, read_table
+from sbmlvax.inputs.errors import Findings, InputError, listed, warn
+from sbmlvax.inputs.table_files import read_table
+from sbmlvax.inputs.tables import Row, Table, is_total
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import Expr, num
 from sbmlvax.model.network import Levels
+
+_NUMBERED = re.compile(r"[VX]1( [VX]\d+)*|0 1( \d+)*")  # the header that R or pandas gives a matrix without names
 
 
 def parameter_values(scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpec) -> dict[Levels, Expr]:
@@ -59,26 +64,62 @@ def _nested(scope: Scope, axes: Sequence[str], values: Any, above: Levels) -> It
 def _from_table(scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpec, file: Text) -> dict[Levels, float]:
     if not axes:
         raise InputError("a table needs axes. Name them in brackets, as in beta[age].")
-    for axis in spec.keys.keys() - set(axes):
-        raise InputError(f"'{axis}' in keys is not one of its axes ({listed(axes)}).")
+    square = len(axes) == 2 and axes[0] == axes[1]
+    names = ["from", "to"] if square else list(axes)
+    for axis in spec.keys.keys() - set(names):
+        raise InputError(f"'{axis}' in keys is not one of {listed(names)}.")
     if not spec.labels:
         return _bare_matrix(scope, axes, read_table(locate(file), header=False))
-    square = len(axes) == 2 and axes[0] == axes[1]
-    keys = ["from", "to"] if square else [spec.keys.get(Text(axis), axis) for axis in axes]
-    expected = [*keys, spec.column or name, "value", *(scope.axis(axes[1]) if len(axes) == 2 else ())]
-    table = read_table(locate(file), expected)
-    if len(axes) == 2 and not spec.column and None in [table.find(key) for key in keys]:
-        return _wide(scope, axes, table)
-    key_columns = [table.column(key) for key in keys]
-    others = [i for i in range(len(table.header.cells)) if i not in key_columns]
+    keys = [spec.keys.get(Text(axis), axis) for axis in names]
+    expected = [*keys, spec.column or name, "value", *spec.where, *(scope.axis(axes[1]) if len(axes) == 2 else ())]
+    levels = [level for axis in axes for level in scope.axis(axis)]
+    table = read_table(locate(file), expected, labels=levels).filtered(spec.where)
+    filters = [table.column(column) for column in spec.where]
+    if len(axes) == 2 and not spec.keys and None in [table.find(key) for key in keys]:
+        key_columns = _columns_of_levels(scope, axes, table)
+        if not key_columns and not spec.column:
+            return _wide(scope, axes, table.without_columns(filters))
+        key_columns = key_columns or [table.column(key) for key in keys]
+    else:
+        key_columns = [table.column(key) for key in keys]
+    others = [i for i, title in enumerate(table.header.cells) if title and i not in (*key_columns, *filters)]
     if spec.column:
         column = table.column(spec.column)
     else:
         column = others[0] if len(others) == 1 else table.column(name, "value")
+    table.warn_of_thousands(column, name)
+
     cells = [(row, [row.cells[i] for i in key_columns], column) for row in table.rows]
+    unknown = {
+        k: row for row, labels, _ in cells for a, k in zip(axes, labels, strict=True) if not scope.find_level(a, k)
+    }
+    if square and spec.default is None and (dropped := [label for label in unknown if not is_total(label)]):
+        warn(
+            f"{table.place(unknown[dropped[0]])}: {listed(dropped, 4)} is no level of '{axes[0]}', so its "
+            "rows are left out and the matrix sums to less. Add it to the axis, or choose the rows with 'where'."
+        )
     if spec.default is None:  # rows for other levels are harmless, since a misspelt level leaves a gap
-        cells = [c for c in cells if all(scope.find_level(a, k) for a, k in zip(axes, c[1], strict=True))]
-    return _collect(scope, axes, table, cells)
+        cells = [cell for cell in cells if unknown.keys().isdisjoint(cell[1])]
+    return _collect(
+        scope, axes, table, [cell for cell in cells if not any(k in unknown and is_total(k) for k in cell[1])]
+    )
+
+
+def _columns_of_levels(scope: Scope, axes: Sequence[str], table: Table) -> list[int]:
+    """Of a long matrix whose columns have names of their own. On one axis twice, the first is the first index."""
+    found: list[int] = []
+    for axis in axes:
+        fitting = [
+            column
+            for column, title in enumerate(table.header.cells)
+            if column not in found
+            and not scope.find_level(axis, title)
+            and {scope.find_level(axis, cell) for cell in table.texts(column)} >= set(scope.axis(axis))
+        ]
+        if not fitting:
+            return []
+        found.append(fitting[0])
+    return found
 
 
 def _wide(scope: Scope, axes: Sequence[str], table: Table) -> dict[Levels, float]:
@@ -87,6 +128,9 @@ def _wide(scope: Scope, axes: Sequence[str], table: Table) -> dict[Levels, float
     across = max((1, 0), key=lambda i: sum(scope.find_level(axes[i], title) is not None for title in titles))
     if axes[0] != axes[1] and table.find(axes[1]) is not None:
         across = 0
+    if axes[0] == axes[1] and len(table.rows) == len(titles) and all(scope.find_level(axes[0], t) for t in titles):
+        rows = zip(table.rows, titles, strict=True)  # unlabelled rows are in the order of the columns
+        return _collect(scope, axes, table, [(r, [own, t], i) for r, own in rows for i, t in enumerate(titles)])
     label = next((i for i, title in enumerate(titles) if not scope.find_level(axes[across], title)), 0)
     # A column of remarks is passed over. One of numbers must be a level, or a sum would silently miss it.
     columns = [(i, t) for i, t in enumerate(titles) if scope.find_level(axes[across], t) or table.holds_numbers(i)]
@@ -95,6 +139,7 @@ def _wide(scope: Scope, axes: Sequence[str], table: Table) -> dict[Levels, float
         for row in table.rows
         for column, title in columns
         if column != label
+        and not any(is_total(t) and not scope.find_level(axes[0], t) for t in (title, row.cells[label]))
     ]
     return _collect(scope, axes, table, cells)
 
@@ -115,6 +160,10 @@ def _collect(
 
 
 def _bare_matrix(scope: Scope, axes: Sequence[str], table: Table) -> dict[Levels, float]:
+    if len(table.rows) == len(scope.axis(axes[0])) + 1 and _NUMBERED.fullmatch(" ".join(table.rows[0].cells).strip()):
+        table = replace(table, rows=table.rows[1:])
+        if len(table.header.cells) == len(scope.axis(axes[-1])) + 1:
+            table = table.without_columns([0])
     shape = (len(table.rows), len(table.header.cells))
     if shape != tuple(len(scope.axis(axis)) for axis in axes):
         sizes = " by ".join(f"{len(scope.axis(axis))} ({axis})" for axis in axes)

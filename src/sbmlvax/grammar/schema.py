@@ -12,6 +12,8 @@ class AxisSpec(Section):
     levels: list[Text] | None = None
     table: Text | None = None
     column: Text | None = None
+    where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
+    without: Texts | None = Field(None, description="Rows of the table that are no levels, such as a total.")
 
 
 class ParameterSpec(Section):
@@ -22,6 +24,8 @@ class ParameterSpec(Section):
     table: Text | None = None
     column: Text | None = Field(None, description="The table's column of values.")
     keys: dict[Text, Text] = Field({}, description="Axis -> the table's column of its levels.")
+    where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
+    source: Text | None = Field(None, description="Where the values come from. Begin with REPLACE to mark a guess.")
     labels: bool = Field(True, description="False for a bare matrix in the order of the axes' levels.")
 
 
@@ -73,6 +77,13 @@ class SwitchSpec(Section):
     width: Text | None = Field(None, description="Makes the switch smooth over this range of the quantity.")
 
 
+class ScalingSpec(Section):
+    R0: Text = Field(description="A number, or a formula such as the name of a parameter.")
+    scales: Text = Field(description="A new name for the factor of transmission that gives this R0.")
+    infected: Texts
+    at: dict[Text, Text] = Field({}, description="The disease-free state, and any other values at which R0 holds.")
+
+
 class Definitions(Section):
     """What both a model and a study may define."""
 
@@ -93,3 +104,4 @@ class ModelSpec(Definitions):
     switches: dict[Text, SwitchSpec] = {}
     initial: dict[Text, Text] = Field({}, description="Selector -> formula. Later lines win; the rest is 0.")
     transitions: dict[Text, TransitionSpec] = {}
+    transmission: ScalingSpec | None = None

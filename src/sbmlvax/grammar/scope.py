@@ -11,6 +11,7 @@ from sbmlvax.inputs.cells import Days, looks_like_date
 from sbmlvax.inputs.errors import InputError, listed, suggest, warn
 from sbmlvax.inputs.tables import fold
 from sbmlvax.model import expr
+from sbmlvax.model.bands import bands_of
 from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import Expr
 from sbmlvax.model.network import FIRST_DAY, Levels, Model, Symbol
@@ -30,6 +31,28 @@ def _chaining(op: str) -> Callable[..., Expr]:
     return lambda *args: reduce(_applying(op), args)
 
 
+def _rising(times: Sequence[Expr], example: str, is_whole: bool) -> None:
+    numbers = [time.value for time in times if time.op == "num"]
+    if not is_whole or any(later <= earlier for earlier, later in itertools.pairwise(numbers)):
+        raise InputError(f"write values and rising times in turn, as in {example}.")
+
+
+def _stepwise(*args: Expr) -> Expr:
+    """The first value, and from each time on the value that follows it."""
+    _rising(args[1::2], "stepwise(1, 2021-03-01, 0.6, 2021-05-01, 0.9)", len(args) % 2 == 1)
+    result = args[0]
+    for time, value in zip(args[1::2], args[2::2], strict=True):
+        result = expr.select(expr.compare(">=", expr.TIME, time), value, result)
+    return result
+
+
+def _linear(*args: Expr) -> Expr:
+    """Straight lines through pairs of a time and a value, and level before the first and after the last."""
+    _rising(args[::2], "linear(2021-03-01, 1, 2021-04-01, 0.6)", len(args) % 2 == 0)
+    pairs = itertools.pairwise(zip(args[::2], args[1::2], strict=True))
+    return args[1] + expr.add((y2 - y1) * expr.clamp((expr.TIME - t1) / (t2 - t1)) for (t1, y1), (t2, y2) in pairs)
+
+
 # Name -> (number of arguments, or None for any; the tree that it builds).
 _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     **{name: (1, _applying(name)) for name in (*expr.UNARY, "not")},
@@ -40,6 +63,8 @@ _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "negate": (1, _applying("neg")),
     "pow": (2, _applying("pow")),
     "if": (3, expr.select),
+    "stepwise": (None, _stepwise),
+    "linear": (None, _linear),
     "ln": (1, _applying("log")),
     "log10": (1, lambda x: expr.call("log", x) / math.log(10)),
     "logistic": (1, lambda x: 0.5 + 0.5 * expr.call("tanh", 0.5 * x)),  # this form cannot overflow
@@ -286,20 +311,37 @@ class Scope:
         op, first = tree.op, tree.args[0]
         if op in ("==", "!=") and (same := self._same_level(tree.args, stratum)) is not None:
             return expr.num(same == (op == "=="))
-        if op == "number":
+        if op in ("number", "lower", "upper"):
             if len(tree.args) > 1 or not isinstance(first, Name) or first.name not in stratum:
-                raise InputError("number() takes one axis that is fixed here, as in number(age).")
-            return expr.num(leading_number(stratum[first.name][1]))
+                raise InputError(f"{op}() takes one axis that is fixed here, as in {op}(age).")
+            return expr.num(self._number_of(op, *stratum[first.name]))
         args = [self.resolve(arg, stratum) for arg in tree.args]
         if op in _RELATIONS:
             return expr.compare(op, *args)
         count, build = (1, self.initial) if op == "initial" else _FUNCTIONS.get(op, (None, None))
         if build is None:
-            known = [name for name in _FUNCTIONS if name.isidentifier()] + ["sum", "number", "initial"]
+            known = [name for name in _FUNCTIONS if name.isidentifier()] + [
+                "sum",
+                "number",
+                "lower",
+                "upper",
+                "initial",
+            ]
             raise InputError(f"unknown function '{op}'. {suggest(op, known)} A product needs '*'.")
         if count not in (None, len(args)):
             raise InputError(f"{op}() takes {count} argument(s), not {len(args)}.")
         return build(*args)
+
+    def _number_of(self, function: str, axis: str, level: str) -> float:
+        bands = bands_of(self.axis(axis))
+        if function != "number":
+            if bands is None:
+                raise InputError(f"{function}() needs levels that are age bands, such as 0-4, 6-11 months and 80+.")
+            return bands[level].lower if function == "lower" else bands[level].upper
+        numbers = [leading_number(other) for other in bands or () if re.search(r"\d", other)]
+        if numbers != sorted(numbers):
+            warn(f"number({axis}) takes each label's first number, whatever its unit. lower({axis}) is in years.")
+        return leading_number(level)
 
     def initial(self, formula: Expr) -> Expr:
         """A constant that holds the formula's value at time 0."""

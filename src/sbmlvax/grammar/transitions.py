@@ -11,6 +11,7 @@ from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse
 from sbmlvax.inputs.errors import InputError, listed, suggest
 from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.bands import in_order_of_age
 from sbmlvax.model.expr import ZERO, Expr, add, maximum, sym
 from sbmlvax.model.network import Levels, Reaction, Symbol
 from sbmlvax.model.people import NOBODY
@@ -135,8 +136,9 @@ class Transition:
             return levels
         if axis not in old:
             raise InputError(f"'next' needs a source that has the axis '{axis}'.")
-        following = self.scope.axis(axis).index(old[axis]) + 1
-        return self.scope.axis(axis)[following : following + 1]
+        in_order = in_order_of_age(self.scope.axis(axis))
+        following = in_order.index(old[axis]) + 1
+        return in_order[following : following + 1]
 
     def _stratum(self, old: Mapping[str, str], new: Mapping[str, str]) -> Stratum:
         stratum = {axis: (axis, level) for axis, level in {**old, **new}.items()}

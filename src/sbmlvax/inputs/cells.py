@@ -49,6 +49,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def is_either(cell: str, mark: str) -> bool:
+    """Whether this mark in the cell could be one of thousands or of decimals."""
+    return mark in cell and bool(_EITHER.fullmatch(_bare(cell)))
+
+
 def parse_number(cell: str, mark: str | None) -> float:
     """A finite number. `mark` settles forms such as 1.234; None means that nothing does."""
     bare = _bare(cell)

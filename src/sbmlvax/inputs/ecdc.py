@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sbmlvax.inputs.cells import is_missing, parse_date
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest, warn
-from sbmlvax.inputs.tables import read_table
+from sbmlvax.inputs.table_files import read_table
 
 _COLUMNS = (
     "YearWeekISO",
@@ -23,7 +23,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Deliveries:
-    weekly: dict[str, list[float]]  # doses received in each week, by product group
+    weekly: dict[str, list[float]]  # doses received less those exported in each week, by product group
     population: float  # of the countries counted
 
 
@@ -37,6 +37,7 @@ def read_deliveries(
     """Sum the national rows of the weeks from `first` to `last`, and warn of what is missing."""
     table = read_table(path, _COLUMNS)
     week, country, region, target, product, received, people = (table.column(name) for name in _COLUMNS)
+    exported = table.find("NumberDosesExported")
     # The same deliveries are repeated on regional rows and on other target groups.
     national = [
         row
@@ -80,6 +81,8 @@ def read_deliveries(
             seen.add((nation, monday, code))
             asked[row.cells[week]] = monday
             reported[nation].add(monday)
+            if exported is not None and code in group_of and not is_missing(row.cells[exported]):
+                weekly[group_of[code]][(monday - first).days // 7] -= table.number(row, exported)
             if is_missing(row.cells[received]):
                 blanks[nation] += code in group_of
             elif (doses := table.number(row, received)) < 0:

@@ -2,15 +2,19 @@
 
 import codecs
 import glob
+import gzip
+import io
 import os
 import secrets
 import tempfile
 import unicodedata
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
+from sbmlvax.inputs.code_pages import guess_code_page
 from sbmlvax.inputs.errors import InputError, Place, SbmlvaxError, warn
 
 _MARKS = (
@@ -23,13 +27,18 @@ _MARKS = (
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
-    """The file's content, if it is no larger than the limit."""
+    """The file's content, unpacked if it is gzip, if it is no larger than the limit."""
     limit = megabytes * 2**20
     try:
         with path.open("rb") as stream:
             content = b"".join(islice(iter(lambda: stream.read(2**20), b""), megabytes + 1))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", Place(str(path))) from None
+    if content.startswith(b"\x1f\x8b") and len(content) <= limit:
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"is a damaged gzip file ({error}). Get a whole copy.", Place(str(path))) from None
     if len(content) > limit:
         raise InputError(f"is larger than the limit of {megabytes} MB for such a file.", Place(str(path)))
     if not content.strip():
@@ -50,8 +59,8 @@ def marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def decode(content: bytes, path: Path, declared: str | None = None) -> str:
-    """Text with plain newlines and composed accents. Windows-1252 is the last resort."""
+def decode(content: bytes, path: Path, declared: str | None = None, words: Sequence[str] = ()) -> str:
+    """Text with plain newlines and composed accents. `words` are expected in it."""
     marked = marked_encoding(content)
     try:
         text = content.decode(marked or declared or "utf-8")
@@ -59,11 +68,11 @@ def decode(content: bytes, path: Path, declared: str | None = None) -> str:
         raise InputError(f"has the unknown encoding '{declared}'.", Place(str(path), 1)) from None
     except UnicodeDecodeError as error:
         place = Place(str(path), content.count(b"\n", 0, error.start) + 1)
-        text = content.decode("cp1252", errors="replace")
-        partly_utf8 = not content.decode(errors="ignore").isascii()
-        if marked or partly_utf8 or "\ufffd" in text or "\0" in text:
+        code_page = None if marked or b"\0" in content else guess_code_page(content, words)
+        if code_page is None:
             raise InputError("is not readable text. Save it as UTF-8.", place) from None
-        warn(f"{place}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
+        text, name = content.decode(code_page), code_page.replace("cp12", "Windows-12")
+        warn(f"{place}: not UTF-8, so read as {name}. If names look wrong, save it as UTF-8.")
     if "\0" in text:
         raise InputError("is not a text file. Save it as UTF-8 text.", Place(str(path)))
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,23 +1,18 @@
-"""The one reader for every table: CSV, TSV, space-separated text or xlsx, as people save them."""
+"""A table that has been read: its columns by name, and its cells as numbers or dates."""
 
-import csv
-import io
+import difflib
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sbmlvax.inputs import cells
-from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
-from sbmlvax.inputs.files import decode, read_bytes
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest, warn
 
-MOST_MEGABYTES = 200
 FORMULA_STARTS = ("=", "+", "-", "@")  # what a spreadsheet would run; written with a leading apostrophe
 LABEL_COLUMNS = (
     "scenario",
@@ -30,8 +25,10 @@ LABEL_COLUMNS = (
     "parameter",
     "status",
 )
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_SAMPLE_ROWS = 200
+_TOTAL = re.compile(
+    r"(grand_|national_)?(totals?|totale|totaal|gesamt|insgesamt|sum|summe|overall)|all_(ages|regions|groups)|total_.*"
+)
+_COUNT = re.compile(r"(^|_)(pop|people|persons|inhabitants|size|doses?|dosi|cases|deaths|count|n)(ulation)?(_|$)")
 _DATES_AS_NUMBERS = ((32_874, 55_153), (1900_01_01, 2100_12_31))  # a spreadsheet's days of 1990 to 2050, and 20210201
 
 T = TypeVar("T")
@@ -42,8 +39,18 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold().replace("\u2019", "'"))
 
 
-def _column_key(name: str) -> str:
+def column_key(name: str) -> str:
     return re.sub(r"[_-]", "", fold(name))
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(fold(label)))
+
+
+class Exact(str):
+    """A cell that a workbook holds as a number, so that its point is a decimal point."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class Table:
         """The position of the first of `names` that is a column."""
         for name in names:
             found = [i for i, title in enumerate(self.header.cells) if title == name] or [
-                i for i, title in enumerate(self.header.cells) if _column_key(title) == _column_key(name)
+                i for i, title in enumerate(self.header.cells) if column_key(title) == column_key(name)
             ]
             if len(found) > 1:
                 raise InputError(f"the column '{name}' appears twice. Keep one.", self.place())
@@ -85,7 +92,9 @@ class Table:
         return [row.cells[column] for row in self.rows]
 
     def number(self, row: Row, column: int) -> float:
-        return self._parse(row, column, lambda cell: cells.parse_number(cell, self._decimal_mark))
+        if isinstance(row.cells[column], Exact):
+            return float(row.cells[column])
+        return self._parse(row, column, lambda cell: cells.parse_number(cell, self._mark_of(column)))
 
     def numbers(self, column: int) -> list[float]:
         return self._each(lambda row: self.number(row, column))
@@ -130,15 +139,78 @@ class Table:
         kept = {fold(value) for value in wanted}
         return replace(self, rows=[row for row in self.rows if fold(row.cells[column]) in kept])
 
+    def filtered(self, conditions: Mapping[Any, Sequence[str]]) -> "Table":
+        """Column -> the values of the rows to keep."""
+        table = self
+        for name, wanted in conditions.items():
+            table = table.where(name, wanted)
+        return table
+
+    def without_columns(self, columns: Collection[int]) -> "Table":
+        kept = [i for i in range(len(self.header.cells)) if i not in columns]
+        header, *rows = (Row(row.line, [row.cells[i] for i in kept]) for row in (self.header, *self.rows))
+        return replace(self, header=header, rows=rows)
+
+    def total_row(self, labels: int) -> Row | None:
+        """The row that is called a total, or whose counts are the sums of the others'."""
+        if named := [row for row in self.rows if is_total(row.cells[labels])]:
+            return named[0] if len(self.rows) > 2 else None
+        for column in range(len(self.header.cells)) if len(self.rows) > 2 else ():
+            with suppress(InputError):
+                values = self.numbers(column)
+                largest = max(values)
+                is_count = column != labels and min(values) > 0 and largest >= 100
+                is_round = (
+                    len(values) == 3 and values in (sorted(values), sorted(values)[::-1]) and largest == 3 * min(values)
+                )
+                if is_count and not is_round and abs(sum(values) - 2 * largest) <= 1e-4 * largest:
+                    return self.rows[values.index(largest)]
+        return None
+
+    def warn_of_thousands(self, column: int, name: str = "") -> None:
+        """Where a column of counts has only figures like 120.500, which are read as decimals."""
+        texts = [cell for cell in self.texts(column) if not isinstance(cell, Exact)]
+        is_count = _COUNT.search(f"{fold(self.header.cells[column])}_{fold(name)}")
+        mark = self._mark_of(column)
+        doubtful = [
+            row for row in self.rows if row.cells[column] in texts and mark and cells.is_either(row.cells[column], mark)
+        ]
+        if is_count and doubtful and not cells.decimal_marks(texts):
+            cell = doubtful[0].cells[column]
+            warn(
+                f"{self.place(doubtful[0])}: column '{self.header.cells[column]}': '{cell}' is read as a "
+                f"decimal. If it means {re.sub('[.,]', '', cell)}, drop the thousands marks; if not, add a "
+                "fourth decimal."
+            )
+
+    def warn_of_unused(
+        self, used: Collection[int | None], ours: Mapping[str, str], advice: str = "Rename it to '{ours}'."
+    ) -> None:
+        """`ours` maps words that a column could go by to the name that would be read."""
+        for position, title in enumerate(self.header.cells):
+            close = difflib.get_close_matches(fold(title).removesuffix("_date"), ours, n=1, cutoff=0.8)
+            if close and position not in used:
+                words = advice.format(ours=ours[close[0]], theirs=title)
+                warn(f"{self.place()}: the column '{title}' is not used. {words}")
+
+    @cached_property
+    def _marks(self) -> dict[int, str | None]:
+        return {}
+
+    def _mark_of(self, column: int) -> str | None:
+        """The decimal mark that the column's own cells show, or else the table's."""
+        if column not in self._marks:
+            own = cells.decimal_marks(cell for cell in self.texts(column) if not isinstance(cell, Exact))
+            self._marks[column] = own.pop() if len(own) == 1 else self._decimal_mark
+        return self._marks[column]
+
     @cached_property
     def _decimal_mark(self) -> str | None:
-        if self.separator == "xlsx":
-            return "."
-        every = [cell for row in self.rows for cell in row.cells]
+        every = [cell for row in self.rows for cell in row.cells if not isinstance(cell, Exact)]
         marks = cells.decimal_marks(every)
         if marks:
             return marks.pop() if len(marks) == 1 else None
-        return "." if self.separator == "," and not any(re.search(r"\d,\d", c) for c in every) else None
+        return "." if self.separator in (",", "xlsx") and not any(re.search(r"\d,\d", c) for c in every) else None
 
     def _parse(self, row: Row, column: int, parse: Callable[[str], T]) -> T:
         try:
@@ -154,125 +226,3 @@ class Table:
                 values.append(read(row))
         findings.raise_any()
         return values
-
-
-def read_table(path: Path, expect: Sequence[str] = (), *, header: bool = True) -> Table:
-    """Read a table. Its header is the row that holds most of the names in `expect`."""
-    content = read_bytes(path, MOST_MEGABYTES)
-    wanted = {_column_key(name) for name in expect}
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old .xls workbook. Save it as .xlsx or CSV.", Place(str(path)))
-    if content.startswith(b"PK\x03\x04"):
-        separator, rows = "xlsx", _best_sheet(content, path, wanted)
-    else:
-        separator, rows = _split_text(decode(content, path), path, wanted)
-    if not rows:
-        raise InputError("holds no table.", Place(str(path)))
-    start = _header_position(rows, wanted)
-    titles = rows[start] if header else Row(rows[start].line, [str(i + 1) for i in range(_usual_width(rows))])
-    width = len(titles.cells)
-    body = []
-    for row in rows[start + header :]:
-        if (row.cells[0].startswith("#") and len(row.cells) < width) or row.cells == titles.cells:
-            continue
-        if len(row.cells) > width:
-            raise InputError(
-                f"this row has {len(row.cells)} cells and the header {width}. "
-                "Put quotes around a cell that holds the separator.",
-                Place(str(path), row.line),
-            )
-        body.append(Row(row.line, row.cells + [""] * (width - len(row.cells))))
-    if not body:
-        raise InputError("has a header but no rows.", Place(str(path), titles.line))
-    used = [i for i in range(width) if titles.cells[i] or any(row.cells[i] for row in body)]
-    if len(used) < width:
-        titles, *body = (Row(row.line, [row.cells[i] for i in used]) for row in (titles, *body))
-    return Table(path, titles, body, separator)
-
-
-def _row(line: int, values: Sequence[str]) -> Row:
-    cleaned = [value.replace("\u200b", "").replace("\ufeff", "").strip() for value in values]
-    cleaned = [c[1:] if c[:1] == "'" and c[1:2] in FORMULA_STARTS else c for c in cleaned]
-    while cleaned and not cleaned[-1]:
-        cleaned.pop()
-    return Row(line, cleaned)
-
-
-def _matches(row: Row, wanted: set[str]) -> int:
-    return len(wanted & {_column_key(cell) for cell in row.cells})
-
-
-def _usual_width(rows: Sequence[Row]) -> int:
-    counts = Counter(len(row.cells) for row in rows[:_SAMPLE_ROWS])
-    return max(counts, key=lambda width: (counts[width], width))
-
-
-def _header_position(rows: Sequence[Row], wanted: set[str]) -> int:
-    scores = [_matches(row, wanted) for row in rows[:_SAMPLE_ROWS]]
-    if max(scores):
-        return scores.index(max(scores))
-    width = _usual_width(rows)
-    return next(i for i, row in enumerate(rows) if len(row.cells) >= width)
-
-
-def _fit(rows: Sequence[Row], wanted: set[str]) -> tuple[int, float]:
-    """How much like the wanted table these rows look."""
-    sample = rows[:_SAMPLE_ROWS]
-    if not sample:
-        return -1, 0.0
-    width = _usual_width(sample)
-    regular = sum(len(row.cells) == width for row in sample) / len(sample) if width > 1 else 0.0
-    return max(_matches(row, wanted) for row in sample), regular
-
-
-def _split_text(text: str, path: Path, wanted: set[str]) -> tuple[str, list[Row]]:
-    lines = text.split("\n")
-    separators: Sequence[str] = _SEPARATORS
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
-        lines[0], separators = "", [hint[1]]
-
-    def split(separator: str, part: Sequence[str], strict: bool = False) -> list[Row]:
-        reader = csv.reader((line + "\n" for line in part), delimiter=separator, skipinitialspace=True)
-        try:
-            rows = [_row(reader.line_num, values) for values in reader]
-        except csv.Error as error:
-            if not strict:
-                return []
-            raise InputError(f"cannot be split into cells: {error}.", Place(str(path), reader.line_num)) from None
-        return [row for row in rows if row.cells]
-
-    separator = max(separators, key=lambda s: _fit(split(s, lines[:_SAMPLE_ROWS]), wanted))
-    if len(separators) > 1 and len(wanted) == 1 and _fit(split(separator, lines[:_SAMPLE_ROWS]), wanted)[1] == 0:
-        separator = "\t"  # one column, whose cells may hold commas or spaces
-    rows = split(separator, lines, strict=True)
-    if text.count('"') % 2 and any("\n" in cell for cell in rows[-1].cells):
-        line = rows[-2].line + 1 if len(rows) > 1 else 1
-        raise InputError("a quotation mark is never closed.", Place(str(path), line))
-    return separator, rows
-
-
-def _best_sheet(content: bytes, path: Path, wanted: set[str]) -> list[Row]:
-    import openpyxl  # slow to import, and rarely needed
-
-    try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > MOST_MEGABYTES * 2**20:
-            raise ValueError(f"it unpacks to more than {MOST_MEGABYTES} MB")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = (
-                    _row(line, ["" if value is None else str(value) for value in values])
-                    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1)
-                )
-                if sheet.sheet_state == "visible":
-                    sheets[sheet.title] = [row for row in rows if row.cells]
-    except Exception as error:  # openpyxl raises whatever its zip and XML layers do
-        raise InputError(f"is not a readable xlsx workbook ({error}).", Place(str(path))) from None
-    best = max((_fit(rows, wanted)[0] for rows in sheets.values()), default=-1)
-    fitting = [title for title, rows in sheets.items() if rows and _fit(rows, wanted)[0] == best]
-    if len(fitting) > 1 and any(sheets[title] != sheets[fitting[0]] for title in fitting):
-        raise InputError(f"the sheets {listed(fitting)} could each be the table. Keep one.", Place(str(path)))
-    return sheets[fitting[0]] if fitting else []

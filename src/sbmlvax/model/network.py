@@ -84,6 +84,17 @@ class Symbol:
 
     axes: tuple[str, ...]
     cells: dict[Levels, str]
+    source: str = ""  # where its values come from
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A factor of transmission that is a stated R0 over the R0 that the model has when the factor is 1. All are ids."""
+
+    factor: str
+    unit_r0: str
+    infected: tuple[str, ...]
+    disease_free: Mapping[str, str]  # an id -> the parameter that holds its value where R0 is measured
 
 
 @dataclass
@@ -97,6 +108,7 @@ class Model:
     axes: dict[str, Levels] = field(default_factory=dict)
     symbols: dict[str, Symbol] = field(default_factory=dict)
     streams: list[DoseStream] = field(default_factory=list)
+    scaling: Scaling | None = None
 
     def copy(self) -> Model:
         return replace(

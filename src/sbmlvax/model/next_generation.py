@@ -48,6 +48,21 @@ def _factors(formula: Expr) -> tuple[float, list[Expr]]:
     return sign, found
 
 
+def near_zero(flows: Program, ids: Sequence[str], values: Mapping[str, float], nudge: float) -> Array:
+    """[flow, id]: the derivatives where these ids are 0, by one-sided differences of second order."""
+    count = len(ids)
+    amounts = np.hstack([np.zeros((count, 1)), nudge * np.eye(count), 2 * nudge * np.eye(count)])
+    at = flows({"sym": {**values, **dict(zip(ids, amounts, strict=True))}, TIME.op: 0.0}, (1 + 2 * count,))
+    return np.asarray((4 * at[:, 1 : 1 + count] - 3 * at[:, :1] - at[:, 1 + count :]) / (2 * nudge))
+
+
+def spectral_radius(new: Array, transfers: Array) -> float:
+    try:
+        return float(np.abs(np.linalg.eigvals(np.linalg.solve(transfers.T, new.T))).max())
+    except np.linalg.LinAlgError:
+        raise InputError("some infected never leave, or a rate is not a number at the disease-free state.") from None
+
+
 class NextGeneration:
     def __init__(self, model: Model, infected: Sequence[str], fixed: Mapping[str, Expr]) -> None:
         """`fixed` gives the disease-free state, and may replace any rule."""
@@ -122,25 +137,11 @@ class NextGeneration:
         return new, new - whole
 
     def _jacobian(self, flows: Program, ids: Sequence[str], values: Mapping[str, float]) -> Array:
-        """By one-sided differences of second order, since no amount may be negative."""
         sizes = [abs(values[id_]) for id_ in self._slopes if values[id_]]
-        nudge = 1e-7 * min(1.0, max(sizes, default=1.0))
-        at = [
-            flows(
-                {"sym": {**values, **dict(zip(ids, size * np.eye(len(ids)), strict=True))}, TIME.op: 0.0}, (len(ids),)
-            )
-            for size in (0, nudge, 2 * nudge)
-        ]
-        return np.asarray((4 * at[1] - 3 * at[0] - at[2]) / (2 * nudge))
+        return near_zero(flows, ids, values, 1e-7 * min(1.0, max(sizes, default=1.0)))
 
     def __call__(self, values: Mapping[str, float]) -> float:
-        new, transfers = self.matrices(values)
-        try:
-            return float(np.abs(np.linalg.eigvals(np.linalg.solve(transfers.T, new.T))).max())
-        except np.linalg.LinAlgError:
-            raise InputError(
-                "some infected never leave, or a rate is not a number at the disease-free state."
-            ) from None
+        return spectral_radius(*self.matrices(values))
 
     def refuse_missing(self, values: Mapping[str, float], left_out: Collection[str]) -> None:
         """An empty compartment that the infected fill and that fills them is infected too, unless `left_out` on

@@ -8,7 +8,7 @@ from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.checks import check_schedules
 from sbmlvax.stochastic.validate import validated
-from sbmlvax.study.changes import report_changes
+from sbmlvax.study.changes import report_cancelled, report_changes
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.values import Layer, read_layer
 
@@ -32,6 +32,8 @@ def check_study(session: Session) -> None:
             locate(spec.script)
     with findings.at(here):
         _check_changes(session)
+    with findings.at(here):
+        report_cancelled(study)
     for stockpile in spec.stockpiles.values():
         from sbmlvax.analysis.stockpile.populations import read_populations  # SciPy is slow to import
 

@@ -75,7 +75,7 @@ def simulate(
         raise InputError(f"that is more than {MOST_VALUES:,} values. Ask for fewer runs or points.")
     if network.with_role(FIRST_DAY):
         raise InputError("has dates, and only a study's 'start' says when time 0 is. Run it in one.", Place(str(model)))
-    layered = Values.of(network).under(given_layer(Scope(network), "--set", changes))
+    layered = Values.of(network).under(given_layer(Scope(network), "--set", changes)).scaled()
     numbers = layered.changes()
     values = layered.at_start(numbers)
     network.check_fractions(values)

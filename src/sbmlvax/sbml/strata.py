@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import FORMAT
-from sbmlvax.model.network import DoseStream, Model, Symbol
+from sbmlvax.model.network import DoseStream, Model, Scaling, Symbol
 
 NAMESPACE = "urn:sbmlvax:strata"
 
@@ -25,6 +25,8 @@ def write_strata(model: Model) -> str:
     position = {name: {level: i for i, level in enumerate(levels)} for name, levels in model.axes.items()}
     for name, symbol in model.symbols.items():
         element = ElementTree.SubElement(root, "symbol", name=name, axes=" ".join(symbol.axes))
+        if symbol.source:
+            element.set("source", _quote(symbol.source))
         element.text = " ".join(
             ":".join([id_, *(str(position[axis][level]) for axis, level in zip(symbol.axes, levels, strict=True))])
             for levels, id_ in symbol.cells.items()
@@ -35,6 +37,9 @@ def write_strata(model: Model) -> str:
     for stream in model.streams:
         written = {"reactions": " ".join(stream.reactions), "waits": str(stream.waits).lower()}
         ElementTree.SubElement(root, "stream", asdict(stream) | written)
+    if scaling := model.scaling:
+        lists = {"infected": " ".join(scaling.infected), "at": " ".join(map(":".join, scaling.disease_free.items()))}
+        ElementTree.SubElement(root, "scaling", {"factor": scaling.factor, "unit_r0": scaling.unit_r0} | lists)
     return ElementTree.tostring(root, encoding="unicode")
 
 
@@ -66,9 +71,13 @@ def _read(root: ElementTree.Element, model: Model) -> None:
                 tuple(model.axes[axis][int(i)] for axis, i in zip(axes, positions, strict=True)): ids[id_]
                 for id_, *positions in (cell.split(":") for cell in (element.text or "").split())
             }
-            model.symbols[fields["name"]] = Symbol(axes, cells)
+            model.symbols[fields["name"]] = Symbol(axes, cells, unquote(fields.get("source", "")))
         elif kind == "role":
             model.change(fields["id"], role=fields["name"])
+        elif kind == "scaling":
+            at = {ids[id_]: ids[holder] for id_, holder in (pair.split(":") for pair in fields.get("at", "").split())}
+            infected = tuple(ids[id_] for id_ in fields["infected"].split())
+            model.scaling = Scaling(ids[fields["factor"]], ids[fields["unit_r0"]], infected, at)
         elif kind == "stream":
             given, room, pool, per_person = (ids[fields[key]] for key in ("given", "room", "pool", "per_person"))
             reactions = tuple(ids[id_] for id_ in fields["reactions"].split())

@@ -3,9 +3,12 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+import numpy as np
+
 from sbmlvax.inputs.errors import Place, listed, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ZERO, symbols_in
+from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 from sbmlvax.study.values import Layer, Values
 
@@ -64,6 +67,21 @@ def report_changes(
             for earlier in scenario.layers:
                 _report_overwritten(earlier, layer)
     unread.report()
+
+
+def report_cancelled(study: Study) -> None:
+    """A scenario that only multiplies transmission is undone when that is scaled to the stated R0."""
+    if (scaling := study.model.scaling) is None:
+        return
+    baseline = study.values(BASELINE)
+    for scenario in study.scenarios.values():
+        values = study.values(scenario.name)
+        has_rescaled = values.formulas[scaling.unit_r0] is not baseline.formulas[scaling.unit_r0]
+        if has_rescaled and np.allclose(values.early_growth(), baseline.early_growth(), rtol=1e-6, atol=1e-12):
+            warn(
+                f"The scenario '{scenario.name}' does not change the early spread, since transmission is "
+                "scaled back to the stated R0. Change R0, or hold the value fixed under the model's transmission.at."
+            )
 
 
 def _report_overwritten(earlier: Layer, later: Layer) -> None:

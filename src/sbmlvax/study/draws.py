@@ -1,5 +1,6 @@
 """Draws of the uncertain parameters. Those that judge a plan are never those it was made on."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +9,17 @@ import numpy as np
 
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, warn
-from sbmlvax.inputs.tables import fold, read_table
+from sbmlvax.inputs.table_files import read_table
+from sbmlvax.inputs.tables import fold
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import Array
 from sbmlvax.study.schema import DistributionSpec, UncertaintySpec
 from sbmlvax.study.values import Layer, read_layer
 
-_INDEX_COLUMNS = ("", "draw", "chain", "iteration", "sample")
+_OF_THE_SAMPLER = re.compile(  # the columns of Stan, PyMC, Turing, JAGS and R's posterior
+    r"[._]*(|draw|chain|iter|iteration|sample|warmup|unnamed:.*)[._]*|log_?(lik|likelihood|prob|p|posterior|prior).*"
+    r"|lp|lprior|deviance|diverging|energy|tree_depth|step_size|n_steps|acceptance_rate|sample_stats.*"
+)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ def _from_table(scope: Scope, file: Text) -> dict[Text, Sequence[float]]:
         name = title if stem in same or len(same) != 1 else same.pop() + bracket + rest
         if name in columns:
             raise InputError(f"the column '{title}' appears twice. Keep one.", table.place())
-        if not same and fold(title).strip("._") in _INDEX_COLUMNS:
+        if not same and (title.endswith("__") or _OF_THE_SAMPLER.fullmatch(fold(title))):
             continue
         if same or table.holds_numbers(i):
             columns[Text(name, table.place())] = table.numbers(i)

@@ -10,7 +10,7 @@ from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_yaml
 from sbmlvax.study.schema import StudySpec
 
 _FILE_KEYS = ("extends", "model", "table", "file", "schedule", "counts", "petab", "script")
-_MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves")
+_MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves", "labels")
 
 
 def read_study_spec(path: Path) -> StudySpec:

@@ -149,6 +149,7 @@ class StudySpec(Definitions):
     title: Text | None = None
     question: Text | None = None
     notes: Texts = Field([], description="Credits and caveats for the report.")
+    labels: dict[Text, Text] = Field({}, description="A policy, scenario, group, vaccine or outcome -> its words.")
     model: Text
     time_unit: Keyword[Literal["hour", "day", "week", "month", "year"]] | None = None
     set: Changes = {}

@@ -70,7 +70,7 @@ class Study:
         if self.is_from_grammar and spec.time_unit not in (None, model.time_unit):
             raise InputError(f"time_unit is {spec.time_unit}, but the model's is {model.time_unit}.", Place(str(path)))
         model.time_unit = spec.time_unit or model.time_unit
-        add_axes(model, spec.axes)
+        add_axes(model, spec)
 
         findings = Findings()
         with findings.at(self.place_of("supply"), "supply"):
@@ -198,8 +198,8 @@ class Study:
         return draws
 
     def values(self, scenario: str, draw: Layer | None = None) -> Values:
-        """Before any burn-in and any policy."""
-        return self.baseline_values.under(*filter(None, [draw]), *self.scenarios[scenario].layers)
+        """Before any burn-in and any policy, neither of which changes how transmission is scaled to a stated R0."""
+        return self.baseline_values.under(*filter(None, [draw]), *self.scenarios[scenario].layers).scaled()
 
     def case(self, scenario: str, policy: Sequence[Layer] = (), draw: Layer | None = None) -> Case:
         """The numbers of a scenario under a policy's layers. A burn-in needs a compiled model."""

@@ -7,13 +7,15 @@ A change holds wherever its name is read, in earlier layers too: after `k: 1 / l
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.expr import TIME, ZERO, Expr, num, substitute, sym, symbols_in
+from sbmlvax.model.expr import ONE, TIME, ZERO, Array, Expr, num, substitute, sym, symbols_in
 from sbmlvax.model.network import Model, StartValues
 from sbmlvax.model.people import reachable
+from sbmlvax.model.scaling import UnitR0
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ class _Starts:
             self._found = self.model.starts(), StartValues(self.model)
         return self._found
 
+    @cached_property
+    def unit_r0(self) -> UnitR0:
+        return UnitR0(self.model, self.current()[1])
+
 
 @dataclass(frozen=True)
 class Values:
@@ -95,6 +101,18 @@ class Values:
         before = self._starts.model.inline({id_: definitions[id_] for id_ in affected})
         formulas = substitute(layer.changes.values(), {sym(id_): formula for id_, formula in before.items()})
         return dict(zip(layer.changes, formulas, strict=True))
+
+    def scaled(self) -> "Values":
+        """With transmission scaled to the model's stated R0 under these layers. Later ones leave the scale as it is."""
+        scaling = self._starts.model.scaling
+        if scaling is None or scaling.unit_r0 in self.formulas:
+            return self
+        at_one = Values(self._starts, {**self.formulas, scaling.unit_r0: ONE})
+        return Values(self._starts, {**self.formulas, scaling.unit_r0: num(self._starts.unit_r0(at_one.changes()))})
+
+    def early_growth(self) -> Array:
+        """The matrix of the infected near the state without infection, in a model that states its R0."""
+        return self._starts.unit_r0.jacobian(self.scaled().changes())
 
     def changes(self) -> dict[str, float]:
         """The number of every id that a layer has changed."""

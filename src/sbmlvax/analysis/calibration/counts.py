@@ -7,7 +7,8 @@ import numpy as np
 from sbmlvax.analysis.calibration.likelihood import Experiment, FitProblem, Fitted, Measurement, fitted
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.errors import Findings, InputError, warn
-from sbmlvax.inputs.tables import Table, read_table
+from sbmlvax.inputs.table_files import read_table
+from sbmlvax.inputs.tables import Table
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import ZERO, Array, Expr
 from sbmlvax.study.scenarios import BASELINE

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from sbmlvax.analysis.stockpile.herd import FEWEST_INFECTIOUS, HerdEffect
-from sbmlvax.inputs.errors import Findings, InputError
-from sbmlvax.inputs.tables import Row, Table, fold, read_table
+from sbmlvax.inputs.errors import Findings, InputError, warn
+from sbmlvax.inputs.table_files import read_table
+from sbmlvax.inputs.tables import Row, Table, fold, is_total
 from sbmlvax.model.expr import Array
 
 COLUMNS = ("name", "population", "R0", "susceptible", "infectious")
@@ -83,11 +84,16 @@ def read_populations(
         raise InputError("has more infectious stages than were described. Give each with --stage.", table.place())
     defaults = {"efficacy": efficacy, "floor": floor, **dict.fromkeys(later, 0.0)}
     positions = {name: table.column(name) for name in COLUMNS} | {name: table.find(name) for name in defaults}
+    words = {name: name for name in defaults} | {"vaccine_efficacy": "efficacy", "effectiveness": "efficacy"}
+    table.warn_of_unused(positions.values(), words)
+    table.warn_of_thousands(table.column("population"))
+    if (total := table.total_row(table.column("name"))) and not is_total(total.cells[table.column("name")]):
+        warn(f"{table.place(total)}: this row is the sum of the others. If it is their total, remove it.")
     findings, rows, seen = Findings(), [], dict[str, int]()
     for row in table.rows:
         name = row.cells[table.column("name")]
         with findings.at(table.place(row), f"'{name}'" if name else ""):
-            if not name or fold(name) in ("total", "sum"):
+            if not name or is_total(name):
                 raise InputError("each row needs the name of one population. Remove any row of totals.")
             if seen.setdefault(fold(name), row.line) != row.line:
                 raise InputError(f"this name is already on line {seen[fold(name)]}. Merge or rename the rows.")

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from sbmlvax.grammar.scope import leading_number
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Section, Text, Texts, listify
+from sbmlvax.model.bands import bands_of
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.handout import Handout, Inputs, Part
 from sbmlvax.policy.order import order_in_words
@@ -53,6 +54,8 @@ def descending_levels(groups: Groups, axis: str) -> list[str]:
     if axis not in groups.axes.group_axes:
         raise InputError(f"the groups have no axis '{axis}'. Use 'priority: {{descending: <axis>}}'.")
     levels = dict.fromkeys(stratum[axis][1] for stratum in groups.strata)
+    if bands := bands_of(list(levels)):
+        return list(bands)[::-1]
     rank = {level: leading_number(level) - level.lower().startswith(("<", "under")) / 2 for level in levels}
     if len(set(rank.values())) < len(rank):
         raise InputError(f"the numbers in the levels of '{axis}' do not order them. List the order.")

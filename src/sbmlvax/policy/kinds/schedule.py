@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.tables import read_table
+from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
@@ -40,6 +40,7 @@ class TableOfShares(StatedShares):
         table = read_table(locate(spec.schedule), ["group", "vaccine", "start", "end", "share"])
         group, start, end, share = (table.column(name) for name in ("group", "start", "end", "share"))
         vaccine, self._place = table.find("vaccine"), table.place()
+        table.warn_of_unused([vaccine], {"vaccine": "vaccine", "product": "vaccine"})
         with findings.at(self._place):
             starts, ends = table.moments(start, end), table.moments(end, start)
             periods = periods_of(study.calendar, starts, ends, [""] * len(starts))

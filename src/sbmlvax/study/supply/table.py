@@ -1,6 +1,5 @@
 """Deliveries from a table: of periods, or of dated shipments as a ministry's ledger lists them."""
 
-import difflib
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -10,7 +9,8 @@ from pydantic import Field
 
 from sbmlvax.inputs.cells import Days, is_missing
 from sbmlvax.inputs.errors import Findings, InputError, listed, suggest, warn
-from sbmlvax.inputs.tables import Table, fold, read_table
+from sbmlvax.inputs.table_files import read_table
+from sbmlvax.inputs.tables import Table, fold, is_total
 from sbmlvax.inputs.yamlfile import Section, Text, Texts, locate
 from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import num
@@ -20,7 +20,13 @@ from sbmlvax.study.supply.source import Consignment, Source
 
 _AMOUNTS = ("doses", "doses_per_day", "rate")
 _COLUMNS = ("date", "start", "end", "vaccine", "expires", *_AMOUNTS)
-_OTHER_WORDS = {"expiry": "expires", "expiration": "expires", "use_by": "expires", "best_before": "expires"}
+_OTHER_WORDS = {
+    "expiry": "expires",
+    "expiration": "expires",
+    "use_by": "expires",
+    "best_before": "expires",
+    "product": "vaccine",
+}
 
 
 class TableKeys(Section):
@@ -40,8 +46,11 @@ class DeliveryTable(Source):
             if fold(ours) not in _COLUMNS:
                 raise InputError(f"columns: '{ours}' has no meaning here. {suggest(ours, _COLUMNS)}", ours.place)
         table = read_table(locate(spec.table), [own_names.get(name, name) for name in _COLUMNS])
-        for name, wanted in spec.where.items():
-            table = table.where(name, wanted)
+        table = table.filtered(spec.where)
+        totals = [row for row in table.rows if any(map(is_total, row.cells))]
+        if totals and len(totals) < len(table.rows):
+            warn(f"{table.place(totals[0])}: {len(totals)} row(s) are totals, and are left out. 'where' confirms that.")
+            table = replace(table, rows=[row for row in table.rows if row not in totals])
         self._at = _find_columns(table, own_names)
         self._table, self._names = _with_vaccines(table, self._at.get("vaccine"), spec.products)
         self.vaccines = tuple(dict.fromkeys(self._names))
@@ -54,6 +63,7 @@ class DeliveryTable(Source):
         self._expiries = _expiries(table, at.get("expires"), dated)
         self._kind = next(name for name in _AMOUNTS if name in at)
         self._amounts = table.numbers(at[self._kind])
+        table.warn_of_thousands(at[self._kind], self._kind)
         self.first_day = min((start.first for start in self._starts if isinstance(start, Days)), default=None)
         self.lists_periods = self._ends is not None
         self.fills_a_store = self._ends is None or "expires" in at
@@ -117,17 +127,10 @@ def _find_columns(table: Table, own_names: dict[str, Text]) -> dict[str, int]:
         )
     if "end" not in at:
         at.pop("start", None)
-    _report_unused(table, at)
-    return at
-
-
-def _report_unused(table: Table, at: dict[str, int]) -> None:
-    """Warn of a column that seems meant as one of ours."""
     words = {name: name for name in ("expires", "end", "vaccine")} | _OTHER_WORDS
-    for position, title in enumerate(table.header.cells):
-        close = difflib.get_close_matches(fold(title).removesuffix("_date"), words, n=1, cutoff=0.8)
-        if close and position not in at.values() and (ours := words[close[0]]) not in at:
-            warn(f"{table.place()}: the column '{title}' is not used. To use it, add 'columns: {{{ours}: {title}}}'.")
+    unused = {word: ours for word, ours in words.items() if ours not in at}
+    table.warn_of_unused(at.values(), unused, "To use it, add 'columns: {{{ours}: {theirs}}}'.")
+    return at
 
 
 def _with_vaccines(table: Table, column: int | None, products: dict[Text, list[Text]]) -> tuple[Table, list[str]]:

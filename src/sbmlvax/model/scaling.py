@@ -1,0 +1,59 @@
+"""The R0 that a model has when its factor of transmission is 1.
+
+Near the state without infection the infected follow dx/dt = (b F - V) x, with b the factor. So F and V are told apart
+by b alone, and R0 is b times the spectral radius of F V^-1.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from sbmlvax.inputs.errors import InputError
+from sbmlvax.model.evaluate import Program
+from sbmlvax.model.expr import Array, substitute, sym
+from sbmlvax.model.network import Model, StartValues
+from sbmlvax.model.next_generation import near_zero, spectral_radius
+
+
+class UnitR0:
+    def __init__(self, model: Model, start_values: StartValues) -> None:
+        assert model.scaling
+        self._model, self._scaling, self._start_values = model, model.scaling, start_values
+        derivatives, scaling = model.derivatives(), model.scaling
+        if still := [id_ for id_ in scaling.infected if id_ not in derivatives]:
+            raise InputError(f"'{model.label(still[0])}' never changes, so it is no infected compartment.")
+        rules = model.inline({id_: rule for id_, rule in model.rules().items() if id_ not in scaling.disease_free})
+        slopes = (derivatives[id_] for id_ in scaling.infected)
+        self._slopes = Program(substitute(slopes, {sym(id_): rule for id_, rule in rules.items()}))
+        self._last: tuple[dict[str, float], float] | None = None
+
+    def jacobian(self, changes: Mapping[str, float], factor: float | None = None) -> Array:
+        """b F - V"""
+        scaling = self._scaling
+        changes = {**changes, **({} if factor is None else {scaling.factor: factor})}
+        values = self._start_values(changes)
+        fixed = {id_: values[holder] for id_, holder in scaling.disease_free.items()}
+        if constants := {id_: value for id_, value in fixed.items() if self._model.variables[id_].kind != "species"}:
+            values = self._start_values({**changes, **constants})
+        return near_zero(self._slopes, scaling.infected, values | fixed, 1e-7)
+
+    def __call__(self, changes: Mapping[str, float]) -> float:
+        if self._last is None or self._last[0] != changes:
+            transfers = -self.jacobian(changes, 0)
+            try:
+                radius = spectral_radius(self.jacobian(changes, 1) + transfers, transfers)
+            except InputError:
+                radius = math.nan
+            if not radius > 1e-300:
+                raise InputError(
+                    f"no value of '{self._scaling.factor}' gives the stated R0. List every infected "
+                    "compartment, latent ones too, and check that the infected recover and that someone is susceptible."
+                )
+            self._last = dict(changes), radius
+        return self._last[1]
+
+    def require_proportional(self) -> None:
+        none, once, twice = (self.jacobian({}, factor) for factor in (0, 1, 2))
+        if not np.allclose(twice - once, once - none, rtol=1e-4, atol=1e-6 * np.abs(once - none).max()):
+            raise InputError(f"new infections must be proportional to '{self._scaling.factor}'.")
