@@ -6,7 +6,7 @@ BIN := .venv/bin
 # The pins also hold where pip builds AMICI, so that it and the models are wrapped by the same SWIG.
 INSTALL := PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock $(BIN)/python -m pip install --editable
 
-.PHONY: run test laws events countries lint benchmark lock schemas
+.PHONY: run test laws events countries coverage lint benchmark lock schemas
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -22,6 +22,9 @@ events: .venv/installed-test
 
 countries: .venv/installed-test
 	SBMLVAX_ALL_COUNTRIES=1 $(BIN)/pytest --numprocesses auto tests/starter -k passes_the_check
+
+coverage: .venv/installed-test
+	SBMLVAX_OUTBREAKS=100 $(BIN)/pytest -s tests/analysis/test_calibration.py -k intervals_cover
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

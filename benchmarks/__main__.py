@@ -5,7 +5,17 @@ import sys
 import warnings
 from importlib import import_module
 
-PARTS = ("gradient", "peer_gradients", "optimum", "stochastic", "scaling", "stockpile", "provinces")
+PARTS = (
+    "gradient",
+    "peer_gradients",
+    "optimum",
+    "stochastic",
+    "scaling",
+    "stockpile",
+    "provinces",
+    "forecast",
+    "replanning",
+)
 
 
 def main() -> None:

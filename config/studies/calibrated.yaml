@@ -1,35 +1,44 @@
 format: 1
-title: From counts to a plan
-question: Three weeks of case counts are in. How should the doses that start tomorrow be shared?
+title: A plan from today
+question: Four weeks of counts are in, and doses have been given for two. How should the next ones be shared?
 notes:
   - >
-    The counts are synthetic: Poisson draws around the model with beta at 0.26 in North and 0.21 in South,
-    and with 15 and 80 first cases.
+    The counts are simulated, with 40% of the cases reported. They run for four more weeks: move `today` to 2021-03-01
+    and run again, to re-plan.
 
 model: models/grammar/towns.yaml
-horizon: 180
-supply: {table: tables/towns_supply.csv}
+start: 2021-01-04
+today: 2021-02-01
+horizon: 2021-07-18
+history: tables/towns_doses.csv
+supply: {rate: 250}
 
 calibration:
-  counts: tables/towns_counts.csv
+  counts: tables/towns_cases.csv
+  covers: from  # a row holds the cases of its own day
   observe:
-    North: {increase: "cases[North]"}
-    South: {increase: "cases[South]"}
+    cases[town]: {increase: cases, reported: 0.4, errors: negative_binomial}
   fit:
-    beta[North]: {min: 0.1, max: 1}
-    beta[South]: {min: 0.1, max: 1}
-    first_cases[North]: {min: 1, max: 1000}
-    first_cases[South]: {min: 1, max: 1000}
-  starts: 8
-  ensemble: 400
+    beta: {each: true, min: 0.05, max: 1, prior: {lognormal: [0.25, 0.4]}}
+    first_cases: {each: true, min: 1, max: 1000}
+  vary:
+    beta: {every: 14, sd: 0.12}
+  starts: 4
+  ensemble: 200
+
+uncertainty: {optimise_on: 48, judge_on: 150}
 
 outcomes:
   infections[town]: cases
 
-starts: 6
+starts: 4
 policies:
-  best_fit: {optimise: stepwise}
-  robust: {optimise: stepwise, over: draws, risk: cvar}
+  best_fit: {optimise: stepwise, period_length: 14}
+  robust: {optimise: stepwise, period_length: 14, over: draws}
+
+labels:
+  best_fit: the best plan for the best fit
+  robust: the best plan over all likely fits
 
 curves:
   infectious[town]: I

@@ -15,7 +15,7 @@ def test_a_steep_limit_just_ahead_does_not_end_the_search(steepness):
         over = max(0, x.sum() - 1.001)
         return -2 * x[0] - x[1] + steepness * over**2, np.array([-2, -1]) + 2 * steepness * over
 
-    found = minimise(merit, np.full(2, 0.5), np.zeros(2), np.ones(2), EXPLORE.progress, EXPLORE.iterations)
+    found = minimise(merit, np.full(2, 0.5), np.zeros(2), np.ones(2), EXPLORE.progress, EXPLORE.iterations).point
     assert found == pytest.approx([1, 0], abs=0.01)
 
 

@@ -138,8 +138,8 @@ def _split_text(text: str, path: Path, wanted: set[str]) -> tuple[str, list[Row]
         separator = "\t"  # one column, whose cells may hold commas or spaces
     rows = split(separator, lines, strict=True)
     if text.count('"') % 2 and any("\n" in cell for cell in rows[-1].cells):
-        line = rows[-2].line + 1 if len(rows) > 1 else 1
-        raise InputError("a quotation mark is never closed.", Place(str(path), line))
+        opened_on = rows[-2].line + 1 if len(rows) > 1 else 1
+        raise InputError("a quotation mark is never closed.", Place(str(path), opened_on))
     return separator, rows
 
 

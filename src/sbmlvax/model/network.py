@@ -11,7 +11,7 @@ from typing import Literal
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import TIME, ZERO, Expr, add, maximum, num, rebuild, sym, walk
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, maximum, num, rebuild, substitute, sym, walk
 
 Levels = tuple[str, ...]
 
@@ -217,6 +217,22 @@ class Model:
         for id_, value in values.items():
             changed.change(id_, initial=num(value))
         return changed
+
+    def read_instead(self, replacements: Mapping[Expr, Expr]) -> None:
+        """Wherever the equations or the events read one of these ids, they read its replacement. Starts are kept."""
+        for key in ("rule", "rate"):
+            own = {id_: formula for id_, variable in self.variables.items() if (formula := getattr(variable, key))}
+            for id_, formula in zip(own, substitute(own.values(), replacements), strict=True):
+                self.change(id_, **{key: formula})
+        rates = substitute((reaction.rate for reaction in self.reactions.values()), replacements)
+        self.reactions = {
+            id_: replace(r, rate=rate) for (id_, r), rate in zip(self.reactions.items(), rates, strict=True)
+        }
+        for i, event in enumerate(self.events):
+            trigger, *values = substitute([event.trigger, *event.assignments.values()], replacements)
+            self.events[i] = replace(
+                event, trigger=trigger, assignments=dict(zip(event.assignments, values, strict=True))
+            )
 
     def inline(self, definitions: Mapping[str, Expr]) -> dict[str, Expr]:
         """Each definition with the others written out in it."""

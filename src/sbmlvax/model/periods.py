@@ -20,6 +20,11 @@ def up_to(edges: Array, horizon: float) -> Array:
     return np.append(edges[edges < horizon * (1 - ROUNDING)], horizon)
 
 
+def from_time_0(edges: Array) -> Array:
+    """With one more period before the first, if that starts later."""
+    return np.append(0.0, edges) if edges[0] > 0 else edges
+
+
 def period_of(edges: Array, finer: Array) -> np.ndarray:
     """For each period of `finer`, the period of `edges` that holds it."""
     return np.clip(np.searchsorted(edges, (finer[:-1] + finer[1:]) / 2) - 1, 0, len(edges) - 2)

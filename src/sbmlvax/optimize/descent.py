@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,11 @@ class Descent:
         return self.violation, self.objective
 
 
+class Minimum(NamedTuple):
+    point: Array
+    has_converged: bool  # by the optimiser's own word
+
+
 def minimise(
     function: Callable[[Array], tuple[float, Array]],
     start: Array,
@@ -56,22 +62,22 @@ def minimise(
     upper: Array,
     progress: float,
     iterations: int,
-) -> Array:
-    """Where L-BFGS-B ends. Errors of `function` pass through."""
+) -> Minimum:
+    """The lowest point that L-BFGS-B meets. Errors of `function` pass through."""
     import pypesto  # slow to import
     import pypesto.optimize
 
     logging.getLogger("pypesto").setLevel(logging.ERROR)
+    lowest, best = math.inf, start
 
     class Direct(pypesto.Objective):  # type: ignore[misc]
         """pyPESTO's own bookkeeping for each call costs more than a small model's gradient."""
 
-        lowest, best = math.inf, start
-
         def __call__(self, x: Array, *_: object, **__: object) -> tuple[float, Array]:
+            nonlocal lowest, best
             value, gradient = function(x)
-            if value < self.lowest:
-                self.lowest, self.best = value, x.copy()
+            if value < lowest:
+                lowest, best = value, x.copy()
             return value, gradient
 
     options = {
@@ -82,14 +88,13 @@ def minimise(
         "maxcor": 20,
         "maxls": 60,  # with the default of 20, a steep penalty just ahead ends the search where it began
     }
-    objective = Direct(fun=function, grad=True)
-    pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
-        problem=pypesto.Problem(objective, lower, upper),
+    result = pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
+        problem=pypesto.Problem(Direct(fun=function, grad=True), lower, upper, copy_objective=False),
         x0=start,
         id="0",
         optimize_options=pypesto.optimize.OptimizeOptions(allow_failed_starts=False),
     )
-    return np.asarray(np.clip(objective.best, lower, upper))
+    return Minimum(np.clip(best, lower, upper), result.exitflag == 0)
 
 
 def first_weight(goal: Goal) -> float:
@@ -128,7 +133,7 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
     point, last_gap = start[:free], math.inf
     try:
         for _ in range(effort.rounds):
-            point = minimise(merit, point, decisions.lower, decisions.upper, effort.progress, effort.iterations)
+            point = minimise(merit, point, decisions.lower, decisions.upper, effort.progress, effort.iterations).point
             rows = goal.merit(problem.observe(np.concatenate([point, turns])), penalty)[2] + effort.margin
             gap = np.abs(np.maximum(rows, -penalty.multipliers / penalty.weight)).max() if len(rows) else 0.0
             penalty.multipliers = np.maximum(0, penalty.multipliers + penalty.weight * rows) if len(rows) else rows

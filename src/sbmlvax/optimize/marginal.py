@@ -72,12 +72,15 @@ class Marginals:
                 cuts = np.round(cuts / self._euler_step) * self._euler_step
             fine = union_of_edges(fine, cuts)
         table, durations = attached.table(schedule, case, fine)[1], delivery.durations(fine)
-        all_doses = float((case.supply.rates.T @ np.diff(case.supply.edges)).sum() + case.supply.stockpile.sum())
+        all_doses = float(case.supply.arrived_by(case.horizon).sum())
+        if case.today and not isinstance(delivery, Pulse):
+            all_doses -= float(case.supply.arrived_by(case.today).sum())
         if isinstance(delivery, Pulse):
             durations = np.full(len(table), 1 / len(table))
         extra, periods = attached.layout[EXTRA], period_of(edges, fine)
         doses, widths = slice(extra.start, extra.stop - 1), np.bincount(periods, durations)
         directions = self._directions(table, durations, case, all_doses)
+        directions[:, fine[1:] <= case.today * (not isinstance(delivery, Pulse))] = 0
 
         has_gradient = not (self._system.has_state_events if self._is_euler else self._system.switches_on_state)
         nudged, size = table.copy(), (all_doses or 1.0) / durations.sum()

@@ -33,5 +33,6 @@ def fit_petab(problem: Path, out: Path, starts: int, ensemble: int, seed: int, n
     nominal = "".join(f" (nominal: {value:.4f})" for value in ends.at_start[ends.origin == "nominal"])
     return (
         f"{tables['parameters'].to_string(index=False)}\n"
-        f"Negative log-likelihood: {ends.negative_log_likelihood.min():.4f}{nominal}. The tables are in {out}."
+        "Negative log-likelihood: "
+        f"{ends.negative_log_likelihood[ends.negative_log_posterior.idxmin()]:.4f}{nominal}. The tables are in {out}."
     )

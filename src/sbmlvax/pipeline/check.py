@@ -52,7 +52,7 @@ def _check_changes(session: Session) -> None:
     fitted, drawn = list[str](), list[str]()
     if spec.calibration:
         handed_on = session.fit_problem.handed_on
-        fitted = list(spec.calibration.fit or handed_on)
+        fitted = list(spec.calibration.fit or (handed_on if spec.calibration.petab else ()))
     if spec.uncertainty and (spec.calibration is None or not spec.calibration.ensemble):
         study.stated_case(BASELINE, draw=study.draws.layers(study.draws.judge[:1])[0])
         drawn = list(study.draws.names)

@@ -62,6 +62,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "notes": spec.notes,
         "time_unit": study.model.time_unit,
         "first_day": study.calendar.start.isoformat() if study.calendar.start else "",
+        "today": study.today,
         "horizon": study.case(BASELINE).horizon,
         "methods": session.methods,
         "baseline": session.policies.baseline.name,

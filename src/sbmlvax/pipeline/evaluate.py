@@ -6,7 +6,7 @@ import numpy as np
 
 from sbmlvax.inputs.errors import warn
 from sbmlvax.model.expr import Array
-from sbmlvax.model.periods import split, union_of_edges, up_to
+from sbmlvax.model.periods import from_time_0, split, union_of_edges, up_to
 from sbmlvax.optimize.marginal import DoseValues
 from sbmlvax.pipeline.records import Controls, Doses, Evaluation, Fact, Samples, Task
 from sbmlvax.pipeline.session import Session
@@ -34,7 +34,7 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     in_whole_units = case.horizon % 1 == 0 and CURVE_POINTS / 2 <= case.horizon <= 2 * CURVE_POINTS
     times = np.linspace(0, case.horizon, int(case.horizon) + 1 if in_whole_units else CURVE_POINTS)
     simulator = session.simulator(task.method)
-    course = simulator.run(schedule, case, edges, times)
+    course = simulator.run(schedule, case, edges, times, np.array([case.today]))
     for message in course.breaches:
         warn(message)
     for message in simulator.doubts(schedule, case, course):
@@ -43,9 +43,14 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     loss, (objective, sign) = float(study.loss(case, course.outcomes)), study.objective_quantity
     quantities = dict(zip((outcome.quantity for outcome in study.outcomes), course.outcomes.tolist(), strict=True))
     quantities.setdefault(objective, sign * loss)
+    if case.today:
+        so_far = [np.interp(case.today, course.times, series) for series in course.outcomes_so_far.T]
+        is_peak = [outcome.is_peak for outcome in study.outcomes]
+        quantities[f"{objective}_before_today"] = sign * float(study.loss(case, np.where(is_peak, 0, so_far)))
     doses = None
     if ledger := study.ledger:
         doses = _doses(ledger, case, course, edges)
+        _warn_of_lost_history(ledger, case, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
         for quantity, count in counts.items():
@@ -59,7 +64,10 @@ def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
     edges = up_to(schedule.edges, case.horizon)
     if len(edges) == 2 and not isinstance(policy, Replay):  # what it hands out may still change over time
         edges = policy.edges(case)
-    return union_of_edges(edges, case.supply.listed_edges)
+    if policy.is_pulse:
+        return np.array([0, case.horizon])
+    edges, history = union_of_edges(from_time_0(edges), case.supply.listed_edges), policy.study.history
+    return union_of_edges(edges, history.edges) if history else edges
 
 
 def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
@@ -67,8 +75,22 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
     case, ledger = session.case(task), session.study.ledger
     assert ledger
     edges = split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1)
-    edges = union_of_edges(edges, _listed_edges(session.policy(task), schedule, case))
+    edges = union_of_edges(
+        _listed_edges(session.policy(task), schedule, case), edges[:0] if session.policy(task).is_pulse else edges
+    )
     return _doses(ledger, case, session.simulator(task.method).run(schedule, case, edges), edges)
+
+
+def _warn_of_lost_history(ledger: Ledger, case: Case, doses: Doses) -> None:
+    is_past = doses.starts < case.today
+    offered, given = doses.offered[is_past].sum(axis=0), doses.given[is_past].sum(axis=0)
+    if (short := offered - given > 0.05 * offered + 0.01 * offered.max()).any():
+        channel = ledger.groups.channels[int(short.argmax())]
+        warn(
+            f"The history gives {ledger.groups.names[channel.group]} more "
+            f"{'second' if channel.is_second else 'first'} doses than the model has people for, so some are "
+            "lost. Check who is eligible, and the wait for a second dose."
+        )
 
 
 def _doses(ledger: Ledger, case: Case, course: Course, edges: Array) -> Doses:

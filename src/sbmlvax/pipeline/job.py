@@ -12,6 +12,7 @@ from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.progress import progress
 from sbmlvax.pipeline.layout import WORK, Request
 from sbmlvax.pipeline.records import Task, Work
+from sbmlvax.pipeline.replanning import read_earlier
 from sbmlvax.pipeline.session import Session
 
 SHARDED = ("search", "confirm", "follow_up", "evaluate", "validate")
@@ -43,7 +44,9 @@ class Job:
     @cached_property
     def unfitted(self) -> Session:
         request = self.request
-        return Session(Path(request.study), request.changes, Path(request.sbml) if request.sbml else None)
+        session = Session(Path(request.study), request.changes, Path(request.sbml) if request.sbml else None)
+        session.earlier = read_earlier(session, self.folder)
+        return session
 
     @cached_property
     def session(self) -> Session:

@@ -10,6 +10,7 @@ from sbmlvax.optimize.starts import Start, Starts
 from sbmlvax.optimize.worth import worth_of
 from sbmlvax.pipeline.evaluate import fine_doses
 from sbmlvax.pipeline.records import RankedSchedule, Task, Work
+from sbmlvax.pipeline.replanning import earlier_schedule
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.stochastic.margins import with_margins
@@ -35,6 +36,10 @@ class Search:
             (f"{source.policy} of {source.scenario}", problem.imitate(session.schedule(source), session.case(source)))
             for source in sorted(sources)
         ]
+        self._earlier = []
+        if schedule := earlier_schedule(session, task):
+            self._earlier = [problem.imitate(schedule, problem.case)]
+            known.append(("the earlier plan", self._earlier[0]))
         self._starts = Starts(problem, known)
         self._starts.count = self.count = starts or self._starts.count
 
@@ -49,7 +54,7 @@ class Search:
     def conclude(self, starts: Sequence[Start]) -> Work:
         """The plan, and for the baseline scenario what it and the best starts hand out."""
         session, task = self._session, self._task
-        plan = confirm(self.problem, starts)
+        plan = confirm(self.problem, starts, self._earlier)
         if any(constraint.under_chance for constraint in self.problem.policy.constraints):
             plan = with_margins(self.problem, plan, starts)
         work = Work(plans=[(task, plan)], worths=[(task, worth_of(self.problem, plan))])

@@ -16,6 +16,7 @@ from sbmlvax.pipeline.describe import describe_study
 from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.pipeline.records import Task
+from sbmlvax.pipeline.replanning import LEFT, for_replanning
 from sbmlvax.pipeline.tables.every import make_tables
 from sbmlvax.policy.export import policy_sbml
 from sbmlvax.report.folder import EXTRAS, PROVENANCE, file_stems, replace_files
@@ -38,6 +39,8 @@ def write_tables(job: Job, notes: list[str]) -> None:
     as_lists = TypeAdapter(Plan).dump_python
     plans = [task._asdict() | as_lists(session.plans[task]) for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)
+    if study.spec.today:
+        files[LEFT] = for_replanning(session, work)
     record = provenance(
         files_read(study.path),
         changes=job.request.changes,

@@ -9,6 +9,7 @@ from sbmlvax.optimize.frontier import FrontierPoint
 from sbmlvax.optimize.marginal import DoseValues
 from sbmlvax.optimize.starts import Start
 from sbmlvax.optimize.worth import PlanWorth
+from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.study import FittedValues
 
 
@@ -83,6 +84,18 @@ class RankedSchedule:
 class Calibration:
     values: FittedValues
     tables: dict[str, dict[str, list[Any]]]  # name -> column -> cells
+    point: dict[str, float]  # by the fit's own names
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a run with a today leaves for the next one."""
+
+    today: float
+    first_day: str
+    fit: dict[str, float]
+    plans: dict[str, Schedule]  # by policy, in the baseline scenario
+    channels: list[str]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.optimize.confirm import Plan
 from sbmlvax.optimize.marginal import Marginals
 from sbmlvax.optimize.worth import PlanWorth
-from sbmlvax.pipeline.records import Calibration, Task, Work
+from sbmlvax.pipeline.records import Calibration, Earlier, Task, Work
 from sbmlvax.policy.checks import check_drives
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.replay import Replay
@@ -25,7 +25,7 @@ from sbmlvax.study.case import Case
 from sbmlvax.study.study import FittedValues, Study
 
 if TYPE_CHECKING:
-    from sbmlvax.analysis.calibration.likelihood import FitProblem
+    from sbmlvax.analysis.calibration.fit import FitProblem
 
 
 class Session:
@@ -46,21 +46,26 @@ class Session:
         self.methods: list[str] = list(dict.fromkeys(study.spec.methods))
         self.plans: dict[Task, Plan] = {}
         self.worths: dict[Task, PlanWorth] = {}
+        self.earlier: Earlier | None = None  # what a run with an earlier today left
         self.without_plan: set[Task] = set()
         self._simulators: dict[str, Simulator] = {}
         self._marginals: dict[str, Marginals] = {}
 
     @cached_property
     def fit_problem(self) -> "FitProblem":
-        from sbmlvax.analysis.calibration.counts import counts_problem
+        from sbmlvax.analysis.calibration.counts_fit import CountsFit
         from sbmlvax.analysis.calibration.petab_problem import petab_problem
 
         spec = self.study.spec.calibration
         assert spec
         if spec.counts and not spec.petab:
-            return counts_problem(self.study, spec, spec.counts)
+            return CountsFit(self.study, spec, spec.counts, self.policies.baseline)
         if spec.counts or not spec.petab:
             raise InputError("calibration: give either petab or counts.")
+        if spec.observe or spec.fit or spec.vary:
+            raise InputError("calibration: 'observe', 'fit' and 'vary' belong with counts.", spec.petab.place)
+        if self.study.today:
+            warn(f"{spec.petab.place}: a PEtab problem is fitted as it is, without the study's history or its today.")
         problem = petab_problem(locate(spec.petab), spec.condition)
         if not problem.handed_on:
             raise InputError(
@@ -76,9 +81,15 @@ class Session:
 
         spec = self.study.spec
         assert spec.calibration
-        found = fit(self.fit_problem, spec.calibration.starts, spec.calibration.ensemble, spec.seed)
+        found = fit(
+            self.fit_problem,
+            spec.calibration.starts,
+            spec.calibration.ensemble,
+            spec.seed,
+            self.earlier.fit if self.earlier else None,
+        )
         tables = {name: table.to_dict("list") for name, table in found.tables.items()}
-        return Calibration(FittedValues(found.best, found.ensemble), tables)
+        return Calibration(FittedValues(found.best, found.ensemble), tables, found.point)
 
     def with_fit(self, fit: FittedValues) -> "Session":
         fitted = copy.copy(self)

@@ -9,6 +9,7 @@ from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, 
 from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.planning import Search, frontier
 from sbmlvax.pipeline.records import NoPlan, Samples, Task, Work
+from sbmlvax.pipeline.replanning import take_over
 from sbmlvax.stochastic.validate import paired, validated
 from sbmlvax.study.scenarios import BASELINE
 
@@ -17,6 +18,7 @@ def prepare(job: Job) -> Work:
     """Check everything, then compile the models that every later job needs."""
     session = job.unfitted
     check_study(session)
+    take_over(session, job.folder)
     for method in session.methods:
         session.simulator(method)
     if burn_in := session.study.burn_in:

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbmlvax.model.expr import Array, Expr, add, substitute, sym
+from sbmlvax.model.expr import ZERO, Array, Expr, add, substitute, sym
 from sbmlvax.model.network import Model
-from sbmlvax.model.periods import period_of, union_of_edges, up_to
+from sbmlvax.model.periods import from_time_0, period_of, union_of_edges, up_to
 from sbmlvax.policy.handout import Part, hand_out
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
+from sbmlvax.study.history import History
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.study import Study
+
+PAST = "past"
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,12 @@ class Attached:
     overdrafts: list[Expr]  # of a relaxed handout
     spare: list[Expr]  # by vaccine: the doses in store that are free, or without a store the doses per time not sent
 
+    history: History | None
+
     def edges(self, schedule: Schedule, case: Case) -> Array:
         """Of the periods in which no input changes."""
-        return union_of_edges(up_to(schedule.edges, case.horizon), case.supply.edges)
+        edges = union_of_edges(from_time_0(up_to(schedule.edges, case.horizon)), case.supply.edges)
+        return union_of_edges(edges, self.history.edges) if self.history else edges
 
     def table(self, schedule: Schedule, case: Case, edges: Array | None = None) -> tuple[Array, Array]:
         """The edges of the periods, which may be given if they are finer, and the inputs [period, input] on them."""
@@ -36,6 +42,8 @@ class Attached:
         table = np.tile(self.idle, (len(edges) - 1, 1))
         if self.ledger:
             table[:, : len(self.ledger.delivery.inputs)] = self.ledger.delivery.input_table(case, edges)
+        if self.history:
+            table[:, self.layout[PAST]] = self.history.on(edges)
         rows = period_of(schedule.edges, edges)
         for name, values in schedule.columns.items():
             table[:, self.layout[name]] = values[rows]
@@ -56,18 +64,26 @@ def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False) -> Att
         ids += [input_.value for input_ in inputs[part]]
         idle += [part.idle] * len(part.words)
 
+    past, given = ZERO, list[Expr]()
+    if study.history:
+        past, *given = (model.define(PAST, str(i)) for i in range(1 + study.history.rates.shape[1]))
+        layout[PAST] = slice(len(ids), len(ids) + 1 + len(given))
+        ids += [input_.value for input_ in (past, *given)]
+        idle += [0.0] * (1 + len(given))
+
     terms = [own for part in inputs if (own := part.controls(inputs[part]))]
     drives = {control.id: add(own[i] for own in terms) for i, control in enumerate(study.controls) if terms}
+    drives = {id_: past * sym(id_) + (1 - past) * formula for id_, formula in drives.items()}
     overdrafts, spare = [], []
     if ledger:
         handout = hand_out(model, ledger, inputs, relaxed=relaxed)
-        for channel, doses in zip(ledger.groups.channels, handout.allocated, strict=True):
-            model.change(channel.allocated, initial=None, rule=doses)
+        for i, (channel, doses) in enumerate(zip(ledger.groups.channels, handout.allocated, strict=True)):
+            model.change(channel.allocated, initial=None, rule=(1 - past) * doses + (given[i] if given else ZERO))
         drives |= ledger.delivery.drive(model, ledger.drives)
-        overdrafts, spare = handout.overdrafts, handout.spare()
+        overdrafts, spare = [(1 - past) * drawn for drawn in handout.overdrafts], handout.spare()
     renamed = {}
     for id_, formula in drives.items():
         kept = model.define(id_, "unchanged", initial=model.variables[id_].initial)
         renamed[id_] = kept.value
         model.change(id_, initial=None, rule=substitute([formula], {sym(id_): kept})[0])
-    return Attached(model, ledger, ids, np.array(idle), layout, renamed, overdrafts, spare)
+    return Attached(model, ledger, ids, np.array(idle), layout, renamed, overdrafts, spare, study.history)

@@ -169,6 +169,13 @@ def _check_case(study: Study, case: Case, rates: dict[str, Expr]) -> None:
 
 def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
     ledger.delivery.spans(case, case.supply.edges)  # refuses a pulse outside the study's time
+    if study.history and not study.spec.history and not isinstance(ledger.delivery, Pulse):
+        arrived = case.supply.arrived_by(case.today) - case.supply.stockpile
+        if arrived.any():
+            warn(
+                "Doses arrive before today, and without a 'history' none counts as given. Give one, with 0 "
+                "if that is so."
+            )
     times = np.linspace(0, case.horizon, CAPACITY_POINTS)
     bounds = case.evaluate_at((limit.bound for limit in (*ledger.capacity, *ledger.max_doses)), times)
     if not ((bounds >= 0).all() and case.evaluate([ledger.run_out])[0] > 0):

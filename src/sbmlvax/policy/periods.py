@@ -35,24 +35,25 @@ class Periods:
     def edges(self, case: Case, listed: int | None = None) -> Array:
         """`listed` is the length of the policy's lists of values, if it has periods only by those."""
         switches = case.evaluate(self._switches)
-        if not (np.diff(switches, prepend=0, append=case.horizon) > 0).all():
-            raise InputError(f"switch_at must rise, and lie between 0 and the horizon, {case.horizon:g}.")
+        if not (np.diff(switches, prepend=case.today, append=case.horizon) > 0).all():
+            raise InputError(f"switch_at must rise, and lie between {case.today:g} and the horizon, {case.horizon:g}.")
         return union_of_edges(self._before_switches(case, listed), switches)
 
     def _before_switches(self, case: Case, listed: int | None) -> Array:
-        horizon, supply = case.horizon, case.supply.listed_edges
+        today, horizon = case.today, case.horizon
+        supply = union_of_edges(np.array([today, horizon]), case.supply.listed_edges)
         if self._length:
             (length,) = case.evaluate(self._length)
             if not length * MOST_PERIODS >= horizon:
                 raise InputError(f"period_length must make 1 to {MOST_PERIODS} periods.")
-            return up_to(np.arange(0, horizon, length), horizon)
+            return up_to(np.arange(today, horizon, length), horizon)
         if self._edges:
             edges = case.evaluate(self._edges)
             ends_there = np.abs(np.append(edges[-1], case.evaluate(self._last)) - horizon).min() <= ROUNDING * horizon
             edges[-1] = horizon
-            if edges[0] != 0 or not ends_there or (np.diff(edges) <= 0).any():
-                raise InputError(f"the edges of its periods must rise from 0 to the horizon, {horizon:g}.")
-            return edges
+            if not 0 <= edges[0] <= today or not ends_there or (np.diff(edges) <= 0).any():
+                raise InputError(f"the edges of its periods must rise from {today:g} to the horizon, {horizon:g}.")
+            return union_of_edges(np.array([today, horizon]), edges)
         if self._count:
             (count,) = case.evaluate(self._count)
         elif self._switches:
@@ -63,4 +64,4 @@ class Periods:
             count = listed or DEFAULT_PERIODS
         if not (1 <= count <= MOST_PERIODS and count % 1 == 0):
             raise InputError(f"periods must be a whole number from 1 to {MOST_PERIODS}, or a list of edges.")
-        return np.linspace(0, horizon, int(count) + 1)
+        return np.linspace(today, horizon, int(count) + 1)

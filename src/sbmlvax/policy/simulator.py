@@ -35,11 +35,13 @@ class Course:
     breaches: list[str]  # of the laws, as warnings
     outcomes_so_far: Array  # [time, outcome]
     people: Array  # [time, compartment]
+    is_pulse: bool
 
     def between(self, doses: Array, edges: Array) -> Array:
         """[period, channel]: what `offered` or `given` gains in each period. A pulse at time 0 counts."""
-        so_far = np.array([np.interp(edges[1:], self.times, column) for column in doses.T]).T
-        return np.diff(so_far.reshape(len(edges) - 1, -1), axis=0, prepend=0)
+        so_far = np.array([np.interp(edges, self.times, column) for column in doses.T]).T.reshape(len(edges), -1)
+        so_far[0] *= edges[0] > 0 and not self.is_pulse
+        return np.diff(so_far, axis=0)
 
 
 class Simulator:
@@ -92,7 +94,18 @@ class Simulator:
         breaches = [*self._people.breaches(every, people, case.values), *self._doses.breaches(doses)]
         dose_totals = dict(zip(self._totals, totals[-1].tolist(), strict=True))
         amounts = people[:, : len(self._people.people)]
-        return Course(every, values, curves, offered, given, dose_totals, breaches, outcomes, amounts)
+        return Course(
+            every,
+            values,
+            curves,
+            offered,
+            given,
+            dose_totals,
+            breaches,
+            outcomes,
+            amounts,
+            self.policies.baseline.is_pulse,
+        )
 
     @cached_property
     def _second_opinion(self) -> SecondOpinion:

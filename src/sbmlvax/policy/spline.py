@@ -6,7 +6,7 @@ import numpy as np
 
 from sbmlvax.engines.system import slots
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call
+from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call, maximum
 from sbmlvax.model.periods import period_of
 from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.handout import Handout, Inputs, Part
@@ -22,7 +22,7 @@ _RANDOM_BOUND = 3.0  # further out the logistic function is too flat to start fr
 
 def _cubics(start: Expr, coefficients: Sequence[Expr]) -> list[Expr]:
     """The coefficients come power by power."""
-    count, since = len(coefficients) // 4, TIME - start
+    count, since = len(coefficients) // 4, maximum(0, TIME - start)  # which is 0 before today
     return [a + since * (b + since * (c + since * d)) for a, b, c, d in (coefficients[i::count] for i in range(count))]
 
 

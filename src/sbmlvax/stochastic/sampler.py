@@ -96,6 +96,7 @@ class Sampler:
         counted[terms["state"][terms["change"] != 0]] = 1
         stream_start = np.cumsum([by_chance, *(len(stream.reactions) for stream in model.streams)], dtype=np.int64)
         self._arrays = (first_term, terms, stream_start, np.array(drifting, dtype=np.int64), counted)
+        self._strain = np.zeros(2 * len(system.states) + 1)
         self._network = np.array([array.ctypes.data for array in self._arrays], dtype=np.uint64)
         self._work = aligned(12 * (len(system.states) + len(self._reactions) + len(system.events) + 2), vector_lanes())
 
@@ -116,15 +117,24 @@ class Sampler:
         run.inputs[...] = inputs[: len(run.inputs), :, None]
         return run
 
-    def _leap(self, run: Run, step: float, seed: int, first: int, strain: Array | None, failure: np.ndarray) -> Array:
+    def _leap(self, run: Run, step: float, known_until: float, seed: int, first: int, failure: np.ndarray) -> Array:
         """[lane, time, observed]"""
-        numbers = ctypes.c_double(step), ctypes.c_ulonglong(seed), ctypes.c_longlong(first)
-        buffers = None if strain is None else address(strain), address(self._work), address(failure)
+        numbers = (
+            ctypes.c_double(step),
+            ctypes.c_double(known_until),
+            ctypes.c_ulonglong(seed),
+            ctypes.c_longlong(first),
+        )
+        buffers = address(self._strain), address(self._work), address(failure)
         self._library("tau-leap").code.tau_leap(run.pointer, address(self._network), *numbers, *buffers)
         return run.observed.transpose(2, 0, 1)
 
-    def sample(self, setting: Setting, inputs: Array, method: str, step: float, seed: int, runs: range) -> Array:
-        """The observed [run, time, observed]. `step` is the tau-leap's."""
+    def sample(
+        self, setting: Setting, inputs: Array, method: str, step: float, seed: int, runs: range, today: float = 0
+    ) -> Array:
+        """The observed [run, time, observed]. The tau-leap takes this `step`, and leaves nothing to chance before
+        today.
+        """
         run, failure = self._bind(method, setting, inputs), np.zeros(1, dtype=_FAILURE)
         results = np.empty((len(runs), *run.observed.shape[:2]))
         at_once = EXACT_RUNS_PER_CALL if method == "ssa" else vector_lanes()
@@ -135,7 +145,7 @@ class Sampler:
                 buffers = map(address, (part, self._work, failure))
                 self._library(method).code.ssa(run.pointer, address(self._network), *counts, *buffers)
             else:
-                part[...] = self._leap(run, step, seed, runs.start + done, None, failure)[: len(part)]
+                part[...] = self._leap(run, step, today * (1 - 1e-9), seed, runs.start + done, failure)[: len(part)]
             status, index, time = failure[0].tolist()
             if status:
                 raise SolverError(f"a stochastic run stopped at time {time:g}: {self._explain(status, index)}")
@@ -149,8 +159,9 @@ class Sampler:
     def mean_leap(self, setting: Setting, inputs: Array, step: float) -> MeanLeap:
         run, states = self._bind("tau-leap", setting, inputs), self.system.states
         run.observed.fill(np.nan)
-        strain = np.zeros(2 * len(states) + 1)
-        results = self._leap(run, step, 0, 0, strain, np.zeros(1, dtype=_FAILURE))[0]
+        strain = self._strain
+        strain.fill(0)
+        results = self._leap(run, step, np.inf, 0, 0, np.zeros(1, dtype=_FAILURE))[0]
         weighted, outflow = strain[:-1].reshape(2, -1)
         turnover = {id_: float(w / o) for id_, w, o in zip(states, weighted, outflow, strict=True) if 1 <= o < np.inf}
         return MeanLeap(results, turnover, float(strain[-1]))

@@ -28,6 +28,8 @@ def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
     spec = study.spec.stochastic or StochasticSpec()
     names = {policies.baseline.name, *matching(spec.policies, policies.by_name, "policy")}
     pairs = []
+    if study.today and spec.runs and spec.method == "ssa":
+        warn("Exact stochastic runs leave the time before today to chance too. The tau-leap starts them from today.")
     for scenario in matching(spec.scenarios, study.scenarios, "scenario") if spec.runs else ():
         case = study.stated_case(scenario)
         try:
@@ -57,7 +59,7 @@ class Validation:
         self.quantities = list(dict.fromkeys([*observed, study.objective_quantity[0]]))
         formulas = [*observed.values(), *self._law.observed]
         self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
-        self._one_dose = 1 / (population or 1.0)
+        self._one_dose = (2 if case.today else 1) / (population or 1.0)  # counts are rounded once more today
         self._attached, self.runs = attached, self._spec.runs
         self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case))
 
@@ -98,7 +100,9 @@ class Validation:
         setting, step, found = self._setting(self.steps), self._case.horizon / self.steps, []
         for first in range(runs.start, runs.stop, RUNS_AT_ONCE):
             part = range(first, min(first + RUNS_AT_ONCE, runs.stop))
-            observed = self._sampler.sample(setting, self._inputs, self._spec.method, step, self._seed, part)
+            observed = self._sampler.sample(
+                setting, self._inputs, self._spec.method, step, self._seed, part, self._case.today
+            )
             breaches = (self._law.breaches(own[:, len(self._peaks) :], self._one_dose) for own in observed)
             for message in next(filter(None, breaches), []):
                 warn(f"In a stochastic run: {message}")

@@ -14,6 +14,7 @@ class Case:
     values: dict[str, float]  # of every id, at time 0
     horizon: float
     supply: Arrivals
+    today: float = 0.0  # from when a policy decides
 
     def evaluate(self, formulas: Iterable[Expr]) -> Array:
         return Program(formulas)({"sym": self.values, "time": 0.0})

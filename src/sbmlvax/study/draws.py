@@ -67,11 +67,13 @@ def read_draws(scope: Scope, spec: UncertaintySpec, seed: int, ensemble: Mapping
         with findings.at(name.place, f"'{name}'"):
             drawn.append(_inverse(distribution, column)[:, None])
     names, ids = [*columns, *spec.parameters], list[list[str]]()
+    seen: set[str] = set()
     for name in names:
         with findings.at(name.place):
             ids.append(list(read_layer(scope, "the draws", {name: Text("0")}).changes))
-            if any(set(ids[-1]) & set(earlier) for earlier in ids[:-1]):
+            if not seen.isdisjoint(ids[-1]):
                 raise InputError(f"'{name}' is drawn twice. Keep one.")
+            seen.update(ids[-1])
     findings.raise_any()
     values = np.hstack(drawn)
     return Draws(list(names), ids, values[:optimise], values[optimise:])
@@ -99,7 +101,8 @@ def _from_table(scope: Scope, file: Text) -> dict[Text, Sequence[float]]:
     return {name: [row[i] for row in rows] for i, name in enumerate(names)}
 
 
-def _inverse(spec: DistributionSpec, quantiles: Array) -> Array:
+def distribution_of(spec: DistributionSpec) -> tuple[str, list[float], Any]:
+    """Its family, its numbers, and SciPy's distribution without `between`."""
     from scipy import stats
 
     families: dict[str, Callable[..., Any]] = {
@@ -114,10 +117,16 @@ def _inverse(spec: DistributionSpec, quantiles: Array) -> Array:
     given = [name for name in families if getattr(spec, name)]
     if len(given) != 1:
         raise InputError(f"give exactly one distribution: {', '.join(families)}.")
+    numbers = getattr(spec, given[0])
     with np.errstate(all="ignore"):
-        distribution = families[given[0]](*getattr(spec, given[0]))
+        distribution = families[given[0]](*numbers)
         low, high = distribution.cdf(spec.between) if spec.between else (0.0, 1.0)
-        values: Array = distribution.ppf(low + quantiles * (high - low))
-    if not (low < high and np.isfinite(values).all()):
-        raise InputError(f"these numbers make no {given[0]} distribution. Check their order and signs.")
-    return values
+        if not (low < high and np.isfinite(distribution.ppf((low + high) / 2))):
+            raise InputError(f"these numbers make no {given[0]} distribution. Check their order and signs.")
+    return given[0], numbers, distribution
+
+
+def _inverse(spec: DistributionSpec, quantiles: Array) -> Array:
+    distribution = distribution_of(spec)[2]
+    low, high = distribution.cdf(spec.between) if spec.between else (0.0, 1.0)
+    return np.asarray(distribution.ppf(low + quantiles * (high - low)))

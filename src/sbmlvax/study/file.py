@@ -9,7 +9,7 @@ from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_yaml
 from sbmlvax.study.schema import StudySpec
 
-_FILE_KEYS = ("extends", "model", "table", "file", "schedule", "counts", "petab", "script")
+_FILE_KEYS = ("extends", "model", "table", "file", "schedule", "counts", "history", "petab", "script")
 _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves", "labels")
 
 

@@ -9,7 +9,7 @@ from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.cells import looks_like_date
 from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, compare, sym
+from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, compare, minimum, num, select, sym
 from sbmlvax.model.network import Event
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.schema import OutcomeSpec
@@ -28,8 +28,8 @@ class Outcome:
     read_at: Expr = ZERO  # a time that the horizon must reach
 
 
-def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec]) -> list[Outcome]:
-    """Add each outcome to the model. One with axes also gets `<name>_total`."""
+def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec], today: float = 0.0) -> list[Outcome]:
+    """Add each outcome to the model. One with axes also gets `<name>_total`. A peak before today does not count."""
     findings, scope, model = Findings(), formulas.scope, formulas.model
     declared, totals = {}, {}
     for key, spec in specs.items():
@@ -65,7 +65,8 @@ def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec]) -> list[
                     trigger = compare(">=", TIME, read_at)
                     model.events.append(Event(model.fresh_id("read", id_), trigger, {id_: formula}, True, False, -1e9))
                 else:
-                    model.change(id_, initial=None, rule=formula)
+                    is_past = compare("<", TIME, num(today)) if spec.peak and today else ZERO
+                    model.change(id_, initial=None, rule=select(is_past, minimum(0, formula), formula))
                 levels = [level for _, level in stratum.values()]
                 quantity, group = "_".join([name, *levels]), "/".join(levels)
                 outcomes.append(Outcome(quantity, id_, name, group, sign, bool(spec.peak), unit, stratum, read_at))

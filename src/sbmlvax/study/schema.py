@@ -106,20 +106,53 @@ class FittedSpec(Section):
     min: float
     max: float
     scale: Keyword[Literal["log", "linear"]] = "log"
+    each: bool = Field(False, description="Fit a value for each cell, and not one for them all.")
+    prior: DistributionSpec | None = Field(None, description="By default flat between the bounds, on the fitted scale.")
+
+
+class VaryingSpec(Section):
+    every: Text = Field(description="The time between two changes.")
+    sd: float = Field(ge=0, description="Of each cell's own change of the logarithm.")
+    shared_sd: float = Field(0.0, ge=0, description="Of a change that all its cells make together.")
+
+
+class DatedTableSpec(Section):
+    """How the rows of a table of counts or of past doses are placed in time."""
+
+    columns: dict[Text, Text] = Field({}, description="Our name of a column, or an axis -> the table's own name.")
+    where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
+    interval: Text | None = Field(
+        None, description="The time that a row covers, or since_last. Default: the rows' spacing."
+    )
+    covers: Keyword[Literal["before", "from"]] | None = Field(
+        None, description="Whether that time ends or starts at its date."
+    )
+
+
+class HistorySpec(DatedTableSpec):
+    table: Text = Field(description="Rows with date, group and doses; perhaps vaccine and second_doses.")
 
 
 class ObservedSpec(Section):
     level: Text | None = Field(None, description="The formula that the column measures.")
-    increase: Text | None = Field(None, description="Or: the formula whose rise since the row before it counts.")
-    sd: Text | None = Field(None, description="For normal errors. Without it, counts are Poisson.")
+    increase: Text | None = Field(None, description="Or: the formula whose rise over a row's interval it counts.")
+    total: Text | None = Field(None, description="Or: the formula of which the column is a running total.")
+    reported: Text | None = Field(None, description="The part of it that is reported.")
+    errors: Keyword[Literal["poisson", "negative_binomial", "normal"]] | None = None
+    sd: Text | None = Field(None, description="For normal errors.")
+    dispersion: Text | None = Field(None, description="k in variance = mean + mean^2 / k. By default it is fitted.")
+    column: Text | None = Field(None, description="If it is not the key's name.")
+    where: dict[Text, Texts] = Field({}, description="The rows of a long table that hold these counts.")
 
 
-class CalibrationSpec(Section):
+class CalibrationSpec(DatedTableSpec):
     petab: Text | None = None
     counts: Text | None = Field(None, description="A table with a column time or date.")
     start_date: Text | None = Field(None, description="The same as the study's `start`.")
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}
+    vary: dict[Text, VaryingSpec] = Field({}, description="Parameters whose logarithm follows a random walk.")
+    forecast: Text | None = Field(None, description="How far beyond the last count. Default: four weeks.")
     condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
     starts: int = Field(20, ge=1)
     ensemble: int = Field(0, ge=0, description="How many posterior draws to hand on; 0 for the best fit alone.")
@@ -154,6 +187,8 @@ class StudySpec(Definitions):
     time_unit: Keyword[Literal["hour", "day", "week", "month", "year"]] | None = None
     set: Changes = {}
     start: Text | None = Field(None, description="The date of time 0.")
+    today: Text | None = Field(None, description="Doses before it are history, and only later ones are decided.")
+    history: Annotated[HistorySpec, _short_for("table", HistorySpec)] | None = None
     horizon: Text = Field(description="The last time, or the last day.")
     supply: SupplySpec | None = None
     allocation: AllocationSpec | None = None

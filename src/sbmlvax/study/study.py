@@ -11,10 +11,10 @@ from sbmlvax.grammar.declare import add_axes, add_definitions, cell_label
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.inputs.yamlfile import Text, locate, plain_key
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.evaluate import value_of
-from sbmlvax.model.expr import Array, Expr, num, sym
+from sbmlvax.model.expr import Array, Expr, num, substitute, sym
 from sbmlvax.model.network import FIRST_DAY
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.burn_in import BurnIn, carried_states
@@ -23,6 +23,8 @@ from sbmlvax.study.dates import find_calendar
 from sbmlvax.study.draws import Draws, read_draws
 from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.formulas import Formulas
+from sbmlvax.study.history import History, hold_until, read_history, with_history
+from sbmlvax.study.ledger.delivery import Pulse, Store
 from sbmlvax.study.ledger.groups import find_axes
 from sbmlvax.study.ledger.ledger import Ledger, declare_ledger, open_ledger
 from sbmlvax.study.outcomes import Outcome, add_outcomes, objective_weights
@@ -32,6 +34,7 @@ from sbmlvax.study.supply.source import Source, named
 from sbmlvax.study.supply.sources import read_source
 from sbmlvax.study.supply.supply import no_supply
 from sbmlvax.study.values import Layer, Values, given_layer, read_layer
+from sbmlvax.study.varying import Walk, add_walks
 
 MOST_DEFAULT_CURVES = 12
 OBJECTIVE = "objective"
@@ -82,9 +85,12 @@ class Study:
         self.scope = scope = Scope(model, self.calendar)
         self.formulas = formulas = Formulas(scope, self.calendar)
         self.ledger = self._read_definitions_and_ledger(source)
+        with findings.at(self.place_of("history"), "today"):
+            self.today, self.history = self._read_today()
+        findings.raise_any()
 
         with findings.at():
-            self.outcomes = add_outcomes(formulas, spec.outcomes)
+            self.outcomes = add_outcomes(formulas, spec.outcomes, self.today)
             first = parse_name(next(iter(spec.outcomes))).name
             default = next((o.quantity for o in self.outcomes if o.family == first and not o.group), first)
             self.objective = objective_weights(formulas, self.outcomes, spec.objective or Text(default))
@@ -100,6 +106,9 @@ class Study:
             self.set_layer = read_layer(scope, "'set'", spec.set)
         with findings.at():
             self.given_layer = given_layer(scope, "--set", changes)
+        findings.raise_any()
+        with findings.at(Place(str(path))):
+            self._add_changes_over_time()
         findings.raise_any()
         self.fit, self.fit_layer = FittedValues(), Layer("the fit")
         self.own_values = Values.of(model)
@@ -137,6 +146,39 @@ class Study:
         add_definitions(self.scope, spec)
         places = {key: self.place_of(key) for key in ("supply", "allocation")}
         return open_ledger(self.formulas, allocation, spec.supply, source, axes, names, places)
+
+    def _read_today(self) -> tuple[float, History | None]:
+        spec, ledger = self.spec, self.ledger
+        if spec.today is None:
+            if spec.history:
+                raise InputError("a history needs the key 'today'.")
+            return 0.0, None
+        today = self.formulas.beginning(spec.today)
+        if today.op != "num" or today.value < 0:
+            raise InputError("it must be a date or a number, at or after time 0.", spec.today.place)
+        if today.value and ledger and isinstance(ledger.delivery, Pulse) and spec.history:
+            raise InputError("a pulse has no history. Give a rate or a table of deliveries.")
+        if not today.value:
+            return 0.0, None
+        if ledger:
+            ledger.supply.today = today.value
+        return today.value, read_history(self.formulas, spec.history, today.value, ledger.groups if ledger else None)
+
+    def _add_changes_over_time(self) -> None:
+        """The random walks that a calibration fits, and the past that no policy's `set` may change."""
+        spec = self.spec
+        self.walks, self.varying, self.stand_ins = list[Walk](), dict[Expr, Expr](), dict[str, str]()
+        if spec.calibration and spec.calibration.vary:
+            stated = Values.of(self.model).under(self.set_layer, self.given_layer)
+            horizon = value_of(self.horizon, stated.at_start(stated.changes()))
+            self.walks, self.varying = add_walks(self.formulas, spec.calibration.vary, horizon)
+            self.curves = dict(zip(self.curves, substitute(self.curves.values(), self.varying), strict=True))
+        if self.today:
+            sections = [entry for entry in spec.policies.values() if isinstance(entry, Mapping)]
+            blocks = [block for entry in sections for key, block in entry.items() if plain_key(key) == "set"]
+            keys = [key for block in blocks if isinstance(block, Mapping) for key in block]
+            changed = read_layer(self.scope, "a policy", dict.fromkeys(keys, Text("0"))).changes
+            self.stand_ins = hold_until(self.model, changed, self.today) if changed else {}
 
     def _read_controls(self, findings: Findings) -> list[Control]:
         controls, constant = [], self.formulas.constant
@@ -208,7 +250,7 @@ class Study:
             values = self.values(scenario, draw)
             if self.burn_in and self.burn_in.spec.start_from_it:
                 values = values.under(Layer.of_numbers("the burn-in", self.burn_in.state(values)))
-            case = self._in_numbers(values.under(*policy))
+            case = self._in_numbers(self._from_today(values, policy))
         findings.raise_any()
         return case
 
@@ -216,9 +258,16 @@ class Study:
         """The case without its burn-in, for checks that compile nothing."""
         findings = Findings()
         with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
-            case = self._in_numbers(self.values(scenario, draw).under(*policy))
+            case = self._in_numbers(self._from_today(self.values(scenario, draw), policy))
         findings.raise_any()
         return case
+
+    def _from_today(self, values: Values, policy: Sequence[Layer]) -> Values:
+        if not (policy and self.stand_ins):
+            return values.under(*policy)
+        before = values.at_start(values.changes())
+        past = Layer.of_numbers("the past", {stand_in: before[id_] for id_, stand_in in self.stand_ins.items()})
+        return values.under(*policy, past)
 
     def _in_numbers(self, layered: Values) -> Case:
         changes = layered.changes()
@@ -231,7 +280,15 @@ class Study:
             if values[species.id] < 0:
                 raise InputError(f"{self.model.label(species.id)} would start at {values[species.id]:g}.")
         supply = self.ledger.supply.arrivals(values, horizon) if self.ledger else no_supply(horizon)
-        return Case(changes, values, horizon, supply)
+        if horizon <= self.today:
+            raise InputError(
+                f"the horizon, {horizon:g}, must come after today, {self.today:g}.", self.spec.horizon.place
+            )
+        if self.ledger and self.history and self.history.rates.any():
+            supply = with_history(
+                supply, self.history, self.ledger.groups, has_store=isinstance(self.ledger.delivery, Store)
+            )
+        return Case(changes, values, horizon, supply, self.today)
 
     def heads_per_unit(self, case: Case) -> float | None:
         """The people that one unit of amount stands for, if the study says."""

@@ -1,113 +1,145 @@
-"""A plain table of observed counts, as a fit of a study's model."""
+"""A table of counts as it is published, as series in which each count has its own interval."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.likelihood import Experiment, FitProblem, Fitted, Measurement, fitted
+from sbmlvax.grammar.scope import Scope, Stratum
+from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.cells import is_missing
-from sbmlvax.inputs.errors import Findings, InputError, warn
-from sbmlvax.inputs.table_files import read_table
-from sbmlvax.inputs.tables import Table
-from sbmlvax.inputs.yamlfile import Text, locate
-from sbmlvax.model.expr import ZERO, Array, Expr
-from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.inputs.errors import Findings, InputError, suggest, warn
+from sbmlvax.inputs.tables import Row, Table
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.expr import ONE, Array, Expr, substitute
+from sbmlvax.model.periods import ROUNDING
+from sbmlvax.study.intervals import intervals, own_name, read_dated_table
 from sbmlvax.study.schema import CalibrationSpec, ObservedSpec
 from sbmlvax.study.study import Study
-from sbmlvax.study.values import Layer, read_layer
 
 
-def counts_problem(study: Study, spec: CalibrationSpec, file: Text) -> FitProblem:
-    """The model runs as it is planned on, after its burn-in and under `set`, but with no policy.
+@dataclass(frozen=True)
+class Series:
+    name: str
+    group: str
+    formula: Expr
+    reported: Expr
+    errors: str
+    scale: Expr | None  # the sd or the dispersion; None where the dispersion is to be fitted
+    starts: Array  # [count]; NaN for a level, which is read at the end
+    ends: Array
+    counts: Array
+    spacing: float  # the usual time between two counts
 
-    A --set of a fitted parameter comes after the fit. Any other holds in the fit too.
-    """
-    if not spec.fit or not spec.observe:
-        raise InputError(
-            "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).",
-            file.place,
-        )
-    findings, stated = Findings(), study.own_values.under(study.set_layer)
-    nominal = stated.at_start(stated.changes())
-    parameters, changes = list[Fitted](), dict[str, Expr]()
-    for name, bounds in spec.fit.items():
-        with findings.at(name.place, f"fit '{name}'"):
-            if not bounds.min < bounds.max or (bounds.scale == "log" and bounds.min <= 0):
-                raise InputError("needs min below max, and above 0 unless it has 'scale: linear'.")
-            ids = list(read_layer(study.scope, "the fit", {name: Text("0")}).changes)
-            if not changes.keys().isdisjoint(ids):
-                raise InputError("it is fitted twice. Keep one.")
-            changes |= dict.fromkeys(ids, fitted(len(parameters)))
-            parameters.append(Fitted(str(name), bounds.min, bounds.max, bounds.scale == "log", nominal[ids[0]]))
-    table = read_table(locate(file), ["time", "date", *spec.observe])
-    times, measurements = _times(study, table), []
-    for name, observed in spec.observe.items():
-        with findings.at(name.place, f"observe '{name}'"):
-            measurements += _measurements(study, table, times, name, observed)
+
+def read_counts(study: Study, spec: CalibrationSpec, file: Text) -> list[Series]:
+    """Only those that are over by today."""
+    names = {key: parse_name(key) if _has_axes(key, study) else None for key in spec.observe}
+    axes = list(dict.fromkeys(index.text for name in names.values() if name for index in name.indices))
+    titles = [own.column or (name.name if (name := names[key]) else key) for key, own in spec.observe.items()]
+    table = read_dated_table(file, spec, axes, [*titles, *(level for axis in axes for level in study.scope.axis(axis))])
+    times, findings, found = intervals(table, spec, study.formulas, "before"), Findings(), []
+    for (key, observed), title in zip(spec.observe.items(), titles, strict=True):
+        with findings.at(key.place, f"observe '{key}'"):
+            name, own = names[key], table.filtered(observed.where)
+            for levels, stratum in study.scope.strata([index.text for index in name.indices] if name else []):
+                rows, column = _cells_of(study.scope, own, spec, title, stratum)
+                own.warn_of_thousands(column, "count")
+                values = {row.line: own.number(row, column) for row in rows if not is_missing(row.cells[column])}
+                if len({times[row.line] for row in rows}) < len(rows):
+                    raise InputError(
+                        "a date has several rows. Name the groups in brackets, or choose rows with 'where'.",
+                        own.place(),
+                    )
+                labels = name.name if name else str(key), "/".join(levels)
+                found.append(
+                    _series(study, observed, labels, stratum, sorted((*times[line], v) for line, v in values.items()))
+                )
     findings.raise_any()
-    _warn_of_doses(study, table, max(measurement.time for measurement in measurements))
-
-    handed_on = {parameter.name: fitted(i) for i, parameter in enumerate(parameters)}
-    others = {id_: formula for id_, formula in study.given_layer.changes.items() if id_ not in changes}
-    given = Layer(study.given_layer.name, others)
-    model = stated.under(Layer.of_numbers("the fit", {id_: nominal[id_] for id_ in changes}), given).as_model()
-    burn_in = study.burn_in
-    if burn_in is None or not burn_in.spec.start_from_it:
-        return FitProblem(model, parameters, [Experiment(BASELINE, changes, measurements)], handed_on)
-
-    def burnt_in(values: Array) -> Array:
-        layer = Layer.of_numbers("the fit", {id_: values[slot.value] for id_, slot in changes.items()})
-        return np.array(list(burn_in.state(stated.under(layer, given)).values()))
-
-    starts: Mapping[str, Expr] = {id_: fitted(len(parameters) + i) for i, id_ in enumerate(burn_in.ids)}
-    experiment = Experiment(BASELINE, {**changes, **starts}, measurements)
-    return FitProblem(model, parameters, [experiment], handed_on, burnt_in, len(starts))
+    return found
 
 
-def _warn_of_doses(study: Study, table: Table, last_count: float) -> None:
-    if study.ledger is None:
-        return
-    case = study.stated_case(BASELINE)
-    starts, _ = study.ledger.delivery.spans(case, case.supply.edges)
-    has_doses = case.supply.rates[: len(starts)].sum(axis=1) > 0
-    has_doses[0] |= case.supply.stockpile.any()
-    if has_doses.any() and (first := starts[has_doses][0]) < last_count * (1 - 1e-9):
+def _has_axes(key: Text, study: Study) -> bool:
+    """A key may also be just a column's name, with any characters."""
+    inside = key.partition("[")[2].removesuffix("]")
+    return bool(inside) and all(axis.strip() in study.model.axes for axis in inside.split(","))
+
+
+def _cells_of(scope: Scope, table: Table, spec: CalibrationSpec, title: str, stratum: Stratum) -> tuple[list[Row], int]:
+    """A group's rows and column: a long table has a column for each axis, and a wide one a column for each group."""
+    columns = {axis: table.find(own_name(spec, axis) or axis) for axis in stratum}
+    rows, wide = table.rows, [level for axis, level in stratum.values() if columns[axis] is None]
+    for axis, level in stratum.values():
+        if (column := columns[axis]) is not None:
+            rows = [row for row in rows if scope.find_level(axis, row.cells[column]) == level]
+            if not rows:
+                raise InputError(f"has no rows for '{level}'. {suggest(level, table.texts(column))}", table.place())
+    if not wide:
+        return rows, table.column(title)
+    return rows, table.column("_".join([title, *wide]), "_".join([*wide, title]), "/".join(wide))
+
+
+def _series(
+    study: Study, spec: ObservedSpec, labels: tuple[str, str], stratum: Stratum, rows: list[tuple[float, float, float]]
+) -> Series:
+    if sum(text is not None for text in (spec.level, spec.increase, spec.total)) != 1:
+        raise InputError("give one of level, increase and total.")
+    errors = spec.errors or ("normal" if spec.sd else "negative_binomial" if spec.dispersion else "poisson")
+    if bool(spec.sd) != (errors == "normal") or (spec.dispersion and errors != "negative_binomial"):
+        raise InputError("'sd' goes with normal errors, and 'dispersion' with negative_binomial ones.")
+
+    def formula(text: Text) -> Expr:
+        return substitute([study.formulas.any(text, stratum)], study.varying)[0]
+
+    subject, spacing = " ".join(filter(None, labels)), min((end - start for start, end, _ in rows), default=0.0)
+    rows = [row for row in rows if row[1] <= (study.today or math.inf) * (1 + ROUNDING)]
+    if spec.total:
+        rows = [(before[1], after[1], after[2] - before[2]) for before, after in pairwise(rows)]
+    rows = (
+        [(math.nan, *row[1:]) for row in rows if row[1] >= 0]
+        if spec.level
+        else [row for row in rows if row[0] >= -1e-9]
+    )
+    if spec.increase:
+        _warn_of_catching_up(rows, subject)
+    if errors != "normal":
+        rows = _without_revisions(rows, subject)
+    if not rows:
+        raise InputError(f"{subject} has no count between time 0 and today.")
+    stated = spec.sd or spec.dispersion
+    scale = formula(stated) if stated else None if errors == "negative_binomial" else ONE
+    measured, reported = (
+        formula(spec.level or spec.increase or spec.total or Text("")),
+        formula(spec.reported or Text("1")),
+    )
+    starts, ends, counts = np.array(rows).T
+    return Series(*labels, measured, reported, errors, scale, np.maximum(0, starts), ends, counts, spacing)
+
+
+def _without_revisions(rows: Sequence[tuple[float, float, float]], subject: str) -> list[tuple[float, float, float]]:
+    """A negative count corrects earlier ones, so it is added to as many of them as it takes."""
+    kept: list[tuple[float, float, float]] = []
+    for row in rows:
+        start, end, count = row
+        while count < 0 and kept and math.isclose(kept[-1][1], start):
+            start, count = kept[-1][0], count + kept.pop()[2]
+        if count >= 0:
+            kept.append((start, end, count))
+    if revised := [end for _, end, count in rows if count < 0]:
         warn(
-            f"{table.place().file}: the counts run to time {last_count:g} and doses arrive from time {first:g}, but "
-            "the fit takes it that none was given. Start the supply after the last count."
+            f"{subject}: {len(revised)} count(s) are negative, first at time {revised[0]:g}. Each is added to "
+            "those before it, or else left out."
         )
+    return kept
 
 
-def _times(study: Study, table: Table) -> list[float]:
-    """A dated count belongs to the moment at which its day begins."""
-    column, findings = table.column("time", "date", "day"), Findings()
-    with findings.at(table.place()):
-        times = [study.calendar.beginning(moment) for moment in table.moments(column)]
-    findings.raise_any()
-    for i, (row, time) in enumerate(zip(table.rows, times, strict=True)):
-        if time < 0 or time in times[:i]:
-            raise InputError("each row needs a time of its own, at or after time 0.", table.place(row))
-    return times
-
-
-def _measurements(
-    study: Study, table: Table, times: Sequence[float], name: str, spec: ObservedSpec
-) -> list[Measurement]:
-    if (spec.level is None) == (spec.increase is None):
-        raise InputError("give either level or increase.")
-    formula = study.formulas.any(spec.level or spec.increase or Text(""))
-    scale, column = study.formulas.any(spec.sd) if spec.sd else ZERO, table.column(name)
-    made, before = [], 0.0
-    for time, row in sorted(zip(times, table.rows, strict=True), key=lambda pair: pair[0]):
-        if not is_missing(row.cells[column]) and not (spec.increase and time == 0):
-            value = table.number(row, column)
-            if value < 0 and not spec.sd:
-                raise InputError(f"a count of {value:g} is negative. Correct it, or give 'sd'.", table.place(row))
-            since = before if spec.increase else None
-            made.append(
-                Measurement(str(name), time, value, formula, "normal" if spec.sd else "poisson", scale, since=since)
-            )
-        before = time
-    if not made:
-        raise InputError("its column holds no values.", table.place())
-    return made
+def _warn_of_catching_up(rows: Sequence[tuple[float, float, float]], subject: str) -> None:
+    after_gaps = [
+        (own[2], after[2])
+        for before, own, after in zip(rows, rows[1:], rows[2:], strict=False)
+        if own[0] > before[1] + 1e-9
+    ]
+    if len(after_gaps) > 2 and sum(own for own, _ in after_gaps) > 1.8 * sum(after for _, after in after_gaps) > 50:
+        warn(f"{subject}: the counts after gaps are high. If they cover the gaps too, add 'interval: since_last'.")

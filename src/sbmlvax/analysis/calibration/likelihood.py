@@ -1,11 +1,14 @@
-"""The negative log-likelihood of any measurements of a model, with its gradient from AMICI."""
+"""The negative log-likelihood of a PEtab problem's measurements, with its gradient from AMICI."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from sbmlvax.analysis.calibration.parameters import Parameters
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower, slots
@@ -20,7 +23,6 @@ from sbmlvax.model.expr import (
     Expr,
     add,
     call,
-    maximum,
     node,
     num,
     substitute,
@@ -31,21 +33,10 @@ from sbmlvax.model.expr import (
 from sbmlvax.model.network import Model
 
 TOLERANCE = 1e-9
-NUDGE = 1e-5  # of a parameter's range, for central differences
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """Formulas call fitted parameter i `fitted(i)`."""
-
-    name: str
-    lowest: float
-    highest: float
-    logarithmic: bool
-    nominal: float
 
 
 def fitted(position: int) -> Expr:
+    """What formulas call a fitted parameter."""
     return node("p", value=position)
 
 
@@ -55,10 +46,9 @@ class Measurement:
     time: float
     value: float
     formula: Expr
-    noise: str  # normal, laplace or poisson
+    noise: str  # normal or laplace
     scale: Expr = ZERO
     log_base: float = 0.0  # if the error is that of the logarithm
-    since: float | None = None  # if what is measured is the formula's rise from this time
 
 
 @dataclass(frozen=True)
@@ -68,23 +58,8 @@ class Experiment:
     measurements: Sequence[Measurement]
 
 
-@dataclass(frozen=True)
-class FitProblem:
-    model: Model
-    parameters: Sequence[Fitted]
-    experiments: Sequence[Experiment]
-    handed_on: Mapping[str, Expr]  # name in the study -> its value
-    # Values that follow from the parameters by no formula, such as the end of a burn-in. Formulas call them
-    # `fitted(i)` too, counting on from the last parameter.
-    derive: Callable[[Array], Array] | None = None
-    derived: int = 0
-
-
-def _surprise(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
+def _negative_log_density(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
     value = measurement.value
-    if measurement.noise == "poisson":
-        mean = maximum(predicted, 1e-9)
-        return mean - value * call("log", mean) + math.lgamma(value + 1)
     residual, stretch = predicted - value, 1.0
     if measurement.log_base:
         unit = math.log(measurement.log_base)
@@ -94,20 +69,53 @@ def _surprise(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
     return call("log", math.sqrt(2 * math.pi) * stretch * scale) + 0.5 * (residual / scale) * (residual / scale)
 
 
-class Likelihood:
-    """Takes the parameters on their fitted scales: log10 where they are logarithmic."""
+class MeasurementsFit:
+    def __init__(
+        self, model: Model, parameters: Parameters, experiments: Sequence[Experiment], handed_on: Mapping[str, Expr]
+    ) -> None:
+        """`handed_on` maps a name in the study to its value."""
+        self.model, self.parameters, self.experiments = model, parameters, experiments
+        self.handed_on, self._hand_on = list(handed_on), Program(handed_on.values())
 
-    def __init__(self, problem: FitProblem) -> None:
-        self.problem, model = problem, problem.model.copy()
-        self._logarithmic = np.array([parameter.logarithmic for parameter in problem.parameters])
-        self.lower = self.scaled(np.array([parameter.lowest for parameter in problem.parameters]))
-        self.upper = self.scaled(np.array([parameter.highest for parameter in problem.parameters]))
+    @cached_property
+    def _solved(self) -> "_Equations":
+        return _Equations(self)
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        value, gradient = self._solved.with_gradient(self.parameters.values(point))
+        return value, gradient * self.parameters.stretch(point)
+
+    def information(self, point: Array) -> None:
+        return None
+
+    def confirm(self, best: Array) -> bool:
+        return True  # AMICI has made the fit itself
+
+    def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
+        return self._hand_on({"p": self.parameters.values(points).T}, (len(points),)).T
+
+    def tables(self, best: Array, draws: Array, generator: np.random.Generator) -> dict[str, pd.DataFrame]:
+        rows = [
+            (experiment.name, m.name, m.time, m.value)
+            for experiment in self.experiments
+            for m in experiment.measurements
+        ]
+        table = pd.DataFrame(rows, columns=["scenario", "name", "time", "measured"])
+        return {"measurements": table.assign(fitted=self._solved.predict(self.parameters.values(best)))}
+
+
+class _Equations:
+    def __init__(self, problem: MeasurementsFit) -> None:
+        model = problem.model.copy()
         targets = list(dict.fromkeys(id_ for experiment in problem.experiments for id_ in experiment.changes))
-        inputs = [model.define(id_, "fitted").value if id_ in model.derivatives() else id_ for id_ in targets]
-        for id_, input_ in zip(targets, inputs, strict=True):
-            if model.variables[id_].rule:
+        inputs = []
+        for id_ in targets:  # each has a value for the conditions that set it, and a flag that says whether one does
+            if (own := model.variables[id_].initial) is None:
                 raise InputError(f"a rule defines '{id_}', so it cannot be fitted or set.")
-            model.change(id_, initial=ZERO if id_ == input_ else sym(input_))
+            value, is_set = model.define(id_, "given"), model.define(id_, "is_given")
+            is_always_set = all(id_ in experiment.changes for experiment in problem.experiments)
+            model.change(id_, initial=value if is_always_set else is_set * value + (1 - is_set) * own)
+            inputs += [value.value, is_set.value]
         every = [m for experiment in problem.experiments for m in experiment.measurements]
         read = symbols_in(formula for m in every for formula in (m.formula, m.scale))
         if unknown := [id_ for id_ in read if id_ not in model.variables and id_ not in model.reactions]:
@@ -116,7 +124,7 @@ class Likelihood:
 
         settings, self._solvers, predicted, scales = Settings(system), [], [], []
         for e, experiment in enumerate(problem.experiments):
-            times = sorted({t for m in experiment.measurements for t in (m.time, m.since) if t is not None})
+            times = sorted({m.time for m in experiment.measurements})
             self._solvers.append(engine.bind([settings({}, np.array([0, times[-1] or 1.0]), np.array(times))]))
             at = {
                 t: {TIME: num(t), **{sym(id_): node(f"y{e}", value=(r, j)) for j, id_ in enumerate(read)}}
@@ -124,60 +132,34 @@ class Likelihood:
             }
             for m in experiment.measurements:
                 now, scale = substitute([m.formula, m.scale], at[m.time])
-                predicted.append(now if m.since is None else now - substitute([m.formula], at[m.since])[0])
+                predicted.append(now)
                 scales.append(scale)
-        total = add(map(_surprise, every, predicted, scales))
-        parameters = slots("p", len(problem.parameters) + problem.derived)
+        total = add(map(_negative_log_density, every, predicted, scales))
+        parameters = slots("p", len(problem.parameters.names))
         self._total, self._predicted = Program([total]), Program(predicted)
         self._observed = [n for n in walk([total]) if n.op.startswith("y")]
         self._total_back = Program(pull_back([total], [ONE], [*parameters, *self._observed]))
         given = [
-            experiment.changes.get(id_) or _own_value(problem.model, id_)
+            formula
             for experiment in problem.experiments
             for id_ in targets
+            for formula in (experiment.changes.get(id_, ZERO), num(id_ in experiment.changes))
         ]
         self._inputs = Program(given)
         self._inputs_back = Program(pull_back(given, slots("a", len(given)), parameters))
 
-    def scaled(self, values: Array) -> Array:
-        return np.where(self._logarithmic, np.log10(np.where(self._logarithmic, values, 1)), values)
+    def _leaves(self, values: Array) -> dict[str, Array]:
+        inputs = self._inputs({"p": values}).reshape(len(self._solvers), 1, 1, -1)
+        return {"p": values} | {f"y{e}": solver.forward(inputs[e])[0] for e, solver in enumerate(self._solvers)}
 
-    def unscaled(self, point: Array) -> Array:
-        return np.where(self._logarithmic, 10 ** np.where(self._logarithmic, point, 0), point)
+    def predict(self, values: Array) -> Array:
+        return self._predicted(self._leaves(values))
 
-    def _leaves(self, point: Array) -> dict[str, Array]:
-        values, derive = self.unscaled(point), self.problem.derive
-        leaves = {"p": np.append(values, derive(values)) if derive else values}
-        inputs = self._inputs(leaves).reshape(len(self._solvers), 1, 1, -1)
-        return leaves | {f"y{e}": solver.forward(inputs[e])[0] for e, solver in enumerate(self._solvers)}
-
-    def value(self, point: Array) -> float:
-        return float(self._total(self._leaves(point))[0])
-
-    def predict(self, point: Array) -> Array:
-        """The model's value for each measurement."""
-        return self._predicted(self._leaves(point))
-
-    def with_gradient(self, point: Array) -> tuple[float, Array]:
-        leaves = self._leaves(point)
+    def with_gradient(self, values: Array) -> tuple[float, Array]:
+        leaves = self._leaves(values)
         pulled = self._total_back(leaves)
-        seeds = {name: np.zeros_like(values) for name, values in leaves.items()}
-        count = len(leaves["p"])
-        for leaf, seed in zip(self._observed, pulled[count:], strict=True):
+        seeds = {name: np.zeros_like(own) for name, own in leaves.items()}
+        for leaf, seed in zip(self._observed, pulled[len(values) :], strict=True):
             seeds[leaf.op][leaf.value] = seed
         by_input = np.concatenate([s.backward(seeds[f"y{e}"][None]).ravel() for e, s in enumerate(self._solvers)])
-        by_value, by_derived = np.split(pulled[:count] + self._inputs_back(leaves | {"a": by_input}), [len(point)])
-        gradient = by_value * np.where(self._logarithmic, math.log(10) * self.unscaled(point), 1)
-        if derive := self.problem.derive:
-            for i, nudge in enumerate(np.diag(NUDGE * (self.upper - self.lower))):
-                above, below = np.minimum(point + nudge, self.upper), np.maximum(point - nudge, self.lower)
-                change = derive(self.unscaled(above)) - derive(self.unscaled(below))
-                gradient[i] += by_derived @ change / (above[i] - below[i])
-        return float(self._total(leaves)[0]), gradient
-
-
-def _own_value(model: Model, id_: str) -> Expr:
-    value = model.variables[id_].initial
-    if value is None or value.op != "num":
-        raise InputError(f"'{id_}' is set in some conditions and has a formula in others. Set it in all.")
-    return value
+        return float(self._total(leaves)[0]), pulled[: len(values)] + self._inputs_back(leaves | {"a": by_input})

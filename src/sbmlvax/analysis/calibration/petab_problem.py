@@ -8,18 +8,19 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
-from sbmlvax.analysis.calibration.likelihood import Experiment, FitProblem, Fitted, Measurement, fitted
-from sbmlvax.inputs.errors import InputError, Place, suggest
+from sbmlvax.analysis.calibration.likelihood import Experiment, Measurement, MeasurementsFit, fitted
+from sbmlvax.analysis.calibration.parameters import DENSITIES, Fitted, Parameters, Prior
+from sbmlvax.inputs.errors import Findings, InputError, Place, suggest
 from sbmlvax.inputs.yamlfile import Text, locate, read_yaml
-from sbmlvax.model.expr import TIME, UNARY, Expr, add, call, mul, num, sym, symbols_in
-from sbmlvax.model.network import Model
+from sbmlvax.model.expr import TIME, UNARY, Expr, add, call, mul, num, sym
+from sbmlvax.model.network import StartValues
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.file import files_read
 
 _LOG_BASES = {"lin": 0.0, "log": math.e, "log10": 10.0}
 
 
-def petab_problem(path: Path, condition: str | None) -> FitProblem:
+def petab_problem(path: Path, condition: str | None) -> MeasurementsFit:
     """The values handed on are those of `condition`, or of the only one."""
     place = Place(str(path))
     try:
@@ -32,35 +33,58 @@ def petab_problem(path: Path, condition: str | None) -> FitProblem:
     parameters: list[Fitted] = []
     known: dict[str, Expr] = {}
     for name, row in source.parameter_df.iterrows():
-        if _cell(row, "objectivePriorType", "uniform") not in ("uniform", "parameterScaleUniform"):
-            raise InputError(f"the prior of '{name}' is not supported; only bounds are.", place)
         nominal = float(_cell(row, "nominalValue", math.nan))
         known[name] = fitted(len(parameters)) if int(row["estimate"]) else num(nominal)
         if int(row["estimate"]):
-            parameters.append(
-                Fitted(
-                    name,
-                    float(row["lowerBound"]),
-                    float(row["upperBound"]),
-                    row["parameterScale"] != "lin",
-                    nominal,
-                )
-            )
+            parameters.append(_fitted(name, row, nominal, place))
     if not parameters:
         raise InputError("estimates no parameter.", place)
-    experiments = [
-        Experiment(
-            name,
-            _changes(model, source.condition_df.loc[name], known),
-            [_measurement(source, row, known) for _, row in rows.iterrows()],
-        )
-        for name, rows in source.measurement_df.groupby("simulationConditionId", sort=False)
-    ]
+    volumes, experiments = _volumes(source), []
+    for name, rows in source.measurement_df.groupby("simulationConditionId", sort=False):
+        cells = source.condition_df.loc[name].drop("conditionName", errors="ignore")
+        own = known | {id_: _value(cells[id_], known) for id_ in cells.index if _cell(cells, id_, None) is not None}
+        changes = {id_: value for id_, value in own.items() if id_ in model.variables}
+        for id_ in changes.keys() & volumes.keys():
+            changes[id_] *= changes.get(volumes[id_]) or num(StartValues(model)({})[volumes[id_]])
+        names = {id_: value for id_, value in own.items() if id_ not in model.variables or id_ in known}
+        names |= {id_: sym(id_) / sym(volume) for id_, volume in volumes.items()}
+        experiments.append(Experiment(name, changes, [_measurement(source, row, names) for _, row in rows.iterrows()]))
     by_name = {experiment.name: experiment.changes for experiment in experiments}
     if condition is not None and condition not in by_name:
         raise InputError(f"has no condition '{condition}'. {suggest(condition, by_name)}", place)
     chosen = by_name[condition] if condition else experiments[0].changes if len(experiments) == 1 else {}
-    return FitProblem(model, parameters, experiments, {id_: f for id_, f in chosen.items() if not symbols_in([f])})
+    findings = Findings()
+    with findings.at(place):
+        problem = MeasurementsFit(model, Parameters(parameters), experiments, chosen)
+    findings.raise_any()
+    return problem
+
+
+def _fitted(name: str, row: Any, nominal: float, place: Place) -> Fitted:
+    """A uniform prior narrows the bounds."""
+    base, lowest, highest = _LOG_BASES[row["parameterScale"]], float(row["lowerBound"]), float(row["upperBound"])
+    kind, stated = (
+        _cell(row, "objectivePriorType", "parameterScaleUniform"),
+        _cell(row, "objectivePriorParameters", None),
+    )
+    family, on_scale = kind.removeprefix("parameterScale").lower(), kind.startswith("parameterScale")
+    if family not in DENSITIES or (stated is None and family != "uniform"):
+        raise InputError(
+            f"the prior {kind} of '{name}' is not supported, or lacks its objectivePriorParameters.", place
+        )
+    first, second = map(float, str(stated).split(";")) if stated else (-math.inf, math.inf)
+    if family in ("uniform", "loguniform"):
+        low, high = (base**first, base**second) if on_scale and base else (first, second)
+        lowest, highest = max(lowest, low), min(highest, high)
+    if family in ("lognormal", "loglaplace"):
+        first, lowest = math.exp(first), max(lowest, 1e-300)
+    return Fitted(name, lowest, highest, base, nominal, Prior(family, (first, second), on_scale))
+
+
+def _volumes(source: Any) -> dict[str, str]:
+    """Each species that PEtab's tables mean as a concentration, and its compartment."""
+    species = source.model.sbml_model.getListOfSpecies()
+    return {each.getId(): each.getCompartment() for each in species if not each.getHasOnlySubstanceUnits()}
 
 
 def _checked(path: Path) -> Any:
@@ -89,19 +113,6 @@ def _value(entry: object, known: Mapping[str, Expr]) -> Expr:
     if text not in known and text.isidentifier():
         raise InputError(f"the PEtab parameter table has no '{text}'. Add it there.")
     return known[text] if text in known else num(float(text))
-
-
-def _changes(model: Model, condition: Any, known: Mapping[str, Expr]) -> dict[str, Expr]:
-    changes = {name: value for name, value in known.items() if name in model.variables}
-    for name in condition.index:
-        if name != "conditionName" and _cell(condition, name, None) is not None:
-            changes[name] = _value(condition[name], known)
-    sizes = [v.initial for v in model.variables.values() if v.kind == "compartment"]
-    if any(size is not num(1) for size in sizes):
-        raise InputError(
-            "PEtab problems are supported for compartments of size 1, where amount and concentration agree."
-        )
-    return changes
 
 
 def _measurement(source: Any, row: Any, known: Mapping[str, Expr]) -> Measurement:

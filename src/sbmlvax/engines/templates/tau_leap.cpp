@@ -128,25 +128,27 @@ struct Leaper {
         EACH(r, NR) strain[2 * NX] += a[r][0] * h * PEOPLE;
     }
 
-    // The outputs go to `run.observed`. With `strain`, nothing is left to chance.
-    bool simulate(double step, double *strain) {
-        if (!begin(!strain)) return false;
+    // The outputs go to `run.observed`. Nothing is left to chance before the time `known_until`.
+    bool simulate(double step, double known_until, double *strain) {
+        bool by_chance = known_until <= 0;
+        if (!begin(by_chance)) return false;
         EACH(piece, run.pieces) {
             c = run.at(piece, flags);
             const double end = run.ends[piece];
             double t = run.starts[piece];
-            if (!settle(t, !strain)) return false;
+            if (!by_chance && t >= known_until && !count(t, by_chance = true)) return false;
+            if (!settle(t, by_chance)) return false;
             while (t < end) {
                 const integer cell = t / step + 1e-6;
                 const double next = (cell + 1 + 1e-6) * step < end ? (cell + 1) * step : end, h = next - t;
                 rates(c, x, t + h / 2, a);
                 EACH(i, NX) left[i] = n[i];
-                if (strain) mean_leap(h, strain);
+                if (!by_chance) mean_leap(h, strain);
                 else if (!leap(t, h, t / step * 0x1p22 + 0.5, cell & 1)) return false;
                 if (PEOPLE != 1) EACH(i, NX) if (network.counted[i]) x[i] = n[i] / PEOPLE;
                 EACH(d, ND) x[network.drifting[d]] += h * a[NR + d];
                 t = next;
-                if (STATE_EVENTS && !settle(t, !strain)) return false;
+                if (STATE_EVENTS && !settle(t, by_chance)) return false;
             }
             if (run.records[piece] >= 0) observe(c, x, end, run.observed + run.records[piece] * NY);
         }
@@ -155,10 +157,10 @@ struct Leaper {
 };
 
 // One run in each lane, from the run numbered `first` on.
-extern "C" void tau_leap(const Run *run, const Network *network, double step, word seed, integer first, double *strain,
-                         real *work, Failure *failure) {
+extern "C" void tau_leap(const Run *run, const Network *network, double step, double known_until, word seed,
+                         integer first, double *strain, real *work, Failure *failure) {
     FlushToZero guard;
     Leaper leaper(*run, *network, *failure, work);
     EACH(lane, LANES) leaper.key[lane] = first_position(seed, first + lane);
-    leaper.simulate(step, strain);
+    leaper.simulate(step, known_until, strain);
 }

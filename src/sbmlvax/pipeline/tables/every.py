@@ -17,6 +17,7 @@ MODULES = (
     "starts",
     "orders",
     "marginal",
+    "changes",
     "infeasible",
     "frontier",
     "stochastic",

@@ -10,5 +10,6 @@ from sbmlvax.pipeline.tables.dates import with_dates
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     made = {f"fit_{name}": pd.DataFrame(own) for fit in work.calibrations for name, own in fit.tables.items()}
     if (spec := session.study.spec.calibration) and spec.counts:
-        made["fit_measurements"] = with_dates(made["fit_measurements"], session.study.calendar)
+        for name in ("fit_measurements", "fit_forecast"):
+            made[name] = with_dates(made[name], session.study.calendar)
     return made

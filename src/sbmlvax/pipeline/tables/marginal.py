@@ -30,7 +30,9 @@ def marginal(session: Session, work: Work) -> pd.DataFrame:
         for channel, own in zip(ledger.groups.first, values.by_dose.T.tolist(), strict=True):
             labels = *task[1:], ledger.groups.vaccines[channel.vaccine], ledger.groups.names[channel.group]
             if channel.is_open:
-                rows += [(*labels, *numbers) for numbers in zip(starts, ends, own, strict=True)]
+                rows += [
+                    (*labels, *row) for row in zip(starts, ends, own, strict=True) if row[0] >= session.study.today
+                ]
         objectives += [_objective_of(session, task)] * (len(rows) - len(objectives))
     return with_dates(pd.DataFrame(rows, columns=COLUMNS), session.study.calendar).assign(objective=objectives)
 

@@ -154,8 +154,8 @@ class Pulse(Delivery):
 
     def spans(self, case: Case, edges: Array) -> tuple[Array, Array]:
         (time,) = case.evaluate([self.time])
-        if not 0 <= time <= case.horizon:
-            raise InputError("the pulse must come between time 0 and the horizon.")
+        if not case.today <= time <= case.horizon:
+            raise InputError(f"the pulse must come between time {case.today:g} and the horizon.")
         return np.array([time]), np.array([time])
 
     def drive(self, model: Model, drives: dict[str, Expr]) -> dict[str, Expr]:

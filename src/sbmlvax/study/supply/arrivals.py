@@ -31,6 +31,10 @@ class Arrivals:
         """[period, vaccine]: the rates on periods that the supply's own edges do not cut."""
         return np.asarray(self.rates[period_of(self.edges, edges)])
 
+    def arrived_by(self, time: float) -> Array:
+        """[vaccine], with the stockpile."""
+        return np.asarray(self.stockpile + np.diff(np.minimum(self.edges, time)) @ self.rates)
+
     def mean_on(self, edges: Array) -> Array:
         """[period, vaccine]: the mean rates on any periods."""
         fine = union_of_edges(edges, self.edges)

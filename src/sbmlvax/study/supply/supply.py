@@ -60,6 +60,7 @@ class Supply:
         self._program = Program(self.constants)
         self._last: tuple[bytes, Arrivals] | None = None
         self._reported: set[float] = set()
+        self.today = 0.0  # a gap in the deliveries before it is none
 
     @property
     def has_deliveries(self) -> bool:
@@ -156,6 +157,7 @@ class Supply:
         middles = (listed[:-1] + listed[1:]) / 2
         # Where dates put the first row after time 0, the wait for it is meant.
         first = min(c.start for _, c in self._consignments) if self._source.first_day else 0
+        first = max(first, self.today)
         for v, vaccine in enumerate(self._vaccines):
             silent = middles > first
             for consignment in (c for own, c in self._consignments if own == v):

@@ -1,0 +1,251 @@
+"""A study's model fitted to counts: on the kernel's adjoint, and confirmed by AMICI."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sbmlvax.analysis.calibration.counts import Series, read_counts
+from sbmlvax.analysis.calibration.noise import Noise
+from sbmlvax.analysis.calibration.predictions import Predictions
+from sbmlvax.analysis.calibration.unknowns import Unknowns
+from sbmlvax.engines.setting import SolverError
+from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.calendar import DAYS_PER_UNIT
+from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import ROUNDING
+from sbmlvax.policy.handout import Part
+from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.study.intervals import positive_number
+from sbmlvax.study.ledger.delivery import Pulse
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.schema import CalibrationSpec
+from sbmlvax.study.study import Study
+from sbmlvax.study.values import Layer
+
+AGREEMENT = 0.02  # of a count's standard deviation: between two steps, and between the kernel and AMICI
+FEWEST_STEPS, MOST_STEPS = 20, 40_000
+NUDGE = 1e-6
+FORECAST_DAYS = 28
+QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+FEWEST_FORECASTS = 1000  # draws of each count's noise
+
+
+class CountsFit:
+    """The model runs as it is planned on: under `set`, after its burn-in, and with the doses of its history.
+
+    A --set of a fitted parameter comes after the fit. Any other holds in the fit too.
+    """
+
+    def __init__(self, study: Study, spec: CalibrationSpec, file: Text, baseline: FixedPolicy) -> None:
+        if not (spec.fit or spec.vary) or not spec.observe:
+            raise InputError(
+                "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place
+            )
+        self._study, self._spec, self._baseline = study, spec, baseline
+        self._series = read_counts(study, spec, file)
+        self._unknowns = Unknowns(study, spec, self._series)
+        self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
+        self._counts = np.concatenate([each.counts for each in self._series])
+        self._noise = _noise_of(self._series)
+        self._case = study.stated_case(BASELINE)
+        self._last_count = max(float(each.ends.max()) for each in self._series)
+        if self._last_count > self._case.horizon and (study.walks or study.history):
+            raise InputError(
+                f"the counts run to time {self._last_count:g}, beyond the horizon. Give 'today'.", file.place
+            )
+        fitted = {id_ for own in self._unknowns.ids for id_ in own}
+        given = {id_: formula for id_, formula in study.given_layer.changes.items() if id_ not in fitted}
+        self._given = Layer(study.given_layer.name, given)
+        self._burn_in = study.burn_in if study.burn_in and study.burn_in.spec.start_from_it else None
+        self._derived = [
+            *([study.model.scaling.unit_r0] if study.model.scaling else ()),
+            *(self._burn_in.ids if self._burn_in else ()),
+        ]
+        self._step: float | None = None
+        self._last_derived: tuple[bytes, Array] = b"?", np.empty(0)
+        self._warn_of_doses(file)
+
+    def _warn_of_doses(self, file: Text) -> None:
+        study, supply = self._study, self._case.supply
+        if study.ledger is None or study.today:
+            return
+        if isinstance(study.ledger.delivery, Pulse):
+            has_doses = study.ledger.delivery.spans(self._case, supply.edges)[0][0] < self._last_count
+        else:
+            has_doses = supply.arrived_by(self._last_count * (1 - ROUNDING)).any()
+        if has_doses:
+            warn(
+                f"{file}: the counts run to time {self._last_count:g} and doses arrive before that, but the "
+                "fit takes it that none was given. Give 'today' and a 'history' of the doses."
+            )
+
+    @cached_property
+    def _predictions(self) -> Predictions:
+        without_doses = Schedule(np.array([0, self._case.horizon]), {})
+        predictions = Predictions(
+            self._study, self._unknowns, self._series, self._derived, self._case, (), without_doses
+        )
+        if predictions.system.switches_on_state:
+            warn(
+                "The fit ran on AMICI's sensitivities, which is slower than the kernel: a state triggers an "
+                "event or a switch."
+            )
+        else:
+            self._step = self._first_step(predictions)
+        predictions.use(self._step)
+        return predictions
+
+    def _first_step(self, predictions: Predictions) -> float | None:
+        """The longest that halving does not change, at the nominal values. None if the model is too stiff."""
+        point = np.clip(self.parameters.nominal, self.parameters.lower, self.parameters.upper)
+        step, coarser = min(each.spacing or math.inf for each in self._series), None
+        step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
+        while step * MOST_STEPS > predictions.horizon:
+            predictions.use(step)
+            try:
+                means, _ = self._predict(predictions, point)
+            except SolverError:
+                coarser = None
+            else:
+                if (
+                    coarser is not None
+                    and (np.abs(means - coarser) <= 1e-3 * np.abs(means) + 1e-5 * np.abs(means).max()).all()
+                ):
+                    return 2 * step
+                coarser = means
+            step /= 2
+        return None
+
+    def _derive(self, values: Array) -> Array:
+        """The scale that gives the stated R0, and where the burn-in ends."""
+        own = values[: len(self._unknowns.ids)]
+        if self._derived and own.tobytes() != self._last_derived[0]:
+            study, numbers = (
+                self._study,
+                {id_: value for ids, value in zip(self._unknowns.ids, own.tolist(), strict=True) for id_ in ids},
+            )
+            layered = study.own_values.under(
+                study.set_layer, Layer.of_numbers("the fit", numbers), self._given
+            ).scaled()
+            found = layered.changes() | (self._burn_in.state(layered) if self._burn_in else {})
+            self._last_derived = own.tobytes(), np.array([found[id_] for id_ in self._derived])
+        return self._last_derived[1]
+
+    def _predict(
+        self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
+    ) -> tuple[Array, Array]:
+        values = self.parameters.values(point)
+        return predictions.forward(values, self._derive(values), self._unknowns.steps(values, generator))
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        value, by_mean, by_scale = self._noise.negative_log_likelihood(
+            self._counts, *self._predict(self._predictions, point)
+        )
+        by_value, by_derived = self._predictions.backward(by_mean, by_scale)
+        gradient = by_value * self.parameters.stretch(point)
+        for i in range(len(self._unknowns.ids)) if self._derived else ():
+            above, below = point.copy(), point.copy()
+            nudge = 100 * NUDGE * min(1, self.parameters.upper[i] - self.parameters.lower[i])
+            above[i], below[i] = (
+                min(point[i] + nudge, self.parameters.upper[i]),
+                max(point[i] - nudge, self.parameters.lower[i]),
+            )
+            change = self._derive(self.parameters.values(above)) - self._derive(self.parameters.values(below))
+            gradient[i] += by_derived @ change / (above[i] - below[i])
+        return value, gradient
+
+    def information(self, point: Array) -> Array:
+        """J' W J, with J the slopes of the means and scales by differences, and W their own information."""
+        means, scales = self._predict(self._predictions, point)
+        roots, centre = np.sqrt(np.concatenate(self._noise.information(means, scales))), np.append(means, scales)
+        nudges = np.where(point + 100 * NUDGE > self.parameters.upper, -NUDGE, NUDGE) * (
+            100 if self._derived or not self._step else 1
+        )
+        slopes = np.empty((len(point), len(centre)))
+        for i, nudge in enumerate(nudges):
+            moved = point.copy()
+            moved[i] += nudge
+            slopes[i] = (np.concatenate(self._predict(self._predictions, moved)) - centre) * roots / nudge
+        return np.asarray(slopes @ slopes.T)
+
+    def confirm(self, best: Array) -> bool:
+        predictions = self._predictions
+        if self._step is None:
+            return True
+        means, scales = self._predict(predictions, best)
+        predictions.use(None, with_gradient=False)
+        error = np.abs(self._predict(predictions, best)[0] - means) * np.sqrt(self._noise.information(means, scales)[0])
+        agrees = bool(error.max() < 5 * AGREEMENT and np.sqrt((error**2).mean()) < AGREEMENT)
+        if not agrees:
+            self._step = self._step / 2 if self._step * MOST_STEPS > predictions.horizon else None
+        predictions.use(self._step)
+        return agrees
+
+    def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
+        rows = []
+        for values in self.parameters.values(points):
+            steps = self._unknowns.steps(values, generator)
+            rows.append(np.concatenate([values[: len(self._unknowns.ids)], *(own.ravel() for own in steps)]))
+        return np.array(rows)
+
+    def _extended(self) -> list[Series]:
+        """The series, with later counts that are not known yet."""
+        study, ahead = self._study, self._spec.forecast
+        length = (
+            positive_number(study.formulas, ahead)
+            if ahead
+            else FORECAST_DAYS / DAYS_PER_UNIT.get(study.model.time_unit, 1.0)
+        )
+        until, extended = min(self._last_count + length, self._case.horizon), []
+        for each in self._series:
+            ends = np.arange(each.ends[-1] + each.spacing, until * (1 + ROUNDING), each.spacing)
+            starts = ends - each.spacing + 0 * each.starts[-1]
+            counts = np.append(each.counts, ends * np.nan)
+            extended.append(
+                replace(each, starts=np.append(each.starts, starts), ends=np.append(each.ends, ends), counts=counts)
+            )
+        return extended
+
+    def tables(self, best: Array, draws: Array, generator: np.random.Generator) -> dict[str, pd.DataFrame]:
+        """The fit's counts; and those with a forecast, in which the doses from today on follow the baseline policy."""
+        series, baseline = self._extended(), self._baseline
+        parts, schedule = list[Part](), Schedule(np.array([0, self._case.horizon]), {})
+        if self._study.today or not self._case.supply.arrived_by(self._last_count * (1 - ROUNDING)).any():
+            parts, schedule = baseline.parts, baseline.schedule(self._case)
+        ahead, noise = (
+            Predictions(self._study, self._unknowns, series, self._derived, self._case, parts, schedule),
+            _noise_of(series),
+        )
+        ahead.use(None if ahead.system.switches_on_state else self._step, with_gradient=False)
+        labels = [(each.name, each.group, time) for each in series for time in each.ends]
+        table = pd.DataFrame(labels, columns=["name", "group", "time"])
+        table["measured"], table["fitted"] = (
+            np.concatenate([each.counts for each in series]),
+            self._predict(ahead, best)[0],
+        )
+        points = draws if len(draws) else best[None]
+        counts = [
+            noise.draw(*self._predict(ahead, point, generator), generator)
+            for point in np.tile(points, (-(-FEWEST_FORECASTS // len(points)), 1))
+        ]
+        table[list(QUANTILES)] = np.quantile(counts, list(QUANTILES.values()), axis=0).T
+        known = table[table.measured.notna()]
+        names = [f"{name}[{group}]" if group else name for name, group in zip(known.name, known.group, strict=True)]
+        measurements = pd.DataFrame(
+            {
+                "scenario": BASELINE,
+                "name": names,
+                **{key: known[key].to_numpy() for key in ("time", "measured", "fitted")},
+            }
+        )
+        return {"measurements": measurements, "forecast": table}
+
+
+def _noise_of(series: Sequence[Series]) -> Noise:
+    return Noise([each.errors for each in series for _ in each.ends])

@@ -1,0 +1,73 @@
+"""Parameters that change over time by a random walk, which a calibration fits.
+
+    p(t) = p * exp(the sum of the steps up to t),    with a step at each multiple of `every`
+
+The steps are parameters of the model, 0 until a fit or a draw gives them values.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlvax.inputs.errors import Findings, InputError
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.expr import TIME, Array, Expr, add, call, compare, num, select, sym, symbols_in
+from sbmlvax.model.network import Model
+from sbmlvax.model.periods import ROUNDING
+from sbmlvax.study.formulas import Formulas
+from sbmlvax.study.intervals import positive_number
+from sbmlvax.study.schema import VaryingSpec
+
+MOST_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Walk:
+    name: str
+    spec: VaryingSpec
+    times: Array  # [step]
+    logarithms: list[str]  # by cell: the id of the sum so far
+    steps: list[list[str]]  # [cell][step]: ids
+
+
+def add_walks(
+    formulas: Formulas, specs: Mapping[Text, VaryingSpec], horizon: float
+) -> tuple[list[Walk], dict[Expr, Expr]]:
+    """The walks, and what to read in place of each varying parameter."""
+    model, walks, instead, findings = formulas.model, [], {}, Findings()
+    for key, spec in specs.items():
+        with findings.at(key.place, f"vary '{key}'"):
+            every, cells = positive_number(formulas, spec.every), [id_ for id_, _ in formulas.scope.select(key)]
+            _check(model, cells, spec)
+            if len(cells) * horizon / every > MOST_STEPS:
+                raise InputError(f"it would have more than {MOST_STEPS:,} steps. Raise 'every'.")
+            times = np.arange(every, horizon * (1 - ROUNDING), every)
+            walk = Walk(str(key), spec, times, [], [])
+            for id_ in cells:
+                steps = [model.define(id_, "step", str(k + 1)) for k in range(len(times))]
+                so_far = add(
+                    select(compare(">=", TIME, num(time)), step, 0) for time, step in zip(times, steps, strict=True)
+                )
+                logarithm = model.define(id_, "log_change", rule=so_far)
+                walk.logarithms.append(logarithm.value)
+                walk.steps.append([step.value for step in steps])
+                instead[sym(id_)] = sym(id_) * call("exp", logarithm)
+            walks.append(walk)
+    findings.raise_any()
+    model.read_instead(instead)
+    return walks, instead
+
+
+def _check(model: Model, cells: Sequence[str], spec: VaryingSpec) -> None:
+    if not (spec.sd or spec.shared_sd):
+        raise InputError("give sd or shared_sd above 0.")
+    states = model.derivatives()
+    if any(id_ in states or id_ not in model.variables or model.variables[id_].rule for id_ in cells):
+        raise InputError("only a parameter can vary.")
+    frozen = {*(model.scaling.disease_free.values() if model.scaling else ()), *states, *cells}
+    for id_, variable in model.variables.items():
+        if variable.initial and id_ not in frozen and not set(cells).isdisjoint(symbols_in([variable.initial])):
+            raise InputError(
+                f"the parameter '{model.label(id_)}' is made of it, and would not follow. Make that an expression."
+            )

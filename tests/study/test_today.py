@@ -1,0 +1,92 @@
+"""Planning from today: the past is fixed, and what comes after today does not reach the plan."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from scipy.integrate import solve_ivp
+from support import SIR, STUDIES, run_study
+
+import sbmlvax
+
+pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
+HISTORY = "start,end,town,doses\n2021-01-04,2021-01-13,North,700\n2021-01-04,2021-01-13,South,100\n2021-01-14,2021-01-23,South,800\n"
+STUDY = """
+model: sir.yaml
+start: 2021-01-04
+today: {today}
+horizon: 60
+history: given.csv
+supply: {{rate: 80}}
+outcomes:
+  cases[town]: I + R
+starts: 2
+policies:
+  best: {{optimise: stepwise, period_length: 10}}
+  distancing: {{priority: [North, South], set: {{beta: 0.1}}}}
+"""
+QUICK = "extends: calibrated.yaml\nuncertainty: null\nstochastic: {runs: 0}\nstarts: 2\npolicies: {best: {optimise: stepwise, period_length: 28}}\nlabels: {}\n"
+
+
+@pytest.fixture
+def load(write):
+    write("sir.yaml", SIR), write("given.csv", HISTORY)
+    return lambda today: sbmlvax.load(write("s.yaml", STUDY.format(today=today)))
+
+
+@pytest.fixture
+def example(tmp_path):
+    shutil.copytree(STUDIES / "tables", tmp_path / "tables")
+    text = (STUDIES / "calibrated.yaml").read_text()
+    (tmp_path / "calibrated.yaml").write_text(text.replace("ensemble: 200", "ensemble: 0"))
+    return tmp_path
+
+
+@pytest.mark.parametrize(("today", "given"), [(10, [700, 100]), (15, [700, 500]), (20, [700, 900])])
+def test_no_policy_and_no_today_changes_a_dose_before_it(load, today, given):
+    study = load(today)
+    for policy in ("pro_rata", "best"):
+        rows = sbmlvax.evaluate(study, policy).allocation
+        for until, expected in ((10, [700, 100]), (today, given)):
+            assert rows[rows.end <= until].groupby("group").doses_given.sum().tolist() == pytest.approx(expected)
+
+
+def test_a_policy_and_its_set_act_from_today_as_scipy_has_it(load):
+    def slopes(_, state, beta, size, doses):
+        new = beta * state[0] * state[1] / size
+        return [-new - doses, new - 0.1 * state[1], new]
+
+    expected = 0
+    for size, phases in (
+        (6000, [(10, 0.3, 70), (10, 0.3, 0), (40, 0.1, 80)]),
+        (4000, [(10, 0.22, 10), (10, 0.22, 80), (40, 0.1, 0)]),
+    ):
+        state = [size - 20, 20, 20]
+        for days, beta, doses in phases:
+            state = solve_ivp(slopes, (0, days), state, args=(beta, size, doses), rtol=1e-10, atol=1e-10).y[:, -1]
+        expected += state[2]
+    assert sbmlvax.evaluate(load(20), "distancing").value("cases_total") == pytest.approx(expected, rel=1e-5)
+
+
+def test_counts_and_doses_after_today_do_not_reach_the_plan(example):
+    (study := example / "s.yaml").write_text(QUICK)
+    before = sbmlvax.evaluate(sbmlvax.load(study), "best")
+    for name, column in (("towns_cases", "South"), ("towns_doses", "doses")):
+        table = pd.read_csv(path := example / "tables" / f"{name}.csv")
+        table.loc[table.date >= "2021-02-01", column] *= 9
+        table.to_csv(path, index=False)
+    after = sbmlvax.evaluate(sbmlvax.load(study), "best")
+    assert after.allocation.equals(before.allocation) and after.summary.equals(before.summary)
+
+
+def test_a_later_today_plans_again_from_the_earlier_fit_and_says_what_changed(example):
+    (study := example / "s.yaml").write_text(QUICK)
+    first = run_study(study, example / "out").table("fit_parameters").set_index("parameter").best
+    study.write_text(QUICK + "today: 2021-03-01\n")
+    results = run_study(study, example / "out")
+    assert "earlier fit" in set(results.table("fit_starts").origin)
+    changes = results.table("changes").set_index("name")
+    assert changes.earlier["beta[North]"] == first["beta[North]"]
+    assert changes.now["infections_total"] == pytest.approx(results.value("infections_total", "best"), rel=1e-6)
+    assert changes.now["infections_total"] <= changes.earlier["infections_total"] * (1 + 1e-6)
+    assert "Since the plan of 1 February 2021" in (example / "out/report.html").read_text()
