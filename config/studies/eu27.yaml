@@ -26,6 +26,11 @@ policies:
     optimise: stepwise
     constraints: {deaths: {no_worse_than: pro_rata}}
 
+labels:
+  mrna: mRNA
+  stepwise_pareto: the fair plan
+  stepwise_unrestricted: fewest deaths
+
 stochastic: {runs: 64}
 
 curves:

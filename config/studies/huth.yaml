@@ -36,6 +36,17 @@ policies:
     constraints: {deaths: {no_worse_than: pro_rata, holds: under_chance}}
 recommend: stepwise_assured
 
+labels:
+  A: country A
+  B: country B
+  mrna: mRNA
+  none: no vaccine
+  stepwise_assured: the fair plan
+  stepwise_pareto: fair without a margin
+  stepwise_unrestricted: fewest deaths
+  spline_pareto: smooth, fair without a margin
+  spline_unrestricted: smooth, fewest deaths
+
 frontier: {fair: stepwise_pareto, unrestricted: stepwise_unrestricted}
 
 stochastic:

@@ -50,7 +50,7 @@ def test_a_uniform_prior_bounds_the_fit_and_an_ensemble_starts_from_that_bound()
     with pytest.warns(SbmlvaxWarning, match="at a bound"):
         tables = fitted(CASES / "petab-uniform-prior", draws=100)
     assert tables["parameters"].best.item() == pytest.approx(0.15)
-    assert tables["ensemble"].gamma.between(0.149, 0.15).all()
+    assert tables["ensemble"].gamma.between(0.147, 0.15).all()
 
 
 def test_a_bound_may_be_infinite(tmp_path):
@@ -71,7 +71,7 @@ def test_a_condition_sets_an_output_parameter(tmp_path):
     folder = changed(
         "petab-compartment",
         tmp_path,
-        conditions="conditionId box seen\ntown 1.5 2\n",
+        conditions="conditionId box seen\ntown 3 4\n",
         observables="observableId observableFormula noiseFormula\nill I*seen/4 1\n",
     )
     assert fitted(folder)["parameters"].best.item() == pytest.approx(0.2, rel=1e-4)

@@ -10,7 +10,10 @@ from support import SIR, STUDIES, run_study
 import sbmlvax
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
-HISTORY = "start,end,town,doses\n2021-01-04,2021-01-13,North,700\n2021-01-04,2021-01-13,South,100\n2021-01-14,2021-01-23,South,800\n"
+HISTORY = (
+    "start,end,town,doses\n2021-01-04,2021-01-13,North,700\n"
+    "2021-01-04,2021-01-13,South,100\n2021-01-14,2021-01-23,South,800\n"
+)
 STUDY = """
 model: sir.yaml
 start: 2021-01-04
@@ -25,7 +28,13 @@ policies:
   best: {{optimise: stepwise, period_length: 10}}
   distancing: {{priority: [North, South], set: {{beta: 0.1}}}}
 """
-QUICK = "extends: calibrated.yaml\nuncertainty: null\nstochastic: {runs: 0}\nstarts: 2\npolicies: {best: {optimise: stepwise, period_length: 28}}\nlabels: {}\n"
+QUICK = """
+extends: calibrated.yaml
+uncertainty: null
+stochastic: {runs: 0}
+starts: 2
+policies: {best: {optimise: stepwise, period_length: 28}}
+"""
 
 
 @pytest.fixture

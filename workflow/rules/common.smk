@@ -8,8 +8,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 from snakemake.exceptions import WorkflowError
+from snakemake.logging import logger as snakemake_logger
 from snakemake.utils import validate
 
+from sbmlvax.cli.launcher import start_launcher
+from sbmlvax.cli.terminal import Terse, show_answers
 from sbmlvax.engines.cache import compiler
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import require_room, write_atomically
@@ -23,6 +26,7 @@ FOLDER = "" if ONE_STUDY else "results/{study}/"
 WORK = FOLDER + "work/"
 PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
 JOB = PYTHON + " -m sbmlvax.cli.job"
+RESOURCES = {"mem_mb": 4000, "runtime": 120}  # of a stage's job on a cluster; minutes
 
 
 def yaml_files(folder):
@@ -39,11 +43,17 @@ DROPPED_IN = {
     for path in sorted(Path("models/sbml").glob("[!.]*"))
     if path.suffix.lower() in (".xml", ".sbml") and not path.name.endswith(layout.GENERATED)
 }
+ASKED_FOR = {}  # the studies of this run, as keys
 
 
 wildcard_constraints:
     study="|".join(map(re.escape, STUDIES)) or "$^",
     shard=r"\d+",
+
+
+def rule_name(name):
+    """A rule gives way to a study of its name, since that is a target."""
+    return f"{name}_stage" if name in STUDIES else name
 
 
 @cache
@@ -86,6 +96,7 @@ def study_inputs(wildcards):
     name = wildcards.get("study", "")
     if ONE_STUDY:
         return [WORK + "request.json"]
+    ASKED_FOR[name] = None
     model = Path(outline(name).model)
     is_ours = model.stem in GRAMMARS and GRAMMARS[model.stem].resolve() == model
     sbml = f"models/sbml/{model.stem}{layout.GENERATED}" if is_ours else ""
@@ -142,8 +153,26 @@ if workflow.is_main_process:
         for left_over in Path(".snakemake/locks").glob("*"):
             left_over.unlink()
 
+TERSE, SHOWN = Terse(), workflow.output_settings
+if not (SHOWN.verbose or SHOWN.printshellcmds or SHOWN.dryrun):
+    TERSE.attach(snakemake_logger)
+
+
+onsuccess:
+    show_answers(Path("results", name) for name in ASKED_FOR)
+
+
+onerror:
+    if not ONE_STUDY:
+        print("The run stopped. Its logs are in results/<study>/work/logs and .snakemake/log.", file=sys.stderr)
+
 
 onstart:
+    if workflow.non_local_exec:
+        TERSE.detach(snakemake_logger)  # a cluster's jobs do not speak to this terminal
+    else:
+        TERSE.has_started = True
+        start_launcher()
     try:
         compiler()
         RUNNING.acquire()

@@ -1,5 +1,7 @@
-rule expand:
+rule:
     """A grammar file as SBML."""
+    name:
+        rule_name("expand")
     input:
         resuming(lambda wildcards: GRAMMARS[wildcards.model]),
     output:
@@ -17,8 +19,10 @@ rule expand:
         JOB + " expand {input:q} {output:q} --log {log:q}"
 
 
-rule preview:
+rule:
     """A simulation, a plot and a starter study for a dropped-in model."""
+    name:
+        rule_name("preview")
     input:
         resuming(lambda wildcards: DROPPED_IN[wildcards.model]),
     output:

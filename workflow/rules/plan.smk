@@ -1,55 +1,31 @@
-# Every stage is one call of the library, so each rule below differs from the first only in its files.
+# Each stage is one call of the library, so their rules differ only in their files.
+STAGES = {
+    "prepare": resuming(study_inputs),  # check the study, and compile its model
+    "calibrate": WORK + "prepare.json",
+    "search": prepared,
+    "confirm": shards("search"),
+    "follow_up": shards("confirm"),  # what needs other plans first
+    "evaluate": plans,
+    "validate": plans,  # the stochastic runs
+}
 
+for stage, needs in STAGES.items():
+    job = stage if stage in ("prepare", "calibrate") else stage + "_{shard}"
 
-rule prepare:
-    """Check the study, and compile its model."""
-    input:
-        resuming(study_inputs),
-    output:
-        WORK + "prepare.json",
-    log:
-        WORK + "logs/prepare.log",
-    params:
-        folder=folder,
-        shard=lambda wildcards: wildcards.get("shard", 0),
-    resources:
-        mem_mb=4000,
-        runtime=120,
-    shell:
-        JOB + " {rule} {params.folder:q} --shard {params.shard} --log {log:q}"
-
-
-use rule prepare as calibrate with:
-    input:
-        WORK + "prepare.json",
-    output:
-        WORK + "calibrate.json",
-    log:
-        WORK + "logs/calibrate.log",
-
-
-use rule prepare as search with:
-    input:
-        prepared,
-    output:
-        WORK + "search_{shard}.json",
-    log:
-        WORK + "logs/search_{shard}.log",
-
-
-use rule prepare as confirm with:
-    input:
-        shards("search"),
-    output:
-        WORK + "confirm_{shard}.json",
-    log:
-        WORK + "logs/confirm_{shard}.log",
-
-
-use rule prepare as follow_up with:
-    input:
-        shards("confirm"),
-    output:
-        WORK + "follow_up_{shard}.json",
-    log:
-        WORK + "logs/follow_up_{shard}.log",
+    rule:
+        name:
+            rule_name(stage)
+        input:
+            needs,
+        output:
+            f"{WORK}{job}.json",
+        log:
+            f"{WORK}logs/{job}.log",
+        params:
+            stage=stage,
+            folder=folder,
+            shard=lambda wildcards: wildcards.get("shard", 0),
+        resources:
+            **RESOURCES,
+        shell:
+            JOB + " {params.stage} {params.folder:q} --shard {params.shard} --log {log:q}"

@@ -1,23 +1,7 @@
-use rule prepare as evaluate with:
-    input:
-        plans,
-    output:
-        WORK + "evaluate_{shard}.json",
-    log:
-        WORK + "logs/evaluate_{shard}.log",
-
-
-use rule prepare as validate with:
-    input:
-        plans,
-    output:
-        WORK + "validate_{shard}.json",
-    log:
-        WORK + "logs/validate_{shard}.log",
-
-
 # `update` keeps the earlier results in place until the new ones are whole.
-use rule prepare as tables with:
+rule:
+    name:
+        rule_name("tables")
     input:
         shards("evaluate"),
         shards("validate"),
@@ -28,9 +12,17 @@ use rule prepare as tables with:
         touch(WORK + "tables.done"),
     log:
         WORK + "logs/tables.log",
+    params:
+        folder=folder,
+    resources:
+        **RESOURCES,
+    shell:
+        JOB + " tables {params.folder:q} --log {log:q}"
 
 
-use rule prepare as write_report with:
+rule:
+    name:
+        rule_name("write_report")
     input:
         FOLDER + "provenance.json",
         attempt("report"),
@@ -39,10 +31,18 @@ use rule prepare as write_report with:
         touch(WORK + "report.done"),
     log:
         WORK + "logs/report.log",
+    params:
+        folder=folder,
+    resources:
+        **RESOURCES,
+    shell:
+        JOB + " write_report {params.folder:q} --log {log:q}"
 
 
-rule verdict:
+rule:
     """Fail, once all is written, if a policy has no feasible plan."""
+    name:
+        rule_name("verdict")
     input:
         FOLDER + "provenance.json",
         WORK + "report.done",

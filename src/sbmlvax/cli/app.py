@@ -92,12 +92,13 @@ def run(
     changes: Changes = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/<study>.")] = None,
     cores: Annotated[int | None, typer.Option(min=1, help="Default: all.")] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")] = False,
 ) -> None:
     """Run the workflow for one study."""
     from sbmlvax.cli.workspace import run_study
 
     with speaking():
-        run_study(study, parse_changes(changes), out or Path("results", study.stem), cores)
+        run_study(study, parse_changes(changes), out or Path("results", study.stem), cores, verbose=verbose)
 
 
 @app.command()

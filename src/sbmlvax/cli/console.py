@@ -13,11 +13,14 @@ from sbmlvax.inputs.progress import LOGGER
 
 
 @contextmanager
-def speaking(prefix: str = "", log: Path | None = None, known: tuple[str, ...] = ()) -> Iterator[list[str]]:
+def speaking(
+    prefix: str = "", log: Path | None = None, known: tuple[str, ...] = (), *, shows_progress: bool = True
+) -> Iterator[list[str]]:
     """Run a command's body. The list fills with its warnings; those `known` already are not shown again."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some of the letters in a user's labels
         sys.stdout.reconfigure(errors="backslashreplace")
     handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)]
+    handlers[0].setLevel(logging.INFO if shows_progress else logging.WARNING)
     with suppress(OSError):  # a folder that cannot take the log is reported when a result cannot be written
         handlers += [logging.FileHandler(log, "w", encoding="utf-8")] if log else []
     for handler in handlers:

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
+from sbmlvax.cli.launcher import start_launcher
 from sbmlvax.inputs.errors import SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
 
@@ -56,7 +57,9 @@ def _copy(parts: Sequence[str], folder: Path) -> None:
         print(f"Left as they are, though they differ from this release's: {listed(kept)}.")
 
 
-def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None) -> None:
+def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None, *, verbose: bool) -> None:
+    start_launcher()  # first, so that it loads while the study is checked
+    from sbmlvax.cli.terminal import show_answers
     from sbmlvax.engines.cache import compiler
     from sbmlvax.pipeline.check import check_study
     from sbmlvax.pipeline.layout import WORK, Request, default_jobs, outline, processors
@@ -74,10 +77,11 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     settings = out / WORK / "run.json"
     write_atomically(settings, json.dumps({"one_study": asdict(outline(study)) | {"jobs": default_jobs()}}))
     command = [
-        *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--quiet", "rules", "host", "reason"),
+        *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--scheduler", "greedy"),
+        *("--printshellcmds",) * verbose,
         *("--snakefile", str(bundled() / "Snakefile")),
         *("--directory", str(out.resolve()), "--configfile", str(settings.resolve())),
     ]
     if subprocess.run(command).returncode:
         raise SbmlvaxError(f"the run stopped. Its logs are in {out / WORK / 'logs'}.")
-    print(f"The report is {out / 'report.html'}")
+    show_answers([out])

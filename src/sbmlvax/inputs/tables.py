@@ -24,6 +24,7 @@ LABEL_COLUMNS = (
     "name",
     "parameter",
     "status",
+    "source",
 )
 _TOTAL = re.compile(
     r"(grand_|national_)?(totals?|totale|totaal|gesamt|insgesamt|sum|summe|overall)|all_(ages|regions|groups)|total_.*"

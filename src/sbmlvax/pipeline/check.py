@@ -5,6 +5,7 @@ from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.optimize.frontier import frontier_policies
 from sbmlvax.pipeline.session import Session
+from sbmlvax.pipeline.wording import check_labels, costs_and_health
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.checks import check_schedules
 from sbmlvax.stochastic.validate import validated
@@ -34,6 +35,9 @@ def check_study(session: Session) -> None:
         _check_changes(session)
     with findings.at(here):
         report_cancelled(study)
+    with findings.at(here):
+        check_labels(session)
+        costs_and_health(session)
     for stockpile in spec.stockpiles.values():
         from sbmlvax.analysis.stockpile.populations import read_populations  # SciPy is slow to import
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from sbmlvax.pipeline.records import Task, Work
 from sbmlvax.pipeline.session import Session
+from sbmlvax.pipeline.wording import costs_and_health
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.order import order_in_words, plain_order
@@ -15,7 +16,11 @@ from sbmlvax.study.schema import StochasticSpec
 def _policy(session: Session, policy: Policy) -> dict[str, Any]:
     described: dict[str, Any] = {"kind": policy.family, "words": policy.describe()}
     described |= {"shape": None, "over": None, "risk": "mean", "own_objective": False}
-    described |= {"protects": [], "constrained": False}
+    described |= {"protects": [], "constrained": False, "limits": [], "instruction": policy.instruction()}
+    described["set"] = {str(name): str(value) for name, value in policy.spec.set.items()}
+    described["has_share_limits"] = bool(policy.spec.min_share or policy.spec.max_share)
+    if (ledger := session.study.ledger) and ledger.groups.second:
+        described["second_doses"] = policy.spec.second_doses or ledger.spec.second_doses
     if isinstance(policy, Optimised):
         spec, outcomes = policy.spec, session.study.outcomes
         described |= {
@@ -25,6 +30,13 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
             "own_objective": policy.objective != session.study.objective,
             "protects": [outcomes[c.outcome].quantity for c in policy.constraints if c.against],
             "constrained": bool(policy.constraints),
+            "limits": [
+                {
+                    "outcome": str(name),
+                    **limit.model_dump(include={"no_worse_than", "by_at_most", "at_most", "at_least"}),
+                }
+                for name, limit in spec.constraints.items()
+            ],
             "under_chance": any(constraint.under_chance for constraint in policy.constraints),
         }
         described |= _plan(session, policy)
@@ -44,7 +56,12 @@ def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
         return {}
     if plan.rule:
         rule = _policy(session, session.policies.by_name[plan.rule])
-        return {"rule": plan.rule, "words": rule["words"], "order": rule.get("order")}
+        return {
+            "rule": plan.rule,
+            "words": rule["words"],
+            "order": rule.get("order"),
+            "instruction": rule["instruction"],
+        }
     if tiers := plain_order(plan.schedule, len(policy.ledger.groups.names) if policy.takes_turns else 0):
         names = policy.ledger.groups.names
         return {"words": order_in_words(names, tiers), "order": [[names[group] for group in tier] for tier in tiers]}
@@ -55,6 +72,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
     study, spec = session.study, session.study.spec
     (objective, sign), stochastic = study.objective_quantity, spec.stochastic or StochasticSpec()
     worlds = dict.fromkeys(tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios)
+    costs, health = costs_and_health(session)
     return {
         "name": study.name,
         "title": spec.title or study.name,
@@ -87,5 +105,13 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         else None,
         "tail": study.uncertainty.tail if study.uncertainty else None,
         "pulse": session.policies.baseline.is_pulse,
+        "labels": {str(name): str(words) for name, words in spec.labels.items()},
+        "quantities": {
+            o.quantity: {"family": o.family, "group": o.group, "unit": o.unit, "sign": o.sign} for o in study.outcomes
+        },
+        "comparisons": list(map(str, spec.comparisons)),
+        "dose_counts": list(study.ledger.reported) if study.ledger else [],
+        "costs": costs,
+        "health": health,
         "certified": bool(spec.stockpiles),
     }

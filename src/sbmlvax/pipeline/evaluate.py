@@ -1,10 +1,12 @@
 """What one policy does in one scenario: its outcomes, its doses period by period, and its curves."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from sbmlvax.inputs.errors import warn
+from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import from_time_0, split, union_of_edges, up_to
 from sbmlvax.optimize.marginal import DoseValues
@@ -25,6 +27,8 @@ from sbmlvax.study.study import Study
 
 CURVE_POINTS = 201
 SPLINE_PARTS = 7  # of a period
+MOST_DAYS, MOST_WEEKS = 45, 106  # of a rollout
+VALUED_PERIODS = 12  # at least, for the baseline
 
 
 def evaluate(session: Session, task: Task) -> Evaluation:
@@ -47,16 +51,18 @@ def evaluate(session: Session, task: Task) -> Evaluation:
         so_far = [np.interp(case.today, course.times, series) for series in course.outcomes_so_far.T]
         is_peak = [outcome.is_peak for outcome in study.outcomes]
         quantities[f"{objective}_before_today"] = sign * float(study.loss(case, np.where(is_peak, 0, so_far)))
-    doses = None
+    doses = rollout = None
     if ledger := study.ledger:
         doses = _doses(ledger, case, course, edges)
+        if task.scenario == BASELINE:
+            rollout = doses if policy.is_pulse else _doses(ledger, case, course, _rollout_edges(study, case, edges))
         _warn_of_lost_history(ledger, case, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
         for quantity, count in counts.items():
             quantities.setdefault(quantity, count)
     curves = course.curves[np.abs(course.times[:, None] - times).argmin(axis=0)]
-    return Evaluation(task, loss, quantities, times, curves, doses, _controls(study, schedule))
+    return Evaluation(task, loss, quantities, times, curves, doses, _controls(study, schedule), rollout)
 
 
 def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
@@ -68,6 +74,15 @@ def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
         return np.array([0, case.horizon])
     edges, history = union_of_edges(from_time_0(edges), case.supply.listed_edges), policy.study.history
     return union_of_edges(edges, history.edges) if history else edges
+
+
+def _rollout_edges(study: Study, case: Case, edges: Array) -> Array:
+    """The listed periods, cut into weeks from today on: days in a short study, and several weeks in a long one."""
+    ahead, days = case.horizon - case.today, DAYS_PER_UNIT.get(study.model.time_unit)
+    length = ahead / MOST_WEEKS * 4
+    if days and ahead * days >= 7:
+        length = (1 if ahead * days <= MOST_DAYS else 7 * math.ceil(ahead * days / 7 / MOST_WEEKS)) / days
+    return union_of_edges(edges, np.arange(case.today, case.horizon, length))
 
 
 def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
@@ -121,6 +136,10 @@ def value_doses(session: Session, task: Task) -> DoseValues | None:
     study, policy, case = session.study, session.policy(task), session.case(task)
     schedule, marginals = session.schedule(task, case), session.marginals(task.method)
     edges = _listed_edges(policy, schedule, case)
+    if policy is session.policies.baseline and task.scenario == BASELINE and not policy.is_pulse:
+        weeks = _rollout_edges(study, case, edges)
+        if len(edges) < VALUED_PERIODS / 2:  # the report draws how the value of a dose changes over time
+            edges = union_of_edges(edges, weeks[:: max(1, len(weeks) // VALUED_PERIODS)])
     objective = policy.objective if isinstance(policy, Optimised) else study.objective
     weights = np.zeros(len(study.outcomes))
     weights[list(objective)] = case.evaluate(objective.values())

@@ -47,6 +47,7 @@ class Evaluation:
     curves: StoredArray  # [time, curve]
     doses: Doses | None
     controls: Controls | None
+    rollout: Doses | None = None  # in the baseline scenario: the doses week by week
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,9 @@ def read_policies(study: Study) -> Policies:
         with findings.at(name.place, f"policy '{name}'"):
             policies |= {policy.name: policy for policy in read_policy(study, name, entry)}
     findings.raise_any()
+    has_pro_rata = any(getattr(policy.spec, "rule", None) == "population" for policy in policies.values())
+    if study.ledger and study.ledger.population and not has_pro_rata and PRO_RATA not in entries:
+        (policies[PRO_RATA],) = read_policy(study, Text(PRO_RATA, baseline.place), Text("population"))
     compared = policies.get(baseline)
     if not isinstance(compared, FixedPolicy):
         findings.add(f"compare_with: '{baseline}' is not a fixed policy. {suggest(baseline, policies)}", baseline.place)

@@ -66,6 +66,10 @@ class Policy(ABC):
     def describe(self) -> str:
         """What it does, as a phrase that can follow its name."""
 
+    def instruction(self) -> str:
+        """How to carry it out, in a sentence, if one can say it exactly and it is not an order."""
+        return ""
+
     def link(self, policies: Mapping[str, "Policy"]) -> None:  # noqa: B027
         """Check and resolve what it says of other policies."""
 

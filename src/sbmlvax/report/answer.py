@@ -1,110 +1,109 @@
-"""The answer in plain words: what to do, what it gains, who gains and who loses, and how sure that is."""
+"""The answer in plain words: what the plan gains, who gains and who loses, and what more supply would buy."""
 
-import itertools
 import re
-
-import numpy as np
-import pandas as pd
+from collections.abc import Iterator
 
 from sbmlvax.inputs.errors import listed
-from sbmlvax.report.view import View, number, percent
-from sbmlvax.study.ledger.groups import SECOND_DOSE
+from sbmlvax.report.instructions import in_order
+from sbmlvax.report.numbers import apart, percent, rough
+from sbmlvax.report.view import NOISE, View
 
-MOST_PHASES = 5
 MOST_NAMED = 4
-MOST_GROUPS_BY_SHARE = 8  # with more, the words say who is favoured
 
 
-def _amount(gain: float, unit: str, sign: int) -> str:
-    """'saves 12 lives', or 'lowers cost by 12'."""
-    if sign > 0 and re.fullmatch(r"(\w+ )?deaths", unit):
-        return f"{'saves' if gain > 0 else 'costs'} {number(round(abs(gain), 1))} lives"
-    return f"{'lowers' if gain * sign > 0 else 'raises'} {unit} by {number(abs(gain))}"
+def amount(view: View, gain: float, *, would: bool = False) -> str:
+    """'saves about 12 lives', or 'would lower cost by about 12'."""
+    sign, size = view.study["sign"], rough(abs(gain))
+    if sign > 0 and re.fullmatch(r"(\w+ )?deaths", view.unit):
+        verb, rest = "save" if gain > 0 else "cost", f"about {size} {'life' if size == '1' else 'lives'}"
+    else:
+        verb, rest = "lower" if gain * sign > 0 else "raise", f"{view.unit} by about {size}"
+    return f"would {verb} {rest}" if would else f"{verb}s {rest}"
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
 def headline(view: View) -> str:
-    policy, baseline = view.recommended, view.baseline
-    before, after, gain = (
-        view.value(view.objective, baseline),
-        view.value(view.objective, policy),
-        view.gain(policy),
-    )
-    if policy == baseline or gain == 0:
-        return f"No policy here does better than {baseline}, which ends with {view.unit} at {number(before)}."
+    policy, baseline, gain = view.recommended, view.baseline, view.gain(view.recommended)
+    before, after = view.value(view.objective, baseline), view.value(view.objective, policy)
+    period = f"by {view.day(view.study['horizon'], is_end=True)}"
+    if view.today:
+        so_far = view.value(f"{view.objective}_before_today", baseline)
+        before, after, period = before - so_far, after - so_far, f"from {view.span(view.today, view.study['horizon'])}"
+    totals = f"{_sentence(view.unit)} {period}"
+    if gain == 0:
+        if policy == baseline and max(map(view.gain, view.policies)) <= 0:
+            return f"No policy here does better than {view.quoted(baseline)}. {totals}: {rough(before)}."
+        equal = f", which does as well as {view.quoted(baseline)} and no better" * (policy != baseline)
+        return f"Follow {view.quoted(policy)}{equal}. {totals}: {rough(before)}."
     part = f" ({percent(abs(gain / before))})" if before else ""
+    with_it, without = apart(after, before)
     return (
-        f"Compared with {baseline}, the policy {policy} {_amount(gain, view.unit, view.study['sign'])}{part}. "
-        f"{view.unit[0].upper()}{view.unit[1:]} by {view.time_unit} {number(view.study['horizon'])}: "
-        f"{number(after)} instead of {number(before)}."
+        f"Follow {view.quoted(policy)}. Compared with {view.quoted(baseline)}, it {amount(view, gain)}{part}. "
+        f"{totals}: {with_it} instead of {without}."
     )
 
 
-def what_to_do(view: View) -> list[str]:
-    lines = []
-    rows = view.rows("allocation", policy=view.recommended)
-    vaccines = list(rows.groupby("vaccine", sort=False)) if len(rows) else []
-    decided = [(vaccine, own) for vaccine, own in vaccines if not vaccine.endswith(SECOND_DOSE)]
-    for vaccine, own in decided:
-        phases = _phases(view, own.pivot_table("doses_given", ["start", "end"], "group", "sum", sort=False))
-        lines.append(f"{vaccine}: {phases}" if len(decided) > 1 else phases[0].upper() + phases[1:])
-    if len(decided) < len(vaccines):
-        lines.append("Those are first doses. Give second doses as they fall due, before any first dose.")
-    controls = view.rows("controls", policy=view.recommended)
-    for name, own in list(controls.groupby("name", sort=False))[: 2 * MOST_NAMED] if len(controls) else []:
-        first, last, mean = (
-            own.value.iloc[0],
-            own.value.iloc[-1],
-            np.average(own.value, weights=own.end - own.start),
-        )
-        steady = np.ptp(own.value) <= 1e-6 * own.value.abs().max()
-        course = f"start at {number(first)} and end at {number(last)}, with a mean of {number(mean)}"
-        lines.append(f"{name}: {f'hold at {number(first)}' if steady else course}.")
-    return lines
+def what_it_is(view: View) -> Iterator[str]:
+    """What an optimised plan was asked for."""
+    policy = view.study["policies"][view.recommended]
+    if policy["kind"] != "optimised":
+        return
+    terms = []
+    for limit in policy.get("limits", ()):
+        outcome = view.unit_of(limit["outcome"])
+        if any(own["family"] == limit["outcome"] and own["group"] for own in view.quantities.values()):
+            outcome = f"each group's {outcome}"
+        if other := limit["no_worse_than"]:
+            allowed = f" by more than {limit['by_at_most']}" * (limit["by_at_most"] != "0")
+            terms.append(f"{outcome} no worse than under {view.quoted(other)}{allowed}")
+        terms += [f"{outcome} {key.replace('_', ' ')} {limit[key]}" for key in ("at_most", "at_least") if limit[key]]
+    text = f"It is the best {'order' if policy['shape'] == 'priority' else 'plan'} found"
+    text += {"draws": " over all likely values of the parameters", "worlds": " over all the worlds"}.get(
+        policy["over"], ""
+    )
+    text += " for an objective of its own" * policy["own_objective"]
+    text += f" that keeps {' and '.join(terms)}" * bool(terms) + ", with a margin for chance" * policy.get(
+        "under_chance", False
+    )
+    yield text + "."
 
 
-def _recipients(doses: pd.Series, usual: pd.Series) -> str:
-    """`usual` is what each group gets in all under the baseline policy."""
-    if doses.sum() <= 0:
-        return "give none"
-    shares = (doses / doses.sum()).sort_values(ascending=False, kind="stable")
-    if shares.iloc[0] > 0.995:
-        return f"give all to {shares.index[0]}"
-    if len(shares) > MOST_GROUPS_BY_SHARE and (usual > 0).all():
-        favour = (shares * usual.sum() / usual).sort_values(ascending=False, kind="stable")
-        if len(favoured := favour.index[favour > 1.2]):
-            part, otherwise = shares[favoured].sum(), usual[favoured].sum() / usual.sum()
-            return f"favour {listed(favoured, MOST_NAMED)} ({part:.0%} of the doses instead of {otherwise:.0%})"
-    count = len(shares) if len(shares) <= 2 else int(np.clip((shares >= 0.05).sum(), 1, MOST_NAMED))
-    named = [f"{share:.0%} to {group}" for group, share in shares.iloc[:count].items()]
-    rest = shares.iloc[count:].sum()
-    return "give " + ", ".join(named) + (f" and {rest:.0%} to the others" if rest >= 0.005 else "")
-
-
-def _phases(view: View, doses: pd.DataFrame) -> str:
-    """Runs of periods with the same main recipient; the shortest are merged until few are left."""
-    usual = view.rows("allocation", policy=view.baseline).groupby("group").doses_given.sum()
-    if view.study["pulse"]:
-        return f"at {view.time_unit} {number(doses.index[0][0])}, {_recipients(doses.sum(), usual)}."
-    leaders = np.where(doses.sum(axis=1) > 1e-3 * doses.sum(axis=1).max(), doses.to_numpy().argmax(axis=1), -1)
-    cuts = [0, *(np.flatnonzero(np.diff(leaders)) + 1).tolist(), len(doses)]
-    while len(cuts) > MOST_PHASES + 1:
-        del cuts[min(range(1, len(cuts) - 1), key=lambda i: cuts[i + 1] - cuts[i - 1])]
-    parts = [
-        f"from {view.time_unit + ' ' if a == 0 else ''}{number(doses.index[a][0])} to {number(doses.index[b - 1][1])}, "
-        + _recipients(doses.iloc[a:b].sum(), usual)
-        for a, b in itertools.pairwise(cuts)
-    ]
-    return "; ".join(parts) + "."
+def simple_order(view: View) -> Iterator[str]:
+    """The best order of the groups in the study, and the part of the gain that it keeps."""
+    policies, gain = view.study["policies"], view.gain(view.recommended)
+    orders = [name for name in view.policies if policies[name].get("order") and not policies[name].get("set")]
+    if not orders or policies[view.recommended].get("order") or gain <= 0:
+        return
+    best = max(
+        orders,
+        key=lambda name: (policies[name]["constrained"] == policies[view.recommended]["constrained"], view.gain(name)),
+    )
+    opening = (
+        "The best simple order" if policies[best]["kind"] == "optimised" else "The best of the simple orders tried"
+    )
+    kept = view.gain(best) / gain
+    verdict = f"keeps {kept:.0%} of the gain" if kept > 0 else f"does no better than {view.quoted(view.baseline)}"
+    if policies[view.recommended]["constrained"] and not policies[best]["constrained"]:
+        verdict += ", but is not held to the plan's constraints"
+    yield f"{opening} {verdict}: {in_order(view, policies[best]['order'], 9)}."
 
 
 def who(view: View, policy: str) -> str:
     if not view.groups:
         return ""
-    gains = sorted(((view.gain(policy, group=g), g["group"]) for g in view.groups), key=lambda pair: -abs(pair[0]))
-    unit, words = view.groups[0]["unit"], ("less", "more")[:: view.groups[0]["sign"]]
+    gains = sorted(
+        ((view.gain(policy, group=g), view.name(g["group"])) for g in view.groups), key=lambda pair: -abs(pair[0])
+    )
+    unit, words = (
+        view.unit_of(view.groups[0]["quantity"], view.groups[0]["unit"]),
+        ("less", "more")[:: view.groups[0]["sign"]],
+    )
     fewer = "fewer" if words[0] == "less" and unit.endswith("s") else words[0]
-    winners = [f"{name} ({number(gain)} {fewer} {unit})" for gain, name in gains if gain > 0]
-    losers = [f"{name} ({number(-gain)} {words[1]} {unit})" for gain, name in gains if gain < 0]
+    winners = [f"{name} ({rough(gain)} {fewer} {unit})" for gain, name in gains if gain > 0]
+    losers = [f"{name} ({rough(-gain)} {words[1]} {unit})" for gain, name in gains if gain < 0]
     level = [name for gain, name in gains if gain == 0]
     return " ".join(
         [
@@ -123,87 +122,25 @@ def alternative(view: View) -> str:
         return ""
     best = max(better, key=lambda name: (policies[name]["shape"] == policies[chosen]["shape"], view.gain(name)))
     if policies[chosen]["constrained"] and not policies[best]["constrained"]:
-        opening = f"Without the constraints of {chosen}"
+        opening = "Without the plan's constraints"
     else:
         opening = "If the parameters are exactly as stated" if policies[chosen]["over"] else "On this objective alone"
-    amount = _amount(view.gain(best), view.unit, view.study["sign"])
-    return f"{opening}, {best} does better: it {amount}. {who(view, best)}"
+    return f"{opening}, {view.quoted(best)} does better: it {amount(view, view.gain(best))}. {who(view, best)}".strip()
 
 
-def chance(view: View) -> list[str]:
-    spreads = view.rows("stochastic_summary", policy=view.recommended)
-    if not len(spreads) or view.recommended == view.baseline:
-        return []
-    spreads = spreads.set_index("quantity")
-    total, runs = spreads.loc[view.objective], view.study["stochastic"]["runs"]
-    if runs < 2:
-        return []
-    verdict = (
-        "survives chance"
-        if total.gain_low > 0
-        else "turns into a loss under chance"
-        if total.gain_high < 0
-        else "cannot be told from chance"
-    )
-    lines = [
-        f"The gain of {view.recommended} {verdict}: over {runs:,} stochastic runs its mean is {number(total.gain)} "
-        f"(95% interval {number(total.gain_low)} to {number(total.gain_high)})."
-    ]
-    promised = [g for g in view.groups if g["quantity"] in view.study["policies"][view.recommended]["protects"]]
-    rows = [(g["group"], spreads.loc[g["quantity"]]) for g in promised]
-    broken = [
-        f"{name} (by {number(-row.gain)}, interval {number(-row.gain_high)} to {number(-row.gain_low)})"
-        for name, row in rows
-        if row.gain_high < 0
-    ]
-    unsure = [name for name, row in rows if row.gain_low < 0 <= row.gain_high]
-    if broken:
-        lines.append(
-            "The promise that no group is worse off does not survive noise. "
-            f"Worse off on average: {listed(broken, MOST_NAMED)}."
-        )
-    if unsure:
-        lines.append(f"The promise is tight, and under noise it is not assured for {listed(unsure, MOST_NAMED)}.")
-    return lines
-
-
-def uncertainty(view: View) -> list[str]:
-    spreads = view.table("draws_summary")
-    lines = []
-    for policy in dict.fromkeys([view.recommended, *view.optimised][:3]) if len(spreads) else ():
-        own = spreads[spreads.policy == policy].set_index("quantity")
-        total = own.loc[view.objective]
-        risks = sorted(((own.worse_off[g["quantity"]], g["group"]) for g in view.groups), reverse=True)
-        lines.append(
-            f"Over {view.study['draws']['judge']:,} fresh draws of the parameters, "
-            f"{policy} gains {number(total.gain)} on "
-            f"average (in nine draws of ten, {number(total.gain_p05)} to {number(total.gain_p95)})."
-            + (
-                f" Chance of being worse off: {listed((f'{name} {percent(p)}' for p, name in risks), MOST_NAMED)}."
-                if risks
-                else ""
-            )
-        )
-    return lines
-
-
-def limits(view: View) -> list[str]:
-    study, lines = view.study, []
-    if any(policy["kind"] == "optimised" for policy in study["policies"].values()):
-        lines.append(
-            "An optimised plan is the best that the search found. It is not proven to be the best there is"
-            + (
-                ", except where a closed-form certificate is shown; interacting populations have none."
-                if study["certified"]
-                else "."
-            )
-        )
-        lines.append("Where doses barely matter, as near the horizon, quite different shares give the same result.")
-    lines.append(f"Nothing after {view.time_unit} {number(study['horizon'])} is counted.")
-    lines.append(
-        "The numbers are those of this model"
-        + (" and the stated uncertainty." if study["draws"] else ", with its parameters taken as known.")
-    )
-    if not len(view.table("stochastic")):
-        lines.append("No stochastic runs were made.")
-    return [*lines, *study["notes"]]
+def more_supply(view: View) -> Iterator[str]:
+    """First-order values, so each is given for a small change."""
+    rows = view.rows("worth", policy=view.recommended)
+    if not len(rows) or (rows.objective != view.objective).any():
+        return
+    worth, supplied = dict(zip(rows.quantity, rows.value, strict=True)), view.value("doses_supplied", view.recommended)
+    changes = {
+        "more_supply": (f"1% more supply ({rough(supplied / 100)} doses)", supplied / 100),
+        "earlier_supply": (f"Every delivery one {view.study['time_unit'] or 'unit of time'} earlier", 1),
+        "more_capacity": ("1% more capacity to vaccinate", 1),
+    }
+    least = NOISE * abs(view.value(view.objective, view.baseline))
+    for quantity, (change, size) in changes.items():
+        if quantity in worth and supplied > 0:
+            gain = worth[quantity] * size
+            yield f"{change} {amount(view, gain, would=True) if abs(gain) > least else 'would change nothing'}."

@@ -4,33 +4,78 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
-from sbmlvax.report.style import GROUP_COLOURS, label, panels, png
-from sbmlvax.report.view import Picture, Table
+from sbmlvax.report.style import GROUP_COLOURS, cut, label, panels, png, shared_time_axis
+from sbmlvax.report.view import Part, Picture, Table, View
+
+PANELS = 24  # of one figure
+
+
+def calibration(view: View) -> Iterator[Part]:
+    if not len(view.table("fit_parameters")):
+        return
+    names = ["parameters", "starts"] + ["measurements"] * (not len(view.table("fit_forecast")))
+    yield from _forecasts(view)
+    yield from fit_parts({name: view.table(f"fit_{name}") for name in names}, view.time_label)
+    if len(table := view.table("fit_diagnostics")):
+        rows = [[view.name(row.quantity), row.value] for row in table.itertuples()]
+        yield Table("The sampler. R-hat should be below 1.05, with 50 effective draws or more", ["", "value"], rows)
+
+
+def _forecasts(view: View) -> Iterator[Picture]:
+    table, number = view.table("fit_forecast"), 0
+    for name, counts in table.groupby("name", sort=False) if len(table) else ():
+        groups = list(counts.groupby("group", sort=False))
+        for at in range(0, len(groups), PANELS):
+            shown, number = groups[at : at + PANELS], number + 1
+            figure, grid = panels(len(shown), 4 if len(shown) > 6 else 2, 1.6 if len(shown) > 6 else 2.4, sharex=True)
+            for axes, (group, own) in zip(grid, shown, strict=True):
+                for low, high in (("p05", "p95"), ("p25", "p75")):
+                    axes.fill_between(own.time, own[low], own[high], color=GROUP_COLOURS[2], alpha=0.3, linewidth=0)
+                axes.plot(own.time, own.fitted, color=GROUP_COLOURS[5], linewidth=1.5)
+                axes.plot(own.time, own.measured, "o", markersize=2.5, color="#222222")
+                axes.axvline(own.time[own.measured.notna()].max(), color="#888888", linestyle=":")
+                label(axes, title=cut(view.name(group)))
+            shared_time_axis(figure, grid, view.calendar, view.time_label)
+            figure.supylabel(view.name(name), fontsize=10)
+            caption = (
+                f"The counts of {view.name(name)} (points), the best fit (line), and the bands in which 50% and 90% of "
+                f"counts should fall. Beyond the dotted line is the forecast under {view.quoted(view.baseline)}."
+            )
+            yield Picture("fit" + f"_{number}" * (number > 1), caption, png(figure))
 
 
 def fit_parts(tables: Mapping[str, pd.DataFrame], time_label: str) -> Iterator[Picture | Table]:
-    """`tables` holds the fit's parameters, starts and measurements."""
-    series = list(tables["measurements"].groupby(["scenario", "name"], sort=False))[:12]
+    """`tables` holds the fit's parameters and starts, and its measurements if they are to be drawn."""
+    if "measurements" in tables:
+        yield _measurements(tables["measurements"], time_label)
+    values = np.sort(tables["starts"].negative_log_likelihood.to_numpy())
+    values = values[np.isfinite(values)]
+    if len(values) > 1:
+        figure, (axes,) = panels(1, height=2.2)
+        axes.plot(np.arange(1, len(values) + 1), values - values[0], "o", color=GROUP_COLOURS[0])
+        axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(-0.1, max(1, 2 * (values[-1] - values[0])))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        label(axes, "starts, best first", "log-likelihood behind the best")
+        yield Picture(
+            "fit_starts", f"Where each start ended. The best negative log-likelihood is {values[0]:.4f}.", png(figure)
+        )
+    parameters = tables["parameters"].rename(
+        columns={"p025": "2.5%", "p975": "97.5%", "effective_draws": "effective draws", "r_hat": "R-hat"}
+    )
+    yield Table("The fitted parameters", list(parameters), parameters.to_numpy().tolist(), folded=len(parameters) > 15)
+
+
+def _measurements(table: pd.DataFrame, time_label: str) -> Picture:
+    series = list(table.groupby(["scenario", "name"], sort=False))[:PANELS]
     figure, grid = panels(len(series), 2 if len(series) in (2, 4) else 3)
     for axes, ((_, name), own) in zip(grid, series, strict=True):
         own = own.sort_values("time")
         axes.plot(own.time, own.measured, "o", markersize=3, color="#444444")
         axes.plot(own.time, own.fitted, color=GROUP_COLOURS[2], linewidth=2)
         label(axes, time_label, name)
-    yield Picture("fit", "The data (points) and the best fit (line).", png(figure))
-
-    values = np.sort(tables["starts"].negative_log_likelihood.to_numpy())
-    values = values[np.isfinite(values)]
-    figure, (axes,) = panels(1, height=2.2)
-    axes.plot(np.arange(1, len(values) + 1), values - values[0], "o", color=GROUP_COLOURS[0])
-    axes.set_yscale("symlog", linthresh=1)
-    axes.set_ylim(-0.1, max(1, 2 * (values[-1] - values[0])))
-    label(axes, "starts, best first", "log-likelihood behind the best")
-    yield Picture(
-        "fit_starts",
-        f"Convergence of the fit. The best negative log-likelihood is {values[0]:.4f}.",
-        png(figure),
+    return Picture(
+        "fit", "The data (points) and the best fit (line). fit_measurements.csv has every series.", png(figure)
     )
-    parameters = tables["parameters"].rename(columns={"p025": "2.5%", "p975": "97.5%"})
-    yield Table("The fitted parameters", list(parameters), parameters.to_numpy().tolist())

@@ -1,16 +1,18 @@
 """Figures and tables of what happens: the epidemic over time, and the outcomes by policy and group."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sbmlvax.report.style import cut, grouped_bars, label, legend, panels, png, styled
+from sbmlvax.inputs.errors import listed
+from sbmlvax.report.style import cut, grouped_bars, label, legend, panels, png, shared_time_axis, styled
 from sbmlvax.report.view import Picture, Table, View
 
 MOST_PANELS, MOST_SPECIES = 12, 48
-MOST_BAR_GROUPS = 8
+MOST_BAR_GROUPS = 9
 
 
 def species_figure(table: pd.DataFrame, time_unit: str) -> Figure:
@@ -39,37 +41,46 @@ def curves(view: View) -> Iterator[Picture]:
         for policy in view.drawn:
             own = table.policy == policy
             axes.plot(table.time[own], values[name][own], color=view.colour(policy))
-        label(axes, title=name)
-    figure.supxlabel(view.time_label, fontsize=10)
+        label(axes, title=view.name(name))
+    shared_time_axis(figure, grid, view.calendar, view.time_label)
     figure.supylabel("amount, in the model's unit", fontsize=10)
-    legend(figure, view.drawn, [view.colour(policy) for policy in view.drawn])
-    yield Picture("curves", "The course of the epidemic under each policy.", png(figure))
+    legend(figure, view.names(view.drawn), [view.colour(policy) for policy in view.drawn])
+    yield Picture("curves", "The course of the epidemic. The selectors above show every curve and policy.", png(figure))
 
 
-def outcomes(view: View) -> Iterator[Picture | Table]:
-    quantities = [q for q in dict.fromkeys([*view.study["outcomes"][:5], "doses_unused"]) if q != view.objective]
-    quantities = [q for q in quantities if not np.isnan(view.value(q, view.baseline))]
-    rows = [
-        [
-            policy,
-            view.value(view.objective, policy),
-            view.gain(policy),
-            *(view.value(q, policy) for q in quantities),
-        ]
-        for policy in view.policies
-    ]
-    yield Table("Every policy", ["policy", view.objective, f"gain over {view.baseline}", *quantities], rows)
-    if not view.groups:
-        return
+def by_group(view: View) -> Iterator[Picture | Table | str]:
+    yield from _group_figure(view) if view.groups else ()
+    families: dict[str, list[dict[str, str]]] = defaultdict(list)
+    for quantity, own in view.quantities.items() or ((group["quantity"], group) for group in view.groups):
+        if own["group"]:
+            families[own.get("family", own["unit"])].append(own | {"quantity": quantity})
+    for family, groups in families.items():
+        values = {
+            view.name(g["group"]): [view.value(g["quantity"], policy) for policy in view.policies] for g in groups
+        }
+        rows = [[name, *own] for name, own in values.items() if any(own)]
+        if rows:
+            yield Table(
+                f"Each group's {view.name(family)}",
+                ["group", *view.names(view.policies)],
+                rows,
+                len(rows) > 12 or len(families) > 3,
+            )
+        if len(rows) < len(values):
+            spared = [name for name, own in values.items() if not any(own)]
+            yield f"Under every policy, 0 {view.name(family)}: {listed(spared)}."
+
+
+def _group_figure(view: View) -> Iterator[Picture]:
     others, unit = [policy for policy in view.drawn if policy != view.baseline], view.groups[0]["unit"]
-    names = [group["group"] for group in view.groups]
+    names = view.names(group["group"] for group in view.groups)
     values = np.array([[view.value(group["quantity"], policy) for group in view.groups] for policy in view.drawn])
     if len(names) <= MOST_BAR_GROUPS:
         figure, (axes,) = panels(1, height=3)
         colours = [view.colour(policy) for policy in view.drawn]
         grouped_bars(axes, [cut(name, 16) for name in names], values, colours)
         label(axes, y=unit)
-        legend(figure, view.drawn, colours)
+        legend(figure, view.names(view.drawn), colours)
         yield Picture("groups", f"Each group's {unit} under each policy.", png(figure))
     elif others:
         change = 100 * (values[1:] - values[0]) / np.where(values[0] != 0, np.abs(values[0]), np.nan)
@@ -81,12 +92,6 @@ def outcomes(view: View) -> Iterator[Picture | Table]:
         axes.set_yticks(range(len(names)), [cut(names[i]) for i in order], fontsize=8)
         axes.set_ylim(len(names), -1)
         axes.grid(axis="y", color="#eeeeee")
-        label(axes, f"change in {unit} against {view.baseline} (%)", short="")
-        legend(figure, others, [view.colour(policy) for policy in others])
+        label(axes, f"change in {unit} against {view.quoted(view.baseline)} (%)", short="")
+        legend(figure, view.names(others), [view.colour(policy) for policy in others])
         yield Picture("groups", f"How each group's {unit} change.", png(figure))
-    yield Table(
-        f"Each group's {unit}",
-        ["group", *view.drawn],
-        [[n, *v] for n, v in zip(names, values.T.tolist(), strict=True)],
-        len(names) > 12,
-    )

@@ -17,13 +17,12 @@ from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.files import remove_parts, staged, write_atomically, writing
 from sbmlvax.inputs.frames import frame_text, read_frame
 from sbmlvax.inputs.yamlfile import FORMAT
+from sbmlvax.report.names import EXTRAS, PROVENANCE
 from sbmlvax.study.scenarios import BASELINE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PROVENANCE = "provenance.json"
-EXTRAS = "work/extras.json"  # what a study's script adds to the report
 
 # Okabe and Ito's colours, then Tol's; both sets are safe for colour-blind readers.
 _POLICY_COLOURS = (

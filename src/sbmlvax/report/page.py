@@ -1,71 +1,128 @@
-"""The report: one HTML file that needs no network, with the answer first."""
+"""The report: one HTML file that needs no network. A brief of two pages, then the options, then the detail."""
 
 import base64
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable, Iterator
+from importlib.resources import files as package_files
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sbmlvax.report import answer, course, robustness, schedule
-from sbmlvax.report.calibration import fit_parts
+from sbmlvax.report import answer, calibration, course, options, robustness, schedule, sureness
+from sbmlvax.report.changes import what_changed
+from sbmlvax.report.explorer import explorer_data
 from sbmlvax.report.folder import Results, file_stems, read_extras, replace_files
+from sbmlvax.report.instructions import what_to_do
+from sbmlvax.report.names import ANSWER
+from sbmlvax.report.numbers import number
 from sbmlvax.report.style import styled
-from sbmlvax.report.view import Picture, Section, Table, View, number
+from sbmlvax.report.view import Part, Picture, Section, Steps, Table, View
+from sbmlvax.report.why import why
+from sbmlvax.report.workbook import workbook
 
 _TEMPLATES = Environment(loader=PackageLoader("sbmlvax.report"), autoescape=True, undefined=StrictUndefined)
 _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
 _TEMPLATES.filters["cell"] = lambda value: number(value) if isinstance(value, int | float) else value or ""
 _TEMPLATES.tests["picture"] = lambda part: isinstance(part, Picture)
+_TEMPLATES.tests["steps"] = lambda part: isinstance(part, Steps)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
-def _calibration(view: View) -> Iterator[Picture | Table]:
-    if len(view.table("fit_parameters")):
-        yield from fit_parts(
-            {name: view.table(f"fit_{name}") for name in ("parameters", "starts", "measurements")},
-            view.time_label,
+def brief(view: View) -> list[Section]:
+    parts: dict[str, list[Part]] = {
+        "What to do": [*what_to_do(view)],
+        "What has changed": [*what_changed(view)],
+        "Why": [*answer.what_it_is(view), *why(view), *answer.simple_order(view)],
+        "Who gains and who loses": [*filter(None, [answer.who(view, view.recommended), answer.alternative(view)])],
+        "What more supply would buy": [*answer.more_supply(view)],
+        "How sure it is": [*sureness.chance(view), *sureness.parameters(view)],
+        "Limits": [*sureness.limits(view)],
+    }
+    return [Section(title, own) for title, own in parts.items() if own]
+
+
+def _assumptions(view: View) -> Iterator[Table]:
+    rows = []
+    for name, own in view.table("assumptions").groupby("name", sort=False) if len(view.table("assumptions")) else ():
+        values = dict.fromkeys((number(own.value.min()), number(own.value.max())))
+        rows.append([view.name(name), " to ".join(values), "; ".join(filter(None, dict.fromkeys(own.source)))])
+    if rows:
+        yield Table(
+            "The parameters. assumptions.csv has each group's",
+            ["name", "value", "source"],
+            rows,
+            folded=not sureness.guesses(view),
         )
+
+
+def _as_text(parts: Iterable[Part]) -> Iterator[str]:
+    for part in parts:
+        if isinstance(part, Table):
+            rows = [part.columns, *part.rows]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            yield from ("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        elif isinstance(part, Steps):
+            yield from (f"  {i}. {item}" for i, item in enumerate(part.items, start=1))
+        elif isinstance(part, str):
+            yield part
+
+
+DETAIL = {
+    "The schedule": schedule.plan,
+    "Each group": course.by_group,
+    "The epidemic": course.curves,
+    "Does it survive chance?": robustness.chance,
+    "If the parameters are wrong": robustness.uncertainty,
+    "The price of fairness": robustness.frontier,
+    "Other scenarios": robustness.scenarios,
+    "If the plan was made for another world": robustness.regret,
+    "Calibration": calibration.calibration,
+    "Supply": schedule.supply,
+    "The search": schedule.search,
+    "Assumptions": _assumptions,
+}
 
 
 def make_report(folder: Path) -> None:
     view, extras = View(Results(folder)), read_extras(folder)
-    makers = {
-        "The schedule": schedule.plan,
-        "Outcomes": course.outcomes,
-        "The epidemic": course.curves,
-        "Does it survive chance?": robustness.chance,
-        "If the parameters are wrong": robustness.uncertainty,
-        "The price of fairness": robustness.frontier,
-        "Other scenarios": robustness.scenarios,
-        "If the plan was made for another world": robustness.regret,
-        "Calibration": _calibration,
-        "Supply": schedule.supply,
-        "The search": schedule.search,
-    }
     with styled():
-        sections = [Section(title, list(make(view))) for title, make in makers.items()]
-    own: list[str | Picture | Table] = [
+        first, detail = brief(view), [Section(title, list(make(view))) for title, make in DETAIL.items()]
+    own: list[Part] = [
         Picture(extra["name"], extra["caption"], base64.b64decode(extra["png"]))
         if "png" in extra
         else Table(extra["caption"], extra["columns"], extra["rows"], folded=len(extra["rows"]) > 15)
         for extra in extras
     ]
-    sections.insert(-2, Section("This study's own figures", own))
+    detail.insert(-3, Section("This study's own figures", own))
     contents: dict[str, str | bytes] = {
-        f"{p.name}.png": p.png for s in sections for p in s.parts if isinstance(p, Picture)
+        f"{part.name}.png": part.png
+        for section in first + detail
+        for part in section.parts
+        if isinstance(part, Picture)
     }
     contents |= {f"{extra['name']}.csv": extra["csv"] for extra in extras if "csv" in extra}
     files = {f"figures/{stem}": contents[name] for name, stem in file_stems(list(contents)).items()}
-    answers = {
-        "What to do": answer.what_to_do(view),
-        "Who gains and who loses": list(filter(None, [answer.who(view, view.recommended), answer.alternative(view)])),
-        "How sure it is": [*answer.uncertainty(view), *answer.chance(view)],
-    }
+
+    headline, compared = answer.headline(view), [*options.side_by_side(view), *options.glossary(view)]
+    provenance = view.results.provenance
+    problems = [
+        Section("No feasible plan", provenance.get("no_plans", [])),
+        Section("Warnings", provenance["warnings"]),
+    ]
+    problems = [section for section in problems if section.parts]
+    files["plan.xlsx"] = workbook(view, headline, first + problems, compared)
+    files[ANSWER] = "\n".join([view.study["title"], headline, *_as_text(what_to_do(view))])
+    script = package_files("sbmlvax.report").joinpath("templates/explorer.js").read_text(encoding="utf-8")
     files["report.html"] = _TEMPLATES.get_template("report.html").render(
         study=view.study,
-        headline=answer.headline(view),
-        answers={title: lines for title, lines in answers.items() if lines},
-        limits=answer.limits(view),
-        sections=[section for section in sections if section.parts],
-        provenance=view.results.provenance,
+        headline=headline,
+        brief=first,
+        problems=problems,
+        options=compared,
+        detail=[section for section in detail if section.parts],
+        data=explorer_data(view),
+        script=script,
+        script_hash=hashlib.sha256(script.encode()).digest(),
+        provenance=provenance,
     )
     replace_files(folder, "report", files)

@@ -8,11 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from sbmlvax.report.numbers import number, percent
 from sbmlvax.report.style import GROUP_COLOURS, cut, grouped_bars, label, legend, panels, png
-from sbmlvax.report.view import Picture, Table, View, number, percent
+from sbmlvax.report.view import MOST_POLICIES_DRAWN, Picture, Table, View
 from sbmlvax.study.scenarios import BASELINE
 
-MOST_COLUMNS = 8
+MOST_SWEEPS = 6
 
 
 def _histograms(view: View, axes: Axes, samples: dict[str, np.ndarray]) -> None:
@@ -43,7 +44,7 @@ def _spread_table(view: View, caption: str, spreads: pd.DataFrame, sample: str) 
         ([group["quantity"] for group in view.groups], ", by group"),
     ):
         rows = [
-            [r.policy, r.quantity, r.mean, r.sd, f"{number(r.p05)} to {number(r.p95)}"]
+            [view.name(r.policy), view.title_of(r.quantity), r.mean, r.sd, f"{number(r.p05)} to {number(r.p95)}"]
             + (
                 [""] * 3
                 if r.policy == view.baseline
@@ -76,8 +77,8 @@ def chance(view: View) -> Iterator[Picture | Table | str]:
             _histograms(view, axes, {policy: values.value[values.policy == policy].to_numpy() for policy in policies})
             for policy in policies:
                 axes.axvline(view.value(quantity, policy, scenario), color=view.colour(policy), linestyle=":")
-            label(axes, quantity, "runs", short="x")
-        legend(figure, policies, [view.colour(policy) for policy in policies])
+            label(axes, view.title_of(quantity), "runs", short="x")
+        legend(figure, view.names(policies), [view.colour(policy) for policy in policies])
         yield Picture(
             "stochastic" + f"_{i + 1}" * (i > 0),
             f"The stochastic runs{where}. Dotted lines are the deterministic values.",
@@ -105,11 +106,11 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
             wide = draws[draws.quantity == each["quantity"]].pivot(index="draw", columns="policy", values="value")
             _histograms(view, axes, {p: each["sign"] * (wide[view.baseline] - wide[p]).to_numpy() for p in others})
             axes.axvline(0, color=view.colour(view.baseline), linewidth=1)
-            label(axes, f"gain in {each['quantity']}", "draws", short="x")
-        legend(figure, others, [view.colour(policy) for policy in others])
+            label(axes, f"gain in {view.title_of(each['quantity'])}", "draws", short="x")
+        legend(figure, view.names(others), [view.colour(policy) for policy in others])
         yield Picture(
             "draws",
-            f"The gain over {view.baseline} in each draw. Left of the line a policy does worse.",
+            f"The gain over {view.quoted(view.baseline)} in each draw. Left of the line a policy does worse.",
             png(figure),
         )
     spreads = view.table("draws_summary")
@@ -117,8 +118,8 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
     tails = spreads[spreads.quantity == view.objective]
     yield Table(
         f"The mean of the worst {percent(view.study['tail'])} of draws (CVaR)",
-        ["policy", view.objective],
-        tails[["policy", "cvar"]].to_numpy().tolist(),
+        ["policy", view.unit],
+        [[view.name(row.policy), row.cvar] for row in tails.itertuples()],
     )
     drivers = view.rows("drivers", policy=view.recommended)
     if len(drivers):
@@ -128,7 +129,7 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
         axes.set_yticks(range(len(drivers)), [cut(name) for name in drivers.parameter])
         axes.set_xlim(-1, 1)
         label(axes, "rank correlation with the gain", short="")
-        yield Picture("drivers", f"Which parameters drive the gain of {view.recommended}.", png(figure))
+        yield Picture("drivers", f"Which parameters drive the gain of {view.quoted(view.recommended)}.", png(figure))
 
 
 def frontier(view: View) -> Iterator[Picture | Table]:
@@ -141,16 +142,17 @@ def frontier(view: View) -> Iterator[Picture | Table]:
         label(
             axes,
             f"largest loss allowed to any group ({view.groups[0]['unit'] if view.groups else view.unit})",
-            view.objective,
+            view.unit,
             short="xy",
         )
         yield Picture(
             "frontier",
-            f"The best total for each loss that a group may be asked to bear. The dotted line is {view.baseline}.",
+            "The best total for each loss that a group may be asked to bear. The dotted line is "
+            f"{view.quoted(view.baseline)}.",
             png(figure),
         )
         rows = np.column_stack([table.allowed_loss, table.largest_loss.clip(lower=0), total]).tolist()
-        yield Table("The frontier", ["loss allowed", "largest loss", view.objective], rows)
+        yield Table("The frontier", ["loss allowed", "largest loss", view.unit], rows)
 
 
 def scenarios(view: View) -> Iterator[Picture | Table]:
@@ -159,9 +161,10 @@ def scenarios(view: View) -> Iterator[Picture | Table]:
         rows = view.table("summary").query("quantity == @view.objective and method == @method")
         if rows.scenario.nunique() > 1:
             wide = rows.pivot_table("value", "scenario", "policy", sort=False)
-            wide = wide[wide.count().sort_values(ascending=False, kind="stable").index[:MOST_COLUMNS]]
+            wide = wide[wide.count().sort_values(ascending=False, kind="stable").index]
+            wide = wide.rename(index=view.name, columns=view.name)
             yield Table(
-                f"{view.objective} in each scenario, by {method}",
+                f"Each scenario's {view.unit}, by {method}",
                 ["scenario", *wide],
                 wide.reset_index().to_numpy().tolist(),
                 len(wide) > 15,
@@ -174,15 +177,17 @@ def _sweeps(view: View) -> Iterator[Picture]:
     for scenario, (stem, name, value) in view.study["sweeps"].items():
         if not np.isnan(position := pd.to_numeric(value, errors="coerce")):
             swept[name][stem][float(position)] = scenario
-    sweeps = [(name, *next(iter(stems.items()))) for name, stems in swept.items()][:6]
-    if not (sweeps := [sweep for sweep in sweeps if len(sweep[2]) > 1]):
+    sweeps = [(name, *next(iter(stems.items()))) for name, stems in swept.items()]
+    if not (sweeps := [sweep for sweep in sweeps if len(sweep[2]) > 1][:MOST_SWEEPS]):
         return
     figure, grid = panels(2 * len(sweeps), 2, 2.3)
     policies = []
     for totals, gains, (name, stem, points) in zip(grid[::2], grid[1::2], sweeps, strict=True):
         xs = sorted(points)
         own = [p for p in view.study["policies"] if not np.isnan(view.value(view.objective, p, points[xs[0]]))]
-        for policy in [p for p in own if p == view.baseline or view.study["policies"][p]["kind"] == "optimised"] or own:
+        for policy in (
+            own if len(own) <= MOST_POLICIES_DRAWN else [p for p in own if p in view.drawn or p not in view.policies]
+        ):
             policies.append(policy)
             totals.plot(
                 xs,
@@ -191,13 +196,15 @@ def _sweeps(view: View) -> Iterator[Picture]:
                 color=view.colour(policy),
             )
             gains.plot(xs, [view.gain(policy, points[x]) for x in xs], "o-", color=view.colour(policy))
-        for axes, unit in ((totals, view.objective), (gains, f"gain over {view.baseline}")):
+        for axes, unit in ((totals, view.unit), (gains, f"gain over {cut(view.name(view.baseline), 18)}")):
             if xs[0] > 0 and xs[-1] / xs[0] > 50:
                 axes.set_xscale("log")
                 axes.xaxis.set_minor_locator(NullLocator())
-            label(axes, name, unit, stem * (stem != BASELINE), short="xy")
-    legend(figure, policies := list(dict.fromkeys(policies)), [view.colour(policy) for policy in policies])
-    yield Picture("sweeps", "One value changed at a time, with each plan made anew.", png(figure))
+            label(axes, view.name(name), unit, stem * (stem != BASELINE), short="xy")
+    policies = list(dict.fromkeys(policies))
+    legend(figure, view.names(policies), [view.colour(policy) for policy in policies])
+    caption = "One value changed at a time, with each plan made anew. The table has every scenario and policy."
+    yield Picture("sweeps", caption, png(figure))
 
 
 def regret(view: View) -> Iterator[Picture | Table]:
@@ -215,9 +222,11 @@ def regret(view: View) -> Iterator[Picture | Table]:
         if i == 0:
             figure, (axes,) = panels(1, height=3)
             colours = [view.colour(policy) for policy in table.index]
-            grouped_bars(axes, [cut(world, 24) for world in worlds], table.to_numpy(), colours)
-            label(axes, "the true world", f"regret in {view.objective}")
-            legend(figure, list(table.index), colours)
+            grouped_bars(axes, [cut(world, 24) for world in view.names(worlds)], table.to_numpy(), colours)
+            label(axes, "the true world", f"regret in {view.unit}")
+            legend(figure, view.names(list(table.index)), colours)
             yield Picture("regret", "What each plan loses against the plan made for the true world.", png(figure))
-        rows = table.assign(worst=table.max(axis=1)).reset_index().to_numpy().tolist()
-        yield Table(f"Regret in {worlds[0]} and its sister worlds", ["policy", *worlds, "worst"], rows, folded=i > 0)
+        rows = table.assign(worst=table.max(axis=1)).rename(index=view.name).reset_index().to_numpy().tolist()
+        yield Table(
+            f"Regret in {worlds[0]} and its sister worlds", ["policy", *view.names(worlds), "worst"], rows, folded=i > 0
+        )

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png
-from sbmlvax.report.view import Picture, Table, View, number
+from sbmlvax.report.numbers import number
+from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png, shared_time_axis, time_axis
+from sbmlvax.report.view import Picture, Table, View
 
 MOST_TABLE_PERIODS = 14
 
@@ -33,16 +34,16 @@ def _whole(doses: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rows(view: View, policy: str) -> pd.DataFrame:
-    fine = view.rows("schedules", policy=policy, rank=0)
-    return fine if len(fine) else view.rows("allocation", policy=policy)
+    fine, weekly = view.rows("schedules", policy=policy, rank=0), view.doses(policy)
+    return fine if len(fine) > len(weekly) else weekly
 
 
 def supply(view: View) -> Iterator[Picture | Table | str]:
     table = view.table("supply")
     if not len(table):
         return
-    if view.study["first_day"]:
-        yield f"Time 0 is {view.study['first_day']}."
+    if view.calendar.start:
+        yield f"Time 0 is the start of {view.day(0)}."
     stock, flows = table[table.end == table.start], table[(table.end > table.start)]
     if len(stock):
         yield (
@@ -56,10 +57,12 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
     if len(wide) > 1:
         figure, (axes,) = panels(1, height=2.4)
         _stack(axes, edges, wide.div(np.diff(edges), axis=0))
-        label(axes, view.time_label, f"doses per {view.time_unit}")
-        legend(figure, list(wide), GROUP_COLOURS[: len(wide.columns)])
+        label(axes, y=f"doses per {view.time_unit}")
+        time_axis(axes, view.calendar, view.time_label)
+        legend(figure, view.names(list(wide)), GROUP_COLOURS[: len(wide.columns)])
         yield Picture("supply", "The doses that arrive.", png(figure))
-    columns = ["vaccine", "start", "end", "doses"] + ["doses_in_source"] * (
+    flows = flows.assign(period=list(map(view.span, flows.start, flows.end)), vaccine=view.names(flows.vaccine))
+    columns = ["vaccine", "period", "doses"] + ["doses_in_source"] * (
         not np.allclose(flows.doses, flows.doses_in_source)
     )
     yield Table(
@@ -73,13 +76,13 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
 def plan(view: View) -> Iterator[Picture | Table]:
     if len(view.table("controls")):
         yield _controls(view)
-    rows = view.rows("allocation", policy=view.recommended)
+    rows = view.doses(view.recommended)
     if not len(rows):
         return
     if view.study["pulse"]:
         doses = view.rows("allocation").pivot_table("doses_given", "group", "policy", "sum", sort=False)[view.drawn]
-        doses = _whole(doses)
-        yield Table("Doses given", ["group", *view.drawn], doses.reset_index().to_numpy().tolist())
+        doses = _whole(doses).rename(index=view.name)
+        yield Table("Doses given", ["group", *view.names(view.drawn)], doses.reset_index().to_numpy().tolist())
         return
     if rows.group.nunique() <= len(GROUP_COLOURS):
         yield _stacked(view, "share", "shares", "Each group's share of the doses, as a mean over each period.")
@@ -90,13 +93,14 @@ def plan(view: View) -> Iterator[Picture | Table]:
     kept = np.unique(edges[np.linspace(0, len(edges) - 1, min(len(edges), MOST_TABLE_PERIODS + 1)).round().astype(int)])
     rows = rows.assign(span=np.searchsorted(kept, rows.start, side="right") - 1)
     doses = _whole(rows.pivot_table("doses_given", ["vaccine", "group"], "span", "sum", sort=False))
-    spans = [f"{number(kept[i])}\u2013{number(kept[i + 1])}" for i in doses]
-    caption = f"Doses given under {view.recommended}. allocation.csv has every period"
+    doses = doses.loc[:, doses.any()].rename(index=view.name)
+    spans = [view.span(kept[i], kept[i + 1]) for i in doses]
+    caption = f"Doses given under {view.quoted(view.recommended)}. plan.xlsx has every period"
     if len(doses) < len(doses.columns):  # the longer side goes down the page
         names = [group + f", {vaccine}" * (rows.vaccine.nunique() > 1) for vaccine, group in doses.index]
         yield Table(
             caption,
-            [view.time_label, *names],
+            ["period", *names],
             [[span, *row] for span, row in zip(spans, doses.T.to_numpy().tolist(), strict=True)],
         )
     else:
@@ -116,10 +120,10 @@ def _stacked(view: View, value: str, name: str, caption: str) -> Picture:
         rows = _rows(view, policy)
         edges, wide = _wide(rows[rows.vaccine == vaccine], value)
         _stack(axes, edges, wide if value == "share" else wide.div(np.diff(edges), axis=0))
-        label(axes, title=policy + f", {vaccine}" * (len(vaccines) > 1))
-    figure.supxlabel(view.time_label, fontsize=10)
+        label(axes, title=view.name(policy) + f", {view.name(vaccine)}" * (len(vaccines) > 1))
+    shared_time_axis(figure, grid, view.calendar, view.time_label)
     figure.supylabel("share" if value == "share" else f"doses per {view.time_unit}", fontsize=10)
-    legend(figure, list(wide), GROUP_COLOURS[: len(wide.columns)])
+    legend(figure, view.names(list(wide)), GROUP_COLOURS[: len(wide.columns)])
     return Picture(name, caption, png(figure))
 
 
@@ -133,11 +137,11 @@ def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
     figure, (axes,) = panels(1, height=1.2 + 0.15 * len(rates.columns))
     top = np.quantile(rates, 0.98) or None
     mesh = axes.pcolormesh(edges, np.arange(len(rates.columns) + 1), rates.T, cmap="Blues", vmin=0, vmax=top)
-    axes.set_yticks(np.arange(len(rates.columns)) + 0.5, [cut(group) for group in rates], fontsize=8)
+    axes.set_yticks(np.arange(len(rates.columns)) + 0.5, [cut(view.name(group)) for group in rates], fontsize=8)
     axes.invert_yaxis()
-    label(axes, view.time_label, short="")
+    time_axis(axes, view.calendar, view.time_label)
     unit = (
-        f"doses, as a multiple of the group's average under {view.baseline}"
+        f"doses, as a multiple of the group's average under {view.quoted(view.baseline)}"
         if relative
         else f"doses per {view.time_unit}"
     )
@@ -150,7 +154,9 @@ def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
         fraction=0.25 / figure.get_figheight(),
         pad=0.01,
     )
-    return Picture("doses", f"When each group is vaccinated under {view.recommended}, earliest first.", png(figure))
+    return Picture(
+        "doses", f"When each group is vaccinated under {view.quoted(view.recommended)}, earliest first.", png(figure)
+    )
 
 
 def _controls(view: View) -> Picture:
@@ -161,9 +167,10 @@ def _controls(view: View) -> Picture:
             rows = view.rows("controls", policy=policy)
             edges, wide = _wide(rows[rows.name == name], "value", "name")
             axes.stairs(wide[name], edges, baseline=None, color=view.colour(policy), linewidth=2)
-        label(axes, view.time_label, "value (the model's unit)", name)
-    legend(figure, view.drawn, [view.colour(policy) for policy in view.drawn])
-    return Picture("controls", "The controls under each policy.", png(figure))
+        label(axes, "", "value (the model's unit)", view.name(name))
+        time_axis(axes, view.calendar, view.time_label)
+    legend(figure, view.names(view.drawn), [view.colour(policy) for policy in view.drawn])
+    return Picture("controls", "The controls under each policy. controls.csv has them all.", png(figure))
 
 
 def search(view: View) -> Iterator[Picture | Table]:
@@ -185,11 +192,11 @@ def search(view: View) -> Iterator[Picture | Table]:
         decades = int(np.log10(top / linear) + 1e-9) + 1
         axes.set_yticks([0, *linear * 10.0 ** np.arange(0, decades, 1 + decades // 7)])
         axes.set_ylim(-0.1 * linear, top)
-        label(axes, "starts, best first", "behind the best start", policy)
+        label(axes, "starts, best first", "behind the best start", view.name(policy))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         counts.append(
             [
-                policy,
+                view.name(policy),
                 len(own),
                 int((behind <= close).sum()),
                 *(int((own.status == s).sum()) for s in ("infeasible", "failed")),
@@ -218,8 +225,8 @@ def search(view: View) -> Iterator[Picture | Table]:
                     linestyle=dashes,
                     linewidth=1.4,
                 )
-            label(axes, title=policy + f", {vaccine}" * (best.vaccine.nunique() > 1))
-        figure.supxlabel(view.time_label, fontsize=10)
+            label(axes, title=view.name(policy) + f", {view.name(vaccine)}" * (best.vaccine.nunique() > 1))
+        shared_time_axis(figure, grid, view.calendar, view.time_label)
         figure.supylabel(f"share of {cut(view.rows('schedules').group.iloc[0])}", fontsize=10)
         yield Picture(
             "best_schedules",

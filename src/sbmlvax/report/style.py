@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import matplotlib
@@ -13,6 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from sbmlvax.inputs.cells import Days
+from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import Array
 
 WIDTH = 9.5  # inches
@@ -25,6 +28,7 @@ GROUP_COLOURS = (
     "#117733",
     "#AA4499",
     "#999933",
+    "#882255",
 )  # Tol's muted
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a label is a dollar
@@ -65,6 +69,31 @@ def label(axes: Axes, x: str = "", y: str = "", title: str = "", *, short: str =
         getattr(axes, f"{name}axis").set_major_formatter(FuncFormatter(_short))
 
 
+def time_axis(axes: Axes, calendar: Calendar, title: str = "") -> None:
+    """Dates in a study that has them, at the firsts of months where it is long enough; else times, with this title."""
+    if calendar.start is None:
+        axes.set_xlabel(title)
+        return
+    low, high = axes.dataLim.intervalx
+    days = [
+        calendar.day_from(low) + timedelta(day)
+        for day in range(int((high - low) * days_per_unit(calendar.time_unit)) + 1)
+    ]
+    most = max(3, round(8 * axes.get_position().width))
+    firsts = [day for day in days if day.day == 1]
+    marked = firsts if len(firsts) > 2 else days
+    marked = marked[:: -(-len(marked) // most)]
+    words = [f"{day:%b}\n{day.year}" if len(firsts) > 2 else f"{day.day} {day:%b}\n{day.year}" for day in marked]
+    axes.set_xticks([calendar.beginning(Days(day, day)) for day in marked], words, fontsize=8)
+
+
+def shared_time_axis(figure: Figure, grid: Sequence[Axes], calendar: Calendar, title: str) -> None:
+    for axes in grid:
+        time_axis(axes, calendar)
+    if calendar.start is None:
+        figure.supxlabel(title, fontsize=10)
+
+
 def cut(text: str, most: int = 28) -> str:
     return text if len(text) <= most else text[: most - 1] + "\u2026"
 
@@ -85,6 +114,10 @@ def grouped_bars(axes: Axes, names: Sequence[str], heights: Array, colours: Sequ
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
+    for axes in figure.axes:  # so that a solver's rounding is never magnified into a trend
+        low, high = axes.get_ylim()
+        if axes.get_yscale() == "linear" and 0 < high - low < 1e-4 * abs(high):
+            axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs that the font lacks
         figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
     return buffer.getvalue()

@@ -12,6 +12,7 @@ from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Row, Table, fold
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.calendar import days_per_unit
+from sbmlvax.study.dates import periods_of
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.schema import DatedTableSpec
 
@@ -29,7 +30,9 @@ def read_dated_table(file: Text, spec: DatedTableSpec, ours: Sequence[str], expe
     for key in spec.columns:
         if fold(key) not in map(fold, ("date", *ours)):
             raise InputError(f"columns: '{key}' has no meaning here. {suggest(key, ('date', *ours))}", key.place)
-    return read_table(locate(file), [*TIME_COLUMNS, *ours, *spec.columns.values(), *expect]).filtered(spec.where)
+    return read_table(locate(file), [*TIME_COLUMNS, "start", "end", *ours, *spec.columns.values(), *expect]).filtered(
+        spec.where
+    )
 
 
 def intervals(table: Table, spec: DatedTableSpec, formulas: Formulas, covers: str) -> dict[int, tuple[float, float]]:
@@ -38,6 +41,9 @@ def intervals(table: Table, spec: DatedTableSpec, formulas: Formulas, covers: st
     A week is that week. Any other row covers the rows' usual spacing, `before` its date or `from` it.
     """
     calendar, stated = formulas.calendar, own_name(spec, "date")
+    start, end = table.find("start"), table.find("end")
+    if not stated and table.find(*TIME_COLUMNS) is None and start is not None and end is not None:
+        return _stated_periods(table, start, end, formulas)
     column = table.column(stated) if stated else table.column(*TIME_COLUMNS)
     dated = [Row(row.line, [_TIME_OF_DAY.sub("", cell) for cell in row.cells]) for row in table.rows]
     findings = Findings()
@@ -69,6 +75,20 @@ def intervals(table: Table, spec: DatedTableSpec, formulas: Formulas, covers: st
         lengths = np.append(gaps[0], gaps) if covers == "before" else np.append(gaps, gaps[-1])
     starts = times - lengths[places] if covers == "before" else times
     return dict(zip(lines, zip(starts.tolist(), (starts + lengths[places]).tolist(), strict=True), strict=True))
+
+
+def _stated_periods(table: Table, start: int, end: int, formulas: Formulas) -> dict[int, tuple[float, float]]:
+    """As in a table of supply."""
+    findings, periods = Findings(), {}
+    with findings.at(table.place()):
+        starts, ends = table.moments(start, end), table.moments(end, start)
+        found = periods_of(formulas.calendar, starts, ends, [""] * len(starts))
+        periods = dict(zip((row.line for row in table.rows), found, strict=True))
+    for row in table.rows if periods else ():
+        if periods[row.line][1] <= periods[row.line][0]:
+            findings.add("this row's period must end after it starts.", table.place(row))
+    findings.raise_any()
+    return periods
 
 
 def positive_number(formulas: Formulas, text: Text) -> float:

@@ -178,6 +178,11 @@ class StockpileSpec(Section):
     reserve: float = Field(0.0, ge=0, le=1)
 
 
+class CostEffectivenessSpec(Section):
+    cost: Text = Field(description="The outcome that is the cost.")
+    health: Texts = Field(min_length=1, description="The outcomes that it buys. Each gets a table.")
+
+
 class StudySpec(Definitions):
     title: Text | None = None
     question: Text | None = None
@@ -209,6 +214,7 @@ class StudySpec(Definitions):
     grids: list[GridSpec] = []
     worlds: Texts = Field([], description="Scenarios, or parts of their names, that plans are replayed across.")
     comparisons: dict[Text, Text] = Field({}, description="Name -> formula of outcomes, as in deaths[pro_rata].")
+    cost_effectiveness: CostEffectivenessSpec | None = Field(None, description="By default, by the outcomes' names.")
     curves: dict[Text, Text] = Field({}, description="Name -> formula to plot over time.")
     stochastic: StochasticSpec | None = None
     uncertainty: UncertaintySpec | None = None

@@ -8,13 +8,13 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from sbmlvax.analysis.calibration.parameters import Parameters
 from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior, Sample
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import Minimum
 
+DRAWS_FOR_A_START = 8
 FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT, MOST_DIVERGING = 50, 1.05, 0.01
 
 
@@ -42,10 +42,15 @@ class Fit:
     point: dict[str, float]  # by the fit's own names, for a later fit to start from
 
 
-def _starts(parameters: Parameters, count: int, seed: int, earlier: Mapping[str, float]) -> list[tuple[str, Array]]:
-    """An earlier fit takes the place of the last random start, or else comes beside the nominal values."""
-    generator = np.random.default_rng([seed, 3])
-    starts = [("random", parameters.random(generator)) for _ in range(count)]
+def _starts(problem: FitProblem, count: int, seed: int, earlier: Mapping[str, float]) -> list[tuple[str, Array]]:
+    """An earlier fit takes the place of the last random start, or else comes beside the nominal values.
+
+    Each random start is the best of a few draws, since most of a wide range has an epidemic that is over or never
+    comes.
+    """
+    parameters, posterior, generator = problem.parameters, Posterior(problem), np.random.default_rng([seed, 3])
+    draws = [[parameters.random(generator) for _ in range(DRAWS_FOR_A_START)] for _ in range(count)]
+    starts = [("random", min(own, key=lambda point: posterior.at(point)[0])) for own in draws]
     if ((parameters.lower <= parameters.nominal) & (parameters.nominal <= parameters.upper)).all():
         starts[0] = "nominal", parameters.nominal
     if not earlier.keys().isdisjoint(parameters.names):
@@ -109,7 +114,7 @@ def _warn_of(sample: Sample, names: Sequence[str]) -> None:
 
 def fit(problem: FitProblem, starts: int, draws: int, seed: int, earlier: Mapping[str, float] | None = None) -> Fit:
     parameters, generator = problem.parameters, np.random.default_rng([seed, 5])
-    best, table = _best_fit(problem, _starts(parameters, starts, seed, earlier or {}))
+    best, table = _best_fit(problem, _starts(problem, starts, seed, earlier or {}))
     while not problem.confirm(best):
         best = Posterior(problem).best_from(best).point
     width = np.where(np.isfinite(parameters.upper - parameters.lower), parameters.upper - parameters.lower, 1)

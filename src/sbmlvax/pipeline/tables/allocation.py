@@ -1,4 +1,4 @@
-"""allocation.csv, who gets which doses when; and schedules.csv, the same for the best starts of each search."""
+"""allocation.csv, who gets which doses when; rollout.csv, the same by week; and schedules.csv, for the best starts."""
 
 from collections.abc import Iterable
 
@@ -18,6 +18,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         name = "allocation" if method == session.methods[0] else f"allocation_{method}"
         made[name] = allocation(session, ((e.task, e.doses) for e in work.evaluations if e.task.method == method))
     if session.study.ledger:
+        first = [evaluation for evaluation in work.evaluations if evaluation.task.method == session.methods[0]]
+        made["rollout"] = allocation(session, ((evaluation.task, evaluation.rollout) for evaluation in first))
         made["schedules"] = allocation(session, ((own.task, own.doses) for own in work.schedules))
         made["schedules"].insert(0, "rank", [own.rank for own in work.schedules for _ in range(own.doses.given.size)])
     return made

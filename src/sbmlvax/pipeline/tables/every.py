@@ -23,6 +23,7 @@ MODULES = (
     "stochastic",
     "draws",
     "fit",
+    "assumptions",
 )
 
 

@@ -19,6 +19,13 @@ from sbmlvax.study.ledger.channels import people_axes
 from sbmlvax.study.study import Study
 
 _WORDS = {"population": "shares doses by population", "even": "shares doses evenly", "none": "gives no doses"}
+_INSTRUCTIONS = {
+    "population": "Share the doses in proportion to each group's population.",
+    "even": "Give each group the same number of doses.",
+    "none": "Give no doses.",
+    "susceptibles": "Share the doses in proportion to the people in each group who are still susceptible.",
+    "incidence": "Share the doses in proportion to each group's new infections at the time.",
+}
 _USUAL_WEIGHTS = {"susceptibles": "S", "incidence": "infection"}  # unless the study defines these names
 
 
@@ -78,6 +85,11 @@ class Rule(FixedPolicy):
 
     def describe(self) -> str:
         return _WORDS.get(self._rule, f"shares doses in proportion to {self._rule}")
+
+    def instruction(self) -> str:
+        if self._rule in _INSTRUCTIONS and (self._rule in _WORDS or not self.study.scope.knows(self._rule)):
+            return _INSTRUCTIONS[self._rule]
+        return f"Share the doses in proportion to each group's {self._rule}, as it is at the time."
 
     def doses(self, case: Case, edges: Array) -> Schedule:
         periods, is_open = len(edges) - 1, self.ledger.groups.is_open

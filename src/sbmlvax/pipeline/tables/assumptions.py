@@ -1,0 +1,26 @@
+"""assumptions.csv: each parameter's value at time 0 in the baseline scenario, and where it comes from."""
+
+import pandas as pd
+
+from sbmlvax.pipeline.records import Work
+from sbmlvax.pipeline.session import Session
+from sbmlvax.study.scenarios import BASELINE
+
+
+def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
+    study, rows = session.study, []
+    model, values = study.model, study.case(BASELINE).values
+    not_assumed = {*model.derivatives(), *(control.id for control in study.controls)}
+    not_assumed |= set(study.ledger.drives if study.ledger else ()) | {outcome.id for outcome in study.outcomes}
+    fitted = set(study.fit_layer.changes)
+    stated = {*study.set_layer.changes, *study.given_layer.changes}
+    for name, symbol in model.symbols.items():
+        for levels, id_ in symbol.cells.items():
+            variable = model.variables.get(id_)
+            if variable is None or variable.role or variable.kind != "parameter" or id_ in not_assumed:
+                continue
+            if variable.rule and not symbol.source:
+                continue
+            source = "fitted" if id_ in fitted else "set by the study" if id_ in stated else symbol.source
+            rows.append((name, "/".join(levels), values[id_], source))
+    return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source"])}

@@ -1,0 +1,45 @@
+"""After a re-plan: what differs from the earlier run."""
+
+from collections.abc import Iterator
+
+from sbmlvax.inputs.errors import listed
+from sbmlvax.report.answer import amount
+from sbmlvax.report.numbers import apart, rough
+from sbmlvax.report.view import NOISE, View
+
+MOST_NAMED = 4
+NOTABLE = 0.02  # a smaller relative change is not named
+
+
+def what_changed(view: View) -> Iterator[str]:
+    table = view.table("changes")
+    if not len(table):
+        return
+    since = f"Since the plan of {view.day(table.earlier[table.kind == 'today'].item())}"
+    fitted = table[table.kind == "parameter"]
+    shift = (fitted.now - fitted.earlier).abs() / fitted[["earlier", "now"]].abs().max(axis=1)
+    moved = fitted.assign(shift=shift).query("shift > @NOTABLE and not name.str.endswith('.dispersion')")
+    moves = [
+        f"{row.name} from {' to '.join(apart(row.earlier, row.now))}"
+        for row in moved.sort_values("shift", ascending=False).itertuples()
+    ]
+    yield (
+        f"{since}, new counts have moved {listed(moves, MOST_NAMED)}."
+        if moves
+        else f"{since}, no fitted value has moved much."
+    )
+    own = table[table.policy == view.recommended]
+    doses = own[own.kind == "doses"].assign(more=lambda rows: rows.now - rows.earlier)
+    doses = doses[doses.more.abs() > NOTABLE * doses.now.sum() / max(1, len(doses))].sort_values(
+        "more", key=abs, ascending=False
+    )
+    if len(doses):
+        shifts = (
+            f"{view.name(row.name)} {rough(abs(row.more))} {'more' if row.more > 0 else 'fewer'}"
+            for row in doses.itertuples()
+        )
+        yield f"The doses from today on: {listed(shifts, MOST_NAMED)}."
+    for row in own[own.kind == "objective"].itertuples():
+        gain = view.study["sign"] * (row.earlier - row.now)
+        verdict = amount(view, gain) if abs(gain) > NOISE * abs(row.now) else "changes nothing"
+        yield f"Against keeping the earlier plan, and at the best fit, the new one {verdict}."

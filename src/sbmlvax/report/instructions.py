@@ -1,0 +1,145 @@
+"""What to do: a rule as the rule, an order as the order, and a schedule as a summary that says it is one."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sbmlvax.inputs.errors import listed
+from sbmlvax.report.numbers import number, rough
+from sbmlvax.report.view import Part, Steps, Table, View
+from sbmlvax.study.ledger.groups import SECOND_DOSE
+
+MOST_PHASES, MOST_NAMED, MOST_CONTROLS = 5, 4, 6
+MOST_STEPS = 10  # a longer order is written as a sentence
+MOST_GROUPS_BY_SHARE = 9  # with more, the words say who is favoured
+SUMMARY = "This is a summary. Carry out the table of doses in plan.xlsx, which has each date and group."
+CONTROLS_SUMMARY = "This is a summary. Carry out the table of controls in plan.xlsx, which has each date."
+SECOND_DOSES = {
+    "first_call": "That is for first doses. Give second doses as they fall due, before any first dose.",
+    "reserve": "That is for first doses. Put a second dose aside for each, and give it when it falls due.",
+    "wait": "That is for first doses. Give second doses only with what first doses leave.",
+}
+
+
+def what_to_do(view: View) -> Iterator[Part]:
+    policy, rows = view.study["policies"][view.recommended], view.doses(view.recommended)
+    if len(rows):
+        has_second = rows.vaccine.str.endswith(SECOND_DOSE)
+        first = rows[~has_second & (rows.start >= view.today)]
+        since = f" Begin on {view.day(view.today)}." * bool(view.today)
+        is_exact = not policy.get("has_share_limits")
+        if is_exact and policy.get("order"):
+            yield from _order(view, policy["order"], first, since)
+        elif is_exact and policy.get("instruction"):
+            yield policy["instruction"] + since
+        elif not first.doses_given.sum():
+            yield "Give no doses."
+        else:
+            yield _phases(view, first)
+            yield SUMMARY
+        if has_second.any() and first.doses_given.sum():
+            yield SECOND_DOSES[policy.get("second_doses", "first_call")]
+    if changes := policy.get("set"):
+        yield f"The plan also sets {listed(f'{view.name(name)} to {value}' for name, value in changes.items())}."
+    yield from _controls(view)
+
+
+def in_order(view: View, tiers: list[list[str]], most: int = 1000) -> str:
+    words = [
+        " and ".join(view.names(tier)) if len(tier) < 4 else f"{listed(view.names(tier), most)} together"
+        for tier in tiers
+    ]
+    return ", then ".join(words[:most]) + (", and so on" if len(words) > most else "")
+
+
+def _order(view: View, tiers: list[list[str]], rows: pd.DataFrame, since: str) -> Iterator[Part]:
+    opening = "Vaccinate the groups in this order. Each takes all that it can, and the next gets what is left."
+    if any(len(tier) > 1 for tier in tiers):
+        opening += " Groups in one place share by the people who are waiting."
+    yield opening + since
+    if len(tiers) > MOST_STEPS:
+        yield in_order(view, tiers) + "."
+        return
+    items = []
+    for tier in tiers:
+        by_period = rows[rows.group.isin(tier)].groupby(["start", "end"]).doses_given.sum()
+        outlook = "not reached"
+        if by_period.sum() > 1e-4 * rows.doses_given.sum():
+            done = by_period.cumsum() / by_period.sum()
+            first, last = (done > 0.01).idxmax(), (done > 0.99).idxmax()
+            outlook = f"about {rough(by_period.sum())} doses, {view.span(first[0], last[1])}"
+        items.append(f"{' and '.join(view.names(tier))} ({outlook})")
+    yield Steps(items)
+
+
+def merged(doses: np.ndarray, most: int) -> list[int]:
+    """Edges of at most so many phases, from doses [period, group]. The neighbours whose shares differ least are joined.
+
+    The cost of joining is Ward's: a b / (a + b) times the squared distance of the shares, with a and b their doses.
+    """
+    cuts, phases = list(range(len(doses) + 1)), list(doses / doses.sum())
+
+    def cost(first: np.ndarray, second: np.ndarray) -> float:
+        a, b = first.sum() + 1e-12, second.sum() + 1e-12
+        return float(a * b / (a + b) * ((first / a - second / b) ** 2).sum())
+
+    while len(phases) > 1:
+        costs = [cost(*pair) for pair in pairwise(phases)]
+        i = int(np.argmin(costs))
+        if len(phases) <= most and costs[i] > 1e-3:
+            break
+        phases[i : i + 2] = [phases[i] + phases[i + 1]]
+        del cuts[i + 1]
+    return cuts
+
+
+def _phases(view: View, rows: pd.DataFrame) -> Table:
+    usual = view.doses(view.baseline).query("start >= @view.today").groupby("group").doses_given.sum()
+    vaccines = [(vaccine, own) for vaccine, own in rows.groupby("vaccine", sort=False) if own.doses_given.sum() > 0]
+    lines = []
+    for vaccine, own in vaccines:
+        doses = own.pivot_table("doses_given", ["start", "end"], "group", "sum", sort=False).sort_index()
+        busy = np.flatnonzero(doses.sum(axis=1) > 1e-4 * doses.to_numpy().sum())
+        doses = doses.iloc[busy[0] : busy[-1] + 1]
+        for a, b in pairwise(merged(doses.to_numpy(), max(2, MOST_PHASES + 1 - len(vaccines)))):
+            phase = doses.iloc[a:b].sum()
+            line = [
+                view.span(doses.index[a][0], doses.index[b - 1][1]),
+                rough(phase.sum()),
+                _recipients(view, phase, usual),
+            ]
+            lines.append([view.name(vaccine)] * (len(vaccines) > 1) + line)
+    return Table("", ["vaccine"] * (len(vaccines) > 1) + ["when", "doses", "who gets them"], lines)
+
+
+def _recipients(view: View, doses: pd.Series, usual: pd.Series) -> str:
+    """`usual` is what each group gets in all under the baseline policy."""
+    shares = (doses / doses.sum()).sort_values(ascending=False, kind="stable")
+    if shares.iloc[0] > 0.995:
+        return view.name(shares.index[0])
+    if len(shares) > MOST_GROUPS_BY_SHARE and (usual > 0).all() and shares.iloc[:MOST_NAMED].sum() < 0.8:
+        favour = (shares * usual.sum() / usual).sort_values(ascending=False, kind="stable")
+        if len(favoured := favour.index[favour > 1.2]):
+            part, otherwise = shares[favoured].sum(), usual[favoured].sum() / usual.sum()
+            return f"{listed(view.names(favoured), MOST_NAMED)} get {part:.0%} instead of {otherwise:.0%}"
+    count = len(shares) if len(shares) <= 2 else int(np.clip((shares >= 0.05).sum(), 1, MOST_NAMED))
+    named = [f"{view.name(group)}: {share:.0%}" for group, share in shares.iloc[:count].items()]
+    rest = shares.iloc[count:].sum()
+    return "; ".join(named) + (f"; others: {rest:.0%}" if rest >= 0.005 else "")
+
+
+def _controls(view: View) -> Iterator[str]:
+    rows = view.rows("controls", policy=view.recommended)
+    controls = list(rows[rows.end > view.today].groupby("name", sort=False)) if len(rows) else []
+    is_summary = len(controls) > MOST_CONTROLS
+    for name, own in controls[:MOST_CONTROLS]:
+        first, last, mean = own.value.iloc[0], own.value.iloc[-1], np.average(own.value, weights=own.end - own.start)
+        if np.ptp(own.value) <= 1e-6 * own.value.abs().max():
+            yield f"Hold {view.name(name)} at {number(first)}."
+        else:
+            is_summary = True
+            yield f"Start {view.name(name)} at {rough(first)} and end at {rough(last)}, with a mean of {rough(mean)}."
+    if is_summary:
+        yield CONTROLS_SUMMARY
