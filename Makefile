@@ -5,14 +5,21 @@ CORES ?= 8
 BIN := .venv/bin
 # The pins also hold where pip builds AMICI, so that it and the models are wrapped by the same SWIG.
 INSTALL := PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock $(BIN)/python -m pip install --editable
+QUICK := tests/grammar tests/inputs tests/model tests/policy tests/formats tests/cases/test_study_cases.py
 
-.PHONY: run test laws events countries coverage lint benchmark lock schemas
+.PHONY: run test quick long docs laws events countries coverage lint benchmark lock schemas
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not long"
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 $(QUICK)
+
+long: .venv/installed-test
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m long
 
 laws: .venv/installed-test
 	SBMLVAX_STUDIES=2000 SBMLVAX_STRUCTURES=125 $(BIN)/pytest --numprocesses auto tests/laws
@@ -31,6 +38,9 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -15,6 +15,7 @@ PARTS = (
     "provinces",
     "forecast",
     "replanning",
+    "loop",
 )
 
 

@@ -28,4 +28,4 @@ def test_stored_results_open_whole(folder, tmp_path):
     copy = shutil.copytree(folder / "results", tmp_path / "results")
     assert all(len(sbmlvax.Results(copy).table(file.stem)) for file in copy.glob("*.csv"))
     make_report(copy)
-    assert "Compared with pro_rata" in (copy / "report.html").read_text()
+    assert "Compared with pro rata" in (copy / "report.html").read_text()

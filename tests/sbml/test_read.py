@@ -135,6 +135,7 @@ def test_utf16_reads_like_utf8(decay):
     assert read_model(decay) == clean
 
 
+@pytest.mark.long
 def test_a_megabyte_of_piecewise_rules(tmp_path):
     """116 reactions, each with a rate of its own that changes 24 times."""
     generator, species = np.random.default_rng(0), {f"X{i}": 100 for i in range(20)}

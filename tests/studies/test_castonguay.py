@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import STUDIES, misses, reference, run_exported, run_study
 
-pytestmark = pytest.mark.xdist_group("castonguay")
+pytestmark = [pytest.mark.xdist_group("castonguay"), pytest.mark.long]
 WORLDS = ["perm/comply", "perm/mix", "wane/comply", "wane/mix"]
 CAPACITIES, FAMILIES = (5, 10, 15), ("timing", "fatality", "contact")
 TIMING = [f"timing/{world}/{capacity}" for world in WORLDS for capacity in CAPACITIES]

@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+from briefs import Brief, check_report
 from support import STUDIES, command, misses, reference, run_exported, run_study
 
 import sbmlvax
@@ -23,10 +24,12 @@ def results(tmp_path_factory):
 
 def test_every_baseline_value(results):
     assert misses(results, reference("huth").query("scenario == 'baseline'")) == []
-    assert results.table("starts").groupby("policy").size().to_dict() == dict.fromkeys(OPTIMISED, 50)
+    assert results.table("starts").groupby("policy").size().to_dict() == dict.fromkeys(OPTIMISED, 50) | {
+        "stepwise_assured": 10
+    }
 
 
-@pytest.mark.parametrize("policy", ["stepwise_pareto", "spline_pareto"])
+@pytest.mark.parametrize("policy", ["stepwise_pareto", "spline_pareto", "stepwise_assured"])
 def test_no_country_is_above_pro_rata(results, policy):
     assert max(results.value(q, policy) - results.value(q, "pro_rata") for q in ("deaths_A", "deaths_B")) < 0.1
 
@@ -58,11 +61,18 @@ def test_the_frontier_falls_from_one_known_optimum_to_the_other(results):
     assert frontier.deaths_total.iloc[[0, -1]].tolist() == pytest.approx([2_022_762, 1_865_523], abs=200)
 
 
-def test_the_report_opens_with_the_answer_and_needs_no_network(results):
-    page = (results.folder / "report.html").read_text()
-    answer = page[: page.index("<h2>")]
-    assert "saves 214,5" in answer and "give all to B" in answer and "does not survive noise" in answer
-    assert "not proven" in page and not re.search(r"https?://|<script", page)
+def test_the_recommended_plan_keeps_its_promise_under_chance_and_nothing_is_warned_of(results):
+    spreads = results.table("stochastic_summary").query("quantity in ['deaths_A', 'deaths_B']")
+    lowest = spreads.groupby("policy").gain_low.min()
+    assert lowest.stepwise_assured >= 0 > lowest.stepwise_pareto and results.provenance["warnings"] == []
+
+
+def test_the_report_opens_with_the_answer_and_so_does_the_readme(results, write):
+    brief = Brief(results)
+    saved = re.search(r"saves about [\d,]+ lives", brief.headline)[0]
+    assert brief.policy == "stepwise_assured" and saved in (STUDIES.parents[1] / "README.md").read_text()
+    assert "not proven" in brief.page and not re.search("https?://", brief.page)
+    check_report(results, STUDIES / "huth.yaml", write)
 
 
 def test_a_second_run_does_nothing_and_snakemake_can_report(results):
@@ -76,7 +86,11 @@ def test_the_supply_straight_from_the_tracker(data, write, tmp_path):
     shutil.copy(data / "ecdc/vaccine_tracker_2021-06-30.csv", tmp_path)
     text = (STUDIES.parents[1] / "docs/examples/huth_ecdc.yaml").read_text().replace("config/studies", str(STUDIES))
     found = run_study(
-        write("s.yaml", text + "starts: 3\nfrontier:\nstochastic: {runs: 4, steps: 6000}\n"), tmp_path / "out"
+        write(
+            "s.yaml",
+            text + "starts: 3\nfrontier:\nrecommend:\npolicies: {best: {optimise: stepwise}}\nstochastic: {runs: 0}\n",
+        ),
+        tmp_path / "out",
     )
     sums = found.table("supply").groupby("vaccine").doses_in_source.agg(list)
     assert sums["mrna"] == pytest.approx(
@@ -91,6 +105,7 @@ def test_the_supply_straight_from_the_tracker(data, write, tmp_path):
     assert "51,667,093" in page and "delivery figures are missing" in page
 
 
+@pytest.mark.long
 def test_amici_alone_reaches_the_same_optimum(write):
     study = sbmlvax.load(write("s.yaml", f"extends: {STUDIES / 'huth.yaml'}\nengine: amici\n"))
     assert sbmlvax.optimise(study, "stepwise_unrestricted", starts=1).value("deaths_total") == pytest.approx(
@@ -110,6 +125,7 @@ def test_the_sweeps():
         assert plan.value(row.quantity) == pytest.approx(row.value, abs=row.tolerance)
 
 
+@pytest.mark.long
 def test_the_robust_plan_keeps_its_promise_on_fresh_draws(write, tmp_path):
     text = (STUDIES / "huth_uncertain.yaml").read_text().replace("huth.yaml", str(STUDIES / "huth.yaml"))
     fewer = (

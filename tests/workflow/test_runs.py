@@ -32,7 +32,8 @@ def workspace(tmp_path, write):
 
 def tables(folder):
     return {
-        file.name: file.read_bytes() for file in [*folder.glob("*.csv"), *folder.glob("sbml/*"), folder / "report.html"]
+        file.name: file.read_bytes()
+        for file in [*folder.glob("*.csv"), *folder.glob("sbml/*"), folder / "report.html", folder / "plan.xlsx"]
     }
 
 
@@ -45,8 +46,8 @@ def test_edits_rerun_what_depends_on_them_and_jobs_do_not_change_results(workspa
 
     write("config/studies/supply.csv", "start,end,doses\n0,10,900\n10,45,1000\n45,60,0\n")
     os.utime(workspace / "config/studies/supply.csv", (0, 0))  # as if an older file were put in its place
-    said = command("snakemake", "--cores", 2, "small", "--config", "jobs=3", cwd=workspace, **cache)
-    assert "rule expand" not in said and set((workspace / "cache").iterdir()) == built
+    said = command("snakemake", "--cores", 2, "small", "--printshellcmds", "--config", "jobs=3", cwd=workspace, **cache)
+    assert "job search" in said and "job expand" not in said and set((workspace / "cache").iterdir()) == built
     assert sbmlvax.Results(out).value("doses_supplied", "best") == pytest.approx(1900)
 
     second = tables(out)

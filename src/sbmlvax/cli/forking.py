@@ -23,7 +23,6 @@ MODULES = (
     "pypesto.optimize",
     "sbmlvax.pipeline.publish",
     "sbmlvax.report.page",
-    "matplotlib.backends.backend_agg",
 )
 
 

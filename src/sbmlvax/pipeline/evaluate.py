@@ -110,7 +110,7 @@ def _warn_of_lost_history(ledger: Ledger, case: Case, doses: Doses) -> None:
 
 def _doses(ledger: Ledger, case: Case, course: Course, edges: Array) -> Doses:
     offered, given = course.between(course.offered, edges), course.between(course.given, edges)
-    noise = 1e-9 * course.dose_totals[SUPPLIED]
+    noise = 1e-11 * course.dose_totals[SUPPLIED]
     offered, given = (np.where(np.abs(doses) > noise, doses, 0) for doses in (offered, given))
     given = np.where(np.abs(given - offered) > noise, given, offered)
     vaccine_of = np.array([channel.vaccine for channel in ledger.groups.channels])

@@ -55,8 +55,7 @@ class Job:
         return self.unfitted.with_fit(self.load("calibrate").calibrations[0].values)
 
     def planning_stages(self) -> list[str]:
-        follows_up = self.session.study.spec.frontier or self.session.searches(late=True)
-        return ["confirm", "follow_up"] if follows_up else ["confirm"]
+        return ["confirm", "follow_up"] if self.session.searches(late=True) else ["confirm"]
 
     def with_plans(self, *stages: str) -> Session:
         self.session.adopt(self.load(*(stages or self.planning_stages())))

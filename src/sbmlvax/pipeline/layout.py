@@ -35,7 +35,7 @@ def _needs_other_plans(policy: object) -> bool:
 def outline(study: Path) -> Outline:
     with suppress(InputError):
         spec = read_study_spec(study)
-        late = spec.frontier is not None or any(map(_needs_other_plans, spec.policies.values()))
+        late = any(map(_needs_other_plans, spec.policies.values()))
         return Outline(str(locate(spec.model)), spec.calibration is not None, late)
     return Outline()
 

@@ -14,6 +14,7 @@ from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.optimize.confirm import Plan
 from sbmlvax.pipeline.describe import describe_study
 from sbmlvax.pipeline.job import Job
+from sbmlvax.pipeline.layout import processors
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.replanning import LEFT, for_replanning
@@ -65,4 +66,4 @@ def write_report(job: Job) -> None:
         done = subprocess.run(command, env=os.environ | {"MPLBACKEND": "agg"}, capture_output=True, text=True)
         if done.returncode:
             raise SbmlvaxError(f"the study's script, {script}, failed: {done.stderr.strip().rpartition(chr(10))[2]}")
-    make_report(job.folder)
+    make_report(job.folder, min(processors(), 4))

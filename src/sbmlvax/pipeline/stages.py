@@ -57,15 +57,13 @@ def confirm(job: Job) -> Work:
 
 
 def follow_up(job: Job) -> Work:
-    """What needs other plans first: plans of least regret, and the fairness frontier."""
+    """What needs other plans first: plans of least regret."""
     session, work = job.with_plans("confirm"), Work()
     for task in job.own(list(filter(session.has_schedule, session.searches(late=True))), "searching"):
         own = Search(session, task)
         starts = own.run()
         work.starts += [(task, start) for start in starts]
         work.add(_concluded(own, task, starts))
-    if session.study.spec.frontier and job.shard == job.request.jobs - 1:
-        work.frontier = frontier(session)
     return work
 
 
@@ -77,6 +75,8 @@ def evaluate_policies(job: Job) -> Work:
             work.dose_values.append((task, values))
     for scenario in list(session.study.scenarios)[job.shard :: job.request.jobs]:
         work.facts += facts_of(session, scenario)
+    if session.study.spec.frontier and job.shard == 0:  # here it runs beside the stochastic runs
+        work.frontier = frontier(session)
     if session.study.uncertainty:
         work.draws = judge(session, job.own_range(len(session.study.draws.judge)))
     return work

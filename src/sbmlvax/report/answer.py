@@ -68,6 +68,8 @@ def what_it_is(view: View) -> Iterator[str]:
     text += f" that keeps {' and '.join(terms)}" * bool(terms) + ", with a margin for chance" * policy.get(
         "under_chance", False
     )
+    if (rule := policy.get("rule")) in view.policies:
+        text += f", and turns out to be {view.quoted(rule)}"
     yield text + "."
 
 

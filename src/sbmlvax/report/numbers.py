@@ -17,7 +17,7 @@ def rough(value: float, digits: int = 3) -> str:
     digits -= digits == 3 and abs(value) < 100
     value = float(f"{value:.{digits}g}")
     for size, word in ((1e9, "billion"), (1e6, "million")):
-        if abs(value) >= size:
+        if abs(value) >= size and digits <= 4:
             return f"{value / size:,.10g} {word}"
     return f"{value:,.10g}"
 

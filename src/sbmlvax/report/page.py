@@ -2,7 +2,11 @@
 
 import base64
 import hashlib
+import multiprocessing
+import sys
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -83,10 +87,28 @@ DETAIL = {
 }
 
 
-def make_report(folder: Path) -> None:
-    view, extras = View(Results(folder)), read_extras(folder)
+def _section(view: View, title: str) -> Section:
     with styled():
-        first, detail = brief(view), [Section(title, list(make(view))) for title, make in DETAIL.items()]
+        return Section(title, list(DETAIL[title](view)))
+
+
+def _section_from(folder: Path, title: str) -> Section:
+    return _section(View(Results(folder)), title)
+
+
+def _sections(view: View, processes: int) -> tuple[list[Section], list[Section]]:
+    """The brief and the detail. Drawing is most of a small study's time, so forked processes share it."""
+    if processes == 1 or sys.platform != "linux":
+        with styled():
+            return brief(view), [_section(view, title) for title in DETAIL]
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool, styled():
+        detail = pool.map(partial(_section_from, view.results.folder), DETAIL)
+        return brief(view), list(detail)
+
+
+def make_report(folder: Path, processes: int = 1) -> None:
+    view, extras = View(Results(folder)), read_extras(folder)
+    first, detail = _sections(view, processes)
     own: list[Part] = [
         Picture(extra["name"], extra["caption"], base64.b64decode(extra["png"]))
         if "png" in extra

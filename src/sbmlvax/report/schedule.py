@@ -61,6 +61,7 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
         time_axis(axes, view.calendar, view.time_label)
         legend(figure, view.names(list(wide)), GROUP_COLOURS[: len(wide.columns)])
         yield Picture("supply", "The doses that arrive.", png(figure))
+    flows = flows[flows.doses_in_source.fillna(flows.doses) != 0]
     flows = flows.assign(period=list(map(view.span, flows.start, flows.end)), vaccine=view.names(flows.vaccine))
     columns = ["vaccine", "period", "doses"] + ["doses_in_source"] * (
         not np.allclose(flows.doses, flows.doses_in_source)

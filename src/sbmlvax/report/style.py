@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
@@ -34,6 +35,7 @@ STYLE: Any = {
     "text.parse_math": False,  # a $ in a label is a dollar
     "font.size": 10,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # finding a title's place is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -119,5 +121,6 @@ def png(figure: Figure) -> bytes:
         if axes.get_yscale() == "linear" and 0 < high - low < 1e-4 * abs(high):
             axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs that the font lacks
-        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
+        figure.set_dpi(120)
+        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
     return buffer.getvalue()

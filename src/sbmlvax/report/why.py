@@ -60,6 +60,8 @@ def why(view: View) -> Iterator[Part]:
     elif grid[0].collections:
         figure.colorbar(grid[0].collections[0], ax=grid, label=unit, pad=0.01)
     caption = "What more doses would gain, by who gets them and when. A good plan moves doses to where that is highest."
+    if "second_doses" in view.study["policies"][view.baseline]:
+        caption += " A first dose brings a second one, which the supply must find, so its gain can be below 0."
     if len(shown) < len(groups):
         caption += f" These are the {MOST_ROWS - 4} highest groups and the 4 lowest; marginal.csv has all."
     yield Picture("marginal", caption, png(figure))

@@ -1,0 +1,175 @@
+"""The brief, the options, the selectors and the workbook, on small studies."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from briefs import Brief, browser, check_report, check_sentences, plain, sheet
+from scipy.integrate import solve_ivp
+from support import run_study
+
+import sbmlvax
+from sbmlvax.report.numbers import apart, rough
+from sbmlvax.report.options import BY_A_MIX, DOMINATED, Option, incremental, ratio
+from sbmlvax.report.style import panels, png
+
+pytestmark = pytest.mark.xdist_group("brief")
+CASES = Path(__file__).parents[1] / "cases" / "report"
+WARDS = """
+axes: {ward: [care_homes, town, schools]}
+compartments: {S: [ward], I: [ward], R: [ward], V: [ward]}
+parameters:
+  beta[ward]: {care_homes: 0.2, town: 0.24, schools: 0.3}
+  fatality[ward]: {care_homes: 0.1, town: 0.01, schools: 0.002}
+  size[ward]: {care_homes: 2000, town: 30000, schools: 9000}
+  doses[ward]: 0
+initial: {S: size - 10, I: 10}
+transitions:
+  infection: {from: S, to: I, per_person: beta * (0.8 * I / size + 0.2 * ill / 41000)}
+  recovery: {from: I, to: R, per_person: 0.125}
+  vaccination: {from: S, to: V, doses: doses}
+expressions: {ill: sum(I)}
+"""
+STUDY = """
+model: wards.yaml
+start: 2024-02-05
+horizon: 2024-06-30
+supply: {rate: 333.3, total: 20000.4}
+methods: euler
+euler_step: 0.05
+outcomes:
+  deaths[ward]: fatality * R
+  cost: 12 * doses_given
+starts: 2
+scenarios: {mild: {beta: 0.16}}
+stochastic: {runs: 30}
+uncertainty: {parameters: {"beta[town]": {uniform: [0.2, 0.3]}}, judge_on: 20}
+labels: {care_homes: "=Care homes <i>", best: our plan}
+policies:
+  none: {rule: none}
+  by_cases: {rule: incidence}
+  frail_first: {priority: [care_homes, town]}
+  best: {optimise: stepwise, period_length: 14}
+"""
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wards")
+    (folder / "wards.yaml").write_text(WARDS)
+    (folder / "study.yaml").write_text(STUDY)
+    return folder / "study.yaml"
+
+
+@pytest.fixture(scope="module")
+def results(study):
+    return run_study(study, study.parent / "out")
+
+
+def test_every_sentence_follows_from_the_tables(results, study, write):
+    check_report(results, study, write)
+    brief = Brief(results)
+    assert "\u201cour plan\u201d" in brief.headline and "30 June 2024" in brief.headline
+    assert "Chance, with" in brief.text["How sure it is"] and "fresh draws" in brief.text["How sure it is"]
+    assert "1% more supply" in brief.text["What more supply would buy"]
+
+
+@pytest.mark.parametrize("policy", ["frail_first", "by_cases"])
+def test_a_rule_is_stated_as_the_rule_and_gives_its_gain(study, write, tmp_path, policy):
+    text = (
+        STUDY.partition("  best: {opt")[0]
+        .replace(", best: our plan", "")
+        .replace("wards.yaml", str(study.parent / "wards.yaml"))
+    )
+    own = write("s.yaml", text.replace("runs: 30", "runs: 0") + f"recommend: {policy}\n")
+    found = run_study(own, tmp_path / "out")
+    assert "summary" not in Brief(found).text["What to do"]
+    check_report(found, own, write)
+
+
+def test_the_workbooks_doses_give_the_gain_when_scipy_carries_them_out(results):
+    rows, daily = sheet(results, "Doses"), np.zeros((147, 3))
+    assert rows.doses.sum() == 20_000
+    for first, last, group, doses in (
+        rows[["first day", "last day", "group", "doses"]].query("group != '(not given)'").to_numpy()
+    ):
+        days = slice(first.dayofyear - 36, last.dayofyear - 35)
+        daily[days, ["=Care homes <i>", "town", "schools"].index(group)] += doses / len(daily[days])
+    sizes = np.array([2000, 30000, 9000])
+
+    def slopes(_, flat, doses):
+        susceptible, ill, _recovered = flat.reshape(3, 3)
+        new = susceptible * [0.2, 0.24, 0.3] * (0.8 * ill / sizes + 0.2 * ill.sum() / 41000)
+        return np.concatenate([-new - np.minimum(doses, susceptible / 0.25), new - ill / 8, ill / 8])
+
+    state = np.concatenate([sizes - 10, [10] * 3, [0] * 3])
+    for doses in daily:
+        state = solve_ivp(slopes, (0, 1), state, args=(doses,), rtol=1e-8).y[:, -1]
+    gain = results.value("deaths_total", "pro_rata") - state[6:] @ [0.1, 0.01, 0.002]
+    assert gain == pytest.approx(results.value("gain", "best"), rel=0.02)
+
+
+def test_a_label_stays_text_in_the_workbook(results):
+    import openpyxl
+
+    cells = [cell for own in openpyxl.load_workbook(results.folder / "plan.xlsx") for row in own for cell in row]
+    assert {cell.data_type for cell in cells if str(cell.value).startswith("=Care")} == {"s"}
+    assert "fatality" in set(sheet(results, "Assumptions").name)
+
+
+def test_the_selectors_show_the_chosen_scenario_and_policy(results):
+    with browser(results) as page:
+        assert page.input_value("#policy") == "best"
+        for scenario, policy in (("mild", "none"), ("mild", "frail_first"), ("baseline", "by_cases")):
+            page.select_option("#scenario", scenario)
+            page.select_option("#policy", policy)
+            shown = (
+                page.locator("#shown tr", has=page.get_by_text("deaths", exact=True)).locator("td").all_inner_texts()
+            )
+            expected = [results.value("deaths_total", name, scenario) for name in (policy, "pro_rata")]
+            assert [float(cell.replace(",", "")) for cell in shown[1:]] == pytest.approx(expected, rel=1e-3)
+            assert page.locator("#shown polyline").count() and not page.locator("i").count()
+
+
+def test_a_plan_that_gains_nothing_is_named_in_the_headline(tmp_path):
+    brief = check_sentences(run_study(CASES / "false-headline/study.yaml", tmp_path))
+    assert brief.policy == "fair" and "No policy" not in brief.headline
+    assert "\u201cbest\u201d does better" in brief.text["Who gains and who loses"]
+
+
+def test_nothing_of_a_study_is_left_out(tmp_path):
+    results = run_study(CASES / "omissions/study.yaml", tmp_path)
+    brief = check_sentences(results)
+    options = plain(brief.page[brief.page.index('id="options"') : brief.page.index('id="problems"')])
+    assert all(words in options for words in ("cost per case averted", "pro rata", "south first", "Cost-effectiveness"))
+    assert f"{results.value('cost_per_case_averted', 'south_first'):.4g}" in options
+    assert "3 May 2021" in brief.headline and (tmp_path / "figures/sweeps.png").is_file()
+
+
+def test_rounding_noise_is_drawn_flat():
+    figure, (axes,) = panels(1)
+    axes.plot([87_000.00001, 87_000.00002])
+    png(figure)
+    assert np.ptp(axes.get_ylim()) > 1000
+
+
+def test_dominated_options_are_marked_and_ratios_skip_them():
+    a, b, c, d, e = (Option(*row) for row in (("a", 0, 0), ("b", 100, 1), ("c", 150, 5), ("d", 200, 4), ("e", 450, 8)))
+    assert incremental([e, d, c, b, a]) == [(a, None), (b, BY_A_MIX), (c, a), (d, DOMINATED), (e, c)]
+    assert (ratio(c, a), ratio(e, c)) == (30, 100)
+
+
+def test_sentences_round():
+    assert [rough(v) for v in (2_236_812, 214_567, 999.7, 12.34, -0.01234)] == [
+        "2.24 million",
+        "215,000",
+        "1,000",
+        "12",
+        "-0.012",
+    ]
+    assert apart(1_000_012, 1_000_345) == ("1,000,010", "1,000,340")
+
+
+def test_a_label_for_nothing_is_reported(study, write):
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match="Did you mean 'schools'"):
+        sbmlvax.load(write("s.yaml", f"extends: {study}\nlabels: {{school: pupils}}\n"))

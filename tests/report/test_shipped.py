@@ -1,0 +1,39 @@
+"""Every shipped study and template, from the command to its report. `make long` runs these."""
+
+import pytest
+from briefs import check_report
+from support import STUDIES, command, run_study
+
+import sbmlvax
+
+pytestmark = pytest.mark.long
+
+
+@pytest.mark.parametrize("study", sorted(STUDIES.glob("*.yaml")), ids=lambda path: path.stem)
+def test_a_shipped_study(study, tmp_path, write):
+    check_report(run_study(study, tmp_path / "out"), study, write)
+
+
+@pytest.mark.parametrize(
+    ("country", "disease", "by"),
+    [
+        ("Japan", "respiratory", "age"),
+        ("Niger", "respiratory", "region"),
+        ("India", "measles", "age"),
+        ("Malta", "measles", "region"),
+        ("Malta", "cholera", "age"),
+        ("India", "cholera", "region"),
+    ],
+)
+def test_a_template(country, disease, by, tmp_path, write):
+    command("sbmlvax", "new", tmp_path, "--country", country, "--disease", disease, "--by", by)
+    command("snakemake", "--cores", 8, cwd=tmp_path)
+    results = sbmlvax.Results(tmp_path / "results/plan")
+    gains = results.table("summary").query("scenario == 'baseline' and quantity == 'gain'").set_index("policy").value
+    rules = [
+        name
+        for name, policy in results.provenance["study"]["policies"].items()
+        if policy["kind"] == "fixed" and not policy["set"]
+    ]
+    assert gains.best_schedule >= gains[rules].max() * (1 - 1e-6) and results.provenance["warnings"] == []
+    check_report(results, tmp_path / "config/studies/plan.yaml", write)
