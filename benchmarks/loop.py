@@ -29,12 +29,13 @@ def timed(folder: Path, *words: str, **variables: str) -> tuple[float, str]:
 
 def computing(folder: Path) -> float:
     """Every stage up to the tables, in this process and with nothing left to import. Figures do not count."""
-    start, first = time.perf_counter(), Job(folder)
-    with chdir(folder / first.request.origin):
+    start, job = time.perf_counter(), Job(folder)
+    with chdir(folder / job.request.origin):
         for stage in ("prepare", "search", "confirm", "evaluate", "validate"):
-            for first.shard in range(first.request.jobs if stage in SHARDED else 1):
-                STAGES[stage](first)
-        write_tables(first, [])
+            for shard in range(job.request.jobs if stage in SHARDED else 1):
+                job.shard = shard
+                STAGES[stage](job)
+        write_tables(job, [])
     return time.perf_counter() - start
 
 

@@ -69,6 +69,7 @@ def _work(connection: socket.socket, streams: list[int], arguments: list[str], e
     try:
         for number, stream in enumerate(streams, start=1):
             os.dup2(stream, number)
+        sys.stdout, sys.stderr = (os.fdopen(number, "w", 1, errors="backslashreplace") for number in streams)
         os.environ.update(environment)
         connection.sendall(STARTED)
         threading.Thread(target=end_with_the_job, daemon=True).start()
