@@ -20,7 +20,7 @@ RELEASE = "553ea06"
 
 def timed(folder: Path, *words: str, **variables: str) -> tuple[float, str]:
     start, path = time.perf_counter(), f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path} | variables
+    environment = os.environ | {"PATH": path, "PYTHONDONTWRITEBYTECODE": ""} | variables
     done = subprocess.run(
         [sys.executable, "-m", *words], cwd=folder, env=environment, capture_output=True, text=True, check=True
     )

@@ -1,3 +1,4 @@
+import gc
 import re
 import shlex
 import sys
@@ -160,6 +161,7 @@ if not (SHOWN.verbose or SHOWN.printshellcmds or SHOWN.dryrun):
 
 onsuccess:
     show_answers(Path("results", name) for name in ASKED_FOR)
+    gc.freeze()  # else Python spends a second on tidying up before it exits
 
 
 onerror:

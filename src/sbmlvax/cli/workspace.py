@@ -1,5 +1,6 @@
 """The Snakemake workspace: making a new one, and running its workflow for one study."""
 
+import gc
 import json
 import os
 import subprocess
@@ -59,6 +60,7 @@ def _copy(parts: Sequence[str], folder: Path) -> None:
 
 def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None, *, verbose: bool) -> None:
     start_launcher()  # first, so that it loads while the study is checked
+    gc.set_threshold(200_000, 50, 100)
     from sbmlvax.cli.terminal import show_answers
     from sbmlvax.engines.cache import compiler
     from sbmlvax.pipeline.check import check_study
@@ -85,3 +87,4 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     if subprocess.run(command).returncode:
         raise SbmlvaxError(f"the run stopped. Its logs are in {out / WORK / 'logs'}.")
     show_answers([out])
+    gc.freeze()  # for a quick exit
