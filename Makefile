@@ -1,6 +1,6 @@
 # `make` runs the main job and `make test` the checks. Each first makes .venv, from pinned versions.
-PYTHON ?= $(shell for p in python3 python3.12 python3.11; do \
-	$$p -c 'import sys; sys.exit(sys.version_info[:2] not in ((3, 11), (3, 12)))' 2>/dev/null && echo $$p && break; done)
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info[:2] not in ((3, 11), (3, 12), (3, 13)))' 2>/dev/null && echo $$p && break; done)
 CORES ?= 8
 BIN := .venv/bin
 # The pins also hold where pip builds AMICI, so that it and the models are wrapped by the same SWIG.
@@ -46,9 +46,11 @@ benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
 
 .venv/installed: pyproject.toml requirements.lock
-	@test -n "$(PYTHON)" || { echo "error: Python 3.11 or 3.12 was not found. Name it: make PYTHON=/path/to/python"; exit 1; }
+	@test -n "$(PYTHON)" || { echo "error: Python 3.11, 3.12 or 3.13 was not found. Name it: make PYTHON=/path/to/python"; exit 1; }
 	@command -v $(firstword $(CXX)) >/dev/null || command -v c++ >/dev/null || \
 		{ echo "error: no C++ compiler was found. Install one, for example with 'apt-get install g++'."; exit 1; }
+	@$(PYTHON) -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null || \
+		{ echo "error: Python's headers were not found. Install them, for example with 'apt-get install python3-dev'."; exit 1; }
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) .
 	touch $@

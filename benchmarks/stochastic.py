@@ -1,19 +1,21 @@
-"""The tau-leap against a Numba loop written for one model, and both methods against GillesPy2's C++ solvers."""
+"""The tau-leap against a Numba loop written for one model and GillesPy2; exact runs against rebop and libRoadRunner."""
 
 import os
 import sysconfig
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import gillespy2
 import numba
 import numpy as np
+import rebop
+import roadrunner
 
 import sbmlvax
 from benchmarks.common import Row, best_times, faster, session
 from sbmlvax.model.expr import sym
-from sbmlvax.sbml.load import read_model
+from sbmlvax.sbml.load import read_model, sbml_text
 from sbmlvax.stochastic.sampler import Sampler
 from sbmlvax.stochastic.validate import Validation
 
@@ -26,6 +28,7 @@ transitions:
   recovery: {from: I, to: R, per_person: 0.1}
 """
 TIMES = np.linspace(0, 100, 11)
+BIAS = 0.01  # of the peak: how far a tau-leap's mean may lie from the equations
 
 
 @numba.njit(inline="always")
@@ -81,6 +84,7 @@ def _against_numba() -> Row:
     study, policies = session(2).study, session(2).policies
     case, runs = study.case("baseline"), 1000
     validation = Validation(study, policies, policies.baseline.schedule(case), case)
+    validation.steps = 6000
     delta = np.array([[case.values[f"delta_{v}_{k}"] for k in ("wild", "mutant")] for v in ("none", "mrna", "vector")])
     totals = (
         validation.run(range(runs))[:, 2],
@@ -88,10 +92,10 @@ def _against_numba() -> Row:
     )
     ours, theirs = np.divide(
         best_times(
-            lambda: validation.run(range(20)),
-            lambda: [_two_countries(case.supply.rates, delta, 6000) for _ in range(20)],
+            lambda: validation.run(range(32)),
+            lambda: [_two_countries(case.supply.rates, delta, 6000) for _ in range(32)],
         ),
-        20,
+        32,
     )
     means = " and ".join(f"{own.mean() / 1e6:.3f}" for own in totals)
     note = f"mean deaths {means} million, each to {totals[0].std() / runs**0.5 / 1e6:.3f}"
@@ -118,26 +122,55 @@ def _gillespy(people: int) -> gillespy2.Model:
     return model
 
 
-def _against_gillespy(path: Path, method: str, people: int, runs: int) -> Row:
-    """Our step is the longest whose mean lies no further from the equations' solution than GillesPy2's."""
-    solver = (gillespy2.SSACSolver if method == "ssa" else gillespy2.TauLeapingCSolver)(model=_gillespy(people))
-    options = {"number_of_trajectories": runs, "seed": 1} | ({} if method == "ssa" else {"tau_tol": 0.01})
-    exact = sbmlvax.simulate(path, 100, points=11, method="rk4", changes={"N": people}).I.to_numpy()
+def _ours(path: Path, method: str, people: int, runs: int) -> Callable[[float], np.ndarray]:
+    """From a step to the infectious [run, time]."""
     sampler = Sampler(read_model(path), [sym(name) for name in "SIR"], ())
     setting = sampler.settings({"N": people}, TIMES[[0, -1]], TIMES)
+    return lambda step: sampler.sample(setting, np.empty((1, 0)), method, step, 1, range(runs))[..., 1]
 
-    def error(infectious: np.ndarray) -> float:
-        return float(np.abs(infectious.mean(axis=0) - exact).max() / exact.max())
 
-    def ours(step: float) -> np.ndarray:
-        return sampler.sample(setting, np.empty((1, 0)), method, step, 1, range(runs))[..., 1]
+def _against_gillespy(path: Path, people: int, runs: int) -> Row:
+    """Each side gets its coarsest setting whose mean is close enough to the equations' solution."""
+    solver, ours = gillespy2.TauLeapingCSolver(model=_gillespy(people)), _ours(path, "tau-leap", people, runs)
+    exact = sbmlvax.simulate(path, 100, points=11, method="rk4", changes={"N": people}).I.to_numpy()
 
-    allowed = error(np.array([run["I"] for run in solver.run(**options)]))
-    step = 1.0 if method == "ssa" else next(h for h in 0.8 ** np.arange(40) if error(ours(h)) <= allowed)
-    note = "both exact" if method == "ssa" else f"mean within {allowed:.1%} of the equations; step {step:.2g}"
-    what = f"{method}, SIR of {people:,}, {runs:,} runs"
-    our_time, their_time = best_times(lambda: ours(step), lambda: solver.run(**options))
-    return faster(what, our_time, "GillesPy2 (C++)", their_time, note)
+    def theirs(tolerance: float) -> np.ndarray:
+        return np.array([run["I"] for run in solver.run(number_of_trajectories=runs, seed=1, tau_tol=tolerance)])
+
+    def coarsest(sample: Callable[[float], np.ndarray], first: float) -> float:
+        settings = first * 0.8 ** np.arange(40)
+        return next(s for s in settings if np.abs(sample(s).mean(axis=0) - exact).max() <= BIAS * exact.max())
+
+    step, tolerance = coarsest(ours, 1.0), coarsest(theirs, 0.2)
+    our_time, their_time = best_times(lambda: ours(step), lambda: theirs(tolerance))
+    note = f"means within {BIAS:.0%} of the equations; step {step:.2g}, tau_tol {tolerance:.2g}"
+    return faster(f"tau-leap, SIR of {people:,}, {runs} runs", our_time, "GillesPy2 (C++)", their_time, note)
+
+
+def _exact(path: Path, people: int, runs: int) -> Iterator[Row]:
+    ours, start = _ours(path, "ssa", people, runs), {"S": people - people // 1000, "I": people // 1000}
+    network = rebop.Gillespie()
+    network.add_reaction(0.3 / people, ["S", "I"], ["I", "I"])
+    network.add_reaction(0.1, ["I"], ["R"])
+    path.write_text(SIR.replace("N: 1", f"N: {people}"))
+    simulator = roadrunner.RoadRunner(sbml_text(path))
+    simulator.setIntegrator("gillespie")
+    simulator.integrator.variable_step_size, simulator.integrator.seed = False, 1
+
+    def by_rebop() -> np.ndarray:
+        return np.array([network.run(start, 100, 10, rng=run, var_names=["I"])["I"].values for run in range(runs)])
+
+    def by_roadrunner() -> np.ndarray:
+        found = []
+        for _ in range(runs):
+            simulator.reset()
+            found.append(simulator.simulate(0, 100, 11, ["I"])[:, 0])
+        return np.array(found)
+
+    for name, theirs in (("rebop", by_rebop), ("libRoadRunner", by_roadrunner)):
+        our_time, their_time = best_times(lambda: ours(1.0), theirs)
+        note = f"mean infectious on day 40: {ours(1.0)[:, 4].mean():,.0f} and {theirs()[:, 4].mean():,.0f}"
+        yield faster(f"ssa, SIR of {people:,}, {runs} runs", our_time, name, their_time, note)
 
 
 def measure() -> Iterator[Row]:
@@ -145,5 +178,5 @@ def measure() -> Iterator[Row]:
     os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]  # GillesPy2 calls scons
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "sir.yaml")).write_text(SIR)
-        yield _against_gillespy(path, "tau-leap", 1_000_000, 200)
-        yield _against_gillespy(path, "ssa", 10_000, 1000)
+        yield _against_gillespy(path, 1_000_000, 200)
+        yield from _exact(path, 100_000, 32)

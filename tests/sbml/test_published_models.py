@@ -1,5 +1,7 @@
 import pandas as pd
 import pytest
+import yaml
+from support import runner
 
 import sbmlvax
 from sbmlvax.analysis.inspect import inspect_model, starter_study
@@ -44,6 +46,18 @@ def test_each_starter_study_is_valid_and_names_the_control(entry, write):
 def test_models_that_are_no_head_counts_are_told_so(data, file, message):
     with pytest.raises(sbmlvax.SbmlvaxError, match=message):
         sbmlvax.simulate(data / "sbml" / file, 10, method="tau-leap")
+
+
+def test_the_starter_picks_a_control_that_matters(data):
+    path = data / "sbml/BIOMD0000000726_Ruan2017.xml"
+    assert next(iter(yaml.safe_load(starter_study(inspect_model(read_model(path)), path, 40))["controls"])) == "k"
+
+
+def test_a_model_with_leftover_diagram_markup_agrees_with_libroadrunner(data):
+    path = data / "sbml/BIOMD0000000988_Westerhoff2020.xml"
+    ours = sbmlvax.simulate(path, 100, points=2).iloc[-1, 1:]
+    theirs = runner(path).simulate(0, 100, 2, list(ours.index))[-1]
+    assert ours.tolist() == pytest.approx(theirs, rel=1e-4, abs=1e-9 * theirs.max())
 
 
 def test_fractions_run_in_head_counts_once_the_population_is_stated(data):

@@ -1,4 +1,3 @@
-import gc
 import re
 import shlex
 import sys
@@ -13,7 +12,7 @@ from snakemake.logging import logger as snakemake_logger
 from snakemake.utils import validate
 
 from sbmlvax.cli.launcher import start_launcher
-from sbmlvax.cli.terminal import Terse, show_answers
+from sbmlvax.cli.terminal import Terse, hurry_exit, show_answers
 from sbmlvax.engines.cache import compiler
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import require_room, write_atomically
@@ -161,7 +160,7 @@ if not (SHOWN.verbose or SHOWN.printshellcmds or SHOWN.dryrun):
 
 onsuccess:
     show_answers(Path("results", name) for name in ASKED_FOR)
-    gc.freeze()  # else Python spends a second on tidying up before it exits
+    hurry_exit()
 
 
 onerror:

@@ -4,9 +4,11 @@ Snakemake's --quiet would empty that file too, so this filters its handler for t
 tests/workflow/test_terminal.py fails if that handler or its messages change.
 """
 
+import gc
 import io
 import logging
 import sys
+import threading
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -40,6 +42,14 @@ class Terse(logging.Filter):
         if record.levelno >= logging.WARNING:
             return event != "job_error" and not message.startswith(_AFTER_A_FAILURE)
         return not (self.has_started or event in ("workflow_started", "run_info") or message.startswith(_PREAMBLE))
+
+
+def hurry_exit() -> None:
+    """Snakemake's scheduler leaves a timer that would keep the terminal waiting for another second."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    gc.freeze()
 
 
 def show_answers(folders: Iterable[Path]) -> None:

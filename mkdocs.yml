@@ -1,0 +1,47 @@
+site_name: sbmlvax
+use_directory_urls: false  # so that the site opens from a folder
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [docs/hooks.py]
+exclude_docs: hooks.py
+markdown_extensions: [tables, pymdownx.superfences]
+validation: {anchors: warn, omitted_files: warn}
+nav:
+  - index.md
+  - tutorial.md
+  - How to:
+      - howto/country.md
+      - howto/supply.md
+      - howto/second-dose.md
+      - howto/rules.md
+      - howto/uncertainty.md
+      - howto/replan.md
+      - howto/sbml.md
+      - stockpile.md
+  - Reference:
+      - grammar.md
+      - study.md
+      - uncertainty.md
+      - fitting.md
+      - sbml.md
+      - tables.md
+      - report.md
+      - results.md
+      - running.md
+      - python.md
+      - glossary.md
+  - Background:
+      - problem.md
+      - methods.md
+      - performance.md
+      - architecture.md
+      - contributing.md
+  - Studies:
+      - studies/huth.md
+      - studies/castonguay.md
+      - studies/holleran.md
+      - studies/duijzer.md
+      - studies/italy.md
+      - studies/examples.md
