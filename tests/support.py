@@ -8,6 +8,7 @@ from pathlib import Path
 
 import libsbml
 import pandas as pd
+import pytest
 import roadrunner
 
 import sbmlvax
@@ -43,6 +44,11 @@ stochastic: {runs: 20, steps: 2000}
 policies:
   best: {optimise: stepwise, periods: 4}
 """
+
+
+def a_sample(values, quick):
+    """Parameters of a test, of which only those in `quick` run outside `make long`."""
+    return [pytest.param(value, marks=[pytest.mark.long] * (value not in quick)) for value in values]
 
 
 def environment(**more):

@@ -68,6 +68,7 @@ def test_the_fit_is_at_least_as_good_as_the_nominal_values(data, tmp_path):
     assert (tmp_path / "figures/fit.png").is_file()
 
 
+@pytest.mark.long
 def test_a_format_1_study_is_fitted_as_before():
     fitted = Session(ROOT / "tests/formats/1/calibrated/study.yaml").calibrate()
     for row in pd.DataFrame(fitted.tables["parameters"]).itertuples():
@@ -133,7 +134,7 @@ def test_long_running_totals_by_week_with_a_revision_give_the_truth(write):
 
     left = solve_ivp(slopes, (0, 98), [2e5 - 30, 30], t_eval=np.arange(0, 99, 7), rtol=1e-10).y[0]
     totals = (0.5 * (left[0] - left[1:])).round()
-    totals[-1] = totals[-2] - 40
+    totals[11] = totals[12] + 40  # too high, and put right a week later
     weeks = [f"2021-W{week:02}" for week in range(1, 15)]
     write("sir.yaml", SIR)
     write("counts.csv", pd.DataFrame({"week": weeks, "so_far": totals}).to_csv(index=False, sep=";"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import command
+from support import a_sample, command
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
@@ -77,7 +77,7 @@ def test_a_condition_sets_an_output_parameter(tmp_path):
     assert fitted(folder)["parameters"].best.item() == pytest.approx(0.2, rel=1e-4)
 
 
-@pytest.mark.parametrize("case", [1, 2, 4, 5, 6, 8, 12, 13, 14, 16, 20])
+@pytest.mark.parametrize("case", a_sample([1, 2, 4, 5, 6, 8, 12, 13, 14, 16, 20], {2, 12, 16}))
 def test_the_petab_suite(data, case):
     import petab.v1 as petab
 

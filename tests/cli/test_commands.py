@@ -79,6 +79,6 @@ def test_every_example_passes_the_check_and_the_editors_schema(kind, folder):
     assert stored == json.loads(json_schema(kind)), "run `make schemas`"
     for path in (ROOT / folder).glob("*.yaml"):
         assert f"a valid {kind}" in check_file(path)
-        jsonschema.validate(json.loads(json.dumps(YAML(typ="safe").load(path))), stored)
+        jsonschema.validate(json.loads(json.dumps(YAML(typ="safe").load(path), default=str)), stored)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"extends": "x.yaml", "horizn": 3}, stored)

@@ -7,8 +7,8 @@ from support import SIR, SIR_STUDY
 import sbmlvax
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.optimize.goal import Penalty
+from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.risk import soft_tail_mean, tail_mean
-from sbmlvax.optimize.surrogate import Surrogate
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Task
 
@@ -88,7 +88,7 @@ def test_no_feasible_plan_is_an_error(load):
 def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatch, all_fail):
     session = (study := load())._session
     made = Search(session, Task("euler", "baseline", "best"))
-    observe, doomed = Surrogate.observe, made._starts.informed[1][1]
+    observe, doomed = Problem.observe, made._starts.informed[1][1]
 
     def failing(self, decisions):
         if all_fail or np.array_equal(decisions, doomed):
@@ -96,7 +96,7 @@ def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatc
         return observe(self, decisions)
 
     monkeypatch.setattr("sbmlvax.api.Search", lambda *_: made)
-    monkeypatch.setattr(Surrogate, "observe", failing)
+    monkeypatch.setattr(Problem, "observe", failing)
     if all_fail:
         with pytest.raises(sbmlvax.SbmlvaxError, match="all 4 starts failed, so there is no plan: on purpose"):
             sbmlvax.optimise(study, "best")
@@ -138,6 +138,7 @@ def test_the_mean_of_the_worst_share(tail, expected):
     assert expected - 1e-12 <= bound < expected + 1e-3 and weights.sum() == pytest.approx(1)
 
 
+@pytest.mark.long
 def test_a_model_that_the_kernel_cannot_take_is_searched_by_amici(load):
     model = SIR.replace("beta * I", "beta * (1 - 0.3 * caution) * I") + "switches: {caution: {when: sum(I) >= 400}}\n"
     study = load(SIR_STUDY.replace("methods: euler", "").replace("starts: 4", "starts: 2"), model)

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 import yaml
-from support import runner
+from support import a_sample, runner
 
 import sbmlvax
 from sbmlvax.analysis.inspect import inspect_model, starter_study
@@ -14,7 +14,7 @@ def entry(request, data):
     return data / "sbml" / row.file, row
 
 
-@pytest.mark.parametrize("method", ["amici", "rk4"])
+@pytest.mark.parametrize("method", a_sample(["amici", "rk4"], {"rk4"}))
 def test_both_outcomes_of_each_model(entry, method):
     path, row = entry
     changes = dict(setting.replace(" ", "").split("=") for setting in row.settings.split(";") if setting)

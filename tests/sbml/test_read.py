@@ -67,8 +67,7 @@ def test_events_on_a_state_repeat_and_set_one_another_off(tmp_path):
     path = sbml_file(tmp_path / "m.xml", {"X": 10}, [({"X": 1}, {}, "k * X")], {"k": 1, "n": 0}, events=events)
     theirs = runner(path).simulate(0, 9, 8, ["X"])[:, 0]
     assert sbmlvax.simulate(path, 9, points=8).X.tolist() == pytest.approx(theirs, rel=1e-6)
-    with pytest.raises(sbmlvax.SbmlvaxError, match="cannot locate events"):
-        sbmlvax.simulate(path, 9, method="rk4")
+    assert sbmlvax.simulate(path, 9, points=8, method="rk4", step=1e-4).X.tolist() == pytest.approx(theirs, rel=1e-3)
 
 
 def test_any_legal_id_is_kept(tmp_path):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import a_sample
 
 import sbmlvax
 
@@ -29,7 +30,7 @@ def misses(folder, method, seed):
 
 
 @pytest.mark.parametrize("method", ["ssa", "tau-leap"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", a_sample(CASES, set(CASES) - {5, 23}))
 def test_case(data, case, method):
     """The suite allows one miss, and asks whether more recur with another seed."""
     folder = data / "dsmts" / f"{case:05d}"

@@ -4,7 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import ROOT, run_study
+from support import ROOT, a_sample, run_study
 
 import sbmlvax
 
@@ -22,6 +22,7 @@ policies:
   adults_60_plus: {priority: [[60-69, 70-79, 80+]]}
   oldest_first: {rule: oldest_first}
 """
+IN_EVERY_RUN = list(BEST_KNOWN.query("scenario == 'R0=1.5/all_or_nothing/supply=0.3'").itertuples())
 
 
 @pytest.fixture
@@ -39,7 +40,9 @@ def test_the_fixed_policies_meet_the_independent_model(folder, write):
     assert results.provenance["warnings"] == []
 
 
-@pytest.mark.parametrize("row", BEST_KNOWN.itertuples(), ids=lambda row: f"{row.policy}-{row.scenario}")
+@pytest.mark.parametrize(
+    "row", a_sample(BEST_KNOWN.itertuples(), IN_EVERY_RUN), ids=lambda row: f"{row.policy}-{row.scenario}"
+)
 def test_the_best_known_plans_are_met_and_the_best_order_is_close(folder, row):
     study = sbmlvax.load(folder / "bubar.yaml")
     plan = sbmlvax.optimise(study, row.policy, row.scenario, starts=2)

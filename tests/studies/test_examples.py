@@ -6,6 +6,7 @@ from support import ROOT, STUDIES, run_exported, run_study
 import sbmlvax
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "file", "quantity"),
     [
@@ -28,6 +29,7 @@ def test_a_foreign_model_is_optimised_from_a_study_alone(data, write, tmp_path, 
         )
 
 
+@pytest.mark.long
 def test_the_age_model_runs_unchanged_on_the_german_tables(data, tmp_path, write):
     shutil.copy(ROOT / "models/grammar/ages.yaml", tmp_path)
     shutil.copytree(data / "contacts_germany", tmp_path / "ages")

@@ -1,7 +1,7 @@
 import pytest
 from support import STUDIES, misses, reference, run_exported, run_study
 
-pytestmark = pytest.mark.xdist_group("holleran")
+pytestmark = [pytest.mark.xdist_group("holleran"), pytest.mark.long]
 BEST_KNOWN = [
     ("baseline", "donor", 450.17, 447.82),
     ("baseline", "total", 807.48, 800.90),

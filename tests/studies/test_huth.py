@@ -82,6 +82,7 @@ def test_a_second_run_does_nothing_and_snakemake_can_report(results):
     assert "summary.csv" in (workspace / "made.html").read_text()
 
 
+@pytest.mark.long
 def test_the_supply_straight_from_the_tracker(data, write, tmp_path):
     shutil.copy(data / "ecdc/vaccine_tracker_2021-06-30.csv", tmp_path)
     text = (STUDIES.parents[1] / "docs/examples/huth_ecdc.yaml").read_text().replace("config/studies", str(STUDIES))

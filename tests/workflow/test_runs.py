@@ -69,7 +69,7 @@ def test_results_that_a_failed_job_kept_are_not_taken_for_new_ones(workspace, wr
         (out / blocked).unlink()
         command(*words, cwd=workspace)
         assert re.search("1,?234", (workspace / target).read_text()) and (workspace / target).read_bytes() != earlier
-    assert "Nothing to be done" in command("snakemake", "--cores", 2, "small", "--config", "jobs=1", cwd=workspace)
+    assert "Nothing to be done" in command(*words, cwd=workspace)
 
 
 def kill_when(is_time, words, workspace, **variables):
@@ -134,13 +134,11 @@ def test_two_runs_share_one_cache(write, tmp_path):
         for i in range(3)
     ]
     assert [run.wait() for run in runs] == [0] * 3
-    assert (
-        len({(tmp_path / f"{i}.csv").read_text() for i in range(3)})
-        == 1
-        == len(list(tmp_path.glob("cache/*/kernel.so")))
-    )
+    assert len({(tmp_path / f"{i}.csv").read_text() for i in range(3)}) == 1
+    assert len(list(tmp_path.glob("cache/*/kernel.so"))) == 2  # the sampler, and the mean field that sizes the work
 
 
+@pytest.mark.long
 def test_a_dropped_in_model_gets_a_plot_and_a_starter_study_that_runs(workspace):
     sbml_file(
         workspace / "models/sbml/my model.xml",

@@ -14,7 +14,7 @@ from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import Minimum
 
-DRAWS_FOR_A_START = 8
+DRAWS_FOR_STARTS = 150  # in all
 FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT, MOST_DIVERGING = 50, 1.05, 0.01
 
 
@@ -45,11 +45,11 @@ class Fit:
 def _starts(problem: FitProblem, count: int, seed: int, earlier: Mapping[str, float]) -> list[tuple[str, Array]]:
     """An earlier fit takes the place of the last random start, or else comes beside the nominal values.
 
-    Each random start is the best of a few draws, since most of a wide range has an epidemic that is over or never
+    Each random start is the best of some draws, since most of a wide range has an epidemic that is over or never
     comes.
     """
     parameters, posterior, generator = problem.parameters, Posterior(problem), np.random.default_rng([seed, 3])
-    draws = [[parameters.random(generator) for _ in range(DRAWS_FOR_A_START)] for _ in range(count)]
+    draws = [[parameters.random(generator) for _ in range(max(4, DRAWS_FOR_STARTS // count))] for _ in range(count)]
     starts = [("random", min(own, key=lambda point: posterior.at(point)[0])) for own in draws]
     if ((parameters.lower <= parameters.nominal) & (parameters.nominal <= parameters.upper)).all():
         starts[0] = "nominal", parameters.nominal
