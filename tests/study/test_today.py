@@ -88,6 +88,15 @@ def test_counts_and_doses_after_today_do_not_reach_the_plan(example):
     assert after.allocation.equals(before.allocation) and after.summary.equals(before.summary)
 
 
+def test_counts_of_a_misspelt_group_are_reported(example):
+    (example / "tables/towns_cases.csv").write_text(
+        "date,town,cases\n2021-01-05,North,3\n2021-01-05,South,9\n2021-01-06,Nort,4\n"
+    )
+    (study := example / "s.yaml").write_text(QUICK)
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match="line 4: the counts of Nort are left out"):
+        sbmlvax.load(study)
+
+
 def test_a_later_today_plans_again_from_the_earlier_fit_and_says_what_changed(example):
     (study := example / "s.yaml").write_text(QUICK)
     first = run_study(study, example / "out").table("fit_parameters").set_index("parameter").best

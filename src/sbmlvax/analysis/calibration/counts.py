@@ -10,7 +10,7 @@ import numpy as np
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.cells import is_missing
-from sbmlvax.inputs.errors import Findings, InputError, suggest, warn
+from sbmlvax.inputs.errors import Findings, InputError, listed, suggest, warn
 from sbmlvax.inputs.tables import Row, Table
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ONE, Array, Expr, substitute
@@ -44,6 +44,7 @@ def read_counts(study: Study, spec: CalibrationSpec, file: Text) -> list[Series]
     for (key, observed), title in zip(spec.observe.items(), titles, strict=True):
         with findings.at(key.place, f"observe '{key}'"):
             name, own = names[key], table.filtered(observed.where)
+            _warn_of_other_groups(study.scope, own, spec, [index.text for index in name.indices] if name else [])
             for levels, stratum in study.scope.strata([index.text for index in name.indices] if name else []):
                 rows, column = _cells_of(study.scope, own, spec, title, stratum)
                 own.warn_of_thousands(column, "count")
@@ -65,6 +66,18 @@ def _has_axes(key: Text, study: Study) -> bool:
     """A key may also be just a column's name, with any characters."""
     inside = key.partition("[")[2].removesuffix("]")
     return bool(inside) and all(axis.strip() in study.model.axes for axis in inside.split(","))
+
+
+def _warn_of_other_groups(scope: Scope, table: Table, spec: CalibrationSpec, axes: Sequence[str]) -> None:
+    for axis in axes:
+        if (column := table.find(own_name(spec, axis) or axis)) is None:
+            continue
+        others = [row for row in table.rows if scope.find_level(axis, row.cells[column]) is None]
+        if names := dict.fromkeys(row.cells[column] for row in others):
+            warn(
+                f"{table.place(others[0])}: the counts of {listed(names, 4)} are left out, since '{axis}' has no such "
+                "level. Correct the name, or choose the rows with 'where'."
+            )
 
 
 def _cells_of(scope: Scope, table: Table, spec: CalibrationSpec, title: str, stratum: Stratum) -> tuple[list[Row], int]:
