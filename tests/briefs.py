@@ -132,13 +132,21 @@ def _who(brief):
 
 def _worth(brief):
     text = brief.text.get("What more supply would buy", "")
+    for words, quantity in (("are never given", "doses_unused"), ("people still lack", "people_owed")):
+        if found := re.search(f"{NUMBER} {words}", text):
+            assert brief.results.value(quantity, brief.policy) == about(found[1])
     for words, quantity in (
         ("1% more supply", "more_supply"),
         ("earlier", "earlier_supply"),
         ("capacity to vaccinate", "more_capacity"),
     ):
-        if found := re.search(rf"{words}(?: \(.*?\))? would {CHANGE}", text):
-            size = brief.results.value("doses_supplied", brief.policy) / 100 if quantity == "more_supply" else 1
+        if found := re.search(rf"{words}(?: from today)?(?: \(.*?\))? would {CHANGE}", text):
+            size = 1
+            if quantity == "more_supply":
+                rows = brief.results.table("supply")
+                size = (
+                    rows.doses * ((rows.end - brief.study["today"]) / (rows.end - rows.start)).fillna(1).clip(0, 1)
+                ).sum() / 100
             assert size * brief.rows("worth").set_index("quantity").value[quantity] == brief.gain_in(*found.groups())
 
 

@@ -11,7 +11,7 @@ start: 2021-01-04
 today: 2021-02-01
 horizon: 2021-07-18
 history: tables/towns_doses.csv
-supply: {rate: 250}
+supply: {rate: 250, carry_over: false}  # the first two weeks' doses were lost
 
 calibration:
   counts: tables/towns_cases.csv

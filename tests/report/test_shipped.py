@@ -2,14 +2,16 @@
 
 import pytest
 from briefs import check_report
-from support import STUDIES, command, run_study
+from support import ROOT, STUDIES, command, run_study
 
 import sbmlvax
 
 pytestmark = pytest.mark.long
+# A study with a test file of its own has its report checked there.
+OTHERS = [path for path in sorted(STUDIES.glob("*.yaml")) if not (ROOT / f"tests/studies/test_{path.stem}.py").exists()]
 
 
-@pytest.mark.parametrize("study", sorted(STUDIES.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("study", OTHERS, ids=lambda path: path.stem)
 def test_a_shipped_study(study, tmp_path, write):
     check_report(run_study(study, tmp_path / "out"), study, write)
 

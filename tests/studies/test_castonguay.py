@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from briefs import check_report
 from support import STUDIES, misses, reference, run_exported, run_study
 
 pytestmark = [pytest.mark.xdist_group("castonguay"), pytest.mark.long]
@@ -169,3 +170,7 @@ def test_claim_13_efficacy(shape, optimal):
         names = [f"timing/{world}/10/q={q}" for q in (0.55, 0.65, 0.75, 0.85, 0.95)]
         assert falls(-shape.deviation_variance[name] for name in names)
         assert falls(optimal("cases_pct_vs_pro_rata", name) for name in names)
+
+
+def test_the_report(results, write):
+    check_report(results, STUDIES / "castonguay.yaml", write)

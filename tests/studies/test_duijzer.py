@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from briefs import check_report
 from support import STUDIES, misses, reference, run_exported, run_study
 
 import sbmlvax
@@ -61,3 +62,7 @@ def test_a_later_pulse_of_an_imperfect_vaccine_meets_the_closed_form():
     assert gain == pytest.approx(
         summary.query("policy == 'pro_rata' and quantity == 'additional_herd_effect'").value.item(), abs=0.01
     )
+
+
+def test_the_report(results, write):
+    check_report(results, STUDIES / "duijzer.yaml", write)

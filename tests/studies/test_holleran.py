@@ -1,4 +1,5 @@
 import pytest
+from briefs import check_report
 from support import STUDIES, misses, reference, run_exported, run_study
 
 pytestmark = [pytest.mark.xdist_group("holleran"), pytest.mark.long]
@@ -48,3 +49,7 @@ def test_the_baseline_by_chance_and_in_another_simulator(results):
     simulator = run_exported(results.folder / "sbml/optimal_donor.xml", 180)
     for quantity in ("donor_deaths", "variant_day", "donor_SV_day20"):
         assert simulator[quantity] == pytest.approx(results.value(quantity, "optimal_donor"), rel=1e-5)
+
+
+def test_the_report(results, write):
+    check_report(results, STUDIES / "holleran.yaml", write)

@@ -88,6 +88,22 @@ def test_counts_and_doses_after_today_do_not_reach_the_plan(example):
     assert after.allocation.equals(before.allocation) and after.summary.equals(before.summary)
 
 
+def test_doses_that_came_and_were_not_given_are_reported(load, write):
+    write("given.csv", "date,town,doses\n2021-01-13,North,100\n")
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match="800 doses arrive before today, and the history gives 100"):
+        load(10)
+
+
+def test_earlier_deliveries_from_today_are_worth_what_a_shift_gains(load, write):
+    worth = sbmlvax.evaluate(load(20), "pro_rata").worth.set_index("quantity").value
+    cases = []
+    for extra in (0, 8):  # a tenth of a day's doses come just after today, and not at the end
+        write("supply.csv", f"start,end,doses\n0,20,1600\n20,20.1,{8 + extra}\n20.1,60,3192\n")
+        study = write("t.yaml", STUDY.format(today=20).replace("{rate: 80}", "{table: supply.csv}"))
+        cases.append(sbmlvax.evaluate(sbmlvax.load(study), "pro_rata").value("cases_total"))
+    assert worth.earlier_supply == pytest.approx(10 * (cases[0] - cases[1]), rel=0.03)
+
+
 def test_counts_of_a_misspelt_group_are_reported(example):
     (example / "tables/towns_cases.csv").write_text(
         "date,town,cases\n2021-01-05,North,3\n2021-01-05,South,9\n2021-01-06,Nort,4\n"

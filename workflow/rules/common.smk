@@ -165,7 +165,8 @@ onsuccess:
 
 onerror:
     if not ONE_STUDY:
-        print("The run stopped. Its logs are in results/<study>/work/logs and .snakemake/log.", file=sys.stderr)
+        logs = [f"results/{name}/work/logs" for name in ASKED_FOR] + [".snakemake/log"]
+        print(f"The run stopped. Its logs are in {', '.join(logs)}.", file=sys.stderr)
 
 
 onstart:

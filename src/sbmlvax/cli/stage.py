@@ -23,7 +23,7 @@ DOING = {
     "confirm": "confirming the plans",
     "follow_up": "searching for plans that build on others",
     "evaluate": "simulating each policy",
-    "validate": "making the stochastic runs",
+    "validate": "making any stochastic runs",
     "tables": "writing the tables",
     "write_report": "writing the report",
 }

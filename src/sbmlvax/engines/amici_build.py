@@ -70,20 +70,20 @@ def _translate(model: Model, current: Expr, args: tuple[Expr, ...]) -> Expr:
     return rebuild(current, args)
 
 
-def load_module(system: System, *, sensitivities: bool) -> Any:
+def load_module(system: System, *, sensitivities: bool, with_jacobian: bool = True) -> Any:
     """The AMICI module of this system, built if no build with this content is cached."""
-    return _module(write_sbml(_as_model(system, sensitivities), largest_repeat=2), sensitivities)
+    return _module(write_sbml(_as_model(system, sensitivities), largest_repeat=2), sensitivities, with_jacobian)
 
 
 @lru_cache(maxsize=64)
-def _module(sbml: str, sensitivities: bool) -> Any:
+def _module(sbml: str, sensitivities: bool, with_jacobian: bool) -> Any:
     build_of = (
         importlib.metadata.version("amici"),
         sysconfig.get_config_var("EXT_SUFFIX"),
         *platform.libc_ver(),
     )
-    name = content_name("amici", sbml, str(sensitivities), _CMAKE_TUNING, *build_of)
-    folder = cached(name, lambda folder: _build(sbml, sensitivities, name, folder))
+    name = content_name("amici", sbml, str(sensitivities) + " plain" * (not with_jacobian), _CMAKE_TUNING, *build_of)
+    folder = cached(name, lambda folder: _build(sbml, sensitivities, with_jacobian, name, folder))
     import amici.sim.sundials  # slow to import; a module expects it to be loaded
 
     try:
@@ -92,7 +92,7 @@ def _module(sbml: str, sensitivities: bool) -> Any:
         raise SbmlvaxError(f"cannot load a compiled model ({error}). Delete {folder} and run again.") from None
 
 
-def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
+def _build(sbml: str, sensitivities: bool, with_jacobian: bool, name: str, folder: Path) -> None:
     from amici import MeasurementChannel
     from amici.importers.sbml import SbmlImporter
 
@@ -100,7 +100,7 @@ def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
         "CXX": shlex.join(compiler()),
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),  # cmake, ninja, swig
     }
-    progress("compiling the model for AMICI; this happens once", always=True)
+    progress("compiling equations for AMICI, which later runs reuse", always=True)
     source = folder / "source"
     document = libsbml.readSBMLFromString(sbml)
     document.setApplicableValidators(0)  # we wrote it, and checking a large one takes many minutes
@@ -111,7 +111,7 @@ def _build(sbml: str, sensitivities: bool, name: str, folder: Path) -> None:
     free = ("input_", "begin_") if sensitivities else ()
     given = ("input_", "begin_", "constant_", "stepped_", "weight_")
     try:
-        with warnings.catch_warnings(action="ignore"), sparse_import():
+        with warnings.catch_warnings(action="ignore"), sparse_import(with_jacobian=with_jacobian):
             SbmlImporter(document.getModel()).sbml2amici(
                 name,
                 source,

@@ -49,9 +49,9 @@ class AmiciEngine:
         """An epidemic that comes back from a trough is only as exact as the trough, so then it is run again."""
         tolerance = min(ABSOLUTE_TOLERANCE * (np.abs(setting.state).max(initial=0) or 1.0), LARGEST_ABSOLUTE_TOLERANCE)
         run, failure = None, None
-        for _ in range(1 + MOST_DEEPENINGS):
+        for depth in range(1 + MOST_DEEPENINGS):
             try:
-                run = Run(self.equations, setting, inputs, tolerance)
+                run = Run(self.equations, setting, inputs, tolerance, is_deepened=depth > 0)
             except StoppedError as error:  # perhaps since noise in a trough has grown, with the wrong sign
                 if run or failure:
                     break

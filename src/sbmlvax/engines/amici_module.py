@@ -5,6 +5,7 @@ import logging
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -16,8 +17,9 @@ from sbmlvax.model.expr import Array
 
 Sensitivities = Literal["forward", "adjoint"]
 MOST_ADAMS_STEPS = 10_000  # on one stretch; a model that needs more is stiff, and BDF takes over
-MOST_BDF_STEPS = 1_000_000
+MOST_BDF_STEPS, MOST_DEEP_STEPS = 1_000_000, 50_000
 STEPS_IN_SMOOTH_TIME = 400  # at least, so that a narrow bump in time is not stepped over
+MANY_STATES = 150  # from here on, the Jacobian takes longer to build than all the rest
 # Factors on the two tolerances. At a kink where an amount leaves 0, the error test can fail at any step size.
 LOOSENINGS = ((1, 1), (1, 1e3), (100, 1e6))
 NO_TIME = 1e-14  # of the horizon: the solver cannot take a shorter step
@@ -34,6 +36,7 @@ class Stretch:
     constants: Array
     horizon: float
     absolute_tolerance: float
+    is_deepened: bool  # its tolerance is lower than usual, which rounding noise may put out of reach
 
 
 class StoppedError(SolverError):
@@ -46,7 +49,10 @@ class StoppedError(SolverError):
 
 class AmiciModule:
     def __init__(self, system: System, sensitivities: Sensitivities | None, tolerance: float) -> None:
-        self._model = load_module(system, sensitivities=bool(sensitivities)).get_model()
+        self._has_jacobian = bool(sensitivities) or len(system.states) < MANY_STATES
+        self._model = load_module(
+            system, sensitivities=bool(sensitivities), with_jacobian=self._has_jacobian
+        ).get_model()
         from amici.sim import sundials
 
         logging.getLogger("amici").setLevel(logging.CRITICAL)
@@ -60,18 +66,24 @@ class AmiciModule:
         self._fixed = np.array([position[name] for name in self._model.get_fixed_parameter_ids()], dtype=int)
         self._states = np.array([int(name.partition("_")[2]) for name in self._model.get_state_ids()])
         self._ours = np.argsort(self._states)
-        self._solvers = [self._model.create_solver(), self._model.create_solver()]
-        adams, bdf = self._solvers
-        adams.set_linear_multistep_method(sundials.LinearMultistepMethod.adams)
-        adams.set_non_linear_solver_iteration(sundials.NonlinearSolverIteration.fixedpoint)
-        adams.set_stability_limit_flag(False)
-        adams.set_max_steps(MOST_ADAMS_STEPS)
-        bdf.set_max_steps(MOST_BDF_STEPS)
-        for solver in self._solvers:
-            solver.set_sensitivity_method(getattr(sundials.SensitivityMethod, sensitivities or "none"))
-            for part in ("b", "quadratures", "fsa"):
-                getattr(solver, f"set_relative_tolerance_{part}")(tolerance)
-                getattr(solver, f"set_absolute_tolerance_{part}")(tolerance / 100)
+        self._adams = self._solver_for(self._model)
+        self._adams.set_linear_multistep_method(sundials.LinearMultistepMethod.adams)
+        self._adams.set_non_linear_solver_iteration(sundials.NonlinearSolverIteration.fixedpoint)
+        self._adams.set_stability_limit_flag(False)
+
+    def _solver_for(self, model: Any) -> Any:
+        solver = model.create_solver()
+        solver.set_sensitivity_method(getattr(self._sundials.SensitivityMethod, self._sensitivities or "none"))
+        for part in ("b", "quadratures", "fsa"):
+            getattr(solver, f"set_relative_tolerance_{part}")(self._tolerance)
+            getattr(solver, f"set_absolute_tolerance_{part}")(self._tolerance / 100)
+        return solver
+
+    @cached_property
+    def _bdf(self) -> tuple[Any, Any]:
+        """The model and the solver for a stiff stretch. A large model's Jacobian is built only when one is met."""
+        model = self._model if self._has_jacobian else load_module(self._system, sensitivities=False).get_model()
+        return model, self._solver_for(model)
 
     def states(self, stretch: Stretch, times: Array) -> Array:
         """[time, state]"""
@@ -102,8 +114,31 @@ class AmiciModule:
         return gradient
 
     def _solve(self, stretch: Stretch, times: Array, weights: Array | None) -> Any:
-        """With sensitivities if there are `weights`."""
-        model, sundials = self._model, self._sundials
+        """With sensitivities if there are `weights`. Adams' method first, then BDF, and both again more loosely."""
+        sundials, result = self._sundials, None
+        for loosening, is_bdf in itertools.product(LOOSENINGS, (False, True)):
+            if is_bdf and stretch.is_deepened and not self._has_jacobian:
+                break
+            model, solver = self._bdf if is_bdf else (self._model, self._adams)
+            solver.set_max_steps(
+                (MOST_DEEP_STEPS if stretch.is_deepened else MOST_BDF_STEPS) if is_bdf else MOST_ADAMS_STEPS
+            )
+            result = self._run(model, solver, loosening, stretch, times, weights)
+            has_both_failed = is_bdf and result.status != sundials.AMICI_ERR_FAILURE
+            if result.status == sundials.AMICI_SUCCESS or has_both_failed:
+                break
+        return result
+
+    def _run(
+        self,
+        model: Any,
+        solver: Any,
+        loosening: tuple[float, float],
+        stretch: Stretch,
+        times: Array,
+        weights: Array | None,
+    ) -> Any:
+        sundials, (relative, absolute) = self._sundials, loosening
         adjoint = weights is not None and self._sensitivities == "adjoint"
         own_weights = np.zeros_like(stretch.state) if weights is None else weights
         values = np.concatenate([stretch.state, stretch.inputs, own_weights, stretch.schedule, stretch.constants])
@@ -120,19 +155,14 @@ class AmiciModule:
             data.t_start = model.t0()
             data.set_measurements([-1e100])
             data.set_noise_scales(1.0)
-        for (relative, absolute), solver in itertools.product(LOOSENINGS, self._solvers):
-            solver.set_relative_tolerance(relative * self._tolerance)
-            solver.set_absolute_tolerance(absolute * stretch.absolute_tolerance)
-            solver.set_sensitivity_order(int(weights is not None))
-            solver.set_max_step_size(self._system.smooth_in_time * stretch.horizon / STEPS_IN_SMOOTH_TIME)
-            if self._sensitivities:
-                solver.set_return_data_reporting_mode(sundials.RDataReporting.likelihood if adjoint else 0)
-            with warnings.catch_warnings(action="ignore"):
-                result = sundials.run_simulation(model, solver, data)
-            has_both_failed = solver is self._solvers[-1] and result.status != sundials.AMICI_ERR_FAILURE
-            if result.status == sundials.AMICI_SUCCESS or has_both_failed:
-                break
-        return result
+        solver.set_relative_tolerance(relative * self._tolerance)
+        solver.set_absolute_tolerance(absolute * stretch.absolute_tolerance)
+        solver.set_sensitivity_order(int(weights is not None))
+        solver.set_max_step_size(self._system.smooth_in_time * stretch.horizon / STEPS_IN_SMOOTH_TIME)
+        if self._sensitivities:
+            solver.set_return_data_reporting_mode(sundials.RDataReporting.likelihood if adjoint else 0)
+        with warnings.catch_warnings(action="ignore"):
+            return sundials.run_simulation(model, solver, data)
 
     def _complaint(self, result: Any, start: float, end: float) -> str:
         """In the solver's own words, with the model's names for its states."""

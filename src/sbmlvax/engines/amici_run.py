@@ -50,7 +50,10 @@ class _Slide:
 
 
 class Run:
-    def __init__(self, equations: Equations, setting: Setting, inputs: Array, absolute_tolerance: float) -> None:
+    def __init__(
+        self, equations: Equations, setting: Setting, inputs: Array, absolute_tolerance: float, *, is_deepened: bool
+    ) -> None:
+        self._is_deepened = is_deepened
         self._equations, self._switching, self._setting = equations, equations.switching, setting
         self._inputs, self._tolerance, self._horizon = inputs, absolute_tolerance, float(setting.ends[-1])
         self.tape: list[Step] = []
@@ -90,7 +93,7 @@ class Run:
     def _stretch(self) -> Stretch:
         inputs = np.append(self._inputs[self._period], self._modes[: self._switching.in_equations])
         fixed = self._setting.schedule[self._piece], self._setting.constants
-        return Stretch(self._time, self._state, inputs, *fixed, self._horizon, self._tolerance)
+        return Stretch(self._time, self._state, inputs, *fixed, self._horizon, self._tolerance, self._is_deepened)
 
     def _integrate(self, stretch: Stretch, times: Array) -> Array:
         module = self._equations.module

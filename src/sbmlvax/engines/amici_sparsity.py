@@ -1,4 +1,4 @@
-"""Three steps of AMICI's import that take hours on a large model, replaced by sparse ones with the same results."""
+"""Steps of AMICI's import that take hours on a large model, replaced by sparse ones with the same results."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,17 +8,21 @@ from typing import Any
 
 
 @contextmanager
-def sparse_import() -> Iterator[None]:
+def sparse_import(*, with_jacobian: bool) -> Iterator[None]:
+    """Without the Jacobian, which is most of the work, the model is only for solvers that need none."""
     from unittest.mock import patch
 
     import sympy
     from amici._symbolic import de_model
 
     general_jacobian, general_derivative = de_model.smart_jacobian, de_model.DEModel._derivative
-    general_static_indices = de_model.DEModel.static_indices
+    general_static_indices, general_equation = de_model.DEModel.static_indices, de_model.DEModel._compute_equation
+    general_columns = de_model.csc_matrix
 
     def jacobian(formulas: Any, variables: Any) -> Any:
         """Look up each formula's own symbols, instead of testing every formula for every symbol."""
+        if not with_jacobian:
+            return sympy.MutableSparseMatrix(len(formulas), len(variables), {})
         column = {variable: j for j, variable in enumerate(variables)}
         if len(formulas) * len(column) < 100 or len(column) < len(variables) or not all(v.is_Symbol for v in column):
             return general_jacobian(formulas, variables)
@@ -53,8 +57,23 @@ def sparse_import() -> Iterator[None]:
         formulas = model.sym("w") if name == "w" else model.sparseeq(name)
         return [i for i, formula in enumerate(formulas) if changing.isdisjoint(formula.free_symbols)]
 
+    def columns(matrix: Any, *names: Any, pattern_only: bool = False, **more: Any) -> Any:
+        """Do not look at every cell of a matrix of zeros."""
+        if matrix.todok():
+            return general_columns(matrix, *names, pattern_only=pattern_only, **more)
+        return ([], [], [], [], None) if pattern_only else ([], [], sympy.Matrix([]), [], sympy.zeros(*matrix.shape))
+
+    def equation(model: Any, name: str) -> None:
+        """Do not test every start for every parameter where the starts are plain numbers."""
+        if name == "x0_fixedParameters" and not model.eq("x0").free_symbols:
+            model._x0_fixedParameters_idx, model._eqs[name] = [], sympy.Matrix([])
+        else:
+            general_equation(model, name)
+
     with (
-        patch.object(de_model, "smart_jacobian", jacobian),
-        patch.multiple(de_model.DEModel, _derivative=derivative, static_indices=static_indices),
+        patch.multiple(de_model, smart_jacobian=jacobian, csc_matrix=columns),
+        patch.multiple(
+            de_model.DEModel, _derivative=derivative, static_indices=static_indices, _compute_equation=equation
+        ),
     ):
         yield

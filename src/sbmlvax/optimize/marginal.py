@@ -116,8 +116,10 @@ class Marginals:
         if not isinstance(delivery, Pulse):
             more[0, arriving] += case.supply.stockpile / (all_doses or 1.0) / durations[0]
             rates = table[:, arriving]
-            earlier[:-1, arriving] += rates[1:]  # each period takes the first doses of the next
-            earlier[1:, arriving] -= rates[1:]
+            is_ahead = (np.cumsum(durations) - durations / 2 > case.today)[:, None]  # the past cannot change
+            moved = rates[1:] * is_ahead[:-1]  # each period takes the first doses of the next
+            earlier[:-1, arriving] += moved
+            earlier[1:, arriving] -= moved
             earlier /= durations[:, None]
         directions[2, :, self._simulator.attached.layout[EXTRA].stop - 1] = 0.01
         return directions

@@ -1,6 +1,8 @@
 """Every problem of a study that shows without compiling, beyond those that keep it from being read."""
 
-from sbmlvax.inputs.errors import Findings, Place
+import numpy as np
+
+from sbmlvax.inputs.errors import Findings, Place, warn
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.optimize.frontier import frontier_policies
@@ -10,6 +12,7 @@ from sbmlvax.policy.attach import attach
 from sbmlvax.policy.checks import check_schedules
 from sbmlvax.stochastic.validate import validated
 from sbmlvax.study.changes import report_cancelled, report_changes
+from sbmlvax.study.ledger.delivery import Flow
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.values import Layer, read_layer
 
@@ -36,6 +39,8 @@ def check_study(session: Session) -> None:
     with findings.at(here):
         report_cancelled(study)
     with findings.at(here):
+        _warn_of_doses_lost_before_today(session)
+    with findings.at(here):
         check_labels(session)
         costs_and_health(session)
     for stockpile in spec.stockpiles.values():
@@ -44,6 +49,23 @@ def check_study(session: Session) -> None:
         with findings.at():
             read_populations(locate(stockpile.table))
     findings.raise_any()
+
+
+def _warn_of_doses_lost_before_today(session: Session) -> None:
+    study, supply = session.study, session.study.spec.supply
+    if (
+        not (study.today and supply and study.ledger and isinstance(study.ledger.delivery, Flow))
+        or supply.carry_over is not None
+    ):
+        return
+    case = study.stated_case(BASELINE)
+    arrived = study.ledger.supply.arrivals(case.values, case.horizon).arrived_by(study.today).sum()
+    given = (np.diff(study.history.edges) @ study.history.rates).sum() if study.history else 0.0
+    if given < 0.98 * arrived:
+        warn(
+            f"{arrived:,.0f} doses arrive before today, and the history gives {given:,.0f}. The rest count as lost. "
+            "Add 'carry_over: true' to the supply if they are in store, or 'carry_over: false' if they are gone."
+        )
 
 
 def _check_changes(session: Session) -> None:

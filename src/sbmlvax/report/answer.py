@@ -130,14 +130,30 @@ def alternative(view: View) -> str:
     return f"{opening}, {view.quoted(best)} does better: it {amount(view, view.gain(best))}. {who(view, best)}".strip()
 
 
+def left_over(view: View) -> Iterator[str]:
+    supplied, unused, owed = (
+        view.value(name, view.recommended) for name in ("doses_supplied", "doses_unused", "people_owed")
+    )
+    if unused > 0.01 * supplied:
+        yield f"Of {rough(supplied)} doses, {rough(unused)} are never given."
+    if owed > 0.01 * supplied:
+        yield f"At the end, {rough(owed)} people still lack their second dose."
+
+
 def more_supply(view: View) -> Iterator[str]:
     """First-order values, so each is given for a small change."""
     rows = view.rows("worth", policy=view.recommended)
     if not len(rows) or (rows.objective != view.objective).any():
         return
     worth, supplied = dict(zip(rows.quantity, rows.value, strict=True)), view.value("doses_supplied", view.recommended)
+    if view.today and not view.study["pulse"]:  # only later deliveries can grow
+        flows = view.table("supply").query("end > start")
+        supplied = (flows.doses * ((flows.end - view.today) / (flows.end - flows.start)).clip(0, 1)).sum()
     changes = {
-        "more_supply": (f"1% more supply ({rough(supplied / 100)} doses)", supplied / 100),
+        "more_supply": (
+            f"1% more supply{' from today' * bool(view.today)} ({rough(supplied / 100)} doses)",
+            supplied / 100,
+        ),
         "earlier_supply": (f"Every delivery one {view.study['time_unit'] or 'unit of time'} earlier", 1),
         "more_capacity": ("1% more capacity to vaccinate", 1),
     }

@@ -20,7 +20,7 @@ def what_changed(view: View) -> Iterator[str]:
     shift = (fitted.now - fitted.earlier).abs() / fitted[["earlier", "now"]].abs().max(axis=1)
     moved = fitted.assign(shift=shift).query("shift > @NOTABLE and not name.str.endswith('.dispersion')")
     moves = [
-        f"{row.name} from {' to '.join(apart(row.earlier, row.now))}"
+        f"{view.name(row.name)} from {' to '.join(apart(row.earlier, row.now))}"
         for row in moved.sort_values("shift", ascending=False).itertuples()
     ]
     yield (
@@ -41,5 +41,7 @@ def what_changed(view: View) -> Iterator[str]:
         yield f"The doses from today on: {listed(shifts, MOST_NAMED)}."
     for row in own[own.kind == "objective"].itertuples():
         gain = view.study["sign"] * (row.earlier - row.now)
-        verdict = amount(view, gain) if abs(gain) > NOISE * abs(row.now) else "changes nothing"
-        yield f"Against keeping the earlier plan, and at the best fit, the new one {verdict}."
+        if abs(gain) > NOISE * abs(row.now):
+            yield f"By the new best fit, changing the plan {amount(view, gain)}."
+        else:
+            yield "By the new best fit, the earlier plan is still as good."

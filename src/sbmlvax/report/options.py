@@ -10,6 +10,11 @@ from sbmlvax.report.numbers import number
 from sbmlvax.report.view import NOISE, Part, Table, View
 
 MOST_COLUMNS = 7  # of one table
+SECOND_DOSES = {
+    "first_call": "; second doses that are owed come first",
+    "reserve": "; second doses are put aside",
+    "wait": "; second doses get what is left",
+}
 DOMINATED, BY_A_MIX = "dominated", "dominated by a mix of two others"
 
 
@@ -87,6 +92,8 @@ def side_by_side(view: View) -> Iterator[Part]:
             level.append(f"{view.title_of(quantity)} ({number(values[0])})")
         else:
             columns[view.title_of(quantity)] = values
+    if view.today:
+        yield f"These totals count from {view.day(0)}, so they include the past. The brief's count from today."
     titles = list(columns)
     titles[:2] = titles[1::-1]
     for at in range(0, len(titles), MOST_COLUMNS):
@@ -109,5 +116,9 @@ def side_by_side(view: View) -> Iterator[Part]:
 
 def glossary(view: View) -> Iterator[Table]:
     policies = view.study["policies"]
-    rows = [[view.name(name), name, policies[name].get("words", policies[name]["kind"])] for name in view.policies]
+    rows = []
+    for name in view.policies:
+        words = policies[name].get("words", policies[name]["kind"])
+        words += "".join(f", with {view.name(key)} at {value}" for key, value in policies[name].get("set", {}).items())
+        rows.append([view.name(name), name, words + SECOND_DOSES.get(policies[name].get("second_doses"), "")])
     yield Table("What each policy does", ["policy", "its name in the files", "what it does"], rows, folded=True)

@@ -38,7 +38,7 @@ def brief(view: View) -> list[Section]:
         "What has changed": [*what_changed(view)],
         "Why": [*answer.what_it_is(view), *why(view), *answer.simple_order(view)],
         "Who gains and who loses": [*filter(None, [answer.who(view, view.recommended), answer.alternative(view)])],
-        "What more supply would buy": [*answer.more_supply(view)],
+        "What more supply would buy": [*answer.left_over(view), *answer.more_supply(view)],
         "How sure it is": [*sureness.chance(view), *sureness.parameters(view)],
         "Limits": [*sureness.limits(view)],
     }

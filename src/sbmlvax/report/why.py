@@ -36,6 +36,8 @@ def why(view: View) -> Iterator[Part]:
 
     if len(first) > 1:
         yield f"At the start, under {view.quoted(view.baseline)}, {more} for {effect(best)}, and for {effect(worst)}."
+    if worst.value < 0 and "second_doses" in view.study["policies"][view.baseline]:
+        yield "An extra first dose can cost, since its second dose takes supply from others."
     vaccines = list(rows.groupby("vaccine", sort=False))[:MOST_PANELS]
     groups = list(dict.fromkeys(rows.group))
     ranked = list(rows.groupby("group").value.max().sort_values(ascending=False, kind="stable").index)
@@ -60,8 +62,6 @@ def why(view: View) -> Iterator[Part]:
     elif grid[0].collections:
         figure.colorbar(grid[0].collections[0], ax=grid, label=unit, pad=0.01)
     caption = "What more doses would gain, by who gets them and when. A good plan moves doses to where that is highest."
-    if "second_doses" in view.study["policies"][view.baseline]:
-        caption += " A first dose brings a second one, which the supply must find, so its gain can be below 0."
     if len(shown) < len(groups):
         caption += f" These are the {MOST_ROWS - 4} highest groups and the 4 lowest; marginal.csv has all."
     yield Picture("marginal", caption, png(figure))

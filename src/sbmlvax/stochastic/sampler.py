@@ -149,7 +149,7 @@ class Sampler:
             status, index, time = failure[0].tolist()
             if status:
                 raise SolverError(f"a stochastic run stopped at time {time:g}: {self._explain(status, index)}")
-            progress(f"run {done + len(part)} of {len(runs)}")
+            progress(f"{(done + len(part)) / len(runs):.0%} of a batch of runs")
         if not np.isfinite(results).all():
             raise SolverError(
                 "a stochastic run gave no finite result. Look for a division by an amount that can reach 0."
