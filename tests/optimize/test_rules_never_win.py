@@ -1,4 +1,4 @@
-"""Law 8: no feasible fixed policy beats a plan, and more supply does not hurt. On age and region models that fill up."""
+"""Law 8: no feasible fixed policy beats a plan, and more supply does not hurt. On ages and regions that fill up."""
 
 import itertools
 import random

@@ -120,7 +120,7 @@ def _bounds(value: float) -> tuple[float, float]:
 
 
 def _effective_control(found: Inspection, outcome: str, horizon: float) -> str | None:
-    """The likeliest control that moves the outcome between its bounds; if no trial runs, the likeliest that reaches it."""
+    """The likeliest control whose range moves the outcome; if no trial runs, the likeliest that reaches it."""
     reached = found.model.reach([outcome])
     candidates, times = [id_ for id_ in found.controls if id_ in reached], np.linspace(0, horizon, 51)
     try:

@@ -13,7 +13,7 @@ EXACT = 1e-6  # of a peak
 
 
 def peaks_between(times: Array, values: Array, observe: Callable[[Array], Array]) -> Array:
-    """`values` is [time, formula], and `observe` gives the same for any times that start at 0 and end at the horizon."""
+    """`values` is [time, formula], and `observe` gives the same for any times from 0 to the horizon."""
     peaks = values.max(axis=0)
     for _ in range(ROUNDS):
         closer = [around for series in values.T for around in _around_summits(times, series)]

@@ -91,7 +91,7 @@ def _smoothed(nodes: Sequence[Expr], modes: Mapping[Expr, Expr]) -> dict[Expr, E
 
 
 def _guarded(branch: Expr, is_taken: Expr, blends: Container[Expr]) -> Expr:
-    """A branch that stays a number while it is not taken, as x / N must where N is 0. Inner choices guard themselves."""
+    """A branch that stays a number while not taken, as x / N must where N is 0. Inner choices guard themselves."""
     done: dict[Expr, Expr] = {}
     pending = [branch]
     while pending:

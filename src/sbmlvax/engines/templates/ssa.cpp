@@ -121,26 +121,57 @@ INLINE bool trigger_changed(Path &path, double t) {
     return false;
 }
 
+// A small network as dense tables. A firing then needs no loop over its terms.
+constexpr bool SMALL = NX <= 8 && NR <= 32;
+struct DenseNetwork {
+    double change[SMALL ? NR + 1 : 1][NX + 1] = {}, needed[SMALL ? NR + 1 : 1][NX + 1] = {};
+
+    explicit DenseNetwork(const Path &path) {
+        if constexpr (SMALL) EACH(r, NR) {
+            EACH(i, NX) needed[r][i] = -__builtin_inf();
+            for (const Term *term = path.terms_of(r), *last = path.terms_of(r + 1); term != last; ++term) {
+                change[r][term->state] = term->change;
+                if (term->needed > 0) needed[r][term->state] = term->needed;
+            }
+        }
+    }
+};
+
 // Gillespie's direct method, for a piece in which only firings change anything.
 INLINE bool fire_until(Path &path, Random &random, double t, double end) {
+    constexpr bool DENSE = SMALL && PEOPLE == 1;
+    const DenseNetwork dense(path);
+    double own_x[DENSE ? NX + 1 : 1], own_a[DENSE ? NR + 1 : 1];
+    double *x = DENSE ? own_x : path.x, *a = DENSE ? own_a : path.a;
+    if (DENSE) EACH(i, NX) x[i] = path.x[i];
     for (;;) {
-        rates(path.c, path.x, t, path.a);
+        rates(path.c, x, t, a);
         double total = 0, lowest = 0, so_far[NR + 1];
-        EACH(r, NR) so_far[r] = total += path.a[r], lowest = path.a[r] < lowest ? path.a[r] : lowest;
-        if (lowest < 0 || !(total < __builtin_inf())) {
+        EACH(r, NR) so_far[r] = total += a[r], lowest = a[r] < lowest ? a[r] : lowest;
+        if (__builtin_expect(lowest < 0 || !(total < __builtin_inf()), 0)) {
+            EACH(i, NX) path.x[i] = x[i];
             total = 0;
             EACH(r, NR) {
+                path.a[r] = a[r];
                 if (!path.usable(r, t)) return false;
                 so_far[r] = total += path.a[r];
             }
         }
-        if (!(total > 0) || (t -= __builtin_log(random.uniform()) / (total * PEOPLE)) > end) return true;
+        if (!(total > 0) || (t -= __builtin_log(random.uniform()) / (total * PEOPLE)) > end) break;
         const double u = random.uniform() * total;
         integer chosen = 0;
         EACH(r, NR - 1) chosen += so_far[r] <= u;
         // A firing that lacks its people does not happen, which is the same as a rate of 0.
-        if (path.can_fire(chosen)) path.fire(chosen, 1);
+        if constexpr (DENSE) {
+            bool lacks = false;
+            EACH(i, NX) lacks |= x[i] < dense.needed[chosen][i];
+            if (__builtin_expect(!lacks, 1)) EACH(i, NX) x[i] += dense.change[chosen][i];
+        } else if (path.can_fire(chosen)) {
+            path.fire(chosen, 1);
+        }
     }
+    if (DENSE) EACH(i, NX) path.x[i] = x[i];
+    return true;
 }
 
 static bool exact(Path &path, Random random, double *results) {
