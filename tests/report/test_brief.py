@@ -93,7 +93,7 @@ def test_the_workbooks_doses_give_the_gain_when_scipy_carries_them_out(results):
     for first, last, group, doses in (
         rows[["first day", "last day", "group", "doses"]].query("group != '(not given)'").to_numpy()
     ):
-        days = slice(first.dayofyear - 36, last.dayofyear - 35)
+        days = slice(first.day_of_year - 36, last.day_of_year - 35)
         daily[days, ["=Care homes <i>", "town", "schools"].index(group)] += doses / len(daily[days])
     sizes = np.array([2000, 30000, 9000])
 

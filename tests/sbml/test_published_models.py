@@ -55,9 +55,12 @@ def test_the_starter_picks_a_control_that_matters(data):
 
 def test_a_model_with_leftover_diagram_markup_agrees_with_libroadrunner(data):
     path = data / "sbml/BIOMD0000000988_Westerhoff2020.xml"
-    ours = sbmlvax.simulate(path, 100, points=2).iloc[-1, 1:]
-    theirs = runner(path).simulate(0, 100, 2, list(ours.index))[-1]
-    assert ours.tolist() == pytest.approx(theirs, rel=1e-4, abs=1e-9 * theirs.max())
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match="frac_coronaDeadOfAllDead_0 gives no finite number at time 0"):
+        table = sbmlvax.simulate(path, 100, points=2)
+    assert table.isna().sum(axis=1).tolist() == [1, 0]
+    ours = table.iloc[-1, 1:]
+    theirs = runner(path).simulate(0, 100, 2, list(ours.index))[-1].tolist()
+    assert ours.tolist() == pytest.approx(theirs, rel=1e-4, abs=1e-9 * max(theirs))
 
 
 def test_fractions_run_in_head_counts_once_the_population_is_stated(data):

@@ -16,7 +16,7 @@ from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frames import write_frame
-from sbmlvax.model.expr import Array, sym
+from sbmlvax.model.expr import Array, call, compare, num, select, sym
 from sbmlvax.model.network import FIRST_DAY, Model
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
 from sbmlvax.sbml.load import read_model
@@ -31,6 +31,36 @@ DETERMINISTIC, STOCHASTIC = ("amici", "rk4", "euler"), ("tau-leap", "ssa")
 DEFAULT_STEPS = 5000  # of the Euler method
 FEWEST_LOOKS = 201  # times at which a run is checked
 MOST_VALUES = 200_000_000
+LARGEST = 1e300
+
+
+class _Columns:
+    """What is written. A rule may have no value at some times, as 0 / 0 has none, and that need not stop the run.
+
+    `formulas` are the values, with 0 for none, and then for each rule whether it has one.
+    """
+
+    def __init__(self, model: Model, ids: Sequence[str]) -> None:
+        self.ids = list(ids)
+        self._rules = [i for i, id_ in enumerate(ids) if id_ in model.variables and model.variables[id_].rule]
+        self.formulas, self.names = [sym(id_) for id_ in ids], [model.label(id_) for id_ in ids]
+        for i in self._rules:
+            is_finite = compare("<", call("abs", self.formulas[i]), num(LARGEST))
+            self.formulas[i] = select(is_finite, self.formulas[i], 0)
+            self.formulas.append(select(is_finite, 1, 0))
+            self.names.append(f"whether {self.names[i]} has a value")
+
+    def with_gaps(self, observed: Array, times: np.ndarray) -> Array:
+        """From [row, formula] to [row, id], with NaN and a warning where a rule has no value."""
+        values, is_finite = np.split(observed, [len(self.ids)], axis=1)
+        values[:, self._rules] = np.where(is_finite, values[:, self._rules], np.nan)
+        if (gaps := np.isnan(values)).any():
+            names = [self.names[i] for i in np.flatnonzero(gaps.any(axis=0))]
+            warn(
+                f"The rule for {listed(names)} gives no finite number at time {times[gaps.any(axis=1)].min():g}, so "
+                "such cells are left blank. Look for a division by 0."
+            )
+        return values
 
 
 def simulate(
@@ -86,26 +116,28 @@ def simulate(
             )
 
     times, edges = np.linspace(0, until, points), np.array([0.0, until])
+    columns = _Columns(network, ids)
     if method in STOCHASTIC:
         require_stochastic(network, values, population)
-        amounts = _sample(network, ids, numbers, times, method, step, runs, seed, population)
+        amounts = _sample(network, columns, numbers, times, method, step, runs, seed, population)
         front = {"time": np.tile(times, runs), "run": np.repeat(np.arange(runs), points)}
     else:
         step = step or (until / DEFAULT_STEPS if method == "euler" else None)
-        wanted = [sym(id_) for id_ in ids]
+        wanted = columns.formulas
         law = PeopleLaw(network, wanted, method)
         integrator = Integrator(network, [*wanted, *law.observed], (), method, step)
         looks = merge_times(until, times, np.linspace(0, until, FEWEST_LOOKS)) if method == "amici" else times
-        amounts, observed = np.split(integrator.run(numbers, edges, np.empty((1, 0)), looks), [len(ids)], axis=1)
+        amounts, observed = np.split(integrator.run(numbers, edges, np.empty((1, 0)), looks), [len(wanted)], axis=1)
         doubts = law.breaches(looks, observed, values) if network.reactions else []
         run = Reported(numbers, edges, np.empty((1, 0)), looks, amounts, observed[:, : len(law.people)])
-        second = SecondOpinion(network, dict(zip(map(network.label, ids), wanted, strict=True)), (), law.people)
+        second = SecondOpinion(network, dict(zip(columns.names, wanted, strict=True)), (), law.people)
         for message in (
             *doubts,
             *second.doubts(run, at_end_only=False, weights=None, person=1, is_exact=method == "amici"),
         ):
             warn(message)
         amounts, front = amounts[np.searchsorted(looks, times)], {"time": times}
+    amounts = columns.with_gaps(amounts, front["time"])
     table = pd.DataFrame(amounts, columns=ids)
     whole = [
         id_
@@ -117,7 +149,7 @@ def simulate(
 
 def _sample(
     model: Model,
-    ids: list[str],
+    columns: _Columns,
     changes: Mapping[str, float],
     times: Array,
     method: str,
@@ -126,9 +158,8 @@ def _sample(
     seed: int,
     population: float | None,
 ) -> Array:
-    people = model.people or ids
-    in_order = list(dict.fromkeys([*people, *ids]))
-    sampler = Sampler(model, [sym(id_) for id_ in in_order], (), population or 1.0)
+    people = [id_ for id_ in model.people or columns.ids if id_ in model.variables and not model.variables[id_].rule]
+    sampler = Sampler(model, [*map(sym, people), *columns.formulas], (), population or 1.0)
     setting, inputs = sampler.settings(changes, times[[0, -1]], times), np.empty((1, 0))
     names = [model.label(id_) for id_ in people]
     if step is None:
@@ -137,9 +168,9 @@ def _sample(
         )
     check_method(sampler, setting, inputs, method, step, runs, names)
     amounts = sampler.sample(setting, inputs, method, step, seed, range(runs))
-    amounts = amounts.reshape(-1, len(ids))[:, [in_order.index(id_) for id_ in ids]]
+    amounts = amounts.reshape(runs * len(times), -1)[:, len(people) :]
     if population is not None:
-        counted = np.isin(ids, [species.id for species in model.species])
+        counted = np.flatnonzero(np.isin(columns.ids, [species.id for species in model.species]))
         amounts[:, counted] = np.round(amounts[:, counted] * population, 4)
     return amounts
 

@@ -12,7 +12,12 @@ MOST_DEPTH = 500
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _ROOT = re.compile(r"<(?:\w+:)?sbml\s[^>]*>")
-_PACKAGE = re.compile(r"""xmlns:([\w.-]+)\s*=\s*["']http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version\d""")
+_PACKAGE = re.compile(
+    r"""xmlns:([\w.-]+)\s*=\s*["']http://(?:www\.sbml\.org/sbml/level3/|projects\.eml\.org/bcb/sbml/)"""
+)
+_DIAGRAMS = re.compile(
+    r"<((?:[\w.-]+:)?listOf(?:Layouts|GlobalRenderInformation))(?:\s[^>]*)?(?:(?<!/)>.*?</\1\s*>|/>)", re.S
+)
 _ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -64,16 +69,8 @@ def _without_idle_packages(text: str) -> str:
     root = _ROOT.search(text)
     if root is None:
         return text
-    head, opening, body = text[: root.start()], root[0], text[root.end() :]
-    for prefix, package in _PACKAGE.findall(opening):
-        name = re.escape(prefix)
-        if package in ("layout", "render"):
-            body = re.sub(
-                rf"<({name}:listOf\w+)(?:\s[^>]*)?(?<!/)>.*?</\1\s*>|<{name}:listOf\w+[^>]*/>",
-                lines_only,
-                body,
-                flags=re.S,
-            )
+    head, opening, body = text[: root.start()], root[0], _DIAGRAMS.sub(lines_only, text[root.end() :])
+    for name in map(re.escape, _PACKAGE.findall(opening)):
         if not re.search(rf"<{name}:|\s{name}:\w+\s*=", body):
             opening = re.sub(rf"""\s(?:xmlns:{name}|{name}:required)\s*=\s*(["']).*?\1""", lines_only, opening)
     return head + opening + body

@@ -15,7 +15,7 @@ from sbmlvax.inputs.yamlfile import Text, locate, plain_key
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Array, Expr, num, substitute, sym
-from sbmlvax.model.network import FIRST_DAY
+from sbmlvax.model.network import FIRST_DAY, StartValues
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.burn_in import BurnIn, carried_states
 from sbmlvax.study.case import Case
@@ -199,6 +199,9 @@ class Study:
         if self.spec.curves:
             return curves
         people = set(model.people) or set(model.derivatives()) & set(self._own_ids)
+        if ruled := [id_ for id_ in people if model.variables[id_].rule]:
+            start = StartValues(model)({})
+            people -= {id_ for id_ in ruled if not math.isfinite(start[id_])}  # such as a ratio that starts as 0 / 0
         names = [name for name, symbol in model.symbols.items() if people & set(symbol.cells.values())]
         if names:
             return {name: self.scope.formula(f"sum({name})") for name in names}
