@@ -44,7 +44,7 @@ labels:
   stepwise_assured: the fair plan
   stepwise_pareto: fair without a margin
   stepwise_unrestricted: fewest deaths
-  spline_pareto: smooth, fair without a margin
+  spline_pareto: smooth, fair, no margin
   spline_unrestricted: smooth, fewest deaths
 
 frontier: {fair: stepwise_pareto, unrestricted: stepwise_unrestricted}

@@ -10,7 +10,7 @@ import numpy as np
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.descent import EXPLORE, POLISH, RESTARTS, WORTH_A_RESTART, Descent, descend, restarted
+from sbmlvax.optimize.descent import EXPLORE, POLISH, RESTARTS, WORTH_A_RESTART, Descent, descend, restarted, settled
 from sbmlvax.optimize.filling import Filling
 from sbmlvax.optimize.goal import Goal
 from sbmlvax.optimize.problem import GAIN_AGREEMENT, MOST_STEPS, Problem
@@ -181,6 +181,7 @@ def _polish(problem: Problem, descent: Descent) -> tuple[list[_Candidate], Desce
     tried = [_Candidate(descent.decisions, problem.correct_at(descent.decisions))]
     for attempt in range(ATTEMPTS):
         descent = descend(problem, descent.decisions, replace(POLISH, margin=POLISH.margin * 5**attempt), descent)
+        descent = settled(problem, descent)
         tried.append(_Candidate(descent.decisions, problem.correct_at(descent.decisions)))
         if problem.goal.violation(tried[-1].values) == 0 or descent.violation > 1e-2:
             break

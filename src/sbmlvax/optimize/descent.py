@@ -156,3 +156,16 @@ def restarted(problem: Problem, best: Descent) -> Descent:
         if not earlier.violation and earlier.objective - best.objective < WORTH_A_RESTART * problem.goal.scale:
             break
     return best
+
+
+def settled(problem: Problem, best: Descent) -> Descent:
+    """Polish again for as long as that gains. Among hundreds of shares, L-BFGS-B stalls until its memory is cleared.
+
+    A search with constraints clears it in every round already.
+    """
+    for _ in range(0 if len(best.multipliers) or problem.surrogate.step is None else RESTARTS):
+        earlier, again = best, descend(problem, best.decisions, POLISH, best)
+        best = again if again.rank < earlier.rank else earlier
+        if earlier.objective - best.objective < POLISH.margin * problem.goal.scale:
+            break
+    return best
