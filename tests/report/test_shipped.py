@@ -32,10 +32,14 @@ def test_a_template(country, disease, by, tmp_path, write):
     command("snakemake", "--cores", 8, cwd=tmp_path)
     results = sbmlvax.Results(tmp_path / "results/plan")
     gains = results.table("summary").query("scenario == 'baseline' and quantity == 'gain'").set_index("policy").value
-    rules = [
-        name
-        for name, policy in results.provenance["study"]["policies"].items()
-        if policy["kind"] == "fixed" and not policy["set"]
-    ]
-    assert gains.best_schedule >= gains[rules].max() * (1 - 1e-6) and results.provenance["warnings"] == []
+    schedules, rules = {}, []  # with each one's way to give second doses
+    for name, policy in results.provenance["study"]["policies"].items():
+        regimen = policy["second_doses"], str(policy["set"])
+        if policy["shape"] == "stepwise":
+            schedules[regimen] = max(gains[name], schedules.get(regimen, gains[name]))
+        elif policy["kind"] == "fixed":
+            rules.append((regimen, gains[name]))
+    for regimen, gain in rules:
+        assert schedules.get(regimen, max(schedules.values())) >= gain - 1e-6 * abs(gain)
+    assert rules and results.provenance["warnings"] == []
     check_report(results, tmp_path / "config/studies/plan.yaml", write)
