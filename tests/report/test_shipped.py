@@ -34,7 +34,7 @@ def test_a_template(country, disease, by, tmp_path, write):
     gains = results.table("summary").query("scenario == 'baseline' and quantity == 'gain'").set_index("policy").value
     schedules, rules = {}, []  # with each one's way to give second doses
     for name, policy in results.provenance["study"]["policies"].items():
-        regimen = policy["second_doses"], str(policy["set"])
+        regimen = policy.get("second_doses"), str(policy["set"])
         if policy["shape"] == "stepwise":
             schedules[regimen] = max(gains[name], schedules.get(regimen, gains[name]))
         elif policy["kind"] == "fixed":
