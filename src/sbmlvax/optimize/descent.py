@@ -150,22 +150,29 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
 
 def restarted(problem: Problem, best: Descent) -> Descent:
     """Search on with a fresh penalty for as long as that gains. A stiff one stalls among many constraints."""
-    for _ in range(RESTARTS if len(best.multipliers) > FEW_CONSTRAINTS else 0):
-        earlier, again = best, descend(problem, best.decisions, replace(EXPLORE, iterations=POLISH.iterations))
-        best = again if again.rank < earlier.rank else earlier
-        if not earlier.violation and earlier.objective - best.objective < WORTH_A_RESTART * problem.goal.scale:
-            break
-    return best
+    if len(best.multipliers) <= FEW_CONSTRAINTS:
+        return best
+    effort = replace(EXPLORE, iterations=POLISH.iterations)
+    return _while_it_gains(problem, best, effort, WORTH_A_RESTART)
 
 
 def settled(problem: Problem, best: Descent) -> Descent:
     """Polish again for as long as that gains. Among hundreds of shares, L-BFGS-B stalls until its memory is cleared.
 
-    A search with constraints clears it in every round already.
+    A search with constraints clears it in every round already, and one on AMICI is too slow to repeat.
     """
-    for _ in range(0 if len(best.multipliers) or problem.surrogate.step is None else RESTARTS):
-        earlier, again = best, descend(problem, best.decisions, POLISH, best)
+    if len(best.multipliers) or problem.surrogate.step is None:
+        return best
+    return _while_it_gains(problem, best, POLISH, POLISH.margin, keeps_penalty=True)
+
+
+def _while_it_gains(
+    problem: Problem, best: Descent, effort: Effort, least_gain: float, *, keeps_penalty: bool = False
+) -> Descent:
+    """Search again from the best point, until a feasible one gains less than this part of the objective's scale."""
+    for _ in range(RESTARTS):
+        earlier, again = best, descend(problem, best.decisions, effort, best if keeps_penalty else None)
         best = again if again.rank < earlier.rank else earlier
-        if earlier.objective - best.objective < POLISH.margin * problem.goal.scale:
+        if not earlier.violation and earlier.objective - best.objective < least_gain * problem.goal.scale:
             break
     return best
