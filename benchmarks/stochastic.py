@@ -83,7 +83,7 @@ def _two_countries(supply, delta, steps):
 def _against_numba() -> Row:
     study, policies = session(2).study, session(2).policies
     case, runs = study.case("baseline"), 1000
-    validation = Validation(study, policies, policies.baseline.schedule(case), case)
+    validation = Validation(session(2).simulator("amici"), policies.baseline.schedule(case), case)
     validation.steps = 6000
     delta = np.array([[case.values[f"delta_{v}_{k}"] for k in ("wild", "mutant")] for v in ("none", "mrna", "vector")])
     totals = (

@@ -1,4 +1,4 @@
-"""Small random studies that mix supplies, limits, regimens, policies, scenarios, a burn-in and draws.
+"""Small random studies that mix supplies, limits, regimens, policies, scenarios, a burn-in, draws and a today.
 
 A recipe says what a study is. `Writing` says how it is put down, in ways that must not change any result.
 """
@@ -27,6 +27,7 @@ class Recipe:
     second_doses: str
     burn_in: bool
     draws: bool
+    today: str = ""  # or the stock is by the books, or counted
 
     @property
     def has_store(self):
@@ -43,6 +44,10 @@ class Writing:
     idle: bool = False  # with a limit that never binds, an empty scenario, a draw without spread, a spare parameter
 
 
+def pick_today(structure, made):
+    return ("", "books", "", "counted" if made.has_store else "books")[structure % 4]
+
+
 def recipe(seed, structures=None):
     """With `structures`, there are only that many different sets of equations, so few are compiled."""
     pick = random.Random(seed % structures if structures else seed)
@@ -50,6 +55,7 @@ def recipe(seed, structures=None):
     limits = tuple(limit for limit in LIMITS if pick.random() < 0.3)
     made = Recipe(seed, supply, regimen, limits, tuple(pick.sample(POLICIES, 3)), "", pick.random() < 0.15, False)
     made = replace(made, draws=random.Random(seed).random() < 0.4)
+    made = replace(made, today=pick_today(seed % structures if structures else seed, made))
     if supply == "pulse":
         return replace(made, regimen=pick.choice(REGIMENS[:2]), limits=(), policies=("shares", "own_set"))
     if regimen in ("two_doses", "two_products"):
@@ -208,10 +214,24 @@ class _Author:
             "own_set": {"rule": "population", "set": {"contact": "0.8 * contact"}},
         }[kind]
 
+    def past(self):
+        """Two days of first doses, and today a fortnight later. A pulse has no history."""
+        if self.recipe.supply == "pulse":
+            return {"today": self.day(4)}
+        doses = self.by_town({town: size / 400 for town, size in self.size.items()}, divided=True)
+        rows = [(self.day(0), self.day(1), town, self.products[0], 1, own) for town, own in doses.items()]
+        header = ["start", "end", "town", "vaccine", "dose_number", "doses"]
+        return {"today": self.day(14), "history": self.table("history.csv", header, rows)}
+
     def study(self):
         recipe, writing = self.recipe, self.writing
         made = {"model": "model.yaml", "start": self.day(0), "horizon": self.day(HORIZON - 1)}
         made |= {"supply": self.supply(), "allocation": self.allocation()}
+        if recipe.today:
+            made |= self.past()
+            made["supply"] |= {"in_store": self.by_product(5 * self.daily)} if recipe.today == "counted" else {}
+            made["supply"] |= {"shortfall": "elsewhere"} if recipe.today == "books" and "history" in made else {}
+            made["supply"] |= {"carry_over": False} if recipe.supply in ("rate", "total", "periods") else {}
         made["outcomes"] = {"cases": "sum(I) + sum(R)", "cost": "3 * doses_given"}
         made["objective"] = "cases"
         made["curves"] = {name: f"sum({name})" for name in "SIRV" + "W" * bool(recipe.second_doses)}

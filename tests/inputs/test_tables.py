@@ -7,6 +7,14 @@ import pytest
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frames import read_frame, write_frame
 from sbmlvax.inputs.table_files import read_table
+from sbmlvax.model.calendar import Calendar
+from sbmlvax.study.series.dated_table import read_date_column
+from sbmlvax.study.series.keys import DatedKeys
+
+
+def moments(table, column):
+    return list(read_date_column(table, DatedKeys(), Calendar(None, "day"), column).moments.values())
+
 
 CLEAN = "name,people,share\nForlì,1234567,0.25\nL'Aquila,2500,0.5\n"
 EXPECTED = {"Forlì": (1234567, 0.25), "L'Aquila": (2500, 0.5)}
@@ -46,7 +54,7 @@ def test_a_workbook_with_a_title_notes_and_dates(tmp_path):
         sheet.append([name, people, share, datetime(2021, 2, 1)])
     book.save(tmp_path / "t.xlsx")
     assert content(tmp_path / "t.xlsx") == EXPECTED
-    assert [day.first for day in read_table(tmp_path / "t.xlsx", ["day"]).days(3)] == [date(2021, 2, 1)] * 2
+    assert [day.first for day in moments(read_table(tmp_path / "t.xlsx", ["day"]), 3)] == [date(2021, 2, 1)] * 2
 
 
 @pytest.mark.parametrize(
@@ -81,12 +89,12 @@ def test_what_is_ambiguous_or_wrong_is_named(write, text, message):
 )
 def test_date_spellings(write, days):
     table = read_table(write("t.csv", "day,n\n" + "".join(f"{day},1\n" for day in days.split())))
-    assert [day.first for day in table.days(0)] == [date(2021, 2, 1), date(2021, 2, 14)]
+    assert [day.first for day in moments(table, 0)] == [date(2021, 2, 1), date(2021, 2, 14)]
 
 
 def test_a_date_that_could_be_two_days_is_refused(write):
     with pytest.raises(InputError, match="day/month or month/day"):
-        read_table(write("t.csv", "day,n\n01/02/2021,1\n")).days(0)
+        moments(read_table(write("t.csv", "day,n\n01/02/2021,1\n")), 0)
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
@@ -99,6 +107,6 @@ def test_labels_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
 @pytest.mark.parametrize("first", [44228, 20210201])
 def test_dates_saved_as_numbers_are_not_taken_for_times(write, first):
     table = read_table(write("t.csv", f"date,time\n{first},0\n{first + 7},{first}\n"), ["date"])
-    assert table.times(1) == [0, first]
+    assert moments(table, 1) == [0, first]
     with pytest.raises(InputError, match=r"line 2.*date saved as a number"):
-        table.times(0)
+        moments(table, 0)

@@ -1,8 +1,10 @@
 """What holds for every study, on generated ones. `make laws` runs 2,000."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from generated import HORIZON, STEP, Writing, recipe, write_study
 from support import runner
@@ -94,6 +96,69 @@ def runs_draws_and_the_search_see_the_summarys_values(made, folder):
         _, drawn = judge(session, range(1))
         given = Session(fixed, {"contact": session.study.draws.judge[0, 0]})
         assert drawn.values[0, 0] == pytest.approx(evaluate(given, drawn.task).loss, rel=1e-9)
+
+
+def a_constrained_plan_keeps_its_limit_and_beats_pro_rata(made, folder):
+    """Law 8, with a limit that binds unless the first town is the one to favour."""
+    outcomes = {"cases": "sum(I) + sum(R)", "north": "I[north] + R[north]"}
+    plan = {"optimise": "stepwise", "starts": 2, "constraints": {"north": {"no_worse_than": "pro_rata"}}}
+    session = Session(write_study(folder, made, outcomes=outcomes, policies={"plan": plan}, worlds=[]))
+    search = Search(session, task := Task("euler", "baseline", "plan"))
+    session.adopt(search.conclude(search.run()))
+    found, usual = (evaluate(session, task._replace(policy=name)).quantities for name in ("plan", "pro_rata"))
+    assert found["north"] <= usual["north"] * (1 + 1e-7) and found["cases"] <= usual["cases"] * (1 + 1e-7)
+
+
+def own_doses_as_history(session, task, today, step, path):
+    edges, groups = np.arange(0, today + step / 2, step), session.study.ledger.groups
+    course = session.simulator(task.method).run(session.schedule(task), session.case(task), edges)
+    rows = [
+        (
+            start,
+            start + step,
+            groups.names[channel.group],
+            groups.vaccines[channel.vaccine],
+            1 + channel.is_second,
+            doses,
+        )
+        for start, own in zip(edges, np.maximum(0, course.between(course.given, edges)), strict=False)
+        for channel, doses in zip(groups.channels, own, strict=True)
+        if channel.is_open
+    ]
+    pd.DataFrame(rows, columns=["start", "end", "group", "vaccine", "dose_number", "doses"]).to_csv(path, index=False)
+
+
+@pytest.mark.filterwarnings("ignore:.*The rest count as lost")
+@pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))
+def test_moving_today_forward_on_a_plans_own_doses_changes_nothing(seed, tmp_path):
+    """Law 10. A policy's own `set` acts from today, so it is no fixed plan."""
+    made = replace(recipe(seed, STRUCTURES), today="")
+    if made.supply == "pulse":
+        made = replace(made, supply="stockpile")
+    before = Session(write_study(tmp_path, made))
+    for policy, today in zip([name for name in made.policies if name != "own_set"], (9, 23), strict=False):
+        task = Task("euler", "baseline", policy)
+        own_doses_as_history(before, task, today, STEP, tmp_path / "given.csv")
+        after = Session(write_study(tmp_path, made, today=today, history="given.csv"))
+        assert not after.case(task).supply.mismatches
+        first, second = (evaluate(session, task).quantities for session in (before, after))
+        assert [second[name] for name in COMPARED] == pytest.approx([first[n] for n in COMPARED], rel=1e-6, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(FIRST + 3, FIRST + COUNT, 8))
+def test_a_generated_study_keeps_the_laws_on_amici(seed, tmp_path):
+    made = recipe(seed, STRUCTURES)
+    exact, stepped = (
+        Run(write_study(tmp_path, made, methods="amici")),
+        Run(write_study(tmp_path, made, euler_step=0.01)),
+    )
+    doses_balance_and_people_are_kept(exact)
+    agree(exact, stepped, rel=5e-3, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(FIRST + 1, FIRST + COUNT, 3))
+def test_a_generated_plan_keeps_its_constraint(seed, tmp_path):
+    a_constrained_plan_keeps_its_limit_and_beats_pro_rata(recipe(seed, STRUCTURES), tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))

@@ -5,7 +5,7 @@ import pytest
 from support import SIR, SIR_STUDY
 
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.study.study import Study
+from sbmlvax.study.build import read_study
 
 ROWS = [(0.2 + i / 100, 0.1 + 7 * i % 10 / 100) for i in range(10)]
 
@@ -15,7 +15,9 @@ def draws_of(write):
     def read(*lines):
         write("sir.yaml", SIR)
         write("draws.csv", "\n".join(lines))
-        return Study(write("s.yaml", SIR_STUDY + "uncertainty: {table: draws.csv, optimise_on: 4, judge_on: 6}")).draws
+        return read_study(
+            write("s.yaml", SIR_STUDY + "uncertainty: {table: draws.csv, optimise_on: 4, judge_on: 6}")
+        ).draws
 
     return read
 

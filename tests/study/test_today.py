@@ -124,3 +124,40 @@ def test_a_later_today_plans_again_from_the_earlier_fit_and_says_what_changed(ex
     assert changes.now["infections_total"] == pytest.approx(results.value("infections_total", "best"), rel=1e-6)
     assert changes.now["infections_total"] <= changes.earlier["infections_total"] * (1 + 1e-6)
     assert "Since the plan of 1 February 2021" in (example / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("supply", "expected"),
+    [
+        ("rate: 80, in_store: 30", {"doses_given": 1600 + 30 + 3200, "doses_supplied": 4830}),
+        ("rate: 200, in_store: 30, total: 4000", {"doses_given": 1630, "doses_supplied": 4000}),
+        ("in_store: 3000, shelf_life: 10", {"doses_given": 1600 + 1000, "doses_expired": 2000}),
+        ("table: lots.csv, in_store: 1500", {"doses_given": 1600 + 500 + 700, "doses_expired": 300}),
+        ("table: lots.csv, in_store: 600", {"doses_given": 1600 + 600, "doses_expired": 0}),
+    ],
+)
+def test_a_count_of_the_store_replaces_the_books(load, write, supply, expected):
+    """The count is taken to have found the doses that keep longest: 700 of them, and then those of 28 January."""
+    write("lots.csv", "date,doses,expires\n2021-01-04,700,2021-12\n2021-01-04,5000,2021-01-28\n")
+    keys = f"supply: {{{supply}}}\nallocation: {{capacity: 100, capacity_by: []}}\nmethods: euler\neuler_step: 0.25"
+    text = STUDY.format(today=20).replace("supply: {rate: 80}", keys).replace("sir.yaml", "calm.yaml")
+    write("calm.yaml", "extends: sir.yaml\nparameters: {gamma: 1}")
+    plan = sbmlvax.evaluate(sbmlvax.load(write("t.yaml", text)), "pro_rata")
+    assert {name: plan.value(name) for name in expected} == pytest.approx(expected, abs=0.5)
+
+
+@pytest.mark.parametrize("method", ["tau-leap", "ssa"])
+def test_chance_begins_today(load, write, method):
+    keys = f"stochastic: {{method: {method}, runs: 6}}\nmethods: euler\neuler_step: 0.1\noutcomes:\n"
+    keys += "  past: {final: sum(I) + sum(R), at: 20}"
+    study = sbmlvax.load(write("t.yaml", STUDY.format(today=20).replace("outcomes:", keys)))
+    runs = sbmlvax.validate(plan := sbmlvax.evaluate(study, "pro_rata")).pivot(index="run", columns="quantity")["value"]
+    assert runs.past.nunique() == 1 and runs.past[0] == pytest.approx(plan.value("past"), abs=2)
+    assert runs.cases_total.nunique() > 3
+
+
+def test_a_history_that_the_people_cannot_take_is_told_with_the_amount(load, write):
+    write("given.csv", "start,end,town,doses\n0,2,South,9000\n")
+    text = STUDY.format(today=20).replace("{rate: 80}", "{in_store: 0}") + "methods: euler\neuler_step: 0.25"
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match=r"5,02\d of 9,000 first doses in South"):
+        sbmlvax.evaluate(sbmlvax.load(write("t.yaml", text)), "pro_rata")

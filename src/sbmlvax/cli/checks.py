@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field, create_model
 
 from sbmlvax.grammar.schema import ModelSpec
+from sbmlvax.inputs.account import in_words
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.inputs.yamlfile import Text, find_key, read_yaml
 from sbmlvax.model.network import FIRST_DAY, StartValues
@@ -37,7 +38,8 @@ def check_file(path: Path) -> str:
         session = Session(path)
         check_study(session)
         policies, scenarios = len(session.policies.by_name), len(session.study.scenarios)
-        return f"{path}: a valid study, with {policies} policies in {scenarios} scenario(s)."
+        verdict = f"{path}: a valid study, with {policies} policies in {scenarios} scenario(s)."
+        return "\n".join([*map(in_words, session.accounts()), verdict])
     model = read_model(path)
     if not model.with_role(FIRST_DAY):  # else only a study can give it values
         for message in backward_flows_at_start(model, per_person_rates(model), StartValues(model)({})):

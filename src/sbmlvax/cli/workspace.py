@@ -29,7 +29,7 @@ def make_workspace(folder: Path) -> None:
 
 
 def new_workspace(folder: Path, country: str, disease: str, by: str | None, start: str | None) -> None:
-    from sbmlvax.inputs.cells import parse_date
+    from sbmlvax.inputs.dates import parse_date
     from sbmlvax.starter.files import starter_files
 
     files, notes = starter_files(country, disease, by, parse_date(start) if start else date.today())

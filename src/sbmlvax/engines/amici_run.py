@@ -58,13 +58,14 @@ class Run:
         self._inputs, self._tolerance, self._horizon = inputs, absolute_tolerance, float(setting.ends[-1])
         self.tape: list[Step] = []
         self.lasts = np.empty((len(setting.ends), len(setting.state)))  # [piece, state]
-        self._time, self._state, self._piece = 0.0, setting.state, 0
-        self._held = np.array([not event.fires_at_start for event in equations.system.events], dtype=bool)
+        self._time, self._state, self._piece = float(setting.starts[0]), setting.state, 0
+        held = [setting.resumes or not event.fires_at_start for event in equations.system.events]
+        self._held = np.array(held, dtype=bool)
         self._modes = np.zeros(len(self._switching.watched))
         self._slides: list[_Slide] = []
         self._switches, self._window = 0, self._horizon / 16
 
-        if equations.beginning.targets:
+        if equations.beginning.targets and not setting.resumes:
             self._assign(self._read(equations.beginning))
         firsts = np.flatnonzero(setting.fresh).tolist()
         for first, stop in pairwise([*firsts, len(setting.fresh)]):

@@ -1,12 +1,13 @@
 """One deterministic run of a model, by any of the three methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import SAME_TIME, Setting, Settings, SolverError, merge_times
+from sbmlvax.engines.setting import SAME_TIME, Setting, Settings, SolverError, State, merge_times
 from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.expr import Array, Expr
@@ -46,26 +47,43 @@ class Integrator:
         system = self._settings.system
         self._engine = AmiciEngine(system) if method == "amici" else Kernel(system, euler=method == "euler")
 
-    def run(self, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array) -> Array:
-        """The observed [time, observed], for inputs [period, input]. A period begins on its first edge."""
-        if self.method == "euler" and self.step:
-            return self._by_euler(changes, edges, inputs, times, self.step)
+    def run(
+        self,
+        changes: Mapping[str, float],
+        edges: Array,
+        inputs: Array,
+        times: Array,
+        *,
+        since: State | None = None,
+        stops_short: bool = False,
+    ) -> Array:
+        """The observed [time, observed], for inputs [period, input]. A period begins on its first edge.
+
+        `Settings` explains the last two arguments.
+        """
         if self.method == "rk4" and self.step:
             changes = self._settings.system.model.for_step(changes, self.step / 2)
-        setting = self._settings(changes, edges, times, after_edges=True)
+        setting_at = partial(self._settings, changes, edges, since=since, stops_short=stops_short)
+        if self.method == "euler" and self.step:
+            return self._by_euler(
+                setting_at, edges[edges >= since.time * (1 - 1e-9)] if since else edges, inputs, times
+            )
+        setting = setting_at(times, after_edges=True)
         if isinstance(self._engine, AmiciEngine):
             return np.asarray(self._engine.bind([setting]).forward(inputs[None])[0])
         if self.step is None:
             return self._settled(self._engine, setting, inputs)
         return self._at_step(self._engine, setting, inputs, self.step)
 
-    def _by_euler(self, changes: Mapping[str, float], edges: Array, inputs: Array, times: Array, step: float) -> Array:
+    def _by_euler(self, setting_at: Callable[..., Setting], edges: Array, inputs: Array, times: Array) -> Array:
         """An output must not shorten an Euler step, which is a straight line anyway."""
-        assert isinstance(self._engine, Kernel)
-        kernel, visited = self._engine, euler_times(step, edges)
+        assert isinstance(self._engine, Kernel) and self.step
+        kernel, step = self._engine, self.step
+        visited = euler_times(step, edges)
+        visited = visited[visited >= edges[0]]
 
         def at_steps(*, after_edges: bool) -> Array:
-            setting = self._settings(changes, edges, visited, after_edges=after_edges)
+            setting = setting_at(visited, after_edges=after_edges)
             return np.asarray(kernel.bind([setting], step).forward(inputs[None])[0])
 
         within = np.clip(np.searchsorted(visited, times + SAME_TIME * edges[-1]) - 1, 0, len(visited) - 2)

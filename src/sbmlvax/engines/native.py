@@ -78,6 +78,7 @@ class Run:
             packed[...] = np.stack(arrays, axis=-1)
             return packed
 
+        fires_at_start = [event.fires_at_start and not first.resumes for event in system.events]
         self.steps = first.steps(step)
         self.inputs = aligned(int(first.periods.max()) + 1, len(system.inputs), lanes)
         self.observed = aligned(first.record_count, len(system.observed), lanes)
@@ -88,7 +89,7 @@ class Run:
             first.periods,
             first.fresh,
             first.records,
-            np.array([event.fires_at_start for event in system.events], dtype=np.int64),
+            np.array([*fires_at_start, not first.resumes], dtype=np.int64),
             in_lanes([setting.constants[library.gather] for setting in padded]),
             in_lanes([setting.schedule for setting in padded]),
             in_lanes([setting.state[library.state_order] for setting in padded]),

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Settings, SolverError
+from sbmlvax.engines.setting import Settings, SolverError, State
 from sbmlvax.engines.system import lower
 from sbmlvax.model.expr import ZERO, Array, Expr, compare, select, sym, walk
 from sbmlvax.model.network import Event, Model
@@ -33,6 +33,7 @@ class Reported:
     times: Array
     results: Array  # [time, result]
     people: Array  # [time, compartment], in heads
+    since: State | None = None
 
 
 class SecondOpinion:
@@ -55,9 +56,8 @@ class SecondOpinion:
         step, edges = run.edges[-1] / steps, union_of_edges(run.edges, np.array([cut]))
         inputs = np.column_stack([run.inputs[period_of(run.edges, edges)], (edges[:-1] + edges[1:]) / 2 > cut])
         changes = self._model.for_step(run.changes, step / 2) | {self._below: FRACTION * person}
-        return np.asarray(
-            kernel.bind([settings(changes, edges, times, after_edges=True)], step).forward(inputs[None])[0]
-        )
+        setting = settings(changes, edges, times, after_edges=True, since=run.since)
+        return np.asarray(kernel.bind([setting], step).forward(inputs[None])[0])
 
     def doubts(
         self, run: Reported, *, at_end_only: bool, weights: Array | None, person: float, is_exact: bool

@@ -19,6 +19,7 @@ Integers = NDArray[np.int64]
 SCAN_POINTS = 2**14 + 1  # a condition that is not linear in time must hold for longer than horizon / this
 MOST_BREAKS = 5000
 SAME_TIME = 1e-11  # of the horizon
+JUST_BEFORE = 1e-9  # of the horizon
 
 
 class SolverError(SbmlvaxError):
@@ -26,8 +27,20 @@ class SolverError(SbmlvaxError):
 
 
 @dataclass(frozen=True)
+class State:
+    """Where an earlier run has ended, just before any event of that moment."""
+
+    time: float
+    values: Mapping[str, float]  # by id. A state that the earlier run lacked starts by its own formula, of these
+
+
+@dataclass(frozen=True)
 class Setting:
-    """A piece of no length stands at time 0 and at each break, so that `>=` and `>` differ as they should."""
+    """A piece of no length stands at the start and at each break, so that `>=` and `>` differ as they should.
+
+    A run that resumes from a state has one more before those. It has the inputs and the schedule of the moment
+    before, so the events whose triggers held then are known to have fired.
+    """
 
     constants: Array
     state: Array
@@ -37,6 +50,7 @@ class Setting:
     schedule: Array  # [piece, slot]
     fresh: Integers  # [piece]: 1 where inputs or schedule may have changed
     records: Integers  # [piece]: the output taken at its end, or -1
+    resumes: bool = False
 
     @property
     def record_count(self) -> int:
@@ -82,16 +96,22 @@ class Settings:
         cuts: Sequence[float] | Array = (),
         *,
         after_edges: bool = False,
+        since: State | None = None,
+        stops_short: bool = False,
     ) -> Setting:
         """`edges` bound the periods of the inputs, outputs are taken at `times`, and pieces also end at `cuts`.
 
         An output on an edge is the last of the period before it, or with `after_edges` the first of the next.
+        The run starts at time 0, or `since` a state, whose time must be an edge. One that `stops_short` leaves the
+        events of its last moment to the run that resumes from it.
         """
         system, horizon = self.system, float(edges[-1])
         if overwritten := [system.states[i] for i in system.beginning if system.states[i] in changes]:
             raise InputError(f"{listed(overwritten)} cannot be set, since a control decides its start.")
         values = self._start_values(changes)
-        state = np.array([values[id_] for id_ in system.states])
+        start = since.time if since else 0.0
+        at_start = self._start_values({**changes, **since.values}) if since else values
+        state = np.array([at_start[id_] for id_ in system.states])
         broken = [i for i in np.flatnonzero(~np.isfinite(state)) if i not in system.beginning]
         if broken:
             names = listed(system.model.label(system.states[i]) for i in broken)
@@ -100,15 +120,18 @@ class Settings:
         key = (horizon, *(values[id_] for id_ in self._break_ids))
         if key not in self._breaks:
             self._breaks[key] = self._find_breaks(values, horizon)
-        breaks = self._breaks[key]
+        breaks, tolerance = self._breaks[key], SAME_TIME * horizon
+        if stops_short:
+            breaks = breaks[breaks < horizon - tolerance]
         points = merge_times(horizon, times, edges, breaks, np.asarray(cuts, dtype=np.float64))
-        instant = dict(zip(_nearest(points, breaks).tolist(), breaks.tolist(), strict=True)) | {0: 0.0}
-        boundary = {*instant, *_nearest(points, edges).tolist()}
-        record = {point: i for i, point in enumerate(_nearest(points, times).tolist())}
+        points, breaks, times = (own[own >= start - tolerance] for own in (points, breaks, times))
+        instant = dict(zip(nearest(points, breaks).tolist(), breaks.tolist(), strict=True)) | {0: start}
+        boundary = {*instant, *nearest(points, edges).tolist()}
+        record = {point: i for i, point in enumerate(nearest(points, times).tolist())}
         if after_edges:
-            inner = dict(zip(_nearest(points, edges[1:-1]).tolist(), edges[1:-1].tolist(), strict=True))
+            inner = dict(zip(nearest(points, edges[1:-1]).tolist(), edges[1:-1].tolist(), strict=True))
             instant = {point: edge for point, edge in inner.items() if point in record} | instant
-        pieces = []
+        pieces = [(points[0], points[0], start - JUST_BEFORE * horizon, True, -1)] if since else []
         for i, point in enumerate(points.tolist()):
             if i > 0:
                 taken = -1 if i in instant else record.get(i, -1)
@@ -126,6 +149,7 @@ class Settings:
             self._schedule({"start": values, "time": probes}, probes.shape).T.copy(),
             fresh.astype(np.int64),
             records.astype(np.int64),
+            resumes=since is not None,
         )
 
     def _find_breaks(self, values: Mapping[str, float], horizon: float) -> Array:
@@ -160,10 +184,10 @@ def merge_times(horizon: float, *groups: Array) -> Array:
     for group in groups:
         new = np.unique(group[(group > 0) & (group < horizon)])
         new = new[np.diff(new, prepend=-math.inf) > SAME_TIME * horizon]
-        kept = np.union1d(kept, new[np.abs(kept[_nearest(kept, new)] - new) > SAME_TIME * horizon])
+        kept = np.union1d(kept, new[np.abs(kept[nearest(kept, new)] - new) > SAME_TIME * horizon])
     return kept
 
 
-def _nearest(points: Array, times: Array) -> Integers:
+def nearest(points: Array, times: Array) -> Integers:
     right = np.clip(np.searchsorted(points, times), 1, len(points) - 1)
     return (right - (times - points[right - 1] < points[right] - times)).astype(np.int64)

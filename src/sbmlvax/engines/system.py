@@ -89,7 +89,7 @@ def lower(
     """
     method = {EULER_STEP: num(euler_step), WHOLE_NUMBERS: num(whole_numbers)}
     fixed = {v.id: method[v.role] for v in model.variables.values() if v.role in method}
-    beginning = _starts_that_follow(model, inputs)
+    beginning = starts_that_follow(model, inputs)
     derivatives = dict.fromkeys(beginning, ZERO) | model.derivatives()
     rules = {sym(id_): rule for id_, rule in model.inline(model.rules() | fixed).items()}
     derivatives = dict(zip(derivatives, substitute(derivatives.values(), rules), strict=True))
@@ -149,7 +149,7 @@ def lower(
     )
 
 
-def _starts_that_follow(model: Model, inputs: Sequence[str]) -> dict[str, Expr]:
+def starts_that_follow(model: Model, inputs: Sequence[str]) -> dict[str, Expr]:
     """The start of each state or constant that depends on the inputs, as a formula of the first period's."""
     affected = model.started_by(inputs)
     following = {id_: f for id_, f in model.starts().items() if id_ in affected and id_ not in inputs}

@@ -85,7 +85,7 @@ def add_axes(model: Model, definitions: Definitions) -> None:
 
 
 def _levels_of_table(name: str, spec: AxisSpec, file: Text) -> list[tuple[str, Place]]:
-    table = read_table(locate(file), [spec.column or name, *spec.where]).filtered(spec.where)
+    table = read_table(locate(file), [spec.column or name], where=spec.where)
     column = table.column(spec.column or name)
     if spec.without is not None:
         left_out = table.where(spec.column or name, spec.without).rows if spec.without else []

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 
 from sbmlvax.grammar.syntax import Apply, Date, Index, Label, Loop, Name, Number, Sum, Syntax, parse, parse_name
-from sbmlvax.inputs.cells import Days, looks_like_date
+from sbmlvax.inputs.dates import Days, looks_like_date
 from sbmlvax.inputs.errors import InputError, listed, suggest, warn
 from sbmlvax.inputs.tables import fold
 from sbmlvax.model import expr

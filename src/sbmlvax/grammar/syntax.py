@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sbmlvax.inputs.cells import Days, parse_days
+from sbmlvax.inputs.dates import Days, parse_days
 from sbmlvax.inputs.errors import InputError
 
 MOST_DEPTH = 60
@@ -15,7 +15,7 @@ MOST_CHARACTERS = 100_000
 NAME = re.compile(r"[^\W\d]\w*")
 
 _TOKEN = re.compile(
-    r"""\s*(?:(?P<date>(?:19|20)[0-9]{2}-(?:[0-9]{1,2}-[0-9]{1,2}|W[0-9]{2})(?![\w.]))
+    r"""\s*(?:(?P<date>(?:19|20)[0-9]{2}-(?:[0-9]{1,2}-[0-9]{1,2}|W[0-9]{2}|0[1-9]|1[0-2])(?![\w.]))
     |(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     |(?P<name>[^\W\d]\w*)
     |(?P<label>"[^"]*"|'[^']*')

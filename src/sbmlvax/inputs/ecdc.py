@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
-from sbmlvax.inputs.cells import is_missing, parse_date
+from sbmlvax.inputs.account import Account, reason_in_words
+from sbmlvax.inputs.cells import is_missing
+from sbmlvax.inputs.dates import parse_date
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest, warn
 from sbmlvax.inputs.table_files import read_table
 
@@ -22,9 +24,10 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Deliveries:
+class TrackedDeliveries:
     weekly: dict[str, list[float]]  # doses received less those exported in each week, by product group
     population: float  # of the countries counted
+    account: Account
 
 
 def _week(monday: date) -> str:
@@ -33,7 +36,7 @@ def _week(monday: date) -> str:
 
 def read_deliveries(
     path: Path, products: Mapping[str, Sequence[str]], first: date, last: date, countries: Sequence[str] = ()
-) -> Deliveries:
+) -> TrackedDeliveries:
     """Sum the national rows of the weeks from `first` to `last`, and warn of what is missing."""
     table = read_table(path, _COLUMNS)
     week, country, region, target, product, received, people = (table.column(name) for name in _COLUMNS)
@@ -67,14 +70,17 @@ def read_deliveries(
     left_out: dict[str, float] = defaultdict(float)
     asked: dict[str, date] = {}  # the weeks, as the file spells them
     seen: set[tuple[str, date, str]] = set()
+    unused = Counter({"for a region or a target group": len(table.rows) - len(national)})
     for row in national:
         nation, code = row.cells[country].upper(), row.cells[product].upper()
         if chosen and nation not in chosen:
+            unused["for other countries"] += 1
             continue
         with findings.at(table.place(row)):
             population[nation] = table.number(row, people)
             monday = parse_date(row.cells[week])
             if not first <= monday <= last:
+                unused["for other weeks"] += 1
                 continue
             if (nation, monday, code) in seen:
                 raise InputError(f"a second national row for {nation}, {_week(monday)}, {code}. Keep one.")
@@ -85,12 +91,14 @@ def read_deliveries(
                 weekly[group_of[code]][(monday - first).days // 7] -= table.number(row, exported)
             if is_missing(row.cells[received]):
                 blanks[nation] += code in group_of
+                unused["without a number"] += 1
             elif (doses := table.number(row, received)) < 0:
                 raise InputError(f"a negative delivery for {nation}, {_week(monday)}, {code}.")
             elif code in group_of:
                 weekly[group_of[code]][(monday - first).days // 7] += doses
             else:
                 left_out[code] += doses
+                unused["for other products"] += 1
     findings.raise_any()
     if absent := [_week(m) for m in mondays if not any(m in weeks for weeks in reported.values())]:
         raise InputError(f"has no rows for the weeks {listed(absent)}. Choose other weeks.", Place(str(path)))
@@ -116,4 +124,14 @@ def read_deliveries(
         )
     if others := [f"{code} ({doses:,.0f})" for code, doses in sorted(left_out.items()) if doses]:
         warn(f"{path.name}: doses of products in no group are left out: {listed(others)}.")
-    return Deliveries(weekly, sum(population.values()))
+    account = Account(
+        f"deliveries: {path.name}, NumberDosesReceived, by ISO weeks",
+        len(table.rows),
+        len(table.rows) - unused.total(),
+        unused.total(),
+        "; ".join(reason_in_words(why, rows) for why, rows in unused.items() if rows),
+        first.isoformat(),
+        (last + timedelta(6)).isoformat(),
+        sum(map(sum, weekly.values())),
+    )
+    return TrackedDeliveries(weekly, sum(population.values()), account)

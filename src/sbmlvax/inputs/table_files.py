@@ -6,48 +6,69 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import Any
 
 from sbmlvax.inputs.errors import InputError, Place, listed
 from sbmlvax.inputs.files import decode, read_bytes
-from sbmlvax.inputs.tables import FORMULA_STARTS, Exact, Row, Table, column_key
+from sbmlvax.inputs.tables import FORMULA_STARTS, Exact, Row, Table, column_key, fold
 
 MOST_MEGABYTES = 200
+MOST_ROWS = 1_500_000  # that are kept; each takes about a kilobyte
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
+_HXL_TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*", re.IGNORECASE)
 _NO_VALUE = "\0"  # stands for a formula that has never been worked out
 
 
-def read_table(path: Path, expect: Sequence[str] = (), *, header: bool = True, labels: Sequence[str] = ()) -> Table:
-    """Its header is the row that holds most of the names in `expect`. Those and `labels` tell its code page."""
+def read_table(
+    path: Path,
+    expect: Sequence[str] = (),
+    *,
+    header: bool = True,
+    labels: Sequence[str] = (),
+    where: Mapping[Any, Sequence[str]] | None = None,
+) -> Table:
+    """Its header is the row that holds most of the names in `expect`. Those and `labels` tell its code page.
+
+    `where` maps a column to the values of the rows to keep. In a text file, the others never take up memory.
+    """
+    where = where or {}
+    wanted = {column_key(name) for name in (*expect, *where)}
     content = read_bytes(path, MOST_MEGABYTES)
-    wanted = {column_key(name) for name in expect}
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook. Save it as .xlsx or CSV.", Place(str(path)))
     if content.startswith(b"PK\x03\x04"):
-        separator, rows = "xlsx", _best_sheet(content, path, wanted)
+        separator, rows, passed_over = "xlsx", _best_sheet(content, path, wanted), 0
     else:
-        separator, rows = _split_text(decode(content, path, words=[*expect, *labels]), path, wanted)
+        text = decode(content, path, words=[*expect, *labels, *chain(*where.values())])
+        del content
+        separator, rows, passed_over = _split_text(text, path, wanted, where)
     if not rows:
         raise InputError("holds no table.", Place(str(path)))
-    start = _header_position(rows, wanted)
-    titles = rows[start] if header else Row(rows[start].line, [str(i + 1) for i in range(_usual_width(rows))])
-    following = rows[start + 1 :]
-    if (
-        header
-        and following
-        and all(len(row.cells) == len(titles.cells) + 1 for row in following)
-        and _has_row_names(titles, following)
-    ):
+    table = _as_table(path, rows, separator, _header_position(rows, wanted), has_header=header)
+    return replace(table, filtered_out=passed_over).filtered(where)
+
+
+def _as_table(path: Path, rows: list[Row], separator: str, start: int, *, has_header: bool) -> Table:
+    """`start` is the position of the header, or without one of the first row."""
+    titles, following = rows[start], rows[start + 1 :]
+    if not has_header:
+        titles = Row(titles.line, [str(i + 1) for i in range(_usual_width(rows))])
+        following = rows[start:]
+    elif following and _has_row_names(titles, following):
         titles = Row(titles.line, ["", *titles.cells])
-    width = len(titles.cells)
+    width, tags = len(titles.cells), list[str]()
+    if following and all(_HXL_TAG.fullmatch(cell) for cell in following[0].cells if cell):
+        tags = following.pop(0).cells + [""] * width
     body = []
-    for row in rows[start + header :]:
+    for row in following:
         is_comment = row.cells[0].startswith("# ") or (row.cells[0].startswith("#") and len(row.cells) < width)
-        if is_comment or (header and row.cells == titles.cells):
+        if is_comment or (has_header and row.cells == titles.cells):
             continue
         if len(row.cells) > width:
             raise InputError(
@@ -55,17 +76,20 @@ def read_table(path: Path, expect: Sequence[str] = (), *, header: bool = True, l
                 "Put quotes around a cell that holds the separator.",
                 Place(str(path), row.line),
             )
-        body.append(Row(row.line, row.cells + [""] * (width - len(row.cells))))
+        row.cells.extend([""] * (width - len(row.cells)))
+        body.append(row)
     if not body:
         raise InputError("has a header but no rows.", Place(str(path), titles.line))
     used = [i for i in range(width) if titles.cells[i] or any(row.cells[i] for row in body)]
     if len(used) < width:
         titles, *body = (Row(row.line, [row.cells[i] for i in used]) for row in (titles, *body))
-    return Table(path, titles, body, separator)
+    return Table(path, titles, body, separator, [tags[i] for i in used] if tags else ())
 
 
 def _has_row_names(titles: Row, rows: Sequence[Row]) -> bool:
     """R leaves the column of row names out of the header. They are the row numbers, or the columns' own names."""
+    if any(len(row.cells) != len(titles.cells) + 1 for row in rows):
+        return False
     names = [row.cells[0] for row in rows]
     return sorted(names) == sorted(titles.cells) or names == [str(i + 1) for i in range(len(rows))]
 
@@ -114,33 +138,100 @@ def _fit(rows: Sequence[Row], wanted: set[str]) -> tuple[int, float]:
     return max(_matches(row, wanted) for row in sample), regular
 
 
-def _split_text(text: str, path: Path, wanted: set[str]) -> tuple[str, list[Row]]:
-    lines = text.split("\n")
-    for i, line in enumerate(lines[:_SAMPLE_ROWS]):  # a comment must not decide the separator
-        if line.startswith("# ") and wanted.isdisjoint(map(column_key, re.split(r"[\t;,|]", line))):
-            lines[i] = ""
-    separators: Sequence[str] = _SEPARATORS
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
-        lines[0], separators = "", [hint[1]]
+def _lines(text: str) -> Iterator[str]:
+    """A megabyte at a time, since a list of all the lines would take five times the text's memory."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**20)
+        end = len(text) if end < 0 else end
+        yield from (line + "\n" for line in text[start:end].split("\n"))
+        start = end + 1
 
-    def split(separator: str, part: Sequence[str], strict: bool = False) -> list[Row]:
-        reader = csv.reader((line + "\n" for line in part), delimiter=separator, skipinitialspace=True)
+
+def _choose_separator(first_lines: Sequence[str], wanted: set[str]) -> str:
+    def fit_with(separator: str) -> tuple[int, float]:
         try:
-            rows = [_row(reader.line_num, values) for values in reader]
-        except csv.Error as error:
-            if not strict:
-                return []
-            raise InputError(f"cannot be split into cells: {error}.", Place(str(path), reader.line_num)) from None
-        return [row for row in rows if row.cells]
+            rows = [_row(0, values) for values in csv.reader(first_lines, delimiter=separator, skipinitialspace=True)]
+        except csv.Error:
+            rows = []
+        return _fit([row for row in rows if row.cells], wanted)
 
-    separator = max(separators, key=lambda s: _fit(split(s, lines[:_SAMPLE_ROWS]), wanted))
-    if len(separators) > 1 and len(wanted) == 1 and _fit(split(separator, lines[:_SAMPLE_ROWS]), wanted)[1] == 0:
-        separator = "\t"  # one column, whose cells may hold commas or spaces
-    rows = split(separator, lines, strict=True)
+    separator = max(_SEPARATORS, key=fit_with)
+    if len(wanted) == 1 and fit_with(separator)[1] == 0:
+        return "\t"  # one column, whose cells may hold commas or spaces
+    return separator
+
+
+def _split_text(
+    text: str, path: Path, wanted: set[str], where: Mapping[Any, Sequence[str]]
+) -> tuple[str, list[Row], int]:
+    """The separator, the rows that `where` may keep, and how many others were passed over."""
+    too_long = InputError(
+        f"has more than {MOST_ROWS:,} rows to read. Keep only those that you need, as in 'where: {{country: Niger}}'.",
+        Place(str(path)),
+    )
+    if not where and text.count("\n") > MOST_ROWS:
+        raise too_long
+    lines = _lines(text)
+    first_lines = list(islice(lines, _SAMPLE_ROWS))
+    for i, line in enumerate(first_lines):  # a comment must not decide the separator
+        if line.startswith("# ") and wanted.isdisjoint(map(column_key, re.split(r"[\t;,|]", line))):
+            first_lines[i] = "\n"
+    if first_lines and (hint := re.fullmatch(r'"?sep=(.)"?\n', first_lines[0], re.IGNORECASE)):
+        first_lines[0], separator = "\n", hint[1]
+    else:
+        separator = _choose_separator(first_lines, wanted)
+
+    reader = csv.reader(chain(first_lines, lines), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [_row(reader.line_num, values) for values in islice(reader, _SAMPLE_ROWS)]
+        rows = [row for row in rows if row.cells]
+        sieve, kept = _Sieve(rows[_header_position(rows, wanted) :] if rows else [], where), []
+        for values in filter(sieve.may_keep, reader):
+            kept.append((reader.line_num, values))
+            if len(kept) > MOST_ROWS:
+                raise too_long
+    except csv.Error as error:
+        raise InputError(f"cannot be split into cells: {error}.", Place(str(path), reader.line_num)) from None
+    rows += [row for row in starmap(_row, kept) if row.cells]
     if text.count('"') % 2 and any("\n" in cell for cell in rows[-1].cells):
         opened_on = rows[-2].line + 1 if len(rows) > 1 else 1
         raise InputError("a quotation mark is never closed.", Place(str(path), opened_on))
-    return separator, rows
+    return separator, rows, sieve.passed_over
+
+
+class _Sieve:
+    """Passes over the rows that `where` is sure to drop, before they are cleaned and stored.
+
+    It keeps any row that is odd, and one for each of the first values, so that `Table.where` can suggest a spelling.
+    """
+
+    def __init__(self, first_rows: Sequence[Row], where: Mapping[Any, Sequence[str]]) -> None:
+        """`first_rows` begin with the header."""
+        self._titles = first_rows[0].cells if first_rows else []
+        self._tests: list[tuple[int, set[str], dict[str, bool]]] = []  # the column, its values, and those met so far
+        self.passed_over = 0
+        keys = [column_key(title) for title in self._titles]
+        if all(len(row.cells) <= len(keys) for row in first_rows):  # else R's row names may have moved the columns
+            for name, values in where.items():
+                if keys.count(column_key(name)) == 1:
+                    self._tests.append((keys.index(column_key(name)), set(map(fold, values)), {}))
+
+    def may_keep(self, values: list[str]) -> bool:
+        width = len(self._titles)
+        if len(values) < width or values[0].startswith("#") or any(values[width:]) or not any(values):
+            return True
+        for column, wanted, is_wanted in self._tests:
+            cell = values[column]
+            if cell not in is_wanted:
+                cleaned = fold("".join(_row(0, [cell]).cells))
+                is_wanted[cell] = cleaned in wanted or cleaned == fold(self._titles[column])
+                if len(is_wanted) < _SAMPLE_ROWS * 10:
+                    return True
+            if not is_wanted[cell]:
+                self.passed_over += 1
+                return False
+        return True
 
 
 def _best_sheet(content: bytes, path: Path, wanted: set[str]) -> list[Row]:

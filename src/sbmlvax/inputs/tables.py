@@ -1,4 +1,4 @@
-"""A table that has been read: its columns by name, and its cells as numbers or dates."""
+"""A table that has been read: its columns by name, and its cells as numbers."""
 
 import difflib
 import re
@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,11 +30,11 @@ _TOTAL = re.compile(
     r"(grand_|national_)?(totals?|totale|totaal|gesamt|insgesamt|sum|summe|overall)|all_(ages|regions|groups)|total_.*"
 )
 _COUNT = re.compile(r"(^|_)(pop|people|persons|inhabitants|size|doses?|dosi|cases|deaths|count|n)(ulation)?(_|$)")
-_DATES_AS_NUMBERS = ((32_874, 55_153), (1900_01_01, 2100_12_31))  # a spreadsheet's days of 1990 to 2050, and 20210201
 
 T = TypeVar("T")
 
 
+@lru_cache(maxsize=2**16)
 def fold(name: str) -> str:
     """A name as compared: without letter case or differences of spacing and apostrophe."""
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold().replace("\u2019", "'"))
@@ -42,6 +42,12 @@ def fold(name: str) -> str:
 
 def column_key(name: str) -> str:
     return re.sub(r"[_-]", "", fold(name))
+
+
+def words_of(title: str) -> str:
+    """'year week iso' of YearWeekISO, and 'week ending' of week_ending."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
+    return re.sub(r"[\W_]+", " ", spaced).strip().casefold()
 
 
 def is_total(label: str) -> bool:
@@ -54,7 +60,7 @@ class Exact(str):
     __slots__ = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     line: int
     cells: list[str]
@@ -66,6 +72,8 @@ class Table:
     header: Row
     rows: list[Row]
     separator: str
+    tags: Sequence[str] = ()  # by column, if a row of HXL tags follows the header
+    filtered_out: int = 0  # the rows of the file that a `where` has not kept
 
     def place(self, row: Row | None = None) -> Place:
         return Place(str(self.path), (row or self.header).line)
@@ -103,42 +111,17 @@ class Table:
     def holds_numbers(self, column: int) -> bool:
         return any(re.fullmatch(r"[+-]?[\d ]*[.,]?\d+([eE][+-]?\d+)?", cell) for cell in self.texts(column))
 
-    def times(self, column: int) -> list[float]:
-        """The column as times from 0, unless its numbers are dates that lost their format."""
-        times = self.numbers(column)
-        if any(all(low <= time <= high for time in times) for low, high in _DATES_AS_NUMBERS):
-            raise InputError(
-                f"column '{self.header.cells[column]}': '{self.rows[0].cells[column]}' looks like a date saved as a "
-                "number. Write dates as 2021-02-01, or count the time from 0.",
-                self.place(self.rows[0]),
-            )
-        return times
-
-    def days(self, column: int, *alike: int) -> list[cells.Days]:
-        """The column as days or weeks. Columns `alike` help to tell day from month."""
-        texts = [cell for i in (column, *alike) for cell in self.texts(i) if not cells.is_missing(cell)]
-        day_first = cells.day_comes_first(texts)
-        days = self._each(lambda row: self._parse(row, column, lambda cell: cells.parse_days(cell, day_first)))
-        findings = Findings()
-        with findings.at(self.place(self.rows[0]), f"column '{self.header.cells[column]}'"):
-            cells.refuse_short_years_first(self.texts(column), days)
-        findings.raise_any()
-        return days
-
-    def moments(self, column: int, *alike: int) -> Sequence[cells.Days | float]:
-        """The column as times if it holds numbers, and else as days or weeks."""
-        return self.times(column) if self.holds_numbers(column) else self.days(column, *alike)
-
     def where(self, name: str, wanted: Sequence[str]) -> "Table":
         """The rows that have one of these values in a column. A value that no row has is an error."""
         column = self.column(name)
         present = {fold(cell) for cell in self.texts(column)}
         for value in wanted:
             if fold(value) not in present:
-                advice = suggest(value, self.texts(column))
+                advice = suggest(value, dict.fromkeys(self.texts(column)))
                 raise InputError(f"no row has '{value}' in the column '{name}'. {advice}", self.place())
         kept = {fold(value) for value in wanted}
-        return replace(self, rows=[row for row in self.rows if fold(row.cells[column]) in kept])
+        rows = [row for row in self.rows if fold(row.cells[column]) in kept]
+        return replace(self, rows=rows, filtered_out=self.filtered_out + len(self.rows) - len(rows))
 
     def filtered(self, conditions: Mapping[Any, Sequence[str]]) -> "Table":
         """Column -> the values of the rows to keep."""
@@ -170,12 +153,11 @@ class Table:
 
     def warn_of_thousands(self, column: int, name: str = "") -> None:
         """Where a column of counts has only figures like 120.500, which are read as decimals."""
-        texts = [cell for cell in self.texts(column) if not isinstance(cell, Exact)]
+        texts = {cell for cell in self.texts(column) if not isinstance(cell, Exact)}
         is_count = _COUNT.search(f"{fold(self.header.cells[column])}_{fold(name)}")
         mark = self._mark_of(column)
-        doubtful = [
-            row for row in self.rows if row.cells[column] in texts and mark and cells.is_either(row.cells[column], mark)
-        ]
+        either = {cell for cell in texts if mark and cells.is_either(cell, mark)}
+        doubtful = [row for row in self.rows if row.cells[column] in either]
         if is_count and doubtful and not cells.decimal_marks(texts):
             cell = doubtful[0].cells[column]
             warn(
@@ -207,7 +189,7 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        every = [cell for row in self.rows for cell in row.cells if not isinstance(cell, Exact)]
+        every = {cell for row in self.rows for cell in row.cells if not isinstance(cell, Exact)}
         marks = cells.decimal_marks(every)
         if marks:
             return marks.pop() if len(marks) == 1 else None

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from sbmlvax.inputs.cells import Days
+from sbmlvax.inputs.dates import Days
 from sbmlvax.inputs.errors import InputError
 
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
@@ -53,6 +53,18 @@ class Calendar:
     def day_until(self, time: float) -> date:
         """The last day of a period that ends at this time."""
         return self._after(math.ceil(time * days_per_unit(self.time_unit) - _ROUNDING) - 1)
+
+    def beginning_in_words(self, time: float) -> str:
+        """For a message: the day that begins then, or the time in a study without dates."""
+        return f"time {time:g}" if self.start is None else self.day_from(time).isoformat()
+
+    def end_in_words(self, time: float) -> str:
+        return f"time {time:g}" if self.start is None else self.day_until(time).isoformat()
+
+    @property
+    def day(self) -> float:
+        """The length of a day. A model that does not say its unit is taken to count in days."""
+        return 1 / DAYS_PER_UNIT.get(self.time_unit, 1.0)
 
     def _after(self, days: int) -> date:
         try:

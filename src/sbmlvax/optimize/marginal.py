@@ -128,14 +128,14 @@ class Marginals:
         self, edges: Array, table: Array, case: Case, weights: Array, doses: slice, durations: Array
     ) -> Array | None:
         """[period, input], at a step that halving no longer changes. None if there is no such step."""
-        attached, times = self._simulator.attached, edges[-1:]
+        attached, times, since = self._simulator.attached, edges[-1:], self._simulator.state_today(case)
         cuts = euler_times(self._euler_step, edges) if self._is_euler else np.empty(0)
         if weights[self._peaks].any():
             times = cuts if self._is_euler else np.linspace(0, case.horizon, PEAK_POINTS)
 
         def at_step(step: float) -> Array:
             changes = attached.model.for_step(attached.changes(case), 0.0 if self._is_euler else step / 2)
-            solver = self._kernel.bind([self._settings(changes, edges, times, cuts)], step)
+            solver = self._kernel.bind([self._settings(changes, edges, times, cuts, since=since)], step)
             (observed,) = solver.forward(table[None])
             seeds = np.zeros_like(observed)
             seeds[np.where(self._peaks, observed.argmax(axis=0), -1), np.arange(len(weights))] = weights

@@ -14,7 +14,7 @@ from sbmlvax.engines.setting import Setting, Settings, Solver
 from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array, sym
-from sbmlvax.model.periods import period_of, union_of_edges
+from sbmlvax.model.periods import ROUNDING, period_of, union_of_edges
 from sbmlvax.policy.amounts import AMOUNT, PlannedAmounts
 from sbmlvax.policy.attach import Attached, attach
 from sbmlvax.policy.decisions import Decisions
@@ -130,6 +130,8 @@ class _Equations:
             counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
             between = [np.linspace(a, b, n + 1)[1:] for (a, b), n in zip(pairwise(edges), counts, strict=True)]
             self._times = self._cuts if self._is_euler else np.concatenate([[0.0], *between])
+        self._times = self._times[self._times >= decisions.edges[0] * (1 - ROUNDING)]
+        self._states = [simulator.state_today(case) for case in cases]
         self._at_edges = np.abs(self._times[:, None] - decisions.edges).argmin(axis=0)
         self._make_setting = Settings(self.system)
         self._solvers: dict[float | None, Solver] = {}
@@ -137,13 +139,16 @@ class _Equations:
 
     def _settings(self, step: float | None) -> list[Setting]:
         shortest = step / 2 if step and not self._is_euler else 0.0
-        changes = (self._attached.model.for_step(self._attached.changes(case), shortest) for case in self._cases)
-        return [self._make_setting(own, self._edges, self._times, self._cuts) for own in changes]
+        return [self._setting(i, shortest) for i in range(len(self._cases))]
+
+    def _setting(self, case: int, shortest: float) -> Setting:
+        changes = self._attached.model.for_step(self._attached.changes(self._cases[case]), shortest)
+        return self._make_setting(changes, self._edges, self._times, self._cuts, since=self._states[case])
 
     @property
     def longest_piece(self) -> float:
         """Between two times at which a step must end."""
-        setting = self._make_setting(self._attached.changes(self._cases[0]), self._edges, self._times, self._cuts)
+        setting = self._setting(0, 0.0)
         return float((setting.ends - setting.starts).max())
 
     @cached_property

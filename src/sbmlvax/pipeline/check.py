@@ -22,7 +22,7 @@ def check_study(session: Session) -> None:
     spec, here = study.spec, Place(str(study.path))
     check_schedules(study, policies)
     with findings.at(here):
-        attached = attach(study, policies.parts.values()).model
+        attached = attach(study, policies.parts.values(), with_past=True).model
         attached.inline(attached.rules())
     with findings.at(here, "stochastic"):
         validated(study, policies)
@@ -59,7 +59,7 @@ def _warn_of_doses_lost_before_today(session: Session) -> None:
     ):
         return
     case = study.stated_case(BASELINE)
-    arrived = study.ledger.supply.arrivals(case.values, case.horizon).arrived_by(study.today).sum()
+    arrived = case.supply.arrived_by(study.today).sum()
     given = (np.diff(study.history.edges) @ study.history.rates).sum() if study.history else 0.0
     if given < 0.98 * arrived:
         warn(

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbmlvax.inputs.errors import warn
+from sbmlvax.inputs.account import figure
+from sbmlvax.inputs.errors import listed, warn
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import from_time_0, split, union_of_edges, up_to
@@ -16,7 +17,7 @@ from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.replay import Replay
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.simulator import Course
+from sbmlvax.policy.simulator import Course, curve_times
 from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, controls_on
 from sbmlvax.stochastic.validate import Validation
 from sbmlvax.study.case import Case
@@ -25,7 +26,7 @@ from sbmlvax.study.ledger.ledger import SUPPLIED, Ledger, given_to
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 
-CURVE_POINTS = 201
+LOST_HISTORY = 0.01  # of a group's past doses: a smaller loss is the tail of a pool that runs out
 SPLINE_PARTS = 7  # of a period
 MOST_DAYS, MOST_WEEKS = 45, 106  # of a rollout
 VALUED_PERIODS = 12  # at least, for the baseline
@@ -35,10 +36,9 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     study, policy, case = session.study, session.policy(task), session.case(task)
     schedule = session.schedule(task, case)
     edges = _listed_edges(policy, schedule, case)
-    in_whole_units = case.horizon % 1 == 0 and CURVE_POINTS / 2 <= case.horizon <= 2 * CURVE_POINTS
-    times = np.linspace(0, case.horizon, int(case.horizon) + 1 if in_whole_units else CURVE_POINTS)
+    times = curve_times(case.horizon)
     simulator = session.simulator(task.method)
-    course = simulator.run(schedule, case, edges, times, np.array([case.today]))
+    course = simulator.run(schedule, case, edges, times)
     for message in course.breaches:
         warn(message)
     for message in simulator.doubts(schedule, case, course):
@@ -99,13 +99,20 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
 def _warn_of_lost_history(ledger: Ledger, case: Case, doses: Doses) -> None:
     is_past = doses.starts < case.today
     offered, given = doses.offered[is_past].sum(axis=0), doses.given[is_past].sum(axis=0)
-    if (short := offered - given > 0.05 * offered + 0.01 * offered.max()).any():
-        channel = ledger.groups.channels[int(short.argmax())]
-        warn(
-            f"The history gives {ledger.groups.names[channel.group]} more "
-            f"{'second' if channel.is_second else 'first'} doses than the model has people for, so some are "
-            "lost. Check who is eligible, and the wait for a second dose."
-        )
+    lost = offered - given
+    is_notable = lost > LOST_HISTORY * (offered + offered.max() / 10)
+    if not is_notable.any():
+        return
+    takers = []
+    for position in sorted(np.flatnonzero(is_notable).tolist(), key=lambda position: -lost[position]):
+        channel = ledger.groups.channels[position]
+        dose = "second" if channel.is_second else "first"
+        name = ledger.groups.names[channel.group]
+        takers.append(f"{figure(lost[position])} of {figure(offered[position])} {dose} doses in {name}")
+    warn(
+        f"The history gives more doses than the model has people for, so {figure(lost.sum())} are lost: "
+        f"{listed(takers, 3)}. Check who is eligible, and the wait for a second dose."
+    )
 
 
 def _doses(ledger: Ledger, case: Case, course: Course, edges: Array) -> Doses:
@@ -175,7 +182,7 @@ def judge(session: Session, draws: range) -> list[Samples]:
 
 
 def validation_of(session: Session, task: Task) -> Validation:
-    return Validation(session.study, session.policies, session.schedule(task), session.case(task))
+    return Validation(session.simulator(task.method), session.schedule(task), session.case(task))
 
 
 def facts_of(session: Session, scenario: str) -> list[Fact]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from sbmlvax.inputs.account import Account
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.optimize.confirm import Miss, Plan
 from sbmlvax.optimize.frontier import FrontierPoint
@@ -112,6 +113,7 @@ class NoPlan:
 class Work:
     """All that some jobs have found. A stage fills only its own lists."""
 
+    accounts: list[Account] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
     starts: list[tuple[Task, Start]] = field(default_factory=list)
     plans: list[tuple[Task, Plan]] = field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from sbmlvax.analysis.comparisons import Comparisons
 from sbmlvax.analysis.reproduction import Reproduction
+from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import Findings, InputError, warn
 from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.optimize.confirm import Plan
@@ -21,8 +22,10 @@ from sbmlvax.policy.policies import read_policies
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Simulator
+from sbmlvax.study.build import read_study
 from sbmlvax.study.case import Case
-from sbmlvax.study.study import FittedValues, Study
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.study import FittedValues
 
 if TYPE_CHECKING:
     from sbmlvax.analysis.calibration.fit import FitProblem
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 
 class Session:
     def __init__(self, path: Path, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> None:
-        self.study = study = Study(path, changes, sbml)
+        self.study = study = read_study(path, changes, sbml)
         findings = Findings()
         with findings.at():
             self.policies = read_policies(study)
@@ -75,6 +78,17 @@ class Session:
         if self.study.burn_in and self.study.burn_in.spec.start_from_it:
             warn(f"{spec.petab.place}: a PEtab problem is fitted from its own start, without the study's burn-in.")
         return problem
+
+    def accounts(self) -> list[Account]:
+        """Of each dated table that the study reads."""
+        study, accounts = self.study, list[Account]()
+        if study.spec.calibration:
+            accounts += self.fit_problem.accounts
+        if study.history:
+            accounts += study.history.accounts
+        if study.ledger:
+            accounts += study.ledger.supply.accounts(study.stated_case(BASELINE).horizon)
+        return accounts
 
     def calibrate(self) -> Calibration:
         from sbmlvax.analysis.calibration.fit import fit  # pandas is slow to import

@@ -23,7 +23,7 @@ def prepare(job: Job) -> Work:
         session.simulator(method)
     if burn_in := session.study.burn_in:
         burn_in.state(session.study.values(BASELINE))
-    return Work()
+    return Work(accounts=session.accounts())
 
 
 def calibrate(job: Job) -> Work:

@@ -29,12 +29,12 @@ class Attached:
     overdrafts: list[Expr]  # of a relaxed handout
     spare: list[Expr]  # by vaccine: the doses in store that are free, or without a store the doses per time not sent
 
-    history: History | None
+    history: History | None  # if the model can run the past too
 
     def edges(self, schedule: Schedule, case: Case) -> Array:
         """Of the periods in which no input changes."""
         edges = union_of_edges(from_time_0(up_to(schedule.edges, case.horizon)), case.supply.edges)
-        return union_of_edges(edges, self.history.edges) if self.history else edges
+        return union_of_edges(edges, self.history.edges if self.history else np.array([case.today]))
 
     def table(self, schedule: Schedule, case: Case, edges: Array | None = None) -> tuple[Array, Array]:
         """The edges of the periods, which may be given if they are finer, and the inputs [period, input] on them."""
@@ -53,8 +53,9 @@ class Attached:
         return {self.renamed.get(id_, id_): value for id_, value in case.changes.items()}
 
 
-def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False) -> Attached:
-    model, ledger = study.model.copy(), study.ledger
+def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False, with_past: bool = False) -> Attached:
+    """The model runs from the state at today. `with_past` it can also run from time 0, on the history's doses."""
+    model, ledger, history = study.model.copy(), study.ledger, study.history if with_past else None
     ids = list(ledger.delivery.inputs) if ledger else []
     idle, layout, inputs = [0.0] * len(ids), {}, {}
     # In a fixed order, so that the order of a study's policies changes no formula.
@@ -65,8 +66,8 @@ def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False) -> Att
         idle += [part.idle] * len(part.words)
 
     past, given = ZERO, list[Expr]()
-    if study.history:
-        past, *given = (model.define(PAST, str(i)) for i in range(1 + study.history.rates.shape[1]))
+    if history:
+        past, *given = (model.define(PAST, str(i)) for i in range(1 + history.rates.shape[1]))
         layout[PAST] = slice(len(ids), len(ids) + 1 + len(given))
         ids += [input_.value for input_ in (past, *given)]
         idle += [0.0] * (1 + len(given))
@@ -86,4 +87,4 @@ def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False) -> Att
         kept = model.define(id_, "unchanged", initial=model.variables[id_].initial)
         renamed[id_] = kept.value
         model.change(id_, initial=None, rule=substitute([formula], {sym(id_): kept})[0])
-    return Attached(model, ledger, ids, np.array(idle), layout, renamed, overdrafts, spare, study.history)
+    return Attached(model, ledger, ids, np.array(idle), layout, renamed, overdrafts, spare, history)

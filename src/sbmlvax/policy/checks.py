@@ -15,6 +15,7 @@ from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse, Store
 from sbmlvax.study.ledger.ledger import GIVEN, Ledger
 from sbmlvax.study.study import Study
+from sbmlvax.study.values import Layer
 
 SHORT_HORIZON = 25  # below this many units of time, a quarter of a unit is no short time
 
@@ -117,6 +118,17 @@ def _check_set(study: Study, policies: Policies, drives: dict[str, Expr]) -> Non
             names = listed(map(study.model.label, lost))
             message = f"{names} cannot be set, since the allocation drives it. Change the supply."
             raise InputError(message, layer.keys[lost[0]].place)
+    for layer in (layer for policy in policies.by_name.values() for layer in policy.layers if study.today):
+        _refuse_changing_the_past(study, layer)
+
+
+def _refuse_changing_the_past(study: Study, layer: Layer) -> None:
+    model, states = study.model, study.model.derivatives()
+    starts = [id_ for id_ in model.started_by(layer.changes) if id_ in states and model.variables[id_].initial]
+    if starts:
+        names = listed(sorted(map(model.label, starts)), 3)
+        message = f"with 'today', {layer.name} cannot change the start of {names}, which is past."
+        raise InputError(message, next(iter(layer.keys.values())).place)
 
 
 def check_schedules(study: Study, policies: Policies) -> None:
@@ -169,7 +181,10 @@ def _check_case(study: Study, case: Case, rates: dict[str, Expr]) -> None:
 
 def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
     ledger.delivery.spans(case, case.supply.edges)  # refuses a pulse outside the study's time
-    if study.history and not study.spec.history and not isinstance(ledger.delivery, Pulse):
+    for message in case.supply.mismatches:
+        warn(message)
+    is_unsaid = study.history and not study.spec.history and not ledger.supply.is_counted
+    if is_unsaid and not isinstance(ledger.delivery, Pulse):
         arrived = case.supply.arrived_by(case.today) - case.supply.stockpile
         if arrived.any():
             warn(

@@ -73,7 +73,8 @@ class Decisions:
         ledger, reach = policy.ledger, self.supply
         if isinstance(ledger.delivery, Store):
             widths = np.diff(self.edges)[:, None]
-            so_far = case.supply.arrived_by(case.today) + np.cumsum(self.supply * widths, axis=0)
+            at_most_in_store = np.fmax(case.supply.arrived_by(case.today), case.supply.counted)
+            so_far = at_most_in_store + np.cumsum(self.supply * widths, axis=0)
             reach = so_far / (QUICKEST_EMPTYING * widths)
         most = (reach[..., None] * policy.limits.ceiling(case) * ledger.groups.is_open).reshape(len(reach), -1)
         within_periods = np.linspace(self.edges[:-1], self.edges[1:], 9)[1:-1]

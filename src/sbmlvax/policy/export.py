@@ -17,9 +17,13 @@ PEAK_TRACKING = 1e4  # per horizon: how fast a running maximum follows its formu
 
 def policy_sbml(study: Study, policies: Policies, schedule: Schedule, case: Case) -> str:
     """Inputs change by events, since those make every integrator stop at each switch."""
-    attached = attach(study, policies.parts_of(schedule))
+    attached = attach(study, policies.parts_of(schedule), with_past=True)
     edges, table = attached.table(schedule, case)
-    model = attached.model.with_values(attached.changes(case) | dict(zip(attached.inputs, table[0], strict=True)))
+    model = attached.model.with_values(attached.changes(case.past) | dict(zip(attached.inputs, table[0], strict=True)))
+    if changed_today := _set_from_today(study, case):
+        assignments = {attached.renamed.get(id_, id_): num(value) for id_, value in changed_today.items()}
+        trigger = compare(">=", TIME, num(case.today - HEAD_START * case.horizon))
+        model.events.append(Event(model.fresh_id("today"), trigger, assignments, priority=1e9))
     for period in range(1, len(table)):
         changed = np.flatnonzero(table[period] != table[period - 1])
         if len(changed):
@@ -32,3 +36,10 @@ def policy_sbml(study: Study, policies: Policies, schedule: Schedule, case: Case
             model.change(highest.value, rate=PEAK_TRACKING / case.horizon * maximum(0, now - highest))
             model.change(outcome.id, rule=maximum(highest, now))
     return write_sbml(model)
+
+
+def _set_from_today(study: Study, case: Case) -> dict[str, float]:
+    """The constants that a policy's `set` changes, itself or through their formulas."""
+    states = study.model.derivatives()
+    constants = [id_ for id_, variable in study.model.variables.items() if variable.initial and id_ not in states]
+    return {id_: case.values[id_] for id_ in constants if case.values[id_] != case.past.values[id_]}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbmlvax.inputs.cells import looks_like_date
+from sbmlvax.inputs.dates import looks_like_date
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array

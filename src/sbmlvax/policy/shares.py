@@ -59,7 +59,7 @@ class HeldBack(Part):
         model, ledger, groups = handout.model, handout.ledger, handout.groups
         for v, part in enumerate(inputs):
             arriving, supplied = ledger.delivery.arriving[v], ledger.delivery.supplied[v]
-            held = model.define("doses_held", groups.vaccines[v], initial=ledger.supply.stockpile[v])
+            held = model.define("doses_held", groups.vaccines[v], initial=supplied)
             model.change(held.value, rate=part * arriving - maximum(0, held - part * supplied) / handout.run_out)
             given = add(ledger.given[position] for position in groups.open_to(v))
             released = maximum(0, supplied - minimum(held, part * supplied) - given)

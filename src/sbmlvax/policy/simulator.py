@@ -1,4 +1,8 @@
-"""Runs of a study's policies by a method whose numbers are reported. Each run is checked against the laws."""
+"""Runs of a study's policies by a method whose numbers are reported. Each run is checked against the laws.
+
+In a study with a `today`, the past of each case is run once, with no policy, and ends in a state. Every run of a
+policy starts from that state: here, in the search and under chance.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +12,10 @@ import numpy as np
 from sbmlvax.engines.integrator import Integrator, euler_times
 from sbmlvax.engines.peaks import peaks_between
 from sbmlvax.engines.second_opinion import Reported, SecondOpinion
-from sbmlvax.engines.setting import merge_times
+from sbmlvax.engines.setting import State, merge_times
+from sbmlvax.engines.system import starts_that_follow
 from sbmlvax.model.expr import Array, sym
+from sbmlvax.model.periods import ROUNDING, up_to
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.extra import Extra
 from sbmlvax.policy.policies import Policies
@@ -20,6 +26,21 @@ from sbmlvax.study.study import Study
 
 PEAK_POINTS = 2001  # at which a peak is first looked for
 CHECKED_POINTS = 21  # the laws are checked at least this often
+CURVE_POINTS = 201
+KEPT_PASTS = 130  # twice the usual draws that a plan is made on
+
+
+def curve_times(horizon: float) -> Array:
+    """At which the results list the curves: each whole unit of time, if that makes about the usual number."""
+    in_whole_units = horizon % 1 == 0 and CURVE_POINTS / 2 <= horizon <= 2 * CURVE_POINTS
+    return np.linspace(0, horizon, int(horizon) + 1 if in_whole_units else CURVE_POINTS)
+
+
+@dataclass(frozen=True)
+class _Past:
+    times: Array  # before today
+    observed: Array  # [time, formula]
+    state: State
 
 
 @dataclass(frozen=True)
@@ -50,11 +71,14 @@ class Simulator:
     def __init__(self, study: Study, policies: Policies, method: str) -> None:
         self.study, self.policies, self.method = study, policies, method
         extra = [Extra(study.ledger.groups)] if study.ledger else []
-        self.attached = attached = attach(study, [*policies.parts.values(), *extra])
+        self.attached = attached = attach(study, [*policies.parts.values(), *extra], with_past=True)
         ledger, outcomes = study.ledger, [sym(outcome.id) for outcome in study.outcomes]
         self._totals = ledger.totals if ledger else {}
         self._people = PeopleLaw(attached.model, [*outcomes, *study.curves.values()], method)
         self._doses = DoseLaw(attached.model, ledger)
+        states = [*attached.model.derivatives(), *starts_that_follow(attached.model, attached.inputs)]
+        self._states = [id_ for id_ in dict.fromkeys(states) if study.today and id_ in study.model.variables]
+        self._pasts: dict[tuple[object, ...], _Past] = {}
         parts = (
             outcomes,
             list(study.curves.values()),
@@ -63,19 +87,39 @@ class Simulator:
             list(self._totals.values()),
             self._people.observed,
             self._doses.observed,
+            [sym(id_) for id_ in self._states],
         )
         self._splits = np.cumsum([len(part) for part in parts[:-1]])
         self._peaks = np.array([outcome.is_peak for outcome in study.outcomes])
         observed = [formula for part in parts for formula in part]
         self._integrator = Integrator(attached.model, observed, attached.inputs, method, study.spec.euler_step)
 
+    def state_today(self, case: Case) -> State | None:
+        """None if today is time 0."""
+        return self._past(case.past).state if case.today else None
+
+    def _past(self, case: Case) -> _Past:
+        key = (case.horizon, *case.changes.items())
+        if key not in self._pasts:
+            if len(self._pasts) >= KEPT_PASTS:
+                del self._pasts[next(iter(self._pasts))]
+            no_policy = Schedule(np.array([0, case.horizon]), {})
+            edges, table = self.attached.table(no_policy, case, up_to(self.attached.edges(no_policy, case), case.today))
+            times = merge_times(case.today, edges, curve_times(case.horizon))
+            observed = self._integrator.run(self.attached.changes(case), edges, table, times, stops_short=True)
+            values = dict(zip(self._states, observed[-1, self._splits[-1] :].tolist(), strict=True))
+            self._pasts[key] = _Past(times[:-1], observed[:-1], State(case.today, values))
+        return self._pasts[key]
+
     def run(self, schedule: Schedule, case: Case, *times: Array) -> Course:
-        """The course at time 0, the horizon and these times, among others."""
+        """The course at time 0, the horizon and these times, among others. The past has its edges and curve times."""
         return self.run_inputs(*self.attached.table(schedule, case), case, *times)
 
     def run_inputs(self, edges: Array, table: Array, case: Case, *times: Array) -> Course:
+        since = self.state_today(case)
+
         def observe(at: Array) -> Array:
-            return self._integrator.run(self.attached.changes(case), edges, table, at)
+            return self._integrator.run(self.attached.changes(case), edges, table, at, since=since)
 
         if self._peaks.any():
             is_euler = self.method == "euler"
@@ -85,12 +129,18 @@ class Simulator:
                 else np.linspace(0, case.horizon, PEAK_POINTS)
             )
             times = (*times, edges, grid)
-        every = merge_times(case.horizon, *times, np.linspace(0, case.horizon, CHECKED_POINTS))
-        outcomes, curves, offered, given, totals, people, doses = np.split(observe(every), self._splits, axis=1)
+        every = merge_times(case.horizon, np.array([case.today]), *times, np.linspace(0, case.horizon, CHECKED_POINTS))
+        every = every[every >= case.today]
+        observed = observe(every)
+        outcomes = observed[:, : len(self._peaks)]
         values = np.where(self._peaks, outcomes.max(axis=0), outcomes[-1])
         if self._peaks.any() and self.method != "euler":
             columns = np.flatnonzero(self._peaks)
             values[columns] = peaks_between(every, outcomes[:, columns], lambda at: observe(at)[:, columns])
+        if case.today:
+            past = self._past(case.past)
+            every, observed = np.append(past.times, every), np.vstack([past.observed, observed])
+        outcomes, curves, offered, given, totals, people, doses, _ = np.split(observed, self._splits, axis=1)
         breaches = [*self._people.breaches(every, people, case.values), *self._doses.breaches(doses)]
         dose_totals = dict(zip(self._totals, totals[-1].tolist(), strict=True))
         amounts = people[:, : len(self._people.people)]
@@ -118,9 +168,10 @@ class Simulator:
         weights[list(study.objective)] = case.evaluate(study.objective.values())
         heads = study.heads_per_unit(case) or 1.0
         edges, table = self.attached.table(schedule, case)
-        run = Reported(
-            self.attached.changes(case), edges, table, course.times, course.outcomes_so_far, course.people * heads
-        )
+        ahead = course.times >= case.today * (1 - ROUNDING)
+        results, people = course.outcomes_so_far[ahead], course.people[ahead] * heads
+        changes, since = self.attached.changes(case), self.state_today(case)
+        run = Reported(changes, edges, table, course.times[ahead], results, people, since)
         return self._second_opinion.doubts(
             run, at_end_only=True, weights=weights, person=1 / heads, is_exact=self.method == "amici"
         )

@@ -16,11 +16,20 @@ def calibration(view: View) -> Iterator[Part]:
     if not len(view.table("fit_parameters")):
         return
     names = ["parameters", "starts"] + ["measurements"] * (not len(view.table("fit_forecast")))
+    yield from _verdicts(view)
     yield from _forecasts(view)
     yield from fit_parts({name: view.table(f"fit_{name}") for name in names}, view.time_label)
     if len(table := view.table("fit_diagnostics")):
         rows = [[view.name(row.quantity), row.value] for row in table.itertuples()]
         yield Table("The sampler. R-hat should be below 1.05, with 50 effective draws or more", ["", "value"], rows)
+
+
+def _verdicts(view: View) -> Iterator[str]:
+    for row in view.table("fit_verdict").itertuples():
+        yield (
+            f"The fit to {view.name(row.name)} is {row.status}: {row.in_band:.0%} of the {row.counts:,} counts lie in "
+            f"the band that should hold 90%, and successive errors have a correlation of {row.autocorrelation:.2f}."
+        )
 
 
 def _forecasts(view: View) -> Iterator[Picture]:

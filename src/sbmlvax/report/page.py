@@ -19,6 +19,7 @@ from sbmlvax.report.folder import Results, file_stems, read_extras, replace_file
 from sbmlvax.report.instructions import what_to_do
 from sbmlvax.report.names import ANSWER
 from sbmlvax.report.numbers import number
+from sbmlvax.report.reading import reading
 from sbmlvax.report.style import styled
 from sbmlvax.report.view import Part, Picture, Section, Steps, Table, View
 from sbmlvax.report.why import why
@@ -72,6 +73,7 @@ def _as_text(parts: Iterable[Part]) -> Iterator[str]:
 
 
 DETAIL = {
+    "How the tables were read": reading,
     "The schedule": schedule.plan,
     "Each group": course.by_group,
     "The epidemic": course.curves,

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
-from sbmlvax.inputs.cells import Days
+from sbmlvax.inputs.dates import Days
 from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import Array
 

@@ -37,7 +37,7 @@ class _Runs:
         self._steps = 0
 
     def _validation(self, schedule: Schedule, case: Case) -> Validation:
-        return Validation(self._problem.study, self._problem.simulator.policies, schedule, case)
+        return Validation(self._problem.simulator, schedule, case)
 
     def _sample(self, validation: Validation) -> Array:
         validation.steps = self._steps

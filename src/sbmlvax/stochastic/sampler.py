@@ -117,11 +117,11 @@ class Sampler:
         run.inputs[...] = inputs[: len(run.inputs), :, None]
         return run
 
-    def _leap(self, run: Run, step: float, known_until: float, seed: int, first: int, failure: np.ndarray) -> Array:
+    def _leap(self, run: Run, step: float, seed: int, first: int, failure: np.ndarray, *, by_chance: bool) -> Array:
         """[lane, time, observed]"""
         numbers = (
             ctypes.c_double(step),
-            ctypes.c_double(known_until),
+            ctypes.c_longlong(by_chance),
             ctypes.c_ulonglong(seed),
             ctypes.c_longlong(first),
         )
@@ -129,12 +129,8 @@ class Sampler:
         self._library("tau-leap").code.tau_leap(run.pointer, address(self._network), *numbers, *buffers)
         return run.observed.transpose(2, 0, 1)
 
-    def sample(
-        self, setting: Setting, inputs: Array, method: str, step: float, seed: int, runs: range, today: float = 0
-    ) -> Array:
-        """The observed [run, time, observed]. The tau-leap takes this `step`, and leaves nothing to chance before
-        today.
-        """
+    def sample(self, setting: Setting, inputs: Array, method: str, step: float, seed: int, runs: range) -> Array:
+        """The observed [run, time, observed]. The tau-leap takes this `step`."""
         run, failure = self._bind(method, setting, inputs), np.zeros(1, dtype=_FAILURE)
         results = np.empty((len(runs), *run.observed.shape[:2]))
         at_once = EXACT_RUNS_PER_CALL if method == "ssa" else vector_lanes()
@@ -145,7 +141,7 @@ class Sampler:
                 buffers = map(address, (part, self._work, failure))
                 self._library(method).code.ssa(run.pointer, address(self._network), *counts, *buffers)
             else:
-                part[...] = self._leap(run, step, today * (1 - 1e-9), seed, runs.start + done, failure)[: len(part)]
+                part[...] = self._leap(run, step, seed, runs.start + done, failure, by_chance=True)[: len(part)]
             status, index, time = failure[0].tolist()
             if status:
                 raise SolverError(f"a stochastic run stopped at time {time:g}: {self._explain(status, index)}")
@@ -161,7 +157,7 @@ class Sampler:
         run.observed.fill(np.nan)
         strain = self._strain
         strain.fill(0)
-        results = self._leap(run, step, np.inf, 0, 0, np.zeros(1, dtype=_FAILURE))[0]
+        results = self._leap(run, step, 0, 0, np.zeros(1, dtype=_FAILURE), by_chance=False)[0]
         weighted, outflow = strain[:-1].reshape(2, -1)
         turnover = {id_: float(w / o) for id_, w, o in zip(states, weighted, outflow, strict=True) if 1 <= o < np.inf}
         return MeanLeap(results, turnover, float(strain[-1]))

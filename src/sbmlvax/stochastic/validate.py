@@ -11,6 +11,7 @@ from sbmlvax.model.expr import Array, sym
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.simulator import Simulator
 from sbmlvax.stochastic.checks import check_method, steps_for
 from sbmlvax.stochastic.sampler import NotStochasticError, Sampler, require_stochastic
 from sbmlvax.study.case import Case
@@ -28,8 +29,6 @@ def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
     spec = study.spec.stochastic or StochasticSpec()
     names = {policies.baseline.name, *matching(spec.policies, policies.by_name, "policy")}
     pairs = []
-    if study.today and spec.runs and spec.method == "ssa":
-        warn("Exact stochastic runs leave the time before today to chance too. The tau-leap starts them from today.")
     for scenario in matching(spec.scenarios, study.scenarios, "scenario") if spec.runs else ():
         case = study.stated_case(scenario)
         try:
@@ -46,7 +45,9 @@ def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
 class Validation:
     """One schedule in one case. Outcomes keep the model's units, also where it runs in head counts."""
 
-    def __init__(self, study: Study, policies: Policies, schedule: Schedule, case: Case) -> None:
+    def __init__(self, simulator: Simulator, schedule: Schedule, case: Case) -> None:
+        """`simulator` runs the past, in which nothing is left to chance."""
+        study, policies, self._since = simulator.study, simulator.policies, simulator.state_today(case)
         self._spec, self._seed = study.spec.stochastic or StochasticSpec(), study.spec.seed
         population = study.heads_per_unit(case)
         require_stochastic(study.model, case.values, population)
@@ -59,9 +60,9 @@ class Validation:
         self.quantities = list(dict.fromkeys([*observed, study.objective_quantity[0]]))
         formulas = [*observed.values(), *self._law.observed]
         self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
-        self._one_dose = (2 if case.today else 1) / (population or 1.0)  # counts are rounded once more today
+        self._one_dose = (2 if case.today else 1) / (population or 1.0)  # the state at today is rounded too
         self._attached, self.runs = attached, self._spec.runs
-        self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case))
+        self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case), case.today)
 
     def _setting(self, steps: int) -> Setting:
         """A peak is looked for at the ends of steps, so that looking changes no run."""
@@ -71,7 +72,7 @@ class Validation:
             looks = np.linspace(0, 1, PEAK_POINTS)
             times = case.horizon * (looks if is_exact else np.unique(np.round(looks * steps)) / steps)
         changes = self._attached.model.for_step(self._attached.changes(case), 0 if is_exact else case.horizon / steps)
-        return self._sampler.settings(changes, self._edges, times)
+        return self._sampler.settings(changes, self._edges, times, since=self._since)
 
     @cached_property
     def steps(self) -> int:
@@ -100,9 +101,7 @@ class Validation:
         setting, step, found = self._setting(self.steps), self._case.horizon / self.steps, []
         for first in range(runs.start, runs.stop, RUNS_AT_ONCE):
             part = range(first, min(first + RUNS_AT_ONCE, runs.stop))
-            observed = self._sampler.sample(
-                setting, self._inputs, self._spec.method, step, self._seed, part, self._case.today
-            )
+            observed = self._sampler.sample(setting, self._inputs, self._spec.method, step, self._seed, part)
             breaches = (self._law.breaches(own[:, len(self._peaks) :], self._one_dose) for own in observed)
             for message in next(filter(None, breaches), []):
                 warn(f"In a stochastic run: {message}")
@@ -120,7 +119,8 @@ def paired(validations: Sequence[Validation]) -> None:
         validation.steps = steps
 
 
-def _without_idle_edges(edges: Array, inputs: Array) -> tuple[Array, Array]:
+def _without_idle_edges(edges: Array, inputs: Array, today: float) -> tuple[Array, Array]:
     """An edge at which no input changes would still cut a step, and so change the runs."""
     changes = np.append(True, ~np.isclose(inputs[1:], inputs[:-1], rtol=1e-12, atol=0).all(axis=1))
+    changes[np.abs(edges[:-1] - today).argmin()] = True
     return np.append(edges[:-1][changes], edges[-1]), inputs[changes]

@@ -15,6 +15,12 @@ class Case:
     horizon: float
     supply: Arrivals
     today: float = 0.0  # from when a policy decides
+    without_policy: "Case | None" = None  # if the policy has changes of its own, which hold only from today
+
+    @property
+    def past(self) -> "Case":
+        """The case whose values hold before today."""
+        return self.without_policy or self
 
     def evaluate(self, formulas: Iterable[Expr]) -> Array:
         return Program(formulas)({"sym": self.values, "time": 0.0})

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_yaml
 from sbmlvax.study.schema import StudySpec
 
@@ -15,6 +15,13 @@ _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves"
 
 def read_study_spec(path: Path) -> StudySpec:
     return read_extended(StudySpec, path, _MERGED_KEYS)
+
+
+def place_of(path: Path, spec: StudySpec, key: str) -> Place:
+    """The line of the first value under a key of the file, for problems that have no better one."""
+    section = getattr(spec, key) or spec.supply
+    texts = [value for _, value in section or () if isinstance(value, Text) and value.place.file]
+    return texts[0].place if texts else Place(str(path))
 
 
 def _named_files(node: object) -> Iterator[Path]:

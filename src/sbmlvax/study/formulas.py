@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from sbmlvax.grammar.declare import require_constant
 from sbmlvax.grammar.scope import Scope, Stratum
-from sbmlvax.inputs.cells import looks_like_date, parse_days
+from sbmlvax.inputs.dates import looks_like_date, parse_days
 from sbmlvax.inputs.errors import Findings, InputError, listed
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
@@ -39,6 +39,9 @@ class Formulas:
             self._changing = len(self.model.variables), self.model.changing()
         return self._changing[1]
 
+    def is_constant(self, formula: Expr) -> bool:
+        return self.changing.isdisjoint(walk([formula]))
+
     def any(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
         with _about(text, key):
             formula = self.scope.formula(text, stratum)
@@ -52,10 +55,16 @@ class Formulas:
                 require_constant(self.model, self.changing, [formula])
         return formula
 
+    def positive_number(self, text: Text) -> float:
+        formula = self.constant(text)
+        if formula.op != "num" or not formula.value > 0:
+            raise InputError(f"'{text}' must be a number above 0.", text.place)
+        return float(formula.value)
+
     def of_time(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
         """A formula that may change with time but with no state, written out down to time and constants."""
         formula = self.any(text, stratum, key)
-        if self.changing.isdisjoint(walk([formula])):
+        if self.is_constant(formula):
             return formula
         rules = self.model.inline(self.model.rules())
         (formula,) = substitute([formula], {sym(id_): rule for id_, rule in rules.items()})

@@ -1,28 +1,39 @@
-"""The doses that were given before today, and what keeps a policy from changing the past."""
+"""The doses that were given before today, by channel and period."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import re
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sbmlvax.inputs.account import Account, figure
 from sbmlvax.inputs.errors import Findings, InputError, listed, warn
-from sbmlvax.inputs.tables import Row, Table
-from sbmlvax.model.expr import TIME, Array, compare, num, select, sym
-from sbmlvax.model.network import Model
-from sbmlvax.model.periods import ROUNDING, period_of, union_of_edges
+from sbmlvax.inputs.tables import Row, Table, fold
+from sbmlvax.model.calendar import Calendar
+from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import period_of, union_of_edges
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.intervals import intervals, own_name, read_dated_table
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.schema import HistorySpec
-from sbmlvax.study.supply.arrivals import Arrivals, Expiries
+from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
+from sbmlvax.study.series.read import Cell, Reading, left_out_cells, read_doses
+from sbmlvax.study.series.series import SAME_TIME, Interval, LeftOut, Series
+from sbmlvax.study.series.sums import is_whole, looks_like_line_list
+from sbmlvax.study.supply.books import DosesGiven
 
-_OURS = ("group", "vaccine", "doses", "second_doses")
+_ORDINALS = ("first", "second", "third", "fourth", "fifth")
+_DOSE_COLUMNS = tuple(f"{ordinal}_doses" for ordinal in _ORDINALS)
+_NUMBER_COLUMNS = ("dose", "dose_no", "dose_nr", "dose_num", "dose_order", "dose_type", "numero_dose", "rang_dose")
+_NUMBER_WORDS = {word: i + 1 for i, word in enumerate(_ORDINALS)} | {"premiere": 1, "deuxieme": 2, "troisieme": 3}
 
 
 @dataclass(frozen=True)
 class History:
     edges: Array  # from 0 to today
     rates: Array  # [period, channel]: doses per time
+    by_vaccine: tuple[DosesGiven, ...] = ()
+    accounts: tuple[Account, ...] = ()
 
     def on(self, edges: Array) -> Array:
         """[period, 1 + channel], on periods that its own edges do not cut: 1 if it is past, and then the rates."""
@@ -35,97 +46,216 @@ def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, gro
         if spec:
             raise InputError("a history of doses needs a supply.", spec.table.place)
         return History(np.array([0, today]), np.zeros((1, len(groups.channels) if groups else 0)))
-    table = read_dated_table(spec.table, spec, [*_OURS, *groups.axes.group_axes])
-    times, findings = intervals(table, spec, formulas, "from"), Findings()
-    columns = [table.column(own_name(spec, "doses") or "doses", "first_doses")]
-    second = table.find(own_name(spec, "second_doses") or "second_doses")
-    if groups.second:
-        columns.append(table.column(own_name(spec, "second_doses") or "second_doses"))
-    elif second is not None:
-        warn(
-            f"{table.place()}: the model has no second dose, so the column '{table.header.cells[second]}' is left out."
-        )
-    for column in columns:
-        table.warn_of_thousands(column, "doses")
+    ours = ["group", "vaccine", "doses", "dose_number", *_DOSE_COLUMNS, *groups.axes.group_axes]
+    table = open_table(spec.table, spec, ours)
+    takers = _Takers(table, spec, groups)
+    table, totals = takers.without_totals()
+    dated = read_dates(table, spec, formulas.calendar)
+    cells, left_out = takers.cells(dated)
+    reading = Reading("history", "amount", "from", takers.columns)
+    series = read_doses(replace(dated, table=takers.table), cells, reading, formulas, [*totals, *left_out])
+    _warn_of_its_time(series, dated, today, formulas.calendar)
+    series = _so_far(series, dated, spec, today, formulas.calendar).within(0, today, "from today on", cuts=True)
+    return _by_period(takers.in_channels(series), today, groups, formulas.calendar)
 
-    edges = union_of_edges(np.array([0, today]), np.array(list(times.values())).ravel())
-    middles, rates = (edges[:-1] + edges[1:]) / 2, np.zeros((len(edges) - 1, len(groups.channels)))
-    position_of = {
-        (channel.vaccine, channel.group, channel.is_second): i
-        for i, channel in enumerate(groups.channels)
-        if channel.is_open
-    }
-    for row in table.rows:
-        start, end = times[row.line]
-        with findings.at(table.place(row)):
-            for is_second, column in enumerate(columns) if start < today else ():
-                if doses := table.number(row, column):
-                    vaccine, group = _taker(table, row, spec, groups)
-                    if start < 0 or (vaccine, group, is_second) not in position_of:
-                        raise InputError(
-                            "these doses come before time 0, or the model has no such dose for this group."
-                        )
-                    rates[(start < middles) & (middles < end), position_of[vaccine, group, bool(is_second)]] += (
-                        doses / (end - start)
-                    )
-    findings.raise_any()
+
+class _Takers:
+    """Who each amount of the table went to: its vaccine, its group and the number of its dose."""
+
+    def __init__(self, table: Table, spec: HistorySpec, groups: Groups) -> None:
+        self.table, self._spec, self._groups = table, spec, groups
+        whole = find_column(table, spec, "group")
+        self._group_columns = [whole] if whole is not None else []
+        for axis in groups.axes.group_axes if whole is None else ():
+            self._group_columns.append(table.column(spec.own_name(axis) or axis, "group"))
+        has_choice = groups.axes.vaccine_axis or len(groups.vaccines) > 1
+        self._vaccine = find_column(table, spec, "vaccine") if has_choice else None
+        self._number = find_column(table, spec, "dose_number", *_NUMBER_COLUMNS)
+        self.columns = [*self._group_columns, *(c for c in (self._vaccine, self._number) if c is not None)]
+        self._channels = {
+            (channel.vaccine, channel.group, 1 + channel.is_second): i
+            for i, channel in enumerate(groups.channels)
+            if channel.is_open
+        }
+        self._doses_in_model = max(number for _, _, number in self._channels)
+
+    def without_totals(self) -> tuple[Table, list[LeftOut]]:
+        """A row for all the groups together often has 'Total' in place of its date too."""
+        table, scope, axes = self.table, self._groups.scope, self._groups.axes.group_axes
+        labels = {cell for row in table.rows for cell in row.cells if is_whole(cell)}
+        labels -= {
+            label for label in labels if label in self._groups.names or any(scope.find_level(a, label) for a in axes)
+        }
+        totals = [row for row in table.rows if any(row.cells[column] in labels for column in {0, *self.columns})]
+        if not totals or len(totals) == len(table.rows):
+            return table, []
+        warn(f"{table.place(totals[0])}: {len(totals)} row(s) are totals, and are left out. 'where' confirms that.")
+        lines = {row.line for row in totals}
+        return replace(table, rows=[row for row in table.rows if row.line not in lines]), [LeftOut("totals", (*lines,))]
+
+    def _amount_columns(self, dated: DatedTable) -> dict[int, int | None]:
+        """The number of a dose -> its column. With a column of the doses' numbers, the first is that of them all."""
+        table, spec = self.table, self._spec
+        first = find_column(table, spec, "doses") if spec.own_name("doses") else None
+        if first is None:
+            first = find_column(table, spec, "first_doses", "doses")
+        is_list = spec.line_list or (
+            spec.line_list is None and looks_like_line_list(table, [*dated.columns, *self.columns])
+        )
+        if first is None and not is_list:
+            raise InputError(
+                f"needs a column 'doses'. Found: {listed(table.header.cells)}. Name its own, as in "
+                "'columns: {doses: vaccinated}'. If each row is one dose, add 'line_list: true'.",
+                table.place(),
+            )
+        columns = {1: first}
+        for number, name in enumerate(_DOSE_COLUMNS[1:], start=2) if self._number is None else ():
+            column = find_column(table, spec, name)
+            if column is None and number <= self._doses_in_model:
+                raise InputError(
+                    f"the model has a {_ORDINALS[number - 1]} dose, so this needs a column '{name}', or a column "
+                    f"'dose_number'. Found: {listed(table.header.cells)}.",
+                    table.place(),
+                )
+            if column is not None and number > self._doses_in_model:
+                title = table.header.cells[column]
+                ordinal = _ORDINALS[number - 1]
+                warn(f"{table.place()}: the model has no {ordinal} dose, so the column '{title}' is left out.")
+            elif column is not None:
+                columns[number] = column
+        return columns
+
+    def cells(self, dated: DatedTable) -> tuple[list[Cell], list[LeftOut]]:
+        """Each has the labels of its taker as its group. They are looked up later, for the rows before today alone."""
+        columns, findings = self._amount_columns(dated), Findings()
+        cells, beyond = list[Cell](), list[Cell]()
+        for row in dated.table.rows:
+            label = "/".join(fold(row.cells[column]) for column in self._group_columns)
+            vaccine = "" if self._vaccine is None else fold(row.cells[self._vaccine])
+            for number, column in columns.items():
+                if self._number is not None:
+                    with findings.at(self.table.place(row)):
+                        number = _dose_number(row.cells[self._number])
+                cell = Cell(row, (vaccine, label, number), column)
+                (cells if number <= self._doses_in_model else beyond).append(cell)
+        findings.raise_any()
+        if not beyond:
+            return cells, []
+        left_out = left_out_cells(self.table, "of a dose that the model lacks", beyond)
+        assert self._number is not None
+        title = self.table.header.cells[self._number]
+        kept = listed(dict.fromkeys(cell.row.cells[self._number] for cell in cells))
+        warn(
+            f"{self.table.place(beyond[0].row)}: by the column '{title}', {figure(left_out.amount)} doses come later "
+            f"in the course than any that the model has, so they are left out; 'where: {{{title}: [{kept}]}}' "
+            "confirms that."
+        )
+        return cells, [left_out]
+
+    def in_channels(self, series: Series) -> Series:
+        """The series by channel. Rows of 0 doses may be for anyone."""
+        rows, findings = {row.line: row for row in self.table.rows}, Findings()
+        by_channel: dict[Hashable, list[Interval]] = defaultdict(list)
+        for group, own in series.by_group.items():
+            assert isinstance(group, tuple)
+            with_doses = [interval for interval in own if interval.amount]
+            if not with_doses:
+                by_channel[None] += own
+                continue
+            row = rows[with_doses[0].lines[0]]
+            with findings.at(self.table.place(row)):
+                by_channel[self._channel(row, group[-1])] += own
+        findings.raise_any()
+        return series.with_groups(by_channel)
+
+    def _channel(self, row: Row, number: int) -> int:
+        groups, members = self._groups, [0]
+        if self._group_columns:
+            members, _ = groups.select("/".join(row.cells[column] for column in self._group_columns))
+        if len(members) > 1:
+            raise InputError("a row needs one group. Give a level for each of the groups' axes.")
+        vaccine = groups.vaccine_index("" if self._vaccine is None else row.cells[self._vaccine])
+        if (vaccine, members[0], number) not in self._channels:
+            raise InputError("the model has no such dose for this group.")
+        return self._channels[vaccine, members[0], number]
+
+
+def _dose_number(cell: str) -> int:
+    """From 2, 2nd, dose 2, D2 or second."""
+    digits = re.findall(r"\d+(?:\.0)?", cell)
+    words = [number for word, number in _NUMBER_WORDS.items() if word in fold(cell).replace("\xe8", "e")]
+    numbers = [int(float(own)) for own in digits] or words
+    if len(numbers) != 1 or numbers[0] < 1:
+        raise InputError(f"'{cell}' is not the number of a dose. Write 1, 2 and so on, or choose rows with 'where'.")
+    return numbers[0]
+
+
+def _warn_of_its_time(series: Series, dated: DatedTable, today: float, calendar: Calendar) -> None:
+    """That doses lie before time 0, that none lies before today, or that a regular table stops short of today."""
+    intervals, name = series.intervals, series.table.path.name
+    if not intervals:
+        return
+    before = series.within(-np.inf, 0, "", cuts=True).intervals
+    if early := sum(interval.amount for interval in before):
+        warn(
+            f"{name} has {figure(early)} doses before time 0, and they are left out. Move 'start' earlier; or have "
+            "those people vaccinated at the model's start, and remove the rows."
+        )
+    first, last = min(each.start for each in intervals), max(each.end for each in intervals)
+    if first > today + SAME_TIME and dated.ends is None and any(each.amount for each in intervals):
+        warn(
+            f"{name} begins at {calendar.beginning_in_words(first)}, after today, so none of its doses counts. If that "
+            "is so, add a row of 0 doses before today. If not, check its dates."
+        )
+    latest = [each for each in intervals if each.end == last and each.amount]
+    starts = {each.start for each in latest}
+    is_regular = dated.ends is None or any(each.end in starts for each in intervals)
+    if latest and is_regular and last < today - SAME_TIME:
+        warn(
+            f"{name} ends at {calendar.end_in_words(last)}, and today is {calendar.beginning_in_words(today)}. No "
+            "doses are assumed since; rows with 0 confirm that."
+        )
+
+
+def _so_far(series: Series, dated: DatedTable, spec: HistorySpec, today: float, calendar: Calendar) -> Series:
+    """A group's last row, for a week or a month that is not over, can only hold the doses up to today."""
+    by_group, unfinished = {}, []
+    for group, own in series.by_group.items():
+        by_group[group] = list(own)
+        for i, interval in enumerate(own):
+            is_open = interval.start < today - SAME_TIME and interval.end > today + SAME_TIME
+            is_latest = dated.ends is None and i == len(own) - 1
+            if is_open and (spec.unfinished == "so_far" or (spec.unfinished is None and is_latest)):
+                by_group[group][i] = replace(interval, end=today)
+                unfinished.append(interval)
+    doses = sum(interval.amount for interval in unfinished)
+    if doses and spec.unfinished is None:
+        warn(
+            f"{series.table.path.name}, line {unfinished[0].lines[0]}: today falls within the last row's time, which "
+            f"runs to {calendar.end_in_words(unfinished[0].end)}. Its {figure(doses)} doses are taken to be those so "
+            "far; 'unfinished: so_far' confirms that. If they are for all of that time, add 'unfinished: spread'."
+        )
+    return series.with_groups(by_group)
+
+
+def _by_period(series: Series, today: float, groups: Groups, calendar: Calendar) -> History:
+    times = [time for interval in series.intervals for time in (interval.start, interval.end)]
+    edges = union_of_edges(np.array([0, today]), np.array(times))
+    middles = (edges[:-1] + edges[1:]) / 2
+    rates, row_ends = np.zeros((2, len(middles), len(groups.channels)))
+    for channel, own in series.by_group.items():
+        if not isinstance(channel, int):  # rows of 0 doses
+            continue
+        for interval in own:
+            periods = slice(*np.searchsorted(middles, [interval.start, interval.end]))
+            rates[periods, channel] += interval.amount / (interval.end - interval.start)
+            row_ends[periods, channel] = np.maximum(row_ends[periods, channel], interval.end)
     if (rates < 0).any():
         raise InputError(
-            "a group has a negative number of doses on some date. Take it off an earlier row.", table.place()
+            "a group has a negative number of doses on some date. Take it off an earlier row.", series.table.place()
         )
-    last = max(end for _, end in times.values())
-    if last < today * (1 - ROUNDING) and rates[middles < last][-1:].any():
-        warn(
-            f"{table.path.name} ends at time {last:g}, and today is {today:g}. No doses are assumed since; "
-            "rows with 0 confirm that."
-        )
-    return History(edges, rates)
-
-
-def _taker(table: Table, row: Row, spec: HistorySpec, groups: Groups) -> tuple[int, int]:
-    """The row's vaccine and group, by a column `group` or by one for each axis."""
-    whole = table.find(own_name(spec, "group") or "group")
-    columns = (
-        [whole]
-        if whole is not None
-        else [table.column(own_name(spec, a) or a, "group") for a in groups.axes.group_axes]
-    )
-    members = groups.select("/".join(row.cells[column] for column in columns))[0] if columns else [0]
-    if len(members) > 1:
-        raise InputError("a row needs one group. Give a level for each of the groups' axes.")
-    vaccine = table.find(own_name(spec, "vaccine") or "vaccine")
-    return groups.vaccine_index("" if vaccine is None else row.cells[vaccine]), members[0]
-
-
-def with_history(supply: Arrivals, history: History, groups: Groups, *, has_store: bool) -> Arrivals:
-    """The arrivals, with enough early enough for the doses that were given. A store keeps what is left of them."""
-    edges = union_of_edges(supply.edges, history.edges)
-    of_vaccine = np.eye(len(groups.vaccines))[[channel.vaccine for channel in groups.channels]]
-    past, widths, rows = history.on(edges), np.diff(edges)[:, None], period_of(supply.edges, edges)
-    given, arriving = past[:, 1:] @ of_vaccine, supply.rates[rows]
-    rates = np.maximum(arriving, given)
-    if has_store:
-        so_far = np.maximum(np.cumsum(arriving * widths, axis=0), np.cumsum(given * widths, axis=0) - supply.stockpile)
-        rates = np.where(past[:, :1] > 0, np.diff(so_far, axis=0, prepend=0) / widths, arriving)
-    is_first = (np.diff(rows, prepend=-1) > 0)[:, None, None]  # a batch expires once, at the start of its period
-    expiries = Expiries(
-        supply.expiries.rates[rows], supply.expiries.sizes[rows] * is_first, supply.expiries.newer[rows]
-    )
-    return Arrivals(edges, rates, supply.stockpile, expiries, supply.listed_edges)
-
-
-def hold_until(model: Model, changed: Collection[str], today: float) -> dict[str, str]:
-    """Let the equations read other parameters before today, in place of all that depend on `changed`.
-
-    Returns each id's stand-in, which follows it until a case gives it the value without the policy.
-    """
-    affected, states = model.started_by(changed), model.derivatives()
-    if starts := sorted(id_ for id_ in affected if id_ in states and model.variables[id_].initial):
-        raise InputError(
-            f"with 'today', a policy cannot change the start of {listed(map(model.label, starts), 3)}, which is past."
-        )
-    ids = [id_ for id_, variable in model.variables.items() if id_ in affected and variable.initial]
-    stand_ins = {id_: model.define(id_, "until_today", initial=sym(id_)) for id_ in ids}
-    is_past = compare("<", TIME, num(today))
-    model.read_instead({sym(id_): select(is_past, stand_in, sym(id_)) for id_, stand_in in stand_ins.items()})
-    return {id_: stand_in.value for id_, stand_in in stand_ins.items()}
+    by_vaccine = []
+    for vaccine in range(len(groups.vaccines)):
+        own_channels = [channel.vaccine == vaccine for channel in groups.channels]
+        by_vaccine.append(DosesGiven(edges, rates[:, own_channels].sum(axis=1), row_ends[:, own_channels].max(axis=1)))
+    return History(edges, rates, tuple(by_vaccine), (series.account(calendar),))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sbmlvax.grammar.declare import create_cells, declare
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
-from sbmlvax.inputs.cells import looks_like_date
+from sbmlvax.inputs.dates import looks_like_date
 from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, compare, minimum, num, select, sym

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from sbmlvax.grammar.schema import Definitions
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
+from sbmlvax.study.series.keys import DatedKeys, DoseKeys
 from sbmlvax.study.supply.sources import SupplySpec
 
 DEFAULT_BIAS = 0.01
@@ -116,21 +117,13 @@ class VaryingSpec(Section):
     shared_sd: float = Field(0.0, ge=0, description="Of a change that all its cells make together.")
 
 
-class DatedTableSpec(Section):
-    """How the rows of a table of counts or of past doses are placed in time."""
-
-    columns: dict[Text, Text] = Field({}, description="Our name of a column, or an axis -> the table's own name.")
-    where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
-    interval: Text | None = Field(
-        None, description="The time that a row covers, or since_last. Default: the rows' spacing."
+class HistorySpec(DoseKeys):
+    table: Text = Field(
+        description="Rows with date, group and doses; perhaps vaccine, and dose_number or second_doses."
     )
-    covers: Keyword[Literal["before", "from"]] | None = Field(
-        None, description="Whether that time ends or starts at its date."
+    unfinished: Keyword[Literal["so_far", "spread"]] | None = Field(
+        None, description="Whether a row that today falls in holds the doses so far, or those of all its time."
     )
-
-
-class HistorySpec(DatedTableSpec):
-    table: Text = Field(description="Rows with date, group and doses; perhaps vaccine and second_doses.")
 
 
 class ObservedSpec(Section):
@@ -145,9 +138,10 @@ class ObservedSpec(Section):
     where: dict[Text, Texts] = Field({}, description="The rows of a long table that hold these counts.")
 
 
-class CalibrationSpec(DatedTableSpec):
+class CalibrationSpec(DatedKeys):
     petab: Text | None = None
     counts: Text | None = Field(None, description="A table with a column time or date.")
+    missing: Keyword[Literal["gap", "zero"]] | None = Field(None, description="What a missing row of counts means.")
     start_date: Text | None = Field(None, description="The same as the study's `start`.")
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}

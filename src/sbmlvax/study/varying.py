@@ -16,7 +16,6 @@ from sbmlvax.model.expr import TIME, Array, Expr, add, call, compare, num, selec
 from sbmlvax.model.network import Model
 from sbmlvax.model.periods import ROUNDING
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.intervals import positive_number
 from sbmlvax.study.schema import VaryingSpec
 
 MOST_STEPS = 20_000
@@ -38,7 +37,7 @@ def add_walks(
     model, walks, instead, findings = formulas.model, [], {}, Findings()
     for key, spec in specs.items():
         with findings.at(key.place, f"vary '{key}'"):
-            every, cells = positive_number(formulas, spec.every), [id_ for id_, _ in formulas.scope.select(key)]
+            every, cells = formulas.positive_number(spec.every), [id_ for id_, _ in formulas.scope.select(key)]
             _check(model, cells, spec)
             if len(cells) * horizon / every > MOST_STEPS:
                 raise InputError(f"it would have more than {MOST_STEPS:,} steps. Raise 'every'.")

@@ -1,27 +1,33 @@
-"""A table of counts as it is published, as series in which each count has its own interval."""
+"""A table of counts as what a fit compares with the model: for each column and group, counts with their intervals."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
+from sbmlvax.analysis.calibration.count_rows import only_known, warn_of_doubts, with_zeros, without_revisions
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
-from sbmlvax.inputs.cells import is_missing
+from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import Findings, InputError, listed, suggest, warn
-from sbmlvax.inputs.tables import Row, Table
+from sbmlvax.inputs.tables import Table
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ONE, Array, Expr, substitute
-from sbmlvax.model.periods import ROUNDING
-from sbmlvax.study.intervals import intervals, own_name, read_dated_table
 from sbmlvax.study.schema import CalibrationSpec, ObservedSpec
+from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
+from sbmlvax.study.series.read import Cell, Measure, Reading, is_line_list, left_out_cells, read_series
+from sbmlvax.study.series.series import Interval, LeftOut, Series
+from sbmlvax.study.series.sums import looks_like_line_list
 from sbmlvax.study.study import Study
+
+Levels = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Series:
+class Counts:
+    """Of one column and one group."""
+
     name: str
     group: str
     formula: Expr
@@ -31,128 +37,176 @@ class Series:
     starts: Array  # [count]; NaN for a level, which is read at the end
     ends: Array
     counts: Array
-    spacing: float  # the usual time between two counts
+    spacing: float  # the usual time between the latest counts
 
 
-def read_counts(study: Study, spec: CalibrationSpec, file: Text) -> list[Series]:
+@dataclass(frozen=True)
+class _Observed:
+    """One entry of `observe`."""
+
+    name: str
+    title: str  # of its column
+    axes: list[str]
+    spec: ObservedSpec
+
+    @property
+    def measure(self) -> Measure:
+        return "level" if self.spec.level else "running_total" if self.spec.total else "amount"
+
+    @property
+    def errors(self) -> str:
+        spec = self.spec
+        return spec.errors or ("normal" if spec.sd else "negative_binomial" if spec.dispersion else "poisson")
+
+
+def read_counts(study: Study, spec: CalibrationSpec, file: Text) -> tuple[list[Counts], list[Account]]:
     """Only those that are over by today."""
-    names = {key: parse_name(key) if _has_axes(key, study) else None for key in spec.observe}
-    axes = list(dict.fromkeys(index.text for name in names.values() if name for index in name.indices))
-    titles = [own.column or (name.name if (name := names[key]) else key) for key, own in spec.observe.items()]
-    table = read_dated_table(file, spec, axes, [*titles, *(level for axis in axes for level in study.scope.axis(axis))])
-    times, findings, found = intervals(table, spec, study.formulas, "before"), Findings(), []
-    for (key, observed), title in zip(spec.observe.items(), titles, strict=True):
+    entries = {key: _entry(key, own, study) for key, own in spec.observe.items()}
+    axes = list(dict.fromkeys(axis for entry in entries.values() for axis in entry.axes))
+    levels = [level for axis in axes for level in study.scope.axis(axis)]
+    table = open_table(file, spec, axes, [*(entry.title for entry in entries.values()), *levels])
+    findings, found, accounts = Findings(), [], []
+    # A row of a line list is one case, so of several entries all but one must choose their rows.
+    may_count_rows = next((entry for entry in entries.values() if not entry.spec.where), None)
+    for key, entry in entries.items():
         with findings.at(key.place, f"observe '{key}'"):
-            name, own = names[key], table.filtered(observed.where)
-            _warn_of_other_groups(study.scope, own, spec, [index.text for index in name.indices] if name else [])
-            for levels, stratum in study.scope.strata([index.text for index in name.indices] if name else []):
-                rows, column = _cells_of(study.scope, own, spec, title, stratum)
-                own.warn_of_thousands(column, "count")
-                values = {row.line: own.number(row, column) for row in rows if not is_missing(row.cells[column])}
-                if len({times[row.line] for row in rows}) < len(rows):
-                    raise InputError(
-                        "a date has several rows. Name the groups in brackets, or choose rows with 'where'.",
-                        own.place(),
-                    )
-                labels = name.name if name else str(key), "/".join(levels)
-                found.append(
-                    _series(study, observed, labels, stratum, sorted((*times[line], v) for line, v in values.items()))
-                )
+            _check_entry(entry)
+            dated = read_dates(table.filtered(entry.spec.where), spec, study.calendar)
+            series = _read_entry(study, spec, dated, entry, is_alone=entry is may_count_rows or bool(entry.spec.where))
+            for levels_of_group, stratum in study.scope.strata(entry.axes):
+                if own := series.by_group.get(tuple(levels_of_group)):
+                    found.append(_counts(study, entry, "/".join(levels_of_group), stratum, own))
+            accounts.append(series.account(study.calendar))
     findings.raise_any()
-    return found
+    return found, accounts
 
 
-def _has_axes(key: Text, study: Study) -> bool:
+def _entry(key: Text, spec: ObservedSpec, study: Study) -> _Observed:
     """A key may also be just a column's name, with any characters."""
     inside = key.partition("[")[2].removesuffix("]")
-    return bool(inside) and all(axis.strip() in study.model.axes for axis in inside.split(","))
+    if not (inside and all(axis.strip() in study.model.axes for axis in inside.split(","))):
+        return _Observed(str(key), spec.column or key, [], spec)
+    name = parse_name(key)
+    return _Observed(name.name, spec.column or name.name, [index.text for index in name.indices], spec)
 
 
-def _warn_of_other_groups(scope: Scope, table: Table, spec: CalibrationSpec, axes: Sequence[str]) -> None:
-    for axis in axes:
-        if (column := table.find(own_name(spec, axis) or axis)) is None:
-            continue
-        others = [row for row in table.rows if scope.find_level(axis, row.cells[column]) is None]
-        if names := dict.fromkeys(row.cells[column] for row in others):
-            warn(
-                f"{table.place(others[0])}: the counts of {listed(names, 4)} are left out, since '{axis}' has no such "
-                "level. Correct the name, or choose the rows with 'where'."
-            )
-
-
-def _cells_of(scope: Scope, table: Table, spec: CalibrationSpec, title: str, stratum: Stratum) -> tuple[list[Row], int]:
-    """A group's rows and column: a long table has a column for each axis, and a wide one a column for each group."""
-    columns = {axis: table.find(own_name(spec, axis) or axis) for axis in stratum}
-    rows, wide = table.rows, [level for axis, level in stratum.values() if columns[axis] is None]
-    for axis, level in stratum.values():
-        if (column := columns[axis]) is not None:
-            rows = [row for row in rows if scope.find_level(axis, row.cells[column]) == level]
-            if not rows:
-                raise InputError(f"has no rows for '{level}'. {suggest(level, table.texts(column))}", table.place())
-    if not wide:
-        return rows, table.column(title)
-    return rows, table.column("_".join([title, *wide]), "_".join([*wide, title]), "/".join(wide))
-
-
-def _series(
-    study: Study, spec: ObservedSpec, labels: tuple[str, str], stratum: Stratum, rows: list[tuple[float, float, float]]
-) -> Series:
+def _check_entry(entry: _Observed) -> None:
+    spec = entry.spec
     if sum(text is not None for text in (spec.level, spec.increase, spec.total)) != 1:
         raise InputError("give one of level, increase and total.")
-    errors = spec.errors or ("normal" if spec.sd else "negative_binomial" if spec.dispersion else "poisson")
-    if bool(spec.sd) != (errors == "normal") or (spec.dispersion and errors != "negative_binomial"):
+    if bool(spec.sd) != (entry.errors == "normal") or (spec.dispersion and entry.errors != "negative_binomial"):
         raise InputError("'sd' goes with normal errors, and 'dispersion' with negative_binomial ones.")
 
+
+def _read_entry(study: Study, spec: CalibrationSpec, dated: DatedTable, entry: _Observed, *, is_alone: bool) -> Series:
+    table, until = dated.table, study.today or math.inf
+    axis_columns = {axis: column for axis in entry.axes if (column := find_column(table, spec, axis)) is not None}
+    columns = _amount_columns(study.scope, dated, entry, axis_columns, may_count_rows=is_alone)
+    cells, left_out = _cells(study.scope, table, entry.axes, axis_columns, columns)
+    is_list = entry.measure == "amount" and is_line_list(dated, cells)
+    missing_is_zero = entry.measure == "amount" and (spec.missing == "zero" or (spec.missing is None and is_list))
+    reading = Reading("counts", entry.measure, "before", list(axis_columns.values()), missing_is_zero, until)
+    series = read_series(dated, cells, reading, study.formulas, left_out)
+
+    groups = [tuple(levels) for levels, _ in study.scope.strata(entry.axes)]
+    if entry.measure == "amount":
+        warn_of_doubts(series, dated, spec, study.calendar, missing_is_zero=missing_is_zero)
+    if missing_is_zero:
+        series = with_zeros(series, groups, study.today, study.calendar, is_stated=spec.missing is not None)
+    elif spec.missing is None and (silent := [group for group in groups if group not in series.by_group]):
+        advice = " If they have had no cases, add 'missing: zero'." if entry.measure == "amount" else ""
+        warn(
+            f"{table.place()}: there are no rows of {entry.name} for {listed(map('/'.join, silent), 4)}, so the fit "
+            f"knows nothing of them; 'missing: gap' confirms that.{advice}"
+        )
+    series = only_known(series).within(0, until, "not over by today", cuts=False)
+    if entry.errors != "normal":
+        series = without_revisions(series, entry.name, study.calendar)
+    if not series.intervals:
+        raise InputError(f"has no count of {entry.name} between time 0 and today.", table.place())
+    return series
+
+
+def _amount_columns(
+    scope: Scope, dated: DatedTable, entry: _Observed, axis_columns: dict[str, int], *, may_count_rows: bool
+) -> dict[Levels, int | None]:
+    """A long table has a column for each axis, and one of counts. A wide one has a column for each group.
+
+    This maps the levels of the axes that have no column to the column of their counts.
+    """
+    table, title = dated.table, entry.title
+    wide_axes = [axis for axis in entry.axes if axis not in axis_columns]
+    if wide_axes:
+        names = {}
+        for levels, _ in scope.strata(wide_axes):
+            names[tuple(levels)] = "_".join([title, *levels]), "_".join([*levels, title]), "/".join(levels)
+        found = {levels: column for levels, own in names.items() if (column := table.find(*own)) is not None}
+        if not found:
+            first = next(iter(names.values()))
+            raise InputError(
+                f"needs a column '{wide_axes[0]}', or one for each group, such as '{first[0]}' or '{first[-1]}'. "
+                f"Found: {listed(table.header.cells)}. Name its own, as in 'columns: {{{wide_axes[0]}: district}}'.",
+                table.place(),
+            )
+        return dict(found)
+    if (column := table.find(title)) is not None or entry.spec.column or entry.measure != "amount":
+        return {(): table.column(title) if column is None else column}
+    is_list = dated.keys.line_list
+    if is_list is None:
+        is_list = looks_like_line_list(table, [*dated.columns, *axis_columns.values()])
+    if not (is_list and may_count_rows):
+        raise InputError(
+            f"needs a column '{title}'. Found: {listed(table.header.cells)}. Name its own with 'column'. If each row "
+            "is one case, add 'line_list: true', and say with a 'where' under each entry which rows it counts.",
+            table.place(),
+        )
+    return {(): None}
+
+
+def _cells(
+    scope: Scope, table: Table, axes: Sequence[str], axis_columns: dict[str, int], columns: dict[Levels, int | None]
+) -> tuple[list[Cell], list[LeftOut]]:
+    """Each count under the levels of its group; and those of groups that the model lacks."""
+    wide_axes = [axis for axis in axes if axis not in axis_columns]
+    level_of: dict[tuple[str, str], str | None] = {}
+    for axis, column in axis_columns.items():
+        level_of |= {(axis, label): scope.find_level(axis, label) for label in set(table.texts(column))}
+    cells, strangers = list[Cell](), list[Cell]()
+    unknown: dict[str, str] = {}  # label -> axis
+    for row in table.rows:
+        labels = [(axis, row.cells[column]) for axis, column in axis_columns.items()]
+        levels = {axis: level_of[axis, label] for axis, label in labels}
+        unknown |= {label: axis for axis, label in labels if levels[axis] is None}
+        for wide_levels, column_of_counts in columns.items():
+            every = levels | dict(zip(wide_axes, wide_levels, strict=True))
+            cell = Cell(row, tuple(every[axis] for axis in axes), column_of_counts)
+            (strangers if None in levels.values() else cells).append(cell)
+    if not strangers:
+        return cells, []
+    label, axis = next(iter(unknown.items()))
+    names = listed((name or "a blank" for name in unknown), 4)
+    if not cells:
+        raise InputError(f"'{axis}' has no level {names}. {suggest(label, scope.axis(axis))}", table.place())
+    warn(
+        f"{table.place(strangers[0].row)}: the counts of {names} are left out, since '{axis}' has no such level. "
+        f"{suggest(label, scope.axis(axis))} Correct the name, or choose the rows with 'where'."
+    )
+    return cells, [left_out_cells(table, "of groups that the model lacks", strangers)]
+
+
+def _counts(study: Study, entry: _Observed, group: str, stratum: Stratum, intervals: Sequence[Interval]) -> Counts:
     def formula(text: Text) -> Expr:
         return substitute([study.formulas.any(text, stratum)], study.varying)[0]
 
-    subject, spacing = " ".join(filter(None, labels)), min((end - start for start, end, _ in rows), default=0.0)
-    rows = [row for row in rows if row[1] <= (study.today or math.inf) * (1 + ROUNDING)]
-    if spec.total:
-        rows = [(before[1], after[1], after[2] - before[2]) for before, after in pairwise(rows)]
-    rows = (
-        [(math.nan, *row[1:]) for row in rows if row[1] >= 0]
-        if spec.level
-        else [row for row in rows if row[0] >= -1e-9]
+    spec = entry.spec
+    scale = None if entry.errors == "negative_binomial" else ONE
+    if stated := spec.sd or spec.dispersion:
+        scale = formula(stated)
+    measured = formula(spec.level or spec.increase or spec.total or Text(""))
+    reported = formula(spec.reported or Text("1"))
+    starts, ends, counts = np.array([(each.start, each.end, each.amount) for each in intervals]).T
+    spacing = float(np.quantile((ends - starts)[-3:], 0.5, method="lower"))
+    starts = np.full(len(ends), np.nan) if spec.level else np.maximum(0, starts)
+    return Counts(
+        entry.name, group, measured, reported, entry.errors, scale, starts, np.maximum(0, ends), counts, spacing
     )
-    if spec.increase:
-        _warn_of_catching_up(rows, subject)
-    if errors != "normal":
-        rows = _without_revisions(rows, subject)
-    if not rows:
-        raise InputError(f"{subject} has no count between time 0 and today.")
-    stated = spec.sd or spec.dispersion
-    scale = formula(stated) if stated else None if errors == "negative_binomial" else ONE
-    measured, reported = (
-        formula(spec.level or spec.increase or spec.total or Text("")),
-        formula(spec.reported or Text("1")),
-    )
-    starts, ends, counts = np.array(rows).T
-    return Series(*labels, measured, reported, errors, scale, np.maximum(0, starts), ends, counts, spacing)
-
-
-def _without_revisions(rows: Sequence[tuple[float, float, float]], subject: str) -> list[tuple[float, float, float]]:
-    """A negative count corrects earlier ones, so it is added to as many of them as it takes."""
-    kept: list[tuple[float, float, float]] = []
-    for row in rows:
-        start, end, count = row
-        while count < 0 and kept and math.isclose(kept[-1][1], start):
-            start, count = kept[-1][0], count + kept.pop()[2]
-        if count >= 0:
-            kept.append((start, end, count))
-    if revised := [end for _, end, count in rows if count < 0]:
-        warn(
-            f"{subject}: {len(revised)} count(s) are negative, first at time {revised[0]:g}. Each is added to "
-            "those before it, or else left out."
-        )
-    return kept
-
-
-def _warn_of_catching_up(rows: Sequence[tuple[float, float, float]], subject: str) -> None:
-    after_gaps = [
-        (own[2], after[2])
-        for before, own, after in zip(rows, rows[1:], rows[2:], strict=False)
-        if own[0] > before[1] + 1e-9
-    ]
-    if len(after_gaps) > 2 and sum(own for own, _ in after_gaps) > 1.8 * sum(after for _, after in after_gaps) > 50:
-        warn(f"{subject}: the counts after gaps are high. If they cover the gaps too, add 'interval: since_last'.")

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sbmlvax.analysis.calibration.counts import Series, read_counts
+from sbmlvax.analysis.calibration.counts import Counts, read_counts
 from sbmlvax.analysis.calibration.noise import Noise
 from sbmlvax.analysis.calibration.predictions import Predictions
 from sbmlvax.analysis.calibration.unknowns import Unknowns
+from sbmlvax.analysis.calibration.verdict import verdict
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.inputs.yamlfile import Text
@@ -21,7 +22,6 @@ from sbmlvax.model.periods import ROUNDING
 from sbmlvax.policy.handout import Part
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.study.intervals import positive_number
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import CalibrationSpec
@@ -48,7 +48,7 @@ class CountsFit:
                 "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place
             )
         self._study, self._spec, self._baseline = study, spec, baseline
-        self._series = read_counts(study, spec, file)
+        self._series, self.accounts = read_counts(study, spec, file)
         self._unknowns = Unknowns(study, spec, self._series)
         self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
         self._counts = np.concatenate([each.counts for each in self._series])
@@ -194,11 +194,11 @@ class CountsFit:
             rows.append(np.concatenate([values[: len(self._unknowns.ids)], *(own.ravel() for own in steps)]))
         return np.array(rows)
 
-    def _extended(self) -> list[Series]:
+    def _extended(self) -> list[Counts]:
         """The series, with later counts that are not known yet."""
         study, ahead = self._study, self._spec.forecast
         length = (
-            positive_number(study.formulas, ahead)
+            study.formulas.positive_number(ahead)
             if ahead
             else FORECAST_DAYS / DAYS_PER_UNIT.get(study.model.time_unit, 1.0)
         )
@@ -225,10 +225,8 @@ class CountsFit:
         ahead.use(None if ahead.system.switches_on_state else self._step, with_gradient=False)
         labels = [(each.name, each.group, time) for each in series for time in each.ends]
         table = pd.DataFrame(labels, columns=["name", "group", "time"])
-        table["measured"], table["fitted"] = (
-            np.concatenate([each.counts for each in series]),
-            self._predict(ahead, best)[0],
-        )
+        means, scales = self._predict(ahead, best)
+        table["measured"], table["fitted"] = np.concatenate([each.counts for each in series]), means
         points = draws if len(draws) else best[None]
         counts = [
             noise.draw(*self._predict(ahead, point, generator), generator)
@@ -244,8 +242,10 @@ class CountsFit:
                 **{key: known[key].to_numpy() for key in ("time", "measured", "fitted")},
             }
         )
-        return {"measurements": measurements, "forecast": table}
+        scores = noise.normal_scores(table.measured.to_numpy(), means, scales)[known.index]
+        judged = known.assign(score=scores, is_outside=(known.measured < known.p05) | (known.measured > known.p95))
+        return {"measurements": measurements, "forecast": table, "verdict": verdict(judged)}
 
 
-def _noise_of(series: Sequence[Series]) -> Noise:
+def _noise_of(series: Sequence[Counts]) -> Noise:
     return Noise([each.errors for each in series for _ in each.ends])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior, Sample
+from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
@@ -24,6 +25,10 @@ class FitProblem(Likelihood, Protocol):
     @property
     def handed_on(self) -> Sequence[str]:
         """The names that the study has for what the fit gives it."""
+
+    @property
+    def accounts(self) -> Sequence[Account]:
+        """Of the dated tables that it has read."""
 
     def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
         """[point, name]. With a generator, what the data say nothing of is drawn from its prior."""

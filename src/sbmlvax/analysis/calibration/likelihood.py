@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.analysis.calibration.parameters import Parameters
+from sbmlvax.analysis.calibration.verdict import EDGE_OF_BAND, verdict
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower, slots
@@ -58,18 +59,31 @@ class Experiment:
     measurements: Sequence[Measurement]
 
 
-def _negative_log_density(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
+def _residual(measurement: Measurement, predicted: Expr) -> tuple[Expr, float]:
+    """On the scale of its errors, with the slope of the value by that scale."""
     value = measurement.value
     residual, stretch = predicted - value, 1.0
     if measurement.log_base:
         unit = math.log(measurement.log_base)
         residual, stretch = (call("log", predicted) - math.log(value)) / unit, value * unit
+    return residual, stretch
+
+
+def _normal_score(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
+    """Laplace's distribution has a standard deviation of the root of 2 times its scale."""
+    return -_residual(measurement, predicted)[0] / (scale * math.sqrt(2) if measurement.noise == "laplace" else scale)
+
+
+def _negative_log_density(measurement: Measurement, predicted: Expr, scale: Expr) -> Expr:
+    residual, stretch = _residual(measurement, predicted)
     if measurement.noise == "laplace":
         return call("log", 2 * stretch * scale) + call("abs", residual) / scale
     return call("log", math.sqrt(2 * math.pi) * stretch * scale) + 0.5 * (residual / scale) * (residual / scale)
 
 
 class MeasurementsFit:
+    accounts = ()  # PEtab's tables follow its own rules, and every row is used
+
     def __init__(
         self, model: Model, parameters: Parameters, experiments: Sequence[Experiment], handed_on: Mapping[str, Expr]
     ) -> None:
@@ -101,7 +115,9 @@ class MeasurementsFit:
             for m in experiment.measurements
         ]
         table = pd.DataFrame(rows, columns=["scenario", "name", "time", "measured"])
-        return {"measurements": table.assign(fitted=self._solved.predict(self.parameters.values(best)))}
+        fitted, scores = self._solved.predict(self.parameters.values(best))
+        judged = table.assign(group=table.scenario, score=scores, is_outside=np.abs(scores) > EDGE_OF_BAND)
+        return {"measurements": table.assign(fitted=fitted), "verdict": verdict(judged)}
 
 
 class _Equations:
@@ -136,7 +152,10 @@ class _Equations:
                 scales.append(scale)
         total = add(map(_negative_log_density, every, predicted, scales))
         parameters = slots("p", len(problem.parameters.names))
-        self._total, self._predicted = Program([total]), Program(predicted)
+        self._total, self._predicted = (
+            Program([total]),
+            Program([*predicted, *map(_normal_score, every, predicted, scales)]),
+        )
         self._observed = [n for n in walk([total]) if n.op.startswith("y")]
         self._total_back = Program(pull_back([total], [ONE], [*parameters, *self._observed]))
         given = [
@@ -153,7 +172,8 @@ class _Equations:
         return {"p": values} | {f"y{e}": solver.forward(inputs[e])[0] for e, solver in enumerate(self._solvers)}
 
     def predict(self, values: Array) -> Array:
-        return self._predicted(self._leaves(values))
+        """[2, measurement]: what the model gives, and the measurement's error as a normal score."""
+        return self._predicted(self._leaves(values)).reshape(2, -1)
 
     def with_gradient(self, values: Array) -> tuple[float, Array]:
         leaves = self._leaves(values)

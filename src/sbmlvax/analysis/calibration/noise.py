@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import digamma, gammaln
+from scipy.special import betainc, digamma, gammaincc, gammaln, ndtri
 
 from sbmlvax.model.expr import Array
 
@@ -42,6 +42,18 @@ class Noise:
         """Fisher's, of each mean and each scale. That of the dispersion is approximate."""
         m, k = np.maximum(means, 0) + 0.1, scales
         return self._pick(1 / m, 1 / (m + m * m / k), 1 / k**2), self._pick(0.0, (m / (m + k) / k) ** 2 / 2, 2 / k**2)
+
+    def normal_scores(self, counts: Array, means: Array, scales: Array) -> Array:
+        """Each count's place in its distribution, as the standard normal number at the same place."""
+        m, k = np.maximum(means, 0) + SMALLEST_MEAN, scales
+
+        def up_to(y: Array) -> Array:
+            with np.errstate(all="ignore"):
+                below = np.where(self._is_wide, betainc(k, y + 1, k / (k + m)), gammaincc(y + 1, m))
+            return np.where(y < 0, 0.0, below)
+
+        middle = (up_to(np.round(counts) - 1) + up_to(np.round(counts))) / 2
+        return np.where(self._is_normal, (counts - means) / scales, ndtri(np.clip(middle, 1e-9, 1 - 1e-9)))
 
     def draw(self, means: Array, scales: Array, generator: np.random.Generator) -> Array:
         m = np.maximum(means, 0) * np.where(self._is_wide, generator.gamma(np.abs(scales) + 1e-9) / scales, 1)

@@ -1,15 +1,18 @@
 """The model's mean for each count, as a function of what is fitted, with its adjoint."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.counts import Series
+from sbmlvax.analysis.calibration.counts import Counts
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Settings, Solver, merge_times
+from sbmlvax.engines.setting import Settings, Solver, merge_times, nearest
 from sbmlvax.engines.system import lower
 from sbmlvax.model.expr import ZERO, Array, sym
 from sbmlvax.model.periods import union_of_edges, up_to
@@ -18,6 +21,40 @@ from sbmlvax.policy.handout import Part
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
+
+JUST_BEFORE = 1e-7  # of the horizon
+MOST_PIECES = 31
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """A count's mean is the sum over its pieces of (the formula's rise in the piece) * (the part that is reported).
+
+    A count is one piece, unless that part changes. Then it has one for each day, with the part as it is at noon.
+    """
+
+    counts: np.ndarray  # [piece]: the count that it belongs to
+    starts: Array  # NaN for a level
+    ends: Array
+    reported_at: Array
+
+
+def _pieces_of(series: Sequence[Counts], study: Study, horizon: float) -> _Pieces:
+    rows, position = [], 0
+    for each in series:
+        changes = not study.formulas.is_constant(each.reported)
+        for start, end in zip(each.starts.tolist(), each.ends.tolist(), strict=True):
+            if not changes:
+                rows.append((position, start, end, end))
+            elif math.isnan(start):  # a change at the end of the interval belongs to the next
+                rows.append((position, start, end, max(0.0, end - JUST_BEFORE * horizon)))
+            else:
+                days = min(MOST_PIECES, math.ceil((end - start) / study.calendar.day - 1e-6))
+                cuts = np.linspace(start, end, days + 1).tolist()
+                rows += [(position, first, last, (first + last) / 2) for first, last in pairwise(cuts)]
+            position += 1
+    counts, starts, ends, reported_at = np.array(rows).T
+    return _Pieces(counts.astype(int), starts, ends, reported_at)
 
 
 class Predictions:
@@ -30,14 +67,14 @@ class Predictions:
         self,
         study: Study,
         unknowns: Unknowns,
-        series: Sequence[Series],
+        series: Sequence[Counts],
         derived: Sequence[str],
         case: Case,
         parts: Sequence[Part],
         schedule: Schedule,
     ) -> None:
         """`derived` are ids whose values are worked out from the fitted ones by no formula."""
-        attached = attach(study, parts)
+        attached = attach(study, parts, with_past=True)
         model, self._study, self._unknowns = attached.model, study, unknowns
         fitted = [id_ for own in unknowns.ids for id_ in own]
         for id_, formula in study.own_values.under(study.set_layer, study.given_layer).formulas.items():
@@ -66,8 +103,10 @@ class Predictions:
         observed = [f for each in series for f in (each.formula, each.reported, each.scale or dispersions[each.name])]
         self.system = lower(model, observed, inputs)
 
-        starts, ends = (np.concatenate([getattr(each, key) for each in series]) for key in ("starts", "ends"))
-        horizon, self._is_rise = float(ends.max()) or 1.0, ~np.isnan(starts)
+        ends = np.concatenate([each.ends for each in series])
+        horizon = float(ends.max()) or 1.0
+        pieces = _pieces_of(series, study, horizon)
+        self._counts, self._is_rise = pieces.counts, ~np.isnan(pieces.starts)
         edges = up_to(attached.edges(schedule, case), horizon)
         self._edges = edges = union_of_edges(
             edges, np.concatenate([np.empty(0), *(walk.times for walk in study.walks)])
@@ -75,11 +114,13 @@ class Predictions:
         self._table = np.zeros((1, len(edges) - 1, len(inputs)))
         self._table[0, :, : len(attached.inputs)] = attached.table(schedule, case, edges)[1]
         self._taken = [((edges[:-1] + edges[1:]) / 2)[:, None] > walk.times for walk in study.walks]  # [period, step]
-        self._times = merge_times(horizon, ends, starts[self._is_rise])
-        self._first, self._last = (
-            np.abs(self._times - np.nan_to_num(t)[:, None]).argmin(axis=1) for t in (starts, ends)
-        )
-        self._columns = 3 * np.repeat(np.arange(len(series)), [len(each.ends) for each in series])
+        self._times = merge_times(horizon, ends, pieces.starts[self._is_rise], pieces.reported_at)
+        # Where in the observed [time, formula] each piece's start, end and reported part, and each count's scale, are.
+        columns = 3 * np.repeat(np.arange(len(series)), [len(each.ends) for each in series])
+        self._first = nearest(self._times, np.nan_to_num(pieces.starts)), columns[pieces.counts]
+        self._last = nearest(self._times, pieces.ends), columns[pieces.counts]
+        self._reported = nearest(self._times, pieces.reported_at), columns[pieces.counts] + 1
+        self._scale = nearest(self._times, ends), columns + 2
         self._settings, self.horizon = Settings(self.system), horizon
         self._solver: Solver
 
@@ -101,16 +142,18 @@ class Predictions:
         for columns, taken, own in zip(self._walks, self._taken, steps, strict=True):
             self._table[0, :, columns] = taken @ own.T
         self._observed = observed = self._solver.forward(self._table)[0]
-        self._amounts = observed[self._last, self._columns] - self._is_rise * observed[self._first, self._columns]
-        return self._amounts * observed[self._last, self._columns + 1], observed[self._last, self._columns + 2]
+        self._amounts = observed[self._last] - np.where(self._is_rise, observed[self._first], 0)
+        means = np.bincount(self._counts, self._amounts * observed[self._reported])
+        return np.asarray(means, dtype=float), observed[self._scale]
 
     def backward(self, by_mean: Array, by_scale: Array) -> tuple[Array, Array]:
         """The gradient by the fitted values and by the derived ones, at the last `forward`."""
         unknowns, seeds = self._unknowns, np.zeros_like(self._observed)
-        by_amount = by_mean * self._observed[self._last, self._columns + 1]
-        np.add.at(seeds, (self._first, self._columns), -by_amount * self._is_rise)
-        for offset, own in enumerate((by_amount, by_mean * self._amounts, by_scale)):
-            np.add.at(seeds, (self._last, self._columns + offset), own)
+        by_amount = by_mean[self._counts] * self._observed[self._reported]
+        np.add.at(seeds, self._first, np.where(self._is_rise, -by_amount, 0))
+        np.add.at(seeds, self._last, by_amount)
+        np.add.at(seeds, self._reported, by_mean[self._counts] * self._amounts)
+        np.add.at(seeds, self._scale, by_scale)
         by_input = self._solver.backward(seeds[None])[0]
         steady = np.bincount(self._sources, by_input[:, self._steady].sum(axis=0), unknowns.steady).astype(float)
         gradient = np.zeros(len(unknowns.parameters.names))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.counts import Series
+from sbmlvax.analysis.calibration.counts import Counts
 from sbmlvax.analysis.calibration.parameters import Fitted, Parameters, Prior
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.inputs.yamlfile import Text
@@ -37,7 +37,7 @@ class _Steps:
 class Unknowns:
     """The values come first, then the dispersions, and then the steps."""
 
-    def __init__(self, study: Study, spec: CalibrationSpec, series: Sequence[Series]) -> None:
+    def __init__(self, study: Study, spec: CalibrationSpec, series: Sequence[Counts]) -> None:
         stated, findings = study.own_values.under(study.set_layer), Findings()
         nominal, fitted = stated.at_start(stated.changes()), list[Fitted]()
         self.ids: list[list[str]] = []  # by value: the cells that it sets

@@ -54,6 +54,8 @@ struct Run {
     const real *constants, *schedule, *state, *inputs;
     real *observed, *scratch;
 
+    // A run that resumes from a state does not work out the starts that depend on its inputs.
+    integer begins() const { return fires_at_start[NE]; }
     Context at(integer piece, const real *flags, real *gradient = nullptr) const {
         const integer row = periods[piece] * NU;
         return {inputs + row, schedule + piece * NS, constants, flags, scratch, gradient ? gradient + row : nullptr};

@@ -59,7 +59,7 @@ extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
     copy(run->state, x);
     if (JUMPS) {
         EACH(e, NE) { held[e] = all(!run->fires_at_start[e]); flags[e + 1] = all(0); }
-        flags[0] = all(1);
+        flags[0] = all(run->begins());
         jump(run->at(0, flags), run->state, 0, x);
     }
     EACH(piece, run->pieces) {
@@ -135,7 +135,7 @@ extern "C" void backward(const Run *run, const real *tape, const real *seeds, re
         }
     }
     if (JUMPS) {
-        EACH(e, NE + 1) flags[e] = all(e == 0);
+        EACH(e, NE + 1) flags[e] = all(e == 0 && run->begins());
         jump_back(run->at(0, flags, gradient), run->state, 0, pulled, adjoint);
     }
 }

@@ -37,7 +37,7 @@ struct Path {
         c = run.at(0, flags);
         EACH(i, NX) x[i] = run.state[i];
         EACH(e, NE) held[e] = !run.fires_at_start[e], flags[e + 1] = 0;
-        flags[0] = 1;
+        flags[0] = run.begins();
         return JUMPS ? apply_flagged(0) : count(0);
     }
 

@@ -41,7 +41,7 @@ struct Leaper {
         EACH(i, NX) x[i] = run.state[i];
         EACH(s, NSTREAMS) credit[s] = all(0);
         EACH(e, NE) held[e] = all(!run.fires_at_start[e]), flags[e + 1] = all(0);
-        flags[0] = all(1);
+        flags[0] = all(run.begins());
         return JUMPS ? apply_flagged(0, whole) : count(0, whole);
     }
     bool settle(double t, bool whole) {
@@ -128,15 +128,13 @@ struct Leaper {
         EACH(r, NR) strain[2 * NX] += a[r][0] * h * PEOPLE;
     }
 
-    // The outputs go to `run.observed`. Nothing is left to chance before the time `known_until`.
-    bool simulate(double step, double known_until, double *strain) {
-        bool by_chance = known_until <= 0;
+    // The outputs go to `run.observed`. Without `by_chance`, every reaction fires its mean.
+    bool simulate(double step, bool by_chance, double *strain) {
         if (!begin(by_chance)) return false;
         EACH(piece, run.pieces) {
             c = run.at(piece, flags);
             const double end = run.ends[piece];
             double t = run.starts[piece];
-            if (!by_chance && t >= known_until && !count(t, by_chance = true)) return false;
             if (!settle(t, by_chance)) return false;
             while (t < end) {
                 const integer cell = t / step + 1e-6;
@@ -157,10 +155,10 @@ struct Leaper {
 };
 
 // One run in each lane, from the run numbered `first` on.
-extern "C" void tau_leap(const Run *run, const Network *network, double step, double known_until, word seed,
+extern "C" void tau_leap(const Run *run, const Network *network, double step, integer by_chance, word seed,
                          integer first, double *strain, real *work, Failure *failure) {
     FlushToZero guard;
     Leaper leaper(*run, *network, *failure, work);
     EACH(lane, LANES) leaper.key[lane] = first_position(seed, first + lane);
-    leaper.simulate(step, known_until, strain);
+    leaper.simulate(step, by_chance, strain);
 }

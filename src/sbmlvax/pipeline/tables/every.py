@@ -24,6 +24,7 @@ MODULES = (
     "draws",
     "fit",
     "assumptions",
+    "reading",
 )
 
 

@@ -13,7 +13,9 @@ from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.kinds.shares import StatedShares
 from sbmlvax.policy.policy import PolicySpec
 from sbmlvax.study.case import Case
-from sbmlvax.study.dates import periods_of
+from sbmlvax.study.series.dated_table import read_date_column
+from sbmlvax.study.series.keys import DatedKeys
+from sbmlvax.study.series.rhythm import period_spans
 from sbmlvax.study.study import Study
 
 
@@ -42,8 +44,14 @@ class TableOfShares(StatedShares):
         vaccine, self._place = table.find("vaccine"), table.place()
         table.warn_of_unused([vaccine], {"vaccine": "vaccine", "product": "vaccine"})
         with findings.at(self._place):
-            starts, ends = table.moments(start, end), table.moments(end, start)
-            periods = periods_of(study.calendar, starts, ends, [""] * len(starts))
+            starts = read_date_column(table, DatedKeys(), study.calendar, start, end).moments
+            ends = read_date_column(table, DatedKeys(), study.calendar, end, start).moments
+            for row in table.rows:
+                if row.line not in starts or row.line not in ends:
+                    raise InputError("this row needs a start and an end.", table.place(row))
+            # The groups share one supply, so their periods are one series.
+            stated = [(starts[row.line], ends[row.line]) for row in table.rows]
+            periods = period_spans(stated, [table.place(row) for row in table.rows], study.calendar, None)
         findings.raise_any()
         self._rows = []
         for row, (begins, stops), value in zip(table.rows, periods, table.numbers(share), strict=True):
@@ -51,8 +59,8 @@ class TableOfShares(StatedShares):
                 members, vaccines = groups.select(row.cells[group])
                 if vaccine is not None:
                     vaccines = [groups.vaccine_index(row.cells[vaccine])]
-                if len(members) > 1 or stops <= begins:
-                    raise InputError("a row needs one group, and a period that ends after it starts.")
+                if len(members) > 1:
+                    raise InputError("a row needs one group.")
                 self._rows.append(_Row(members[0], vaccines, begins, stops, value, table.place(row)))
         findings.raise_any()
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call, compare, maximum, select, substitute, sym
+from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call, compare, maximum, num, select, substitute, sym
 from sbmlvax.model.network import WHOLE_NUMBERS, Event, Model
 from sbmlvax.model.periods import period_of
 from sbmlvax.study.case import Case
-from sbmlvax.study.ledger.expiry import Expiry
+from sbmlvax.study.ledger.expiry import Expiry, ExpiryDates, NoExpiry, ShelfLife
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.supply.supply import Supply
 
@@ -89,36 +89,76 @@ class Flow(Delivery):
 class Store(Delivery):
     """Doses wait until they are given or expire: dS/dt = arriving - given - expiring.
 
-    The store can hand out what arrives and S / run_out more, so that it never falls below 0.
+    The store can hand out what arrives and S / run_out more, so that it never falls below 0. At each edge of the
+    supply's periods an event books what has expired, and at today it takes over the study's count of the stock.
     """
 
     def __init__(self, model: Model, groups: Groups, supply: Supply, run_out: Expr) -> None:
         super().__init__(model, groups)
-        self._expiry = Expiry(model, groups.vaccines, supply.batches) if supply.expires else None
-        self._supplied = []
+        self._supplied, self._expiries, self._is_counted = [], list[Expiry](), supply.is_counted
+        self._takes_stock = supply.expires or supply.is_counted
+        odd = self._flag("supply_period_is_odd") if self._takes_stock else ZERO  # its change triggers the event
+        is_counted = self._flag("store_is_counted") if supply.is_counted else ZERO
+        assignments: dict[str, Expr] = {}
         for v, (vaccine, stockpile) in enumerate(zip(groups.vaccines, supply.stockpile, strict=True)):
             arrived = self.so_far(f"{self.arriving[v].value}_so_far", self.arriving[v])
-            self._supplied.append(stockpile + arrived)
+            store = model.define("doses_in_store", vaccine, initial=stockpile)
+            counted = self._flag("doses_counted", vaccine) if supply.is_counted else ZERO
+            expiry = self._add_expiry(supply, v, store, run_out)
             taken = add(c.given or sym(c.allocated) for c in groups.channels if c.vaccine == v)
-            store = model.define("doses_in_store", vaccine, initial=stockpile, rate=self.arriving[v] - taken)
-            self.in_store[v], self._receiving[v] = store, [arrived.value, store.value]
-            if self._expiry:
-                self.in_store[v], self.expired[v] = self._expiry.watch(v, store, self.arriving[v], run_out)
-            self.available[v] = self.arriving[v] + maximum(0, self.in_store[v]) / run_out
-        if self._expiry:
-            self._expiry.add_events()
-            self.inputs += self._expiry.inputs
-            self.flags = self._expiry.inputs[:1]
+            model.change(store.value, rate=self.arriving[v] - taken - expiry.decay)
+            self._supplied.append(stockpile + arrived)
+            self.in_store[v], self._receiving[v] = expiry.good, [arrived.value, store.value]
+            self.available[v] = self.arriving[v] + maximum(0, expiry.good) / run_out
+
+            stocktaking = expiry.at_an_edge(is_counted, counted)
+            assignments |= stocktaking.assignments | {store.value: (1 - is_counted) * stocktaking.good + counted}
+            if supply.is_counted:  # doses beyond the books were supplied too, and those that are missing are lost
+                assignments[arrived.value] = arrived + is_counted * maximum(0, counted - stocktaking.good)
+            if supply.expires:
+                written_off = model.define("doses_written_off", vaccine, rate=expiry.decay)
+                assignments[written_off.value] = written_off + store - stocktaking.good
+                self.expired[v] = written_off + store - expiry.good
+        for word, relation in (("odd", ">"), ("even", "<")) if self._takes_stock else ():
+            trigger = compare(relation, odd, num(0.5))
+            model.events.append(Event(model.fresh_id("stocktaking", word), trigger, assignments, fires_at_start=False))
+
+    def _flag(self, *words: str) -> Expr:
+        """A further input that does not grow with the deliveries."""
+        flag = self._model.define(*words)
+        self.inputs.append(flag.value)
+        self.flags.append(flag.value)
+        return flag
+
+    def _add_expiry(self, supply: Supply, vaccine: int, store: Expr, run_out: Expr) -> Expiry:
+        name = self._groups.vaccines[vaccine]
+        expiry: Expiry = NoExpiry(store)
+        if supply.has_dated_lots:
+            expiry = ExpiryDates(self._model, name, store, supply.most_expiry_dates(vaccine))
+        elif supply.expires:
+            expiry = ShelfLife(self._model, name, store, self.arriving[vaccine], run_out)
+        self._expiries.append(expiry)
+        self.inputs += [input_.value for input_ in (*expiry.amounts, *expiry.flags)]
+        self.flags += [flag.value for flag in expiry.flags]
+        return expiry
 
     @property
     def supplied(self) -> list[Expr]:
         return self._supplied
 
     def input_table(self, case: Case, edges: Array) -> Array:
-        table = super().input_table(case, edges)
-        if self._expiry is None:
-            return table
-        return np.hstack([table, self._expiry.input_table(case.supply)[period_of(case.supply.edges, edges)]])
+        if not self._takes_stock:
+            return super().input_table(case, edges)
+        supply, periods = case.supply, np.arange(len(case.supply.rates))
+        counted_in = supply.period_from(case.today) if self._is_counted else None
+        columns = [supply.rates, periods % 2]  # in the order of `inputs`
+        if self._is_counted:
+            columns.append(periods == counted_in)
+        for v, expiry in enumerate(self._expiries):
+            if self._is_counted:
+                columns.append(np.where(periods == counted_in, supply.counted[v], 0))
+            columns.append(expiry.input_table(supply, v, counted_in))
+        return np.asarray(np.column_stack(columns)[period_of(supply.edges, edges)], dtype=float)
 
 
 class Pulse(Delivery):
@@ -147,7 +187,8 @@ class Pulse(Delivery):
         return self.to_share(case, edges)
 
     def to_share(self, case: Case, edges: Array) -> Array:
-        return np.tile(case.supply.stockpile, (len(edges) - 1, 1))
+        doses = np.where(np.isnan(case.supply.counted), case.supply.stockpile, case.supply.counted)
+        return np.tile(doses, (len(edges) - 1, 1))
 
     def durations(self, edges: Array) -> Array:
         return np.ones(len(edges) - 1)

@@ -1,62 +1,116 @@
-"""Doses that expire in a store from which the oldest are used first.
+"""Doses that expire in a store, from which those that expire first are used first.
 
-Such a store always holds the newest of the doses that have not expired. Two rules follow from that:
-
-- When a batch reaches its date, min(size, max(0, store - newer)) of it is left to expire, where `newer` counts the
-  unexpired doses that came after it.
-- Under a shelf life the store holds at most the `fresh` doses, those that arrived within it. Any excess has expired.
-
-Both are booked by an event at each edge of the supply's periods. The excess is also booked steadily between the
-edges, in case use overtakes expiry within a period.
+Both kinds of expiry are booked at each edge of the supply's periods, and each says what may be left in store then.
 """
 
-from collections.abc import Sequence
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sbmlvax.model.expr import ZERO, Array, Expr, add, compare, maximum, minimum, num
-from sbmlvax.model.network import Event, Model
-from sbmlvax.study.supply.arrivals import Arrivals
+from sbmlvax.model.expr import ZERO, Array, Expr, add, maximum, minimum
+from sbmlvax.model.network import Model
+from sbmlvax.study.supply.arrivals import Arrivals, rates_of
 
 
-class Expiry:
-    def __init__(self, model: Model, vaccines: Sequence[str], batches: int) -> None:
-        self._model, self._vaccines = model, vaccines
-        self._odd = model.define("supply_period_is_odd")  # its change is what triggers an event at an edge
-        self._rates = [model.define("shelf_life_ending", vaccine) for vaccine in vaccines]
-        self._sizes, self._newer = (
-            [[model.define(word, vaccine, str(batch)) for batch in range(batches)] for vaccine in vaccines]
-            for word in ("expiring_batch", "newer_than_batch")
-        )
-        by_batch = [doses for own in (*self._sizes, *self._newer) for doses in own]
-        self.inputs = [doses.value for doses in (self._odd, *self._rates, *by_batch)]
-        self._assignments: dict[str, Expr] = {}
+@dataclass(frozen=True)
+class Stocktaking:
+    """What happens to one vaccine's store at an edge."""
 
-    def input_table(self, supply: Arrivals) -> Array:
-        """[period of the supply, input]"""
-        expiries, count = supply.expiries, len(supply.rates)
-        odd = np.arange(count)[:, None] % 2
-        return np.hstack([odd, expiries.rates, expiries.sizes.reshape(count, -1), expiries.newer.reshape(count, -1)])
+    good: Expr  # the doses that have not expired by then
+    assignments: dict[str, Expr] = field(default_factory=dict)  # of the expiry's own states
 
-    def watch(self, vaccine: int, store: Expr, arriving: Expr, run_out: Expr) -> tuple[Expr, Expr]:
-        """Let a store's doses expire. Return the doses in it that are good, and those that have expired."""
-        model, name, variable = self._model, self._vaccines[vaccine], self._model.variables[store.value]
-        fresh = model.define("doses_fresh", name, initial=variable.initial, rate=arriving - self._rates[vaccine])
-        good = minimum(store, fresh)
-        excess = maximum(0, store - fresh)
-        booked = model.define("doses_written_off", name, rate=excess / run_out)
-        model.change(store.value, rate=(variable.rate or ZERO) - excess / run_out)
-        batches = zip(self._sizes[vaccine], self._newer[vaccine], strict=True)
-        dated = add(minimum(size, maximum(0, good - newer)) for size, newer in batches)
-        self._assignments |= {
-            store.value: good - dated,
-            booked.value: booked + excess + dated,
-            fresh.value: fresh - add(self._sizes[vaccine]),
-        }
-        return good, booked + excess
 
-    def add_events(self) -> None:
-        for word, relation in (("odd", ">"), ("even", "<")):
-            trigger = compare(relation, self._odd, num(0.5))
-            id_ = self._model.fresh_id("expiry", word)
-            self._model.events.append(Event(id_, trigger, self._assignments, fires_at_start=False))
+class Expiry(ABC):
+    """Of one vaccine. `good` are the doses in store that can be used, and `decay` those per time that cannot."""
+
+    good: Expr
+    decay: Expr = ZERO
+    amounts: list[Expr]  # its inputs that are doses
+    flags: list[Expr]  # and the others
+
+    @abstractmethod
+    def at_an_edge(self, is_counted: Expr, counted: Expr) -> Stocktaking:
+        """Where `is_counted` is 1, the store then holds the `counted` doses."""
+
+    @abstractmethod
+    def input_table(self, supply: Arrivals, vaccine: int, counted_in: int | None) -> Array:
+        """[period of the supply, input]: the amounts, then the flags. The store is counted as `counted_in` starts."""
+
+
+class NoExpiry(Expiry):
+    def __init__(self, store: Expr) -> None:
+        self.good, self.amounts, self.flags = store, [], []
+
+    def at_an_edge(self, is_counted: Expr, counted: Expr) -> Stocktaking:
+        return Stocktaking(self.good)
+
+    def input_table(self, supply: Arrivals, vaccine: int, counted_in: int | None) -> Array:
+        return np.empty((len(supply.rates), 0))
+
+
+class ShelfLife(Expiry):
+    """The store holds the newest doses, and at most the `fresh` ones: those that arrived within the shelf life.
+
+    Any excess has expired. It is also booked steadily between the edges, in case use overtakes expiry in a period.
+    """
+
+    def __init__(self, model: Model, name: str, store: Expr, arriving: Expr, run_out: Expr) -> None:
+        ending, self._batch = model.define("shelf_life_ending", name), model.define("expiring_batch", name)
+        start = model.variables[store.value].initial
+        self._fresh = model.define("doses_fresh", name, initial=start, rate=arriving - ending)
+        self.amounts, self.flags = [ending, self._batch], []
+        self.good = minimum(store, self._fresh)
+        self.decay = maximum(0, store - self._fresh) / run_out
+
+    def at_an_edge(self, is_counted: Expr, counted: Expr) -> Stocktaking:
+        fresh = self._fresh - self._batch
+        return Stocktaking(minimum(self.good, fresh), {self._fresh.value: maximum(fresh, counted)})
+
+    def input_table(self, supply: Arrivals, vaccine: int, counted_in: int | None) -> Array:
+        lots = supply.lots[vaccine]
+        batches = np.zeros(len(supply.rates))
+        for lot in lots:
+            if lot.start == lot.end and (period := supply.period_from(lot.end + lot.life)) is not None:
+                batches[period] += lot.doses
+        return np.column_stack([rates_of(lots, supply.edges, [lot.life for lot in lots]), batches])
+
+
+class ExpiryDates(Expiry):
+    """Lots with dates. For each date, a state L counts the doses in store that keep beyond it.
+
+    Those are used only when no other is left, so at each edge L becomes min(L + the like doses that have arrived since
+    the last edge, the store). When the date comes, all but L expire.
+    """
+
+    def __init__(self, model: Model, name: str, store: Expr, dates: int) -> None:
+        numbers = [str(i + 1) for i in range(dates)]
+        self._lasting = [model.define("doses_outlasting", name, number) for number in numbers]
+        self.amounts = [model.define("delivered_outlasting", name, number) for number in numbers]
+        self.flags = [model.define("expiry_date_is_over", name, number) for number in numbers]
+        self.good = store
+
+    def at_an_edge(self, is_counted: Expr, counted: Expr) -> Stocktaking:
+        store, expiring, assignments = self.good, [], {}
+        for lasting, arrived, is_over in zip(self._lasting, self.amounts, self.flags, strict=True):
+            # At a count, `arrived` holds all the like doses so far, as the count is taken to have found the last to go.
+            like = (1 - is_counted) * lasting + arrived
+            expiring.append(is_over * maximum(0, store - like))
+            assignments[lasting.value] = minimum(like, (1 - is_counted) * store + counted)
+        return Stocktaking(store - add(expiring), assignments)
+
+    def input_table(self, supply: Arrivals, vaccine: int, counted_in: int | None) -> Array:
+        lots, count = supply.lots[vaccine], len(self.flags)
+        table = np.zeros((len(supply.rates), 2 * count))
+        for slot, date in enumerate(sorted({lot.expires for lot in lots} - {math.inf})):
+            if (period := supply.period_from(date)) is None:
+                break
+            later = [lot for lot in lots if lot.expires > date]
+            table[1:, slot] = (rates_of(later, supply.edges) * np.diff(supply.edges))[:-1]
+            table[1:2, slot] += sum(lot.doses for lot in later if lot.end == 0)
+            if counted_in is not None:
+                found = sum(lot.doses for lot in later if 0 < lot.start == lot.end)
+                table[counted_in, slot] = table[: counted_in + 1, slot].sum() + found
+            table[period, count + slot] = 1
+        return table

@@ -99,6 +99,7 @@ def open_ledger(
     axes: DoseAxes,
     names: Collection[str],
     places: Mapping[str, Place],
+    today: float,
 ) -> Ledger:
     """`names` are those that `declare_ledger` made known. `places` has the lines of 'supply' and 'allocation'."""
     model, findings = formulas.model, Findings()
@@ -108,7 +109,7 @@ def open_ledger(
     findings.raise_any()
     with findings.at(places["supply"], "supply"):
         supply = Supply(
-            supply_spec, source, formulas, groups.vaccines, groups.vaccine_index, population, places["supply"]
+            supply_spec, source, formulas, groups.vaccines, groups.vaccine_index, population, places["supply"], today
         )
     with findings.at(places["allocation"], "allocation"):
         capacity, max_doses = read_capacity(formulas, spec, groups), read_max_doses(formulas, spec, groups)
@@ -159,9 +160,11 @@ def _pulse(formulas: Formulas, spec: AllocationSpec, time: Text, supply: Supply,
 def _needs_store(spec: SupplySpec, source: Source | None, supply: Supply) -> bool:
     if spec.carry_over is False and supply.expires:
         raise InputError("doses expire only in a store. Remove 'carry_over: false'.")
-    if spec.carry_over is False and spec.stockpile is None:
+    if spec.stockpile is not None or spec.in_store is not None:
+        return True
+    if spec.carry_over is False:
         return False
-    return bool(spec.carry_over or spec.stockpile is not None or supply.expires or (source and source.fills_a_store))
+    return bool(spec.carry_over or supply.expires or (source and source.fills_a_store))
 
 
 def _count_channels(groups: Groups, delivery: Delivery) -> tuple[list[Expr], list[Expr]]:

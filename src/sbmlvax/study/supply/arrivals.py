@@ -1,4 +1,4 @@
-"""The supply of one case in numbers: what arrives in each period, and what expires."""
+"""The supply of one case in numbers: its lots, and what arrives in each period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,26 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlvax.model.expr import Array
-from sbmlvax.model.periods import ROUNDING, period_of, union_of_edges
+from sbmlvax.model.periods import period_of, union_of_edges
 from sbmlvax.study.supply.lots import Lot
 
 
 @dataclass(frozen=True)
-class Expiries:
-    """By period of the supply. A batch is a run of lots, one after another, that expire at the period's start."""
-
-    rates: Array  # [period, vaccine]: doses per time whose shelf life ends, used or not
-    sizes: Array  # [period, vaccine, batch]
-    newer: Array  # [period, vaccine, batch]: the doses that arrived after the batch and have not expired
-
-
-@dataclass(frozen=True)
 class Arrivals:
-    edges: Array
+    lots: Sequence[Sequence[Lot]]  # by vaccine
+    edges: Array  # at which a lot starts or ends to arrive, or to expire
     rates: Array  # [period, vaccine], in doses per time
     stockpile: Array  # [vaccine]
-    expiries: Expiries
     listed_edges: Array  # of the periods that the source lists; else just 0 and the horizon
+    counted: Array  # [vaccine]: the doses in store today, where the study states them; else NaN
+    mismatches: tuple[str, ...] = ()  # between the history and the deliveries, as warnings
 
     def on(self, edges: Array) -> Array:
         """[period, vaccine]: the rates on periods that the supply's own edges do not cut."""
@@ -42,43 +35,34 @@ class Arrivals:
         np.add.at(doses, period_of(edges, fine), self.on(fine) * np.diff(fine)[:, None])
         return np.asarray(doses / np.diff(edges)[:, None])
 
+    def period_from(self, time: float) -> int | None:
+        """The period that starts at this edge. None at the horizon and beyond."""
+        period = int(np.abs(self.edges - min(time, self.edges[-1])).argmin())
+        return period if period < len(self.rates) else None
 
-def arrivals_of(lots: Sequence[Sequence[Lot]], lives: Array, horizon: float, batches: int, listed: Array) -> Arrivals:
-    """`lots` are by vaccine. Those without a date of expiry keep for their vaccine's life from each dose's arrival."""
+
+def rates_of(lots: Sequence[Lot], edges: Array, delay: Sequence[float] | None = None) -> Array:
+    """[period]: the doses per time of the lots that arrive over some time, each with its `delay`."""
+    middles, rates = (edges[:-1] + edges[1:]) / 2, np.zeros(len(edges) - 1)
+    for i, lot in enumerate(lots):
+        times = middles - delay[i] if delay else middles
+        if lot.end > lot.start:
+            rates[(lot.start < times) & (times < lot.end)] += lot.doses / (lot.end - lot.start)
+    return rates
+
+
+def arrivals_of(
+    lots: Sequence[Sequence[Lot]], listed: Array, counted: Array, mismatches: Sequence[str] = ()
+) -> Arrivals:
+    """A lot that comes all at once is the stockpile at time 0, and later what a count of the store has found."""
     times = []
-    for own, life in zip(lots, lives, strict=True):
-        for lot in own:
-            times += [lot.start, lot.end]
-            times += [lot.expires] if lot.expires < np.inf else [lot.start + life, lot.end + life]
+    for lot in (lot for own in lots for lot in own):
+        times += [lot.start, lot.end, lot.expires, lot.start + lot.life, lot.end + lot.life]
     edges = union_of_edges(listed, np.array(times))
-    middles = (edges[:-1] + edges[1:]) / 2
-    rates, stockpile = np.zeros((len(middles), len(lots))), np.zeros(len(lots))
-    expiries = Expiries(np.zeros_like(rates), *np.zeros((2, *rates.shape, batches)))
-    for v, (own, life) in enumerate(zip(lots, lives, strict=True)):
-        for lot in own:
-            if lot.start == lot.end:
-                stockpile[v] += lot.doses
-                continue
-            rate = lot.doses / (lot.end - lot.start)
-            rates[(lot.start < middles) & (middles < lot.end), v] += rate
-            if lot.expires == np.inf:
-                expiries.rates[(lot.start + life < middles) & (middles < lot.end + life), v] += rate
-        for time in sorted({lot.expires for lot in own if lot.expires < horizon * (1 - ROUNDING)}):
-            period = int(np.abs(edges - time).argmin())
-            for batch, (size, newer) in enumerate(expiring_batches(own, time)):
-                expiries.sizes[period, v, batch], expiries.newer[period, v, batch] = size, newer
-    return Arrivals(edges, rates, stockpile, expiries, listed)
+    rates = np.array([rates_of(own, edges) for own in lots]).reshape(len(lots), len(edges) - 1).T
+    stockpile = np.array([sum(lot.doses for lot in own if lot.end == 0) for own in lots], dtype=float)
+    return Arrivals(lots, edges, rates, stockpile, listed, counted, tuple(mismatches))
 
 
-def expiring_batches(lots: Sequence[Lot], time: float) -> list[tuple[float, float]]:
-    """The size of each batch that expires at this time, and the doses that are newer. The newest comes first."""
-    batches: list[tuple[float, float]] = []
-    newer, in_batch = 0.0, False
-    for lot in reversed([lot for lot in lots if lot.expires >= time and lot.start < time]):
-        doses = lot.between(0, time).doses
-        if lot.expires == time and in_batch:
-            batches[-1] = (batches[-1][0] + doses, batches[-1][1])
-        elif lot.expires == time:
-            batches.append((doses, newer))
-        newer, in_batch = newer + doses, lot.expires == time
-    return batches
+def no_supply(horizon: float) -> Arrivals:
+    return arrivals_of([], np.array([0.0, horizon]), np.empty(0))

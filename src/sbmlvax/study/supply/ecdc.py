@@ -5,13 +5,14 @@ from itertools import pairwise
 
 from pydantic import Field
 
-from sbmlvax.inputs.cells import Days, parse_date
+from sbmlvax.inputs.dates import Days, parse_date
 from sbmlvax.inputs.ecdc import read_deliveries
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.yamlfile import Section, Text, Texts, locate
+from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import num
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.supply.source import Consignment, Source
+from sbmlvax.study.supply.source import Consignment, Deliveries, Source
 
 
 class EcdcSpec(Section):
@@ -28,10 +29,10 @@ class EcdcKeys(Section):
 
 
 class Tracker(Source):
-    keys = EcdcKeys
+    key, keys = "ecdc", EcdcKeys
     lists_periods = True
 
-    def __init__(self, spec: EcdcKeys) -> None:
+    def __init__(self, spec: EcdcKeys, calendar: Calendar) -> None:
         assert spec.ecdc
         own, path = spec.ecdc, locate(spec.ecdc.file)
         first, last = (day - timedelta(day.weekday()) for day in map(parse_date, (own.first_week, own.last_week)))
@@ -40,7 +41,7 @@ class Tracker(Source):
         products = {str(vaccine): codes for vaccine, codes in own.products.items()}
         found = read_deliveries(path, products, first, last, own.countries)
         self.vaccines, self.first_day, self.population = tuple(found.weekly), first, found.population
-        self._place = Place(str(path))
+        self._place, self._account = Place(str(path)), found.account
         count = (last - first).days // 7 + 1
         self._periods = [
             (vaccine, Days(first + timedelta(7 * a), first + timedelta(7 * b - 1)), sum(weekly[a:b]))
@@ -48,12 +49,12 @@ class Tracker(Source):
             for a, b in pairwise([*range(0, count, own.weeks_per_period), count])
         ]
 
-    def consignments(self, formulas: Formulas) -> list[Consignment]:
+    def read(self, formulas: Formulas) -> Deliveries:
         made = []
         for vaccine, days, doses in self._periods:
             start, end = formulas.calendar.beginning(days), formulas.calendar.end(days)
             made.append(Consignment(vaccine, start, end, num(doses / (end - start)), place=self._place))
-        return made
+        return Deliveries(made, lambda horizon: [self._account])
 
 
 SOURCE = Tracker

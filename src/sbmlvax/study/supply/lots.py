@@ -17,13 +17,21 @@ class Lot:
     end: float
     expires: float
     doses: float
+    life: float = math.inf  # from each dose's own arrival, in a store whose lots have no dates
 
     def between(self, start: float, end: float) -> "Lot":
         """The part that arrives in this time."""
         start, end = max(start, self.start), min(end, self.end)
         if (start, end) == (self.start, self.end):
             return self
-        return Lot(start, end, self.expires, self.doses * (end - start) / (self.end - self.start))
+        return replace(self, start=start, end=end, doses=self.doses * (end - start) / (self.end - self.start))
+
+
+def parted_at(lots: Iterable[Lot], time: float) -> tuple[list[Lot], list[Lot]]:
+    """What arrives before this time, and what arrives from then on."""
+    every = list(lots)
+    before = [lot.between(-math.inf, time) for lot in every if lot.start < time]
+    return before, [lot.between(time, math.inf) for lot in every if lot.end > time or lot.start >= time]
 
 
 def merged(lots: Iterable[Lot]) -> list[Lot]:

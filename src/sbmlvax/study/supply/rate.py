@@ -6,9 +6,10 @@ from pydantic import Field
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Section
+from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import TIME, walk
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.supply.source import ByVaccine, Consignment, Source, named
+from sbmlvax.study.supply.source import ByVaccine, Consignment, Deliveries, Source, named
 
 
 class RateKeys(Section):
@@ -16,13 +17,13 @@ class RateKeys(Section):
 
 
 class Rate(Source):
-    keys = RateKeys
+    key, keys = "rate", RateKeys
 
-    def __init__(self, spec: RateKeys) -> None:
+    def __init__(self, spec: RateKeys, calendar: Calendar) -> None:
         self._rates = named(spec.rate)
         self.vaccines = tuple(self._rates)
 
-    def consignments(self, formulas: Formulas) -> list[Consignment]:
+    def read(self, formulas: Formulas) -> Deliveries:
         made = []
         for vaccine, text in self._rates.items():
             if TIME in walk([formulas.any(text, key="rate")]):
@@ -32,7 +33,7 @@ class Rate(Source):
                     text.place,
                 )
             made.append(Consignment(vaccine, 0.0, math.inf, formulas.constant(text, key="rate"), place=text.place))
-        return made
+        return Deliveries(made)
 
 
 SOURCE = Rate

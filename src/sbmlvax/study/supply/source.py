@@ -2,13 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar
 
+from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import Place
 from sbmlvax.inputs.yamlfile import Section, Text
+from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import Expr
 from sbmlvax.study.formulas import Formulas
 
@@ -34,10 +36,17 @@ class Consignment:
     place: Place = field(default_factory=Place)
 
 
+@dataclass(frozen=True)
+class Deliveries:
+    consignments: list[Consignment]
+    accounts: Callable[[float], list[Account]] = lambda horizon: []  # of the file that they come from
+
+
 class Source(ABC):
     """Reads its keys and its file at once. Dates become times later, since its first day may be the calendar's."""
 
-    keys: ClassVar[type[Section]]  # its keys under `supply`; the first one selects it
+    key: ClassVar[str]  # under `supply`, which selects it
+    keys: ClassVar[type[Section]]  # all its keys there
 
     vaccines: tuple[str, ...] = ("",)
     first_day: date | None = None
@@ -46,7 +55,8 @@ class Source(ABC):
     fills_a_store: bool = False  # its doses wait until they are used, unless the study says otherwise
 
     @abstractmethod
-    def __init__(self, spec: Section) -> None: ...
+    def __init__(self, spec: Section, calendar: Calendar) -> None:
+        """`calendar` has a start only if the study states one."""
 
     @abstractmethod
-    def consignments(self, formulas: Formulas) -> list[Consignment]: ...
+    def read(self, formulas: Formulas) -> Deliveries: ...

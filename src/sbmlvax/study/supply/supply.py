@@ -2,26 +2,36 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from sbmlvax.inputs.account import Account, figure
 from sbmlvax.inputs.errors import InputError, Place, warn
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import ONE, ZERO, Array, Expr, add, num
 from sbmlvax.model.periods import ROUNDING, union_of_edges
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.supply.arrivals import Arrivals, arrivals_of, expiring_batches
-from sbmlvax.study.supply.lots import Lot, after_returns, merged, up_to_total
+from sbmlvax.study.supply.arrivals import Arrivals, arrivals_of
+from sbmlvax.study.supply.books import Books, DosesGiven, balance
+from sbmlvax.study.supply.lots import Lot, after_returns, merged, parted_at, up_to_total
 from sbmlvax.study.supply.source import ByVaccine, Source, named
 from sbmlvax.study.supply.sources import SupplySpec
 
 NO_LIMIT = num(math.inf)
+NOTABLE = 1e-3  # of the doses given: a smaller mismatch with the deliveries is rounding
 
 
-def no_supply(horizon: float) -> Arrivals:
-    return arrivals_of([], np.empty(0), horizon, 0, np.array([0.0, horizon]))
+@dataclass(frozen=True)
+class _Numbers:
+    """The supply's formulas under one set of values."""
+
+    stockpile: Array  # [vaccine]
+    totals: Array
+    lives: Array
+    in_store: Array
+    rates: Array  # [consignment], scaled
 
 
 class Supply:
@@ -34,9 +44,11 @@ class Supply:
         index_of: Callable[[str], int],
         population: Sequence[Expr] | None,
         place: Place,
+        today: float,
     ) -> None:
         """`index_of` finds a vaccine by any name for it. `population` is by group, if the study knows it."""
-        self._source, self._vaccines, self._place, self._states_stock = source, vaccines, place, bool(spec.stockpile)
+        self._spec, self._source, self._vaccines, self._place, self.today = spec, source, vaccines, place, today
+        self._calendar = formulas.calendar
 
         def by_vaccine(key: str, entries: ByVaccine | None, default: Expr) -> list[Expr]:
             found = {index_of(name): formulas.constant(text, key=key) for name, text in named(entries).items()}
@@ -45,26 +57,37 @@ class Supply:
         for key in ("scale", "total"):
             if source is None and getattr(spec, key):
                 raise InputError(f"'{key}' acts on deliveries, and there are none. Change the stockpile itself.")
-        self._consignments = [(index_of(c.vaccine), c) for c in source.consignments(formulas)] if source else []
+        self._deliveries = source.read(formulas) if source else None
+        consignments = self._deliveries.consignments if self._deliveries else []
+        self._consignments = [(index_of(consignment.vaccine), consignment) for consignment in consignments]
         self.stockpile = by_vaccine("stockpile", spec.stockpile, ZERO)
+        self._in_store = by_vaccine("in_store", spec.in_store, ZERO)
+        if spec.in_store is not None and len(named(spec.in_store)) < len(vaccines):
+            raise InputError("give in_store for each vaccine, with 0 if none is left.")
+        self.is_counted = spec.in_store is not None and today > 0
+        if spec.in_store is not None and not self.is_counted:
+            if spec.stockpile is not None:
+                raise InputError("today is time 0, so 'stockpile' and 'in_store' are the same. Keep one.")
+            self.stockpile = self._in_store
         self._totals = by_vaccine("total", spec.total, NO_LIMIT)
         one_life = spec.shelf_life is not None and not isinstance(spec.shelf_life, Mapping)
         lives = dict.fromkeys(vaccines, spec.shelf_life) if one_life else spec.shelf_life
         self._lives = by_vaccine("shelf_life", lives, NO_LIMIT)  # type: ignore[arg-type]
         self.scale = self._read_scale(spec, formulas, population)
-        self._dated_expiry = any(c.expires < math.inf for _, c in self._consignments)
-        self.expires = self._dated_expiry or spec.shelf_life is not None
-        self.batches = self._most_batches()
-        self.constants = [self.scale, *self.stockpile, *self._totals, *self._lives]
-        self.constants += [consignment.rate for _, consignment in self._consignments]
+        self.has_dated_lots = any(consignment.expires < math.inf for consignment in consignments)
+        self.expires = self.has_dated_lots or spec.shelf_life is not None
+        self.constants = [self.scale, *self.stockpile, *self._totals, *self._lives, *self._in_store]
+        self.constants += [consignment.rate for consignment in consignments]
         self._program = Program(self.constants)
         self._last: tuple[bytes, Arrivals] | None = None
         self._reported: set[float] = set()
-        self.today = 0.0  # a gap in the deliveries before it is none
 
     @property
     def has_deliveries(self) -> bool:
         return self._source is not None
+
+    def accounts(self, horizon: float) -> list[Account]:
+        return self._deliveries.accounts(horizon) if self._deliveries else []
 
     def _read_scale(self, spec: SupplySpec, formulas: Formulas, population: Sequence[Expr] | None) -> Expr:
         counted = self._source.population if self._source else None
@@ -76,59 +99,95 @@ class Supply:
             raise InputError("to scale the tracker's doses, give allocation.population; or set 'scale: 1'.")
         return add(population) / counted
 
-    def _most_batches(self) -> int:
-        """How many batches can expire at one time. Lots that expire by a shelf life may add to any of them."""
-        most = 0
-        for v in range(len(self._vaccines)):
-            lots = merged(Lot(c.start, c.end, c.expires, 1) for own, c in self._consignments if own == v)
-            dates = {lot.expires for lot in lots} - {math.inf}
-            most = max([most, *(len(expiring_batches(lots, time)) for time in dates)])
-        by_life = any(life is not NO_LIMIT for life in self._lives)
-        return most + by_life * (1 + self._dated_expiry)
+    def most_expiry_dates(self, vaccine: int) -> int:
+        """In a store of dated lots. Those that have only a shelf life each get a date by it."""
+        own = [consignment for v, consignment in self._consignments if v == vaccine]
+        dates = {consignment.expires for consignment in own} - {math.inf}
+        if self._lives[vaccine] is NO_LIMIT:
+            return len(dates)
+        undated = {consignment.end for consignment in own if consignment.expires == math.inf}
+        return len(dates) + len(undated) + 3  # for the stockpile, the count of the store, and a lot that today parts
 
-    def arrivals(self, values: Mapping[str, float], horizon: float) -> Arrivals:
-        numbers = self._program({"sym": values, "time": 0.0})
-        key = np.append(numbers, horizon).tobytes()
+    def arrivals(
+        self,
+        values: Mapping[str, float],
+        past_values: Mapping[str, float],
+        horizon: float,
+        given: Sequence[DosesGiven],
+        *,
+        has_store: bool,
+    ) -> Arrivals:
+        """`past_values` hold before today. `given` is by vaccine, if there is a today."""
+        now, before = (self._program({"sym": own, "time": 0.0}) for own in (values, past_values))
+        key = np.concatenate([now, before, [horizon]]).tobytes()
         if self._last is None or self._last[0] != key:
-            self._last = key, self._arrivals(numbers, horizon)
+            self._last = key, self._arrivals(self._numbers(now), self._numbers(before), horizon, given, has_store)
         return self._last[1]
 
-    def _arrivals(self, numbers: Array, horizon: float) -> Arrivals:
-        count = len(self._vaccines)
-        scale, (stockpile, totals, lives), rates = (
-            numbers[0],
-            numbers[1 : 1 + 3 * count].reshape(3, -1),
-            numbers[1 + 3 * count :],
-        )
+    def _numbers(self, constants: Array) -> _Numbers:
+        scale, by_vaccine, rates = np.split(constants, [1, 1 + 4 * len(self._vaccines)])
+        stockpile, totals, lives, in_store = by_vaccine.reshape(4, -1)
         endless = [rate for rate, (_, c) in zip(rates, self._consignments, strict=True) if c.end == math.inf]
-        amounts = np.array([scale, *stockpile, *endless])
+        amounts = np.array([*scale, *stockpile, *in_store, *endless])
         if not (np.isfinite([*amounts, *rates]).all() and (amounts >= 0).all() and (totals >= 0).all()):
             raise InputError("the supply must be finite, and 0 or more.", self._place)
         if not (lives > 0).all():
             raise InputError("shelf_life must be above 0.", self._place)
+        return _Numbers(stockpile, totals, lives, in_store, scale * rates)
+
+    def _arrivals(
+        self, now: _Numbers, before: _Numbers, horizon: float, given: Sequence[DosesGiven], has_store: bool
+    ) -> Arrivals:
         listed = np.array([0.0, horizon])
         if self._source and self._source.lists_periods:
             listed = union_of_edges(listed, np.array([(c.start, c.end) for _, c in self._consignments]).ravel())
-        lots, early = [], 0.0
-        for v in range(count):
-            stock = [Lot(0, 0, lives[v], stockpile[v])] if stockpile[v] else []
-            delivered = self._net_of_returns(v, scale * rates, stock, horizon)
-            early += sum(lot.between(-math.inf, 0).doses for lot in delivered if lot.start < 0)
-            stock = [lot for lot in delivered if lot.start == lot.end]
-            delivered = up_to_total([lot.between(0, horizon) for lot in delivered if lot.end > 0], totals[v])
-            if self._dated_expiry:  # a store cannot follow both kinds of expiry, so every lot gets a date
-                delivered = [
-                    replace(lot, expires=lot.end + lives[v]) if lot.expires == math.inf else lot for lot in delivered
-                ]
-            lots.append([*stock, *delivered])
         if horizon not in self._reported:
-            self._report(listed, early)
+            self._report(listed, now)
             self._reported.add(horizon)
-        return arrivals_of(lots, np.full(count, np.inf) if self._dated_expiry else lives, horizon, self.batches, listed)
+        lots, mismatches = [], list[str]()
+        for v in range(len(self._vaccines)):
+            own = self._lots(v, now, before, horizon)
+            if given and given[v].rates.any():
+                life = math.inf if self.has_dated_lots else before.lives[v]
+                books = balance(own, given[v], life, has_store=has_store, came_early=self._spec.shortfall == "early")
+                own = books.lots
+                mismatches += self._mismatches(v, books, given[v])
+            if self.is_counted:
+                own = [*own, self._found_in_store(own, now.in_store[v], now.lives[v])]
+            lots.append(own)
+        counted = now.in_store if self.is_counted else np.full(len(lots), np.nan)
+        return arrivals_of(lots, listed, counted, mismatches)
 
-    def _net_of_returns(self, vaccine: int, rates: Array, stock: list[Lot], horizon: float) -> list[Lot]:
-        lots, returns = list(stock), []
-        for rate, (v, consignment) in zip(rates.tolist(), self._consignments, strict=True):
+    def _lots(self, vaccine: int, now: _Numbers, before: _Numbers, horizon: float) -> list[Lot]:
+        """A policy's own values change only what arrives from today on."""
+        stock, delivered = self._delivered(vaccine, before, horizon)
+        as_before = up_to_total(delivered, before.totals[vaccine])
+        _, delivered = self._delivered(vaccine, now, horizon)
+        if up_to_total(delivered, now.totals[vaccine]) == as_before:
+            return [*stock, *as_before]
+        past, _ = parted_at(as_before, self.today)
+        _, ahead = parted_at(delivered, self.today)
+        still_to_come = max(0.0, now.totals[vaccine] - sum(lot.doses for lot in past))
+        return [*stock, *past, *up_to_total(ahead, still_to_come)]
+
+    def _delivered(self, vaccine: int, numbers: _Numbers, horizon: float) -> tuple[list[Lot], list[Lot]]:
+        """The stockpile, and the deliveries from time 0 to the horizon."""
+        lots, life = self._net_of_returns(vaccine, numbers, horizon), numbers.lives[vaccine]
+        stock = [lot for lot in lots if lot.start == lot.end]
+        delivered = [lot.between(0, horizon) for lot in lots if lot.end > 0]
+        return [self._with_life(lot, life) for lot in stock], [self._with_life(lot, life) for lot in delivered]
+
+    def _with_life(self, lot: Lot, life: float) -> Lot:
+        """A store cannot follow both kinds of expiry, so beside dated lots every lot gets a date."""
+        if not self.has_dated_lots:
+            return replace(lot, life=life)
+        return replace(lot, expires=lot.end + life) if lot.expires == math.inf else lot
+
+    def _net_of_returns(self, vaccine: int, numbers: _Numbers, horizon: float) -> list[Lot]:
+        lots, returns = [], []
+        if numbers.stockpile[vaccine]:
+            lots.append(Lot(0, 0, math.inf, numbers.stockpile[vaccine]))
+        for rate, (v, consignment) in zip(numbers.rates.tolist(), self._consignments, strict=True):
             if v == vaccine and consignment.start < horizon * (1 - ROUNDING):
                 start, end = consignment.start, min(consignment.end, horizon)
                 lot = Lot(start, end, consignment.expires, rate * (end - start))
@@ -138,16 +197,47 @@ class Supply:
                     lots.append(lot)
         return after_returns(merged(lots), returns)
 
-    def _report(self, listed: Array, early: float) -> None:
+    def _found_in_store(self, lots: Sequence[Lot], in_store: float, life: float) -> Lot:
+        """The doses of the count that no unexpired lot can hold. Their shelf life starts today."""
+        unexpired = 0.0
+        for lot in parted_at(lots, self.today)[0]:
+            _, fresh = parted_at([lot], self.today - lot.life * (1 - ROUNDING))
+            unexpired += sum(part.doses for part in fresh if part.expires > self.today)
+        return self._with_life(Lot(self.today, self.today, math.inf, max(0.0, in_store - unexpired)), life)
+
+    def _mismatches(self, vaccine: int, books: Books, given: DosesGiven) -> list[str]:
+        """A count of the store settles the stock, whatever the books say."""
+        if self.is_counted:
+            return []
+        doses = f"doses of {self._vaccines[vaccine]}" if len(self._vaccines) > 1 else "doses"
+        notable, found = NOTABLE * (np.diff(given.edges) @ given.rates), []
+        stock = f"That leaves {figure(books.in_store)} in store today; to state the stock, add 'in_store: N'."
+        if books.after_expiry > notable:
+            found.append(
+                f"The history gives {figure(books.after_expiry)} {doses} after their lot had expired. They count as "
+                f"given, and not as expired; check the dates of expiry. {stock}"
+            )
+        if books.beyond_deliveries > notable and self._spec.shortfall is None:
+            found.append(
+                f"The history exceeds the deliveries by {figure(books.beyond_deliveries)} {doses}, first at "
+                f"{self._calendar.beginning_in_words(books.first_short)}. They are taken to have come from elsewhere, "
+                "so later deliveries stay whole; 'shortfall: elsewhere' under 'supply' confirms that. If they were "
+                f"later deliveries that came early, add 'shortfall: early'. {stock}"
+            )
+        return found
+
+    def _report(self, listed: Array, numbers: _Numbers) -> None:
         """Of a file: that nothing falls within the study's time, that some doses come before it, and any gaps."""
         horizon = listed[-1]
         if self._source is None or all(c.end == math.inf for _, c in self._consignments):
             return
         place = Place(self._consignments[0][1].place.file)
-        name = Path(place.file).name
-        if not self._states_stock and not any(c.start < horizon and c.end > 0 for _, c in self._consignments):
+        name, states_stock = Path(place.file).name, bool(self._spec.stockpile or self._spec.in_store)
+        if not states_stock and not any(c.start < horizon and c.end > 0 for _, c in self._consignments):
             raise InputError(f"has no delivery between time 0 and the horizon, {horizon:g}.", place)
-        if early and not self._states_stock:
+        lots = [lot for v in range(len(self._vaccines)) for lot in self._net_of_returns(v, numbers, horizon)]
+        early = sum(lot.doses for lot in parted_at(lots, 0)[0])
+        if early and not states_stock:
             warn(
                 f"{name} has {early:,.0f} doses that arrive before time 0, and they are left out. "
                 "Give those still in store as the supply's 'stockpile', which may be 0."
@@ -155,7 +245,7 @@ class Supply:
         if not self._source.lists_periods:
             return
         middles = (listed[:-1] + listed[1:]) / 2
-        # Where dates put the first row after time 0, the wait for it is meant.
+        # Where dates put the first row after time 0, the wait for it is meant. A gap before today is none either.
         first = min(c.start for _, c in self._consignments) if self._source.first_day else 0
         first = max(first, self.today)
         for v, vaccine in enumerate(self._vaccines):

@@ -1,0 +1,35 @@
+"""The keys that say how a dated table is read. docs/dated-tables.md explains them."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from sbmlvax.inputs.tables import fold
+from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts
+
+Covers = Literal["before", "from", "through"]
+
+
+class DatedKeys(Section):
+    columns: dict[Text, Text] = Field({}, description="Our name of a column, or an axis -> the table's own name.")
+    where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
+    interval: Text | None = Field(None, description="The time that a row covers; or since_last; or spacing.")
+    covers: Keyword[Covers] | None = Field(
+        None, description="Whether that time ends as its date begins, starts then, or ends as its date ends."
+    )
+    weeks: Keyword[Literal["iso", "mmwr", "from_start", "times"]] | None = Field(
+        None, description="How weeks are numbered."
+    )
+    year: int | None = Field(None, ge=1900, le=2099, description="Of numbered weeks or months that have none.")
+    dates: Keyword[Literal["day_first", "month_first"]] | None = Field(None, description="For dates like 01/02/2027.")
+    ends: Keyword[Literal["last_day", "next_day"]] | None = Field(None, description="What a period's end date is.")
+    add_up: Texts = Field([], description="Columns over whose values the rows of one date and group are added.")
+    line_list: bool | None = Field(None, description="Each row is one case or dose, or a few, on its own date.")
+
+    def own_name(self, ours: str) -> str | None:
+        """The table's name for one of our columns, if the study gives it."""
+        return next((str(theirs) for key, theirs in self.columns.items() if fold(key) == fold(ours)), None)
+
+
+class DoseKeys(DatedKeys):
+    running_total: bool | None = Field(None, description="Each row holds all the doses so far.")

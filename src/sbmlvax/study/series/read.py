@@ -1,0 +1,256 @@
+"""From a dated table and its cells of amounts to a Series, step by step."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from sbmlvax.inputs.account import figure
+from sbmlvax.inputs.cells import is_missing
+from sbmlvax.inputs.dates import Moment
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
+from sbmlvax.inputs.tables import Row, Table, fold
+from sbmlvax.study.formulas import Formulas
+from sbmlvax.study.series import running_totals
+from sbmlvax.study.series.dated_table import DatedTable
+from sbmlvax.study.series.keys import Covers
+from sbmlvax.study.series.rhythm import SINCE_LAST, SPACING, Rhythm, Spans, spans_of
+from sbmlvax.study.series.series import NO_AMOUNT, NO_DATE, SAME_TIME, Interval, LeftOut, Series
+from sbmlvax.study.series.sums import Repeats
+
+Measure = Literal["amount", "running_total", "level"]
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One amount of a table. A wide table has several in each row."""
+
+    row: Row
+    group: Hashable
+    column: int | None  # None in a line list that has no amounts, where a row counts 1
+    expires: Moment = math.inf
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a table is to the study, which settles what its keys leave open."""
+
+    role: Literal["counts", "history", "deliveries"]
+    measure: Measure
+    covers: Covers
+    known_columns: Collection[int] = ()  # those of the groups, and any others that need no adding up
+    missing_is_zero: bool = False
+    until: float = math.inf  # later totals have no say in which earlier ones are out of line
+
+
+def amount_of(table: Table, cell: Cell) -> float:
+    """NaN for a blank."""
+    if cell.column is None:
+        return 1.0
+    return math.nan if is_missing(cell.row.cells[cell.column]) else table.number(cell.row, cell.column)
+
+
+def left_out_cells(table: Table, why: str, cells: Sequence[Cell]) -> LeftOut:
+    amounts = [amount_of(table, cell) for cell in cells]
+    return LeftOut(why, tuple(cell.row.line for cell in cells), math.fsum(a for a in amounts if not math.isnan(a)))
+
+
+def is_line_list(dated: DatedTable, cells: Sequence[Cell]) -> bool:
+    """As the study says; else if the rows have no amounts, or each has a 1 and some share a date and a group."""
+    if dated.keys.line_list is not None:
+        return dated.keys.line_list
+    if any(cell.column is not None and cell.row.cells[cell.column] != "1" for cell in cells):
+        return False
+    distinct = {(cell.group, dated.starts.moments.get(cell.row.line)) for cell in cells}
+    return len(distinct) < len(cells) or any(cell.column is None for cell in cells)
+
+
+def read_series(
+    dated: DatedTable, cells: Sequence[Cell], reading: Reading, formulas: Formulas, left_out: Sequence[LeftOut] = ()
+) -> Series:
+    """`left_out` has the rows that the caller has found no cell in."""
+    table, left_out = dated.table, list(left_out)
+    amount_columns = list(dict.fromkeys(cell.column for cell in cells if cell.column is not None))
+    for column in amount_columns:
+        table.warn_of_thousands(column, "count")
+    is_list = reading.measure == "amount" and is_line_list(dated, cells)
+
+    cells, undated = _with_dates(dated, cells)
+    spans, covered = _spans(dated, cells, reading, formulas, is_list=is_list)
+    keyed = [((cell.group, cell.column, spans[cell.group][cell.row.line]), cell.row) for cell in cells]
+    repeats = Repeats(table, keyed, {*dated.columns, *amount_columns, *reading.known_columns})
+    cells, totals = _without_totals(table, cells, repeats)
+    if not is_list and reading.role != "deliveries":  # a ledger has a row for each shipment
+        repeats.check(dated.keys, refuses_twins=reading.role == "counts")
+    by_group, blanks = _added_up(table, cells, spans, reading)
+
+    titles = listed((table.header.cells[column] for column in amount_columns), 3) or "one for each row"
+    words = f"{reading.role}: {table.path.name}, {titles}, "
+    words += {"amount": "", "running_total": "a running total, ", "level": "a level, "}[reading.measure]
+    words += f"by {covered}"
+    if repeats.columns and not is_list:
+        words += f", added over {repeats.titles(repeats.columns)}"
+    series = Series(table, words, by_group, (*left_out, *undated, *totals, *blanks), reading.measure == "level")
+    if reading.measure == "running_total":
+        return _as_differences(series, reading)
+    return series
+
+
+def _with_dates(dated: DatedTable, cells: Sequence[Cell]) -> tuple[list[Cell], list[LeftOut]]:
+    kept, undated = list[Cell](), list[Cell]()
+    for cell in cells:
+        line = cell.row.line
+        has_date = line in dated.starts.moments and (dated.ends is None or line in dated.ends.moments)
+        (kept if has_date else undated).append(cell)
+    if not undated:
+        return kept, []
+    left_out = left_out_cells(dated.table, NO_DATE, undated)
+    lines = sorted(set(left_out.lines))
+    warn(
+        f"{dated.table.place(undated[0].row)}: {len(lines):,} row(s) have no date, and are left out with their "
+        f"{figure(left_out.amount)} (lines {listed(map(str, lines))}). Fill the dates in, or remove the rows."
+    )
+    return kept, [left_out]
+
+
+def _spans(
+    dated: DatedTable, cells: Sequence[Cell], reading: Reading, formulas: Formulas, *, is_list: bool
+) -> tuple[Spans, str]:
+    lines: dict[Hashable, list[int]] = defaultdict(list)
+    for cell in cells:
+        lines[cell.group].append(cell.row.line)
+    stated, calendar = dated.keys.interval, formulas.calendar
+    length = formulas.positive_number(stated) if stated and fold(stated) not in (SINCE_LAST, SPACING) else None
+    is_one_day = is_list or (reading.role == "deliveries" and reading.measure == "amount" and stated is None)
+    rhythm = Rhythm(reading.covers, length, reading.missing_is_zero, lengths_matter=reading.measure == "amount")
+    if is_one_day:
+        rhythm = replace(rhythm, covers="from", length=calendar.day)
+        dated = replace(dated, keys=dated.keys.model_copy(update={"interval": None}))
+    findings = Findings()
+    with findings.at(dated.table.place()):
+        spans, covered = spans_of(dated, lines, calendar, rhythm)
+    findings.raise_any()
+    if is_list and length:
+        return _in_bins(spans, length), f"intervals of {length:g} from time 0"
+    return spans, covered
+
+
+def _in_bins(spans: Spans, length: float) -> Spans:
+    binned: Spans = {}
+    for group, own in spans.items():
+        numbers = {line: math.floor(start / length + SAME_TIME) for line, (start, _) in own.items()}
+        binned[group] = {line: (number * length, (number + 1) * length) for line, number in numbers.items()}
+    return binned
+
+
+def _without_totals(table: Table, cells: Sequence[Cell], repeats: Repeats) -> tuple[list[Cell], list[LeftOut]]:
+    totals = repeats.totals()
+    if not totals:
+        return list(cells), []
+    lines = {row.line for row in totals}
+    warn(
+        f"{table.place(totals[0])}: {len(lines):,} row(s) are totals of other rows, and are left out. Choosing the "
+        "rows with 'where' confirms that."
+    )
+    dropped = [cell for cell in cells if cell.row.line in lines]
+    return [cell for cell in cells if cell.row.line not in lines], [left_out_cells(table, "totals", dropped)]
+
+
+def _added_up(
+    table: Table, cells: Sequence[Cell], spans: Spans, reading: Reading
+) -> tuple[Mapping[Hashable, tuple[Interval, ...]], list[LeftOut]]:
+    """A count with a blank part is not known, so it is a gap. Of doses, the parts that are known were given."""
+    parts, findings = defaultdict(list), Findings()
+    for cell in cells:
+        try:
+            amount = amount_of(table, cell)
+        except InputError as error:
+            findings.problems += error.problems
+            continue
+        is_return = reading.role == "deliveries" and amount < 0  # it keeps its own line, for the messages about it
+        parts[cell.group, spans[cell.group][cell.row.line], cell.expires, is_return].append((cell.row.line, amount))
+    findings.raise_any()
+    by_group, blanks = defaultdict(list), []
+    for (group, (start, end), expires, _), own in parts.items():
+        known = {line: amount for line, amount in own if not math.isnan(amount)}
+        unknown = tuple(line for line, _ in own if line not in known)
+        interval = Interval(start, end, math.fsum(known.values()), tuple(known), expires)
+        if unknown:
+            blanks.append(LeftOut(NO_AMOUNT, unknown))
+        if unknown and known and reading.role == "counts":
+            blanks.append(LeftOut.of("beside a part without a number", interval))
+        if known and not (unknown and reading.role == "counts"):
+            by_group[group].append(interval)
+        elif reading.role == "counts":  # it holds its place, so that it is not taken for a missing row
+            by_group[group].append(Interval(start, end, math.nan, ()))
+    if reading.measure != "amount":
+        _warn_of_changing_parts(table, by_group)
+    ordered = {group: tuple(sorted(own, key=lambda each: (each.start, each.end))) for group, own in by_group.items()}
+    return ordered, blanks
+
+
+def _warn_of_changing_parts(table: Table, by_group: Mapping[Hashable, Sequence[Interval]]) -> None:
+    """A part that has no row on some date would make a level or a running total fall."""
+    for own in by_group.values():
+        most = 0
+        for interval in sorted(own, key=lambda each: each.end):
+            if 0 < len(interval.lines) < most:
+                warn(
+                    f"{Place(str(table.path), interval.lines[0])}: {len(interval.lines)} row(s) are added up for this "
+                    f"date and {most} for an earlier one, so the sum may be too low. Add the missing rows."
+                )
+                return
+            most = max(most, len(interval.lines))
+
+
+def _as_differences(series: Series, reading: Reading) -> Series:
+    by_group, left_out, dips = {}, [], []
+    for group, own in series.by_group.items():
+        known = [total for total in own if not math.isnan(total.amount)]
+        later = [total for total in known if total.end > reading.until + SAME_TIME]
+        left_out += [LeftOut("not over by today", total.lines) for total in later]
+        totals, own_dips = running_totals.in_line(known[: len(known) - len(later)])
+        by_group[group], first = running_totals.differences(totals, starts_at_zero=reading.role != "counts")
+        dips += own_dips
+        left_out += first
+    if dips:
+        lines = sorted(line for dip in dips for line in dip.lines)
+        advice = "Correct them, or leave their cells blank."
+        if not running_totals.hardly_ever_falls(series.by_group.values()):
+            key = "'increase' in place of 'total'" if reading.role == "counts" else "'running_total: false'"
+            advice = f"If each row holds only its own amount, write {key}."
+        warn(
+            f"{Place(str(series.table.path), lines[0])}: the running total falls, so {len(lines)} row(s) are passed "
+            f"over (lines {listed(map(str, lines))}), and the totals around them are used. {advice}"
+        )
+    return series.with_groups(by_group, [*dips, *left_out])
+
+
+def read_doses(
+    dated: DatedTable, cells: Sequence[Cell], reading: Reading, formulas: Formulas, left_out: Sequence[LeftOut] = ()
+) -> Series:
+    """Past doses or deliveries. A running total is that at the end of its date."""
+    table, stated = dated.table, getattr(dated.keys, "running_total", None)
+    column = next((cell.column for cell in cells if cell.column is not None), None)
+    title = "" if column is None else table.header.cells[column]
+    tag = table.tags[column] if table.tags and column is not None else ""
+    if stated or (stated is None and running_totals.is_called_cumulative(title, tag)):
+        return read_series(
+            dated, cells, replace(reading, measure="running_total", covers="through"), formulas, left_out
+        )
+    series = read_series(dated, cells, reading, formulas, left_out)
+    if stated is None and dated.ends is None and running_totals.grows_like_a_total(series.by_group.values()):
+        last = math.fsum(own[-1].amount for own in series.by_group.values())
+        total = math.fsum(interval.amount for interval in series.intervals)
+        warn(
+            f"{table.place()}: '{title}' hardly ever falls. It is read as each row's own doses, {figure(total)} in "
+            f"all; 'running_total: false' confirms that. If it is the doses so far, {figure(last)} in all, add "
+            "'running_total: true'."
+        )
+    if blank := sorted({line for own in series.left_out if own.why == NO_AMOUNT for line in own.lines}):
+        warn(
+            f"{Place(str(table.path), blank[0])}: {len(blank)} row(s) have no number of doses, and add nothing (lines "
+            f"{listed(map(str, blank))}). Fill it in, with 0 if that is so."
+        )
+    return series
