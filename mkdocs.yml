@@ -27,10 +27,12 @@ nav:
       - fitting.md
       - sbml.md
       - tables.md
+      - dated-tables.md
       - report.md
       - results.md
       - running.md
       - python.md
+      - upgrading.md
       - glossary.md
   - Background:
       - problem.md
