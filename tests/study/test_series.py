@@ -173,7 +173,8 @@ def test_italys_ledger_and_running_totals(data, write):
     keys += f"calibration: {{counts: {data}/italy_regions/dpc-covid19-ita-andamento-nazionale.csv, covers: through, "
     keys += "columns: {date: data}, observe: {totale_casi: {total: sum(R)}}, fit: {gamma: {min: 0.01, max: 1}}}\n"
     study = "model: sir.yaml\nstart: 2020-12-01\ntoday: 2020-12-20\nhorizon: 2021-08-01\noutcomes: {ill: sum(R)}\n"
-    counted, delivered = Session(write("s.yaml", study + keys)).accounts()
+    with pytest.warns(SbmlvaxWarning, match="line 117: the running total falls"):  # a revision in June 2020
+        counted, delivered = Session(write("s.yaml", study + keys)).accounts()
     in_time = ledger[ledger.data_consegna <= "2021-08-01"]
     assert (delivered.rows, delivered.used) == (len(ledger), len(in_time))
     assert delivered.total == pytest.approx(in_time.numero_dosi.sum()) and round(delivered.total) == 71_126_976
