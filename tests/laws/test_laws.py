@@ -118,7 +118,7 @@ def own_doses_as_history(session, task, today, step, path):
             start + step,
             groups.names[channel.group],
             groups.vaccines[channel.vaccine],
-            1 + channel.is_second,
+            channel.number,
             doses,
         )
         for start, own in zip(edges, np.maximum(0, course.between(course.given, edges)), strict=False)

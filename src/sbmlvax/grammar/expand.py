@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sbmlvax.grammar import declare
 from sbmlvax.grammar.declare import Declaration
-from sbmlvax.grammar.doses import add_doses
+from sbmlvax.grammar.doses import add_doses, check_constants
 from sbmlvax.grammar.pools import Pool, find_pools
 from sbmlvax.grammar.schema import ModelSpec, ScalingSpec
 from sbmlvax.grammar.scope import Scope
@@ -16,6 +16,7 @@ from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.grammar.transitions import Passage, Transition
 from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import read_extended
+from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import ONE, num
 from sbmlvax.model.network import COUNTER, Model, Scaling, StartValues
 from sbmlvax.model.scaling import UnitR0
@@ -74,6 +75,7 @@ def read_grammar(path: Path) -> Model:
             define_switch(scope, key, switch)
     with findings.at(Place(str(path))):
         declare.refuse_changing_parameters(model, spec, findings)
+        check_constants(model, findings)
         if spec.transmission and not findings.problems:
             with findings.at(spec.transmission.scales.place, "transmission"):
                 _scale_transmission(scope, spec.transmission)
@@ -143,6 +145,7 @@ def _scale_transmission(scope: Scope, spec: ScalingSpec) -> None:
     find = UnitR0(model, StartValues(model))
     model.change(unit_r0.value, initial=num(find({})))
     find.require_proportional()
+    find.warn_unless_from_host_to_host(value_of(stated, StartValues(model)({})))
 
 
 def _check_start(model: Model, findings: Findings) -> None:

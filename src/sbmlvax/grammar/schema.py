@@ -66,9 +66,11 @@ class TransitionSpec(Section):
     flow: Text | None = Field(None, description="People per time.")
     doses: Text | None = Field(None, description="Doses per time, shared over the eligible.")
     efficacy: Text | None = Field(None, description="The fraction of doses that move their taker. Nobody tries twice.")
+    uses: Text | None = Field(None, description="The supply that each taker uses, such as 0.2 for a fifth of a dose.")
+    delay: Text | None = Field(None, description="The time from a dose until it moves its taker.")
     run_out: Text | None = Field(None, description="The time over which the last eligible get their doses.")
     after: Text | None = Field(None, description="The time from a person's last dose until they are due this one.")
-    stages: int = Field(32, ge=1, le=400, description="Of the wait. More make it more nearly fixed.")
+    stages: int = Field(32, ge=1, le=400, description="Of the wait and the delay. More make them more nearly fixed.")
     count: Texts = Field([], description="Counters that each firing adds one to.")
 
 

@@ -36,10 +36,10 @@ class Transition:
         self.formula = formulas[0]
         if not spec.source and (spec.flow is None or not isinstance(spec.to, str)):
             raise InputError("without 'from' it is an inflow, which needs 'to' and 'flow'.")
-        if spec.doses is None and (spec.efficacy or spec.run_out or spec.after):
-            raise InputError("'efficacy', 'run_out' and 'after' belong with 'doses'.")
-        if "stages" in spec.model_fields_set and not spec.after:
-            raise InputError("'stages' belongs with 'after'.")
+        if spec.doses is None and (spec.efficacy or spec.run_out or spec.after or spec.uses or spec.delay):
+            raise InputError("'efficacy', 'uses', 'delay', 'run_out' and 'after' belong with 'doses'.")
+        if "stages" in spec.model_fields_set and not (spec.after or spec.delay):
+            raise InputError("'stages' belongs with 'after' or 'delay'.")
         if spec.doses is not None and not (spec.to or spec.set):
             raise InputError("say where the vaccinated go, with 'to' or 'set'.")
         if len(set(spec.source)) < len(spec.source):

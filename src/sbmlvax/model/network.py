@@ -15,14 +15,15 @@ from sbmlvax.model.expr import TIME, ZERO, Expr, add, maximum, num, rebuild, sub
 
 Levels = tuple[str, ...]
 
-# Roles. The last three are parameters that are 0 unless a method sets them.
+# Roles. The three that name a method's step or unit are parameters that are 0 unless a method sets them.
 COUNTER = "counter"  # a species that is not people
-FAILED = "failed"  # a species: those of a compartment in whom a dose has failed
+FAILED = "failed"  # a species: those of a compartment in whom a dose has failed, or has not yet taken effect
 WAITING = "waiting"  # a rate rule: those of a compartment who are at one stage of the wait for a dose
 FIRST_DAY = "first_day"  # a parameter: the number of the day on which time 0 falls, which a study sets
 FRACTION = "fraction"  # a rule that must lie between 0 and 1
 EULER_STEP = "euler_step"
 SHORTEST_TIME = "shortest_time"  # a fixed step cannot follow a pool or a store that empties faster
+IS_IN_FORCE = "is_in_force"  # a parameter: 1 where a study's formula of time or of the state replaces a value
 WHOLE_NUMBERS = "whole_numbers"  # when only whole people move: how many make one unit
 
 
@@ -76,6 +77,17 @@ class DoseStream:
     per_person: str
     reactions: tuple[str, ...]  # the last one counts the unused doses
     waits: bool = False  # its takers are due only some time after an earlier dose
+    uses: str = ""  # the supply that each taker uses; empty for 1. The counters and the room are in people
+
+
+@dataclass(frozen=True)
+class Wait:
+    """The stages in which a species' people wait for their next dose. The fields are ids."""
+
+    species: str
+    stages: tuple[str, ...]  # those who are due, and then those with one, two or more stages to go
+    stage_time: str
+    stages_needed: str  # from a dose until the next is due
 
 
 @dataclass(frozen=True)
@@ -97,6 +109,14 @@ class Scaling:
     disease_free: Mapping[str, str]  # an id -> the parameter that holds its value where R0 is measured
 
 
+@dataclass(frozen=True)
+class LiveParameter:
+    """A parameter that a study has made a rule, since a change gives it a formula of time or of the state."""
+
+    base: str  # the id of its plain value
+    switches: Mapping[tuple[int, Expr], str]  # (a layer's rank, its formula) -> the id that puts the formula in force
+
+
 @dataclass
 class Model:
     name: str
@@ -108,7 +128,9 @@ class Model:
     axes: dict[str, Levels] = field(default_factory=dict)
     symbols: dict[str, Symbol] = field(default_factory=dict)
     streams: list[DoseStream] = field(default_factory=list)
+    waits: list[Wait] = field(default_factory=list)
     scaling: Scaling | None = None
+    live: dict[str, LiveParameter] = field(default_factory=dict)  # by id; a study adds these
 
     def copy(self) -> Model:
         return replace(
@@ -119,6 +141,8 @@ class Model:
             axes=dict(self.axes),
             symbols=dict(self.symbols),
             streams=list(self.streams),
+            waits=list(self.waits),
+            live=dict(self.live),
         )
 
     @property
@@ -155,6 +179,10 @@ class Model:
 
     def change(self, id_: str, **changes: Expr | str | None) -> None:
         self.variables[id_] = replace(self.variables[id_], **changes)  # type: ignore[arg-type]
+
+    def settable(self, id_: str) -> str:
+        """The id that holds this one's plain value."""
+        return self.live[id_].base if id_ in self.live else id_
 
     def method_parameter(self, role: str) -> Expr:
         """The parameter with this role, added if need be."""

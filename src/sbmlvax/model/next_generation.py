@@ -3,6 +3,11 @@
 Near the state without infection the infected follow dx/dt = (F - V) x, where F holds the new infections, and R0 is the
 spectral radius of F V^-1 (van den Driessche and Watmough 2002). Only F needs a choice. Each rate is taken apart into
 its terms, and a term that raises the number of infected is new, unless it is the other half of a term that lowers it.
+
+R0 is counted from host to host. A carrier, such as a mosquito or water, passes the infection on but cannot keep it
+going alone. With K = F V^-1 parted into hosts h and carriers c, R0 is the spectral radius of
+K_hh + K_hc (I - K_cc)^-1 K_ch (Roberts and Heesterbeek 2003). For a vector that is Macdonald's number, the square of
+K's own radius.
 """
 
 from collections import Counter
@@ -15,7 +20,7 @@ from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import ONE, TIME, Array, Expr, add, mul, substitute, sym, walk
 from sbmlvax.model.network import Model
-from sbmlvax.model.people import reachable
+from sbmlvax.model.people import populations_of, reachable
 
 MOST_TERMS = 2000  # of one rate
 
@@ -56,11 +61,56 @@ def near_zero(flows: Program, ids: Sequence[str], values: Mapping[str, float], n
     return np.asarray((4 * at[:, 1 : 1 + count] - 3 * at[:, :1] - at[:, 1 + count :]) / (2 * nudge))
 
 
-def spectral_radius(new: Array, transfers: Array) -> float:
+def next_generation_matrix(new: Array, transfers: Array) -> Array:
     try:
-        return float(np.abs(np.linalg.eigvals(np.linalg.solve(transfers.T, new.T))).max())
+        return np.asarray(np.linalg.solve(transfers.T, new.T).T)
     except np.linalg.LinAlgError:
         raise InputError("some infected never leave, or a rate is not a number at the disease-free state.") from None
+
+
+def spectral_radius(matrix: Array) -> float:
+    if not np.isfinite(matrix).all():
+        raise InputError("some infected never leave, or a rate is not a number at the disease-free state.")
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def kinds_of(model: Model, infected: Sequence[str]) -> list[list[int]]:
+    """The positions of the infected, by the population that they belong to, or else by their name."""
+    together = [*populations_of(model), *(set(symbol.cells.values()) for symbol in model.symbols.values())]
+    kinds: dict[object, list[int]] = {}
+    for position, id_ in enumerate(infected):
+        kind = next((i for i, ids in enumerate(together) if id_ in ids), id_)
+        kinds.setdefault(kind, []).append(position)
+    return list(kinds.values())
+
+
+def host_to_host(matrix: Array, kinds: Sequence[Sequence[int]]) -> float:
+    """Kinds become carriers, from the last listed on, for as long as the carriers cannot sustain an infection."""
+    carriers: list[int] = []
+    passes_on = np.abs(matrix) > 1e-9 * np.abs(matrix).max()
+    for kind in reversed(kinds) if len(kinds) > 1 else ():
+        trial = [*carriers, *kind]
+        if len(trial) < len(matrix) and not _has_a_cycle(passes_on[np.ix_(trial, trial)]):
+            carriers = trial
+    hosts = [position for position in range(len(matrix)) if position not in carriers]
+    among_hosts = matrix[np.ix_(hosts, hosts)]
+    if carriers:
+        relayed = np.linalg.solve(
+            np.eye(len(carriers)) - matrix[np.ix_(carriers, carriers)], matrix[np.ix_(carriers, hosts)]
+        )
+        among_hosts = among_hosts + matrix[np.ix_(hosts, carriers)] @ relayed
+    return spectral_radius(among_hosts)
+
+
+def _has_a_cycle(links: np.ndarray) -> bool:
+    """Whatever nothing leads to is taken away, until only cycles are left."""
+    left = np.ones(len(links), dtype=bool)
+    while left.any():
+        still_reached = left & links[:, left].any(axis=1)
+        if (still_reached == left).all():
+            return True
+        left = still_reached
+    return False
 
 
 class NextGeneration:
@@ -74,6 +124,7 @@ class NextGeneration:
             zip(derivatives, substitute(derivatives.values(), {sym(i): f for i, f in rules.items()}), strict=True)
         )
         self._model, self._infected, self._slopes = model, list(infected), slopes
+        self._kinds = kinds_of(model, infected)
         sources = [
             (model.changes(r), rules[r.id], bool(r.reactants)) for r in model.reactions.values() if r.id in rules
         ]
@@ -141,7 +192,7 @@ class NextGeneration:
         return near_zero(flows, ids, values, 1e-7 * min(1.0, max(sizes, default=1.0)))
 
     def __call__(self, values: Mapping[str, float]) -> float:
-        return spectral_radius(*self.matrices(values))
+        return host_to_host(next_generation_matrix(*self.matrices(values)), self._kinds)
 
     def refuse_missing(self, values: Mapping[str, float], left_out: Collection[str]) -> None:
         """An empty compartment that the infected fill and that fills them is infected too, unless `left_out` on

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.model.evaluate import Program
@@ -19,10 +20,14 @@ def reachable(starts: Iterable[str], paths: Iterable[Path]) -> set[str]:
     targets = defaultdict(list)
     for source, target in paths:
         targets[source].append(target)
+    return _reached(starts, targets)
+
+
+def _reached(starts: Iterable[str], targets: Mapping[str, list[str]]) -> set[str]:
     found = set(starts)
     pending = list(found)
     while pending:
-        new = set(targets[pending.pop()]) - found
+        new = set(targets.get(pending.pop(), ())) - found
         found |= new
         pending += new
     return found
@@ -35,26 +40,42 @@ def on_the_way(starts: Iterable[str], ends: Iterable[str], paths: Collection[Pat
 
 
 def paths_of(model: Model, reactions: Iterable[Reaction]) -> list[Path]:
+    """Between cells. Where a reaction moves people whom a dose has marked, their own species stands for the cell."""
+    people, marks = set(model.people), set(model.with_role(FAILED))
+
+    def ends(side: Iterable[str]) -> list[str]:
+        return [id_ for id_ in side if id_ in marks] or [id_ for id_ in side if id_ in people]
+
+    return [(source, target) for r in reactions for source in ends(r.reactants) for target in ends(r.products)]
+
+
+def marks_by_cell(model: Model) -> dict[str, list[str]]:
+    """Cell -> the species that count those in it whom a dose has not moved. Each always reacts with its cell."""
+    people, marks = set(model.people), set(model.with_role(FAILED))
+    found: dict[str, dict[str, None]] = defaultdict(dict)
+    for reaction in model.reactions.values():
+        for side in (reaction.reactants, reaction.products):
+            for cell in people.intersection(side):
+                found[cell] |= dict.fromkeys(id_ for id_ in side if id_ in marks)
+    return {cell: list(own) for cell, own in found.items() if own}
+
+
+def populations_of(model: Model) -> list[set[str]]:
+    """The cells in sets between which nobody ever moves, such as people and mosquitoes. A compartment is one whole."""
     people = set(model.people)
-    return [
-        (source, target)
-        for reaction in reactions
-        for source in reaction.reactants
-        for target in reaction.products
-        if source in people and target in people
-    ]
-
-
-def failure_counters(model: Model) -> dict[str, str]:
-    """Cell -> the species that counts those in it whose dose failed. The two always react together."""
-    people, counters = set(model.people), set(model.with_role(FAILED))
-    return {
-        cell: counter
-        for reaction in model.reactions.values()
-        for side in (reaction.reactants, reaction.products)
-        for counter in counters.intersection(side)
-        for cell in people.intersection(side)
-    }
+    links = [(a, b) for r in model.reactions.values() for a in r.reactants for b in r.products if {a, b} <= people]
+    for symbol in model.symbols.values():
+        links += pairwise(id_ for id_ in symbol.cells.values() if id_ in people)
+    neighbours = defaultdict(list)
+    for one, other in links:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    populations, seen = [], set[str]()
+    for cell in model.people:
+        if cell not in seen:
+            populations.append(_reached([cell], neighbours))
+            seen |= populations[-1]
+    return populations
 
 
 def keeps_its_people(model: Model, cells: Collection[str]) -> bool:

@@ -1,7 +1,8 @@
 """The R0 that a model has when its factor of transmission is 1.
 
 Near the state without infection the infected follow dx/dt = (b F - V) x, with b the factor. So F and V are told apart
-by b alone, and R0 is b times the spectral radius of F V^-1.
+by b alone, and R0 is b times the spectral radius of F V^-1. Where b scales one link of the chain of infection, such
+as from mosquito to person, that is the number from host to host.
 """
 
 import math
@@ -9,11 +10,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array, substitute, sym
-from sbmlvax.model.network import Model, StartValues
-from sbmlvax.model.next_generation import near_zero, spectral_radius
+from sbmlvax.model.network import IS_IN_FORCE, Model, StartValues
+from sbmlvax.model.next_generation import host_to_host, kinds_of, near_zero, next_generation_matrix, spectral_radius
 
 
 class UnitR0:
@@ -26,23 +27,41 @@ class UnitR0:
         rules = model.inline({id_: rule for id_, rule in model.rules().items() if id_ not in scaling.disease_free})
         slopes = (derivatives[id_] for id_ in scaling.infected)
         self._slopes = Program(substitute(slopes, {sym(id_): rule for id_, rule in rules.items()}))
+        # R0 is that of the plain values: a formula that changes one over time must not be scaled away.
+        self._without_formulas = dict.fromkeys(model.with_role(IS_IN_FORCE), 0.0)
+        self._factor = model.settable(scaling.factor)
         self._last: tuple[dict[str, float], float] | None = None
 
     def jacobian(self, changes: Mapping[str, float], factor: float | None = None) -> Array:
         """b F - V"""
         scaling = self._scaling
-        changes = {**changes, **({} if factor is None else {scaling.factor: factor})}
+        changes = {**changes, **self._without_formulas, **({} if factor is None else {self._factor: factor})}
         values = self._start_values(changes)
         fixed = {id_: values[holder] for id_, holder in scaling.disease_free.items()}
         if constants := {id_: value for id_, value in fixed.items() if self._model.variables[id_].kind != "species"}:
             values = self._start_values({**changes, **constants})
         return near_zero(self._slopes, scaling.infected, values | fixed, 1e-7)
 
+    def _matrix(self, changes: Mapping[str, float]) -> Array:
+        transfers = -self.jacobian(changes, 0)
+        return next_generation_matrix(self.jacobian(changes, 1) + transfers, transfers)
+
+    def warn_unless_from_host_to_host(self, stated: float) -> None:
+        kinds = kinds_of(self._model, self._scaling.infected)
+        if len(kinds) == 1:
+            return
+        whole_cycle = host_to_host(self._matrix({}) * stated / self({}), kinds)
+        if not math.isclose(whole_cycle, stated, rel_tol=1e-3):
+            warn(
+                f"'{self._scaling.factor}' scales more than one link of the chain of infection, so the stated R0 of "
+                f"{stated:g} is for one link. From host to host, as 'reproduction' counts, it is {whole_cycle:.3g}. "
+                "To state that number, let the factor scale only the infection of the hosts."
+            )
+
     def __call__(self, changes: Mapping[str, float]) -> float:
         if self._last is None or self._last[0] != changes:
-            transfers = -self.jacobian(changes, 0)
             try:
-                radius = spectral_radius(self.jacobian(changes, 1) + transfers, transfers)
+                radius = spectral_radius(self._matrix(changes))
             except InputError:
                 radius = math.nan
             if not radius > 1e-300:

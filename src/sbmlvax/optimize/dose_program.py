@@ -52,7 +52,9 @@ class DoseProgram:
         self._tail = max(float(case.evaluate([ledger.run_out])[0]), step) / widths  # tau / width
         self._is_pulse = isinstance(ledger.delivery, Pulse)
         within_periods = np.linspace(decisions.edges[:-1], decisions.edges[1:], 9)[1:-1]
-        self._capacity = case.evaluate_at((limit.bound for limit in ledger.capacity), within_periods).mean(axis=1)
+        self._limits = ledger.known_capacity
+        self._capacity = case.evaluate_at((limit.bound for limit in self._limits), within_periods).mean(axis=1)
+        self._people_per_dose = 1 / case.evaluate(channel.uses for channel in ledger.groups.first)
 
     def _doses(self, column: Array) -> Array:
         return np.asarray(column.reshape(self._unit.shape) * self._unit)
@@ -62,7 +64,8 @@ class DoseProgram:
 
     def _drawn(self, doses: Array) -> Array:
         """[period, pool]"""
-        by_pool = [(doses + self._floors)[:, list(pool.channels)].sum(axis=1) for pool in self._pools]
+        takers = (doses + self._floors) * self._people_per_dose
+        by_pool = [takers[:, list(pool.channels)].sum(axis=1) for pool in self._pools]
         return np.array(by_pool).reshape(-1, len(doses)).T
 
     def finishing_periods(self, column: Array, people: Array) -> Array:
@@ -107,9 +110,9 @@ class DoseProgram:
             sent = so_far @ doses @ self._of_vaccine.T
             supply = sent + spare * (1 if self._is_store else self._widths[:, None])
         bounds = [supply.ravel()]
-        if self._ledger.capacity:
-            members = np.array([np.isin(range(doses.shape[1]), limit.channels) for limit in self._ledger.capacity])
-            blocks.append(sparse.kron(per_period, members.astype(float)))
+        if self._limits:
+            members = self._people_per_dose * [np.isin(range(doses.shape[1]), limit.channels) for limit in self._limits]
+            blocks.append(sparse.kron(per_period, members))
             bounds.append((self._capacity.T * self._widths[:, None] - self._floors @ members.T).ravel())
         if people.size:
             pool_rows, pool_bounds = self._pool_rows(doses, people)
@@ -134,7 +137,7 @@ class DoseProgram:
             self._column(best),
             float((values * (best - doses)).sum()),
             so_far.T @ prices[0].reshape(periods, -1),
-            float(prices[1] @ capacity.ravel()) if self._ledger.capacity else 0.0,
+            float(prices[1] @ capacity.ravel()) if self._limits else 0.0,
             bool(people.size and (prices[len(bounds) - 1] > 1e-3 * value_scale).any()),
         )
 
@@ -145,7 +148,7 @@ class DoseProgram:
         staying = np.clip((np.maximum(0, people[1:]) + drawn + 1e-9) / (np.maximum(0, people[:-1]) + 1e-9), 1e-3, 1)
         logarithm = np.cumsum(np.log(staying), axis=0)
         is_dosed = self._most.any(axis=1)  # later periods have nothing to keep from running dry
-        members = np.array([np.isin(range(doses.shape[1]), pool.channels) for pool in self._pools])
+        members = self._people_per_dose * [np.isin(range(doses.shape[1]), pool.channels) for pool in self._pools]
         survival = np.tril(np.exp(np.minimum(0, logarithm.T[:, :, None] - logarithm.T[:, None, :])))  # [pool, k, p]
         weights = (survival + MARGIN * np.diag(self._tail))[:, is_dosed]
         bounds = people[1:].T + np.einsum("jkp,pj->jk", survival, doses @ members.T)
@@ -155,4 +158,5 @@ class DoseProgram:
         entry, row, period = np.nonzero(weights[pool])
         places = pool[entry] * is_dosed.sum() + row, period * doses.shape[1] + channel[entry]
         shape = len(self._pools) * int(is_dosed.sum()), doses.size
-        return sparse.coo_array((weights[pool[entry], row, period], places), shape), bounds[:, is_dosed].ravel()
+        entries = weights[pool[entry], row, period] * self._people_per_dose[channel[entry]]
+        return sparse.coo_array((entries, places), shape), bounds[:, is_dosed].ravel()

@@ -99,8 +99,8 @@ class Problem:
 
     def imitate(self, schedule: Schedule, case: Case, *, as_given: bool = False) -> Array:
         """The decisions that come closest to offering what another schedule offers, or what it really gives."""
-        by_group, controls = self.offers_of(schedule, case, self.decisions, as_given=as_given)
-        point, edges, periods = self.decisions.imitate(by_group, controls), self.decisions.edges, len(by_group)
+        by_group, controls, later = self.offers_of(schedule, case, self.decisions, as_given=as_given)
+        point, edges, periods = self.decisions.imitate(by_group, controls, later), self.decisions.edges, len(by_group)
         if self.is_order:  # in the order of the mean time of their doses
             doses = by_group.sum(axis=1) + 1e-300 * (np.arange(periods) == periods - 1)[:, None]
             return self.in_order([[group] for group in np.argsort(edges[1:] @ doses / doses.sum(axis=0))], point)
@@ -108,14 +108,15 @@ class Problem:
 
     def offers_of(
         self, schedule: Schedule, case: Case, decisions: Decisions, *, as_given: bool = False
-    ) -> tuple[Array, Array]:
-        """On the periods of these decisions: first doses per time [period, vaccine, group], and the controls."""
+    ) -> tuple[Array, Array, Array]:
+        """On the periods of these decisions: first doses per time [period, vaccine, group], controls, later doses."""
         edges, (periods, vaccines, groups) = decisions.edges, decisions.size
         course = self._run(schedule, case) if decisions is self.decisions else self.simulator.run(schedule, case, edges)
-        offered = course.between(course.given if as_given else course.offered, edges)[:, : vaccines * groups]
+        offered = course.between(course.given if as_given else course.offered, edges)
         if self.study.ledger:
             offered /= self.study.ledger.delivery.durations(edges)[:, None]
-        return offered.reshape(periods, vaccines, groups), controls_on(schedule, edges)
+        first, later = np.split(offered, [vaccines * groups], axis=1)
+        return first.reshape(periods, vaccines, groups), controls_on(schedule, edges), later
 
     def in_order(self, tiers: Sequence[Sequence[int]], like: Array) -> Array:
         """The decisions that serve these tiers one after another, with the controls of `like`."""

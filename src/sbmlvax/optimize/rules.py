@@ -8,7 +8,7 @@ from sbmlvax.policy.shares import HELD, SHARE
 
 
 def rules_as_plans(problem: Problem) -> dict[str, Schedule]:
-    """Each under the plan's own limits on shares and rule for second doses, if the plan may do what it does."""
+    """Each under the plan's own limits on shares and rule for later doses, if the plan may do what it does."""
     policy, found = problem.policy, {}
     for rule in problem.simulator.policies.in_scenario(problem.scenario):
         if not isinstance(rule, FixedPolicy):
@@ -16,7 +16,8 @@ def rules_as_plans(problem: Problem) -> dict[str, Schedule]:
         schedule = rule.schedule(problem.case)
         if _leaves_doses(schedule, problem) or _passes_bounds(schedule, problem):
             continue
-        regimen = {part.column for part in rule.second_doses}
+        # A plan that decides the later doses may follow any rule for them.
+        regimen = {part.column for part in rule.later_doses if policy.spec.second_doses != "optimise"}
         columns = {name: values for name, values in schedule.columns.items() if name not in regimen}
         found[rule.name] = Schedule(schedule.edges, columns | policy.terms(problem.case, len(schedule.edges) - 1))
     return found

@@ -169,4 +169,10 @@ class Starts:
                     point = problem.all_to(np.where(np.arange(periods) < at, first, then))
                     switches.append((f"{names[first]}, then {names[then]}", point))
                 corners.append(min(switches, key=self.rank))
+        if problem.policy.spec.second_doses == "optimise":
+            offers, controls, _ = problem.offers_of(
+                problem.decisions.schedule(problem.baseline), problem.case, problem.decisions
+            )
+            corners.append(("later doses when due", problem.decisions.imitate(offers, controls, np.inf)))
+            corners.append(("no later doses", problem.decisions.imitate(offers, controls, 0.0)))
         return corners

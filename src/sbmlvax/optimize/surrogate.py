@@ -124,8 +124,8 @@ class _Equations:
         self._firsts = np.flatnonzero(np.diff(self._rows, prepend=-1))
         self._times = edges if people or spare or attached.overdrafts else edges[-1:]
         self._cuts = euler_times(step, edges) if self._is_euler else np.empty(0)
-        # Second doses vary within a period, so an overdraft may then be deepest anywhere in it.
-        varies = attached.overdrafts and ledger and ledger.groups.second
+        # Later doses vary within a period, so an overdraft may then be deepest anywhere in it.
+        varies = attached.overdrafts and ledger and ledger.groups.later
         if varies or any(study.outcomes[i].is_peak for i in outcomes):
             counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
             between = [np.linspace(a, b, n + 1)[1:] for (a, b), n in zip(pairwise(edges), counts, strict=True)]

@@ -70,13 +70,14 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
         return PlanWorth(prices.tolist(), reshuffle)
 
     # With first call, each first dose takes some of the later supply for its second.
-    given = problem.simulator.run(plan.schedule, problem.case).given[-1] if ledger.groups.second else np.ones(1)
+    given = problem.simulator.run(plan.schedule, problem.case).given[-1] if ledger.groups.later else np.ones(1)
     values = best.supply_values * given[: len(ledger.groups.first)].sum() / (given.sum() or 1.0)
     widths, stockpile = np.diff(decisions.edges), problem.case.supply.stockpile * (not problem.case.today)
     arriving = decisions.supply * widths[:, None]
     supply = ((values * arriving).sum() + values[0] @ stockpile) / (arriving.sum() + stockpile.sum() or 1.0)
     earlier = ((values[:-1] - values[1:]) * decisions.supply[1:]).sum()
-    return PlanWorth(prices.tolist(), reshuffle, float(supply), float(earlier), best.capacity_value / 100)
+    capacity = best.capacity_value / 100 if ledger.known_capacity == ledger.capacity else None
+    return PlanWorth(prices.tolist(), reshuffle, float(supply), float(earlier), capacity)
 
 
 def _as_steady_doses(problem: Problem, plan: Plan, decisions: Decisions) -> dict[str, Array]:

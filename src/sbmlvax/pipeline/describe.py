@@ -19,7 +19,7 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
     described |= {"protects": [], "constrained": False, "limits": [], "instruction": policy.instruction()}
     described["set"] = {str(name): str(value) for name, value in policy.spec.set.items()}
     described["has_share_limits"] = bool(policy.spec.min_share or policy.spec.max_share)
-    if (ledger := session.study.ledger) and ledger.groups.second:
+    if (ledger := session.study.ledger) and ledger.groups.later:
         described["second_doses"] = policy.spec.second_doses or ledger.spec.second_doses
     if isinstance(policy, Optimised):
         spec, outcomes = policy.spec, session.study.outcomes
@@ -61,17 +61,25 @@ def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
             "words": rule["words"],
             "order": rule.get("order"),
             "instruction": rule["instruction"],
-        }
+        } | ({"second_doses": rule["second_doses"]} if policy.spec.second_doses == "optimise" else {})
     if tiers := plain_order(plan.schedule, len(policy.ledger.groups.names) if policy.takes_turns else 0):
         names = policy.ledger.groups.names
         return {"words": order_in_words(names, tiers), "order": [[names[group] for group in tier] for tier in tiers]}
     return {}
 
 
+def _pro_rata_sizes(session: Session) -> dict[str, float]:
+    ledger = session.study.ledger
+    if ledger is None or not ledger.population or len(ledger.population) < 2:
+        return {}
+    sizes = session.study.case(BASELINE).evaluate(ledger.population)
+    return dict(zip(ledger.groups.names, sizes.tolist(), strict=True))
+
+
 def describe_study(session: Session, work: Work) -> dict[str, Any]:
     study, spec = session.study, session.study.spec
     (objective, sign), stochastic = study.objective_quantity, spec.stochastic or StochasticSpec()
-    worlds = dict.fromkeys(tuple(worlds_of(name, spec.worlds, study.scenarios).values()) for name in study.scenarios)
+    worlds = dict.fromkeys(tuple(worlds_of(name, spec, study.scenarios).values()) for name in study.scenarios)
     costs, health = costs_and_health(session)
     return {
         "name": study.name,
@@ -111,6 +119,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         },
         "comparisons": list(map(str, spec.comparisons)),
         "dose_counts": list(study.ledger.reported) if study.ledger else [],
+        "pro_rata_sizes": _pro_rata_sizes(session),
         "costs": costs,
         "health": health,
         "certified": bool(spec.stockpiles),

@@ -21,6 +21,8 @@ from sbmlvax.policy.simulator import Course, curve_times
 from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, controls_on
 from sbmlvax.stochastic.validate import Validation
 from sbmlvax.study.case import Case
+from sbmlvax.study.history import History
+from sbmlvax.study.ledger.courses import ordinal
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.ledger import SUPPLIED, Ledger, given_to
 from sbmlvax.study.scenarios import BASELINE
@@ -56,7 +58,8 @@ def evaluate(session: Session, task: Task) -> Evaluation:
         doses = _doses(ledger, case, course, edges)
         if task.scenario == BASELINE:
             rollout = doses if policy.is_pulse else _doses(ledger, case, course, _rollout_edges(study, case, edges))
-        _warn_of_lost_history(ledger, case, doses)
+        if study.history:
+            _warn_of_lost_history(ledger, study.history, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
         for quantity, count in counts.items():
@@ -96,9 +99,9 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
     return _doses(ledger, case, session.simulator(task.method).run(schedule, case, edges), edges)
 
 
-def _warn_of_lost_history(ledger: Ledger, case: Case, doses: Doses) -> None:
-    is_past = doses.starts < case.today
-    offered, given = doses.offered[is_past].sum(axis=0), doses.given[is_past].sum(axis=0)
+def _warn_of_lost_history(ledger: Ledger, history: History, doses: Doses) -> None:
+    offered = np.diff(history.edges) @ history.rates
+    given = doses.given[doses.starts < history.edges[-1]].sum(axis=0)
     lost = offered - given
     is_notable = lost > LOST_HISTORY * (offered + offered.max() / 10)
     if not is_notable.any():
@@ -106,12 +109,12 @@ def _warn_of_lost_history(ledger: Ledger, case: Case, doses: Doses) -> None:
     takers = []
     for position in sorted(np.flatnonzero(is_notable).tolist(), key=lambda position: -lost[position]):
         channel = ledger.groups.channels[position]
-        dose = "second" if channel.is_second else "first"
+        dose = ordinal(channel.number)
         name = ledger.groups.names[channel.group]
         takers.append(f"{figure(lost[position])} of {figure(offered[position])} {dose} doses in {name}")
     warn(
         f"The history gives more doses than the model has people for, so {figure(lost.sum())} are lost: "
-        f"{listed(takers, 3)}. Check who is eligible, and the wait for a second dose."
+        f"{listed(takers, 3)}. Check who is eligible, and the wait for a later dose."
     )
 
 
@@ -155,7 +158,8 @@ def value_doses(session: Session, task: Task) -> DoseValues | None:
     if values is None or worth is None or not isinstance(policy, Optimised):
         return values
     if worth.supply is not None:
-        return replace(values, supply=worth.supply, earlier=worth.earlier or 0.0, capacity=worth.capacity or 0.0)
+        capacity = values.capacity if worth.capacity is None else worth.capacity
+        return replace(values, supply=worth.supply, earlier=worth.earlier or 0.0, capacity=capacity)
     for constraint, price in zip(policy.constraints, worth.prices, strict=True):
         weights[constraint.outcome] += constraint.sign * price
     priced = marginals(schedule, case, weights, edges) if any(worth.prices) else values

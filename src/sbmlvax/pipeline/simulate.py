@@ -24,8 +24,9 @@ from sbmlvax.stochastic.checks import check_method, steps_for
 from sbmlvax.stochastic.sampler import Sampler, require_stochastic
 from sbmlvax.study.file import files_read
 from sbmlvax.study.laws import PeopleLaw
+from sbmlvax.study.live import make_live
 from sbmlvax.study.schema import DEFAULT_BIAS
-from sbmlvax.study.values import Values, given_layer
+from sbmlvax.study.values import Rank, Values, as_texts, read_layer
 
 DETERMINISTIC, STOCHASTIC = ("amici", "rk4", "euler"), ("tau-leap", "ssa")
 DEFAULT_STEPS = 5000  # of the Euler method
@@ -105,7 +106,9 @@ def simulate(
         raise InputError(f"that is more than {MOST_VALUES:,} values. Ask for fewer runs or points.")
     if network.with_role(FIRST_DAY):
         raise InputError("has dates, and only a study's 'start' says when time 0 is. Run it in one.", Place(str(model)))
-    layered = Values.of(network).under(given_layer(Scope(network), "--set", changes)).scaled()
+    scope, given = Scope(network), as_texts("--set", changes)
+    make_live(scope, [(Rank.GIVEN, given)])
+    layered = Values.of(network).under(read_layer(scope, "--set", given, Rank.GIVEN)).scaled()
     numbers = layered.changes()
     values = layered.at_start(numbers)
     network.check_fractions(values)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbmlvax.model.expr import ZERO, Array, Expr, add, substitute, sym
+from sbmlvax.model.expr import ONE, ZERO, Array, Expr, add, substitute, sym
 from sbmlvax.model.network import Model
 from sbmlvax.model.periods import from_time_0, period_of, union_of_edges, up_to
 from sbmlvax.policy.handout import Part, hand_out
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
 from sbmlvax.study.history import History
+from sbmlvax.study.ledger.channels import factor_in
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.study import Study
 
@@ -79,7 +80,10 @@ def attach(study: Study, parts: Iterable[Part], *, relaxed: bool = False, with_p
     if ledger:
         handout = hand_out(model, ledger, inputs, relaxed=relaxed)
         for i, (channel, doses) in enumerate(zip(ledger.groups.channels, handout.allocated, strict=True)):
-            model.change(channel.allocated, initial=None, rule=(1 - past) * doses + (given[i] if given else ZERO))
+            # The history has the doses that were given. If a group takes only a part, it was sent more.
+            taken = channel.given and factor_in(channel.given, sym(channel.allocated), study.formulas)
+            sent = given[i] / (taken or ONE) if given else ZERO
+            model.change(channel.allocated, initial=None, rule=(1 - past) * doses + sent)
         drives |= ledger.delivery.drive(model, ledger.drives)
         overdrafts, spare = [(1 - past) * drawn for drawn in handout.overdrafts], handout.spare()
     renamed = {}

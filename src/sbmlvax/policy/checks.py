@@ -64,7 +64,8 @@ def _check_reach(study: Study, driven: Model, levers: dict[str, Place]) -> None:
 
     decided = driven.started_by(levers)
     open_channels = [channel for channel in ledger.groups.first if channel.is_open] if ledger else []
-    if ledger and isinstance(ledger.delivery, Pulse) and not all(channel.stream for channel in open_channels):
+    is_by_transitions = ledger and any(stream.input in ledger.drives for stream in driven.streams)
+    if ledger and isinstance(ledger.delivery, Pulse) and not is_by_transitions:
         all_along = driven.reach(driven.people or measured, through_start=False)
         if ledger.delivery.time is not ZERO or any(channel.allocated in all_along for channel in open_channels):
             raise InputError(
@@ -104,7 +105,7 @@ def _check_costs(study: Study, ledger: Ledger) -> None:
         if isinstance(ledger.delivery, Pulse):
             message = f"outcome '{key}': in a pulse '{name}' is a count of doses and no rate, so it has no integral."
             raise InputError(f"{message} {advice}", key.place)
-        if ledger.groups.second:
+        if ledger.groups.later:
             warn(f"{key.place}: outcome '{key}' reads '{name}', which counts first doses only. {advice}")
 
 
@@ -192,9 +193,11 @@ def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
                 "if that is so."
             )
     times = np.linspace(0, case.horizon, CAPACITY_POINTS)
-    bounds = case.evaluate_at((limit.bound for limit in (*ledger.capacity, *ledger.max_doses)), times)
+    bounds = case.evaluate_at((limit.bound for limit in (*ledger.known_capacity, *ledger.max_doses)), times)
     if not ((bounds >= 0).all() and case.evaluate([ledger.run_out])[0] > 0):
         raise InputError("capacity and max_doses must be 0 or more at all times, and run_out above 0.")
+    if not (case.evaluate(channel.uses for channel in ledger.groups.channels) > 0).all():
+        raise InputError("what each taker of a dose uses must be above 0.")
     empties = isinstance(ledger.delivery, Store) or ledger.max_doses
     is_guess = study.model.time_unit not in DAYS_PER_UNIT and not ledger.spec.run_out
     if empties and is_guess and case.horizon < SHORT_HORIZON:

@@ -10,6 +10,7 @@ from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.amounts import AMOUNT, Amounts
 from sbmlvax.policy.controls import control_bounds
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.later_doses import LaterAmounts
 from sbmlvax.policy.order import Turns
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shape import Example, Shape
@@ -24,7 +25,7 @@ QUICKEST_EMPTYING = 0.1  # the part of a period in which a plan may hand out a w
 
 
 class Decisions:
-    """First those with a gradient: the doses, then the controls. After them come the groups' turns, if any."""
+    """First those with a gradient: first doses, controls, later doses. After them come the groups' turns, if any."""
 
     def __init__(self, policy: Optimised, case: Case, others: Sequence[Case] = (), *, stepwise: bool = False) -> None:
         """`others` are the cases that the one plan is for. `stepwise` overrides the policy's shape of the doses."""
@@ -58,6 +59,9 @@ class Decisions:
             self._shapes.append(
                 SplineControls(self.edges, *bounds) if is_spline else StepwiseControls(periods, *bounds)
             )
+        if ledger and policy.spec.second_doses == "optimise":
+            later = ledger.groups.channels[len(ledger.groups.first) :]
+            self._shapes.append(LaterAmounts(self._reach(policy, case)[:, [channel.vaccine for channel in later]]))
         ends = np.cumsum([len(shape.lower) for shape in self._shapes]).tolist()
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.lower = np.concatenate([np.empty(0), *(shape.lower for shape in self._shapes)])
@@ -67,21 +71,26 @@ class Decisions:
         if not len(self.lower) and not policy.is_order:
             raise InputError("with one group there is nothing to decide. Add groups, or 'may_leave_unused: true'.")
 
+    def _reach(self, policy: Optimised, case: Case) -> Array:
+        """[period, vaccine]: the most doses per time that the supply allows."""
+        if not isinstance(policy.ledger.delivery, Store):
+            return self.supply
+        widths = np.diff(self.edges)[:, None]
+        at_most_in_store = np.fmax(case.supply.arrived_by(case.today), case.supply.counted)
+        reach: Array = (at_most_in_store + np.cumsum(self.supply * widths, axis=0)) / (QUICKEST_EMPTYING * widths)
+        return reach
+
     def _most(self, policy: Optimised, case: Case) -> Array:
         """[period, vaccine, group]: the most doses per time that a channel can get beyond its floor."""
         assert policy.limits
-        ledger, reach = policy.ledger, self.supply
-        if isinstance(ledger.delivery, Store):
-            widths = np.diff(self.edges)[:, None]
-            at_most_in_store = np.fmax(case.supply.arrived_by(case.today), case.supply.counted)
-            so_far = at_most_in_store + np.cumsum(self.supply * widths, axis=0)
-            reach = so_far / (QUICKEST_EMPTYING * widths)
+        ledger, reach = policy.ledger, self._reach(policy, case)
         most = (reach[..., None] * policy.limits.ceiling(case) * ledger.groups.is_open).reshape(len(reach), -1)
+        uses = case.evaluate(channel.uses for channel in ledger.groups.first)
         within_periods = np.linspace(self.edges[:-1], self.edges[1:], 9)[1:-1]
-        bounds = case.evaluate_at((limit.bound for limit in ledger.capacity), within_periods).max(axis=1)
-        for limit, bound in zip(ledger.capacity, bounds, strict=True):
+        bounds = case.evaluate_at((limit.bound for limit in ledger.known_capacity), within_periods).max(axis=1)
+        for limit, bound in zip(ledger.known_capacity, bounds, strict=True):
             first = [channel for channel in limit.channels if channel < most.shape[1]]
-            most[:, first] = np.minimum(most[:, first], bound[:, None])
+            most[:, first] = np.minimum(most[:, first], bound[:, None] * uses[first])
         return np.asarray(np.maximum(0, most.reshape(self.size) - self.floors))
 
     def schedule(self, decisions: Array) -> Schedule:
@@ -98,11 +107,11 @@ class Decisions:
         pulled = (shape.pull(decisions[part], gradients) for shape, part in zip(self._shapes, self._parts, strict=True))
         return np.concatenate([np.empty(0), *pulled])
 
-    def imitate(self, offered: Array, controls: Array) -> Array:
+    def imitate(self, offered: Array, controls: Array, later: Array | float = np.inf) -> Array:
         """Decisions close to offering these doses per time, [period, vaccine, group], with these controls."""
         amounts = np.maximum(0, offered - self.floors)
         whole = np.maximum(self.shared[..., None], amounts.sum(axis=2, keepdims=True))
-        example = Example(amounts / np.where(whole > 0, whole, 1), amounts, controls)
+        example = Example(amounts / np.where(whole > 0, whole, 1), amounts, controls, later)
         return np.concatenate([*(shape.imitate(example) for shape in self._shapes), self._no_turns])
 
     def random(self, generator: np.random.Generator) -> Array:
@@ -151,8 +160,9 @@ def _decides_amounts(policy: Optimised, case: Case, others: Sequence[Case]) -> b
             same_periods and np.allclose(other.rates, supply.rates) and np.allclose(other.stockpile, supply.stockpile)
         ):
             return False
-    if isinstance(ledger.delivery, Store) or policy.spec.max_share:
+    if isinstance(ledger.delivery, Store) or policy.spec.max_share or ledger.known_capacity != ledger.capacity:
         return True
     times = np.linspace(0, case.horizon, CAPACITY_POINTS)
     least = min(each.evaluate_at((limit.bound for limit in ledger.capacity), times).min() for each in (case, *others))
+    least *= case.evaluate(channel.uses for channel in ledger.groups.channels).min()
     return bool(least < supply.rates.sum(axis=1).max())

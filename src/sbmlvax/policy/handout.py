@@ -31,7 +31,7 @@ class Part:
         """Add limits, before any dose is handed out."""
 
     def claim(self, handout: "Handout", inputs: Inputs) -> None:
-        """Take doses out of `handout.shared`, after the second doses and before any first dose."""
+        """Take doses out of `handout.shared`, after the later doses and before any first dose."""
 
     def serve(self, handout: "Handout", inputs: Inputs) -> None:
         """Give some groups all that they can take of `handout.shared`, before the rest is offered."""
@@ -74,7 +74,7 @@ class Handout:
         self.allocated = [ZERO] * len(self.groups.channels)
         self.refused: list[list[Expr]] = [[] for _ in self.shared]  # by vaccine: the offers that a limit turned away
         self.overdrafts: list[Expr] = []  # what must stay at or below 0
-        self.first_call = ONE  # the part of the available doses that second doses may take before the first
+        self.first_call = ONE  # the part of the available doses that later doses may take before the first
         # Where no dose can come back or move on, the model's own guard is the only one that a pool needs.
         self.counts_refusals = ONE if ledger.spec.overflow or isinstance(ledger.delivery, Store) else ZERO
         self._left: dict[Limit, Expr] = {}
@@ -87,8 +87,7 @@ class Handout:
         self._rooms = [Limit(tuple(members), maximum(0, room)) for room, members in sharing_room.items()]
         self._people = list(self._rooms)
         for limit in ledger.max_doses:
-            still_willing = maximum(0, limit.bound - add(ledger.given[position] for position in limit.channels))
-            self._people.append(Limit(limit.channels, still_willing / self.run_out))
+            self._people.append(Limit(limit.channels, maximum(0, ledger.still_willing(limit)) / self.run_out))
         self._throughput: list[Limit] = []
         for limit in self._people:
             self._track(limit)
@@ -115,6 +114,13 @@ class Handout:
 
     def widen(self, limit: Limit, factor: Expr) -> None:
         self._left[limit] *= factor
+
+    def per_unit(self, limit: Limit, position: int) -> Expr:
+        """The doses of a channel that take up one unit of a limit."""
+        return self.groups.channels[position].uses if limit.counts_people else ONE
+
+    def _load(self, limit: Limit, doses: Mapping[int, Expr]) -> Expr:
+        return add(doses[c] / self.per_unit(limit, c) for c in limit.channels if c in doses)
 
     def limits_on(self, positions: Collection[int]) -> dict[Limit, Expr]:
         """Each limit that holds for any of these channels, with what it has left."""
@@ -143,7 +149,7 @@ class Handout:
         self.offers = [ZERO] * len(self.offers)
         for limit in self._throughput:
             if limit in passed and len(limit.channels) > 1:  # for one channel, the bounds of a search see to it
-                self.overdrafts.append(add(self.allocated[position] for position in limit.channels) - limit.bound)
+                self.overdrafts.append(self._load(limit, dict(enumerate(self.allocated))) - limit.bound)
 
     def fill(self, tier: Tier, doses: Sequence[Expr]) -> list[Expr]:
         """Give a tier all that it can take of these doses, by vaccine, and return the rest.
@@ -172,7 +178,7 @@ class Handout:
         most = {}
         for position in positions:
             first = next((limit for limit in self._limits_on[position] if limit in limits), None)
-            most[position] = self._left[first] if first else unlimited
+            most[position] = self._left[first] * self.per_unit(first, position) if first else unlimited
         return list(self._clipped(most, limits).values())
 
     def _clipped(self, offers: Mapping[int, Expr], limits: Collection[Limit]) -> dict[int, Expr]:
@@ -180,14 +186,16 @@ class Handout:
         for limit in self._touched(offers):
             if limit in limits:
                 members = [position for position in limit.channels if position in offers]
-                clipped |= zip(members, within([clipped[c] for c in members], self._left[limit]), strict=True)
+                units = [self.per_unit(limit, position) for position in members]
+                loads = within([clipped[c] / unit for c, unit in zip(members, units, strict=True)], self._left[limit])
+                clipped |= {c: load * unit for c, load, unit in zip(members, loads, units, strict=True)}
         return clipped
 
     def _book(self, granted: Mapping[int, Expr]) -> None:
         for position, doses in granted.items():
             self.allocated[position] += doses
         for limit in self._touched(granted):
-            self._left[limit] = maximum(0, self._left[limit] - add(granted.get(c, ZERO) for c in limit.channels))
+            self._left[limit] = maximum(0, self._left[limit] - self._load(limit, granted))
 
     def _touched(self, positions: Collection[int]) -> list[Limit]:
         touched = {limit for position in positions for limit in self._limits_on[position]}
@@ -198,8 +206,8 @@ def hand_out(model: Model, ledger: Ledger, parts: Mapping[Part, Inputs], *, rela
     handout, groups = Handout(model, ledger, relaxed=relaxed), ledger.groups
     for part, inputs in parts.items():
         part.prepare(handout, inputs)
-    if groups.second:
-        left = handout.fill(groups.second, [handout.first_call * doses for doses in handout.shared])
+    if groups.later:
+        left = handout.fill(groups.later, [handout.first_call * doses for doses in handout.shared])
         handout.shared = [
             rest + (1 - handout.first_call) * all_ for rest, all_ in zip(left, handout.shared, strict=True)
         ]

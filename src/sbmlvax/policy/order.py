@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from sbmlvax.model.expr import Array, Expr, add, maximum, minimum
+from sbmlvax.model.expr import ONE, Array, Expr, add, maximum, minimum
 from sbmlvax.policy.handout import TINY, Handout, Inputs, Part
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.ledger.ledger import Ledger
@@ -70,14 +70,17 @@ class Order(Part):
         most: dict[int, list[Expr]] = {group: [] for group in group_of.values()}
         shared_limits = []
         for limit, left in handout.limits_on(group_of).items():
-            members = [group_of[position] for position in limit.channels if position in group_of]
-            if len(members) == 1:
-                most[members[0]].append(left)
+            units = {group_of[c]: handout.per_unit(limit, c) for c in limit.channels if c in group_of}
+            if len(units) == 1:
+                ((group, unit),) = units.items()
+                most[group].append(left * unit)
             else:
-                shared_limits.append((members, left))
+                shared_limits.append((units, left))
         wanted = {group: takes_turn[group] * reduce(minimum, own or [doses]) for group, own in most.items()}
-        for members, bound in [*sorted(shared_limits, key=lambda pair: len(pair[0])), (list(wanted), doses)]:
-            wanted |= self._in_turn({group: wanted[group] for group in members}, bound, before)
+        shared_limits.sort(key=lambda pair: len(pair[0]))
+        for units, bound in [*shared_limits, (dict.fromkeys(wanted, ONE), doses)]:
+            loads = self._in_turn({group: wanted[group] / unit for group, unit in units.items()}, bound, before)
+            wanted |= {group: loads[group] * unit for group, unit in units.items()}
         return {position: wanted[group] for position, group in group_of.items()}
 
     def _in_turn(

@@ -12,9 +12,9 @@ from sbmlvax.inputs.yamlfile import Section, Text, Texts
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.controls import CONTROL, Controls, fixed_controls
 from sbmlvax.policy.handout import Part
+from sbmlvax.policy.later_doses import LATER, later_dose_parts
 from sbmlvax.policy.periods import Periods
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.second_doses import second_dose_parts
 from sbmlvax.policy.share_limits import ShareLimits
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse
@@ -22,7 +22,7 @@ from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.scenarios import matching, worlds_of
 from sbmlvax.study.schema import ByLevel, Changes, SecondDoses
 from sbmlvax.study.study import Study
-from sbmlvax.study.values import read_layer
+from sbmlvax.study.values import Rank, read_layer
 
 
 class PolicySpec(Section):
@@ -45,15 +45,17 @@ class Policy(ABC):
     def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:
         self.study, self.name, self.place, self.spec = study, str(name), name.place, spec
         self.scenarios = matching(spec.scenarios, study.scenarios, "scenario")
-        self.layers = [read_layer(study.scope, f"policy '{name}'", spec.set)] if spec.set else []
+        self.layers = [read_layer(study.scope, f"policy '{name}'", spec.set, Rank.POLICY)] if spec.set else []
         self.periods = Periods(study.formulas, spec.periods or (), spec.period_length, spec.switch_at or ())
         self.parts: list[Part] = [Controls(study)] if study.controls else []
         self.limits: ShareLimits | None = None
-        self.second_doses: list[Part] = []
+        self.later_doses: list[Part] = []
         if study.ledger or spec.min_share or spec.max_share or spec.second_doses:
             self.limits = ShareLimits(study.formulas, self.ledger, spec.min_share, spec.max_share)
-            self.second_doses = second_dose_parts(self.ledger, spec.second_doses)
-            self.parts += [*self.limits.parts, *self.second_doses]
+            self.later_doses = later_dose_parts(self.ledger, spec.second_doses)
+            self.parts += [*self.limits.parts, *self.later_doses]
+        if spec.second_doses == "optimise" and getattr(spec, "optimise", None) != "stepwise":
+            raise InputError("'second_doses: optimise' needs 'optimise: stepwise'.")
         if self.periods.are_stated:
             self.refuse_pulse()
 
@@ -93,7 +95,7 @@ class Policy(ABC):
 
     def worlds(self, scenario: str) -> dict[str, str]:
         """World -> the scenario that differs from this one only in being that world."""
-        return worlds_of(scenario, self.study.spec.worlds, self.scenarios)
+        return worlds_of(scenario, self.study.spec, self.scenarios)
 
     def keep_to_whole_sets_of_worlds(self) -> None:
         self.scenarios = [scenario for scenario in self.scenarios if self.worlds(scenario)]
@@ -104,9 +106,9 @@ class Policy(ABC):
         return self.periods.edges(case, listed or 1 if self.is_pulse else listed)
 
     def terms(self, case: Case, periods: int) -> dict[str, Array]:
-        """The columns that hold throughout: its limits on shares, and its rule for second doses."""
+        """The columns that hold throughout: its limits on shares, and its rule for later doses."""
         row = self.limits.row(case) if self.limits else {}
-        row |= {part.column: np.ones(1) for part in self.second_doses}
+        row |= {part.column: np.ones(1) for part in self.later_doses if part.column != LATER}
         return {name: np.tile(values, (periods, 1)) for name, values in row.items()}
 
 

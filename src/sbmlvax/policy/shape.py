@@ -1,5 +1,6 @@
 """What a family of schedules offers the search."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -16,6 +17,7 @@ class Example:
     shares: Array  # [period, vaccine, group], of what is left after the floors
     amounts: Array  # the same in doses per time
     controls: Array  # [period, control]
+    later: Array | float = math.inf  # [period, channel of later doses], in doses per time; by default all that are due
 
 
 class Shape(Protocol):

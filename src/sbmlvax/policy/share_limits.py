@@ -50,7 +50,8 @@ class Ceiling(Part):
         self.column = "ceiling:" + ",".join(map(str, channels))
 
     def prepare(self, handout: Handout, inputs: Inputs) -> None:
-        handout.limit_throughput(Limit(self.channels, inputs[0] * handout.ledger.delivery.arriving[self._vaccine]))
+        most = inputs[0] * handout.ledger.delivery.arriving[self._vaccine]
+        handout.limit_throughput(Limit(self.channels, most, counts_people=False))
 
 
 @dataclass(frozen=True)

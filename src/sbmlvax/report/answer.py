@@ -137,7 +137,7 @@ def left_over(view: View) -> Iterator[str]:
     if unused > 0.01 * supplied:
         yield f"Of {rough(supplied)} doses, {rough(unused)} are never given."
     if owed > 0.01 * supplied:
-        yield f"At the end, {rough(owed)} people still lack their second dose."
+        yield f"At the end, {rough(owed)} people still lack the next dose of their course."
 
 
 def more_supply(view: View) -> Iterator[str]:

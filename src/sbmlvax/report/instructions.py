@@ -9,38 +9,41 @@ import pandas as pd
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.numbers import number, rough
 from sbmlvax.report.view import Part, Steps, Table, View
-from sbmlvax.study.ledger.groups import SECOND_DOSE
+from sbmlvax.study.ledger.courses import split_dose_label
 
 MOST_PHASES, MOST_NAMED, MOST_CONTROLS = 5, 4, 6
 MOST_STEPS = 10  # a longer order is written as a sentence
 MOST_GROUPS_BY_SHARE = 9  # with more, the words say who is favoured
 SUMMARY = "This is a summary. Carry out the table of doses in plan.xlsx, which has each date and group."
 CONTROLS_SUMMARY = "This is a summary. Carry out the table of controls in plan.xlsx, which has each date."
-SECOND_DOSES = {
-    "first_call": "That is for first doses. Give second doses as they fall due, before any first dose.",
-    "reserve": "That is for first doses. Put a second dose aside for each, and give it when it falls due.",
-    "wait": "That is for first doses. Give second doses only with what first doses leave.",
+LATER_DOSES = {
+    "first_call": "That is for first doses. Give {} doses as they fall due, before any first dose.",
+    "reserve": "That is for first doses. Put the {} doses aside for each, and give them when they fall due.",
+    "wait": "That is for first doses. Give {} doses only with what first doses leave.",
 }
 
 
 def what_to_do(view: View) -> Iterator[Part]:
     policy, rows = view.study["policies"][view.recommended], view.doses(view.recommended)
     if len(rows):
-        has_second = rows.vaccine.str.endswith(SECOND_DOSE)
-        first = rows[~has_second & (rows.start >= view.today)]
+        ordinals = rows.vaccine.map(lambda label: split_dose_label(label)[1])
+        is_later = ordinals != "first"
+        first = rows[~is_later & (rows.start >= view.today)]
+        rule = policy.get("second_doses", "first_call")
+        planned = rows[rows.start >= view.today] if rule == "optimise" else first
         since = f" Begin on {view.day(view.today)}." * bool(view.today)
         is_exact = not policy.get("has_share_limits")
         if is_exact and policy.get("order"):
             yield from _order(view, policy["order"], first, since)
         elif is_exact and policy.get("instruction"):
             yield policy["instruction"] + since
-        elif not first.doses_given.sum():
+        elif not planned.doses_given.sum():
             yield "Give no doses."
         else:
-            yield _phases(view, first)
+            yield _phases(view, planned)
             yield SUMMARY
-        if has_second.any() and first.doses_given.sum():
-            yield SECOND_DOSES[policy.get("second_doses", "first_call")]
+        if is_later.any() and first.doses_given.sum() and rule in LATER_DOSES:
+            yield LATER_DOSES[rule].format("second" if ordinals.nunique() == 2 else "later")
     if changes := policy.get("set"):
         yield f"The plan also sets {listed(f'{view.name(name)} to {value}' for name, value in changes.items())}."
     yield from _controls(view)

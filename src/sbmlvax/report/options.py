@@ -14,6 +14,7 @@ SECOND_DOSES = {
     "first_call": "; second doses that are owed come first",
     "reserve": "; second doses are put aside",
     "wait": "; second doses get what is left",
+    "optimise": "; it also decides when later doses are given",
 }
 DOMINATED, BY_A_MIX = "dominated", "dominated by a mix of two others"
 

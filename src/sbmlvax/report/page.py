@@ -47,6 +47,12 @@ def brief(view: View) -> list[Section]:
 
 
 def _assumptions(view: View) -> Iterator[Table]:
+    if sizes := view.study.get("pro_rata_sizes"):
+        whole = sum(sizes.values()) or 1.0
+        shares = [[view.name(group), size, f"{size / whole:.1%}"] for group, size in sizes.items()]
+        yield Table(
+            "The sizes by which pro rata shares doses", ["group", "size", "share"], shares, folded=len(sizes) > 12
+        )
     rows = []
     for name, own in view.table("assumptions").groupby("name", sort=False) if len(view.table("assumptions")) else ():
         values = dict.fromkeys((number(own.value.min()), number(own.value.max())))

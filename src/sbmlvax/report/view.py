@@ -12,7 +12,7 @@ import pandas as pd
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
-from sbmlvax.study.ledger.groups import SECOND_DOSE
+from sbmlvax.study.ledger.courses import split_dose_label
 from sbmlvax.study.scenarios import BASELINE
 
 MOST_POLICIES_DRAWN = 6
@@ -86,8 +86,9 @@ class View:
         """The study's words for a policy, scenario, group or vaccine; else the name without its underscores."""
         if name in self._labels:
             return self._labels[name]
-        if name.endswith(SECOND_DOSE):
-            return f"{self.name(name.removesuffix(SECOND_DOSE))}, second dose"
+        vaccine, ordinal = split_dose_label(name)
+        if vaccine != name:
+            return f"{self.name(vaccine)}, {ordinal} dose"
         return "/".join(self._labels.get(part, part.replace("_", " ")) for part in name.split("/"))
 
     def names(self, names: Iterable[str]) -> list[str]:

@@ -16,7 +16,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
 from sbmlvax.report.view import Part, Section, Steps, Table, View
-from sbmlvax.study.ledger.groups import SECOND_DOSE
+from sbmlvax.study.ledger.courses import split_dose_label
 
 NOT_GIVEN = "(not given)"
 FEWEST_WHOLE = 100  # a model with fewer doses counts in fractions or in thousands
@@ -39,7 +39,7 @@ def _period_columns(view: View) -> list[str]:
 def _doses(view: View) -> Rows:
     """Running totals are rounded, so that the rows add up to each product's doses, and all of them to the supply."""
     given = view.doses(view.recommended).sort_values("start", kind="stable")
-    given = given.assign(product=given.vaccine.str.removesuffix(SECOND_DOSE))
+    given = given.assign(product=[split_dose_label(label)[0] for label in given.vaccine])
     supplied = view.value("doses_supplied", view.recommended)
     by_product = view.table("supply").groupby("vaccine").doses.sum()
     if not math.isclose(by_product.sum(), supplied, rel_tol=1e-6):  # the policy changes the supply
@@ -52,7 +52,7 @@ def _doses(view: View) -> Rows:
         *doses, left = np.diff(running.round(0 if supplied >= FEWEST_WHOLE else 9), prepend=0).tolist()
         for row, count in zip(own.itertuples(), doses, strict=True):
             note = "already given" if row.start < view.today else ""
-            labels = view.name(row.group), view.name(product), "second" if row.vaccine != product else "first"
+            labels = view.name(row.group), view.name(product), split_dose_label(row.vaccine)[1]
             rows.append([*_period(view, row.start, row.end), *labels, count, note])
         end = (
             _period(view, view.study["horizon"], view.study["horizon"])

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import FORMAT
-from sbmlvax.model.network import DoseStream, Model, Scaling, Symbol
+from sbmlvax.model.network import DoseStream, Model, Scaling, Symbol, Wait
 
 NAMESPACE = "urn:sbmlvax:strata"
 
@@ -36,7 +36,10 @@ def write_strata(model: Model) -> str:
             ElementTree.SubElement(root, "role", id=variable.id, name=variable.role)
     for stream in model.streams:
         written = {"reactions": " ".join(stream.reactions), "waits": str(stream.waits).lower()}
-        ElementTree.SubElement(root, "stream", asdict(stream) | written)
+        fields = {key: value for key, value in (asdict(stream) | written).items() if value or key != "uses"}
+        ElementTree.SubElement(root, "stream", fields)
+    for wait in model.waits:
+        ElementTree.SubElement(root, "wait", asdict(wait) | {"stages": " ".join(wait.stages)})
     if scaling := model.scaling:
         lists = {"infected": " ".join(scaling.infected), "at": " ".join(map(":".join, scaling.disease_free.items()))}
         ElementTree.SubElement(root, "scaling", {"factor": scaling.factor, "unit_r0": scaling.unit_r0} | lists)
@@ -81,5 +84,9 @@ def _read(root: ElementTree.Element, model: Model) -> None:
         elif kind == "stream":
             given, room, pool, per_person = (ids[fields[key]] for key in ("given", "room", "pool", "per_person"))
             reactions = tuple(ids[id_] for id_ in fields["reactions"].split())
-            waits = fields.get("waits") == "true"
-            model.streams.append(DoseStream(fields.get("input", ""), given, room, pool, per_person, reactions, waits))
+            waits, uses = fields.get("waits") == "true", ids[fields["uses"]] if "uses" in fields else ""
+            stream = DoseStream(fields.get("input", ""), given, room, pool, per_person, reactions, waits, uses)
+            model.streams.append(stream)
+        elif kind == "wait":
+            species, stage_time, needed = (ids[fields[key]] for key in ("species", "stage_time", "stages_needed"))
+            model.waits.append(Wait(species, tuple(ids[id_] for id_ in fields["stages"].split()), stage_time, needed))

@@ -20,16 +20,18 @@ from sbmlvax.study.dates import stated_calendar
 from sbmlvax.study.file import place_of, read_study_spec
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.history import History, read_history
+from sbmlvax.study.ledger.axes import find_axes
 from sbmlvax.study.ledger.delivery import Pulse
-from sbmlvax.study.ledger.groups import find_axes
 from sbmlvax.study.ledger.ledger import Ledger, declare_ledger, open_ledger
+from sbmlvax.study.live import Block, blocks_of, make_live, policy_blocks
 from sbmlvax.study.outcomes import add_outcomes, objective_weights
+from sbmlvax.study.restaging import add_restaging
 from sbmlvax.study.scenarios import read_scenarios
 from sbmlvax.study.schema import AllocationSpec, StudySpec
 from sbmlvax.study.study import Control, Study
 from sbmlvax.study.supply.source import Source, named
 from sbmlvax.study.supply.sources import read_source
-from sbmlvax.study.values import Values, given_layer, read_layer
+from sbmlvax.study.values import Rank, Values, as_texts, read_layer
 from sbmlvax.study.varying import Walk, add_walks
 
 MOST_DEFAULT_CURVES = 12
@@ -50,7 +52,8 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
     source, calendar = _read_source_and_calendar(path, spec, model)
     formulas = Formulas(Scope(model, calendar), calendar)
     today = _read_today(path, spec, formulas)
-    ledger = _read_definitions_and_ledger(path, spec, formulas, source, today)
+    given_texts = as_texts("--set", changes)
+    ledger = _read_definitions_and_ledger(path, spec, formulas, source, today, blocks_of(spec, given_texts))
     with findings.at(place_of(path, spec, "history"), "history"):
         history = _read_history(spec, formulas, ledger, today)
     with findings.at():
@@ -67,11 +70,13 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
     with findings.at():
         burn_in = BurnIn(formulas, spec.burn_in, carried) if spec.burn_in else None
     with findings.at():
-        set_layer = read_layer(formulas.scope, "'set'", spec.set)
+        set_layer = read_layer(formulas.scope, "'set'", spec.set, Rank.SET)
     with findings.at():
-        given = given_layer(formulas.scope, "--set", changes)
+        given = read_layer(formulas.scope, "--set", given_texts, Rank.GIVEN)
     findings.raise_any()
 
+    set_by_policies = [key for _, block in policy_blocks(spec) for key in block]
+    restaging = add_restaging(formulas.scope, ledger, history, set_by_policies)
     walks, varying = list[Walk](), dict[Expr, Expr]()
     if spec.calibration and spec.calibration.vary:
         with findings.at(Place(str(path))):
@@ -94,6 +99,7 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
         curves=dict(zip(curves, substitute(curves.values(), varying), strict=True)),
         scenarios=scenarios,
         burn_in=burn_in,
+        restaging=restaging,
         walks=walks,
         varying=varying,
         own_values=Values.of(model),
@@ -135,12 +141,13 @@ def _read_today(path: Path, spec: StudySpec, formulas: Formulas) -> float:
 
 
 def _read_definitions_and_ledger(
-    path: Path, spec: StudySpec, formulas: Formulas, source: Source | None, today: float
+    path: Path, spec: StudySpec, formulas: Formulas, source: Source | None, today: float, changes: list[Block]
 ) -> Ledger | None:
-    """The two may name one another, so the ledger's names are declared first."""
+    """The two may name one another, so the ledger's names are declared first. The changes may name both."""
     scope, findings = formulas.scope, Findings()
     if spec.supply is None:
         add_definitions(scope, spec)
+        make_live(scope, changes)
         return None
     allocation = spec.allocation or AllocationSpec()
     vaccines = [*(source.vaccines if source else ()), *named(spec.supply.stockpile), *named(spec.supply.in_store)]
@@ -151,6 +158,7 @@ def _read_definitions_and_ledger(
         names = declare_ledger(scope, allocation, axes, taken)
     findings.raise_any()
     add_definitions(scope, spec)
+    make_live(scope, changes)
     return open_ledger(formulas, allocation, spec.supply, source, axes, names, places, today)
 
 

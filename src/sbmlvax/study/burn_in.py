@@ -12,7 +12,7 @@ from sbmlvax.model.expr import sym
 from sbmlvax.model.network import FAILED, WAITING, Model
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.schema import BurnInSpec
-from sbmlvax.study.values import Values, read_layer
+from sbmlvax.study.values import Rank, Values, read_layer
 
 
 def carried_states(model: Model) -> list[str]:
@@ -41,7 +41,7 @@ class BurnIn:
                 strata |= dict(formulas.scope.select(name))
         findings = Findings()
         with findings.at(spec.duration.place, "burn_in"):
-            self.layer = read_layer(formulas.scope, "the burn-in's set", spec.set)
+            self.layer = read_layer(formulas.scope, "the burn-in's set", spec.set, Rank.BURN_IN)
             self.durations = [formulas.constant(spec.duration, _stratum_of(id_, strata)) for id_ in ids]
         findings.raise_any()
         self._last: tuple[dict[str, float], dict[str, float]] | None = None

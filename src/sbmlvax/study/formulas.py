@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from sbmlvax.grammar.declare import require_constant
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.inputs.dates import looks_like_date, parse_days
-from sbmlvax.inputs.errors import Findings, InputError, listed
+from sbmlvax.inputs.errors import Findings, InputError, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import TIME, Expr, num, substitute, sym, symbols_in, walk
@@ -49,10 +49,20 @@ class Formulas:
         return formula
 
     def constant(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        """A parameter that a change has made follow time or the state is read at time 0, with a warning."""
         formula = self.any(text, stratum, key)
-        if formula.op != "num":
-            with _about(text, key):
-                require_constant(self.model, self.changing, [formula])
+        if formula.op == "num":
+            return formula
+        live = [id_ for id_ in symbols_in([formula]) if id_ in self.model.live]
+        with _about(text, key):
+            require_constant(self.model, self.changing - set(map(sym, live)), [formula])
+        if live:
+            warn(
+                f"{text.place}: '{text}' must be constant, so it has the value that '{self.model.label(live[0])}' has "
+                "at time 0, though a change gives that a formula of time or of the state. If that is meant, write "
+                "initial(...) around the change's formula."
+            )
+            return substitute([formula], {sym(id_): self.scope.initial(sym(id_)) for id_ in live})[0]
         return formula
 
     def positive_number(self, text: Text) -> float:
@@ -61,18 +71,18 @@ class Formulas:
             raise InputError(f"'{text}' must be a number above 0.", text.place)
         return float(formula.value)
 
-    def of_time(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
-        """A formula that may change with time but with no state, written out down to time and constants."""
+    def written_out(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
+        """A formula without the model's rules in it, so that it shows whether it reads time or a state."""
         formula = self.any(text, stratum, key)
         if self.is_constant(formula):
             return formula
         rules = self.model.inline(self.model.rules())
-        (formula,) = substitute([formula], {sym(id_): rule for id_, rule in rules.items()})
-        if states := [node.value for node in walk([formula]) if node in self.changing and node is not TIME]:
-            with _about(text, key):
-                names = listed(map(self.model.label, states), 3)
-                raise InputError(f"may change with time, but not with {names}. Write initial(...) for a start.")
-        return formula
+        (written_out,) = substitute([formula], {sym(id_): rule for id_, rule in rules.items()})
+        # The ledger's names are not yet defined when the limits are read, so a formula of the state keeps its names.
+        return formula if self.follows_state(written_out) else written_out
+
+    def follows_state(self, formula: Expr) -> bool:
+        return any(node in self.changing and node is not TIME for node in walk([formula]))
 
     def beginning(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
         """A time. A date stands for the moment at which that day begins."""

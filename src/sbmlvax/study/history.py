@@ -14,18 +14,18 @@ from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import period_of, union_of_edges
 from sbmlvax.study.formulas import Formulas
+from sbmlvax.study.ledger.courses import ORDINALS
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.schema import HistorySpec
 from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
-from sbmlvax.study.series.read import Cell, Reading, left_out_cells, read_doses
+from sbmlvax.study.series.read import Cell, Reading, as_totals, left_out_cells, read_doses
 from sbmlvax.study.series.series import SAME_TIME, Interval, LeftOut, Series
 from sbmlvax.study.series.sums import is_whole, looks_like_line_list
 from sbmlvax.study.supply.books import DosesGiven
 
-_ORDINALS = ("first", "second", "third", "fourth", "fifth")
-_DOSE_COLUMNS = tuple(f"{ordinal}_doses" for ordinal in _ORDINALS)
+_DOSE_COLUMNS = tuple(f"{ordinal}_doses" for ordinal in ORDINALS)
 _NUMBER_COLUMNS = ("dose", "dose_no", "dose_nr", "dose_num", "dose_order", "dose_type", "numero_dose", "rang_dose")
-_NUMBER_WORDS = {word: i + 1 for i, word in enumerate(_ORDINALS)} | {"premiere": 1, "deuxieme": 2, "troisieme": 3}
+_NUMBER_WORDS = {word: i + 1 for i, word in enumerate(ORDINALS)} | {"premiere": 1, "deuxieme": 2, "troisieme": 3}
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,13 @@ def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, gro
             raise InputError("a history of doses needs a supply.", spec.table.place)
         return History(np.array([0, today]), np.zeros((1, len(groups.channels) if groups else 0)))
     ours = ["group", "vaccine", "doses", "dose_number", *_DOSE_COLUMNS, *groups.axes.group_axes]
+    ours += [widening.axis for widening in groups.axes.widened.values()]
     table = open_table(spec.table, spec, ours)
     takers = _Takers(table, spec, groups)
-    table, totals = takers.without_totals()
     dated = read_dates(table, spec, formulas.calendar)
     cells, left_out = takers.cells(dated)
     reading = Reading("history", "amount", "from", takers.columns)
-    series = read_doses(replace(dated, table=takers.table), cells, reading, formulas, [*totals, *left_out])
+    series = read_doses(dated, cells, reading, formulas, left_out)
     _warn_of_its_time(series, dated, today, formulas.calendar)
     series = _so_far(series, dated, spec, today, formulas.calendar).within(0, today, "from today on", cuts=True)
     return _by_period(takers.in_channels(series), today, groups, formulas.calendar)
@@ -67,31 +67,31 @@ class _Takers:
         whole = find_column(table, spec, "group")
         self._group_columns = [whole] if whole is not None else []
         for axis in groups.axes.group_axes if whole is None else ():
-            self._group_columns.append(table.column(spec.own_name(axis) or axis, "group"))
+            self._group_columns.append(table.column(*self._names_for(axis), "group"))
         has_choice = groups.axes.vaccine_axis or len(groups.vaccines) > 1
         self._vaccine = find_column(table, spec, "vaccine") if has_choice else None
         self._number = find_column(table, spec, "dose_number", *_NUMBER_COLUMNS)
         self.columns = [*self._group_columns, *(c for c in (self._vaccine, self._number) if c is not None)]
         self._channels = {
-            (channel.vaccine, channel.group, 1 + channel.is_second): i
+            (channel.vaccine, channel.group, channel.number): i
             for i, channel in enumerate(groups.channels)
             if channel.is_open
         }
         self._doses_in_model = max(number for _, _, number in self._channels)
 
-    def without_totals(self) -> tuple[Table, list[LeftOut]]:
-        """A row for all the groups together often has 'Total' in place of its date too."""
+    def _names_for(self, axis: str) -> list[str]:
+        widening = self._groups.axes.widened.get(axis)
+        names = [axis, widening.axis] if widening else [axis]
+        return [own for name in names if (own := self._spec.own_name(name))] or names
+
+    def _lines_of_totals(self, dated: DatedTable) -> set[int]:
+        """The rows for all groups, vaccines or doses together that have no date, or stand beside their parts."""
         table, scope, axes = self.table, self._groups.scope, self._groups.axes.group_axes
-        labels = {cell for row in table.rows for cell in row.cells if is_whole(cell)}
-        labels -= {
-            label for label in labels if label in self._groups.names or any(scope.find_level(a, label) for a in axes)
-        }
-        totals = [row for row in table.rows if any(row.cells[column] in labels for column in {0, *self.columns})]
-        if not totals or len(totals) == len(table.rows):
-            return table, []
-        warn(f"{table.place(totals[0])}: {len(totals)} row(s) are totals, and are left out. 'where' confirms that.")
-        lines = {row.line for row in totals}
-        return replace(table, rows=[row for row in table.rows if row.line not in lines]), [LeftOut("totals", (*lines,))]
+        labels = {cell for column in self.columns for cell in set(table.texts(column)) if is_whole(cell)}
+        labels -= {own for own in labels if own in self._groups.names or any(scope.find_level(a, own) for a in axes)}
+        wholes = {row.line for row in table.rows if any(row.cells[column] in labels for column in self.columns)}
+        with_parts = {None, *(when for line, when in dated.starts.moments.items() if line not in wholes)}
+        return {line for line in wholes if dated.starts.moments.get(line) in with_parts}
 
     def _amount_columns(self, dated: DatedTable) -> dict[int, int | None]:
         """The number of a dose -> its column. With a column of the doses' numbers, the first is that of them all."""
@@ -113,13 +113,13 @@ class _Takers:
             column = find_column(table, spec, name)
             if column is None and number <= self._doses_in_model:
                 raise InputError(
-                    f"the model has a {_ORDINALS[number - 1]} dose, so this needs a column '{name}', or a column "
+                    f"the model has a {ORDINALS[number - 1]} dose, so this needs a column '{name}', or a column "
                     f"'dose_number'. Found: {listed(table.header.cells)}.",
                     table.place(),
                 )
             if column is not None and number > self._doses_in_model:
                 title = table.header.cells[column]
-                ordinal = _ORDINALS[number - 1]
+                ordinal = ORDINALS[number - 1]
                 warn(f"{table.place()}: the model has no {ordinal} dose, so the column '{title}' is left out.")
             elif column is not None:
                 columns[number] = column
@@ -129,7 +129,11 @@ class _Takers:
         """Each has the labels of its taker as its group. They are looked up later, for the rows before today alone."""
         columns, findings = self._amount_columns(dated), Findings()
         cells, beyond = list[Cell](), list[Cell]()
-        for row in dated.table.rows:
+        lines_of_totals = self._lines_of_totals(dated)
+        totals = as_totals(
+            self.table, [Cell(row, None, columns[1]) for row in self.table.rows if row.line in lines_of_totals]
+        )
+        for row in (row for row in self.table.rows if row.line not in lines_of_totals):
             label = "/".join(fold(row.cells[column]) for column in self._group_columns)
             vaccine = "" if self._vaccine is None else fold(row.cells[self._vaccine])
             for number, column in columns.items():
@@ -140,7 +144,7 @@ class _Takers:
                 (cells if number <= self._doses_in_model else beyond).append(cell)
         findings.raise_any()
         if not beyond:
-            return cells, []
+            return cells, totals
         left_out = left_out_cells(self.table, "of a dose that the model lacks", beyond)
         assert self._number is not None
         title = self.table.header.cells[self._number]
@@ -150,7 +154,7 @@ class _Takers:
             f"in the course than any that the model has, so they are left out; 'where: {{{title}: [{kept}]}}' "
             "confirms that."
         )
-        return cells, [left_out]
+        return cells, [*totals, left_out]
 
     def in_channels(self, series: Series) -> Series:
         """The series by channel. Rows of 0 doses may be for anyone."""

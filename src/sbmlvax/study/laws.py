@@ -7,6 +7,7 @@ import numpy as np
 from sbmlvax.model.expr import Array, Expr, add, sym, symbols_in
 from sbmlvax.model.network import Model
 from sbmlvax.model.people import backward_flow, keeps_its_people, per_person_rates
+from sbmlvax.study.ledger.channels import count_reads
 from sbmlvax.study.ledger.ledger import EXPIRED, GIVEN, IN_STORE, LOST, SUPPLIED, Ledger
 
 ROUNDING = 1e-6  # of the quantity's own size: less is the solver's doing
@@ -57,14 +58,8 @@ class DoseLaw:
             return
         channels = ledger.groups.channels
         self._channels = len(channels)
-        own = [channel.stream for channel in channels if channel.stream]
-        # The `doses` transitions that the supply feeds by way of a formula, as in 'doses: 0.9 * first'.
-        allocated = {channel.allocated for channel in channels}
-        fed = [s for s in model.streams if s not in own and not allocated.isdisjoint(_read_now(model, s.per_person))]
-        moved = add(sym(stream.given) for stream in (*own, *fed))
-        is_counted = bool(fed) or len(own) == sum(channel.is_open for channel in channels)
         self.observed = [ledger.totals[name] for name in (SUPPLIED, GIVEN, IN_STORE, EXPIRED, LOST)]
-        self.observed.append(moved if is_counted else ledger.totals[GIVEN])
+        self.observed.append(_doses_that_moved_people(model, ledger) or ledger.totals[GIVEN])
 
     def breaches(self, observed: Array, one_dose: float = 0.0) -> list[str]:
         """`observed` is [time, formula]. Where only whole doses are given, each channel may be one off."""
@@ -82,19 +77,22 @@ class DoseLaw:
         if abs(given[-1] - moved[-1]) > rounding:
             return [
                 f"{given[-1]:,.6g} doses count as given, but the model's 'doses' transitions vaccinate "
-                f"{moved[-1]:,.6g} people. Let their count be the driven parameter itself, or say with "
-                "allocation.given how many doses a group really takes."
+                f"people for {moved[-1]:,.6g}. Let their count be the driven parameter itself, with 'uses' for a "
+                "part of a dose; or say with allocation.given how many doses a group really takes."
             ]
         return []
 
 
-def _read_now(model: Model, id_: str) -> set[str]:
-    """The ids that a rule reads, directly or through other rules."""
-    found, pending = set(), [id_]
-    while pending:
-        variable = model.variables.get(pending.pop())
-        for name in symbols_in([variable.rule]) if variable and variable.rule else ():
-            if name not in found:
-                found.add(name)
-                pending.append(name)
-    return found
+def _doses_that_moved_people(model: Model, ledger: Ledger) -> Expr | None:
+    """By the counters of the model's `doses` transitions. None if those do not tell, or if the study says itself."""
+    channels = [channel for channel in ledger.groups.channels if channel.is_open]
+    if ledger.spec.given:
+        return None
+    own = {stream for channel in channels for stream in channel.streams}
+    # The transitions that the supply feeds by way of a formula, as in 'doses: 0.9 * first'.
+    allocated = {channel.allocated for channel in channels}
+    fed = [stream for stream in model.streams if stream not in own and allocated & count_reads(model, stream)]
+    if not fed and not all(channel.streams for channel in channels):
+        return None
+    moved = [channel.uses * sym(stream.given) for channel in channels for stream in channel.streams]
+    return add([*moved, *(sym(stream.given) * (sym(stream.uses) if stream.uses else 1) for stream in fed)])

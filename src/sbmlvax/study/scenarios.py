@@ -12,7 +12,7 @@ from sbmlvax.inputs.errors import Findings, InputError, listed, suggest
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Expr
 from sbmlvax.study.schema import GridSpec, StudySpec
-from sbmlvax.study.values import Layer, read_layer
+from sbmlvax.study.values import Layer, Rank, read_layer
 
 BASELINE = "baseline"
 MOST_SCENARIOS = 10_000
@@ -30,7 +30,7 @@ class Scenario:
 
 
 def _scenario(scope: Scope, name: str, changes: Mapping[Text, Text]) -> Scenario:
-    return Scenario(str(name), (read_layer(scope, f"scenario '{name}'", changes),))
+    return Scenario(str(name), (read_layer(scope, f"scenario '{name}'", changes, Rank.SCENARIO),))
 
 
 def read_scenarios(scope: Scope, spec: StudySpec) -> dict[str, Scenario]:
@@ -94,11 +94,13 @@ def matching(patterns: Sequence[Text], names: Iterable[str], kind: str) -> list[
     return [name for name in every if name in found]
 
 
-def worlds_of(scenario: str, worlds: Sequence[str], names: Iterable[str]) -> dict[str, str]:
+def worlds_of(scenario: str, spec: StudySpec, names: Iterable[str]) -> dict[str, str]:
     """World -> the scenario that differs from this one only in being that world; empty if any is missing."""
-    known = set(names)
+    known, worlds = set(names), spec.worlds
+    separators = [re.escape(separator) for separator in ("/", ";", *(grid.separator for grid in spec.grids))]
+    before = "|".join(["^", *(f"(?<={separator})" for separator in separators)])
     for world in worlds:
-        if match := re.search(rf"(?<![^/;]){re.escape(world)}(?![^/;])", scenario):
+        if match := re.search(rf"(?:{before}){re.escape(world)}(?=$|{'|'.join(separators)})", scenario):
             siblings = {str(w): scenario[: match.start()] + w + scenario[match.end() :] for w in worlds}
             if known.issuperset(siblings.values()):
                 return siblings

@@ -15,7 +15,7 @@ DEFAULT_BIAS = 0.01
 Method = Literal["amici", "euler"]
 Changes = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})]
 ByLevel = dict[Text, Text] | Text
-SecondDoses = Keyword[Literal["first_call", "reserve", "wait"]]
+SecondDoses = Keyword[Literal["first_call", "reserve", "wait", "optimise"]]
 
 
 def _short_for(key: str, long_form: Any) -> BeforeValidator:
@@ -27,18 +27,25 @@ def _short_for(key: str, long_form: Any) -> BeforeValidator:
 
 
 class AllocationSpec(Section):
-    groups: Texts | None = Field(None, description="The axes over which doses are shared.")
-    drives: ByLevel | None = Field(None, description="The model's dose parameter, or parameter -> formula.")
+    groups: dict[Text, dict[Text, Texts] | list[Text] | None] | Texts | None = Field(
+        None, description="The axes over which doses are shared; or axis -> its wider groups, each with its levels."
+    )
+    drives: dict[Text, Text] | Texts | None = Field(
+        None, description="The model's parameters of first doses, or parameter -> formula."
+    )
+    not_decided: Texts = Field([], description="The `doses` transitions that keep the model's own count.")
     name: Text = Field(Text("allocated"), description="What formulas call the doses per time that a group gets.")
     population: Text | None = Field(None, description="Of a group at the start, for pro rata.")
     given: Text | None = Field(None, description="Doses per time that a group really takes.")
     room: Text | None = Field(None, description="Doses per time that a group could take.")
-    capacity: Text | None = Field(None, description="The most doses per time. It may change with time.")
+    capacity: Text | None = Field(None, description="The most people per time. It may follow time and the state.")
     capacity_by: Texts | None = Field(None, description="The axes of the units that each have that capacity.")
-    max_doses: Text | None = Field(None, description="The most doses that a group will ever accept.")
+    max_doses: Text | None = Field(None, description="The most people of a group who will ever take a first dose.")
     overflow: bool = Field(False, description="Pass doses that a group cannot take on to the others.")
     second_dose: Text | None = Field(None, description="The dose parameter of second doses.")
-    second_doses: SecondDoses = Field("first_call", description="How they share the supply with first doses.")
+    second_doses: Keyword[Literal["first_call", "reserve", "wait"]] = Field(
+        "first_call", description="How second and later doses share the supply with first doses."
+    )
     pulse: Text | None = Field(None, description="Give the whole stockpile at this time.")
     run_out: Text | None = Field(None, description="The time over which a store or max_doses empties.")
 

@@ -25,10 +25,11 @@ from sbmlvax.study.history import History
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.outcomes import Outcome
+from sbmlvax.study.restaging import Restaging
 from sbmlvax.study.scenarios import BASELINE, Scenario
 from sbmlvax.study.schema import StudySpec, UncertaintySpec
 from sbmlvax.study.supply.arrivals import no_supply
-from sbmlvax.study.values import Layer, Values, given_layer
+from sbmlvax.study.values import Layer, Values, as_texts, read_layer
 from sbmlvax.study.varying import Walk
 
 OBJECTIVE = "objective"
@@ -73,6 +74,7 @@ class Study:
     curves: Mapping[str, Expr]
     scenarios: Mapping[str, Scenario]
     burn_in: BurnIn | None
+    restaging: Restaging  # of those who wait for a dose today
     walks: Sequence[Walk]
     varying: Mapping[Expr, Expr]  # what to read in place of each parameter that follows a walk
     own_values: Values
@@ -109,7 +111,7 @@ class Study:
 
     @cached_property
     def fit_layer(self) -> Layer:
-        return given_layer(self.scope, "the fit", self.fit.best)
+        return read_layer(self.scope, "the fit", as_texts("the fit", self.fit.best))
 
     @cached_property
     def baseline_values(self) -> Values:
@@ -168,6 +170,9 @@ class Study:
     def _in_numbers(self, layered: Values, without_policy: Case | None = None) -> Case:
         changes = layered.changes()
         values = layered.at_start(changes)
+        if without_policy:
+            switches = self.restaging.switches(without_policy.values, values)
+            changes, values = changes | switches, values | switches
         self.model.check_fractions(values)
         horizon = value_of(self.horizon, values)
         if not 0 < horizon < math.inf:

@@ -7,6 +7,7 @@ A change holds wherever its name is read, in earlier layers too: after `k: 1 / l
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 
 from sbmlvax.grammar.scope import Scope
@@ -16,6 +17,17 @@ from sbmlvax.model.expr import ONE, TIME, ZERO, Array, Expr, num, substitute, sy
 from sbmlvax.model.network import Model, StartValues
 from sbmlvax.model.people import reachable
 from sbmlvax.model.scaling import UnitR0
+
+
+class Rank(IntEnum):
+    """The order of the layers that may hold formulas. The fit and the draws give plain values."""
+
+    MODEL = 0
+    SET = 1
+    GIVEN = 2
+    SCENARIO = 3
+    BURN_IN = 4
+    POLICY = 5
 
 
 @dataclass(frozen=True)
@@ -29,22 +41,42 @@ class Layer:
         return cls(name, {id_: num(value) for id_, value in numbers.items()})
 
 
-def read_layer(scope: Scope, name: str, changes: Mapping[Text, Text]) -> Layer:
-    findings, formulas, keys = Findings(), {}, {}
+def read_layer(scope: Scope, name: str, changes: Mapping[Text, Text], rank: Rank | None = None) -> Layer:
+    """Without a `rank` it gives plain values, on which the formulas of any layer build."""
+    findings, formulas, keys = Findings(), dict[str, Expr](), dict[str, Text]()
     for selector, formula in changes.items():
         with findings.at(selector.place, f"cannot set '{selector}'"):
             for id_, cell in scope.select(selector):
                 variable = scope.model.variables.get(id_)
-                if variable is None or variable.rule:
+                if variable is None or (variable.rule and id_ not in scope.model.live):
                     raise InputError("a formula defines it at all times. Set what that formula is made of.")
-                formulas[id_], keys[id_] = scope.formula(formula, cell), selector
+                own = _as_changes(scope.model, id_, scope.formula(formula, cell), rank)
+                formulas |= own
+                keys |= dict.fromkeys(own, selector)
     findings.raise_any()
     return Layer(name, formulas, keys)
 
 
-def given_layer(scope: Scope, name: str, changes: Mapping[str, str | float] | None) -> Layer:
+def _as_changes(model: Model, id_: str, formula: Expr, rank: Rank | None) -> dict[str, Expr]:
+    """For a live parameter, a change switches its formula on; a plain value switches earlier formulas off."""
+    if id_ not in model.live:
+        return {id_: formula}
+    live = model.live[id_]
+    if rank is None:
+        if any(earlier <= Rank.SET and id_ not in symbols_in([own]) for earlier, own in live.switches):
+            raise InputError("a formula that follows time or the state replaces its value. Name what that is made of.")
+        return {live.base: formula}
+    switches = {switch: ZERO for (its_rank, _), switch in live.switches.items() if its_rank == rank}
+    if (rank, formula) in live.switches:
+        return switches | {live.switches[rank, formula]: ONE}
+    if id_ not in symbols_in([formula]):
+        switches |= {switch: ZERO for (its_rank, _), switch in live.switches.items() if its_rank < rank}
+    return switches | {live.base: substitute([formula], {sym(id_): sym(live.base)})[0]}
+
+
+def as_texts(name: str, changes: Mapping[str, str | float] | None) -> dict[Text, Text]:
     """Changes that come from no file, such as those of --set."""
-    return read_layer(scope, name, {Text(key, Place(name)): Text(value) for key, value in (changes or {}).items()})
+    return {Text(key, Place(name)): Text(value) for key, value in (changes or {}).items()}
 
 
 class _Starts:

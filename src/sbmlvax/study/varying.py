@@ -37,7 +37,10 @@ def add_walks(
     model, walks, instead, findings = formulas.model, [], {}, Findings()
     for key, spec in specs.items():
         with findings.at(key.place, f"vary '{key}'"):
-            every, cells = formulas.positive_number(spec.every), [id_ for id_, _ in formulas.scope.select(key)]
+            every, cells = (
+                formulas.positive_number(spec.every),
+                [model.settable(id_) for id_, _ in formulas.scope.select(key)],
+            )
             _check(model, cells, spec)
             if len(cells) * horizon / every > MOST_STEPS:
                 raise InputError(f"it would have more than {MOST_STEPS:,} steps. Raise 'every'.")

@@ -13,8 +13,8 @@ from sbmlvax.study.schema import CalibrationSpec
 from sbmlvax.study.series import running_totals
 from sbmlvax.study.series.dated_table import DatedTable
 from sbmlvax.study.series.series import SAME_TIME, Interval, LeftOut, Series
+from sbmlvax.study.series.sums import SMALL_COUNT
 
-SMALL_COUNT = 5  # beside counts up to this, some zeros are to be expected
 SURELY_SOME = 10  # cases, at the last week's rate: that none of so many came is no chance
 
 

@@ -92,6 +92,7 @@ class Unknowns:
 
 def _selector(model: Model, id_: str) -> str:
     """The cell as a user would write it, if that is plain; else its id."""
+    id_ = next((own for own, live in model.live.items() if live.base == id_), id_)
     return model.label(id_) if re.fullmatch(r"\w+(\[\w+\])?", model.label(id_)) else id_
 
 

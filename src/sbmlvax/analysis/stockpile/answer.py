@@ -11,7 +11,7 @@ from sbmlvax.analysis.stockpile.rules import heuristic, pro_rata
 from sbmlvax.inputs.errors import InputError, listed, warn
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import Array
-from sbmlvax.study.ledger.groups import UNNAMED_VACCINE
+from sbmlvax.study.ledger.axes import UNNAMED_VACCINE
 from sbmlvax.study.schema import StockpileSpec
 from sbmlvax.study.study import Study
 

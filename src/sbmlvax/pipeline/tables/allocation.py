@@ -9,7 +9,7 @@ from sbmlvax.analysis.rows import ALLOCATION_COLUMNS
 from sbmlvax.pipeline.records import Doses, Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables.dates import with_dates
-from sbmlvax.study.ledger.groups import SECOND_DOSE
+from sbmlvax.study.ledger.courses import dose_label
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -31,7 +31,7 @@ def allocation(session: Session, handed_out: Iterable[tuple[Task, Doses | None]]
         if ledger is None or doses is None:
             continue
         for i, channel in enumerate(ledger.groups.channels):
-            vaccine = ledger.groups.vaccines[channel.vaccine] + (SECOND_DOSE if channel.is_second else "")
+            vaccine = dose_label(ledger.groups.vaccines[channel.vaccine], channel.number)
             labels = task.scenario, task.policy, vaccine, ledger.groups.names[channel.group]
             columns = doses.starts, doses.ends, doses.shares[:, i], doses.offered[:, i], doses.given[:, i]
             rows += [(*labels, *numbers) for numbers in np.column_stack(columns).tolist()]

@@ -19,8 +19,12 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
             variable = model.variables.get(id_)
             if variable is None or variable.role or variable.kind != "parameter" or id_ in not_assumed:
                 continue
-            if variable.rule and not symbol.source:
+            if variable.rule and not symbol.source and id_ not in model.live:
                 continue
-            source = "fitted" if id_ in fitted else "set by the study" if id_ in stated else symbol.source
+            source = symbol.source
+            if model.settable(id_) in fitted:
+                source = "fitted"
+            elif stated & {model.settable(id_), *(model.live[id_].switches.values() if id_ in model.live else ())}:
+                source = "set by the study"
             rows.append((name, "/".join(levels), values[id_], source))
     return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source"])}

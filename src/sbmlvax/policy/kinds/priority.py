@@ -51,6 +51,13 @@ class Tiers(Part):
 
 def descending_levels(groups: Groups, axis: str) -> list[str]:
     """The groups' levels on an axis, from the largest number down."""
+    axis = groups.axes.group_axis_for(axis)
+    if widening := groups.axes.widened.get(axis):
+        bands = bands_of(groups.scope.axis(widening.axis))
+        if bands is None:
+            raise InputError(f"the levels of '{widening.axis}' are no age bands. List the order.")
+        oldest = {name: max(bands[own] for own in members) for name, members in widening.levels.items()}
+        return sorted(oldest, key=oldest.__getitem__, reverse=True)
     if axis not in groups.axes.group_axes:
         raise InputError(f"the groups have no axis '{axis}'. Use 'priority: {{descending: <axis>}}'.")
     levels = dict.fromkeys(stratum[axis][1] for stratum in groups.strata)
@@ -71,6 +78,7 @@ def orders_by_number(groups: Groups) -> dict[str, list[list[int]]]:
                 [group for group, stratum in enumerate(groups.strata) if stratum[axis][1] == level]
                 for level in descending_levels(groups, axis)
             ]
+            orders[axis] = [tier for tier in orders[axis] if tier]
     return orders
 
 
@@ -85,7 +93,8 @@ class Priority(FixedPolicy):
             raise InputError("a priority order must know when a group is served. Give allocation.room or max_doses.")
         self._order: list[list[str]] = [list(tier) for tier in spec.priority.order]
         if spec.priority.descending is not None:
-            self._order += [[level] for level in descending_levels(groups, spec.priority.descending)]
+            served = {level for stratum in groups.strata for _, level in stratum.values()}
+            self._order += [[level] for level in descending_levels(groups, spec.priority.descending) if level in served]
         self.tiers = self._find_tiers(groups)
         self._part = Tiers(name, self.tiers)
         self.parts.append(self._part)

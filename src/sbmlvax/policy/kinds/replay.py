@@ -12,6 +12,7 @@ from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import split, union_of_edges
 from sbmlvax.policy.amounts import AMOUNT, PlannedAmounts
+from sbmlvax.policy.later_doses import LATER
 from sbmlvax.policy.policy import Policy, PolicySpec
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
@@ -39,7 +40,7 @@ def made_for_one_world(name: str, policies: Mapping[str, Policy], user: Policy) 
 
 
 class Replay(Policy):
-    """It keeps its source's `set` and rule for second doses, so that in the source's world it is the source."""
+    """It keeps its source's `set` and rule for later doses, so that in the source's world it is the source."""
 
     key, schema, family = "replay", ReplaySpec, "replay"
 
@@ -62,8 +63,8 @@ class Replay(Policy):
         source = made_for_one_world(self.source, policies, self)
         self.layers = [*source.layers, *self.layers]
         if self.spec.second_doses is None:
-            self.second_doses = source.second_doses
-        self.parts = [PlannedAmounts(self.ledger.groups), *self.second_doses]
+            self.later_doses = source.later_doses
+        self.parts = [PlannedAmounts(self.ledger.groups), *self.later_doses]
 
     def needs(self, scenario: str) -> list[tuple[str, str]]:
         return [(self.worlds(scenario)[self._world], self.source)]
@@ -77,17 +78,28 @@ class Replay(Policy):
         amounts = np.maximum(0, np.diff(given, axis=0) / np.diff(edges)[:, None])
         if case.horizon > source_case.horizon:
             edges, amounts = np.append(edges, case.horizon), np.vstack([amounts, 0 * amounts[0]])
-        return Schedule(edges, {AMOUNT: amounts} | self.terms(case, len(amounts)))
+        columns = {AMOUNT: amounts} | self.terms(case, len(amounts))
+        if LATER in source.columns and self.spec.second_doses is None:
+            finer = union_of_edges(edges, source.edges)
+            return Schedule(
+                finer, Schedule(edges, columns).on(finer).columns | {LATER: source.on(finer).columns[LATER]}
+            )
+        return Schedule(edges, columns)
 
 
 def _running_totals(simulator: "Simulator", schedule: Schedule, case: Case) -> tuple[Array, Array]:
-    """Times between which the doses given grow steadily, and the first doses so far [time, channel] at those."""
+    """Times between which the doses given grow steadily, and the first doses so far [time, channel] at those.
+
+    Where a formula says which part of its doses a group takes, they are the doses sent, since it will apply again.
+    """
     assert simulator.study.ledger
-    count = len(simulator.study.ledger.groups.first)
+    takes_a_part = [channel.given is not None for channel in simulator.study.ledger.groups.first]
 
     def given_at(times: Array) -> Array:
         course = simulator.run(schedule, case, times)
-        return np.array([np.interp(times, course.times, doses) for doses in course.given.T[:count]]).T
+        first = slice(len(takes_a_part))
+        so_far = np.where(takes_a_part, course.offered[:, first], course.given[:, first])
+        return np.array([np.interp(times, course.times, doses) for doses in so_far.T]).T
 
     edges = simulator.attached.edges(schedule, case)
     if simulator.method == "euler":

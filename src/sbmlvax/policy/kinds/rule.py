@@ -15,7 +15,6 @@ from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import SHARE, Shares, offer_shares, population_shares
 from sbmlvax.study.case import Case
-from sbmlvax.study.ledger.channels import people_axes
 from sbmlvax.study.study import Study
 
 _WORDS = {"population": "shares doses by population", "even": "shares doses evenly", "none": "gives no doses"}
@@ -58,8 +57,9 @@ class Rule(FixedPolicy):
         self._rule, groups = spec.rule, self.ledger.groups
         if spec.rule == "population" and self.ledger.population is None:
             raise InputError("pro rata needs allocation.population. Give it, or compare with a policy 'rule: even'.")
-        self._people_axes = people_axes(groups)
-        self._weights = None if spec.rule in _WORDS else Weights(name, [self._weight(s) for s in groups.strata])
+        self._people_axes, self._weights = groups.people_axes, None
+        if spec.rule not in _WORDS:
+            self._weights = Weights(name, [groups.total(stratum, self._weight) for stratum in groups.strata])
         self.parts.append(self._weights or Shares(groups))
 
     @classmethod

@@ -1,63 +1,182 @@
 """How doses enter the model: the parameters that each channel drives, and the people that it draws on."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from sbmlvax.grammar.scope import Scope, Stratum
-from sbmlvax.inputs.errors import Findings, InputError
-from sbmlvax.model.expr import ONE, Expr, add, sym
-from sbmlvax.model.network import DoseStream, Model, Symbol
+from sbmlvax.inputs.errors import Findings, InputError, listed, warn
+from sbmlvax.model.derivative import pull_back
+from sbmlvax.model.expr import ONE, ZERO, Expr, add, maximum, substitute, sym, symbols_in
+from sbmlvax.model.network import DoseStream, Model
+from sbmlvax.model.people import NOBODY, paths_of, reachable
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.ledger.groups import Channel, DoseAxes, Groups
+from sbmlvax.study.ledger.axes import DoseAxes
+from sbmlvax.study.ledger.courses import sources_of, targets_of, transition_of
+from sbmlvax.study.ledger.groups import Channel, Groups
 from sbmlvax.study.schema import AllocationSpec
 
 
 def find_groups(formulas: Formulas, spec: AllocationSpec, axes: DoseAxes) -> tuple[Groups, dict[str, Expr]]:
     """The groups with their channels, and the formula of each parameter that those drive."""
-    scope = formulas.scope
-    strata = {"/".join(levels) or "all": stratum for levels, stratum in scope.strata(axes.group_axes)}
-    drives = _driven_formulas(scope, spec)
-    if axes.parameter:
-        for stratum in strata.values():
-            for cell in _cells(axes, stratum):
-                drives[scope.formula(axes.parameter, cell).value] = scope.formula(spec.name, cell)
-    streams = _streams_by_channel(scope.model, drives)
-
-    def stream_of(cell: Stratum) -> DoseStream | None:
-        return streams.get(scope.formula(spec.name, cell))
-
-    # Where a `doses` transition takes the parameter, a cell without one is a vaccine that its group cannot have.
-    only_streams = bool(axes.parameter and streams)
-    if only_streams:
-        strata = {name: s for name, s in strata.items() if any(stream_of(cell) for cell in _cells(axes, s))}
-    first, second = [], []
+    scope, wiring = formulas.scope, _Wiring(formulas, spec, axes)
+    by_group = {}
+    for levels, stratum in scope.strata(axes.group_axes):
+        channels = [wiring.first_channel(vaccine, stratum) for vaccine in range(len(axes.vaccines))]
+        if any(channel.is_open for channel in channels):
+            by_group["/".join(levels) or "all"] = stratum, channels
+    first = []
     for vaccine, name in enumerate(axes.vaccines):
-        for group, stratum in enumerate(strata.values()):
-            cell = _cells(axes, stratum)[vaccine]
-            allocated, stream = scope.formula(spec.name, cell).value, stream_of(cell)
-            given = formulas.any(spec.given, cell, "given") if spec.given else None
-            room = formulas.any(spec.room, cell, "room") if spec.room else None
-            if room is None and stream:
-                room = sym(stream.room)
-            is_open = stream is not None or not only_streams
-            first.append(Channel(vaccine, group, False, cell, allocated, is_open, stream, given, room))
-            if axes.second_parameter and is_open:
-                second += _second_channel(scope, axes.second_parameter, first[-1], drives)
-        if not any(channel.is_open for channel in first[-len(strata) :]):
+        own = [replace(channels[vaccine], group=group) for group, (_, channels) in enumerate(by_group.values())]
+        if not any(channel.is_open for channel in own):
             raise InputError(f"no 'doses' transition gives '{name}' to anyone. Add one, or drop it from the supply.")
-    if axes.second_parameter and not second:
-        raise InputError(f"second_dose: '{axes.second_parameter}' must be the count of a 'doses' transition.")
-    channels = (*first, *second)
-    closed = {sym(channel.allocated) for channel in first if not channel.is_open}
-    used = {sym(channel.allocated) for channel in channels} - closed
-    if axes.parameter:
-        drives = {id_: formula for id_, formula in drives.items() if formula in used or not only_streams}
-    return Groups(scope, axes, tuple(strata), tuple(strata.values()), channels), drives
+        first += own
+    later = []
+    for parameter, number in axes.courses.later.items():
+        later += wiring.later_channels(parameter, number, first)
+    wiring.warn_of_undecided()
+    strata = tuple(stratum for stratum, _ in by_group.values())
+    return Groups(scope, axes, tuple(by_group), strata, (*first, *later), wiring.people_axes()), wiring.drives
 
 
-def _cells(axes: DoseAxes, stratum: Stratum) -> list[Stratum]:
-    """A group's stratum with each vaccine."""
-    axis = axes.vaccine_axis
-    return [{**stratum, axis: (axis, vaccine)} if axis else stratum for vaccine in axes.vaccines]
+def factor_in(formula: Expr, doses: Expr, formulas: Formulas) -> Expr | None:
+    """The constant k, if the formula is k times the doses."""
+    (slope,) = pull_back([formula], [ONE], [doses])
+    is_proportional = substitute([formula], {doses: ZERO})[0] is ZERO and doses.value not in symbols_in([slope])
+    return slope if is_proportional and slope is not ZERO and formulas.is_constant(slope) else None
+
+
+class _Wiring:
+    """Makes the channels, and gathers in `drives` what each means for the model's parameters."""
+
+    def __init__(self, formulas: Formulas, spec: AllocationSpec, axes: DoseAxes) -> None:
+        self._formulas, self._scope, self._model = formulas, formulas.scope, formulas.model
+        self._spec, self._axes = spec, axes
+        self.drives = _driven_formulas(self._scope, spec)
+        self._taking: dict[str, list[DoseStream]] = {}  # by the id of their count
+        for stream in self._model.streams:
+            if not spec.not_decided or transition_of(self._model, stream) not in spec.not_decided:
+                self._taking.setdefault(stream.input, []).append(stream)
+        self._fed_by: dict[str, list[str]] = {}  # a channel's id -> the driven counts that read it
+        for id_, formula in self.drives.items():
+            for read in symbols_in([formula]) if id_ in self._taking else ():
+                self._fed_by.setdefault(read, []).append(id_)
+        self._strata_of: list[tuple[DoseStream, Stratum]] = []  # of the first doses
+
+    def _stream_of(self, id_: str) -> DoseStream:
+        stream, *others = self._taking[id_]
+        if others:
+            name = self._model.label(id_)
+            raise InputError(f"several transitions take their doses from '{name}', so each dose would count twice.")
+        return stream
+
+    def _cells(self, parameter: str, cell: Stratum) -> dict[str, Stratum]:
+        """The parameter's ids for a group, each with its stratum."""
+        members = self._axes.members(cell)
+        return {id_: {**member, **own} for member in members for id_, own in self._scope.select(parameter, member)}
+
+    def first_channel(self, vaccine: int, stratum: Stratum) -> Channel:
+        axis = self._axes.vaccine_axis
+        cell = {**stratum, axis: (axis, self._axes.vaccines[vaccine])} if axis else stratum
+        allocated, parameter = self._scope.formula(self._spec.name, cell), self._axes.parameter_of(stratum)
+        channel = Channel(vaccine, 0, 1, cell, allocated.value)
+        if not parameter:
+            channel = self._through_formulas(channel)
+        elif self._taking.keys().isdisjoint(self._scope.symbol(parameter).cells.values()):
+            self.drives |= dict.fromkeys(self._cells(parameter, cell), allocated)
+        else:  # where a `doses` transition takes the parameter, a cell without one is a dose that its group cannot have
+            cells = {id_: own for id_, own in self._cells(parameter, cell).items() if id_ in self._taking}
+            self._strata_of += [(self._stream_of(id_), own) for id_, own in cells.items()]
+            channel = self._feeding(channel, list(cells)) if cells else replace(channel, is_open=False)
+
+        def stated(key: str) -> Expr:
+            members, text = self._axes.members(cell), getattr(self._spec, key)
+            return add(dict.fromkeys(self._formulas.any(text, member, key) for member in members))
+
+        given = stated("given") if self._spec.given else None
+        return replace(channel, given=given, room=stated("room") / channel.uses if self._spec.room else channel.room)
+
+    def _feeding(self, channel: Channel, ids: Sequence[str]) -> Channel:
+        """The channel drives these counts. Several share its doses by the people that each has waiting."""
+        streams, doses = tuple(map(self._stream_of, ids)), sym(channel.allocated)
+        uses = [self._model.variables[stream.uses].initial if stream.uses else ONE for stream in streams]
+        if len(set(uses)) > 1:
+            names = listed(map(self._model.label, ids), 3)
+            raise InputError(f"{names} are one group's doses, but differ in 'uses'. Give each a group of its own.")
+        waiting = [maximum(NOBODY, sym(stream.pool)) for stream in streams]
+        for id_, own in zip(ids, waiting, strict=True):
+            self.drives[id_] = doses if len(ids) == 1 else doses / add(waiting) * own
+        room = add(dict.fromkeys(sym(stream.room) for stream in streams))
+        return replace(channel, streams=streams, uses=sym(streams[0].uses) if streams[0].uses else ONE, room=room)
+
+    def _through_formulas(self, channel: Channel) -> Channel:
+        """If `drives` makes one transition's count a multiple of the channel's doses, that says what a taker uses."""
+        fed = self._fed_by.get(channel.allocated, [])
+        factors = {id_: factor_in(self.drives[id_], sym(channel.allocated), self._formulas) for id_ in fed}
+        if sum(factor is ONE for factor in factors.values()) > 1:
+            names = listed(map(self._model.label, fed), 3)
+            raise InputError(f"several transitions take their doses from '{names}', so each dose would count twice.")
+        if len(fed) != 1 or (factor := factors[fed[0]]) is None:
+            return channel
+        stream = self._stream_of(fed[0])
+        self._strata_of.append((stream, channel.cell))
+        uses = (sym(stream.uses) if stream.uses else ONE) / factor
+        return replace(channel, streams=(stream,), uses=uses, room=sym(stream.room))
+
+    def later_channels(self, parameter: str, number: int, first: Sequence[Channel]) -> list[Channel]:
+        """None for a course that ends earlier. Where courses share a later dose, it is listed under the first."""
+        model, channels, owners = self._model, [], dict[str, Channel]()
+        lacking = [axis for axis in self.people_axes() if axis not in self._scope.symbol(parameter).axes]
+        lacking = [axis for axis in lacking if self._axes.group_axis_for(axis) in self._axes.group_axes]
+        paths = paths_of(model, model.reactions.values()) if self._axes.course_axis else []
+        for channel in (channel for channel in first if channel.is_open):
+            ids = [id_ for id_ in self._cells(parameter, channel.cell) if id_ in self._taking]
+            if self._axes.course_axis:
+                reached = reachable(targets_of(model, channel.streams), paths)
+                ids = [id_ for id_ in ids if not reached.isdisjoint(sources_of(model, self._taking[id_]))]
+            if any(id_ in owners and (lacking or owners[id_].vaccine != channel.vaccine) for id_ in ids):
+                raise InputError(f"'{parameter}' needs a cell of its own for each group and vaccine.")
+            if ids := [id_ for id_ in ids if id_ not in owners]:
+                owners |= dict.fromkeys(ids, channel)
+                allocated = model.define(ids[0], "allocated").value
+                channels.append(
+                    self._feeding(Channel(channel.vaccine, channel.group, number, channel.cell, allocated), ids)
+                )
+        return channels
+
+    def people_axes(self) -> tuple[str, ...]:
+        """An axis on which a dose moves its taker, such as the status, says where it goes and not who it is for."""
+        model, axes, people = self._model, self._axes, set(self._model.people)
+        levels_of: dict[str, dict[str, str]] = {}
+        for symbol in model.symbols.values():
+            levels_of |= {
+                id_: dict(zip(symbol.axes, own, strict=True)) for own, id_ in symbol.cells.items() if id_ in people
+            }
+        moving = {axes.course_axis}
+        for stream, stratum in self._strata_of:
+            for cell in sources_of(model, [stream]) & levels_of.keys():
+                moving |= {axis for axis, (_, level) in stratum.items() if levels_of[cell].get(axis) != level}
+        own_axes = [axes.widened[axis].axis if axis in axes.widened else axis for axis in axes.group_axes]
+        return tuple(axis for axis in (*own_axes, *axes.spanned) if axis not in moving)
+
+    def warn_of_undecided(self) -> None:
+        """Of a transition that the supply never reaches, and of a count that hides a part of a dose in a formula."""
+        model, undecided = self._model, dict[str, list[DoseStream]]()
+        for stream in (stream for streams in self._taking.values() for stream in streams):
+            if self.drives.keys().isdisjoint(count_reads(model, stream)):
+                undecided.setdefault(transition_of(model, stream), []).append(stream)
+        decided = {
+            transition_of(model, own[0]) for id_, own in self._taking.items() if undecided and id_ in self.drives
+        }
+        for name, streams in undecided.items():
+            if name in decided:  # such as the levels of a vaccine that the supply lacks
+                continue
+            advice = "Name its parameter under allocation.drives, or give that a formula for it."
+            if not streams[0].input:
+                advice = "Its count is a formula, which is no decision. For a part of a dose, write 'uses: 0.2'."
+            warn(
+                f"The study does not decide the transition '{name}', so it gets none of the supply; "
+                f"'allocation: {{not_decided: [{name}]}}' confirms that. {advice}"
+            )
 
 
 def _driven_formulas(scope: Scope, spec: AllocationSpec) -> dict[str, Expr]:
@@ -71,67 +190,16 @@ def _driven_formulas(scope: Scope, spec: AllocationSpec) -> dict[str, Expr]:
     return drives
 
 
-def _streams_by_channel(model: Model, drives: Mapping[str, Expr]) -> dict[Expr, DoseStream]:
-    """The stream whose count is exactly a channel's doses."""
-    found: dict[Expr, DoseStream] = {}
-    for stream in model.streams:
-        doses = drives.get(stream.input)
-        if doses is not None and doses.op == "sym" and found.setdefault(doses, stream) is not stream:
-            name = model.label(stream.input)
-            raise InputError(f"several transitions take their doses from '{name}', so each dose would count twice.")
+def count_reads(model: Model, stream: DoseStream) -> set[str]:
+    """The ids that a transition's count is made of, directly or through rules."""
+    per_person = model.variables[stream.per_person].rule or ZERO
+    count = per_person.args[0] if per_person.op == "div" else per_person  # the rest holds the pool's other counts
+    pending = symbols_in([count])
+    found = set(pending)
+    while pending:
+        variable = model.variables.get(pending.pop())
+        for name in symbols_in([variable.rule]) if variable and variable.rule else ():
+            if name not in found:
+                found.add(name)
+                pending.append(name)
     return found
-
-
-def _second_channel(scope: Scope, parameter: str, first: Channel, drives: dict[str, Expr]) -> list[Channel]:
-    """None for a vaccine of one dose. Its parameter is added to `drives`."""
-    id_ = scope.formula(parameter, first.cell).value
-    if not any(stream.input == id_ for stream in scope.model.streams):
-        return []
-    if id_ in drives:
-        raise InputError(f"second_dose: '{parameter}' needs a cell of its own for each group and vaccine.")
-    allocated = drives[id_] = scope.model.define(id_, "allocated")
-    stream = _streams_by_channel(scope.model, {id_: allocated})[allocated]
-    return [
-        Channel(first.vaccine, first.group, True, first.cell, allocated.value, True, stream, None, sym(stream.room))
-    ]
-
-
-def sources_of(model: Model, streams: Sequence[DoseStream]) -> set[str]:
-    return {cell for stream in streams for id_ in stream.reactions for cell in model.reactions[id_].reactants}
-
-
-def _compartments(model: Model) -> dict[str, Symbol]:
-    people = set(model.people)
-    return {name: symbol for name, symbol in model.symbols.items() if not people.isdisjoint(symbol.cells.values())}
-
-
-def people_axes(groups: Groups) -> tuple[str, ...]:
-    """The axes that say who a group is. One on which a dose moves its taker, such as the status, says where it goes."""
-    model = groups.scope.model
-    levels_of = {
-        id_: dict(zip(symbol.axes, levels, strict=True))
-        for symbol in _compartments(model).values()
-        for levels, id_ in symbol.cells.items()
-    }
-    moving = set()
-    for channel in groups.first:
-        for cell in sources_of(model, [channel.stream] if channel.stream else []):
-            moving |= {axis for axis, (_, level) in channel.cell.items() if levels_of[cell].get(axis) != level}
-    return tuple(axis for axis in groups.axes.group_axes if axis not in moving)
-
-
-def group_populations(formulas: Formulas, spec: AllocationSpec, groups: Groups) -> list[Expr] | None:
-    """Each group's people at time 0; None if no compartment tells the groups apart."""
-    if spec.population:
-        return [formulas.any(spec.population, stratum, "population") for stratum in groups.strata]
-    axes = people_axes(groups)
-    if not axes:
-        return [ONE] * len(groups.names)
-    names = [name for name, symbol in _compartments(formulas.model).items() if set(axes) <= set(symbol.axes)]
-    if not names:
-        return None
-    populations = []
-    for stratum in groups.strata:
-        own = {axis: stratum[axis] for axis in axes}
-        populations.append(add(sym(id_) for name in names for id_, _ in formulas.scope.select(name, own)))
-    return populations

@@ -201,7 +201,10 @@ class Pulse(Delivery):
 
     def drive(self, model: Model, drives: dict[str, Expr]) -> dict[str, Expr]:
         """An event fires the dose reactions all at once. A pool takes at most as many doses as it has people."""
-        streams = [(channel.stream, sym(channel.allocated)) for channel in self._groups.first if channel.stream]
+        streams = []  # each with the people that its doses are for
+        for stream in model.streams:
+            if stream.input in drives:
+                streams.append((stream, drives[stream.input] / (sym(stream.uses) if stream.uses else 1)))
         if not streams:
             return drives
         demand: dict[str, list[Expr]] = defaultdict(list)
@@ -218,4 +221,4 @@ class Pulse(Delivery):
                     changes[species].append(change * count)
         assignments = {species: sym(species) + add(terms) for species, terms in changes.items()}
         model.events.append(Event(model.fresh_id("pulse"), compare(">=", TIME, self.time), assignments))
-        return dict.fromkeys(drives, ZERO)
+        return drives | {stream.input: ZERO for stream, _ in streams}

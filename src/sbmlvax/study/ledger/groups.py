@@ -1,95 +1,33 @@
 """Who can get what: the groups, the vaccines, and a channel for each vaccine, group and dose of a course."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sbmlvax.grammar.scope import Scope, Stratum
-from sbmlvax.inputs.errors import InputError, listed, suggest
-from sbmlvax.model.expr import Expr
+from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.model.expr import ONE, Expr, add
 from sbmlvax.model.network import DoseStream
-from sbmlvax.study.schema import AllocationSpec
-
-UNNAMED_VACCINE = "vaccine"
-SECOND_DOSE = " (second dose)"  # after a vaccine's name in the results
-
-
-@dataclass(frozen=True)
-class DoseAxes:
-    """What the model and the supply's names settle, before any of the study's formulas is read."""
-
-    group_axes: tuple[str, ...]
-    vaccine_axis: str  # empty if the vaccines are no levels of the model
-    vaccines: tuple[str, ...]
-    parameter: str  # that takes the first doses as they are; empty if `drives` gives formulas
-    second_parameter: str
-
-    @property
-    def every(self) -> tuple[str, ...]:
-        return (*self.group_axes, *self.vaccine_axis.split())
-
-
-def find_axes(scope: Scope, spec: AllocationSpec, names: Sequence[str]) -> DoseAxes:
-    """`names` are those that the supply has for its vaccines."""
-    model = scope.model
-    by_parameter = {
-        name: own
-        for name, symbol in model.symbols.items()
-        if (own := [stream for stream in model.streams if stream.input in symbol.cells.values()])
-    }
-    waiting = [name for name, streams in by_parameter.items() if name != spec.drives and any(s.waits for s in streams)]
-    if spec.second_dose is None and len(waiting) > 1:
-        raise InputError(f"{listed(waiting)} each follow another dose. Say which one 'second_dose' is.")
-    second = spec.second_dose or next(iter(waiting), "")
-    firsts = [name for name in by_parameter if name != second]
-    if spec.drives is None and len(firsts) != 1:
-        raise InputError("say which parameter the doses drive, as in 'allocation: {drives: doses}'.")
-    parameter = "" if isinstance(spec.drives, Mapping) else spec.drives or firsts[0]
-    if spec.groups is None and not parameter:
-        raise InputError("say over which axes doses are shared, as in 'groups: [country]'.")
-
-    own_axes = scope.symbol(parameter).axes if parameter else tuple(model.axes)
-    vaccine_axis, vaccines = _find_vaccines(scope, [a for a in own_axes if a not in (spec.groups or ())], names)
-    group_axes = tuple(str(axis) for axis in spec.groups or own_axes if axis != vaccine_axis)
-    axes = DoseAxes(group_axes, vaccine_axis, vaccines, str(parameter), str(second))
-    if parameter and sorted(axes.every) != sorted(own_axes):
-        raise InputError(
-            f"'{parameter}' has the axes [{listed(own_axes)}], and the groups and vaccines have "
-            f"[{listed(axes.every)}]. Make them agree, or give 'drives' a formula."
-        )
-    return axes
-
-
-def _find_vaccines(scope: Scope, axes: Sequence[str], names: Sequence[str]) -> tuple[str, tuple[str, ...]]:
-    """The axis of which the supply's vaccines are levels, if there is one, and those levels."""
-    for axis in axes:
-        if any(scope.find_level(axis, name) for name in names):
-            levels = {scope.level(axis, name) for name in names}
-            return axis, tuple(level for level in scope.axis(axis) if level in levels)
-    if len(names) > 1:
-        raise InputError(
-            f"the supply has the vaccines {listed(names)}, but the doses have no axis with those levels. "
-            "A table's names can be gathered under 'products'."
-        )
-    return "", (names[0] if names else UNNAMED_VACCINE,)
+from sbmlvax.study.ledger.axes import DoseAxes
 
 
 @dataclass(frozen=True)
 class Channel:
-    """The first or the second doses of one vaccine for one group."""
+    """The doses of one number in the course, of one vaccine, for one group."""
 
     vaccine: int
     group: int
-    is_second: bool
+    number: int  # 1 for first doses
     cell: Stratum  # the group's levels and the vaccine's
-    allocated: str  # the id that holds its doses per time
+    allocated: str  # the id that holds its doses per time, in units of the supply
     is_open: bool = True  # whether the group can take this vaccine at all
-    stream: DoseStream | None = None  # if the model has a `doses` transition for it
+    streams: tuple[DoseStream, ...] = ()  # of the `doses` transitions that take its doses
+    uses: Expr = ONE  # the supply for each person
     given: Expr | None = None  # doses per time, where the study says how many are really given
-    room: Expr | None = None  # doses per time that the group could take
+    room: Expr | None = None  # people per time that the group could vaccinate
 
 
 @dataclass(frozen=True)
@@ -101,6 +39,7 @@ class Groups:
     names: tuple[str, ...]
     strata: tuple[Stratum, ...]
     channels: tuple[Channel, ...]
+    people_axes: tuple[str, ...]  # the model's axes that say who a group is, and not where a dose takes it
 
     @property
     def vaccines(self) -> tuple[str, ...]:
@@ -121,13 +60,17 @@ class Groups:
         return np.array([channel.is_open for channel in self.first]).reshape(self.shape)
 
     @cached_property
-    def second(self) -> dict[int, list[int]]:
-        """Vaccine -> the positions of its channels of second doses."""
+    def later(self) -> dict[int, list[int]]:
+        """Vaccine -> the positions of its channels of second and later doses."""
         found = defaultdict(list)
         for position, channel in enumerate(self.channels):
-            if channel.is_second:
+            if channel.number > 1:
                 found[channel.vaccine].append(position)
         return dict(found)
+
+    def total(self, stratum: Stratum, formula_for: Callable[[Stratum], Expr]) -> Expr:
+        """A formula for a group: its sum over the model's strata in the group, so far as it tells those apart."""
+        return add(dict.fromkeys(formula_for(member) for member in self.axes.members(stratum)))
 
     def position(self, vaccine: int, group: int) -> int:
         return vaccine * len(self.names) + group

@@ -5,7 +5,6 @@
 All of it is added to the study's model, so outcomes can read it. Only the channels' `allocated` is left to a policy.
 """
 
-from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -16,13 +15,14 @@ from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import ZERO, Expr, add, call, compare, num, select, sym
-from sbmlvax.model.network import Model
-from sbmlvax.model.people import failure_counters, on_the_way, paths_of
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.ledger.channels import find_groups, group_populations, sources_of
+from sbmlvax.study.ledger.axes import DoseAxes
+from sbmlvax.study.ledger.channels import find_groups
 from sbmlvax.study.ledger.delivery import Delivery, Flow, Pulse, Store, whole
-from sbmlvax.study.ledger.groups import DoseAxes, Groups
+from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.limits import Limit, read_capacity, read_max_doses
+from sbmlvax.study.ledger.owed import Owed, find_owed
+from sbmlvax.study.ledger.sizes import group_populations
 from sbmlvax.study.schema import AllocationSpec
 from sbmlvax.study.supply.source import Source
 from sbmlvax.study.supply.sources import SupplySpec
@@ -53,7 +53,7 @@ class Ledger:
     run_out: Expr  # the time over which a store or a limit empties, as stated
     offered: list[Expr]  # by channel: doses so far
     given: list[Expr]
-    owed: list[Expr]  # by vaccine: the people who have had a first dose and can still get a second
+    owed: list[Owed]  # by vaccine
     totals: dict[str, Expr]  # by the names in TOTALS
 
     @property
@@ -62,7 +62,7 @@ class Ledger:
         names = [SUPPLIED, GIVEN, UNUSED]
         if self.supply.expires:
             names += [IN_STORE, EXPIRED]
-        if self.groups.second:
+        if self.groups.later:
             names.append(OWED)
         return {name: self.totals[name] for name in names}
 
@@ -72,9 +72,19 @@ class Ledger:
         return bool(self.max_doses) or any(channel.room is not None for channel in self.groups.first)
 
     @property
+    def known_capacity(self) -> list[Limit]:
+        """The limits whose values are known before a run."""
+        return [limit for limit in self.capacity if not limit.follows_state]
+
+    def still_willing(self, limit: Limit) -> Expr:
+        """The people that one of `max_doses` has left."""
+        channels = self.groups.channels
+        return limit.bound - add(self.given[position] / channels[position].uses for position in limit.channels)
+
+    @property
     def constants(self) -> list[Expr]:
         """The formulas that no policy may change over time."""
-        bounds = [limit.bound for limit in (*self.capacity, *self.max_doses)]
+        bounds = [limit.bound for limit in (*self.known_capacity, *self.max_doses)]
         pulse = [self.delivery.time] if isinstance(self.delivery, Pulse) else []
         return [*self.supply.constants, *bounds, self.run_out, *pulse]
 
@@ -105,7 +115,7 @@ def open_ledger(
     model, findings = formulas.model, Findings()
     with findings.at(places["allocation"], "allocation"):
         groups, drives = find_groups(formulas, spec, axes)
-        population = group_populations(formulas, spec, groups)
+        population = group_populations(formulas, spec, groups, drives)
     findings.raise_any()
     with findings.at(places["supply"], "supply"):
         supply = Supply(
@@ -129,8 +139,8 @@ def open_ledger(
     offered, given = _count_channels(groups, delivery)
     if isinstance(delivery, Pulse):
         delivery.keep_the_rest(given)
-    owed = _people_owed(model, groups)
-    totals = _add_totals(formulas.scope, groups, delivery, given, add(owed), names)
+    owed = find_owed(model, groups)
+    totals = _add_totals(formulas.scope, groups, delivery, given, add(own.people for own in owed), names)
     return Ledger(
         spec,
         places["allocation"],
@@ -150,8 +160,8 @@ def open_ledger(
 
 
 def _pulse(formulas: Formulas, spec: AllocationSpec, time: Text, supply: Supply, groups: Groups) -> Pulse:
-    if supply.has_deliveries or groups.second or supply.expires:
-        raise InputError("a pulse gives one stockpile, with no deliveries, no second dose and no expiry.", time.place)
+    if supply.has_deliveries or groups.later or supply.expires:
+        raise InputError("a pulse gives one stockpile, with no deliveries, no later dose and no expiry.", time.place)
     if spec.capacity or spec.max_doses or spec.overflow:
         raise InputError("a pulse has no capacity, max_doses or overflow. Use a policy's max_share.", time.place)
     return Pulse(formulas.model, groups, formulas.beginning(time, key="pulse"))
@@ -176,31 +186,9 @@ def _count_channels(groups: Groups, delivery: Delivery) -> tuple[list[Expr], lis
         if channel.given and channel.is_open:
             given.append(delivery.so_far(f"{allocated}_given", channel.given))
         else:
-            given.append(sym(channel.stream.given) if channel.stream else offered[-1])
+            takers = add(sym(stream.given) for stream in channel.streams)
+            given.append(channel.uses * takers if channel.streams else offered[-1])
     return offered, given
-
-
-def _owed_cells(model: Model, groups: Groups, vaccine: int) -> list[str]:
-    """The cells from which people reach a vaccine's second dose with no other dose on the way."""
-    second = [stream for position in groups.second.get(vaccine, ()) if (stream := groups.channels[position].stream)]
-    if not second:
-        return []
-    by_doses = {id_ for stream in model.streams for id_ in stream.reactions}
-    paths = paths_of(model, (reaction for reaction in model.reactions.values() if reaction.id not in by_doses))
-    first = [model.reactions[id_] for channel in groups.first if channel.stream for id_ in channel.stream.reactions]
-    dosed = {target for source, target in paths_of(model, first) if source != target}
-    sources = sources_of(model, second)
-    cells = sources | on_the_way(dosed, sources, paths)
-    return [cell for cell in model.people if cell in cells]
-
-
-def _people_owed(model: Model, groups: Groups) -> list[Expr]:
-    """By vaccine. People whom several vaccines could serve count for each in equal parts."""
-    cells = [_owed_cells(model, groups, vaccine) for vaccine in range(len(groups.vaccines))]
-    claims = Counter(cell for own in cells for cell in own)
-    failed = failure_counters(model)
-    people = {cell: sym(cell) - sym(failed[cell]) if cell in failed else sym(cell) for cell in claims}
-    return [add(people[cell] / claims[cell] for cell in own) for own in cells]
 
 
 def _add_totals(

@@ -17,9 +17,7 @@ def pools_of(ledger: Ledger) -> list[EligiblePool]:
     """Those of the `doses` transitions, and what `max_doses` leaves."""
     sharing = defaultdict(list)
     for position, channel in enumerate(ledger.groups.first):
-        if channel.stream:
-            sharing[channel.stream.pool].append(position)
-    pools = [EligiblePool(tuple(positions), sym(id_)) for id_, positions in sharing.items()]
-    for limit in ledger.max_doses:
-        pools.append(EligiblePool(limit.channels, limit.bound - add(ledger.given[c] for c in limit.channels)))
-    return pools
+        if channel.streams:
+            sharing[add(dict.fromkeys(sym(stream.pool) for stream in channel.streams))].append(position)
+    pools = [EligiblePool(tuple(positions), people) for people, positions in sharing.items()]
+    return pools + [EligiblePool(limit.channels, ledger.still_willing(limit)) for limit in ledger.max_doses]

@@ -26,13 +26,13 @@ from sbmlvax.inputs.dates import (
 )
 from sbmlvax.inputs.errors import Findings, InputError, listed, suggest, warn
 from sbmlvax.inputs.table_files import read_table
-from sbmlvax.inputs.tables import Row, Table, fold, words_of
+from sbmlvax.inputs.tables import Row, Table, fold, is_total, words_of
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.study.series.keys import DatedKeys
 
 DATE_COLUMNS = (
-    *("date", "time", "day", "week", "week_ending", "week_end", "week_start", "week_starting", "week_beginning"),
+    *("date", "time", "day", "week_ending", "week_end", "week_start", "week_starting", "week_beginning", "week"),
     *("iso_week", "mmwr_week", "epi_week", "year_week", "semaine", "month", "year_month", "mois", "jour"),
 )
 START_COLUMNS = ("start", "start_date", "date_start", "date_debut", "debut", "d\xe9but")
@@ -104,12 +104,11 @@ def find_column(table: Table, keys: DatedKeys, ours: str, *usual_names: str) -> 
 
 
 def read_dates(table: Table, keys: DatedKeys, calendar: Calendar) -> DatedTable:
-    """A `start` and an `end` go before a `date`, unless the study names the date's column and not the end's."""
+    """The columns that the study names go first, then a `start` with an `end`, then a `date`."""
     day = find_column(table, keys, "date", *DATE_COLUMNS)
     start, end = find_column(table, keys, "start", *START_COLUMNS), find_column(table, keys, "end", *END_COLUMNS)
-    if keys.own_name("date") and not keys.own_name("start"):
-        end = end if keys.own_name("end") or start is None else None
-        start = None
+    if keys.own_name("date") and not keys.own_name("start") and start is not None:
+        start, end = None, end if keys.own_name("end") else None
     if day is None:
         day = next((i for i, tag in enumerate(table.tags) if tag.lower().startswith("#date")), None)
     first = day if start is None or end is None else start
@@ -146,7 +145,7 @@ def _filled(table: Table, *columns: int) -> list[str]:
 
 
 def _is_blank(cell: str) -> bool:
-    return is_missing(cell) or fold(cell) in ("unknown", "inconnu", "inconnue", "missing", "nat", "?")
+    return is_missing(cell) or is_total(cell) or fold(cell) in ("unknown", "inconnu", "inconnue", "missing", "nat", "?")
 
 
 def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: int, *alike: int) -> DateColumn:
@@ -160,9 +159,9 @@ def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: 
     with findings.at(table.place(rows[0]), f"column '{title}'"):
         parse, words = reader.form()
     findings.raise_any()
-    moments, known = {}, dict[tuple[str, str], Moment]()
+    moments, known = {}, dict[tuple[str, ...], Moment]()
     for row in rows:
-        cells = row.cells[column], reader.year_cell(row)
+        cells = reader.cells_of(row)
         if cells not in known:
             with findings.at(table.place(row), f"column '{title}'"):
                 known[cells] = parse(row)
@@ -173,6 +172,12 @@ def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: 
         refuse_short_years_first(reader.cells, [when for when in known.values() if isinstance(when, Days)])
     findings.raise_any()
     return DateColumn(moments, words)
+
+
+def _seem_to_wrap(numbers: Sequence[int], in_a_year: int) -> bool:
+    """Whether numbered weeks or months, in the file's order, are from the end of one year and the start of the next."""
+    has_a_wide_gap = any(later - earlier > in_a_year / 2 for earlier, later in pairwise(sorted(numbers)))
+    return has_a_wide_gap or any(earlier >= in_a_year and later == 1 for earlier, later in pairwise(numbers))
 
 
 _Form = tuple[Callable[[Row], Moment], str]
@@ -188,10 +193,12 @@ class _ColumnReader:
         self._name = table.header.cells[column]
         self._title = words_of(self._name)
         self._years = find_column(table, keys, "year", *YEAR_COLUMNS)
+        self._months = table.find("month", "mois", "mes") if self._title in ("day", "jour", "dia", "date") else None
         self.cells = _filled(table, column)
 
-    def year_cell(self, row: Row) -> str:
-        return "" if self._years is None else row.cells[self._years]
+    def cells_of(self, row: Row) -> tuple[str, ...]:
+        """All that its date is read from."""
+        return tuple(row.cells[column] for column in (self._column, self._months, self._years) if column is not None)
 
     def form(self) -> _Form:
         says_weeks = bool(_WEEK_TITLE.search(self._title)) or self._keys.weeks is not None
@@ -203,7 +210,9 @@ class _ColumnReader:
         if says_weeks and self._holds_week_numbers():
             return self._numbered_weeks()
         if says_months and self._has_year() and all(1 <= month_number(cell) <= 12 for cell in self.cells):
-            return lambda row: month_of(self._year(row), month_number(row.cells[self._column])), "months"
+            return self._months_of_a_year()
+        if self._holds_days_of_months():
+            return self._days_of_months()
         if self._table.holds_numbers(self._column) and not all(map(_MONTH_DOT_YEAR.fullmatch, self.cells)):
             if says_months and self._calendar.time_unit != "month":
                 raise InputError("numbered months need their year. Add a column 'year', or a key such as 'year: 2027'.")
@@ -253,6 +262,31 @@ class _ColumnReader:
                 "months as 2027-01."
             )
         return lambda row: month_of(*split(row.cells[self._column])), "months"
+
+    def _months_of_a_year(self) -> _Form:
+        numbers = [month_number(cell) for cell in self.cells]
+        if self._years is None and _seem_to_wrap(numbers, 12):
+            raise InputError("these months seem to run over a new year. Add a column 'year', or write them as 2027-01.")
+        return lambda row: month_of(self._year(row), month_number(row.cells[self._column])), "months"
+
+    def _holds_days_of_months(self) -> bool:
+        if self._months is None or not all(cell.isdigit() and 1 <= int(cell) <= 31 for cell in self.cells):
+            return False
+        return all(1 <= month_number(cell) <= 12 for cell in _filled(self._table, self._months))
+
+    def _days_of_months(self) -> _Form:
+        """From columns of the year, the month and the day."""
+        months = self._months
+        assert months is not None
+        numbers = [month_number(cell) for cell in _filled(self._table, months)]
+        if not self._has_year() or (self._years is None and _seem_to_wrap(numbers, 12)):
+            raise InputError("days of a month need their year. Add a column 'year', or write dates as 2027-01-04.")
+
+        def parse(row: Row) -> Days:
+            written = f"{self._year(row)}-{month_number(row.cells[months]):02}-{int(row.cells[self._column]):02}"
+            return parse_days(written, None, "iso")
+
+        return parse, "dates"
 
     def _week_system(self) -> WeekSystem:
         if self._keys.weeks == "iso" or self._keys.weeks == "mmwr":
@@ -318,8 +352,7 @@ class _ColumnReader:
         return form
 
     def _calendar_weeks(self, numbers: Sequence[int]) -> _Form:
-        in_order = sorted(numbers)
-        if self._years is None and any(later - earlier > 26 for earlier, later in pairwise(in_order)):
+        if self._years is None and _seem_to_wrap(numbers, 52):
             raise InputError("these weeks seem to run over a new year. Add a column 'year', or write them as 2027-W01.")
         weeks = self._week_system()
 

@@ -4,20 +4,21 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 from sbmlvax.inputs.account import figure
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.dates import Moment
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
-from sbmlvax.inputs.tables import Row, Table, fold
+from sbmlvax.inputs.tables import Row, Table, fold, is_total
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.series import running_totals
 from sbmlvax.study.series.dated_table import DatedTable
 from sbmlvax.study.series.keys import Covers
 from sbmlvax.study.series.rhythm import SINCE_LAST, SPACING, Rhythm, Spans, spans_of
 from sbmlvax.study.series.series import NO_AMOUNT, NO_DATE, SAME_TIME, Interval, LeftOut, Series
-from sbmlvax.study.series.sums import Repeats
+from sbmlvax.study.series.sums import SMALL_COUNT, Repeats, parts_side_by_side
 
 Measure = Literal["amount", "running_total", "level"]
 
@@ -79,39 +80,60 @@ def read_series(
     cells, undated = _with_dates(dated, cells)
     spans, covered = _spans(dated, cells, reading, formulas, is_list=is_list)
     keyed = [((cell.group, cell.column, spans[cell.group][cell.row.line]), cell.row) for cell in cells]
-    repeats = Repeats(table, keyed, {*dated.columns, *amount_columns, *reading.known_columns})
+    known = {*dated.columns, *amount_columns, *reading.known_columns}
+    repeats = Repeats(table, keyed, known)
     cells, totals = _without_totals(table, cells, repeats)
     if not is_list and reading.role != "deliveries":  # a ledger has a row for each shipment
         repeats.check(dated.keys, refuses_twins=reading.role == "counts")
-    by_group, blanks = _added_up(table, cells, spans, reading)
+    ends = {group: {line: end for line, (_, end) in own.items()} for group, own in spans.items()}
+    parts = [] if is_list else parts_side_by_side(table, ends, known)
+    is_by_part = bool(parts) and reading.measure == "running_total" and reading.role != "counts"
+    by_group, blanks = _added_up(table, cells, spans, reading, parts if is_by_part else None)
+    if not is_list and len(amount_columns) == 1:
+        repeats.warn_of_unnamed_totals(dated.keys, lambda row: amount_of(table, Cell(row, None, amount_columns[0])))
+    if parts and reading.role == "counts" and not reading.missing_is_zero:
+        _warn_of_missing_parts(table, cells, ends, parts)
 
     titles = listed((table.header.cells[column] for column in amount_columns), 3) or "one for each row"
     words = f"{reading.role}: {table.path.name}, {titles}, "
     words += {"amount": "", "running_total": "a running total, ", "level": "a level, "}[reading.measure]
     words += f"by {covered}"
-    if repeats.columns and not is_list:
-        words += f", added over {repeats.titles(repeats.columns)}"
+    if (added := sorted({*repeats.columns, *parts})) and not is_list:
+        words += f", added over {repeats.titles(added)}"
     series = Series(table, words, by_group, (*left_out, *undated, *totals, *blanks), reading.measure == "level")
-    if reading.measure == "running_total":
-        return _as_differences(series, reading)
-    return series
+    if reading.measure != "running_total":
+        return series
+    series = _as_differences(series, reading)
+    return _with_parts_joined(series) if is_by_part else series
+
+
+def _with_parts_joined(series: Series) -> Series:
+    by_group: dict[Hashable, list[Interval]] = defaultdict(list)
+    for key, own in series.by_group.items():
+        assert isinstance(key, tuple)
+        by_group[key[0]] += own
+    return series.with_groups({group: sorted(own, key=_in_time) for group, own in by_group.items()})
+
+
+def _in_time(interval: Interval) -> tuple[float, float]:
+    return interval.start, interval.end
 
 
 def _with_dates(dated: DatedTable, cells: Sequence[Cell]) -> tuple[list[Cell], list[LeftOut]]:
-    kept, undated = list[Cell](), list[Cell]()
+    kept, undated, totals = list[Cell](), list[Cell](), list[Cell]()
     for cell in cells:
         line = cell.row.line
         has_date = line in dated.starts.moments and (dated.ends is None or line in dated.ends.moments)
-        (kept if has_date else undated).append(cell)
+        (kept if has_date else totals if any(map(is_total, cell.row.cells)) else undated).append(cell)
     if not undated:
-        return kept, []
+        return kept, as_totals(dated.table, totals)
     left_out = left_out_cells(dated.table, NO_DATE, undated)
     lines = sorted(set(left_out.lines))
     warn(
         f"{dated.table.place(undated[0].row)}: {len(lines):,} row(s) have no date, and are left out with their "
         f"{figure(left_out.amount)} (lines {listed(map(str, lines))}). Fill the dates in, or remove the rows."
     )
-    return kept, [left_out]
+    return kept, [left_out, *as_totals(dated.table, totals)]
 
 
 def _spans(
@@ -145,22 +167,29 @@ def _in_bins(spans: Spans, length: float) -> Spans:
 
 
 def _without_totals(table: Table, cells: Sequence[Cell], repeats: Repeats) -> tuple[list[Cell], list[LeftOut]]:
-    totals = repeats.totals()
-    if not totals:
-        return list(cells), []
-    lines = {row.line for row in totals}
+    lines = {row.line for row in repeats.totals()}
+    totals = [cell for cell in cells if cell.row.line in lines]
+    return [cell for cell in cells if cell.row.line not in lines], as_totals(table, totals)
+
+
+def as_totals(table: Table, cells: Sequence[Cell]) -> list[LeftOut]:
+    """Leave these out, and say so."""
+    if not cells:
+        return []
     warn(
-        f"{table.place(totals[0])}: {len(lines):,} row(s) are totals of other rows, and are left out. Choosing the "
-        "rows with 'where' confirms that."
+        f"{table.place(cells[0].row)}: {len({cell.row.line for cell in cells}):,} row(s) are totals of other rows, and "
+        "are left out. Choosing the rows with 'where' confirms that."
     )
-    dropped = [cell for cell in cells if cell.row.line in lines]
-    return [cell for cell in cells if cell.row.line not in lines], [left_out_cells(table, "totals", dropped)]
+    return [left_out_cells(table, "totals", cells)]
 
 
 def _added_up(
-    table: Table, cells: Sequence[Cell], spans: Spans, reading: Reading
+    table: Table, cells: Sequence[Cell], spans: Spans, reading: Reading, apart_by: Sequence[int] | None
 ) -> tuple[Mapping[Hashable, tuple[Interval, ...]], list[LeftOut]]:
-    """A count with a blank part is not known, so it is a gap. Of doses, the parts that are known were given."""
+    """A count with a blank part is not known, so it is a gap. Of doses, the parts that are known were given.
+
+    With `apart_by`, rows that differ in those columns stay apart, under their group and their labels.
+    """
     parts, findings = defaultdict(list), Findings()
     for cell in cells:
         try:
@@ -169,7 +198,8 @@ def _added_up(
             findings.problems += error.problems
             continue
         is_return = reading.role == "deliveries" and amount < 0  # it keeps its own line, for the messages about it
-        parts[cell.group, spans[cell.group][cell.row.line], cell.expires, is_return].append((cell.row.line, amount))
+        group = cell.group if apart_by is None else (cell.group, _labels(cell.row, apart_by))
+        parts[group, spans[cell.group][cell.row.line], cell.expires, is_return].append((cell.row.line, amount))
     findings.raise_any()
     by_group, blanks = defaultdict(list), []
     for (group, (start, end), expires, _), own in parts.items():
@@ -186,8 +216,34 @@ def _added_up(
             by_group[group].append(Interval(start, end, math.nan, ()))
     if reading.measure != "amount":
         _warn_of_changing_parts(table, by_group)
-    ordered = {group: tuple(sorted(own, key=lambda each: (each.start, each.end))) for group, own in by_group.items()}
+    ordered = {group: tuple(sorted(own, key=_in_time)) for group, own in by_group.items()}
     return ordered, blanks
+
+
+def _labels(row: Row, columns: Sequence[int]) -> tuple[str, ...]:
+    return tuple(fold(row.cells[column]) for column in columns)
+
+
+def _warn_of_missing_parts(
+    table: Table, cells: Sequence[Cell], ends: Mapping[Hashable, Mapping[int, float]], columns: Sequence[int]
+) -> None:
+    """A part with many cases before and after a date, and no row on it, has hardly had none."""
+    dates, by_part = defaultdict(set), defaultdict(list)
+    for cell in cells:
+        time = ends[cell.group][cell.row.line]
+        dates[cell.group].add(time)
+        by_part[cell.group, _labels(cell.row, columns)].append((time, cell))
+    for (group, _), own in by_part.items():
+        position = {time: i for i, time in enumerate(sorted(dates[group]))}
+        for (before, earlier), (after, later) in pairwise(sorted(own, key=lambda pair: pair[0])):
+            is_missed = position[after] > position[before] + 1
+            if is_missed and min(amount_of(table, earlier), amount_of(table, later)) > 4 * SMALL_COUNT:
+                warn(
+                    f"{table.place(later.row)}: '{'/'.join(later.row.cells[column] for column in columns)}' has no "
+                    "row for the date before this one, and adds 0 to its sum; 'missing: zero' confirms that. If its "
+                    "report is missing, add the row with a blank count."
+                )
+                return
 
 
 def _warn_of_changing_parts(table: Table, by_group: Mapping[Hashable, Sequence[Interval]]) -> None:
@@ -232,21 +288,30 @@ def read_doses(
 ) -> Series:
     """Past doses or deliveries. A running total is that at the end of its date."""
     table, stated = dated.table, getattr(dated.keys, "running_total", None)
-    column = next((cell.column for cell in cells if cell.column is not None), None)
-    title = "" if column is None else table.header.cells[column]
-    tag = table.tags[column] if table.tags and column is not None else ""
-    if stated or (stated is None and running_totals.is_called_cumulative(title, tag)):
-        return read_series(
-            dated, cells, replace(reading, measure="running_total", covers="through"), formulas, left_out
+    columns = list(dict.fromkeys(cell.column for cell in cells if cell.column is not None))
+    titles = [table.header.cells[column] for column in columns]
+    tags = [table.tags[column] if table.tags else "" for column in columns]
+    are_totals = set(map(running_totals.is_called_cumulative, titles, tags))
+    if stated is None and len(are_totals) > 1:
+        raise InputError(
+            f"only some of the columns {listed(titles)} are called running totals. Choose columns of one kind under "
+            "'columns', and say which with 'running_total: true' or 'running_total: false'.",
+            table.place(),
         )
+    if stated or (stated is None and any(are_totals)):
+        as_total = replace(reading, measure="running_total", covers="through")
+        series = read_series(dated, cells, as_total, formulas, left_out)
+        if reading.role == "history":
+            _warn_of_a_late_first_total(series)
+        return series
     series = read_series(dated, cells, reading, formulas, left_out)
     if stated is None and dated.ends is None and running_totals.grows_like_a_total(series.by_group.values()):
         last = math.fsum(own[-1].amount for own in series.by_group.values())
         total = math.fsum(interval.amount for interval in series.intervals)
         warn(
-            f"{table.place()}: '{title}' hardly ever falls. It is read as each row's own doses, {figure(total)} in "
-            f"all; 'running_total: false' confirms that. If it is the doses so far, {figure(last)} in all, add "
-            "'running_total: true'."
+            f"{table.place()}: '{listed(titles)}' hardly ever falls. It is read as each row's own doses, "
+            f"{figure(total)} in all; 'running_total: false' confirms that. If it is the doses so far, {figure(last)} "
+            "in all, add 'running_total: true'."
         )
     if blank := sorted({line for own in series.left_out if own.why == NO_AMOUNT for line in own.lines}):
         warn(
@@ -254,3 +319,14 @@ def read_doses(
             f"{listed(map(str, blank))}). Fill it in, with 0 if that is so."
         )
     return series
+
+
+def _warn_of_a_late_first_total(series: Series) -> None:
+    for first, *later in filter(None, series.by_group.values()):
+        fastest = max((each.amount / (each.end - each.start) for each in later), default=0)
+        if first.start > SAME_TIME and first.amount / (first.end - first.start) > 10 * fastest > 0:
+            warn(
+                f"{Place(str(series.table.path), first.lines[0])}: the first total, {figure(first.amount)}, is taken "
+                "as given in that row's own time. Add a row with a total of 0 for the day before the doses began."
+            )
+            return

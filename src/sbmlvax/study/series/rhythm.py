@@ -48,7 +48,7 @@ def spans_of(
         spans = {group: {line: whole[moments[line]] for line in own} for group, own in lines.items()}
         return spans, dated.starts.words if dated.starts.words != "dates" else "months"
     covers = _what_dates_mark(dated, calendar, rhythm)
-    if rhythm.length is None and dated.keys.interval is None and _are_months(dated, distinct):
+    if rhythm.length is None and dated.keys.interval is None and _are_months(dated, distinct, covers):
         months = {when: _month_beside(when, covers) for when in distinct if isinstance(when, Days)}
         whole = {when: (calendar.beginning(month), calendar.end(month)) for when, month in months.items()}
         return {group: {line: whole[moments[line]] for line in own} for group, own in lines.items()}, "months"
@@ -78,10 +78,11 @@ def _what_dates_mark(dated: DatedTable, calendar: Calendar, rhythm: Rhythm) -> C
     if dated.starts.words.startswith(WEEKS_FROM_START):
         return "from"
     days = {when.first for when in dated.starts.moments.values() if isinstance(when, Days)}
-    if not days or not (dated.is_weekly or dated.is_monthly or dated.gives_last_days):
-        return rhythm.covers
-    if dated.gives_last_days or (dated.is_monthly and all((day + timedelta(1)).day == 1 for day in days)):
+    end_months = all((day + timedelta(1)).day == 1 for day in days) and len(days) >= (1 if dated.is_monthly else 3)
+    if days and (dated.gives_last_days or end_months):
         return "through"
+    if not days or not (dated.is_weekly or dated.is_monthly):
+        return rhythm.covers
     weekdays = {day.isoweekday() for day in days}
     is_plain = not any(word in dated.title for word in ("start", "begin", "commenc", "debut"))
     if dated.is_weekly and is_plain and weekdays in ({6}, {7}) and weekdays != {calendar.first_day.isoweekday()}:
@@ -92,14 +93,14 @@ def _what_dates_mark(dated: DatedTable, calendar: Calendar, rhythm: Rhythm) -> C
     return "from"
 
 
-def _are_months(dated: DatedTable, moments: set[Moment]) -> bool:
+def _are_months(dated: DatedTable, moments: set[Moment], covers: Covers) -> bool:
     days = sorted(when.first for when in moments if isinstance(when, Days))
     if not days or (len(days) < 3 and not dated.is_monthly):
         return False
     are_monthly = dated.is_monthly or min(later - earlier for earlier, later in pairwise(days)).days <= 31
     are_firsts = all(day.day == 1 for day in days)
     are_lasts = all((day + timedelta(1)).day == 1 for day in days)
-    return are_monthly and (are_firsts or (are_lasts and (dated.is_monthly or dated.keys.covers == "through")))
+    return are_monthly and (are_firsts or (are_lasts and (dated.is_monthly or covers == "through")))
 
 
 def _month_beside(when: Days, covers: Covers) -> Days:
@@ -173,9 +174,8 @@ class _Lengths:
         every_gap = [gap for own in times.values() for gap in _gaps(own)]
         week = 7 * calendar.day
         says_weeks = dated.is_weekly and dated.starts.words != "times"
-        self._fixed = rhythm.length
-        if says_weeks and self._rule != SINCE_LAST and all(_is_multiple(gap, week) for gap in every_gap):
-            self._fixed = self._fixed if self._rule not in ("", SPACING) else week
+        are_weeks = says_weeks and self._rule in ("", SPACING) and all(_is_multiple(gap, week) for gap in every_gap)
+        self._fixed = week if are_weeks else rhythm.length
         self._is_irregular = False
         if self._fixed is not None:
             self.usual = self._fixed
@@ -231,6 +231,8 @@ class _Lengths:
             if max(gaps) > (1 + 2 * LATE) * min(gaps):
                 self._doubts.setdefault("the rows have no usual spacing, so each covers its whole gap", times[0])
             return None
+        if min(gaps) >= 7 * self.usual * (1 - 1e-6):
+            self._doubts.setdefault("a group has few rows, far apart, and each covers the others' spacing", times[0])
         return self.usual
 
     def _covered(self, times: Sequence[float], gaps: Sequence[float], step: float) -> list[float]:

@@ -6,17 +6,20 @@ pasted twice look just the same, so whatever is not known to be a part is told.
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from itertools import pairwise
 
 from sbmlvax.inputs.errors import InputError, listed, warn
 from sbmlvax.inputs.tables import Row, Table, fold, is_total, words_of
 from sbmlvax.study.series.keys import DatedKeys
 
+SMALL_COUNT = 5  # up to this, counts are often 0 or equal by chance
 _PARTS = re.compile(
     r"\b(ages?|agegroup|tranche|sexe?|gender|genre|id|uid|code|facility|site|centre|center|clinic|hospital|team|"
     r"village|ward|town|city|commune|aire|area|zone|district|county|province|region|state|adm\w*|"
     r"vaccine|product|supplier|manufacturer|lot|batch|phase|round)\b"
 )
+_ONE_PERSON = re.compile(r"(case|patient|person) (id|uid)")
 _WHOLE = ("all", "both", "tous", "toutes", "ensemble", "both_sexes", "national")
 
 
@@ -27,6 +30,8 @@ def is_whole(label: str) -> bool:
 
 def looks_like_line_list(table: Table, known: Collection[int]) -> bool:
     """Whether a table without a column of amounts has none under another name. `known` are those of time and group."""
+    if any(_ONE_PERSON.fullmatch(words_of(title)) for title in table.header.cells):
+        return True
     for column, title in enumerate(table.header.cells):
         is_known = column in known or _PARTS.search(words_of(title)) or words_of(title) in ("", "year", "week")
         cells = [cell for cell in table.texts(column) if cell]
@@ -34,6 +39,26 @@ def looks_like_line_list(table: Table, known: Collection[int]) -> bool:
         if not is_known and cells and are_numbers and cells != [str(i + 1) for i in range(len(cells))]:
             return False
     return True
+
+
+def parts_side_by_side(table: Table, ends: Mapping[Hashable, Mapping[int, float]], known: Collection[int]) -> list[int]:
+    """The columns, such as a district, whose labels each have a series of their own at the same time as the others'.
+
+    `ends` has each group's lines with their times. A phase or a lot, whose labels follow one another, is none.
+    """
+    rows, found = {row.line: row for row in table.rows}, []
+    for column, title in enumerate(table.header.cells):
+        if column in known or not _PARTS.search(words_of(title)):
+            continue
+        for own in ends.values():
+            times = defaultdict(list)
+            for line, time in own.items():
+                times[fold(rows[line].cells[column])].append(time)
+            lives = sorted((min(each), max(each)) for each in times.values() if min(each) < max(each))
+            if any(later[0] < earlier[1] for earlier, later in pairwise(lives)):
+                found.append(column)
+                break
+    return found
 
 
 class Repeats:
@@ -52,7 +77,6 @@ class Repeats:
             is_a_measure = not _PARTS.search(words_of(title)) and self._holds_only_numbers(column)
             if column not in known and differs and not is_a_measure:
                 self.columns.append(column)
-        self.has_parts = bool(self._sets)
 
     def _holds_only_numbers(self, column: int) -> bool:
         return all(re.fullmatch(r"[\d .,+-]*", cell) for cell in set(self._table.texts(column)))
@@ -68,6 +92,26 @@ class Repeats:
             if len(wholes) < len(rows):
                 found += wholes
         return found
+
+    def warn_of_unnamed_totals(self, keys: DatedKeys, amount: Callable[[Row], float]) -> None:
+        """A row that is the sum of two or more others on every date, whatever it is called."""
+        confirmed = [self._table.column(name) for name in keys.add_up]
+        for column in (column for column in self.columns if column not in confirmed):
+            as_sum, otherwise = dict[str, Row](), set[str]()
+            for rows in self._sets:
+                whole = sum(map(amount, rows))
+                for row in rows:
+                    if 2 * amount(row) != whole:
+                        otherwise.add(row.cells[column])
+                    elif sum(amount(own) > 0 for own in rows) > 2 and amount(row) > SMALL_COUNT:
+                        as_sum.setdefault(row.cells[column], row)
+            title = self._table.header.cells[column]
+            for label in (label for label in as_sum if label not in otherwise):
+                warn(
+                    f"{self._table.place(as_sum[label])}: on each date the row of '{label}' equals the sum of the "
+                    f"others, and is added to them; 'add_up: [{title}]' confirms that. If it is their total, choose "
+                    "the rows with 'where'."
+                )
 
     def _first_alike(self, columns: Sequence[int]) -> Row | None:
         """The first row that these columns do not tell from an earlier one of its set."""
