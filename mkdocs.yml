@@ -15,6 +15,9 @@ nav:
       - howto/country.md
       - howto/supply.md
       - howto/second-dose.md
+      - howto/fractional-doses.md
+      - howto/boosters.md
+      - howto/one-budget.md
       - howto/rules.md
       - howto/uncertainty.md
       - howto/replan.md

@@ -8,6 +8,7 @@ import pytest
 
 import sbmlvax
 from sbmlvax import SbmlvaxWarning
+from sbmlvax.pipeline.session import Session
 
 CASES = Path(__file__).parent / "study"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
@@ -15,10 +16,6 @@ pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 
 def run(path, policy="pro_rata", scenario="baseline", method="euler"):
     return sbmlvax.evaluate(sbmlvax.load(CASES / path), policy, scenario, method=method)
-
-
-def infections(plan):
-    return plan.summary[plan.summary.quantity.str.startswith("infections[")].value.sum()
 
 
 @pytest.fixture
@@ -74,7 +71,7 @@ def test_the_lot_that_expires_first_goes_first(name):
 def test_pro_rata_counts_no_mosquitoes():
     plan = run("mosquitoes-in-pro-rata/study.yaml", method="amici")
     assert plan.allocation.groupby("group").doses_given.sum().tolist() == pytest.approx([4000, 4000], abs=0.1)
-    assert infections(plan) == pytest.approx(5453.8, abs=0.1)
+    assert plan.value("infections_total") == pytest.approx(5453.8, abs=0.1)
 
 
 def test_a_change_may_follow_time_or_the_state():
@@ -84,12 +81,13 @@ def test_a_change_may_follow_time_or_the_state():
 
 
 def test_the_stated_r0_is_the_one_that_is_reported():
-    plan = run("r0-stated-vs-reported/study.yaml", "unchanged")
-    assert plan.value("check") == pytest.approx(4)
-    # Macdonald: (0.1 bites x 2 mosquitoes a person x 5 days) x (to_people x 10 days)
-    assert plan.value("to_people") == pytest.approx(0.4)
+    session = Session(CASES / "r0-stated-vs-reported/study.yaml")
+    case = session.study.case("baseline")
+    assert session.reproduction(case)[0][2] == pytest.approx(4)
+    # Macdonald: (0.1 bites x 2 mosquitoes a person x 5 days) x (to_people x 10 days), among the 9,999 who are susceptible
+    assert case.values["to_people"] == pytest.approx(0.4 * 10_000 / 9_999)
 
 
 def test_worlds_are_found_under_any_separator():
     plan = sbmlvax.optimise(sbmlvax.load(CASES / "worlds-separator/study.yaml"), "robust", "scarce-fast")
-    assert infections(plan) == pytest.approx(29_441, abs=1)
+    assert plan.value("infections_total") == pytest.approx(29_441, abs=1)

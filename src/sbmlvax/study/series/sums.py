@@ -106,7 +106,7 @@ class Repeats:
                     elif sum(amount(own) > 0 for own in rows) > 2 and amount(row) > SMALL_COUNT:
                         as_sum.setdefault(row.cells[column], row)
             title = self._table.header.cells[column]
-            for label in (label for label in as_sum if label not in otherwise):
+            for label in (label for label in as_sum if label not in otherwise and not is_whole(label)):
                 warn(
                     f"{self._table.place(as_sum[label])}: on each date the row of '{label}' equals the sum of the "
                     f"others, and is added to them; 'add_up: [{title}]' confirms that. If it is their total, choose "
