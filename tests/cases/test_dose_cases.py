@@ -84,7 +84,7 @@ def test_the_stated_r0_is_the_one_that_is_reported():
     session = Session(CASES / "r0-stated-vs-reported/study.yaml")
     case = session.study.case("baseline")
     assert session.reproduction(case)[0][2] == pytest.approx(4)
-    # Macdonald: (0.1 bites x 2 mosquitoes a person x 5 days) x (to_people x 10 days), among the 9,999 who are susceptible
+    # Macdonald: (0.1 bites x 2 mosquitoes a person x 5 days) x (to_people x 10 days) x the part susceptible
     assert case.values["to_people"] == pytest.approx(0.4 * 10_000 / 9_999)
 
 

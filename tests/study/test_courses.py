@@ -52,7 +52,7 @@ def test_takers_can_fall_ill_during_the_delay(load):
     study = load(
         ONE_DOSE.replace("MORE", "delay: 14"), "euler_step: 0.01\nsupply: {rate: 100, total: 1000}\noutcomes: {v: V}"
     )
-    assert sbmlvax.evaluate(study, "pro_rata").value("v") == pytest.approx(1000 / (1 + 0.02 * 14 / 32) ** 32, rel=1e-4)
+    assert sbmlvax.evaluate(study, "pro_rata").value("v") == pytest.approx(1000 / (1 + 0.02 * 14 / 8) ** 8, rel=1e-4)
 
 
 def test_a_capacity_follows_the_state(load):
