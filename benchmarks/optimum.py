@@ -8,7 +8,8 @@ from benchmarks.common import Row, clock, duration, faster, problems
 from benchmarks.transcription import time_to_target
 from sbmlvax.optimize.descent import POLISH, descend
 from sbmlvax.optimize.problem import Problem
-from sbmlvax.optimize.starts import Starts
+from sbmlvax.optimize.shapes import way_down
+from sbmlvax.optimize.surrogate import Method
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Task
 
@@ -22,19 +23,20 @@ SETTINGS = {
 }
 
 
-def _our_course(problem: Problem, starts: Starts) -> list[tuple[float, float]]:
+def _our_course(problem: Problem) -> list[tuple[float, float]]:
     """The time and total of every feasible plan that the search meets."""
-    course, observe, began = [], problem.observe_columns, clock()
+    way = way_down(problem)
+    course, observe, began = [], problem.surrogate.observe, clock()
 
-    def watched(columns: dict[str, np.ndarray]) -> np.ndarray:
-        observed = observe(columns)
-        course.append((clock() - began, observed.copy()))
+    def watched(columns: dict[str, np.ndarray], method: Method) -> np.ndarray:
+        observed = observe(columns, method)  # the problem then shifts it in place
+        course.append((clock() - began, observed))
         return observed
 
-    problem.observe_columns = watched
-    explored = starts.search(problem.baseline, reshuffles=True)
+    problem.surrogate.observe = watched
+    explored = way.down(problem, problem.baseline)
     descend(problem, explored.decisions, POLISH, explored)
-    del problem.observe_columns
+    del problem.surrogate.observe
     goal = problem.goal
     values = [(time, goal.values(observed)) for time, observed in course]
     return [(time, goal.objective(v)) for time, v in values if (goal.excess(v) <= 1e-5 * goal.limits[0]).all()]
@@ -45,15 +47,14 @@ def measure() -> Iterator[Row]:
         policies, close, forms, seconds = SETTINGS[name]
         for policy in policies:
             problem = Search(session, Task("amici", scenario, policy)).problem
-            starts = Starts(problem)
-            courses = [_our_course(problem, starts) for _ in range(3)]
+            courses = [_our_course(problem) for _ in range(3)]
             optimum = min(total for _, total in courses[0])
             target = optimum * (1 + close)
             ours = min(next(t for t, total in course if total <= target) for course in courses)
 
             limits = problem.goal.limits[0] if problem.policy.constraints else None
             # Without turns, the peer loses the doses that a full group is slow to take, so it needs a short step.
-            steps = 10 if name == "bubar" else round(peer.period / problem.surrogate.step)
+            steps = 10 if name == "bubar" else round(peer.period / problem.method.step)
             theirs, best, (lifted, hessian) = min(
                 (*time_to_target(peer, steps, limits, target, *form, seconds), form) for form in forms
             )

@@ -13,7 +13,7 @@ from sbmlvax.analysis.stockpile.answer import METHOD, split_stockpile, threshold
 from sbmlvax.analysis.stockpile.certify import GAP, MOST_NODES
 from sbmlvax.analysis.stockpile.populations import Stage, read_populations
 from sbmlvax.inputs.errors import InputError, suggest
-from sbmlvax.optimize.starts import Start
+from sbmlvax.optimize.plan import Start
 from sbmlvax.pipeline import evaluate as evaluation
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.planning import Search

@@ -10,7 +10,7 @@ from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.optimize.surrogate import Surrogate
+from sbmlvax.optimize.surrogate import Method, Surrogate
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.decisions import Decisions
 from sbmlvax.sbml.load import read_model
@@ -31,22 +31,23 @@ def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
     case, policy = session.study.case("baseline"), session.policies.by_name[policy]
     decisions = Decisions(policy, case)
     surrogate = Surrogate(session.simulator("amici"), policy, [case], decisions, [0, 1])
-    middle, surrogate.step = (decisions.lower + decisions.upper) / 2, 1.0
-    seeds = np.zeros_like(surrogate.observe(middle))
+    middle = (decisions.lower + decisions.upper) / 2
+    seeds = np.zeros_like(surrogate.observe(decisions.columns(middle), Method(1.0)))
     seeds[0, -1] = 1.0, 0.7
     unequal = decisions.random(np.random.default_rng(4))
 
-    def gradient(point):
-        surrogate.observe(point)
-        return surrogate.pull(point, seeds)
+    def value(point, step):
+        return (surrogate.observe(decisions.columns(point), Method(step)) * seeds).sum()
+
+    def gradient(point, step):
+        value(point, step)
+        return decisions.pull(point, surrogate.pull(seeds))
 
     # Under the unequal plan a country runs out of people. At that kink the kernel converges only in first order.
     for point, step, tolerance in ((middle + (unequal - middle) / 5, 1 / 8, 1e-5), (unequal, 1 / 128, 1e-4)):
-        surrogate.step = step
-        kernel = gradient(point)
-        assert close(kernel, differences(lambda p: (surrogate.observe(p) * seeds).sum(), point, 1e-6), 1e-6)
-        surrogate.step = None
-        assert close(gradient(point), kernel, tolerance)
+        kernel = gradient(point, step)
+        assert close(kernel, differences(lambda p, step=step: value(p, step), point, 1e-6), 1e-6)
+        assert close(gradient(point, None), kernel, tolerance)
 
 
 def bound(path, observed, inputs, edges, times, changes=({},)):

@@ -9,7 +9,7 @@ import pytest
 from generated import HORIZON, STEP, Writing, recipe, write_study
 from support import runner
 
-from sbmlvax.optimize.confirm import Plan
+from sbmlvax.optimize.plan import Plan
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.evaluate import evaluate, judge, validation_of
 from sbmlvax.pipeline.planning import Search
@@ -87,7 +87,9 @@ def runs_draws_and_the_search_see_the_summarys_values(made, folder):
     problem = Search(session, task._replace(policy="plan")).problem
     nothing = problem.decisions.with_fewer_doses(problem.baseline, 0)
     session.plans[task._replace(policy="plan")] = Plan(nothing, problem.decisions.schedule(nothing), 0, "kernel", STEP)
-    seen = problem.goal.objective(problem.goal.values(problem.surrogate.observe(nothing)))
+    seen = problem.goal.objective(
+        problem.goal.values(problem.surrogate.observe(problem.decisions.columns(nothing), problem.method))
+    )
     assert seen == pytest.approx(evaluate(session, task._replace(policy="plan")).loss, rel=1e-9)
 
     if made.draws:

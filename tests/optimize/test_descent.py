@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from support import STUDIES
 
-from sbmlvax.optimize.descent import EXPLORE, descend, minimise, restarted
+from sbmlvax.optimize.descent import EXPLORE, descend, minimise
+from sbmlvax.optimize.shapes import ByGradient
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.session import Session
@@ -23,7 +24,7 @@ def test_a_search_that_stalled_among_many_limits_goes_on(write):
     study = write("s.yaml", f"extends: {STUDIES / 'ages.yaml'}\nmethods: euler\neuler_step: 0.5\n")
     problem = Search(Session(study), Task("euler", "baseline", "fewest_infections")).problem
     stalled = descend(problem, problem.baseline, EXPLORE)
-    best = restarted(problem, stalled)
+    best = ByGradient().further(problem, stalled)
     assert best.violation == 0
     assert best.objective < stalled.objective - 1e-3 * problem.goal.scale
     assert descend(problem, best.decisions, EXPLORE).objective > best.objective - 1e-3 * problem.goal.scale

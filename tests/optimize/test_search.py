@@ -127,7 +127,7 @@ def test_the_merit_function_has_an_exact_gradient(load, keys):
         return problem.goal.merit(problem.observe(decisions), penalty)
 
     expected = [(merit(point + nudge)[0] - merit(point - nudge)[0]) / 2e-6 for nudge in 1e-6 * np.eye(len(point))]
-    assert problem.surrogate.pull(point, merit(point)[1]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
+    assert problem.pull(point, merit(point)[1]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize(("tail", "expected"), [(1, 2.5), (0.5, 3.5), (0.375, 11 / 3), (0, 4)])

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +27,11 @@ class Effort:
 
 
 EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10)
+LONG = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=1000, rounds=10)
 POLISH = Effort(progress=1e-13, margin=1e-6, softness=1e-4, iterations=1000, rounds=12)
 FIRST_WEIGHT, FIRST_SOFTNESS = 10.0, 3e-2
 FEW_CONSTRAINTS = 2
-RESTARTS, WORTH_A_RESTART = 5, 1e-5
+RESTARTS = 5
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Descent:
     error: str = ""
     multipliers: StoredArray = field(default_factory=lambda: np.empty(0))
     weight: float = FIRST_WEIGHT
+    has_converged: bool = True  # by the optimiser's own word, in its last round
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -65,6 +67,7 @@ def minimise(
 ) -> Minimum:
     """The lowest point that L-BFGS-B meets. Errors of `function` pass through."""
     import pypesto  # slow to import
+    import pypesto.engine
     import pypesto.optimize
 
     logging.getLogger("pypesto").setLevel(logging.ERROR)
@@ -88,12 +91,14 @@ def minimise(
         "maxcor": 20,
         "maxls": 60,  # with the default of 20, a steep penalty just ahead ends the search where it began
     }
-    result = pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options).minimize(
-        problem=pypesto.Problem(Direct(fun=function, grad=True), lower, upper, copy_objective=False),
-        x0=start,
-        id="0",
-        optimize_options=pypesto.optimize.OptimizeOptions(allow_failed_starts=False),
-    )
+    (result,) = pypesto.optimize.minimize(
+        pypesto.Problem(Direct(fun=function, grad=True), lower, upper, x_guesses=[start], copy_objective=False),
+        pypesto.optimize.ScipyOptimizer("L-BFGS-B", options=options),
+        n_starts=1,
+        engine=pypesto.engine.SingleCoreEngine(),
+        progress_bar=False,
+        options=pypesto.optimize.OptimizeOptions(allow_failed_starts=False),
+    ).optimize_result.list
     return Minimum(np.clip(best, lower, upper), result.exitflag == 0)
 
 
@@ -104,13 +109,13 @@ def first_weight(goal: Goal) -> float:
 
 def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | None = None) -> Descent:
     """Search from `start`, with the multipliers of an `earlier` search that ended there."""
-    goal, decisions = problem.goal, problem.decisions
+    goal, lower, upper = problem.goal, problem.decisions.lower, problem.decisions.upper
     best = Descent(start)
     softness = 10 * effort.softness if earlier else FIRST_SOFTNESS
     weight = min(earlier.weight, 1e3) if earlier else first_weight(goal)
     penalty = Penalty((earlier or best).multipliers, weight, effort.margin, softness)
 
-    free = len(decisions.lower)
+    free = len(lower)
     turns = start[free:]
     if not free:
         violation, objective = problem.rank(start)
@@ -125,7 +130,7 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
         if rank < best.rank:
             best.decisions, (best.violation, best.objective) = point, rank
         total, seeds, _ = goal.merit(observed, penalty)
-        gradient = problem.surrogate.pull(point, seeds)
+        gradient = problem.pull(point, seeds)
         if not np.isfinite(gradient).all():
             raise SolverError("the gradient is not a finite number.")
         return total, gradient
@@ -133,7 +138,7 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
     point, last_gap = start[:free], math.inf
     try:
         for _ in range(effort.rounds):
-            point = minimise(merit, point, decisions.lower, decisions.upper, effort.progress, effort.iterations).point
+            point, best.has_converged = minimise(merit, point, lower, upper, effort.progress, effort.iterations)
             rows = goal.merit(problem.observe(np.concatenate([point, turns])), penalty)[2] + effort.margin
             gap = np.abs(np.maximum(rows, -penalty.multipliers / penalty.weight)).max() if len(rows) else 0.0
             penalty.multipliers = np.maximum(0, penalty.multipliers + penalty.weight * rows) if len(rows) else rows
@@ -143,36 +148,15 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
                 penalty.weight *= 5
             last_gap, penalty.softness = gap, max(penalty.softness / 4, effort.softness)
     except SolverError as error:
-        best.error = str(error)
+        best.error, best.has_converged = str(error), False
     best.multipliers, best.weight = penalty.multipliers, penalty.weight
     return best
 
 
-def restarted(problem: Problem, best: Descent) -> Descent:
-    """Search on with a fresh penalty for as long as that gains. A stiff one stalls among many constraints."""
-    if len(best.multipliers) <= FEW_CONSTRAINTS:
-        return best
-    effort = replace(EXPLORE, iterations=POLISH.iterations)
-    return _while_it_gains(problem, best, effort, WORTH_A_RESTART)
-
-
-def settled(problem: Problem, best: Descent) -> Descent:
-    """Polish again for as long as that gains. Among hundreds of shares, L-BFGS-B stalls until its memory is cleared.
-
-    A search with constraints clears it in every round already, and one on AMICI is too slow to repeat.
-    """
-    if len(best.multipliers) or problem.surrogate.step is None:
-        return best
-    return _while_it_gains(problem, best, POLISH, POLISH.margin, keeps_penalty=True)
-
-
-def _while_it_gains(
-    problem: Problem, best: Descent, effort: Effort, least_gain: float, *, keeps_penalty: bool = False
-) -> Descent:
+def while_it_gains(problem: Problem, best: Descent, again: Callable[[Descent], Descent], least_gain: float) -> Descent:
     """Search again from the best point, until a feasible one gains less than this part of the objective's scale."""
     for _ in range(RESTARTS):
-        earlier, again = best, descend(problem, best.decisions, effort, best if keeps_penalty else None)
-        best = again if again.rank < earlier.rank else earlier
+        earlier, best = best, min(best, again(best), key=lambda descent: descent.rank)
         if not earlier.violation and earlier.objective - best.objective < least_gain * problem.goal.scale:
             break
     return best

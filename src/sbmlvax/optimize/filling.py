@@ -21,7 +21,7 @@ class Filling:
     def __init__(self, problem: Problem) -> None:
         assert problem.study.ledger
         self._problem, self._decisions = problem, problem.decisions
-        shortest = (problem.surrogate.step or 0) / (1 if problem.simulator.method == "euler" else 2)
+        shortest = (problem.method.step or 0) / (1 if problem.simulator.method == "euler" else 2)
         self._program = DoseProgram(problem.study.ledger, problem.decisions, problem.case, shortest)
         self.evaluations = 0
 
@@ -41,7 +41,7 @@ class Filling:
         safe = self._program.before_running_dry(doses, surrogate.stocks()[0])
         if safe is not doses:
             merit, seeds, _ = self._merit(columns, safe, penalty)
-        gradient = surrogate.pull_columns(seeds)[self._decisions.dose_column]
+        gradient = surrogate.pull(seeds)[self._decisions.dose_column]
         return safe, merit, self._program.solve(safe, gradient, *surrogate.stocks())
 
     def _new_penalty(self) -> Penalty:

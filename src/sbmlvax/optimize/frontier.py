@@ -6,11 +6,10 @@ import numpy as np
 
 from sbmlvax.inputs.errors import InputError, suggest
 from sbmlvax.model.arrays import StoredArray
-from sbmlvax.model.expr import Array
-from sbmlvax.optimize.confirm import Plan, confirm
-from sbmlvax.optimize.descent import EXPLORE, descend
-from sbmlvax.optimize.problem import Problem
-from sbmlvax.optimize.starts import Start, Starts
+from sbmlvax.optimize.method import pose
+from sbmlvax.optimize.plan import Plan
+from sbmlvax.optimize.rivals import Rival
+from sbmlvax.optimize.search import Search, from_plan
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.simulator import Simulator
@@ -49,23 +48,21 @@ def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Optimised
 
 def trace_frontier(simulator: Simulator, policy: Optimised, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
     """Each plan is feasible at the next point and competes there, so the frontier cannot rise."""
-    problem = Problem(simulator, policy, BASELINE)
+    problem = pose(simulator, policy, BASELINE)
     goal, (case,) = problem.goal, problem.cases
     loosened = np.array([bool(constraint.against) for constraint in policy.constraints])
-    strict = goal.limits.copy()
 
-    def largest_loss(decisions: Array) -> float:
-        values = problem.reference(decisions)[0, goal.columns]
-        return float((goal.signs * values - strict[0])[loosened].max())
+    def largest_loss(plan: Plan) -> float:
+        values = problem.outcomes_of(plan.schedule)[0, goal.columns]
+        return float((goal.signs * values - goal.limits[0])[loosened].max())
 
     found, best = [], fair
-    for i, allowed in enumerate(np.linspace(0, max(0.0, largest_loss(free.decisions)), points)):
+    for i, allowed in enumerate(np.linspace(0, max(0.0, largest_loss(free)), points)):
         if i:
-            goal.limits = strict + allowed * loosened
-            known = [best.decisions, free.decisions]
-            starts = [Start(0, "neighbour", descend(problem, point, EXPLORE)) for point in known]
-            fresh = Starts(problem)
-            best = confirm(problem, starts + [fresh.run(i * FRESH_STARTS + n) for n in range(FRESH_STARTS)], known)
+            looser = problem.with_limits(goal.limits + allowed * loosened)
+            search = Search(looser, FRESH_STARTS, rivals=[Rival(plan.schedule, plan.rule) for plan in (best, free)])
+            starts = [from_plan(looser, plan) for plan in (best, free)]
+            _, best = search.conclude(starts + [search.start(i * FRESH_STARTS + n) for n in range(FRESH_STARTS)])
         outcomes = simulator.run(best.schedule, case).outcomes
-        found.append(FrontierPoint(float(allowed), largest_loss(best.decisions), best.objective, outcomes))
+        found.append(FrontierPoint(float(allowed), largest_loss(best), best.objective, outcomes))
     return found

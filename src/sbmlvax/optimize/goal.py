@@ -1,5 +1,6 @@
 """What a search aims at: an objective and constraints on outcomes, over one case or many."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -91,14 +92,21 @@ class Goal:
             worst = max(worst, drawn.max() - OVERDRAFT_SLACK)
         return float(worst)
 
-    def set_scales(self, probes: Sequence[Array], overdraft_scales: Array) -> None:
+    def with_limits(self, limits: Array) -> "Goal":
+        changed = copy.copy(self)
+        changed.limits = limits
+        return changed
+
+    def scaled(self, probes: Sequence[Array], overdraft_scales: Array) -> "Goal":
         """Measure each quantity by how far unlike plans move it; a gain may be a tiny part of the whole."""
         losses = np.array([self.losses(values).mean() for values in probes])
-        self.origin = self.objective(probes[0])
-        self.scale = float(np.ptp(losses)) + 1e-9 * float(np.abs(losses).max()) or 1.0
+        goal = copy.copy(self)
+        goal.origin = self.objective(probes[0])
+        goal.scale = float(np.ptp(losses)) + 1e-9 * float(np.abs(losses).max()) or 1.0
         moved = np.array([values[:, self.columns].mean(axis=0) for values in probes])
         spread = np.ptp(moved, axis=0) + 1e-6 * np.maximum(np.abs(moved).max(axis=0), np.abs(self.limits).mean(axis=0))
-        self.scales, self.overdraft_scales = np.where(spread > 0, spread, 1.0), overdraft_scales
+        goal.scales, goal.overdraft_scales = np.where(spread > 0, spread, 1.0), overdraft_scales
+        return goal
 
     def merit(self, observed: Array, penalty: Penalty) -> tuple[float, Array, Array]:
         """The augmented Lagrangian, its gradient by the observed, and the constraints' scaled values."""

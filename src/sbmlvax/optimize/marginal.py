@@ -44,6 +44,11 @@ class DoseValues:
     earlier: float  # for each unit of time by which all deliveries come earlier
     capacity: float  # for each 1% more of every capacity
 
+    def less(self, other: "DoseValues") -> "DoseValues":
+        """In the gains from supply and capacity."""
+        gains = self.supply - other.supply, self.earlier - other.earlier, self.capacity - other.capacity
+        return DoseValues(self.edges, self.by_dose, *gains)
+
 
 class Marginals:
     """One kernel serves all of a study's policies."""

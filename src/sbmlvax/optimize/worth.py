@@ -1,14 +1,14 @@
 """What a plan leaves on the table, and what its limits cost, to first order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.confirm import Plan
 from sbmlvax.optimize.descent import POLISH
 from sbmlvax.optimize.dose_program import DoseProgram
 from sbmlvax.optimize.goal import Penalty
+from sbmlvax.optimize.plan import Plan
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.surrogate import Surrogate
 from sbmlvax.policy.amounts import AMOUNT
@@ -26,6 +26,7 @@ class PlanWorth:
     supply: float | None = None
     earlier: float | None = None
     capacity: float | None = None
+    finer_periods: float | None = None  # from halving each of the periods that the study gives
 
 
 def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
@@ -38,18 +39,22 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
     if not decisions.is_stepwise:
         decisions = Decisions(problem.policy, problem.case, problem.cases, stepwise=True)
         surrogate = Surrogate(problem.simulator, problem.policy, problem.cases, decisions, goal.outcomes)
-    surrogate.relaxed = decisions.are_amounts
-    surrogate.step = problem.surrogate.step
-    if surrogate.step and problem.simulator.method != "euler" and (plan.rule or ORDER in plan.schedule.columns):
+    method, is_euler = replace(problem.method, is_relaxed=decisions.are_amounts), problem.simulator.method == "euler"
+    is_steady = is_as_decided(problem, plan) and ORDER not in plan.schedule.columns
+    if method.step and not is_euler and not is_steady:
         # Steady doses must stop short of the people that the kernel takes half a step to reach.
-        surrogate.step = min(surrogate.step, max(surrogate.step / 8, 2 * problem.case.evaluate([ledger.run_out])[0]))
-    columns = _as_steady_doses(problem, plan, decisions)
-    shortest = (surrogate.step or 0) / (1 if problem.simulator.method == "euler" else 2)
+        run_out = float(problem.case.evaluate([ledger.run_out])[0])
+        method = replace(method, step=min(method.step, max(method.step / 8, 2 * run_out)))
+    if is_steady and decisions is problem.decisions and not decisions.are_amounts:
+        columns = decisions.columns(plan.decisions)
+    else:  # those of the stepwise plan that gives what this one does
+        columns = decisions.columns(decisions.imitate(*problem.offers_of(plan.schedule, problem.case, decisions)))
+    shortest = (method.step or 0) / (1 if is_euler else 2)
     program, name = DoseProgram(ledger, decisions, problem.case, shortest), decisions.dose_column
 
     def lagrangian(doses: Array) -> tuple[float, Array]:
         """The objective, plus each constraint's excess at its price."""
-        observed = surrogate.observe_columns(columns | {name: doses.reshape(len(doses), -1)})[
+        observed = surrogate.observe(columns | {name: doses.reshape(len(doses), -1)}, method)[
             :, :, : len(goal.outcomes)
         ]
         owners = goal.owners(observed.shape[1])
@@ -60,11 +65,11 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
 
     doses = columns[name].reshape(decisions.size)
     before = lagrangian(doses)[0]
-    if plan.rule or ORDER in plan.schedule.columns or not problem.decisions.is_stepwise:
+    if not is_steady or not problem.decisions.is_stepwise:
         before = (plan.objective - goal.origin) / goal.scale
     doses = program.before_running_dry(doses, surrogate.stocks()[0])
     after, seeds = lagrangian(doses)
-    best = program.solve(doses, surrogate.pull_columns(seeds)[name] * goal.scale, *surrogate.stocks())
+    best = program.solve(doses, surrogate.pull(seeds)[name] * goal.scale, *surrogate.stocks())
     reshuffle = max(0.0, best.gain - (after - before) * goal.scale)
     if AMOUNT not in plan.schedule.columns:
         return PlanWorth(prices.tolist(), reshuffle)
@@ -80,8 +85,9 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
     return PlanWorth(prices.tolist(), reshuffle, float(supply), float(earlier), capacity)
 
 
-def _as_steady_doses(problem: Problem, plan: Plan, decisions: Decisions) -> dict[str, Array]:
-    """The columns of the stepwise plan that gives what this one does."""
-    if decisions is problem.decisions and not (plan.rule or decisions.are_amounts or ORDER in plan.schedule.columns):
-        return decisions.columns(plan.decisions)
-    return decisions.columns(decisions.imitate(*problem.offers_of(plan.schedule, problem.case, decisions)))
+def is_as_decided(problem: Problem, plan: Plan) -> bool:
+    """Not if a rule or an earlier plan has won as it is."""
+    own = problem.decisions.schedule(plan.decisions).columns
+    return not plan.rule and all(
+        np.array_equal(values, plan.schedule.columns.get(name, ())) for name, values in own.items()
+    )

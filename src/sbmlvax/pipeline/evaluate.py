@@ -157,13 +157,20 @@ def value_doses(session: Session, task: Task) -> DoseValues | None:
     worth = session.worths.get(session.planned_as(task))
     if values is None or worth is None or not isinstance(policy, Optimised):
         return values
+    priced = {name: np.zeros_like(weights) for name in ("", *(limit.against for limit in policy.constraints))}
+    for constraint, price in zip(policy.constraints, worth.prices, strict=True):
+        priced[constraint.against][constraint.outcome] += constraint.sign * price
     if worth.supply is not None:
         capacity = values.capacity if worth.capacity is None else worth.capacity
-        return replace(values, supply=worth.supply, earlier=worth.earlier or 0.0, capacity=capacity)
-    for constraint, price in zip(policy.constraints, worth.prices, strict=True):
-        weights[constraint.outcome] += constraint.sign * price
-    priced = marginals(schedule, case, weights, edges) if any(worth.prices) else values
-    return replace(priced or values, by_dose=values.by_dose)
+        values = replace(values, supply=worth.supply, earlier=worth.earlier or 0.0, capacity=capacity)
+    elif any(worth.prices):
+        own = marginals(schedule, case, weights + sum(priced.values()), edges)
+        values = replace(own or values, by_dose=values.by_dose)
+    # A policy that the plan must be no worse than gains too, which tightens those limits.
+    for other in (task._replace(policy=name) for name, prices in priced.items() if name and prices.any()):
+        if gains := marginals(session.schedule(other), session.case(other), priced[other.policy], edges):
+            values = values.less(gains)
+    return values
 
 
 def judge(session: Session, draws: range) -> list[Samples]:

@@ -1,13 +1,18 @@
 """From an optimised policy in one scenario to its plan."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from sbmlvax.inputs.progress import progress
-from sbmlvax.optimize.confirm import confirm
+from sbmlvax.optimize import search
+from sbmlvax.optimize.descent import Descent
 from sbmlvax.optimize.frontier import FrontierPoint, frontier_policies, trace_frontier
+from sbmlvax.optimize.method import pose
+from sbmlvax.optimize.plan import Plan, Start
 from sbmlvax.optimize.problem import Problem
-from sbmlvax.optimize.starts import Start, Starts
-from sbmlvax.optimize.worth import worth_of
+from sbmlvax.optimize.rivals import Rival, passes_bounds, under_own_terms
+from sbmlvax.optimize.times import Timed, gain_from_halving, has_times
+from sbmlvax.optimize.worth import is_as_decided, worth_of
 from sbmlvax.pipeline.evaluate import fine_doses
 from sbmlvax.pipeline.records import RankedSchedule, Task, Work
 from sbmlvax.pipeline.replanning import earlier_schedule
@@ -17,6 +22,7 @@ from sbmlvax.stochastic.margins import with_margins
 from sbmlvax.study.scenarios import BASELINE
 
 SCHEDULES_KEPT = 4  # of the best starts
+MOST_ORDER_STARTS = 6  # unless the policy asks for more; each tries hundreds of orders
 
 
 class Search:
@@ -31,40 +37,50 @@ class Search:
             case = session.case(source)
             outcomes = simulator.run(session.schedule(source), case).outcomes
             best[source.scenario] = float(case.evaluate(policy.objective.values()) @ outcomes[list(policy.objective)])
-        self.problem = problem = Problem(simulator, policy, task.scenario, best or None)
+        self.problem = problem = pose(simulator, policy, task.scenario, best or None)
         known = [
             (f"{source.policy} of {source.scenario}", problem.imitate(session.schedule(source), session.case(source)))
             for source in sorted(sources)
         ]
-        self._earlier = []
+        rivals = []
         if schedule := earlier_schedule(session, task):
-            self._earlier = [problem.imitate(schedule, problem.case)]
-            known.append(("the earlier plan", self._earlier[0]))
-        self._starts = Starts(problem, known)
-        self._starts.count = self.count = starts or self._starts.count
+            known.append(("the earlier plan", problem.imitate(schedule, problem.case)))
+            rivals = [] if passes_bounds(problem, schedule) else [Rival(under_own_terms(problem, schedule))]
+        usual = session.study.spec.starts
+        self.count = starts or policy.spec.starts or (min(usual, MOST_ORDER_STARTS) if policy.is_order else usual)
+        self._search = search.Search(problem, self.count, known, rivals)
 
     def run(self, indices: Iterable[int] | None = None) -> list[Start]:
         """These starts, or all."""
         ended = []
         for index in range(self.count) if indices is None else indices:
             progress(f"{self._task.policy}, {self._task.scenario}: start {index + 1} of {self.count}")
-            ended.append(self._starts.run(index))
+            ended.append(self._search.start(index))
         return ended
 
     def conclude(self, starts: Sequence[Start]) -> Work:
         """The plan, and for the baseline scenario what it and the best starts hand out."""
         session, task = self._session, self._task
-        plan = confirm(self.problem, starts, self._earlier)
+        solved, plan = self._search.conclude(starts)
         if any(constraint.under_chance for constraint in self.problem.policy.constraints):
-            plan = with_margins(self.problem, plan, starts)
-        work = Work(plans=[(task, plan)], worths=[(task, worth_of(self.problem, plan))])
-        if session.study.ledger and task.scenario == BASELINE and task.method == session.methods[0]:
-            converged = [start.descent for start in starts if start.status == "converged"]
+            solved, plan = with_margins(self.problem, (solved, plan), starts)
+        is_reported = task.scenario == BASELINE and task.method == session.methods[0]
+        worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
+        work = Work(plans=[(task, plan)], worths=[(task, worth)])
+        if session.study.ledger and is_reported:
+            converged = [start.descent for start in starts if start.status in ("converged", "stopped")]
             best = sorted(converged, key=lambda descent: descent.rank)[:SCHEDULES_KEPT]
             schedules = [plan.schedule, *(self.problem.decisions.schedule(descent.decisions) for descent in best)]
             for rank, schedule in enumerate(schedules):
                 work.schedules.append(RankedSchedule(task, rank, fine_doses(session, task, schedule)))
         return work
+
+
+def _finer_periods(problem: Problem, plan: Plan) -> float | None:
+    """What they would gain, where the periods are the study's own."""
+    best = Timed(problem, Descent(plan.decisions))
+    is_asked = not problem.policy.periods.are_free(problem.case) and is_as_decided(problem, plan)
+    return gain_from_halving(best) if is_asked and has_times(best) else None
 
 
 def frontier(session: Session) -> list[FrontierPoint]:

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.yamlfile import locate
-from sbmlvax.optimize.confirm import Plan
+from sbmlvax.optimize.plan import Plan
 from sbmlvax.pipeline.describe import describe_study
 from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.layout import processors

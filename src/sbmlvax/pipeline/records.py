@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 from sbmlvax.inputs.account import Account
 from sbmlvax.model.arrays import StoredArray
-from sbmlvax.optimize.confirm import Miss, Plan
 from sbmlvax.optimize.frontier import FrontierPoint
 from sbmlvax.optimize.marginal import DoseValues
-from sbmlvax.optimize.starts import Start
+from sbmlvax.optimize.plan import Miss, Plan, Start
 from sbmlvax.optimize.worth import PlanWorth
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.study import FittedValues

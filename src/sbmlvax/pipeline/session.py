@@ -11,8 +11,8 @@ from sbmlvax.analysis.reproduction import Reproduction
 from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import Findings, InputError, warn
 from sbmlvax.inputs.yamlfile import locate
-from sbmlvax.optimize.confirm import Plan
 from sbmlvax.optimize.marginal import Marginals
+from sbmlvax.optimize.plan import Plan
 from sbmlvax.optimize.worth import PlanWorth
 from sbmlvax.pipeline.records import Calibration, Earlier, Task, Work
 from sbmlvax.policy.checks import check_drives

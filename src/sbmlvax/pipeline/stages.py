@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from sbmlvax.optimize.confirm import NoPlanError
-from sbmlvax.optimize.starts import Start
+from sbmlvax.optimize.plan import NoPlanError, Start
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, value_doses
 from sbmlvax.pipeline.job import Job

@@ -8,9 +8,9 @@ from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.amounts import AMOUNT, Amounts
-from sbmlvax.policy.controls import control_bounds
+from sbmlvax.policy.controls import CONTROL, control_bounds
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.later_doses import LaterAmounts
+from sbmlvax.policy.later_doses import LATER, LaterAmounts
 from sbmlvax.policy.order import Turns
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shape import Example, Shape
@@ -27,10 +27,18 @@ QUICKEST_EMPTYING = 0.1  # the part of a period in which a plan may hand out a w
 class Decisions:
     """First those with a gradient: first doses, controls, later doses. After them come the groups' turns, if any."""
 
-    def __init__(self, policy: Optimised, case: Case, others: Sequence[Case] = (), *, stepwise: bool = False) -> None:
-        """`others` are the cases that the one plan is for. `stepwise` overrides the policy's shape of the doses."""
+    def __init__(
+        self,
+        policy: Optimised,
+        case: Case,
+        others: Sequence[Case] = (),
+        *,
+        stepwise: bool = False,
+        edges: Array | None = None,
+    ) -> None:
+        """`others` are the cases that the one plan is for. `stepwise` and `edges` override the policy's own."""
         study, ledger = policy.study, policy.study.ledger
-        self.edges = policy.edges(case)
+        self.edges = policy.edges(case) if edges is None else edges
         self.is_stepwise = stepwise or not (policy.is_spline or policy.is_order)
         self.are_amounts = self.is_stepwise and _decides_amounts(policy, case, others)
         if ledger and self.are_amounts:
@@ -112,6 +120,12 @@ class Decisions:
         amounts = np.maximum(0, offered - self.floors)
         whole = np.maximum(self.shared[..., None], amounts.sum(axis=2, keepdims=True))
         example = Example(amounts / np.where(whole > 0, whole, 1), amounts, controls, later)
+        return np.concatenate([*(shape.imitate(example) for shape in self._shapes), self._no_turns])
+
+    def of_columns(self, columns: Mapping[str, Array]) -> Array:
+        """The decisions of a stepwise plan with these columns, on these periods."""
+        doses = columns[self.dose_column].reshape(self.size) if self.dose_column in columns else np.empty(self.size)
+        example = Example(doses, doses, columns.get(CONTROL, np.empty(0)), columns.get(LATER, np.inf))
         return np.concatenate([*(shape.imitate(example) for shape in self._shapes), self._no_turns])
 
     def random(self, generator: np.random.Generator) -> Array:

@@ -32,6 +32,11 @@ class Periods:
         self._switches = [formulas.beginning(text, key="switch_at") for text in switches]
         self.are_stated = bool(periods or length or switches)
 
+    def are_free(self, case: Case) -> bool:
+        """Whether neither the policy nor the supply has periods, so that a search may choose them."""
+        listed = union_of_edges(np.array([case.today, case.horizon]), case.supply.listed_edges)
+        return not self.are_stated and len(listed) <= 2
+
     def edges(self, case: Case, listed: int | None = None) -> Array:
         """`listed` is the length of the policy's lists of values, if it has periods only by those."""
         switches = case.evaluate(self._switches)

@@ -14,11 +14,11 @@ import numpy as np
 from sbmlvax.inputs.errors import listed
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.confirm import Miss, NoPlanError, Plan, confirm
 from sbmlvax.optimize.descent import EXPLORE, descend
+from sbmlvax.optimize.plan import Miss, NoPlanError, Plan, Start
 from sbmlvax.optimize.problem import Problem
-from sbmlvax.optimize.rules import rules_as_plans
-from sbmlvax.optimize.starts import Start
+from sbmlvax.optimize.rivals import leaves_doses, rules_as_rivals
+from sbmlvax.optimize.search import Search, from_plan
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.stochastic.validate import Validation
@@ -67,39 +67,43 @@ class _Runs:
         return np.where(is_asked, np.mean(excess, axis=1) + (1.96 + SURE * math.sqrt(2)) * error, -np.inf), error
 
 
-def with_margins(problem: Problem, plan: Plan, starts: Sequence[Start]) -> Plan:
-    """`plan` meets the constraints in the equations. The best of the plans tried that meets them in the runs too."""
+def with_margins(problem: Problem, found: tuple[Problem, Plan], starts: Sequence[Start]) -> tuple[Problem, Plan]:
+    """What was `found` meets the constraints in the equations. The best plan tried that meets them in the runs too."""
     goal, runs = problem.goal, _Runs(problem)
-    limits, margins, kept = goal.limits.copy(), np.zeros(len(goal.signs)), list[Plan]()
+    (solved, plan), margins, kept = found, np.zeros(len(goal.signs)), list[tuple[Problem, Plan]]()
     leaders = [start.descent.decisions for start in sorted(starts, key=lambda start: start.descent.rank)[:RESTARTED]]
     for _ in range(ROUNDS):
         shortfalls, errors = runs.shortfalls(plan)
         if (shortfalls <= 0).all():
-            kept.append(replace(plan, margins=margins))
+            kept.append((solved, replace(plan, margins=margins)))
             if (shortfalls[margins > 0] >= -1.5 * errors[margins > 0]).all():
                 break
-        spare = np.maximum(0, -goal.excess(problem.outcomes_of(plan.schedule)))  # a margin within this changes nothing
+        # A margin within what the plan has to spare changes nothing.
+        spare = np.maximum(0, -solved.goal.excess(problem.outcomes_of(plan.schedule)))
         margins = np.maximum(0, margins + np.where(shortfalls > 0, spare, 0) + shortfalls + errors / 2)
-        goal.limits = limits - margins
+        tighter = problem.with_limits(goal.limits - margins)
         progress(f"{problem.policy.name}: widening the margins for chance")
-        again = [Start(0, "earlier", descend(problem, point, EXPLORE)) for point in (plan.decisions, *leaders)]
+        again = [from_plan(tighter, plan), *(Start(0, "", descend(tighter, point, EXPLORE)) for point in leaders)]
         try:
-            plan = confirm(problem, again)
+            solved, plan = Search(tighter, 0).conclude(again)
         except NoPlanError:
             break
-    goal.limits = limits
-    for name, schedule in rules_as_plans(problem).items() if not kept else ():
+    for schedule, name in rules_as_rivals(problem) if not kept else ():
         values = problem.outcomes_of(schedule)
         rule = replace(plan, schedule=schedule, objective=goal.objective(values), rule=name)
-        if goal.violation(values) == 0 and (runs.shortfalls(rule)[0] <= 0).all():
-            kept.append(rule)
+        if (
+            goal.violation(values) == 0
+            and not leaves_doses(problem, schedule)
+            and (runs.shortfalls(rule)[0] <= 0).all()
+        ):
+            kept.append((solved, rule))
     if not kept:
         outcomes = [problem.study.outcomes[constraint.outcome].quantity for constraint in problem.policy.constraints]
         misses = [Miss(name, by) for name, by in zip(outcomes, shortfalls.tolist(), strict=True) if by > 0]
         raise NoPlanError(
-            f"policy '{problem.policy.name}' in scenario '{problem.scenario}': no feasible plan holds under chance. "
+            f"{problem.subject}: no feasible plan holds under chance. "
             f"The closest misses {listed(f'{miss.quantity} by {miss.by:.6g}' for miss in misses)}. "
             "Loosen the constraints, or raise the stochastic runs, which narrows the margin.",
             misses,
         )
-    return min(kept, key=lambda each: each.objective)
+    return min(kept, key=lambda each: each[1].objective)

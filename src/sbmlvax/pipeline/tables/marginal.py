@@ -52,6 +52,8 @@ def worth(session: Session, work: Work) -> pd.DataFrame:
             own = session.worths[session.planned_as(task)]
             if own.reshuffle is not None:
                 found["reshuffle"] = own.reshuffle
+            if own.finer_periods is not None:
+                found["finer_periods"] = own.finer_periods
             for constraint, price in zip(policy.constraints, own.prices, strict=True):
                 name = f"looser_{study.outcomes[constraint.outcome].quantity}"
                 found[name] = found.get(name, 0.0) + price
