@@ -65,7 +65,8 @@ class Study:
         if isinstance(session.policy(task), Optimised) and (count or task not in session.plans):
             search = Search(session, task, count)
             self._starts[task] = search.run()
-            session.adopt(search.conclude(self._starts[task]))
+            session.adopt(work := search.conclude(self._starts[task]))
+            self._starts[task] += [start for _, start in work.starts]
 
 
 @dataclass(frozen=True)

@@ -69,12 +69,14 @@ class DoseProgram:
         return np.array(by_pool).reshape(-1, len(doses)).T
 
     def finishing_periods(self, column: Array, people: Array) -> Array:
-        """[group]: the period in which the doses use it up, or infinity."""
+        """[group]: the period in which the doses use it up, or infinity. A course that is hardly given uses up none."""
         drawn, groups = self._drawn(self._doses(column)), self._ledger.groups
+        takers = (self._doses(column) + self._floors).sum(axis=0) * self._people_per_dose
         is_done = (people[1:] < np.maximum(0.2, 2 * MARGIN * self._tail)[:, None] * drawn) & (drawn > 1e-3 * people[0])
         finishing = np.full(len(groups.names), np.inf)
         for pool, done in zip(self._pools, is_done.T, strict=True):
-            for group in {groups.first[channel].group for channel in pool.channels} if done.any() else ():
+            main = [channel for channel in pool.channels if takers[channel] > 0.1 * takers[list(pool.channels)].max()]
+            for group in {groups.first[channel].group for channel in main} if done.any() else ():
                 finishing[group] = min(finishing[group], done.argmax())
         return finishing
 

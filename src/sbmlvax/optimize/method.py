@@ -20,7 +20,9 @@ from sbmlvax.study.case import Case
 OUTCOME_AGREEMENT = 1e-4  # between the kernel and AMICI, of each outcome
 GAIN_AGREEMENT = 1e-3  # of the differences between plans
 RAMP, WITH_RAMPS = 0.01, 30  # the width of a switch on a state, and how many times less closely the engines then agree
-FEWEST_STEPS, MOST_STEPS = 30, 30_000
+FEWEST_STEPS = 30
+MOST_STEPS = (30_000, 120_000)  # for any model, and for one so small that even these are quicker than AMICI's
+MOST_WORK = 5_000_000  # steps times states times cases, between those two
 
 
 def pose(
@@ -73,16 +75,23 @@ def _choose(problem: Problem, probes: Sequence[Array]) -> Method:
         for method in _halvings(problem, first):
             if _agrees(replace(problem, method=method), probes):
                 return method
-        reason = f"no step down to 1/{MOST_STEPS:,} of the horizon agrees with AMICI, so the model may be stiff"
+        reason = (
+            f"no step down to 1/{_most_steps(problem):,} of the horizon agrees with AMICI, so the model may be stiff"
+        )
     if spec.engine == "kernel":
         raise InputError(f"the kernel cannot take this model: {reason}. Use 'engine: auto'.", place)
     warn(f"The search ran on AMICI's sensitivities, which is slower than the kernel: {reason}.")
     return problem.method
 
 
+def _most_steps(problem: Problem) -> int:
+    size = len(problem.surrogate.bound(problem.method).system.states) * len(problem.cases)
+    return int(np.clip(MOST_WORK // max(1, size), *MOST_STEPS))
+
+
 def _halvings(problem: Problem, method: Method) -> Iterator[Method]:
     """This method, and then ever shorter steps."""
-    while method.step and method.step * MOST_STEPS >= problem.case.horizon:
+    while method.step and method.step * _most_steps(problem) >= problem.case.horizon:
         yield method
         method = replace(method, step=method.step / 2)
 

@@ -72,11 +72,16 @@ def with_best_times(ends: Sequence[Timed]) -> Timed:
         best = min(best, _moved(problem, _halved(problem, coarse)), key=lambda own: own.rank)
         if not earlier.rank[0] and earlier.rank[1] - best.rank[1] < WORTH_A_ROUND * best.gain:
             break
-    for simpler in (_joined, _with_switches):
-        trial = _moved(problem, simpler(best))
-        if trial.rank <= (best.rank[0], best.rank[1] + WORTH_A_ROUND * best.gain):
-            best = trial
+    for simpler in (_joined, _joined, _with_switches, _joined):
+        best = _if_as_good(best, simpler(best))
     return best
+
+
+def _if_as_good(best: Timed, simpler: Schedule) -> Timed:
+    if len(simpler.edges) >= len(best.schedule.edges):
+        return best
+    trial = _moved(best.problem, simpler)
+    return trial if trial.rank <= (best.rank[0], best.rank[1] + WORTH_A_ROUND * best.gain) else best
 
 
 def gain_from_halving(best: Timed) -> float:
@@ -115,7 +120,7 @@ def _moved(problem: Problem, schedule: Schedule) -> Timed:
 
 
 def _joined(best: Timed) -> Schedule:
-    """With each period joined to those before it, at their mean, wherever that costs next to nothing."""
+    """With each period joined to those before it, at their values or at the mean, if that costs next to nothing."""
     problem, schedule = best.problem, best.schedule
     widths, columns, kept = np.diff(schedule.edges), schedule.columns, [0]
     penalty = Penalty(best.descent.multipliers, best.descent.weight, EXPLORE.margin, EXPLORE.softness)
@@ -128,14 +133,21 @@ def _joined(best: Timed) -> Schedule:
 
     before = merit(columns)
     for period in range(1, len(widths)):
-        run, trial = slice(kept[-1], period + 1), {name: values.copy() for name, values in columns.items()}
-        for values in trial.values():
-            values[run] = np.average(values[run], axis=0, weights=widths[run])
-        if (after := merit(trial)) < before + WORTH_A_SWITCH * best.gain:
+        run = slice(kept[-1], period + 1)
+        trials = [_levelled(columns, run, weights) for weights in (widths[run], np.arange(run.stop - run.start) == 0)]
+        after, trial = min(((merit(own), own) for own in trials), key=lambda pair: pair[0])
+        if after < before + WORTH_A_SWITCH * best.gain:
             columns, before = trial, after
         else:
             kept.append(period)
     return Schedule(schedule.edges[[*kept, -1]], {name: values[kept] for name, values in columns.items()})
+
+
+def _levelled(columns: dict[str, Array], periods: slice, weights: np.ndarray) -> dict[str, Array]:
+    levelled = {name: values.copy() for name, values in columns.items()}
+    for values in levelled.values():
+        values[periods] = np.average(values[periods], axis=0, weights=weights)
+    return levelled
 
 
 def _with_switches(best: Timed) -> Schedule:

@@ -62,10 +62,12 @@ def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
             "order": rule.get("order"),
             "instruction": rule["instruction"],
         } | ({"second_doses": rule["second_doses"]} if policy.spec.second_doses == "optimise" else {})
+    better = {"better_rule": plan.better_rule} if plan.better_rule else {}
     if tiers := plain_order(plan.schedule, len(policy.ledger.groups.names) if policy.takes_turns else 0):
         names = policy.ledger.groups.names
-        return {"words": order_in_words(names, tiers), "order": [[names[group] for group in tier] for tier in tiers]}
-    return {}
+        order = [[names[group] for group in tier] for tier in tiers]
+        return {"words": order_in_words(names, tiers), "order": order, **better}
+    return better
 
 
 def _pro_rata_sizes(session: Session) -> dict[str, float]:

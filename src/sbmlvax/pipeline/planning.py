@@ -67,6 +67,10 @@ class Search:
         is_reported = task.scenario == BASELINE and task.method == session.methods[0]
         worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
         work = Work(plans=[(task, plan)], worths=[(task, worth)])
+        if is_as_decided(solved, plan):  # the best start has gone on to become the plan
+            leader = min(starts, key=lambda start: start.descent.rank)
+            ending = replace(leader.descent, objective=plan.objective, violation=0.0)
+            work.starts.append((task, replace(leader, descent=ending)))
         if session.study.ledger and is_reported:
             converged = [start.descent for start in starts if start.status in ("converged", "stopped")]
             best = sorted(converged, key=lambda descent: descent.rank)[:SCHEDULES_KEPT]

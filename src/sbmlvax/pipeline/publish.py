@@ -47,7 +47,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
         files_read(study.path),
         changes=job.request.changes,
         seed=study.spec.seed,
-        searches=[{key: plan[key] for key in (*Task._fields, "engine", "step")} for plan in plans],
+        searches=[{key: plan[key] for key in (*Task._fields, "engine", "step", "ramp")} for plan in plans],
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
         study=describe_study(session, work),

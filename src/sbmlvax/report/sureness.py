@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from sbmlvax.inputs.errors import listed
+from sbmlvax.report.answer import amount
 from sbmlvax.report.numbers import percent, rough
 from sbmlvax.report.view import View
 
 MOST_NAMED = 4
 GAP = 0.05  # of the gain: a larger difference between the runs and the equations is explained
+WORTH_FINER_PERIODS = 0.02  # of the gain
 GUESS = "REPLACE"  # how a source begins that is none
 
 
@@ -85,5 +87,16 @@ def limits(view: View) -> Iterator[str]:
             + certified * study["certified"]
             + "."
         )
+    yield from _what_a_plan_leaves(view)
     yield f"Nothing after {view.day(study['horizon'], is_end=True)} is counted."
     yield from study["notes"]
+
+
+def _what_a_plan_leaves(view: View) -> Iterator[str]:
+    for name in view.optimised:
+        if (rule := view.study["policies"][name].get("better_rule")) in view.policies:
+            yield f"{view.quoted(name)} is the best order that was found. {view.quoted(rule)} is no order, and does better."
+    finer = view.rows("worth", policy=view.recommended, quantity="finer_periods", objective=view.objective)
+    for gain in finer.value if len(finer) else ():
+        if gain > WORTH_FINER_PERIODS * abs(view.gain(view.recommended)) > 0:
+            yield f"Finer periods would do better: halving each of the plan's periods {amount(view, gain, would=True)}."

@@ -9,8 +9,8 @@ COLUMNS = [*Task._fields, "start", "origin", "status", "objective", "evaluations
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
-    rows = []
-    for task, start in work.starts:
+    rows, latest = [], {(task, start.index): start for task, start in work.starts}
+    for (task, _), start in latest.items():
         end = start.descent
         rows.append((*task, start.index, start.origin, start.status, end.objective, end.evaluations, end.error))
     return {"starts": pd.DataFrame(rows, columns=COLUMNS)}

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.inputs.errors import Findings, InputError, listed, warn
 from sbmlvax.model.derivative import pull_back
-from sbmlvax.model.expr import ONE, ZERO, Expr, add, maximum, substitute, sym, symbols_in
+from sbmlvax.model.expr import ONE, ZERO, Expr, add, maximum, minimum, substitute, sym, symbols_in
 from sbmlvax.model.network import DoseStream, Model
 from sbmlvax.model.people import NOBODY, paths_of, reachable
 from sbmlvax.study.formulas import Formulas
@@ -93,7 +94,9 @@ class _Wiring:
             return add(dict.fromkeys(self._formulas.any(text, member, key) for member in members))
 
         given = stated("given") if self._spec.given else None
-        return replace(channel, given=given, room=stated("room") / channel.uses if self._spec.room else channel.room)
+        rooms = [stated("room") / channel.uses] if self._spec.room else []
+        rooms += [] if channel.room is None else [channel.room]  # a transition takes no more, whatever the study says
+        return replace(channel, given=given, room=reduce(minimum, rooms) if rooms else None)
 
     def _feeding(self, channel: Channel, ids: Sequence[str]) -> Channel:
         """The channel drives these counts. Several share its doses by the people that each has waiting."""

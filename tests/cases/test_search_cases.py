@@ -1,0 +1,55 @@
+"""Problems on which a search can go wrong in silence. A warning that a test does not expect fails it."""
+
+from pathlib import Path
+
+import pytest
+
+import sbmlvax
+from sbmlvax import SbmlvaxWarning
+
+CASES = Path(__file__).parent / "search"
+pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
+
+
+def best(case, policy="best", changes=None, **options):
+    return sbmlvax.optimise(sbmlvax.load(CASES / case / "study.yaml", changes), policy, **options)
+
+
+def test_the_time_of_a_switch_is_found_in_another_basin():
+    plan = best("budget-switch-time", starts=6)
+    assert plan.value("infections") == pytest.approx(57.30, abs=0.01)
+    assert plan.controls.query("name == 'uv'").end.tolist() == pytest.approx([7.226, 300], abs=0.01)
+    assert plan.starts.objective.min() == pytest.approx(plan.value("infections"))
+
+
+def test_a_start_that_is_cut_off_has_not_converged():
+    assert set(best("converged-unasked").starts.status) == {"stopped"}
+
+
+def test_more_courses_to_choose_from_do_no_harm():
+    assert best("mixed-doses-search-stalls", starts=4).value("deaths_total") <= 5378.2
+
+
+def test_fewer_doses_are_told_of_until_they_are_allowed(write):
+    with pytest.warns(SbmlvaxWarning, match="may_leave_unused: true"):
+        best("none-beats-plan")
+    policy = "{optimise: stepwise, period_length: 30, may_leave_unused: true}"
+    study = sbmlvax.load(write("s.yaml", f"extends: {CASES}/none-beats-plan/study.yaml\npolicies: {{best: {policy}}}"))
+    assert sbmlvax.optimise(study, "best").value("objective") <= 2122.5
+
+
+def test_harmful_doses_are_told_of_without_a_rule_that_shows_it(write):
+    text = f"extends: {CASES}/none-beats-plan/study.yaml\npolicies: {{best: {{optimise: stepwise, periods: 2}}}}"
+    with pytest.warns(SbmlvaxWarning, match="fewer doses is better"):
+        sbmlvax.optimise(sbmlvax.load(write("s.yaml", text)), "best")
+
+
+def test_the_best_order_is_an_order():
+    study = sbmlvax.load(CASES / "order-is-no-order/study.yaml")
+    assert sbmlvax.optimise(study, "best_order").value("infections_total") == pytest.approx(15_147, abs=1)
+    assert [plan.better_rule for plan in study._session.plans.values()] == ["switch"]
+
+
+def test_more_supply_moves_the_limits_of_a_comparison_too():
+    worth = best("worth-of-supply", "fair").worth.set_index("quantity").value
+    assert worth["more_supply"] == pytest.approx(0.381, rel=0.02)
