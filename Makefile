@@ -7,7 +7,7 @@ BIN := .venv/bin
 INSTALL := PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock $(BIN)/python -m pip install --editable
 QUICK := tests/grammar tests/inputs tests/model tests/policy tests/formats tests/cases/test_study_cases.py
 
-.PHONY: run test quick long docs laws events countries coverage lint benchmark lock schemas
+.PHONY: run test quick long docs laws runs events countries coverage lint benchmark lock schemas
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -23,6 +23,9 @@ long: .venv/installed-test
 
 laws: .venv/installed-test
 	SBMLVAX_STUDIES=2000 SBMLVAX_STRUCTURES=125 $(BIN)/pytest --numprocesses auto tests/laws
+
+runs: .venv/installed-test
+	SBMLVAX_DISTURBED_RUNS=100 $(BIN)/pytest --numprocesses auto tests/workflow/test_beside_a_run.py -k whatever
 
 events: .venv/installed-test
 	SBMLVAX_ALL_EVENTS=1 $(BIN)/pytest --numprocesses auto tests/engines/test_events.py

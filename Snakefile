@@ -10,7 +10,7 @@ import logging
 
 from snakemake.utils import min_version
 
-min_version("9.11.2")
+min_version("9.12")
 logging.raiseExceptions = False  # on a full disk, each line of the log would print a traceback
 
 if "one_study" not in config:  # `sbmlvax run` brings its own

@@ -7,7 +7,7 @@ from support import SIR
 
 from sbmlvax.pipeline.evaluate import evaluate
 from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.records import Earlier, Task
+from sbmlvax.pipeline.records import Issued, Task
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.shares import channel_words
 
@@ -63,5 +63,5 @@ def test_a_plan_is_no_worse_than_the_last_one(write, seed):
     last = planned(study_of(write, seed, "{best: {optimise: stepwise, periods: 16}}"), "best")
     session = study_of(write, seed, "{best: {optimise: stepwise, periods: 1}}")
     alone = planned(session, "best")
-    session.earlier = Earlier(0, "", {}, {"best": last.schedule}, channel_words(session.study.ledger.groups))
+    session.earlier = Issued(0, "", {}, {"best": last.schedule}, channel_words(session.study.ledger.groups))
     assert planned(session, "best").objective <= last.objective * (1 + 1e-9) < alone.objective

@@ -85,7 +85,7 @@ def test_the_best_order_is_the_best_of_all_orders_and_a_plan_beats_orders_that_a
     model, spec = generated(seed)
     orders = itertools.permutations(*model["axes"].values())
     every = load(write, model, spec | {"policies": {"/".join(o): {"priority": list(o)} for o in orders}})
-    lowest = min(deaths(every, name) for name in every.policies)
+    lowest = min(deaths(every, name) for name in every.policies if name != "pro_rata")
     study = load(
         write, model, spec | {"policies": {"order": {"optimise": "priority"}, "plan": spec["policies"]["plan"]}}
     )

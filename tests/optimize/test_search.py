@@ -38,7 +38,8 @@ def test_the_search_is_no_worse_than_a_grid(load):
 def test_limits_on_each_group_and_on_a_peak_hold_and_bind(load):
     study = load(
         PEAK.replace("periods: 4", "periods: 10")
-        + "  fair: {optimise: stepwise, constraints: {cases: {no_worse_than: pro_rata, by_at_most: -25}}}\n"
+        + "  fair: {optimise: stepwise, periods: 10,"
+        + " constraints: {cases: {no_worse_than: pro_rata, by_at_most: -25}}}\n"
         + "  calm: {optimise: stepwise, constraints: {'peak[North]': {no_worse_than: pro_rata, by_at_most: -100}}}\n"
         + "  flat: {optimise: stepwise, objective: peak_North}\n"
         + "  north: {shares: {North: 1}}\n"
@@ -88,7 +89,7 @@ def test_no_feasible_plan_is_an_error(load):
 def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatch, all_fail):
     session = (study := load())._session
     made = Search(session, Task("euler", "baseline", "best"))
-    observe, doomed = Problem.observe, made._starts.informed[1][1]
+    observe, doomed = Problem.observe, made._search.seeds[1][1]
 
     def failing(self, decisions):
         if all_fail or np.array_equal(decisions, doomed):

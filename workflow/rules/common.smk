@@ -1,12 +1,12 @@
 import re
 import shlex
 import sys
+import tempfile
 import uuid
-from contextlib import suppress
+from contextlib import chdir, nullcontext
 from functools import cache
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger as snakemake_logger
 from snakemake.utils import validate
@@ -17,6 +17,7 @@ from sbmlvax.engines.cache import compiler
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import require_room, write_atomically
 from sbmlvax.pipeline import layout
+from sbmlvax.pipeline.request import LOCK, Request, take_lock
 
 validate(config, "../schemas/config.schema.yaml")
 
@@ -41,7 +42,7 @@ JOBS = layout.default_jobs() if JOBS == "auto" else JOBS
 DROPPED_IN = {
     path.name.removesuffix(".xml"): path
     for path in sorted(Path("models/sbml").glob("[!.]*"))
-    if path.suffix.lower() in (".xml", ".sbml") and not path.name.endswith(layout.GENERATED)
+    if path.suffix.lower() in (".xml", ".sbml", ".omex") and not path.name.endswith(layout.GENERATED)
 }
 ASKED_FOR = {}  # the studies of this run, as keys
 
@@ -56,24 +57,66 @@ def rule_name(name):
     return f"{name}_stage" if name in STUDIES else name
 
 
+def results_of(study):
+    return Path(FOLDER.format(study=study) or ".").resolve()
+
+
+def is_running():
+    """Whether this process carries a run out. A dry run, a summary and a job on a cluster only read this file."""
+    return workflow.is_main_process and workflow.execution_settings and not workflow.output_settings.dryrun
+
+
+def plainly(step, *arguments):
+    try:
+        return step(*arguments)
+    except SbmlvaxError as error:
+        sys.exit(f"error: {error}")
+
+
+@cache
+def hold_the_workspace():
+    """With this lock in hand, Snakemake's own is left over from a killed run, and can go."""
+    plainly(require_room, Path(".snakemake"))  # Snakemake meets a full disk with a traceback
+    lock = plainly(take_lock, Path.cwd(), LOCK if ONE_STUDY else ".snakemake/sbmlvax.lock")
+    for left_over in Path(".snakemake/locks").glob("*"):
+        left_over.unlink()
+    return lock
+
+
+@cache
+def request_of(study):
+    """With the lock of its folder if this is a run, which then freezes the inputs. Nothing else writes a request."""
+    results, lock = results_of(study), None
+    if not workflow.is_main_process:
+        return plainly(Request.stored, results), lock
+    if is_running():
+        workspace = hold_the_workspace()
+        lock = workspace if ONE_STUDY else plainly(take_lock, results)
+    path, changes = (Path(ONE_STUDY["study"]), ONE_STUDY["changes"]) if ONE_STUDY else (STUDIES[study], {})
+    with chdir(ONE_STUDY["origin"]) if ONE_STUDY else nullcontext():
+        request = plainly(Request.make, results, path, JOBS, changes)
+        if lock:
+            plainly(request.store, results)
+    return request, lock
+
+
 @cache
 def outline(study):
-    if ONE_STUDY:
-        return layout.Outline(**{key: value for key, value in ONE_STUDY.items() if key != "jobs"})
-    return layout.outline(STUDIES[study])
+    request, lock = request_of(study)
+    if not lock and workflow.is_main_process:
+        return layout.outline(STUDIES[study])
+    with request.in_force(results_of(study)):
+        return layout.outline(Path(request.study))
 
 
 def folder(wildcards):
     return FOLDER.format(**wildcards).rstrip("/") or "."
 
 
-def before_the_jobs(write, *arguments):
-    """Write a file from the process that plans the run, and from no job on a cluster."""
-    try:
-        if workflow.is_main_process:
-            write(*arguments)
-    except SbmlvaxError as error:
-        sys.exit(f"error: {error}")
+@cache
+def something_new():
+    """An input that is newer than all else, for a dry run to show what a run would do. It is outside the workspace."""
+    return tempfile.NamedTemporaryFile(prefix="changed_inputs_")
 
 
 def resuming(inputs):
@@ -86,6 +129,8 @@ def resuming(inputs):
         workflow.dag_settings.force_incomplete = True
         if workflow.execution_settings:  # a study without a feasible plan must not stop the others
             workflow.execution_settings.keep_going = True
+        if is_running():
+            hold_the_workspace()
         return inputs(wildcards)
 
     return planned
@@ -94,15 +139,14 @@ def resuming(inputs):
 def study_inputs(wildcards):
     """The request, which changes with the content of any of the study's files, and the SBML of its grammar."""
     name = wildcards.get("study", "")
+    request, lock = request_of(name)
+    stored = WORK.format(**wildcards) + "request.json" if lock or request.is_stored(results_of(name)) else something_new().name
     if ONE_STUDY:
-        return [WORK + "request.json"]
+        return [stored]
     ASKED_FOR[name] = None
     model = Path(outline(name).model)
     is_ours = model.stem in GRAMMARS and GRAMMARS[model.stem].resolve() == model
-    sbml = f"models/sbml/{model.stem}{layout.GENERATED}" if is_ours else ""
-    request = layout.Request.make(Path(folder(wildcards)), STUDIES[name], JOBS, sbml=sbml)
-    before_the_jobs(request.store, Path(folder(wildcards)))
-    return [WORK.format(**wildcards) + "request.json", *filter(None, [sbml])]
+    return [stored, *[f"models/sbml/{model.stem}{layout.GENERATED}"] * is_ours]
 
 
 def attempt(stage):
@@ -113,9 +157,10 @@ def attempt(stage):
 
     def changing_file(wildcards):
         path = Path(WORK.format(**wildcards), f"{stage}.attempt")
-        if not (path.exists() and path.with_suffix(".done").exists()):
-            before_the_jobs(write_atomically, path, uuid.uuid4().hex)
-        return str(path)
+        _, lock = request_of(wildcards.get("study", ""))
+        if lock and not (path.exists() and path.with_suffix(".done").exists()):
+            plainly(write_atomically, path, uuid.uuid4().hex)
+        return str(path) if path.exists() else something_new().name
 
     return changing_file
 
@@ -139,19 +184,9 @@ def reports(studies):
 
 
 def previews(wildcards):
-    studied = {outline(name).model for name in STUDIES} if DROPPED_IN else ()
+    studied = {layout.outline(STUDIES[name]).model for name in STUDIES} if DROPPED_IN else ()
     return [f"results/dropped_in/{name}/simulation.png" for name, path in DROPPED_IN.items() if str(path.resolve()) not in studied]
 
-
-# Snakemake meets a full disk with a traceback.
-before_the_jobs(require_room, Path(".snakemake"))
-
-# The system frees this lock when a run is killed. If it is free, Snakemake's own lock is left over and can go.
-RUNNING = FileLock(".snakemake/sbmlvax.lock", timeout=0)
-if workflow.is_main_process:
-    with suppress(Timeout, OSError), RUNNING:
-        for left_over in Path(".snakemake/locks").glob("*"):
-            left_over.unlink()
 
 TERSE, SHOWN = Terse(), workflow.output_settings
 if not (SHOWN.verbose or SHOWN.printshellcmds or SHOWN.dryrun):
@@ -175,10 +210,4 @@ onstart:
     else:
         TERSE.has_started = True
         start_launcher()
-    try:
-        compiler()
-        RUNNING.acquire()
-    except Timeout:
-        sys.exit("error: another run is using this folder. Wait for it to end.")
-    except SbmlvaxError as error:
-        sys.exit(f"error: {error}")
+    plainly(compiler)

@@ -44,6 +44,9 @@ def speaking(
         for line in str(error).splitlines():
             LOGGER.error("error: %s", line)
         raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        LOGGER.error("Stopped. Earlier results are as they were.")
+        raise SystemExit(130) from None
     except (OSError, MemoryError) as error:
         reason = f"{error.filename or 'a file'}: {error.strerror}" if isinstance(error, OSError) else "out of memory"
         LOGGER.error("error: %s", reason)

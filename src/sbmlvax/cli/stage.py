@@ -2,13 +2,13 @@
 
 import argparse
 import gc
-import os
 import warnings
-from contextlib import chdir, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sbmlvax.cli.console import speaking
+from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.progress import progress
 
@@ -52,7 +52,7 @@ def read_ahead(arguments: list[str]) -> None:
         return
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
         job = Job(folder)
-        with chdir(folder / job.request.origin):
+        with job.request.in_force(folder):
             for method in () if job.unfitted.study.spec.calibration else job.unfitted.methods:
                 job.unfitted.simulator(method)
             _read[folder] = job.unfitted
@@ -62,13 +62,15 @@ def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
     from sbmlvax.pipeline.job import Job
     from sbmlvax.pipeline.stages import STAGES
 
-    job, known = Job(folder, shard), tuple[str, ...]()
+    with speaking(log=log):
+        job = Job(folder, shard)
+    known = tuple[str, ...]()
     if folder in _read:
         job.unfitted = _read[folder]
-    os.chdir(folder / job.request.origin)
-    with suppress(OSError, ValueError, KeyError):
+    with suppress(SbmlvaxError):
         known = tuple(job.load("prepare").warnings) if stage != "prepare" else ()
-    with speaking(f"[{Path(job.request.study).stem}] ", log, known, shows_progress=shard == 0) as notes:
+    prefix = f"[{Path(job.request.study).stem}] "
+    with speaking(prefix, log, known, shows_progress=shard == 0) as notes, job.request.in_force(folder):
         progress(DOING[stage], always=True)
         if stage in STAGES:
             work = STAGES[stage](job)

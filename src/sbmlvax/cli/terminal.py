@@ -14,7 +14,16 @@ from pathlib import Path
 
 from sbmlvax.report.names import ANSWER
 
-_PREAMBLE = ("Building DAG", "Using shell", "Provided ", "Rules claiming", "host:", "Job stats", "Conda environments")
+_PREAMBLE = (
+    "Building DAG",
+    "Using shell",
+    "Provided ",
+    "Rules claiming",
+    "host:",
+    "Job stats",
+    "Conda environments",
+    "Assuming unrestricted",
+)
 _AFTER_A_FAILURE = (
     "RuleException:\nCalledProcessError",
     "Exiting because",

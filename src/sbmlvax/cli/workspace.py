@@ -5,8 +5,8 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
@@ -64,27 +64,24 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     from sbmlvax.cli.terminal import show_answers
     from sbmlvax.engines.cache import compiler
     from sbmlvax.pipeline.check import check_study
-    from sbmlvax.pipeline.layout import WORK, Request, default_jobs, outline, processors
+    from sbmlvax.pipeline.layout import WORK, default_jobs, processors
+    from sbmlvax.pipeline.request import take_lock
     from sbmlvax.pipeline.session import Session
-    from sbmlvax.sbml.load import is_grammar, sbml_text
 
     compiler()
-    session = Session(study, changes)
-    check_study(session)
-    sbml = os.path.relpath(out / WORK / "model.xml") if is_grammar(session.study.model_path) else ""
-    if sbml:  # expanded once, not by every job
-        write_atomically(Path(sbml), sbml_text(session.study.model_path))
-    cores = cores or processors()
-    Request.make(out, study, default_jobs(), changes, sbml).store(out)
-    settings = out / WORK / "run.json"
-    write_atomically(settings, json.dumps({"one_study": asdict(outline(study)) | {"jobs": default_jobs()}}))
-    command = [
-        *(sys.executable, "-m", "snakemake", "--cores", str(cores), "--scheduler", "greedy"),
-        *("--printshellcmds",) * verbose,
-        *("--snakefile", str(bundled() / "Snakefile")),
-        *("--directory", str(out.resolve()), "--configfile", str(settings.resolve())),
-    ]
-    if subprocess.run(command).returncode:
-        raise SbmlvaxError(f"the run stopped. Its logs are in {out / WORK / 'logs'}.")
+    check_study(Session(study, changes))
+    take_lock(out).release()  # the workflow takes it for good; this only spares a refused run its start
+    asked = {"study": str(study), "origin": str(Path.cwd()), "changes": changes, "jobs": default_jobs()}
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as settings:
+        json.dump({"one_study": asked}, settings)
+        settings.flush()
+        command = [
+            *(sys.executable, "-m", "snakemake", "--cores", str(cores or processors()), "--scheduler", "greedy"),
+            *("--printshellcmds",) * verbose,
+            *("--snakefile", str(bundled() / "Snakefile")),
+            *("--directory", str(out.resolve()), "--configfile", settings.name),
+        ]
+        if subprocess.run(command).returncode:
+            raise SbmlvaxError(f"the run stopped. Its logs are in {out / WORK / 'logs'}.")
     show_answers([out])
     gc.freeze()  # for a quick exit

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from sbmlvax.inputs.code_pages import guess_code_page
 from sbmlvax.inputs.errors import InputError, Place, SbmlvaxError, warn
+from sbmlvax.inputs.frozen import source_of
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +31,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     """The file's content, unpacked if it is gzip, if it is no larger than the limit."""
     limit = megabytes * 2**20
     try:
-        with path.open("rb") as stream:
+        with source_of(path).open("rb") as stream:
             content = b"".join(islice(iter(lambda: stream.read(2**20), b""), megabytes + 1))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", Place(str(path))) from None

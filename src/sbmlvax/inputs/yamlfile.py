@@ -15,6 +15,7 @@ from ruamel.yaml.error import YAMLError
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, Problem, suggest
 from sbmlvax.inputs.files import decode, read_bytes
+from sbmlvax.inputs.frozen import is_an_input
 
 MOST_MEGABYTES = 2
 MOST_DEPTH = 40
@@ -247,6 +248,6 @@ def locate(name: Text) -> Path:
     home = Path(name.place.file).resolve().parent if name.place.file else Path.cwd()
     workspace = next((folder for folder in (home, *home.parents) if (folder / "Snakefile").is_file()), home)
     for folder in (home, workspace, Path.cwd()):
-        if (folder / given).is_file():
+        if is_an_input(folder / given):
             return (folder / given).resolve()
     raise InputError(f"the file '{name}' was not found. Give its path from {home}.", name.place)

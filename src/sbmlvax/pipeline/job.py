@@ -2,25 +2,27 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.frozen import digest_of_file
 from sbmlvax.inputs.progress import progress
-from sbmlvax.pipeline.layout import WORK, Request
+from sbmlvax.pipeline.layout import WORK
 from sbmlvax.pipeline.records import Task, Work
-from sbmlvax.pipeline.replanning import read_earlier
+from sbmlvax.pipeline.request import Request
 from sbmlvax.pipeline.session import Session
 
 SHARDED = ("search", "confirm", "follow_up", "evaluate", "validate")
+EXPANDED = f"{WORK}/model.xml"  # a grammar is expanded once, and not by every job
 _STORED = TypeAdapter(Work)
 
 
 class Job:
-    """The working folder must be the request's origin."""
+    """Its request must be in force."""
 
     def __init__(self, folder: Path, shard: int = 0) -> None:
         self.folder, self.shard, self.request = folder, shard, Request.stored(folder)
@@ -28,24 +30,50 @@ class Job:
     def path(self, stage: str, shard: int = 0) -> Path:
         return self.folder / WORK / (f"{stage}_{shard}.json" if stage in SHARDED else f"{stage}.json")
 
+    def require_its_request(self) -> None:
+        """A job that has outlived a killed run must not write into the next one."""
+        if not self.request.is_stored(self.folder):
+            raise SbmlvaxError(f"{self.folder / WORK} is no longer this run's. Run the same command again.")
+
     def store(self, stage: str, work: Work) -> None:
-        # Snakemake passes over an input that is rewritten unchanged, so each file also holds the request.
-        stored = {"request": asdict(self.request), "work": _STORED.dump_python(work)}
-        write_atomically(self.path(stage, self.shard), json.dumps(stored))
+        self.write_piece(self.path(stage, self.shard), work)
+
+    def write_piece(self, path: Path, work: Work) -> None:
+        self.require_its_request()
+        write_atomically(path, json.dumps({"request": self.request.name, "work": _STORED.dump_python(work)}))
+
+    def read_piece(self, path: Path) -> Work:
+        try:
+            stored = json.loads(path.read_text())
+            if stored["request"] == self.request.name:
+                return _STORED.validate_python(stored["work"])
+            fault = "belongs to another run"
+        except (OSError, ValueError, KeyError, TypeError):
+            fault = "is missing or damaged"
+        raise SbmlvaxError(f"{path} {fault}. Delete the folder {WORK} beside the results, and run again.")
 
     def load(self, *stages: str) -> Work:
         """What all the jobs of these stages have found."""
         work = Work()
         for stage in stages:
             for shard in range(self.request.jobs if stage in SHARDED else 1):
-                work.add(_STORED.validate_python(json.loads(self.path(stage, shard).read_text())["work"]))
+                work.add(self.read_piece(self.path(stage, shard)))
         return work
+
+    def read_study(self, sbml: str) -> Session:
+        """`sbml` is the digest of its grammar's SBML, which the first job has made; else empty."""
+        expanded = self.folder / EXPANDED
+        if sbml and not (expanded.is_file() and digest_of_file(expanded) == sbml):
+            raise SbmlvaxError(
+                f"{expanded} is missing or changed. Delete the folder {WORK} beside the results, and run again."
+            )
+        return Session(Path(self.request.study), self.request.changes, expanded if sbml else None)
 
     @cached_property
     def unfitted(self) -> Session:
-        request = self.request
-        session = Session(Path(request.study), request.changes, Path(request.sbml) if request.sbml else None)
-        session.earlier = read_earlier(session, self.folder)
+        (prepared,) = self.load("prepare").prepared
+        session = self.read_study(prepared.sbml)
+        session.earlier = prepared.issued
         return session
 
     @cached_property

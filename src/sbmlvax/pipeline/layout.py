@@ -1,19 +1,20 @@
-"""What the workflow must know of a study before it runs, and the request that its jobs read."""
+"""What the workflow must know of a study before it runs."""
 
 import hashlib
-import json
 import os
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
-from importlib.metadata import version
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING
 
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.yamlfile import locate, plain_key
 from sbmlvax.study.file import files_read, read_study_spec
+
+if TYPE_CHECKING:
+    from sbmlvax.pipeline import request
 
 GENERATED = ".generated.xml"
 WORK = "work"  # inside a results folder: what the stages hand on, and their logs
@@ -45,34 +46,6 @@ def fingerprint(path: Path) -> str:
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files_read(path))).hexdigest()
 
 
-@dataclass(frozen=True)
-class Request:
-    """Which study a results folder is for. It is an input of the first job, so a new request reruns all."""
-
-    study: str  # this and `sbml` count from `origin`, which counts from the results folder
-    origin: str
-    jobs: int
-    contents: str  # of the study's files, which an older file put in their place changes too
-    changes: dict[str, str] = field(default_factory=dict)
-    sbml: str = ""
-    release: str = field(default_factory=lambda: version("sbmlvax"))
-
-    @classmethod
-    def make(cls, folder: Path, study: Path, jobs: int, changes: dict[str, str] | None = None, sbml: str = "") -> Self:
-        origin = os.path.relpath(Path.cwd(), folder.resolve())
-        return cls(os.path.relpath(study), origin, jobs, fingerprint(study), changes or {}, sbml)
-
-    def store(self, folder: Path) -> None:
-        """Write the file, unless it says this already."""
-        path, text = folder / WORK / "request.json", json.dumps(asdict(self), indent=1)
-        if not path.is_file() or path.read_text() != text:
-            write_atomically(path, text)
-
-    @classmethod
-    def stored(cls, folder: Path) -> Self:
-        return cls(**json.loads((folder / WORK / "request.json").read_text()))
-
-
 def processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -80,3 +53,18 @@ def processors() -> int:
 def default_jobs() -> int:
     """Into how many jobs each stage is split. Results do not depend on it."""
     return min(processors(), 8)
+
+
+class Request:
+    """What the copy of the workflow in a workspace of an earlier release asks for. It still runs, without the locks."""
+
+    @staticmethod
+    def make(folder: Path, study: Path, jobs: int, **_: object) -> "request.Request":
+        from sbmlvax.pipeline import request
+
+        print(
+            "warning: this workspace's workflow is from an earlier release, and does not guard a run against others. "
+            "Delete Snakefile and workflow/rules, and run 'sbmlvax init .'",
+            file=sys.stderr,
+        )
+        return request.Request.make(folder, study, jobs, {})

@@ -1,6 +1,5 @@
 """What made a result: its inputs, the software, and the settings."""
 
-import hashlib
 import os
 import platform
 from collections.abc import Iterable
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sbmlvax.engines import amici_engine
+from sbmlvax.inputs.frozen import digest_of_file, source_of
 from sbmlvax.inputs.yamlfile import FORMAT
 
 _PACKAGES = ("sbmlvax", "amici", "pypesto", "python-libsbml", "numpy", "scipy", "pandas", "snakemake")
@@ -19,10 +19,14 @@ TOLERANCES = {
 }
 
 
+def digests(files: Iterable[Path]) -> dict[str, str]:
+    return {os.path.relpath(file): digest_of_file(source_of(file)) for file in files}
+
+
 def provenance(files: Iterable[Path], **settings: object) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "inputs": {os.path.relpath(file): hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
+        "inputs": digests(files),
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
         **settings,
     }

@@ -10,9 +10,11 @@ from pydantic import TypeAdapter
 
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.frames import frame_text
+from sbmlvax.inputs.frozen import source_of
 from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.optimize.plan import Plan
 from sbmlvax.pipeline.describe import describe_study
+from sbmlvax.pipeline.earlier import EARLIER, is_made_alike, keep
 from sbmlvax.pipeline.job import Job
 from sbmlvax.pipeline.layout import processors
 from sbmlvax.pipeline.provenance import TOLERANCES, provenance
@@ -20,10 +22,19 @@ from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.replanning import LEFT, for_replanning
 from sbmlvax.pipeline.tables.every import make_tables
 from sbmlvax.policy.export import policy_sbml
-from sbmlvax.report.folder import file_stems, replace_files
+from sbmlvax.report.folder import file_stems
+from sbmlvax.report.listing import replace_files
 from sbmlvax.report.names import EXTRAS, PROVENANCE
-from sbmlvax.study.file import files_read, read_study_spec
+from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.scenarios import BASELINE
+
+# A study's script runs from its frozen copy, and under its own name, by which it may find its neighbours.
+_RUN_A_COPY = """
+import os, pathlib, sys
+copy, sys.argv = sys.argv[1], sys.argv[2:]
+sys.path[0] = os.path.dirname(sys.argv[0])
+exec(compile(pathlib.Path(copy).read_bytes(), sys.argv[0], "exec"), {"__name__": "__main__", "__file__": sys.argv[0]})
+"""
 
 
 def write_tables(job: Job, notes: list[str]) -> None:
@@ -43,9 +54,12 @@ def write_tables(job: Job, notes: list[str]) -> None:
     files["plans.json"] = json.dumps(plans)
     if study.spec.today:
         files[LEFT] = for_replanning(session, work)
+    (prepared,), issued = work.prepared, session.earlier
     record = provenance(
-        files_read(study.path),
+        map(Path, job.request.inputs),
         changes=job.request.changes,
+        generated_sbml=prepared.sbml or None,
+        replanned_from={"folder": f"{EARLIER}/{issued.name}", "provenance": issued.record} if issued else None,
         seed=study.spec.seed,
         searches=[{key: plan[key] for key in (*Task._fields, "engine", "step", "ramp")} for plan in plans],
         tolerances=TOLERANCES,
@@ -54,6 +68,9 @@ def write_tables(job: Job, notes: list[str]) -> None:
         no_plans=sorted(own.reason for own in work.no_plans),
         warnings=sorted({*notes, *work.warnings}),
     )
+    job.require_its_request()
+    if not is_made_alike(job.folder, record):
+        keep(job.folder)
     replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})
 
 
@@ -62,8 +79,16 @@ def write_report(job: Job) -> None:
 
     (job.folder / EXTRAS).unlink(missing_ok=True)
     if script := read_study_spec(Path(job.request.study)).script:
-        command = [sys.executable, str(locate(script)), str(job.folder)]
+        command = [
+            sys.executable,
+            "-c",
+            _RUN_A_COPY,
+            str(source_of(locate(script))),
+            str(locate(script)),
+            str(job.folder),
+        ]
         done = subprocess.run(command, env=os.environ | {"MPLBACKEND": "agg"}, capture_output=True, text=True)
         if done.returncode:
             raise SbmlvaxError(f"the study's script, {script}, failed: {done.stderr.strip().rpartition(chr(10))[2]}")
+    job.require_its_request()
     make_report(job.folder, min(processors(), 4))

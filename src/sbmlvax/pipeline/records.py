@@ -100,6 +100,23 @@ class Earlier:
 
 
 @dataclass(frozen=True)
+class Issued(Earlier):
+    """The plan that a re-plan starts from."""
+
+    record: str = ""  # the digest of its provenance
+    name: str = ""  # of its folder under earlier/
+    doses: dict[str, list[tuple[str, float, float, float]]] = field(default_factory=dict)  # group, start, end, doses
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What the first job settles for the others."""
+
+    sbml: str  # the digest of a grammar's SBML; empty for a model that is SBML
+    issued: Issued | None
+
+
+@dataclass(frozen=True)
 class NoPlan:
     """An optimised policy for which the search found nothing feasible."""
 
@@ -112,6 +129,7 @@ class NoPlan:
 class Work:
     """All that some jobs have found. A stage fills only its own lists."""
 
+    prepared: list[Prepared] = field(default_factory=list)
     accounts: list[Account] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
     starts: list[tuple[Task, Start]] = field(default_factory=list)

@@ -1,19 +1,24 @@
 """What one run hands to a later one in the same folder, whose today is later."""
 
 import json
+from collections import defaultdict
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from sbmlvax.inputs.files import write_atomically
-from sbmlvax.pipeline.layout import WORK
-from sbmlvax.pipeline.records import Earlier, Task, Work
+from sbmlvax.inputs.errors import InputError, Place, suggest, warn
+from sbmlvax.inputs.frozen import digest_of_file
+from sbmlvax.inputs.tables import fold
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.pipeline.earlier import EARLIER, kept_folders, name_when_kept, record_of
+from sbmlvax.pipeline.records import Earlier, Issued, Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import channel_words
+from sbmlvax.report.names import PROVENANCE
 from sbmlvax.study.scenarios import BASELINE
 
-LEFT, TAKEN = "for_replanning.json", f"{WORK}/earlier.json"
+LEFT = "for_replanning.json"
 _STORED = TypeAdapter(Earlier)
 
 
@@ -34,21 +39,69 @@ def for_replanning(session: Session, work: Work) -> str:
     return json.dumps(_STORED.dump_python(left))
 
 
-def _read(path: Path) -> Earlier | None:
-    return _STORED.validate_python(json.loads(path.read_text())) if path.is_file() else None
+def issued_plan(session: Session, folder: Path) -> Issued | None:
+    """The plan to start from: the one that the study names, or else the last one before today without a --set."""
+    study, named = session.study, session.study.spec.replan_from
+    if named and fold(named) != "none":
+        source = _named_folder(folder, named)
+        earlier = _read(source)
+        if earlier.today >= study.today or not _is_same_study(session, earlier):
+            raise InputError(
+                "replan_from: that plan needs an earlier today, and the same start and groups.", named.place
+            )
+        return _issued(folder, source, earlier)
+    if named or not study.today:
+        return None
+    issued = [
+        own for own in (*kept_folders(folder), folder) if (own / LEFT).is_file() and not record_of(own).get("changes")
+    ]
+    before = [(own, earlier) for own in issued if (earlier := _read(own)).today < study.today]
+    if not before:
+        return None
+    source, earlier = max(reversed(before), key=lambda pair: pair[1].today)
+    if not _is_same_study(session, earlier):
+        warn(
+            "The last plan has another start or other groups, so this one neither starts from it nor is compared with "
+            "it; 'replan_from: none' confirms that."
+        )
+        return None
+    return _issued(folder, source, earlier)
 
 
-def take_over(session: Session, folder: Path) -> None:
-    """Keep what the last run left, if its today was earlier. A rerun for the same today keeps what that had."""
-    left = _read(folder / LEFT)
-    if left and left.today < session.study.today:
-        write_atomically(folder / TAKEN, (folder / LEFT).read_bytes())
+def _named_folder(folder: Path, named: Text) -> Path:
+    kept = {own.name: own for own in kept_folders(folder) if (own / LEFT).is_file()}
+    if (folder / LEFT).is_file():  # it is kept when this run replaces it
+        kept.setdefault(name_when_kept(folder), folder)
+    if (name := Path(named).name) not in kept:
+        raise InputError(
+            f"replan_from: {folder.name}/{EARLIER} has no plan '{name}'. {suggest(name, kept)}", named.place
+        )
+    return kept[name]
 
 
-def read_earlier(session: Session, folder: Path) -> Earlier | None:
-    earlier = _read(folder / TAKEN)
-    is_same_study = earlier and (earlier.first_day, earlier.channels) == (_first_day(session), _channels(session))
-    return earlier if earlier and is_same_study and earlier.today < session.study.today else None
+def _is_same_study(session: Session, earlier: Earlier) -> bool:
+    return (earlier.first_day, earlier.channels) == (_first_day(session), _channels(session))
+
+
+def _read(folder: Path) -> Earlier:
+    try:
+        return _STORED.validate_python(json.loads((folder / LEFT).read_text()))
+    except (OSError, ValueError):
+        raise InputError(
+            "is damaged. Put a whole copy back; or delete it, and no re-plan will start from that plan.",
+            Place(str(folder / LEFT)),
+        ) from None
+
+
+def _issued(folder: Path, source: Path, earlier: Earlier) -> Issued:
+    """With its doses as they were published, week by week."""
+    from sbmlvax.report.folder import Results  # pandas is slow to import
+
+    table, doses = Results(source).table("rollout"), defaultdict(list)
+    for row in table[table.scenario == BASELINE].itertuples() if len(table) else ():
+        doses[row.policy].append((row.group, row.start, row.end, row.doses_given))
+    name = name_when_kept(folder) if source == folder else source.name
+    return Issued(**vars(earlier), record=digest_of_file(source / PROVENANCE), name=name, doses=dict(doses))
 
 
 def earlier_schedule(session: Session, task: Task) -> Schedule | None:

@@ -10,11 +10,12 @@ from sbmlvax.analysis.comparisons import Comparisons
 from sbmlvax.analysis.reproduction import Reproduction
 from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import Findings, InputError, warn
+from sbmlvax.inputs.frozen import require_unchanged
 from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.optimize.marginal import Marginals
 from sbmlvax.optimize.plan import Plan
 from sbmlvax.optimize.worth import PlanWorth
-from sbmlvax.pipeline.records import Calibration, Earlier, Task, Work
+from sbmlvax.pipeline.records import Calibration, Issued, Task, Work
 from sbmlvax.policy.checks import check_drives
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.replay import Replay
@@ -24,6 +25,7 @@ from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Simulator
 from sbmlvax.study.build import read_study
 from sbmlvax.study.case import Case
+from sbmlvax.study.file import files_read
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import FittedValues
 
@@ -49,7 +51,7 @@ class Session:
         self.methods: list[str] = list(dict.fromkeys(study.spec.methods))
         self.plans: dict[Task, Plan] = {}
         self.worths: dict[Task, PlanWorth] = {}
-        self.earlier: Earlier | None = None  # what a run with an earlier today left
+        self.earlier: Issued | None = None
         self.without_plan: set[Task] = set()
         self._simulators: dict[str, Simulator] = {}
         self._marginals: dict[str, Marginals] = {}
@@ -70,6 +72,7 @@ class Session:
         if self.study.today:
             warn(f"{spec.petab.place}: a PEtab problem is fitted as it is, without the study's history or its today.")
         problem = petab_problem(locate(spec.petab), spec.condition)
+        require_unchanged(files_read(locate(spec.petab)))
         if not problem.handed_on:
             raise InputError(
                 "calibration: say which PEtab condition the study is about, with 'condition'.",

@@ -1,28 +1,48 @@
 """The stages of the workflow. Each deals out work that the API does too, and returns its job's share."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
+from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.frozen import digest
+from sbmlvax.inputs.progress import LOGGER
 from sbmlvax.optimize.plan import NoPlanError, Start
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, value_doses
-from sbmlvax.pipeline.job import Job
+from sbmlvax.pipeline.job import EXPANDED, Job
+from sbmlvax.pipeline.layout import GENERATED, outline
 from sbmlvax.pipeline.planning import Search, frontier
-from sbmlvax.pipeline.records import NoPlan, Samples, Task, Work
-from sbmlvax.pipeline.replanning import take_over
+from sbmlvax.pipeline.records import NoPlan, Prepared, Samples, Task, Work
+from sbmlvax.pipeline.replanning import issued_plan
+from sbmlvax.sbml.load import is_grammar, sbml_text
 from sbmlvax.stochastic.validate import paired, validated
 from sbmlvax.study.scenarios import BASELINE
 
 
 def prepare(job: Job) -> Work:
     """Check everything, then compile the models that every later job needs."""
-    session = job.unfitted
+    sbml = _expanded(job)
+    session = job.read_study(sbml)
     check_study(session)
-    take_over(session, job.folder)
+    prepared = Prepared(sbml, issued_plan(session, job.folder))
     for method in session.methods:
         session.simulator(method)
     if burn_in := session.study.burn_in:
         burn_in.state(session.study.values(BASELINE))
-    return Work(accounts=session.accounts())
+    return Work(prepared=[prepared], accounts=session.accounts())
+
+
+def _expanded(job: Job) -> str:
+    """Write a grammar's SBML for the other jobs, and return its digest. The workspace's own copy is only for show."""
+    model = Path(outline(Path(job.request.study)).model)
+    if not is_grammar(model):
+        return ""
+    text, shown = sbml_text(model).encode(), Path("models/sbml", model.stem + GENERATED)
+    write_atomically(job.folder / EXPANDED, text)
+    if model.parent == Path("models/grammar").resolve() and shown.is_file() and shown.read_bytes() != text:
+        write_atomically(shown, text)
+        LOGGER.warning("warning: %s differed from its grammar, and is made again. Edit %s instead.", shown, model.name)
+    return digest(text)
 
 
 def calibrate(job: Job) -> Work:

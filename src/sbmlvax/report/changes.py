@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.answer import amount
 from sbmlvax.report.numbers import apart, rough
@@ -16,6 +18,8 @@ def what_changed(view: View) -> Iterator[str]:
     if not len(table):
         return
     since = f"Since the plan of {view.day(table.earlier[table.kind == 'today'].item())}"
+    if source := view.results.provenance.get("replanned_from"):
+        since += f" (kept in {source['folder']})"
     fitted = table[table.kind == "parameter"]
     shift = (fitted.now - fitted.earlier).abs() / fitted[["earlier", "now"]].abs().max(axis=1)
     moved = fitted.assign(shift=shift).query("shift > @NOTABLE and not name.str.endswith('.dispersion')")
@@ -39,6 +43,13 @@ def what_changed(view: View) -> Iterator[str]:
             for row in doses.itertuples()
         )
         yield f"The doses from today on: {listed(shifts, MOST_NAMED)}."
+    behind = own[own.kind == "carried_out"].assign(short=lambda rows: rows.earlier - rows.now)
+    behind = behind[behind.short > np.maximum(1, NOTABLE * behind.earlier)].sort_values("short", ascending=False)
+    if len(behind):
+        shortfalls = (
+            f"{view.name(row.name)} {rough(row.short)} of {rough(row.earlier)}" for row in behind.itertuples()
+        )
+        yield f"Doses that were planned for the time since, and not given: {listed(shortfalls, MOST_NAMED)}."
     for row in own[own.kind == "objective"].itertuples():
         gain = view.study["sign"] * (row.earlier - row.now)
         if abs(gain) > NOISE * abs(row.now):

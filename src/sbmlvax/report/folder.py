@@ -5,8 +5,7 @@ import json
 import re
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sbmlvax.inputs.errors import InputError, Place
-from sbmlvax.inputs.files import remove_parts, staged, write_atomically, writing
+from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frames import frame_text, read_frame
 from sbmlvax.inputs.yamlfile import FORMAT
 from sbmlvax.report.names import EXTRAS, PROVENANCE
@@ -47,26 +46,6 @@ def file_stems(names: Sequence[str]) -> dict[str, str]:
         name: stem if uses[stem.casefold()] == 1 else f"{stem}_{zlib.crc32(name.encode()):08x}"
         for name, stem in plain.items()
     }
-
-
-def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) -> None:
-    """Write all the files, remove those that `owner` wrote before and not now, and move the new ones into place.
-
-    Nothing follows the move of the last file, so where that one is new the whole job was done.
-    """
-    listing = folder / "work" / f"{owner}.files"
-    contents = {listing: json.dumps(list(files))} | {folder / name: content for name, content in files.items()}
-    with writing(folder), ExitStack() as stack:
-        earlier = json.loads(listing.read_text()) if listing.is_file() else []
-        remove_parts(listing)
-        parts = {path: stack.enter_context(staged(listing, content)) for path, content in contents.items()}
-        for path in parts:
-            path.parent.mkdir(exist_ok=True)
-        for name in earlier:
-            if name not in files and (folder / name).resolve().is_relative_to(folder.resolve()):
-                (folder / name).unlink(missing_ok=True)
-        for path, part in parts.items():
-            part.replace(path)
 
 
 class Results:

@@ -35,6 +35,7 @@ class _Reader:
         self.functions = {f.getId(): f for f in source.getListOfFunctionDefinitions()}
         self.bodies: dict[str, tuple[list[Expr], Expr, int]] = {}
         self.call_depth = self.call_terms = 0
+        self.unset_stoichiometry: list[Place] = []
         self.volume: dict[str, Expr] = {}  # of each species that formulas read as a concentration
         self.constants: list[tuple[Expr, Place, str]] = []  # volumes that must not change, and why
 
@@ -98,6 +99,8 @@ class _Reader:
         with self.findings.at(self.place(source)):
             read_strata(source.getAnnotationString(), model)
         self.findings.raise_any()
+        if unset := self.unset_stoichiometry:
+            warn(f"{unset[0]}: the stoichiometry is not set in {len(unset)} place(s), and is taken as 1. Set it there.")
         if source.getNumConstraints():
             warn(f"{self.file}: SBML constraints are not checked. State them in the study.")
         model.notes = source.getNotesString()
@@ -170,6 +173,9 @@ class _Reader:
                 count = num(reference.getStoichiometry() / reference.getDenominator())  # of a level 2 rational
                 if reference.isSetStoichiometryMath():
                     count = self.math(reference.getStoichiometryMath())
+                elif math.isnan(count.value) and not self.source.getInitialAssignment(reference.getId()):
+                    count = ONE
+                    self.unset_stoichiometry.append(self.place(reference))
                 if count.op != "num" or math.isnan(count.value):
                     raise InputError(f"the stoichiometry of '{reference.getSpecies()}' must be a fixed number.")
                 if reference.isSetId():

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import libsbml
+
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 
 SECONDS_PER_DAY = 86_400
@@ -23,3 +25,16 @@ def time_unit_of(source: Any) -> str:
             if unit.isSecond() and unit.getExponentAsDouble() == 1 and math.isclose(days, length, rel_tol=LEEWAY):
                 return name
     return id_ if id_ in DAYS_PER_UNIT else ""
+
+
+def set_time_unit(target: Any, name: str) -> None:
+    if name not in DAYS_PER_UNIT:
+        return
+    definition = target.createUnitDefinition()
+    definition.setId(name)
+    unit = definition.createUnit()
+    unit.setKind(libsbml.UNIT_KIND_SECOND)
+    unit.setExponent(1.0)
+    unit.setScale(0)
+    unit.setMultiplier(DAYS_PER_UNIT[name] * SECONDS_PER_DAY)
+    target.setTimeUnits(name)

@@ -12,6 +12,7 @@ from sbmlvax.model.expr import CONDITIONS, ONE, Expr, walk
 from sbmlvax.model.network import Event, Model, Reaction, Variable
 from sbmlvax.sbml.mathml import write_math, write_operation
 from sbmlvax.sbml.strata import write_strata
+from sbmlvax.sbml.units import set_time_unit
 
 _MOST_DEPTH = 40
 
@@ -27,6 +28,7 @@ def build_document(model: Model, largest_repeat: int) -> Any:
     document = libsbml.SBMLDocument(3, 2)
     target = document.createModel()
     target.setName(model.name)
+    set_time_unit(target, model.time_unit)
     if model.notes:
         text = f'<p xmlns="http://www.w3.org/1999/xhtml">{html.escape(model.notes)}</p>'
         target.setNotes(model.notes if re.match(r"<notes[ >]", model.notes) else text)

@@ -6,6 +6,8 @@ from xml.parsers import expat
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.files import decode, read_bytes
+from sbmlvax.sbml.archive import Archive, is_archive
+from sbmlvax.sbml.composed import flattened
 
 MOST_MEGABYTES = 200
 MOST_DEPTH = 500
@@ -22,8 +24,22 @@ _ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
 def read_safe_xml(path: Path) -> str:
-    """The file as well-formed SBML text with its line numbers kept, and with no entity to resolve."""
-    content = read_bytes(path, MOST_MEGABYTES)
+    """The flat SBML of a file or of a COMBINE archive."""
+    content, place = read_bytes(path, MOST_MEGABYTES), Place(str(path))
+    if is_archive(content):
+        archive = Archive(content, path, MOST_MEGABYTES)
+        return flattened(archive.model_name(), lambda name: _checked(archive.read(name), path / name), place)
+
+    def beside(name: str) -> str:
+        return _checked(
+            content if name == path.name else read_bytes(path.parent / name, MOST_MEGABYTES), path.parent / name
+        )
+
+    return flattened(path.name, beside, place)
+
+
+def _checked(content: bytes, path: Path) -> str:
+    """Well-formed SBML text with its line numbers kept, and with no entity to resolve."""
     declared = _ENCODING.match(content)
     text = decode(content, path, declared[1].decode() if declared else None)
     text = '<?xml version="1.0" encoding="UTF-8"?>' + _DECLARATION.sub(lambda m: "\n" * m[0].count("\n"), text)

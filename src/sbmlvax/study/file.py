@@ -7,6 +7,7 @@ from typing import Any
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_yaml
+from sbmlvax.sbml.composed import external_files
 from sbmlvax.study.schema import StudySpec
 
 _FILE_KEYS = ("extends", "model", "table", "file", "schedule", "counts", "history", "petab", "script")
@@ -46,6 +47,8 @@ def files_read(path: Path, *, strict: bool = False) -> list[Path]:
                 document = read_yaml(file)
                 named = [*_named_files(document), *_petab_files(document)]
                 found += [other for other in dict.fromkeys(named) if other not in found]
+        elif file.suffix.lower() in (".xml", ".sbml"):
+            found += [other for other in external_files(file) if other not in found]
     return found
 
 

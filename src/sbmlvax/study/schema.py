@@ -195,6 +195,9 @@ class StudySpec(Definitions):
     start: Text | None = Field(None, description="The date of time 0.")
     today: Text | None = Field(None, description="Doses before it are history, and only later ones are decided.")
     history: Annotated[HistorySpec, _short_for("table", HistorySpec)] | None = None
+    replan_from: Text | None = Field(
+        None, description="The plan under earlier/ to start from and compare with, or none."
+    )
     horizon: Text = Field(description="The last time, or the last day.")
     supply: SupplySpec | None = None
     allocation: AllocationSpec | None = None

@@ -1,0 +1,78 @@
+"""earlier/: each plan that a later run has replaced, whole, in a folder that is named by its today."""
+
+import itertools
+import json
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from sbmlvax.inputs.files import writing
+from sbmlvax.inputs.frozen import digest_of_file
+from sbmlvax.model.calendar import DAYS_PER_UNIT
+from sbmlvax.report.listing import files_of, has_its_own_report
+from sbmlvax.report.names import PROVENANCE
+
+EARLIER = "earlier"
+_WHAT_MADE_IT = ("inputs", "changes", "versions", "replanned_from")
+
+
+def record_of(folder: Path) -> dict[str, Any]:
+    """Its provenance; empty if that cannot be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / PROVENANCE).read_text(encoding="utf-8")))
+    return {}
+
+
+def kept_folders(folder: Path) -> list[Path]:
+    """Those of one today in the order in which they were replaced."""
+    kept = (path.parent for path in (folder / EARLIER).glob(f"[!.]*/{PROVENANCE}"))
+    return sorted(kept, key=lambda path: (len(path.name), path.name))
+
+
+def kept_as(folder: Path, record: str) -> Path | None:
+    """The kept folder whose provenance has this digest."""
+    return next((kept for kept in kept_folders(folder) if digest_of_file(kept / PROVENANCE) == record), None)
+
+
+def is_made_alike(folder: Path, record: Mapping[str, Any]) -> bool:
+    """Whether the results there came from what this provenance names."""
+    there = record_of(folder)
+    return all(there.get(key) == record.get(key) for key in _WHAT_MADE_IT)
+
+
+def keep(folder: Path) -> None:
+    """Copy the published results to earlier/, in one step, unless they are there."""
+    if not (folder / PROVENANCE).is_file() or kept_as(folder, digest_of_file(folder / PROVENANCE)):
+        return
+    names = files_of(folder, "tables") + files_of(folder, "report") * has_its_own_report(folder)
+    part = folder / EARLIER / ".partial"
+    with writing(part.parent):
+        shutil.rmtree(part, ignore_errors=True)
+        try:
+            for name in {PROVENANCE, *(name for name in names if not name.startswith("work/"))}:
+                (part / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy2(folder / name, part / name)
+            part.rename(part.with_name(name_when_kept(folder)))
+        finally:
+            shutil.rmtree(part, ignore_errors=True)
+
+
+def name_when_kept(folder: Path) -> str:
+    """The first plan of a today has the plain name. A run with --set never has."""
+    if kept := kept_as(folder, digest_of_file(folder / PROVENANCE)):
+        return kept.name
+    record = record_of(folder)
+    stem = _today_of(record.get("study", {})) + "_set" * bool(record.get("changes"))
+    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
+    return next(name for name in names if not (folder / EARLIER / name).exists())
+
+
+def _today_of(study: Mapping[str, Any]) -> str:
+    today = study.get("today") or 0
+    if not study.get("first_day"):
+        return f"{today:g}"
+    days = today * DAYS_PER_UNIT.get(study.get("time_unit", ""), 1)
+    return str(date.fromisoformat(study["first_day"]) + timedelta(int(days + 1e-6)))

@@ -1,0 +1,72 @@
+"""Which files of a folder of results each stage has written, so that they can be replaced or kept as a whole."""
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from sbmlvax.inputs.files import remove_parts, staged, writing
+from sbmlvax.inputs.frozen import digest_of_file
+from sbmlvax.report.names import PROVENANCE
+
+# For a folder without a list, as the first releases left it once work/ was deleted.
+_TABLES = (
+    "summary|allocation(_[a-z0-9]+)?|rollout|marginal|worth|orders|infeasible|assumptions|stochastic(_summary)?|curves|"
+    "controls|supply|starts|schedules|draws(_summary)?|draw_values|drivers|frontier|changes|"
+    "fit_(parameters|starts|ensemble|diagnostics|measurements|forecast)"
+)
+_USUAL_NAMES = {
+    "tables": re.compile(rf"({_TABLES})\.csv|(plans|for_replanning|provenance)\.json|sbml/[^/]+\.xml"),
+    "report": re.compile(r"report\.html|plan\.xlsx|figures/[^/]+\.(png|csv)"),
+}
+
+
+def listing_of(owner: str) -> str:
+    return f".{owner}.files"
+
+
+def files_of(folder: Path, owner: str) -> list[str]:
+    """Those that exist, within the folder."""
+    names = None
+    for listing in (folder / "work" / f"{owner}.files", folder / listing_of(owner)):
+        with suppress(OSError, ValueError, KeyError):
+            stored = json.loads(listing.read_text())
+            names = stored if isinstance(stored, list) else stored["files"]
+    if names is None and owner in _USUAL_NAMES and (folder / PROVENANCE).is_file():
+        every = (path.relative_to(folder).as_posix() for depth in ("*", "*/*") for path in folder.glob(depth))
+        names = sorted(filter(_USUAL_NAMES[owner].fullmatch, every))
+    inside = (name for name in names or () if (folder / name).resolve().is_relative_to(folder.resolve()))
+    return [name for name in inside if (folder / name).is_file()]
+
+
+def has_its_own_report(folder: Path) -> bool:
+    """Not if the run that wrote the tables stopped before its report."""
+    with suppress(OSError, ValueError, KeyError):
+        return bool(json.loads((folder / listing_of("report")).read_text())["beside"] == _record(folder))
+    return True
+
+
+def _record(folder: Path) -> str:
+    return digest_of_file(folder / PROVENANCE) if (folder / PROVENANCE).is_file() else ""
+
+
+def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) -> None:
+    """Write all the files, remove those that `owner` wrote before and not now, and move the new ones into place.
+
+    Nothing follows the move of the last file, so where that one is new the whole job was done.
+    """
+    listing, beside = folder / listing_of(owner), "" if PROVENANCE in files else _record(folder)
+    contents = {listing: json.dumps({"files": list(files), "beside": beside})}
+    with writing(folder), ExitStack() as stack:
+        earlier = files_of(folder, owner)
+        remove_parts(listing)
+        every = contents | {folder / name: content for name, content in files.items()}
+        parts = {path: stack.enter_context(staged(listing, content)) for path, content in every.items()}
+        for path in parts:
+            path.parent.mkdir(exist_ok=True)
+        for name in earlier:
+            if name not in files:
+                (folder / name).unlink(missing_ok=True)
+        for path, part in parts.items():
+            part.replace(path)
