@@ -13,6 +13,7 @@ PARTS = (
     "scaling",
     "stockpile",
     "provinces",
+    "fitting",
     "forecast",
     "replanning",
     "loop",

@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from support import ROOT, command
 
 import sbmlvax
+from sbmlvax.analysis.calibration.fit import draw_ensemble
 from sbmlvax.analysis.calibration.parameters import Fitted, Parameters
 from sbmlvax.analysis.calibration.petab_problem import petab_problem
 from sbmlvax.analysis.calibration.posterior import Posterior
@@ -76,8 +77,9 @@ def test_a_format_1_study_is_fitted_as_before():
     assert len(pd.DataFrame(fitted.tables["ensemble"])) == 400
 
 
+@pytest.mark.parametrize("method", ["auto", "nuts"])
 @pytest.mark.parametrize(("count", "correlation"), [(2, 0.99), (10, 0), (20, 0.9), (50, 0.7)])
-def test_an_ensemble_has_the_width_of_a_gaussian_posterior(count, correlation):
+def test_an_ensemble_has_the_width_of_a_gaussian_posterior(count, correlation, method):
     sds = np.geomspace(0.01, 10, count)
     precision = np.linalg.inv(np.outer(sds, sds) * correlation ** np.abs(np.subtract.outer(*[np.arange(count)] * 2)))
     likelihood = SimpleNamespace(
@@ -85,8 +87,7 @@ def test_an_ensemble_has_the_width_of_a_gaussian_posterior(count, correlation):
         with_gradient=lambda x: (x @ precision @ x / 2, precision @ x),
         information=lambda _: None,
     )
-    posterior = Posterior(likelihood)
-    sample = posterior.sample(posterior.best_from(sds).point, 400, 1)
+    sample = draw_ensemble(likelihood, Posterior(likelihood).best_from(sds).point, 400, 1, method)
     assert sample.draws.std(axis=0) == pytest.approx(sds, rel=0.1)
 
 

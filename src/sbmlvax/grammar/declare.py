@@ -3,11 +3,11 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from sbmlvax.grammar.parameters import parameter_values
+from sbmlvax.grammar.parameters import parameter_values, sparse_entries
 from sbmlvax.grammar.schema import AxisSpec, Definitions
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import NAME, parse, parse_name
@@ -16,7 +16,7 @@ from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import is_total
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.bands import band_of, in_order_of_age
-from sbmlvax.model.expr import ZERO, Expr, walk
+from sbmlvax.model.expr import ZERO, Expr, num, walk
 from sbmlvax.model.network import Levels, Model, Symbol, Variable
 
 _MANGLED_BAND = re.compile(
@@ -33,6 +33,10 @@ class Declaration:
     place: Place
     kind: Literal["species", "parameter"] = "parameter"
     role: str = ""
+    entries: Mapping[Levels, float] | None = None  # of a sparse parameter, which has no other cells
+
+    def size(self, scope: Scope) -> int:
+        return size_of(scope, self.axes) if self.entries is None else len(self.entries)
 
 
 def cell_label(name: str, levels: Levels) -> str:
@@ -54,16 +58,19 @@ def declare(scope: Scope, key: Text, axes: Sequence[str] | None = None) -> Decla
 
 
 def create_cells(scope: Scope, declarations: Iterable[Declaration]) -> None:
-    """Give each cell an id and the value 0. Names without axes go first, so that they are their own id."""
+    """Give each cell an id, and its sparse entry or 0. Names without axes go first, so that they are their own id."""
     model = scope.model
     every = list(declarations)
     ids: dict[tuple[str, Levels], str] = {}
     for declared in sorted(every, key=lambda d: bool(d.axes) or not d.name.isascii()):
-        for levels, _ in scope.strata(declared.axes):
+        entries = declared.entries
+        if entries is None:
+            entries = {levels: 0.0 for levels, _ in scope.strata(declared.axes)}
+        for levels, value in entries.items():
             id_ = ids[declared.name, levels] = model.fresh_id(declared.name, *levels)
             label = cell_label(declared.name, levels)
             model.variables[id_] = Variable(
-                id_, declared.kind, ZERO, name=label, role=declared.role, place=declared.place
+                id_, declared.kind, num(value), name=label, role=declared.role, place=declared.place
             )
             model.symbols[declared.name].cells[levels] = id_
     for declared in every:  # back into the order of declaration
@@ -131,12 +138,16 @@ def _levels(name: str, spec: AxisSpec) -> Levels:
 
 def declare_definitions(scope: Scope, spec: Definitions, findings: Findings) -> list[Declaration]:
     declared = []
-    for key, axes in [
-        *((k, p.by) for k, p in spec.parameters.items()),
-        *((k, None) for k in spec.expressions),
-    ]:
+    for key, parameter in spec.parameters.items():
         with findings.at(key.place, f"'{key}'"):
-            declared.append(declare(scope, key, axes))
+            own = declare(scope, key, parameter.by)
+            if parameter.sparse:
+                scope.model.symbols[own.name] = Symbol(own.axes, {}, is_sparse=True)
+                own = replace(own, entries=sparse_entries(scope, own.name, own.axes, parameter))
+            declared.append(own)
+    for key in spec.expressions:
+        with findings.at(key.place, f"'{key}'"):
+            declared.append(declare(scope, key))
     return declared
 
 
@@ -156,15 +167,16 @@ def refuse_too_large(
     scope: Scope, spec: Definitions, declared: Sequence[Declaration], entries: int = 0, terms: int = 0
 ) -> None:
     """Refuse, before expanding anything, definitions that would pass the limits."""
-    entries += sum(size_of(scope, declaration.axes) for declaration in declared)
+    entries += sum(declaration.size(scope) for declaration in declared)
     terms += sum(terms_of(scope, key, formula) for key, formula in spec.expressions.items())
-    terms += sum(terms_of(scope, key, p.value or p.default) for key, p in spec.parameters.items())
+    terms += sum(terms_of(scope, key, p.value or p.default) for key, p in spec.parameters.items() if not p.sparse)
     if declared and (entries > MOST_ENTRIES or terms > MOST_TERMS):
-        largest = max(declared, key=lambda declaration: size_of(scope, declaration.axes))
+        largest = max(declared, key=lambda declaration: declaration.size(scope))
         raise InputError(
             f"this would expand to {entries:,} species, parameters and reactions with {terms:,} terms; the "
             f"limits are {MOST_ENTRIES:,} and {MOST_TERMS:,}. The largest name is '{largest.name}', with "
-            f"{size_of(scope, largest.axes):,} cells. Use fewer axes or levels, or name shared sums.",
+            f"{largest.size(scope):,} cells. Use fewer axes or levels, or name shared sums. "
+            "A table that is mostly 0 can have 'sparse: true'.",
             largest.place,
         )
 
@@ -178,6 +190,8 @@ def define(scope: Scope, spec: Definitions, findings: Findings) -> None:
             symbol = model.symbols[name] = replace(
                 model.symbols[name], source=" ".join((parameter.source or "").split())
             )
+            if parameter.sparse:
+                continue
             for levels, value in parameter_values(scope, name, symbol.axes, parameter).items():
                 id_ = symbol.cells[levels]
                 model.variables[id_] = replace(model.variables[id_], initial=value)

@@ -40,6 +40,20 @@ def parameter_values(scope: Scope, name: str, axes: Sequence[str], spec: Paramet
     return values
 
 
+def sparse_entries(scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpec) -> dict[Levels, float]:
+    """The cells that are not 0, in the order of the levels."""
+    if spec.table is None or any(other is not None for other in (spec.value, spec.values, spec.default)):
+        raise InputError("'sparse' needs a table, and no value or default: what the table leaves out is 0.")
+    # As with any default, a misspelt level must be an error, since it would leave no gap.
+    entries = _from_table(scope, name, axes, spec.model_copy(update={"default": Text("0")}), spec.table)
+    positions = [{level: i for i, level in enumerate(scope.axis(axis))} for axis in axes]
+
+    def place(levels: Levels) -> list[int]:
+        return [position[level] for position, level in zip(positions, levels, strict=True)]
+
+    return {levels: entries[levels] for levels in sorted(entries, key=place) if entries[levels] != 0}
+
+
 def _nested(scope: Scope, axes: Sequence[str], values: Any, above: Levels) -> Iterator[tuple[Levels, Text]]:
     rest = axes[len(above) :]
     if isinstance(values, Text):  # one value may stand for all levels of the remaining axes

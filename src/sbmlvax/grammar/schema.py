@@ -27,6 +27,7 @@ class ParameterSpec(Section):
     where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
     source: Text | None = Field(None, description="Where the values come from. Begin with REPLACE to mark a guess.")
     labels: bool = Field(True, description="False for a bare matrix in the order of the axes' levels.")
+    sparse: bool = Field(False, description="Cells that the table leaves out or gives as 0 stay 0, and cost nothing.")
 
 
 def _axis(value: object) -> object:

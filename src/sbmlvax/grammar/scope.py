@@ -88,6 +88,7 @@ class Scope:
         self._levels: dict[str, dict[str, str]] = {}
         self._reads: dict[Syntax, frozenset[str]] = {}
         self._sums: dict[tuple[object, ...], Expr] = {}
+        self._sparse_rows: dict[tuple[str, int], dict[Levels, list[str]]] = {}
         self._initials: dict[Expr, Expr] = {}
 
     def axis(self, name: str) -> Levels:
@@ -139,6 +140,8 @@ class Scope:
             for levels in itertools.product(*choices)
             if levels in symbol.cells
         ]
+        if not found and symbol.is_sparse:
+            raise InputError(f"'{text}' is 0 for good, since '{name.name}' is sparse. Give it a value in its table.")
         if not found:
             raise InputError(f"'{text}' matches nothing.")
         return found
@@ -230,12 +233,37 @@ class Scope:
                 else [(p.axis, level) for level in self.axis(p.axis)]
                 for p in loops
             ]
+            if len(loops) == 1 and not loops[0].levels and self._sparse_factor(tree.body, loops[0]):
+                ranges = [[(loops[0].axis, level) for level in self._levels_with_entries(tree.body, loops[0], stratum)]]
             variables = [loop.variable for loop in loops]
             self._sums[key] = expr.add(
                 self.resolve(tree.body, {**stratum, **dict(zip(variables, cell, strict=True))})
                 for cell in itertools.product(*ranges)
             )
         return self._sums[key]
+
+    def _sparse_factor(self, term: Syntax, loop: Loop) -> Name | None:
+        """A sparse parameter that multiplies the whole term, and has the loop's variable as one of its indices."""
+        if isinstance(term, Name) and term.name in self.model.symbols and self.model.symbols[term.name].is_sparse:
+            along = [index for index in term.indices if index.text == loop.variable and not index.quoted]
+            return term if len(along) == 1 and len(term.indices) == len(self.symbol(term.name).axes) else None
+        if isinstance(term, Apply) and term.op in ("*", "/"):
+            factors = term.args if term.op == "*" else term.args[:1]
+            return next(filter(None, (self._sparse_factor(factor, loop) for factor in factors)), None)
+        return None
+
+    def _levels_with_entries(self, term: Syntax, loop: Loop, stratum: Stratum) -> list[str]:
+        """The levels at which the term's sparse factor is not 0. Else any one, so that the term is still checked."""
+        name, marker = self._sparse_factor(term, loop), "\0"
+        assert name
+        symbol = self.symbol(name.name)
+        fixed = self._fixed_levels(name, symbol, {**stratum, loop.variable: (loop.axis, marker)}, repeats=False)
+        along = fixed.index(marker)
+        if (name.name, along) not in self._sparse_rows:
+            rows = self._sparse_rows[name.name, along] = {}
+            for levels in symbol.cells:
+                rows.setdefault((*levels[:along], marker, *levels[along + 1 :]), []).append(levels[along])
+        return self._sparse_rows[name.name, along].get(tuple(fixed), [self.axis(loop.axis)[0]])
 
     def _refuse_double_counting(self, tree: Syntax, axes: set[str]) -> None:
         """In sum(S + I), a compartment that lacks an axis of the other would count once for each of its levels."""
@@ -270,6 +298,8 @@ class Scope:
                     f"'{name.name}' varies by '{axis}', which is not fixed here. "
                     f"Name a level in brackets, or write sum({name.name} for {axis})."
                 )
+        if tuple(levels) not in symbol.cells and symbol.is_sparse:
+            return expr.ZERO
         if tuple(levels) not in symbol.cells:
             raise InputError(f"'{name.name}[{', '.join(levels)}]' does not exist.")
         return expr.sym(symbol.cells[tuple(levels)])

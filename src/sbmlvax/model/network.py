@@ -97,6 +97,7 @@ class Symbol:
     axes: tuple[str, ...]
     cells: dict[Levels, str]
     source: str = ""  # where its values come from
+    is_sparse: bool = False  # a cell that it lacks is 0
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,7 @@ class Session:
             spec.calibration.ensemble,
             spec.seed,
             self.earlier.fit if self.earlier else None,
+            spec.calibration.posterior,
         )
         tables = {name: table.to_dict("list") for name, table in found.tables.items()}
         return Calibration(FittedValues(found.best, found.ensemble), tables, found.point)

@@ -20,8 +20,11 @@ def calibration(view: View) -> Iterator[Part]:
     yield from _forecasts(view)
     yield from fit_parts({name: view.table(f"fit_{name}") for name in names}, view.time_label)
     if len(table := view.table("fit_diagnostics")):
-        rows = [[view.name(row.quantity), row.value] for row in table.itertuples()]
-        yield Table("The sampler. R-hat should be below 1.05, with 50 effective draws or more", ["", "value"], rows)
+        rows = [[view.name(row.quantity), row.value] for row in table.dropna().itertuples()]
+        caption = "The sampler. R-hat should be below 1.05, with 50 effective draws or more"
+        if "method" in table and (table.method == "laplace").all():
+            caption = "Laplace's approximation. Pareto k should be at most 0.7, with 100 effective draws or more"
+        yield Table(caption, ["", "value"], rows)
 
 
 def _verdicts(view: View) -> Iterator[str]:
@@ -71,8 +74,10 @@ def fit_parts(tables: Mapping[str, pd.DataFrame], time_label: str) -> Iterator[P
         yield Picture(
             "fit_starts", f"Where each start ended. The best negative log-likelihood is {values[0]:.4f}.", png(figure)
         )
-    parameters = tables["parameters"].rename(
-        columns={"p025": "2.5%", "p975": "97.5%", "effective_draws": "effective draws", "r_hat": "R-hat"}
+    parameters = (
+        tables["parameters"]
+        .dropna(axis="columns", how="all")
+        .rename(columns={"p025": "2.5%", "p975": "97.5%", "effective_draws": "effective draws", "r_hat": "R-hat"})
     )
     yield Table("The fitted parameters", list(parameters), parameters.to_numpy().tolist(), folded=len(parameters) > 15)
 

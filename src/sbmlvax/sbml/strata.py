@@ -27,6 +27,8 @@ def write_strata(model: Model) -> str:
         element = ElementTree.SubElement(root, "symbol", name=name, axes=" ".join(symbol.axes))
         if symbol.source:
             element.set("source", _quote(symbol.source))
+        if symbol.is_sparse:
+            element.set("sparse", "true")
         element.text = " ".join(
             ":".join([id_, *(str(position[axis][level]) for axis, level in zip(symbol.axes, levels, strict=True))])
             for levels, id_ in symbol.cells.items()
@@ -74,7 +76,8 @@ def _read(root: ElementTree.Element, model: Model) -> None:
                 tuple(model.axes[axis][int(i)] for axis, i in zip(axes, positions, strict=True)): ids[id_]
                 for id_, *positions in (cell.split(":") for cell in (element.text or "").split())
             }
-            model.symbols[fields["name"]] = Symbol(axes, cells, unquote(fields.get("source", "")))
+            is_sparse = fields.get("sparse") == "true"
+            model.symbols[fields["name"]] = Symbol(axes, cells, unquote(fields.get("source", "")), is_sparse)
         elif kind == "role":
             model.change(fields["id"], role=fields["name"])
         elif kind == "scaling":

@@ -157,6 +157,9 @@ class CalibrationSpec(DatedKeys):
     condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
     starts: int = Field(20, ge=1)
     ensemble: int = Field(0, ge=0, description="How many posterior draws to hand on; 0 for the best fit alone.")
+    posterior: Keyword[Literal["auto", "laplace", "nuts"]] = Field(
+        "auto", description="How they are drawn. auto is laplace where that passes its check, and else nuts."
+    )
 
 
 class ReproductionSpec(Section):

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.analysis.calibration.counts import Counts, read_counts
+from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.analysis.calibration.noise import Noise
 from sbmlvax.analysis.calibration.predictions import Predictions
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.analysis.calibration.verdict import verdict
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.progress import Countdown
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array
@@ -26,7 +28,6 @@ from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import CalibrationSpec
 from sbmlvax.study.study import Study
-from sbmlvax.study.values import Layer
 
 AGREEMENT = 0.02  # of a count's standard deviation: between two steps, and between the kernel and AMICI
 FEWEST_STEPS, MOST_STEPS = 20, 40_000
@@ -59,16 +60,8 @@ class CountsFit:
             raise InputError(
                 f"the counts run to time {self._last_count:g}, beyond the horizon. Give 'today'.", file.place
             )
-        fitted = {id_ for own in self._unknowns.ids for id_ in own}
-        given = {id_: formula for id_, formula in study.given_layer.changes.items() if id_ not in fitted}
-        self._given = Layer(study.given_layer.name, given)
-        self._burn_in = study.burn_in if study.burn_in and study.burn_in.spec.start_from_it else None
-        self._derived = [
-            *([study.model.scaling.unit_r0] if study.model.scaling else ()),
-            *(self._burn_in.ids if self._burn_in else ()),
-        ]
+        self._derived = Derived(study, self._unknowns.ids)
         self._step: float | None = None
-        self._last_derived: tuple[bytes, Array] = b"?", np.empty(0)
         self._warn_of_doses(file)
 
     def _warn_of_doses(self, file: Text) -> None:
@@ -122,51 +115,23 @@ class CountsFit:
             step /= 2
         return None
 
-    def _derive(self, values: Array) -> Array:
-        """The scale that gives the stated R0, and where the burn-in ends."""
-        own = values[: len(self._unknowns.ids)]
-        if self._derived and own.tobytes() != self._last_derived[0]:
-            study, numbers = (
-                self._study,
-                {id_: value for ids, value in zip(self._unknowns.ids, own.tolist(), strict=True) for id_ in ids},
-            )
-            layered = study.own_values.under(
-                study.set_layer, Layer.of_numbers("the fit", numbers), self._given
-            ).scaled()
-            found = layered.changes() | (self._burn_in.state(layered) if self._burn_in else {})
-            self._last_derived = own.tobytes(), np.array([found[id_] for id_ in self._derived])
-        return self._last_derived[1]
-
     def _predict(
         self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
     ) -> tuple[Array, Array]:
         values = self.parameters.values(point)
-        return predictions.forward(values, self._derive(values), self._unknowns.steps(values, generator))
+        return predictions.forward(values, self._unknowns.steps(values, generator))
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         value, by_mean, by_scale = self._noise.negative_log_likelihood(
             self._counts, *self._predict(self._predictions, point)
         )
-        by_value, by_derived = self._predictions.backward(by_mean, by_scale)
-        gradient = by_value * self.parameters.stretch(point)
-        for i in range(len(self._unknowns.ids)) if self._derived else ():
-            above, below = point.copy(), point.copy()
-            nudge = 100 * NUDGE * min(1, self.parameters.upper[i] - self.parameters.lower[i])
-            above[i], below[i] = (
-                min(point[i] + nudge, self.parameters.upper[i]),
-                max(point[i] - nudge, self.parameters.lower[i]),
-            )
-            change = self._derive(self.parameters.values(above)) - self._derive(self.parameters.values(below))
-            gradient[i] += by_derived @ change / (above[i] - below[i])
-        return value, gradient
+        return value, self._predictions.backward(by_mean, by_scale) * self.parameters.stretch(point)
 
     def information(self, point: Array) -> Array:
         """J' W J, with J the slopes of the means and scales by differences, and W their own information."""
         means, scales = self._predict(self._predictions, point)
         roots, centre = np.sqrt(np.concatenate(self._noise.information(means, scales))), np.append(means, scales)
-        nudges = np.where(point + 100 * NUDGE > self.parameters.upper, -NUDGE, NUDGE) * (
-            100 if self._derived or not self._step else 1
-        )
+        nudges = np.where(point + 100 * NUDGE > self.parameters.upper, -NUDGE, NUDGE) * (1 if self._step else 100)
         slopes = np.empty((len(point), len(centre)))
         for i, nudge in enumerate(nudges):
             moved = point.copy()
@@ -228,10 +193,14 @@ class CountsFit:
         means, scales = self._predict(ahead, best)
         table["measured"], table["fitted"] = np.concatenate([each.counts for each in series]), means
         points = draws if len(draws) else best[None]
-        counts = [
-            noise.draw(*self._predict(ahead, point, generator), generator)
-            for point in np.tile(points, (-(-FEWEST_FORECASTS // len(points)), 1))
-        ]
+        counts, countdown = [], Countdown("forecasts", len(points))
+        repeats = math.ceil(FEWEST_FORECASTS / len(points))
+        for point in points:
+            for repeat in range(repeats):
+                if repeat == 0 or self._study.walks:  # only the later steps of walks make one point's runs differ
+                    predicted = self._predict(ahead, point, generator)
+                counts.append(noise.draw(*predicted, generator))
+            countdown.step()
         table[list(QUANTILES)] = np.quantile(counts, list(QUANTILES.values()), axis=0).T
         known = table[table.measured.notna()]
         names = [f"{name}[{group}]" if group else name for name, group in zip(known.name, known.group, strict=True)]

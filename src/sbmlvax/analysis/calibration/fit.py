@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior, Sample
+from sbmlvax.analysis.calibration.laplace import LARGEST_PARETO_K, by_laplace, is_reliable
+from sbmlvax.analysis.calibration.nuts import by_nuts
+from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior
+from sbmlvax.analysis.calibration.sample import Sample
+from sbmlvax.analysis.calibration.starts import FitStart, count_starts, run_start
 from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
-from sbmlvax.inputs.progress import progress
+from sbmlvax.inputs.progress import Countdown
 from sbmlvax.model.expr import Array
-from sbmlvax.optimize.descent import Minimum
 
-DRAWS_FOR_STARTS = 150  # in all
+Method = Literal["auto", "laplace", "nuts"]
+
 FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT, MOST_DIVERGING = 50, 1.05, 0.01
 
 
@@ -47,43 +51,10 @@ class Fit:
     point: dict[str, float]  # by the fit's own names, for a later fit to start from
 
 
-def _starts(problem: FitProblem, count: int, seed: int, earlier: Mapping[str, float]) -> list[tuple[str, Array]]:
-    """An earlier fit takes the place of the last random start, or else comes beside the nominal values.
-
-    Each random start is the best of some draws, since most of a wide range has an epidemic that is over or never
-    comes.
-    """
-    parameters, posterior, generator = problem.parameters, Posterior(problem), np.random.default_rng([seed, 3])
-    draws = [[parameters.random(generator) for _ in range(max(4, DRAWS_FOR_STARTS // count))] for _ in range(count)]
-    starts = [("random", min(own, key=lambda point: posterior.at(point)[0])) for own in draws]
-    if ((parameters.lower <= parameters.nominal) & (parameters.nominal <= parameters.upper)).all():
-        starts[0] = "nominal", parameters.nominal
-    if not earlier.keys().isdisjoint(parameters.names):
-        values = [
-            earlier.get(name, value)
-            for name, value in zip(parameters.names, parameters.values(starts[0][1]), strict=True)
-        ]
-        starts[max(1, count - 1) :] = [
-            ("earlier fit", np.clip(parameters.scaled(np.array(values)), parameters.lower, parameters.upper))
-        ]
-    return starts
-
-
-def _best_fit(problem: FitProblem, starts: Sequence[tuple[str, Array]]) -> tuple[Array, pd.DataFrame]:
-    posterior, rows, ends = Posterior(problem), [], []
-
-    def without_prior(point: Array) -> float:
-        return posterior.at(point)[0] - problem.parameters.prior(point, as_density=False)[0]
-
-    for i, (origin, start) in enumerate(starts):
-        progress(f"fit {i + 1} of {len(starts)}")
-        end = posterior.best_from(start) if posterior.at(start)[0] < math.inf else Minimum(start, False)
-        value = posterior.at(end.point)[0]
-        status = "failed" if value == math.inf else "converged" if end.has_converged else "stopped"
-        rows.append((i, origin, status, without_prior(start), without_prior(end.point), value))
-        ends.append(end.point)
-    columns = ["start", "origin", "status", "at_start", "negative_log_likelihood", "negative_log_posterior"]
-    table = pd.DataFrame(rows, columns=columns)
+def _best_fit(starts: Sequence[FitStart]) -> tuple[Array, pd.DataFrame]:
+    starts = sorted(starts, key=lambda start: start.index)
+    ends = [np.array(start.point) for start in starts]
+    table = pd.DataFrame(starts).drop(columns="point").rename(columns={"index": "start"})
     if not math.isfinite(lowest := table.negative_log_posterior.min()):
         raise SbmlvaxError(
             f"the model could not be solved at any of the {len(starts)} starts of the fit. Narrow the bounds."
@@ -117,9 +88,58 @@ def _warn_of(sample: Sample, names: Sequence[str]) -> None:
         )
 
 
-def fit(problem: FitProblem, starts: int, draws: int, seed: int, earlier: Mapping[str, float] | None = None) -> Fit:
+def draw_ensemble(problem: Likelihood, best: Array, draws: int, seed: int, method: Method) -> Sample:
+    """`auto` is Laplace's approximation where that passes its check, and else the sampler."""
+    posterior, pareto_k = Posterior(problem).whitened(best), math.nan
+    if method != "nuts":
+        sample = by_laplace(posterior, draws, seed)
+        if is_reliable(sample):
+            return sample
+        if method == "laplace":
+            warn(
+                f"Laplace's approximation of the posterior fails its check (Pareto k is {sample.pareto_k:.2f}, and "
+                f"should be at most {LARGEST_PARETO_K}; {sample.effective.min():.0f} effective draws), so the "
+                "ensemble's intervals are rough. 'posterior: nuts' under 'calibration' is exact, and slower."
+            )
+            return sample
+        pareto_k = sample.pareto_k
+    sample = by_nuts(posterior, draws, seed)
+    _warn_of(sample, problem.parameters.names)
+    return replace(sample, pareto_k=pareto_k)
+
+
+def _diagnostics(sample: Sample) -> pd.DataFrame:
+    values = {
+        "draws": len(sample.every),
+        "fewest_effective_draws": sample.effective.min(),
+        "largest_r_hat": sample.r_hat.max(),
+        "divergences": sample.divergences,
+        "pareto_k": sample.pareto_k,
+    }
+    return pd.DataFrame({"quantity": list(values), "value": list(values.values()), "method": sample.method})
+
+
+def fit(
+    problem: FitProblem,
+    starts: int,
+    draws: int,
+    seed: int,
+    earlier: Mapping[str, float] | None = None,
+    method: Method = "auto",
+) -> Fit:
+    """All the starts in turn, and their conclusion."""
+    count = count_starts(problem, starts, earlier)
+    countdown, ends = Countdown("starts of the fit", count), []
+    for index in range(count):
+        ends.append(run_start(problem, index, starts, seed, earlier))
+        countdown.step()
+    return conclude(problem, ends, draws, seed, method)
+
+
+def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: int, method: Method = "auto") -> Fit:
+    """The best of the starts, in any order, with its ensemble and tables. Run no start on this problem afterwards."""
     parameters, generator = problem.parameters, np.random.default_rng([seed, 5])
-    best, table = _best_fit(problem, _starts(problem, starts, seed, earlier or {}))
+    best, table = _best_fit(starts)
     while not problem.confirm(best):
         best = Posterior(problem).best_from(best).point
     width = np.where(np.isfinite(parameters.upper - parameters.lower), parameters.upper - parameters.lower, 1)
@@ -137,18 +157,14 @@ def fit(problem: FitProblem, starts: int, draws: int, seed: int, earlier: Mappin
     )
     tables, ensemble, points = {"starts": table}, {}, np.empty((0, len(best)))
     if draws:
-        sample = Posterior(problem).sample(best, draws, seed)
-        _warn_of(sample, parameters.names)
+        sample = draw_ensemble(problem, best, draws, seed, method)
         points, shown = sample.draws, ~parameters.is_step
         tables["ensemble"] = pd.DataFrame(
             parameters.values(points)[:, shown], columns=listing.parameter[shown].tolist()
         )
         listing[["p025", "p975"]] = np.quantile(parameters.values(sample.every), [0.025, 0.975], axis=0).T
         listing = listing.assign(effective_draws=sample.effective, r_hat=sample.r_hat)
-        numbers = len(sample.every), sample.effective.min(), sample.r_hat.max(), sample.divergences
-        tables["diagnostics"] = pd.DataFrame(
-            {"quantity": ["draws", "fewest_effective_draws", "largest_r_hat", "divergences"], "value": numbers}
-        )
+        tables["diagnostics"] = _diagnostics(sample)
         by_name = zip(problem.handed_on, problem.hand_on(points, generator).T, strict=True)
         ensemble = {name: own.tolist() for name, own in by_name if np.ptp(own) > 0}
     tables |= {"parameters": listing[~parameters.is_step]} | problem.tables(best, points, generator)

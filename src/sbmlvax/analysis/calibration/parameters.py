@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.model.expr import Array
@@ -67,6 +68,11 @@ class Parameters:
         if wrong := [name for name, is_open in zip(self.names, self.lower < self.upper, strict=True) if not is_open]:
             raise InputError(f"the bounds and the prior of {listed(wrong)} leave it no range.")
         self._has_lower, self._has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        self._two_sided = np.flatnonzero(self._has_lower & self._has_upper)
+        self._one_sided = []  # the parameters, which way they lie from their bound, and that bound
+        for sign, bounds, others in ((1.0, self.lower, self.upper), (-1.0, self.upper, self.lower)):
+            if len(columns := np.flatnonzero(np.isfinite(bounds) & ~np.isfinite(others))):
+                self._one_sided.append((columns, sign, bounds[columns]))
         self._of_value = np.array([bool(each.prior and not each.prior.on_scale) for each in fitted], dtype=bool)
         members = defaultdict(list)
         for i, each in enumerate(fitted):
@@ -93,6 +99,8 @@ class Parameters:
 
         The best fit maximises the density of the values, as PEtab has it. `as_density` gives that of the point.
         """
+        if not self._priors:
+            return 0.0, np.zeros_like(point)
         at, total, slopes = np.where(self._of_value, self.values(point), point), 0.0, np.zeros_like(point)
         with np.errstate(all="ignore"):
             for density, members, numbers in self._priors:
@@ -123,14 +131,15 @@ class Parameters:
 
     def bounded(self, free: Array) -> tuple[Array, Array, Array]:
         """The point, its slope by the free one, and the slope of that slope's logarithm."""
-        both = self._has_lower & self._has_upper
-        low, high = np.where(self._has_lower, self.lower, 0), np.where(self._has_upper, self.upper, 0)
-        part, up, down = (
-            0.5 + np.tanh(free / 2) / 2,
-            np.exp(np.clip(free, -300, 300)),
-            np.exp(np.clip(-free, -300, 300)),
-        )
-        cases = [both, self._has_lower, self._has_upper]
-        point = np.select(cases, [low + (high - low) * part, low + up, high - down], free)
-        slope = np.select(cases, [(high - low) / (2 + up + down), up, down], 1.0)
-        return point, slope, np.select(cases, [1 - 2 * part, 1.0, -1.0], 0.0)
+        point, slope, bend = free.copy(), np.ones_like(free), np.zeros_like(free)
+        for columns, sign, bound in self._one_sided:
+            gap = np.exp(np.clip(sign * free[..., columns], -300, 300))
+            point[..., columns] = bound + sign * gap
+            slope[..., columns] = gap
+            bend[..., columns] = sign
+        columns, logit = self._two_sided, free[..., self._two_sided]
+        width, part = self.upper[columns] - self.lower[columns], expit(logit)
+        point[..., columns] = self.lower[columns] + width * part
+        slope[..., columns] = width * np.maximum(part * expit(-logit), 1e-130)
+        bend[..., columns] = 1 - 2 * part
+        return point, slope, bend

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from sbmlvax.analysis.calibration.counts import Counts
+from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import Kernel
@@ -68,19 +69,19 @@ class Predictions:
         study: Study,
         unknowns: Unknowns,
         series: Sequence[Counts],
-        derived: Sequence[str],
+        derived: Derived,
         case: Case,
         parts: Sequence[Part],
         schedule: Schedule,
     ) -> None:
-        """`derived` are ids whose values are worked out from the fitted ones by no formula."""
         attached = attach(study, parts, with_past=True)
         model, self._study, self._unknowns = attached.model, study, unknowns
+        self._derived = derived
         fitted = [id_ for own in unknowns.ids for id_ in own]
         for id_, formula in study.own_values.under(study.set_layer, study.given_layer).formulas.items():
             model.change(attached.renamed.get(id_, id_), initial=formula)
         inputs, states = list(attached.inputs), model.derivatives()
-        for id_ in (attached.renamed.get(id_, id_) for id_ in (*fitted, *derived)):
+        for id_ in (attached.renamed.get(id_, id_) for id_ in (*fitted, *derived.ids)):
             inputs.append(model.define(id_, "fitted").value if id_ in states else id_)
             model.change(id_, initial=sym(inputs[-1]) if id_ in states else ZERO)
         dispersions = {name: model.define(name, "dispersion") for name in unknowns.dispersions}
@@ -90,7 +91,7 @@ class Predictions:
         self._sources = np.concatenate(
             [
                 np.repeat(np.arange(len(counts)), counts),
-                unknowns.steady + np.arange(len(derived)),
+                unknowns.steady + np.arange(len(derived.ids)),
                 len(counts) + np.arange(len(dispersions)),
             ]
         ).astype(int)
@@ -130,14 +131,16 @@ class Predictions:
 
     def use(self, step: float | None, *, with_gradient: bool = True) -> None:
         """The kernel at this step, or AMICI."""
+        self._derived.use(step, with_gradient=with_gradient)
         setting = self._settings(self.system.model.for_step({}, (step or 0) / 2), self._edges, self._times)
         if step:
             self._solver = self._kernel.bind([setting], step)
         else:
             self._solver = AmiciEngine(self.system, "forward" if with_gradient else None, 1e-9).bind([setting])
 
-    def forward(self, values: Array, derived: Array, steps: Sequence[Array]) -> tuple[Array, Array]:
+    def forward(self, values: Array, steps: Sequence[Array]) -> tuple[Array, Array]:
         """[count]: the means and the scales."""
+        derived = self._derived.forward(values)
         self._table[0, :, self._steady] = np.append(values[: self._unknowns.steady], derived)[self._sources]
         for columns, taken, own in zip(self._walks, self._taken, steps, strict=True):
             self._table[0, :, columns] = taken @ own.T
@@ -146,8 +149,8 @@ class Predictions:
         means = np.bincount(self._counts, self._amounts * observed[self._reported])
         return np.asarray(means, dtype=float), observed[self._scale]
 
-    def backward(self, by_mean: Array, by_scale: Array) -> tuple[Array, Array]:
-        """The gradient by the fitted values and by the derived ones, at the last `forward`."""
+    def backward(self, by_mean: Array, by_scale: Array) -> Array:
+        """The gradient by the fitted values, at the last `forward`."""
         unknowns, seeds = self._unknowns, np.zeros_like(self._observed)
         by_amount = by_mean[self._counts] * self._observed[self._reported]
         np.add.at(seeds, self._first, np.where(self._is_rise, -by_amount, 0))
@@ -161,4 +164,5 @@ class Predictions:
         unknowns.pull_steps(
             [by_input[:, columns].T @ taken for columns, taken in zip(self._walks, self._taken, strict=True)], gradient
         )
-        return gradient, steady[unknowns.steady :]
+        gradient[: len(unknowns.ids)] += self._derived.backward(steady[unknowns.steady :])
+        return gradient
