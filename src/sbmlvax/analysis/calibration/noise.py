@@ -16,27 +16,46 @@ from sbmlvax.model.expr import Array
 SMALLEST_MEAN = 1e-9
 
 
+def _poisson(counts: Array, means: Array, scales: Array) -> tuple[Array, Array, Array]:
+    """Minus the log density of each count, and its slopes by the mean and by the scale. So for the next two."""
+    m, y = np.maximum(means, 0) + SMALLEST_MEAN, np.abs(counts)
+    return m - y * np.log(m) + gammaln(y + 1), np.where(means > 0, 1 - y / m, 0), np.zeros_like(scales)
+
+
+def _negative_binomial(counts: Array, means: Array, scales: Array) -> tuple[Array, Array, Array]:
+    m, k, y = np.maximum(means, 0) + SMALLEST_MEAN, scales, np.abs(counts)
+    growth = np.log1p(m / k)
+    values = gammaln(k) - gammaln(y + k) + k * growth + y * np.log1p(k / m) + gammaln(y + 1)
+    by_mean = np.where(means > 0, (y + k) / (m + k) - y / m, 0)
+    return values, by_mean, digamma(k) - digamma(y + k) + growth + (y - m) / (m + k)
+
+
+def _normal(counts: Array, means: Array, scales: Array) -> tuple[Array, Array, Array]:
+    residuals = (means - counts) / scales
+    values = np.log(math.sqrt(2 * math.pi) * scales) + residuals**2 / 2
+    return values, residuals / scales, (1 - residuals**2) / scales
+
+
+_DENSITIES = {"poisson": _poisson, "negative_binomial": _negative_binomial, "normal": _normal}
+
+
 class Noise:
     def __init__(self, errors: Sequence[str]) -> None:
         """By count."""
         self._is_normal, self._is_wide = np.array(errors) == "normal", np.array(errors) == "negative_binomial"
+        self._densities = [(_DENSITIES[kind], np.flatnonzero(np.array(errors) == kind)) for kind in sorted(set(errors))]
 
     def _pick(self, poisson: Array | float, negative_binomial: Array, normal: Array) -> Array:
         return np.where(self._is_normal, normal, np.where(self._is_wide, negative_binomial, poisson))
 
     def negative_log_likelihood(self, counts: Array, means: Array, scales: Array) -> tuple[float, Array, Array]:
         """With its slopes by the means and by the scales."""
-        m, k, y, residuals = np.maximum(means, 0) + SMALLEST_MEAN, scales, np.abs(counts), (means - counts) / scales
+        total, by_mean, by_scale = 0.0, np.empty_like(means), np.empty_like(means)
         with np.errstate(all="ignore"):
-            wide = gammaln(k) - gammaln(y + k) + k * np.log1p(m / k) + y * np.log1p(k / m) + gammaln(y + 1)
-            values = self._pick(
-                m - y * np.log(m) + gammaln(y + 1), wide, np.log(math.sqrt(2 * math.pi) * k) + residuals**2 / 2
-            )
-            by_mean = self._pick(1 - y / m, (y + k) / (m + k) - y / m, residuals / k)
-            by_scale = self._pick(
-                0.0, digamma(k) - digamma(y + k) + np.log1p(m / k) + (y - m) / (m + k), (1 - residuals**2) / k
-            )
-        return float(values.sum()), by_mean * (self._is_normal | (means > 0)), by_scale
+            for density, own in self._densities:
+                values, by_mean[own], by_scale[own] = density(counts[own], means[own], scales[own])
+                total += float(values.sum())
+        return total, by_mean, by_scale
 
     def information(self, means: Array, scales: Array) -> tuple[Array, Array]:
         """Fisher's, of each mean and each scale. That of the dispersion is approximate."""

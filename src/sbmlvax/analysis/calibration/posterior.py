@@ -15,8 +15,10 @@ from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import Minimum, minimise
 
 UNREACHABLE = 1e30  # what the search sees where the model cannot be solved
-MANY_PARAMETERS = 30  # from here on the search is preconditioned
-ROUNDS, ITERATIONS = 60, 40
+MANY_PARAMETERS = 30  # beyond these the search is preconditioned
+SEVERAL_PARAMETERS = 12  # and beyond these if Fisher's information is at hand; tuned on ten zones with 23
+ROUNDS, ITERATIONS, TURNS = 60, 40, 8
+LEAST_GAIN = 0.05  # of the log posterior, for which a search goes on
 MOST_FOR_A_HESSIAN = 100  # parameters, up to which the approximation has the curvature itself, and not Fisher's
 
 
@@ -95,25 +97,36 @@ class Posterior:
             found = minimise(whitened, np.zeros_like(free), -unbounded, unbounded, 1e-5, iterations)
             free = centre + whitening @ found.point
             value = self.at_free(free, as_density=as_density)[0]
-            if found.has_converged and before - value < 0.05:
+            if found.has_converged and before - value < LEAST_GAIN:
                 return Minimum(free, True)
         return Minimum(free, False)
 
-    def best_from(self, start: Array) -> Minimum:
-        parameters = self.parameters
-        if len(start) > MANY_PARAMETERS:
-            found = self._climb(parameters.free(start), as_density=False)
-            return found._replace(point=parameters.bounded(found.point)[0])
+    def _has_information(self, point: Array) -> bool:
+        return self.likelihood.information(point) is not None
 
+    def _within_bounds(self, start: Array, least_gain: float, iterations: int) -> Minimum:
         def flattened(point: Array) -> tuple[float, Array]:
             """A likelihood may span ten orders of magnitude, so the search sees its logarithm while it is large."""
             value, gradient = self.at(point)
             return math.asinh(min(value, UNREACHABLE) / 100), gradient / math.hypot(100, value)
 
-        found = minimise(flattened, start, parameters.lower, parameters.upper, 1e-11, 1000)
-        if found.has_converged:
-            return found
-        return minimise(flattened, found.point, parameters.lower, parameters.upper, 1e-9, 1000)
+        return minimise(flattened, start, self.parameters.lower, self.parameters.upper, least_gain, iterations)
+
+    def _preconditioned(self, point: Array) -> Minimum:
+        """A climb can neither reach a bound nor leave one, so it takes turns with a short search within them."""
+        for _ in range(TURNS):
+            found = self._climb(self.parameters.free(point), as_density=False)
+            climbed = self.parameters.bounded(found.point)[0]
+            point = self._within_bounds(climbed, 1e-11, ITERATIONS).point
+            if not found.has_converged or self.at(climbed)[0] - self.at(point)[0] < LEAST_GAIN:
+                return Minimum(point, found.has_converged)
+        return Minimum(point, False)
+
+    def best_from(self, start: Array) -> Minimum:
+        if len(start) > MANY_PARAMETERS or (len(start) > SEVERAL_PARAMETERS and self._has_information(start)):
+            return self._preconditioned(start)
+        found = self._within_bounds(start, 1e-11, 1000)
+        return found if found.has_converged else self._within_bounds(found.point, 1e-9, 1000)
 
     def whitened(self, best: Array) -> "Whitened":
         """Around the peak of the density, which is near the best fit."""

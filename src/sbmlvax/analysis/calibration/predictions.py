@@ -122,6 +122,8 @@ class Predictions:
         self._last = nearest(self._times, pieces.ends), columns[pieces.counts]
         self._reported = nearest(self._times, pieces.reported_at), columns[pieces.counts] + 1
         self._scale = nearest(self._times, ends), columns + 2
+        places = (self._first, self._last, self._reported, self._scale)
+        self._seeded = np.concatenate([time * len(observed) + column for time, column in places])
         self._settings, self.horizon = Settings(self.system), horizon
         self._solver: Solver
 
@@ -151,12 +153,10 @@ class Predictions:
 
     def backward(self, by_mean: Array, by_scale: Array) -> Array:
         """The gradient by the fitted values, at the last `forward`."""
-        unknowns, seeds = self._unknowns, np.zeros_like(self._observed)
+        unknowns, shape = self._unknowns, self._observed.shape
         by_amount = by_mean[self._counts] * self._observed[self._reported]
-        np.add.at(seeds, self._first, np.where(self._is_rise, -by_amount, 0))
-        np.add.at(seeds, self._last, by_amount)
-        np.add.at(seeds, self._reported, by_mean[self._counts] * self._amounts)
-        np.add.at(seeds, self._scale, by_scale)
+        by_place = [np.where(self._is_rise, -by_amount, 0), by_amount, by_mean[self._counts] * self._amounts, by_scale]
+        seeds = np.bincount(self._seeded, np.concatenate(by_place), math.prod(shape)).astype(float).reshape(shape)
         by_input = self._solver.backward(seeds[None])[0]
         steady = np.bincount(self._sources, by_input[:, self._steady].sum(axis=0), unknowns.steady).astype(float)
         gradient = np.zeros(len(unknowns.parameters.names))
