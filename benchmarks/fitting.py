@@ -15,6 +15,7 @@ from sbmlvax.analysis.calibration.starts import run_start
 from sbmlvax.pipeline.session import Session
 
 WEEKS, SIZE, AWAY, REPORTED = 30, 1e5, 0.02, 0.2
+NUDGES = np.random.default_rng(1)
 MODEL = """
 axes: {zone: {table: zones.csv}}
 compartments: {S: [zone], E: [zone], I: [zone], R: [zone], V: [zone]}
@@ -89,13 +90,7 @@ def session_of(count: int, more: str = "") -> Session:
 
 def at_new_points(problem, work):
     """Every call is at another point than the last, so nothing that is kept between calls can help."""
-    points = [problem.parameters.nominal + nudge for nudge in (0, 1e-3)]
-
-    def call():
-        points.reverse()
-        work(points[0])
-
-    return call
+    return lambda: work(problem.parameters.nominal + NUDGES.uniform(0, 1e-3))
 
 
 def gradient_memory(problem) -> int:
