@@ -126,7 +126,7 @@ def growth() -> Iterator[Row]:
 
 
 def whole_fits() -> Iterator[Row]:
-    for name, more in (("", ""), (" with walks", "  vary: {beta: {every: 21, sd: 0.05}}\n")):
+    for name, more in (("", ""), (" with walks", "  vary: {contacts: {every: 42, sd: 0.05}}\n")):
         session = session_of(68, more + "  ensemble: 200\n  posterior: laplace\n")
         began = clock()
         start = run_start(session.fit_problem, 0, 1, 1)
