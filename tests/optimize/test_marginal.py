@@ -10,7 +10,8 @@ GIFT = SIR.replace("doses[town]: 0", "doses[town]: 0\n  gift[town]: 0\n  since: 
     "doses: doses}", "doses: doses}\n  gifts: {from: S, to: V, doses: gift * (time > since) * (time < since + 15)}"
 )
 STUDY = SIR_STUDY.replace(
-    "{rate: 80}", "{rate: daily}\nparameters: {daily: 80, most: 0.012, limit: 2150}\nallocation: {drives: doses}"
+    "{rate: 80}",
+    "{rate: daily}\nparameters: {daily: 80, most: 0.012, limit: 2150}\nallocation: {drives: doses, not_decided: gifts}",
 ).replace(
     "policies:", "policies:\n  order: {priority: [South], periods: 4}\n  incidence: {rule: incidence, periods: 4}"
 )
@@ -51,7 +52,7 @@ def test_a_model_with_a_switch_gets_the_same_values_by_differences(load):
 
 @pytest.mark.parametrize("policy", ["order", "best"])
 def test_more_supply_and_more_capacity(load, policy):
-    limited = STUDY.replace("{drives: doses}", "{capacity: most * size, drives: doses}")
+    limited = STUDY.replace("{drives: doses, not_decided: gifts}", "{capacity: most * size, drives: doses}")
     plan = sbmlvax.evaluate(load(study=limited), policy)
     for quantity, changes, units in (("more_supply", {"daily": 80.8}, 48), ("more_capacity", {"most": 0.01212}, 1)):
         gain = plan.value("cases_total") - cases(load(study=limited, **changes), policy)

@@ -1,7 +1,8 @@
 # Each stage is one call of the library, so their rules differ only in their files.
 STAGES = {
     "prepare": resuming(study_inputs),  # check the study, and compile its model
-    "calibrate": WORK + "prepare.json",
+    "fit": WORK + "prepare.json",  # the starts of a fit
+    "calibrate": shards("fit"),
     "search": prepared,
     "confirm": shards("search"),
     "follow_up": shards("confirm"),  # what needs other plans first

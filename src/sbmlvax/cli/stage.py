@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 FIRST_STAGES = ("expand", "preview", "prepare")
 DOING = {
     "prepare": "checking the study",
-    "calibrate": "fitting the model",
+    "fit": "fitting the model",
+    "calibrate": "judging the fit",
     "search": "searching for plans",
     "confirm": "confirming the plans",
     "follow_up": "searching for plans that build on others",

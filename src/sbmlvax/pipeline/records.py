@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from sbmlvax.analysis.calibration.fit_start import FitStart
 from sbmlvax.inputs.account import Account
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.optimize.frontier import FrontierPoint
@@ -131,6 +132,7 @@ class Work:
 
     prepared: list[Prepared] = field(default_factory=list)
     accounts: list[Account] = field(default_factory=list)
+    fit_starts: list[FitStart] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
     starts: list[tuple[Task, Start]] = field(default_factory=list)
     plans: list[tuple[Task, Plan]] = field(default_factory=list)

@@ -1,11 +1,12 @@
 """A study made ready to run: checked, with its engines built when they are first needed."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sbmlvax.analysis.calibration.fit_start import FitStart
 from sbmlvax.analysis.comparisons import Comparisons
 from sbmlvax.analysis.reproduction import Reproduction
 from sbmlvax.inputs.account import Account
@@ -93,19 +94,31 @@ class Session:
             accounts += study.ledger.supply.accounts(study.stated_case(BASELINE).horizon)
         return accounts
 
-    def calibrate(self) -> Calibration:
-        from sbmlvax.analysis.calibration.fit import fit  # pandas is slow to import
+    def fit_starts(self) -> range:
+        from sbmlvax.analysis.calibration.starts import count_starts
+
+        assert self.study.spec.calibration
+        return range(count_starts(self.fit_problem, self.study.spec.calibration.starts, self._earlier_fit))
+
+    def fit_start(self, index: int) -> FitStart:
+        from sbmlvax.analysis.calibration.starts import run_start
 
         spec = self.study.spec
         assert spec.calibration
-        found = fit(
-            self.fit_problem,
-            spec.calibration.starts,
-            spec.calibration.ensemble,
-            spec.seed,
-            self.earlier.fit if self.earlier else None,
-            spec.calibration.posterior,
-        )
+        return run_start(self.fit_problem, index, spec.calibration.starts, spec.seed, self._earlier_fit)
+
+    @property
+    def _earlier_fit(self) -> dict[str, float] | None:
+        return self.earlier.fit if self.earlier else None
+
+    def calibrate(self, starts: Sequence[FitStart] = ()) -> Calibration:
+        """From these starts, or from all of its own."""
+        from sbmlvax.analysis.calibration.fit import conclude  # pandas is slow to import
+
+        spec = self.study.spec
+        assert spec.calibration
+        starts = starts or [self.fit_start(index) for index in self.fit_starts()]
+        found = conclude(self.fit_problem, starts, spec.calibration.ensemble, spec.seed, spec.calibration.posterior)
         tables = {name: table.to_dict("list") for name, table in found.tables.items()}
         return Calibration(FittedValues(found.best, found.ensemble), tables, found.point)
 

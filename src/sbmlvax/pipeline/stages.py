@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from sbmlvax.analysis.calibration.fit_start import FitStart
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frozen import digest
-from sbmlvax.inputs.progress import LOGGER
+from sbmlvax.inputs.progress import LOGGER, Countdown
 from sbmlvax.optimize.plan import NoPlanError, Start
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, value_doses
 from sbmlvax.pipeline.job import EXPANDED, Job
-from sbmlvax.pipeline.layout import GENERATED, outline
+from sbmlvax.pipeline.layout import GENERATED, WORK, outline
 from sbmlvax.pipeline.planning import Search, frontier
 from sbmlvax.pipeline.records import NoPlan, Prepared, Samples, Task, Work
 from sbmlvax.pipeline.replanning import issued_plan
@@ -18,9 +19,13 @@ from sbmlvax.sbml.load import is_grammar, sbml_text
 from sbmlvax.stochastic.validate import paired, validated
 from sbmlvax.study.scenarios import BASELINE
 
+FIT_START = "start_of_fit_"
+
 
 def prepare(job: Job) -> Work:
     """Check everything, then compile the models that every later job needs."""
+    for left_over in (job.folder / WORK).glob(f"{FIT_START}*"):
+        left_over.unlink()
     sbml = _expanded(job)
     session = job.read_study(sbml)
     check_study(session)
@@ -45,8 +50,24 @@ def _expanded(job: Job) -> str:
     return digest(text)
 
 
+def _fit_starts(job: Job, indices: range) -> list[FitStart]:
+    """Each is kept as soon as it has ended, so that a run which is stopped does not lose it."""
+    ended, countdown = list[FitStart](), Countdown("starts of the fit", len(indices))
+    for index in indices:
+        path = job.folder / WORK / f"{FIT_START}{index}.json"
+        if not path.is_file():
+            job.write_piece(path, Work(fit_starts=[job.unfitted.fit_start(index)]))
+            countdown.step()
+        ended += job.read_piece(path).fit_starts
+    return ended
+
+
+def fit(job: Job) -> Work:
+    return Work(fit_starts=_fit_starts(job, job.unfitted.fit_starts()[job.shard :: job.request.jobs]))
+
+
 def calibrate(job: Job) -> Work:
-    return Work(calibrations=[job.unfitted.calibrate()])
+    return Work(calibrations=[job.unfitted.calibrate(_fit_starts(job, job.unfitted.fit_starts()))])
 
 
 def search(job: Job) -> Work:
@@ -117,6 +138,7 @@ def validate(job: Job) -> Work:
 
 STAGES: dict[str, Callable[[Job], Work]] = {
     "prepare": prepare,
+    "fit": fit,
     "calibrate": calibrate,
     "search": search,
     "confirm": confirm,

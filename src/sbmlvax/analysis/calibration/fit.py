@@ -8,11 +8,12 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
+from sbmlvax.analysis.calibration.fit_start import FitStart
 from sbmlvax.analysis.calibration.laplace import LARGEST_PARETO_K, by_laplace, is_reliable
 from sbmlvax.analysis.calibration.nuts import by_nuts
 from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior
 from sbmlvax.analysis.calibration.sample import Sample
-from sbmlvax.analysis.calibration.starts import FitStart, count_starts, run_start
+from sbmlvax.analysis.calibration.starts import count_starts, run_start
 from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.inputs.progress import Countdown

@@ -2,29 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from sbmlvax.analysis.calibration.fit_start import FitStart
 from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import Minimum
 
 DRAWS_FOR_STARTS = 150  # in all
-
-
-@dataclass(frozen=True)
-class FitStart:
-    """Where one start has ended. The three values are infinite where the model could not be solved."""
-
-    index: int
-    origin: str
-    status: Literal["converged", "stopped", "failed"]
-    at_start: float  # minus the log-likelihood
-    negative_log_likelihood: float
-    negative_log_posterior: float
-    point: tuple[float, ...]  # on the fitted scales
 
 
 def count_starts(problem: Likelihood, starts: int, earlier: Mapping[str, float] | None = None) -> int:
