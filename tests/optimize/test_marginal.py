@@ -52,7 +52,9 @@ def test_a_model_with_a_switch_gets_the_same_values_by_differences(load):
 
 @pytest.mark.parametrize("policy", ["order", "best"])
 def test_more_supply_and_more_capacity(load, policy):
-    limited = STUDY.replace("{drives: doses, not_decided: gifts}", "{capacity: most * size, drives: doses}")
+    limited = STUDY.replace(
+        "{drives: doses, not_decided: gifts}", "{capacity: most * size, drives: doses, not_decided: gifts}"
+    )
     plan = sbmlvax.evaluate(load(study=limited), policy)
     for quantity, changes, units in (("more_supply", {"daily": 80.8}, 48), ("more_capacity", {"most": 0.01212}, 1)):
         gain = plan.value("cases_total") - cases(load(study=limited, **changes), policy)
