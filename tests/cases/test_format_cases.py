@@ -59,6 +59,7 @@ def test_a_submodel_may_be_in_a_file_beside_it_and_is_never_fetched(infected, wr
     text = re.sub("<comp:listOfModelDefinitions>.*</comp:listOfModelDefinitions>", outside, text, flags=re.S)
     with zipfile.ZipFile(CASES / "omex-archive/model.omex") as archive:
         part = write("parts/town.xml", archive.read("recovery.xml").decode())
+    text = text.replace("level3/version1/core", "level3/version2/core").replace('version="1"', 'version="2"')
     model = write("model.xml", text)
     assert infected(model) == pytest.approx(2 * LEFT, abs=1e-3)
     assert files_read(model) == [model, part]

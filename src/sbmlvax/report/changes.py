@@ -27,11 +27,10 @@ def what_changed(view: View) -> Iterator[str]:
         f"{view.name(row.name)} from {' to '.join(apart(row.earlier, row.now))}"
         for row in moved.sort_values("shift", ascending=False).itertuples()
     ]
-    yield (
-        f"{since}, new counts have moved {listed(moves, MOST_NAMED)}."
-        if moves
-        else f"{since}, no fitted value has moved much."
-    )
+    if moves:
+        yield f"{since}, new counts have moved {listed(moves, MOST_NAMED)}."
+    else:
+        yield f"{since}, no fitted value has moved much." if len(fitted) else f"{since}:"
     own = table[table.policy == view.recommended]
     doses = own[own.kind == "doses"].assign(more=lambda rows: rows.now - rows.earlier)
     doses = doses[doses.more.abs() > NOTABLE * doses.now.sum() / max(1, len(doses))].sort_values(
@@ -50,9 +49,10 @@ def what_changed(view: View) -> Iterator[str]:
             f"{view.name(row.name)} {rough(row.short)} of {rough(row.earlier)}" for row in behind.itertuples()
         )
         yield f"Doses that were planned for the time since, and not given: {listed(shortfalls, MOST_NAMED)}."
+    basis = "By the new best fit" if len(fitted) else "With the doses given so far"
     for row in own[own.kind == "objective"].itertuples():
         gain = view.study["sign"] * (row.earlier - row.now)
         if abs(gain) > NOISE * abs(row.now):
-            yield f"By the new best fit, changing the plan {amount(view, gain)}."
+            yield f"{basis}, changing the plan {amount(view, gain)}."
         else:
-            yield "By the new best fit, the earlier plan is still as good."
+            yield f"{basis}, the earlier plan is still as good."

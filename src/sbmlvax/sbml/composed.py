@@ -64,6 +64,7 @@ def _flat_text(path: Path, place: Place) -> str:
     if document.convert(settings) != libsbml.LIBSBML_OPERATION_SUCCESS:
         errors = (document.getError(i) for i in range(document.getNumErrors()))
         faults = [error for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR]
+        faults.sort(key=lambda error: error.getErrorId() == libsbml.CompModelFlatteningFailed)  # it only announces them
         reason = " ".join(faults[0].getMessage().strip().rpartition("\n")[2].split()) if faults else ""
         raise InputError(f"its submodels cannot be made one flat model. {reason}", place)
     return str(libsbml.writeSBMLToString(document))
