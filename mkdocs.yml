@@ -26,6 +26,7 @@ nav:
   - Reference:
       - grammar.md
       - study.md
+      - campaigns.md
       - uncertainty.md
       - fitting.md
       - sbml.md

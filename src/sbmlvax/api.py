@@ -19,7 +19,7 @@ from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Samples, Task, Work
 from sbmlvax.pipeline.session import Session
-from sbmlvax.pipeline.tables import allocation, controls, curves, marginal, samples, summary
+from sbmlvax.pipeline.tables import allocation, campaign, controls, curves, marginal, samples, summary
 from sbmlvax.pipeline.tables import starts as start_table
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.stochastic.validate import Validation, paired
@@ -80,6 +80,7 @@ class Plan:
     starts: pd.DataFrame
     _validation: Callable[[], Validation] = field(repr=False)
     _dose_values: Callable[[], tuple[pd.DataFrame, pd.DataFrame]] = field(repr=False)
+    campaign: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty unless the policy is one
 
     @property
     def marginal(self) -> pd.DataFrame:
@@ -131,6 +132,7 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
         start_table.tables(session, work)["starts"],
         validation,
         dose_values,
+        campaign.tables(session, work).get("campaign", pd.DataFrame()),
     )
 
 

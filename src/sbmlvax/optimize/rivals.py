@@ -6,6 +6,7 @@ import numpy as np
 
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.policy.controls import CONTROL, control_bounds
+from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.order import plain_order
 from sbmlvax.policy.policy import FixedPolicy
@@ -37,13 +38,17 @@ def under_own_terms(problem: Problem, schedule: Schedule) -> Schedule:
 
 def leaves_doses(problem: Problem, schedule: Schedule) -> bool:
     """Where the plan must hand out every dose."""
-    if problem.policy.spec.may_leave_unused or problem.decisions.are_amounts or SHARE not in schedule.columns:
+    may_leave = problem.policy.spec.may_leave_unused or problem.policy.spec.optimise == "campaign"
+    if may_leave or problem.decisions.are_amounts or SHARE not in schedule.columns:
         return False
     by_vaccine = schedule.columns[SHARE].reshape(-1, *problem.decisions.size[1:]).sum(axis=2)
     return HELD in schedule.columns or bool((by_vaccine < 1 - 1e-6).any())
 
 
 def is_an_order(problem: Problem, rival: Rival) -> bool:
+    """Or a campaign, where that is what is asked for. An earlier calendar is none, as its dates have passed."""
+    if problem.policy.spec.optimise == "campaign":
+        return isinstance(problem.simulator.policies.by_name.get(rival.rule), Campaign)
     if rival.rule:
         return isinstance(problem.simulator.policies.by_name[rival.rule], Priority)
     return bool(plain_order(rival.schedule, problem.decisions.size[2]))

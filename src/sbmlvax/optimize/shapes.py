@@ -8,7 +8,9 @@ from sbmlvax.optimize.descent import EXPLORE, FEW_CONSTRAINTS, LONG, Descent, de
 from sbmlvax.optimize.filling import Filling
 from sbmlvax.optimize.orders import reordered
 from sbmlvax.optimize.problem import Problem
+from sbmlvax.optimize.routes import ByVisits
 from sbmlvax.policy.order import ORDER
+from sbmlvax.policy.visits import Routes
 from sbmlvax.study.ledger.pools import pools_of
 
 WORTH_A_RESTART = 1e-5  # of the objective's scale
@@ -24,7 +26,7 @@ class Way(Protocol):
 
 def way_down(problem: Problem) -> Way:
     if problem.policy.is_order:
-        return ByMoves()
+        return ByVisits() if isinstance(problem.decisions.turns, Routes) else ByMoves()
     could_fill = _has_pools(problem) and (problem.policy.takes_turns or problem.decisions.size[2] > 2)
     return ByFilling() if could_fill and Filling(problem).is_needed() else ByGradient()
 

@@ -75,7 +75,7 @@ class Surrogate:
             )
             return _Equations(simulator, attached, decisions, outcomes, watches_pools=not with_turns)
 
-        self._equations, self._is_order = equations, policy.is_order and not decisions.is_stepwise
+        self._equations, self._is_order = equations, policy.is_order and ORDER in parts and not decisions.is_stepwise
         self._simulator, self._cases, self._decisions = simulator, cases, decisions
         self._bound: dict[_Equations, _Bound] = {}
 

@@ -33,7 +33,7 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
     goal, ledger = problem.goal, problem.study.ledger
     records = problem.observe(plan.decisions).shape[1]
     prices = goal.prices(plan.multipliers, records)
-    if ledger is None:
+    if ledger is None or problem.policy.spec.optimise == "campaign":
         return PlanWorth(prices.tolist())
     decisions, surrogate = problem.decisions, problem.surrogate
     if not decisions.is_stepwise:

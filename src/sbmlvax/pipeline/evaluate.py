@@ -19,6 +19,7 @@ from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Course, curve_times
 from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, controls_on
+from sbmlvax.policy.visits import VISITS
 from sbmlvax.stochastic.validate import Validation
 from sbmlvax.study.case import Case
 from sbmlvax.study.history import History
@@ -58,6 +59,8 @@ def evaluate(session: Session, task: Task) -> Evaluation:
         doses = _doses(ledger, case, course, edges)
         if task.scenario == BASELINE:
             rollout = doses if policy.is_pulse else _doses(ledger, case, course, _rollout_edges(study, case, edges))
+        if VISITS in schedule.columns:
+            _warn_of_too_few_people(ledger, task, doses, case.today)
         if study.history:
             _warn_of_lost_history(ledger, study.history, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
@@ -97,6 +100,17 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
         _listed_edges(session.policy(task), schedule, case), edges[:0] if session.policy(task).is_pulse else edges
     )
     return _doses(ledger, case, session.simulator(task.method).run(schedule, case, edges), edges)
+
+
+def _warn_of_too_few_people(ledger: Ledger, task: Task, doses: Doses, today: float) -> None:
+    offered, given = (own[doses.starts >= today].sum(axis=0) for own in (doses.offered, doses.given))
+    if short := np.flatnonzero(given < (1 - LOST_HISTORY) * offered).tolist():
+        takers = (f"{figure(given[i])} of {figure(offered[i])} in {ledger.groups.names[i]}" for i in short)
+        warn(
+            f"The calendar of '{task.policy}' vaccinates more people than the model has for a dose, which finds only "
+            f"{listed(takers, 3)}. A campaign cannot tell who is immune, so list those under the dose's 'from' too; or "
+            "lower the coverage."
+        )
 
 
 def _warn_of_lost_history(ledger: Ledger, history: History, doses: Doses) -> None:
@@ -145,6 +159,8 @@ def value_doses(session: Session, task: Task) -> DoseValues | None:
     """By the policy's own objective, if it has one. A plan's supply is valued with its constraints at their prices."""
     study, policy, case = session.study, session.policy(task), session.case(task)
     schedule, marginals = session.schedule(task, case), session.marginals(task.method)
+    if VISITS in schedule.columns:  # a calendar changes by whole days and vials, so it has no slopes
+        return None
     edges = _listed_edges(policy, schedule, case)
     if policy is session.policies.baseline and task.scenario == BASELINE and not policy.is_pulse:
         weeks = _rollout_edges(study, case, edges)

@@ -192,6 +192,8 @@ def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
                 "Doses arrive before today, and without a 'history' none counts as given. Give one, with 0 "
                 "if that is so."
             )
+    if ledger.teams:
+        ledger.teams.terms(case)  # refuses impossible ones
     times = np.linspace(0, case.horizon, CAPACITY_POINTS)
     bounds = case.evaluate_at((limit.bound for limit in (*ledger.known_capacity, *ledger.max_doses)), times)
     if not ((bounds >= 0).all() and case.evaluate([ledger.run_out])[0] > 0):

@@ -11,12 +11,12 @@ from sbmlvax.policy.amounts import AMOUNT, Amounts
 from sbmlvax.policy.controls import CONTROL, control_bounds
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.later_doses import LATER, LaterAmounts
-from sbmlvax.policy.order import Turns
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shape import Example, Shape
 from sbmlvax.policy.shares import SHARE, population_shares
 from sbmlvax.policy.spline import SplineControls, SplineShares
 from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
+from sbmlvax.policy.visits import VISITS
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Flow, Store
 
@@ -74,7 +74,7 @@ class Decisions:
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.lower = np.concatenate([np.empty(0), *(shape.lower for shape in self._shapes)])
         self.upper = np.concatenate([np.empty(0), *(shape.upper for shape in self._shapes)])
-        self.turns = Turns(periods, self.size[2]) if policy.takes_turns else None
+        self.turns = policy.turns(case, periods)
         self._no_turns = self.turns.never if self.turns else np.empty(0)
         if not len(self.lower) and not policy.is_order:
             raise InputError("with one group there is nothing to decide. Add groups, or 'may_leave_unused: true'.")
@@ -102,7 +102,8 @@ class Decisions:
         return np.asarray(np.maximum(0, most.reshape(self.size) - self.floors))
 
     def schedule(self, decisions: Array) -> Schedule:
-        return Schedule(self.edges, self.terms | self.columns(decisions))
+        schedule = Schedule(self.edges, self.terms | self.columns(decisions))
+        return schedule.without_idle_edges() if VISITS in schedule.columns else schedule
 
     def columns(self, decisions: Array) -> dict[str, Array]:
         made = self.turns.columns(self.turns_of(decisions)) if self.turns else {}

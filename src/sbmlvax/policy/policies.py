@@ -11,7 +11,8 @@ from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.study import Study
 
-MODULES = ("rule", "shares", "schedule", "priority", "replay", "optimised")  # in `kinds`; each has a KIND
+# In `kinds`; each has a KIND. The last reads every optimised policy.
+MODULES = ("rule", "shares", "schedule", "priority", "campaign", "replay", "best_campaign")
 KINDS: list[type[Policy]] = [import_module(f"{__package__}.kinds.{name}").KIND for name in MODULES]
 PRO_RATA, UNCHANGED = "pro_rata", "unchanged"
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.inputs.errors import listed
+from sbmlvax.report import campaign
 from sbmlvax.report.numbers import number, rough
 from sbmlvax.report.view import Part, Steps, Table, View
 from sbmlvax.study.ledger.courses import split_dose_label
@@ -25,7 +26,9 @@ LATER_DOSES = {
 
 def what_to_do(view: View) -> Iterator[Part]:
     policy, rows = view.study["policies"][view.recommended], view.doses(view.recommended)
-    if len(rows):
+    if campaign.is_campaign(view):
+        yield from campaign.calendar(view)
+    elif len(rows):
         ordinals = rows.vaccine.map(lambda label: split_dose_label(label)[1])
         is_later = ordinals != "first"
         first = rows[~is_later & (rows.start >= view.today)]

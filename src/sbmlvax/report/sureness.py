@@ -95,7 +95,8 @@ def limits(view: View) -> Iterator[str]:
 def _what_a_plan_leaves(view: View) -> Iterator[str]:
     for name in view.optimised:
         if (rule := view.study["policies"][name].get("better_rule")) in view.policies:
-            yield f"{view.quoted(name)} is the best order found. {view.quoted(rule)} is no order, and does better."
+            kind = "campaign" if view.study["policies"][name]["shape"] == "campaign" else "order"
+            yield f"{view.quoted(name)} is the best {kind} found. {view.quoted(rule)} is no {kind}, and does better."
     finer = view.rows("worth", policy=view.recommended, quantity="finer_periods", objective=view.objective)
     for gain in finer.value if len(finer) else ():
         if gain > WORTH_FINER_PERIODS * abs(view.gain(view.recommended)) > 0:

@@ -174,6 +174,9 @@ class View:
             policy = self.study["policies"][name]
             return not policy["own_objective"], bool(policy["over"]), policy["constrained"], self.gain(name)
 
+        campaigns = [name for name in self.policies if len(self.rows("request", policy=name))]
+        if campaigns:  # only these come with a calendar that teams can follow
+            return max([name for name in campaigns if name in self.optimised] or campaigns, key=preference)
         best = max(self.optimised or self.policies, key=preference)
         # An order is easier to follow than a schedule, so it wins a tie.
         ties = [

@@ -15,6 +15,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
+from sbmlvax.report import campaign
 from sbmlvax.report.view import Part, Section, Steps, Table, View
 from sbmlvax.study.ledger.courses import split_dose_label
 
@@ -84,7 +85,10 @@ def _sheets(view: View, headline: str, brief: Sequence[Section], options: Sequen
         lines = [[" | ".join(map(str, row))] for row in _lines(section.parts) if row]
         opening += [[], [section.title], *lines] * bool(lines)
     sheets = {"Brief": opening}
-    if len(view.doses(view.recommended)):
+    if campaign.is_campaign(view):
+        columns, visits = campaign.calendar_rows(view)
+        sheets["Campaign"] = [list(columns), *visits]
+    elif len(view.doses(view.recommended)):
         sheets["Doses"] = _doses(view)
     if len(controls := view.rows("controls", policy=view.recommended)):
         rows = [[*_period(view, row.start, row.end), view.name(row.name), row.value] for row in controls.itertuples()]

@@ -114,8 +114,8 @@ def _read_source_and_calendar(path: Path, spec: StudySpec, model: Model) -> tupl
     calendar, findings = stated_calendar(stated, model.time_unit), Findings()
     with findings.at(place_of(path, spec, "supply"), "supply"):
         source = read_source(spec.supply, calendar) if spec.supply else None
-        if spec.allocation and not spec.supply:
-            raise InputError("an allocation needs a supply. Add one.")
+        if (spec.allocation or spec.campaign) and not spec.supply:
+            raise InputError(f"{'an allocation' if spec.allocation else 'a campaign'} needs a supply. Add one.")
     findings.raise_any()
     if source and calendar.start is None:
         calendar = replace(calendar, start=source.first_day)
@@ -152,14 +152,14 @@ def _read_definitions_and_ledger(
     allocation = spec.allocation or AllocationSpec()
     vaccines = [*(source.vaccines if source else ()), *named(spec.supply.stockpile), *named(spec.supply.in_store)]
     taken = {key.partition("[")[0].strip() for key in (*spec.parameters, *spec.expressions, *spec.outcomes)}
-    places = {key: place_of(path, spec, key) for key in ("supply", "allocation")}
+    places = {key: place_of(path, spec, key) for key in ("supply", "allocation", "campaign")}
     with findings.at(places["supply"], "supply"):
         axes = find_axes(scope, allocation, [name for name in dict.fromkeys(vaccines) if name])
         names = declare_ledger(scope, allocation, axes, taken)
     findings.raise_any()
     add_definitions(scope, spec)
     make_live(scope, changes)
-    return open_ledger(formulas, allocation, spec.supply, source, axes, names, places, today)
+    return open_ledger(formulas, allocation, spec.supply, spec.campaign, source, axes, names, places, today)
 
 
 def _read_history(spec: StudySpec, formulas: Formulas, ledger: Ledger | None, today: float) -> History | None:

@@ -50,6 +50,21 @@ class AllocationSpec(Section):
     run_out: Text | None = Field(None, description="The time over which a store or max_doses empties.")
 
 
+class CampaignSpec(Section):
+    teams: Text
+    per_team_day: Text = Field(description="The people whom one team vaccinates in a day.")
+    parties: Text = Field(Text("1"), description="Into how many parties the teams are split, each in its own place.")
+    lead_time: Text = Field(Text("0"), description="Days from today until the first dose can be given.")
+    move_time: Text = Field(Text("0"), description="Days between a party's visits.")
+    coverage: Text = Field(Text("1"), description="The part of a group's people that a visit vaccinates.")
+    vial: Text = Field(Text("1"), description="Doses in a vial.")
+    wastage: Text = Field(Text("0"), description="The part of the doses taken from the supply that reaches nobody.")
+    buffer: Text = Field(Text("0"), description="The part that is added to the request.")
+    cm3_per_dose: Text | None = Field(None, description="Its packed volume in the cold chain.")
+    price: Text | None = Field(None, description="Of a dose.")
+    cost_per_person: Text | None = Field(None, description="Of the operation, for each person vaccinated.")
+
+
 class ControlSpec(Section):
     min: Text
     max: Text
@@ -204,6 +219,7 @@ class StudySpec(Definitions):
     horizon: Text = Field(description="The last time, or the last day.")
     supply: SupplySpec | None = None
     allocation: AllocationSpec | None = None
+    campaign: CampaignSpec | None = Field(None, description="How teams carry the vaccination out.")
     controls: dict[Text, ControlSpec] = {}
     outcomes: dict[Text, Annotated[OutcomeSpec, _short_for("final", OutcomeSpec)]] = Field(min_length=1)
     objective: ByLevel | None = Field(None, description="An outcome, or outcome -> weight. Default: the first.")

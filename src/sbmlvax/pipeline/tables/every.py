@@ -16,6 +16,7 @@ MODULES = (
     "supply",
     "starts",
     "orders",
+    "campaign",
     "marginal",
     "changes",
     "infeasible",

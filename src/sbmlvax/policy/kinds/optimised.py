@@ -12,10 +12,11 @@ from sbmlvax.model.expr import Expr
 from sbmlvax.policy.amounts import PlannedAmounts
 from sbmlvax.policy.kinds.priority import orders_by_number
 from sbmlvax.policy.kinds.replay import made_for_one_world
-from sbmlvax.policy.order import Order
+from sbmlvax.policy.order import Order, Turns
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
 from sbmlvax.policy.shares import Shares
 from sbmlvax.policy.spline import ControlSplines, ShareSplines
+from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.outcomes import objective_weights, select_outcomes
@@ -37,7 +38,7 @@ class ConstraintSpec(Section):
 
 
 class OptimisedSpec(PolicySpec):
-    optimise: Keyword[Literal["stepwise", "spline", "priority"]]
+    optimise: Keyword[Literal["stepwise", "spline", "priority", "campaign"]]
     may_leave_unused: bool = False
     objective: ByLevel | None = None
     constraints: dict[Text, ConstraintSpec] = Field({}, description="Outcome -> its limit.")
@@ -76,7 +77,7 @@ class Optimised(Policy):
         self.takes_turns = self.may_decide_amounts = False
         if self.is_spline and study.controls:
             self.parts.append(ControlSplines(len(study.controls)))
-        if study.ledger or self.is_order:
+        if study.ledger or spec.optimise in ("priority", "campaign"):
             self._add_dose_parts(self.ledger)
 
     def _add_dose_parts(self, ledger: Ledger) -> None:
@@ -97,6 +98,9 @@ class Optimised(Policy):
             self.parts.append(ShareSplines(groups))
         elif not self.is_order:
             self.parts += [Shares(groups), *[PlannedAmounts(groups)] * self.may_decide_amounts]
+
+    def turns(self, case: Case, periods: int) -> Turns | None:
+        return Turns(periods, len(self.ledger.groups.names)) if self.takes_turns else None
 
     def link(self, policies: Mapping[str, Policy]) -> None:
         for name in {constraint.against for constraint in self.constraints} - {""}:
@@ -168,6 +172,3 @@ def _constraints_on(study: Study, position: int, spec: ConstraintSpec) -> list[C
     if outcome.is_peak and any(constraint.sign < 0 for constraint in made):
         raise InputError("a peak can only be held down.")
     return [replace(constraint, under_chance=spec.holds == "under_chance") for constraint in made]
-
-
-KIND = Optimised

@@ -93,7 +93,8 @@ class Store(Delivery):
     supply's periods an event books what has expired, and at today it takes over the study's count of the stock.
     """
 
-    def __init__(self, model: Model, groups: Groups, supply: Supply, run_out: Expr) -> None:
+    def __init__(self, model: Model, groups: Groups, supply: Supply, run_out: Expr, usable: Expr) -> None:
+        """`usable` is the part of the doses taken out that is given. The rest is lost."""
         super().__init__(model, groups)
         self._supplied, self._expiries, self._is_counted = [], list[Expiry](), supply.is_counted
         self._takes_stock = supply.expires or supply.is_counted
@@ -106,10 +107,10 @@ class Store(Delivery):
             counted = self._flag("doses_counted", vaccine) if supply.is_counted else ZERO
             expiry = self._add_expiry(supply, v, store, run_out)
             taken = add(c.given or sym(c.allocated) for c in groups.channels if c.vaccine == v)
-            model.change(store.value, rate=self.arriving[v] - taken - expiry.decay)
+            model.change(store.value, rate=self.arriving[v] - taken / usable - expiry.decay)
             self._supplied.append(stockpile + arrived)
             self.in_store[v], self._receiving[v] = expiry.good, [arrived.value, store.value]
-            self.available[v] = self.arriving[v] + maximum(0, expiry.good) / run_out
+            self.available[v] = usable * (self.arriving[v] + maximum(0, expiry.good) / run_out)
 
             stocktaking = expiry.at_an_edge(is_counted, counted)
             assignments |= stocktaking.assignments | {store.value: (1 - is_counted) * stocktaking.good + counted}

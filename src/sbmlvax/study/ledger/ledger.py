@@ -14,7 +14,7 @@ from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
-from sbmlvax.model.expr import ZERO, Expr, add, call, compare, num, select, sym
+from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, compare, num, select, sym
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.axes import DoseAxes
 from sbmlvax.study.ledger.channels import find_groups
@@ -23,7 +23,8 @@ from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.limits import Limit, read_capacity, read_max_doses
 from sbmlvax.study.ledger.owed import Owed, find_owed
 from sbmlvax.study.ledger.sizes import group_populations
-from sbmlvax.study.schema import AllocationSpec
+from sbmlvax.study.ledger.teams import Teams, read_teams
+from sbmlvax.study.schema import AllocationSpec, CampaignSpec
 from sbmlvax.study.supply.source import Source
 from sbmlvax.study.supply.sources import SupplySpec
 from sbmlvax.study.supply.supply import Supply
@@ -55,6 +56,7 @@ class Ledger:
     given: list[Expr]
     owed: list[Owed]  # by vaccine
     totals: dict[str, Expr]  # by the names in TOTALS
+    teams: Teams | None  # of a campaign
 
     @property
     def reported(self) -> dict[str, Expr]:
@@ -86,6 +88,7 @@ class Ledger:
         """The formulas that no policy may change over time."""
         bounds = [limit.bound for limit in (*self.known_capacity, *self.max_doses)]
         pulse = [self.delivery.time] if isinstance(self.delivery, Pulse) else []
+        bounds += self.teams.keys.values() if self.teams else ()
         return [*self.supply.constants, *bounds, self.run_out, *pulse]
 
 
@@ -105,13 +108,14 @@ def open_ledger(
     formulas: Formulas,
     spec: AllocationSpec,
     supply_spec: SupplySpec,
+    campaign: CampaignSpec | None,
     source: Source | None,
     axes: DoseAxes,
     names: Collection[str],
     places: Mapping[str, Place],
     today: float,
 ) -> Ledger:
-    """`names` are those that `declare_ledger` made known. `places` has the lines of 'supply' and 'allocation'."""
+    """`names` are those that `declare_ledger` made known. `places` has the lines of the study's sections."""
     model, findings = formulas.model, Findings()
     with findings.at(places["allocation"], "allocation"):
         groups, drives = find_groups(formulas, spec, axes)
@@ -127,11 +131,19 @@ def open_ledger(
         if spec.run_out:
             run_out = formulas.constant(spec.run_out, key="run_out")
     findings.raise_any()
+    teams = None
+    if campaign:
+        with findings.at(places["campaign"], "campaign"):
+            teams = read_teams(formulas, campaign, spec, groups, population, today)
+            if supply.expires or supply_spec.carry_over is False:
+                raise InputError("its doses wait in a store, and do not expire. Remove carry_over and any expiry.")
+            capacity, max_doses = [teams.capacity(groups)], teams.max_doses(groups)
+        findings.raise_any()
     with findings.at(places["allocation"], "allocation"):
         if spec.pulse is not None:
             delivery: Delivery = _pulse(formulas, spec, spec.pulse, supply, groups)
-        elif _needs_store(supply_spec, source, supply):
-            delivery = Store(model, groups, supply, model.emptying_time(run_out))
+        elif teams or _needs_store(supply_spec, source, supply):
+            delivery = Store(model, groups, supply, model.emptying_time(run_out), teams.usable if teams else ONE)
         else:
             delivery = Flow(model, groups)
     findings.raise_any()
@@ -156,6 +168,7 @@ def open_ledger(
         given,
         owed,
         totals,
+        teams,
     )
 
 

@@ -1,0 +1,143 @@
+"""Teams that finish a place and move on. A warning that a test does not expect fails it."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+import yaml
+from scipy.integrate import solve_ivp
+
+import sbmlvax
+from sbmlvax import SbmlvaxError, SbmlvaxWarning
+
+pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
+TEAMS = {
+    "teams": 40,
+    "per_team_day": 250,
+    "lead_time": 14,
+    "move_time": 2,
+    "coverage": 0.9,
+    "vial": 10,
+    "wastage": 0.15,
+}
+
+
+@pytest.fixture
+def load(write):
+    def study(sizes, betas, policies, *, ages=None, takers=("S", "R", "I"), **keys):
+        axes = {"zone": list(sizes)} | ({"age": list(ages)} if ages else {})
+        cells = f"[{', '.join(axes)}]"
+        model = {
+            "axes": axes,
+            "compartments": {name: list(axes) for name in "SIRV"},
+            "counters": {"cases": list(axes)},
+            "parameters": {"size[zone]": sizes, "beta[zone]": betas, f"doses{cells}": 0}
+            | ({"fatality[age]": ages} if ages else {"fatality": 1}),
+            "initial": {"S": "size - 20", "I": 20},
+            "transitions": {
+                "infection": {"from": "S", "to": "I", "per_person": "beta * I / size", "count": "cases"},
+                "recovery": {"from": "I", "to": "R", "per_person": 0.125},
+                "dose": {"from": list(takers), "to": "V", "doses": "doses"},
+            },
+        }
+        spec = {"model": "m.yaml", "start": "2027-02-01", "horizon": 120, "methods": "euler", "campaign": TEAMS}
+        spec |= {"supply": {"stockpile": 200_000}, "outcomes": {"harm": "sum(fatality * cases)"}, "policies": policies}
+        write("m.yaml", yaml.safe_dump(model, sort_keys=False))
+        return sbmlvax.load(write("s.yaml", yaml.safe_dump(spec | keys, sort_keys=False)))
+
+    return study
+
+
+TWO = {"A": 100_000, "B": 60_000}, {"A": 0.16, "B": 0.24}
+
+
+def test_the_calendar_of_two_places_and_what_it_does(load):
+    plan = sbmlvax.evaluate(load(*TWO, {"given": {"campaign": ["A", "B"]}}, euler_step=1 / 128), "given")
+    assert plan.campaign.iloc[:, 2:9].to_numpy().tolist() == [
+        ["A", "2027-02-15", "2027-02-23", 40, 90_000, 105_890, 10_589],
+        ["B", "2027-02-26", "2027-03-03", 40, 54_000, 63_530, 6_353],
+    ]
+    assert plan.value("doses_given") == pytest.approx(144_000)
+
+    def cases(size, beta, first, last):
+        def slopes(time, state):
+            s, i, r, _ = state
+            each = (first <= time < last) * 0.9 * size / (last - first) / (s + i + r)
+            return [
+                -beta * s * i / size - each * s,
+                beta * s * i / size - (each + 0.125) * i,
+                i / 8 - each * r,
+                beta * s * i / size,
+            ]
+
+        return solve_ivp(slopes, (0, 120), [size - 20, 20, 0, 0], rtol=1e-9, max_step=0.25).y[3, -1]
+
+    assert plan.value("harm") == pytest.approx(cases(1e5, 0.16, 14, 23) + cases(6e4, 0.24, 25, 31), rel=5e-3)
+
+
+def test_other_policies_have_the_same_teams_and_wastage(load):
+    plan = sbmlvax.evaluate(load(*TWO, {}, supply={"stockpile": 100_000}), "pro_rata")
+    assert plan.value("doses_given") == pytest.approx(85_000)
+    vaccinated = plan.curves.set_index("time").V
+    assert (vaccinated[14], vaccinated[17]) == pytest.approx((0, 30_000))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_team_is_in_two_places_and_no_dose_is_used_before_it_arrives(load, write, seed):
+    pick = random.Random(seed)
+    sizes = {name: pick.randrange(5_000, 60_000) for name in "ABCDE"}
+    deliveries = {day: pick.randrange(10_000, 70_000) for day in (0, 20, 45)}
+    write("d.csv", "time,doses\n" + "".join(f"{day},{doses}\n" for day, doses in deliveries.items()))
+    route, teams = pick.sample(list(sizes), 5), TEAMS | {"parties": 1 + seed % 3, "lead_time": seed}
+    study = load(
+        sizes, dict.fromkeys(sizes, 0.15), {"p": {"campaign": route}}, supply={"table": "d.csv"}, campaign=teams
+    )
+    plan = sbmlvax.evaluate(study, "p")
+    visits = plan.campaign
+    for day in range(120):
+        assert visits.query("start <= @day < end + 2").teams.sum() <= 40
+        assert visits.query("start <= @day").doses.sum() <= sum(n for at, n in deliveries.items() if at < day)
+    assert (visits.people <= visits.teams * 250 * (visits.end - visits.start)).all() and visits.start.min() >= seed
+    assert plan.value("doses_given") == pytest.approx(visits.people.sum(), abs=3)
+    needed = sum(10 * np.ceil(0.9 * size / 8.5) for size in sizes.values())
+    assert visits.doses.sum() == pytest.approx(min(needed, sum(deliveries.values())), abs=10)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_best_campaign_is_the_best_of_all_720_orders(load, seed):
+    pick = random.Random(seed)
+    sizes = {name: pick.randrange(10_000, 70_000) for name in "ABCDEF"}
+    betas = {name: pick.uniform(0.14, 0.3) for name in sizes}
+    study = load(sizes, betas, {"best": {"optimise": "campaign"}})
+    plan = sbmlvax.optimise(study, "best", starts=2)
+    orders = {"".join(order): {"campaign": list(order)} for order in itertools.permutations(sizes)}
+    session = load(sizes, betas, orders)._session
+    case, simulator = session.study.case("baseline"), session.simulator("euler")
+    lowest = min(simulator.run(session.policies.by_name[name].schedule(case), case).outcomes[0] for name in orders)
+    assert plan.value("harm") == pytest.approx(lowest, rel=1e-9)
+    assert plan.value("doses_given") == pytest.approx(plan.campaign.people.sum(), abs=3)
+
+
+def test_the_best_campaign_chooses_the_ages(load):
+    sizes, ages = dict.fromkeys("ABCDEFGH", 10_000), {"0-4": 0.03, "5-14": 0.0001, "15+": 0.0001}
+    study = load(
+        sizes, dict.fromkeys(sizes, 0.2), {"best": {"optimise": "campaign"}}, ages=ages, supply={"stockpile": 84_720}
+    )
+    visits = sbmlvax.optimise(study, "best", starts=2).campaign
+    assert set(visits.ages) == {"0-4"} and len(visits) == 8
+
+
+def test_a_model_that_doses_only_the_susceptible_is_told_of(load):
+    study = load(TWO[0], {"A": 0.6, "B": 0.6}, {"p": {"campaign": ["A", "B"]}}, takers=["S"])
+    with pytest.warns(SbmlvaxWarning, match="more people than the model has"):
+        sbmlvax.evaluate(study, "p")
+
+
+@pytest.mark.parametrize(
+    ("keys", "route", "words"),
+    [({"coverage": 90}, ["A"], "0.9 is for 90%"), ({"teams": 2.5}, ["A"], "whole number"), ({}, ["A", "A"], "twice")],
+)
+def test_impossible_campaigns_are_refused(load, keys, route, words):
+    with pytest.raises(SbmlvaxError, match=words):
+        load(*TWO, {"p": {"campaign": route}}, campaign=TEAMS | keys)
