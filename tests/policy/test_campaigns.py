@@ -141,3 +141,26 @@ def test_a_model_that_doses_only_the_susceptible_is_told_of(load):
 def test_impossible_campaigns_are_refused(load, keys, route, words):
     with pytest.raises(SbmlvaxError, match=words):
         load(*TWO, {"p": {"campaign": route}}, campaign=TEAMS | keys)
+
+
+def test_a_visit_leaves_out_those_whom_the_history_has_vaccinated(load, write):
+    write("h.csv", "start,end,zone,doses\n0,10,A,40000\n")
+    study = load(*TWO, {"p": {"campaign": ["A", "B"]}}, today=10, history="h.csv")
+    assert sbmlvax.evaluate(study, "p").campaign.people.tolist() == [50_000, 54_000]
+
+
+def test_numbered_places_are_no_ages(load):
+    sizes = {"1": 9000, "2": 5000}
+    study = load(sizes, dict.fromkeys(sizes, 0.2), {"p": {"campaign": ["2", "1"]}}, ages={"0-4": 1, "5+": 1})
+    assert sbmlvax.evaluate(study, "p").campaign.group.tolist() == ["2", "1"]
+
+
+def test_a_steady_supply_does_not_end(load):
+    visits = sbmlvax.evaluate(load(*TWO, {"p": {"campaign": ["A", "B"]}}, supply={"rate": 700}), "p").campaign
+    assert visits[["group", "start", "is_whole"]].to_numpy().tolist() == [["B", 91, True]]
+
+
+def test_one_calendar_is_refused_for_draws_of_the_teams_pace(load):
+    keys = {"parameters": {"pace": 250}, "uncertainty": {"parameters": {"pace": {"uniform": [100, 300]}}}}
+    with pytest.raises(SbmlvaxError, match="is one calendar"):
+        load(*TWO, {"best": {"optimise": "campaign"}}, campaign=TEAMS | {"per_team_day": "pace"}, **keys)

@@ -23,7 +23,8 @@ def rules_as_rivals(problem: Problem) -> list[Rival]:
     """Each under the plan's own limits on shares and rule for later doses."""
     rivals = []
     for rule in problem.simulator.policies.in_scenario(problem.scenario):
-        if isinstance(rule, FixedPolicy):
+        has_share_limits = problem.policy.spec.min_share or problem.policy.spec.max_share  # which no calendar heeds
+        if isinstance(rule, FixedPolicy) and not (isinstance(rule, Campaign) and has_share_limits):
             schedule = rule.schedule(problem.case)
             # A plan that decides the later doses may follow any rule for them.
             regimen = {part.column for part in rule.later_doses if problem.policy.spec.second_doses != "optimise"}

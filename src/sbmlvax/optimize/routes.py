@@ -81,11 +81,10 @@ class ByVisits:
 
     def down(self, problem: Problem, point: Array, *, as_it_is: bool = False) -> Descent:
         trials = _Trials(problem)
-        route = trials.route_of(point)
-        route += tuple(tuple(own) for own in trials.places if not any(stop[0] in own for stop in route))
-        route, has_gained = min(route, trials.route_of(point), key=trials.rank), True
-        in_line = [trials.place_of[stop[0]] for stop in trials.route_of(point)]
-        in_line += [own for own in trials.places if own not in in_line]
+        seed = trials.route_of(point)
+        to_the_end = seed + tuple(tuple(own) for own in trials.places if not any(stop[0] in own for stop in seed))
+        in_line = [trials.place_of[stop[0]] for stop in to_the_end]
+        route, has_gained = min(seed, to_the_end, key=trials.rank), True
         while has_gained and len(trials.ranks) < MOST_TRIALS:
             has_gained, reached = False, [trials.place_of[stop[0]] for stop in trials.visited(route)]
             for place in [*reached, *[own for own in in_line if own not in reached][:NEXT_IN_LINE]]:

@@ -34,7 +34,7 @@ class Search:
     rivals: Sequence[Rival] = ()  # beside the study's rules
 
     def start(self, index: int) -> Start:
-        """Seed and descend. Up to half of the starts are informed."""
+        """Seed and descend. The first half of the starts, and at least three, are informed."""
         is_informed = index < max(self.count // 2, min(self.count, 3)) and index < len(self.seeds)
         origin, point = self.seeds[index] if is_informed else random_seed(self.problem, index)
         try:

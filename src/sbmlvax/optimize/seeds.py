@@ -40,10 +40,11 @@ def informed_seeds(problem: Problem, known: Sequence[Seed]) -> list[Seed]:
         if isinstance(policy, FixedPolicy) and policy is not policies.baseline:
             seeds.append((policy.name, problem.imitate_fixed(policy)))
     seeds += [] if problem.policy.is_order else _corners(problem)
-    distinct = {point.round(6).tobytes(): (origin, point) for origin, point in reversed([baseline, *seeds])}
-    ranked = sorted((seed for seed in reversed(distinct.values()) if seed[1] is not baseline[1]), key=rank)
-    ranked.insert(bool(ranked) and rank(ranked[0]) < rank(baseline), baseline)
-    return ranked
+    distinct: dict[bytes, Seed] = {}
+    for seed in (baseline, *seeds):
+        distinct.setdefault(seed[1].round(6).tobytes(), seed)
+    others = sorted(list(distinct.values())[1:], key=rank)
+    return [*sorted([baseline, *others[:1]], key=rank), *others[1:]]
 
 
 def order_seeds(problem: Problem) -> list[Seed]:

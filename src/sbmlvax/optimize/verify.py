@@ -51,7 +51,7 @@ def verify(problem: Problem, leaders: Sequence[Descent], rivals: Sequence[Array 
         if np.abs(taken - last.decisions).max() > 0.05:
             polished.append(_polish(problem, replace(last, decisions=taken)))
     own = [tried for on_the_way, _ in polished for tried in on_the_way]
-    others = [_tried(problem, rival) for rival in (problem.baseline, *rivals)]
+    others = [_tried(problem, rival) for rival in [problem.baseline] * (not problem.policy.is_order) + list(rivals)]
     holding_back = [tried for tried in others if leaves_doses(problem, tried.rival.schedule)]
     allowed = [tried for tried in others if not leaves_doses(problem, tried.rival.schedule)]
     best, better_rule = _winner(problem, [*allowed, *own])
@@ -91,18 +91,18 @@ def _winner(problem: Problem, tried: Sequence[_Tried]) -> tuple[_Tried, str]:
     best = min(tried, key=lambda own: (own.rank, own.point is None))
     if not problem.policy.is_order:
         return best, ""
-    searched = min((own for own in tried if own.point is not None), key=_rank)
-    order = min((own for own in tried if own.point is not None or is_an_order(problem, own.rival)), key=_rank)
 
     def beats(first: _Tried, second: _Tried) -> bool:
         return first.rank < (second.rank[0], second.rank[1] - SAME * abs(second.rank[1]))
 
-    if order.rank[0] > 0 and best.rank[0] == 0:
-        warn(
-            f"For {problem.subject}, no order meets the constraints, so the plan is '{best.rival.rule}', which is none."
-        )
-        return best, ""
-    return order if beats(order, searched) else searched, best.rival.rule if beats(best, order) else ""
+    order = min((own for own in tried if own.point is not None), key=_rank)
+    for listed_order in (own for own in tried if own.point is None and is_an_order(problem, own.rival)):
+        order = listed_order if beats(listed_order, order) else order
+    rule = min((own for own in tried if own.rival.rule), key=_rank, default=order)
+    if order.rank[0] > 0 and rule.rank[0] == 0 and problem.policy.spec.optimise != "campaign":
+        warn(f"For {problem.subject}, no order meets the constraints, so the plan is the rule '{rule.rival.rule}'.")
+        return rule, ""
+    return order, rule.rival.rule if beats(rule, order) else ""
 
 
 def _no_plan(problem: Problem, nearest: _Tried) -> NoPlanError:

@@ -10,6 +10,7 @@ from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.wording import check_labels, costs_and_health
 from sbmlvax.policy.attach import attach
 from sbmlvax.policy.checks import check_schedules
+from sbmlvax.policy.kinds.best_campaign import BestCampaign
 from sbmlvax.stochastic.validate import validated
 from sbmlvax.study.changes import report_cancelled, report_changes
 from sbmlvax.study.ledger.delivery import Flow
@@ -80,7 +81,10 @@ def _check_changes(session: Session) -> None:
         handed_on = session.fit_problem.handed_on
         fitted = list(spec.calibration.fit or (handed_on if spec.calibration.petab else ()))
     if spec.uncertainty and (spec.calibration is None or not spec.calibration.ensemble):
-        study.stated_case(BASELINE, draw=study.draws.layers(study.draws.judge[:1])[0])
+        first = study.stated_case(BASELINE, draw=study.draws.layers(study.draws.judge[:1])[0])
+        for policy in session.policies.in_scenario(BASELINE):
+            if isinstance(policy, BestCampaign):
+                policy.require_one_calendar(study.stated_case(BASELINE), [first])
         drawn = list(study.draws.names)
     if spec.uncertainty:
         drawn = [*spec.uncertainty.parameters, *(name for name in drawn if name not in spec.uncertainty.parameters)]

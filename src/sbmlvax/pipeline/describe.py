@@ -66,7 +66,7 @@ def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
     if tiers := plain_order(plan.schedule, len(policy.ledger.groups.names) if policy.takes_turns else 0):
         names = policy.ledger.groups.names
         order = [[names[group] for group in tier] for tier in tiers]
-        return {"words": order_in_words(names, tiers), "order": order, **better}
+        return {"words": order_in_words(names, tiers), "order": order} | better
     return better
 
 

@@ -1,7 +1,7 @@
 """earlier/: each plan that a later run has replaced, whole, in a folder that is named by its today."""
 
-import itertools
 import json
+import re
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
@@ -66,8 +66,14 @@ def name_when_kept(folder: Path) -> str:
         return kept.name
     record = record_of(folder)
     stem = _today_of(record.get("study", {})) + "_set" * bool(record.get("changes"))
-    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
-    return next(name for name in names if not (folder / EARLIER / name).exists())
+    taken = [_number_of(kept.name, stem) for kept in (folder / EARLIER).glob("*")]
+    return f"{stem}_{max(taken) + 1}" if any(taken) else stem
+
+
+def _number_of(name: str, stem: str) -> int:
+    """1 for the stem itself, and 0 for a name of another today."""
+    match = re.fullmatch(rf"{re.escape(stem)}(?:_(\d+))?", name)
+    return int(match[1] or 1) if match else 0
 
 
 def _today_of(study: Mapping[str, Any]) -> str:

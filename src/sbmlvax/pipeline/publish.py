@@ -52,7 +52,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
     as_lists = TypeAdapter(Plan).dump_python
     plans = [task._asdict() | as_lists(session.plans[task]) for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)
-    if study.spec.today:
+    if study.spec.today or study.calendar.start:  # a later run may move today on
         files[LEFT] = for_replanning(session, work)
     (prepared,), issued = work.prepared, session.earlier
     record = provenance(

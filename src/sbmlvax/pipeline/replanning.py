@@ -53,7 +53,7 @@ def issued_plan(session: Session, folder: Path) -> Issued | None:
     if named or not study.today:
         return None
     issued = [
-        own for own in (*kept_folders(folder), folder) if (own / LEFT).is_file() and not record_of(own).get("changes")
+        own for own in (*kept_folders(folder), folder) if _holds_a_plan(own) and not record_of(own).get("changes")
     ]
     before = [(own, earlier) for own in issued if (earlier := _read(own)).today < study.today]
     if not before:
@@ -68,9 +68,13 @@ def issued_plan(session: Session, folder: Path) -> Issued | None:
     return _issued(folder, source, earlier)
 
 
+def _holds_a_plan(folder: Path) -> bool:
+    return (folder / LEFT).is_file() and (folder / PROVENANCE).is_file()
+
+
 def _named_folder(folder: Path, named: Text) -> Path:
-    kept = {own.name: own for own in kept_folders(folder) if (own / LEFT).is_file()}
-    if (folder / LEFT).is_file():  # it is kept when this run replaces it
+    kept = {own.name: own for own in kept_folders(folder) if _holds_a_plan(own)}
+    if _holds_a_plan(folder):  # it is kept when this run replaces it
         kept.setdefault(name_when_kept(folder), folder)
     if (name := Path(named).name) not in kept:
         raise InputError(

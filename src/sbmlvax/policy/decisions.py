@@ -74,7 +74,7 @@ class Decisions:
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.lower = np.concatenate([np.empty(0), *(shape.lower for shape in self._shapes)])
         self.upper = np.concatenate([np.empty(0), *(shape.upper for shape in self._shapes)])
-        self.turns = policy.turns(case, periods)
+        self.turns = policy.turns(case, others, periods)
         self._no_turns = self.turns.never if self.turns else np.empty(0)
         if not len(self.lower) and not policy.is_order:
             raise InputError("with one group there is nothing to decide. Add groups, or 'may_leave_unused: true'.")

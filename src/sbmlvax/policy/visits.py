@@ -4,16 +4,18 @@ Each stop of a route goes to the party that is free first. Its visit begins once
 
     days = people / (the party's teams * per_team_day)        doses = people / (1 - wastage)
 
-rounded up to whole days and whole vials. The stop at which the supply ends gets the vials that are left.
+rounded up to whole days and whole vials. `people` are the coverage's, less those in the history. The stop at which
+the supply ends gets the vials that are left.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.tables import words_of
 from sbmlvax.model.bands import bands_of
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
@@ -55,11 +57,11 @@ class Visits(Part):
 
 def age_axis(groups: Groups) -> str:
     """The groups' axis of age bands, if they have one beside that of the places."""
-    axes = groups.axes.group_axes
-    for axis in axes if len(axes) > 1 else ():
-        if bands_of(groups.scope.axis(axis)) or axis.lower().startswith("age"):
-            return axis
-    return ""
+    axes = groups.axes.group_axes if len(groups.axes.group_axes) > 1 else ()
+    named = [axis for axis in axes if words_of(axis).split()[0] in ("age", "ages")]
+    levels = {axis: groups.scope.axis(axis) for axis in axes}
+    banded = [axis for axis in axes if bands_of(levels[axis]) and not all(map(str.isdigit, levels[axis]))]
+    return next(iter(named + banded), "")
 
 
 def places_of(groups: Groups) -> dict[str, list[int]]:
@@ -78,14 +80,19 @@ class Planner:
         if study.ledger is None or (teams := study.ledger.teams) is None:
             raise InputError("it needs the study's 'campaign', as in 'campaign: {teams: 40, per_team_day: 250}'.")
         self.terms, self._day, self._today = teams.terms(case), teams.day, case.today
-        self._targets = case.evaluate(teams.targets)
         self._uses = case.evaluate(channel.uses for channel in study.ledger.groups.first)
         self.days = union_of_edges(np.array([case.today, case.horizon]), np.arange(case.today, case.horizon, teams.day))
         supply = case.supply
-        given = (np.diff(study.history.edges) @ study.history.rates).sum() if study.history else 0.0
+        given = np.diff(study.history.edges) @ study.history.rates if study.history else 0 * self._uses
+        self._targets = np.maximum(0, case.evaluate(teams.targets) - given / self._uses)
         so_far = np.array([supply.arrived_by(time)[0] for time in self.days[:-1]])
-        in_store = so_far[0] - given if np.isnan(supply.counted[0]) else supply.counted[0]
-        self._in_hand = in_store + so_far - so_far[0] + 1e-6  # [day]: all that has been in store by its morning
+        in_store = so_far[0] - given.sum() if np.isnan(supply.counted[0]) else supply.counted[0]
+        self._received = in_store + so_far - so_far[0] + 1e-6  # [day]: today's stock, and what has come by its morning
+
+    def is_like(self, other: "Planner") -> bool:
+        """Whether every route has the same calendar under both."""
+        own, theirs = (np.hstack([astuple(p.terms), p._targets, p._uses, p._received]) for p in (self, other))
+        return np.array_equal(own, theirs, equal_nan=True)
 
     def calendar(self, route: Route) -> list[Visit]:
         terms, parties = self.terms, int(self.terms.parties)
@@ -93,13 +100,15 @@ class Planner:
         free, used, visits = [int(terms.lead_time)] * parties, 0.0, []
         for stop in route:
             people, needed = self._targets[list(stop)].sum(), self._doses_for(stop) / (1 - terms.wastage)
-            vials = min(terms.vials_for(needed), math.floor((self._in_hand[-1] - used) / terms.vial))
+            vials = min(terms.vials_for(needed), math.floor((self._received[-1] - used) / terms.vial))
             party = free.index(min(free))
-            first = max(free[party], int(np.searchsorted(self._in_hand, used + vials * terms.vial)))
-            if vials < 1 or first >= len(self._in_hand):
+            first = max(free[party], int(np.searchsorted(self._received, used + vials * terms.vial)))
+            if vials < 1 or first >= len(self._received):
                 continue
             part = min(1.0, vials * terms.vial / needed)
             days = math.ceil(part * people / (teams[party] * terms.per_team_day) - 1e-9)
+            if part < 1 and first + days > len(self._received):  # it is time that ends, and not the supply
+                continue
             start, end = (self._today + day * self._day for day in (first, first + days))
             doses = vials * terms.vial
             visits.append(Visit(tuple(stop), start, end, teams[party], float(part * people), doses, vials, part == 1))

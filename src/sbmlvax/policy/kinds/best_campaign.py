@@ -1,5 +1,7 @@
 """`optimise: campaign`: the search chooses the places, their order and the ages that are vaccinated in each."""
 
+from collections.abc import Sequence
+
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
@@ -36,8 +38,18 @@ class BestCampaign(Optimised):
     def edges(self, case: Case, listed: int | None = None) -> Array:
         return Planner(self.study, case).days
 
-    def turns(self, case: Case, periods: int) -> Turns:
+    def turns(self, case: Case, others: Sequence[Case], periods: int) -> Turns:
+        self.require_one_calendar(case, others)
         return Routes(Planner(self.study, case), len(self.ledger.groups.names))
+
+    def require_one_calendar(self, case: Case, others: Sequence[Case]) -> None:
+        planner = Planner(self.study, case)
+        if not all(planner.is_like(Planner(self.study, other)) for other in others):
+            raise InputError(
+                f"'{self.name}' is one calendar, so the campaign's keys, the populations and the supply must be the "
+                "same in all its draws or worlds. Vary them in scenarios.",
+                self.place,
+            )
 
     def describe(self) -> str:
         return "is the best campaign that was found"

@@ -41,7 +41,8 @@ class Campaign(FixedPolicy):
         self.parts.append(Visits(groups))
 
     def describe(self) -> str:
-        return "sends the teams to " + ", then ".join(" and ".join(labels) for labels in self._stops)
+        stops = ", then ".join(" and ".join(labels) for labels in self._stops)
+        return f"sends the teams to {stops}, as far as the supply and the time allow"
 
     def visits(self, case: Case) -> list[Visit]:
         return Planner(self.study, case).calendar(self.route)

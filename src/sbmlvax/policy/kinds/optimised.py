@@ -1,6 +1,6 @@
 """`optimise`: a plan that a search finds, with the objective and the constraints that it is held to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
@@ -99,7 +99,7 @@ class Optimised(Policy):
         elif not self.is_order:
             self.parts += [Shares(groups), *[PlannedAmounts(groups)] * self.may_decide_amounts]
 
-    def turns(self, case: Case, periods: int) -> Turns | None:
+    def turns(self, case: Case, others: Sequence[Case], periods: int) -> Turns | None:
         return Turns(periods, len(self.ledger.groups.names)) if self.takes_turns else None
 
     def link(self, policies: Mapping[str, Policy]) -> None:
