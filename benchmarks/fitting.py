@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
-from benchmarks.common import Row, best_times, clock, duration
+from benchmarks.common import Row, best_times, clock, duration, faster
+from benchmarks.fit_in_jax import likelihood, time_to_reach
 from sbmlvax.analysis.calibration.starts import run_start
 from sbmlvax.pipeline.session import Session
 
 WEEKS, SIZE, AWAY, REPORTED = 30, 1e5, 0.02, 0.2
+WEIGHTS = {-2: AWAY / 2, -1: AWAY, 0: 1 - 3 * AWAY, 1: AWAY, 2: AWAY / 2}  # by the distance on the ring
 NUDGES = np.random.default_rng(1)
 MODEL = """
 axes: {zone: {table: zones.csv}}
@@ -60,13 +62,12 @@ def write_zones(folder: Path, count: int, more: str = "") -> Path:
     """Measles in a ring of zones, each coupled to four neighbours, with weekly counts simulated by SciPy."""
     generator, zones = np.random.default_rng(count), np.arange(count)
     names = np.array([f"z{zone}" for zone in zones])
-    weights = {-2: AWAY / 2, -1: AWAY, 0: 1 - 3 * AWAY, 1: AWAY, 2: AWAY / 2}
-    links = [(names[a], names[(a + gap) % count], weight) for a in zones for gap, weight in weights.items()]
+    links = [(names[a], names[(a + gap) % count], weight) for a in zones for gap, weight in WEIGHTS.items()]
     first, immune = generator.uniform(1, 40, count), generator.uniform(0.5, 0.75, count)
 
     def slopes(_, state):
         susceptible, latent, infectious = state.reshape(3, -1)
-        new = susceptible * sum(weight * np.roll(infectious, gap) for gap, weight in weights.items()) / SIZE
+        new = susceptible * sum(weight * np.roll(infectious, gap) for gap, weight in WEIGHTS.items()) / SIZE
         return np.concatenate([-new, new - latent / 12, latent / 12 - infectious / 7])
 
     start, times = np.concatenate([(1 - immune) * SIZE - first, 0 * first, first]), 7 * np.arange(WEEKS + 1)
@@ -125,6 +126,21 @@ def growth() -> Iterator[Row]:
     yield "its memory, 680 zones", f"{large:.3g} MB", f"{small:.3g} MB, 68 zones", f"grows {large / small:.3g}-fold", ""
 
 
+def beside_jax() -> Row:
+    """Both start from the nominal values. JAX's clock stops within 0.5 of where our start ends."""
+    problem = session_of(68).fit_problem
+    run_start(session_of(10).fit_problem, 0, 1, 1)  # loads the optimiser
+    began = clock()
+    end = run_start(problem, 0, 1, 1).negative_log_likelihood
+    ours, nominal = clock() - began, problem.parameters.nominal
+    theirs = likelihood(problem._counts.reshape(68, WEEKS), WEIGHTS, SIZE, problem._step)
+    np.testing.assert_allclose(theirs(nominal)[0], problem.with_gradient(nominal)[0], rtol=1e-6)
+    seconds, lowest = time_to_reach(theirs, problem.parameters, end + 0.5, 60)
+    if seconds == np.inf:
+        return "a fit of 68 zones", duration(ours), f"JAX: {lowest - end:.3g} short after 60 s", "", ""
+    return faster("a fit of 68 zones", ours, "jitted JAX with L-BFGS-B", seconds, f"to {end + 0.5:.1f}")
+
+
 def whole_fits() -> Iterator[Row]:
     for name, more in (("", ""), (" with walks", "  vary: {contacts: {every: 42, sd: 0.05}}\n")):
         session = session_of(68, more + "  ensemble: 200\n  posterior: laplace\n")
@@ -142,4 +158,5 @@ def whole_fits() -> Iterator[Row]:
 def measure() -> Iterator[Row]:
     yield gradient_row("10 zones", session_of(10).fit_problem)
     yield from growth()
+    yield beside_jax()
     yield from whole_fits()

@@ -16,7 +16,7 @@ from sbmlvax.pipeline.planning import Search, frontier
 from sbmlvax.pipeline.records import NoPlan, Prepared, Samples, Task, Work
 from sbmlvax.pipeline.replanning import issued_plan
 from sbmlvax.sbml.load import is_grammar, sbml_text
-from sbmlvax.stochastic.validate import paired, validated
+from sbmlvax.stochastic.validate import is_too_long_unasked, paired, validated
 from sbmlvax.study.scenarios import BASELINE
 
 FIT_START = "start_of_fit_"
@@ -128,6 +128,8 @@ def validate(job: Job) -> Work:
     for scenario in dict.fromkeys(task.scenario for task in tasks):
         together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}
         paired(list(together.values()))
+        if any(map(is_too_long_unasked, together.values())):
+            continue
         for task, validation in together.items():
             if job.shard == 0:
                 validation.check()

@@ -22,6 +22,7 @@ from sbmlvax.study.study import Study
 
 PEAK_POINTS = 2001
 RUNS_AT_ONCE = 256
+MOST_STEPS_UNASKED = 128_000
 
 
 def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
@@ -61,7 +62,7 @@ class Validation:
         formulas = [*observed.values(), *self._law.observed]
         self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
         self._one_dose = (2 if case.today else 1) / (population or 1.0)  # the state at today is rounded too
-        self._attached, self.runs = attached, self._spec.runs
+        self._attached, self.runs, self.is_asked_for = attached, self._spec.runs, study.spec.stochastic is not None
         self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case), case.today)
 
     def _setting(self, steps: int) -> Setting:
@@ -110,6 +111,17 @@ class Validation:
         if len(self.quantities) > len(self._peaks):  # the objective is no single outcome
             return np.column_stack([values, self._study.loss(self._case, values)])
         return values
+
+
+def is_too_long_unasked(validation: Validation) -> bool:
+    """A stiff model's runs take many minutes, which a study that says nothing of them should not have to wait."""
+    is_too_long = not validation.is_asked_for and validation.steps > MOST_STEPS_UNASKED
+    if is_too_long:
+        warn(
+            f"The plans were not validated stochastically, as the model's fastest rates need {validation.steps:,} "
+            "steps in each run. Add 'stochastic: {runs: 200}' to wait for them, or 'runs: 0' to do without."
+        )
+    return is_too_long
 
 
 def paired(validations: Sequence[Validation]) -> None:
