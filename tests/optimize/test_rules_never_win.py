@@ -89,8 +89,9 @@ def test_the_best_order_is_the_best_of_all_orders_and_a_plan_beats_orders_that_a
     study = load(
         write, model, spec | {"policies": {"order": {"optimise": "priority"}, "plan": spec["policies"]["plan"]}}
     )
-    assert lowest * 0.97 < deaths(study, "order") <= lowest * (1 + 1e-6)
-    assert deaths(study, "plan") <= lowest * (1 + 1e-6)
+    of_all = min(lowest, deaths(every, "pro_rata"))  # which is no order, but close to a tie of all the groups
+    assert of_all * 0.97 < deaths(study, "order") <= lowest * (1 + 1e-6)
+    assert deaths(study, "plan") <= of_all * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("file", ["no_capacity", "idle_capacity", "idle_capacity_high_first"])

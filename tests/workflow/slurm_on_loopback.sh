@@ -64,5 +64,5 @@ sbmlvax init "$home/local"
 (cd "$home/local" && snakemake --cores 2 --quiet all)
 
 echo "Jobs completed through sbatch: $(squeue --noheader --states completed | wc -l)"
-diff --recursive --exclude work "$home/local/results/huth" "$home/cluster/results/huth"
+diff --recursive --exclude work --exclude .lock "$home/local/results/huth" "$home/cluster/results/huth"
 echo "The results on Slurm equal the local ones, byte for byte."

@@ -14,7 +14,7 @@ from sbmlvax.cli.console import refuse_overwriting
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.pipeline.provenance import provenance
-from sbmlvax.report.listing import replace_files
+from sbmlvax.report.folder import replace_files
 from sbmlvax.report.names import PROVENANCE
 
 POLICIES = ["optimal", "heuristic", "pro_rata"]

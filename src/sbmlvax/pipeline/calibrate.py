@@ -9,7 +9,7 @@ from sbmlvax.analysis.calibration.petab_problem import petab_problem
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.pipeline.provenance import provenance
 from sbmlvax.report.calibration import fit_parts
-from sbmlvax.report.listing import replace_files
+from sbmlvax.report.folder import replace_files
 from sbmlvax.report.names import PROVENANCE
 from sbmlvax.report.style import styled
 from sbmlvax.report.view import Picture

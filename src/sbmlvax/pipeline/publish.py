@@ -22,8 +22,7 @@ from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.replanning import LEFT, for_replanning
 from sbmlvax.pipeline.tables.every import make_tables
 from sbmlvax.policy.export import policy_sbml
-from sbmlvax.report.folder import file_stems
-from sbmlvax.report.listing import replace_files
+from sbmlvax.report.folder import file_stems, replace_files
 from sbmlvax.report.names import EXTRAS, PROVENANCE
 from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.scenarios import BASELINE

@@ -5,7 +5,8 @@ import json
 import re
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sbmlvax.inputs.errors import InputError, Place
-from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.files import remove_parts, staged, write_atomically, writing
 from sbmlvax.inputs.frames import frame_text, read_frame
 from sbmlvax.inputs.yamlfile import FORMAT
+from sbmlvax.report.listing import files_of, listing_of, record_beside
 from sbmlvax.report.names import EXTRAS, PROVENANCE
 from sbmlvax.study.scenarios import BASELINE
 
@@ -46,6 +48,27 @@ def file_stems(names: Sequence[str]) -> dict[str, str]:
         name: stem if uses[stem.casefold()] == 1 else f"{stem}_{zlib.crc32(name.encode()):08x}"
         for name, stem in plain.items()
     }
+
+
+def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) -> None:
+    """Write all the files, remove those that `owner` wrote before and not now, and move the new ones into place.
+
+    Nothing follows the move of the last file, so where that one is new the whole job was done.
+    """
+    listing, beside = folder / listing_of(owner), "" if PROVENANCE in files else record_beside(folder)
+    contents = {listing: json.dumps({"files": list(files), "beside": beside})}
+    with writing(folder), ExitStack() as stack:
+        earlier = files_of(folder, owner)
+        remove_parts(listing)
+        every = contents | {folder / name: content for name, content in files.items()}
+        parts = {path: stack.enter_context(staged(listing, content)) for path, content in every.items()}
+        for path in parts:
+            path.parent.mkdir(exist_ok=True)
+        for name in earlier:
+            if name not in files:
+                (folder / name).unlink(missing_ok=True)
+        for path, part in parts.items():
+            part.replace(path)
 
 
 class Results:

@@ -2,11 +2,9 @@
 
 import json
 import re
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
-from sbmlvax.inputs.files import remove_parts, staged, writing
 from sbmlvax.inputs.frozen import digest_of_file
 from sbmlvax.report.names import PROVENANCE
 
@@ -43,30 +41,10 @@ def files_of(folder: Path, owner: str) -> list[str]:
 def has_its_own_report(folder: Path) -> bool:
     """Not if the run that wrote the tables stopped before its report."""
     with suppress(OSError, ValueError, KeyError):
-        return bool(json.loads((folder / listing_of("report")).read_text())["beside"] == _record(folder))
+        return bool(json.loads((folder / listing_of("report")).read_text())["beside"] == record_beside(folder))
     return True
 
 
-def _record(folder: Path) -> str:
+def record_beside(folder: Path) -> str:
+    """The digest of its provenance, which says whose tables are there."""
     return digest_of_file(folder / PROVENANCE) if (folder / PROVENANCE).is_file() else ""
-
-
-def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) -> None:
-    """Write all the files, remove those that `owner` wrote before and not now, and move the new ones into place.
-
-    Nothing follows the move of the last file, so where that one is new the whole job was done.
-    """
-    listing, beside = folder / listing_of(owner), "" if PROVENANCE in files else _record(folder)
-    contents = {listing: json.dumps({"files": list(files), "beside": beside})}
-    with writing(folder), ExitStack() as stack:
-        earlier = files_of(folder, owner)
-        remove_parts(listing)
-        every = contents | {folder / name: content for name, content in files.items()}
-        parts = {path: stack.enter_context(staged(listing, content)) for path, content in every.items()}
-        for path in parts:
-            path.parent.mkdir(exist_ok=True)
-        for name in earlier:
-            if name not in files:
-                (folder / name).unlink(missing_ok=True)
-        for path, part in parts.items():
-            part.replace(path)

@@ -15,9 +15,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from sbmlvax.report import answer, calibration, course, options, robustness, schedule, sureness
 from sbmlvax.report.changes import what_changed
 from sbmlvax.report.explorer import explorer_data
-from sbmlvax.report.folder import Results, file_stems, read_extras
+from sbmlvax.report.folder import Results, file_stems, read_extras, replace_files
 from sbmlvax.report.instructions import what_to_do
-from sbmlvax.report.listing import replace_files
 from sbmlvax.report.names import ANSWER
 from sbmlvax.report.numbers import number
 from sbmlvax.report.reading import reading
