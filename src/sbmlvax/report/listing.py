@@ -21,7 +21,7 @@ _USUAL_NAMES = {
 
 
 def listing_of(owner: str) -> str:
-    return f".{owner}.files"
+    return f"contents/{owner}.json"
 
 
 def files_of(folder: Path, owner: str) -> list[str]:
