@@ -195,6 +195,7 @@ def test_check_prints_the_account():
     assert "left out: 2 of a dose that the model lacks (1,200 in all, lines 7, 9)" in said
 
 
+@pytest.mark.long
 def test_seven_million_rows_are_filtered_as_they_are_read(write):
     write("sir.yaml", SIR)
     write("big.csv", "date,supplier,doses\n").write_text(

@@ -26,6 +26,7 @@ def test_a_start_that_is_cut_off_has_not_converged():
     assert set(best("converged-unasked").starts.status) == {"stopped"}
 
 
+@pytest.mark.long
 def test_more_courses_to_choose_from_do_no_harm():
     assert best("mixed-doses-search-stalls", starts=4).value("deaths_total") <= 5378.2
 

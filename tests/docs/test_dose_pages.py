@@ -86,6 +86,7 @@ def sprayed(levels):
     return solved(slopes, [99900, 100, 0, 2e5, 0], range(0, 181, 30), inputs)[1:3].sum()
 
 
+@pytest.mark.long
 def test_one_budget(page):
     def left(levels):
         return 1 - 30 * (4 * 300 * levels[:6].sum() + 400_000 * np.sum((0.1 * levels[6:]) ** 2)) / 80_000

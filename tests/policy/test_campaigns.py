@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from scipy.integrate import solve_ivp
+from support import a_sample
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
@@ -104,7 +105,7 @@ def test_no_team_is_in_two_places_and_no_dose_is_used_before_it_arrives(load, wr
     assert visits.doses.sum() == pytest.approx(min(needed, sum(deliveries.values())), abs=10)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", a_sample(range(3), quick=[0]))
 def test_the_best_campaign_is_the_best_of_all_720_orders(load, seed):
     pick = random.Random(seed)
     sizes = {name: pick.randrange(10_000, 70_000) for name in "ABCDEF"}

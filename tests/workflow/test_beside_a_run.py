@@ -12,13 +12,13 @@ import time
 from contextlib import suppress
 
 import pytest
-from support import ROOT, SIR, SIR_STUDY, command, environment
+from support import ROOT, SIR, SIR_STUDY, a_sample, command, environment
 
 import sbmlvax
 
 STUDY = SIR_STUDY.replace("sir.yaml", "models/grammar/sir.yaml").replace("starts: 4", "starts: 2")
 STUDY = STUDY.replace("steps: 2000", "steps: 240")
-LAUNCHERS = pytest.mark.parametrize("launcher", [{}, {"SBMLVAX_LAUNCHER": "none"}], ids=["launcher", "alone"])
+LAUNCHERS = pytest.mark.parametrize("launcher", a_sample([{}, {"SBMLVAX_LAUNCHER": "none"}], quick=[{}]))
 SNAKEMAKE = ("snakemake", "--cores", 1, "--config", "jobs=1", "--", "small")
 WHAT_IF = ("sbmlvax", "run", "config/studies/small.yaml", "--cores", 1, "--set", "gamma=0.2")
 
