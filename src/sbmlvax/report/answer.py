@@ -134,7 +134,11 @@ def left_over(view: View) -> Iterator[str]:
     supplied, unused, owed = (
         view.value(name, view.recommended) for name in ("doses_supplied", "doses_unused", "people_owed")
     )
-    if unused > 0.01 * supplied:
+    if len(request := view.rows("request", policy=view.recommended)):  # its wastage is no supply to spare
+        spare = unused - (request.doses - request.people).item()
+        if spare > 0.01 * supplied:
+            yield f"Of {rough(supplied)} doses, the calendar does not use {rough(spare)}."
+    elif unused > 0.01 * supplied:
         yield f"Of {rough(supplied)} doses, {rough(unused)} are never given."
     if owed > 0.01 * supplied:
         yield f"At the end, {rough(owed)} people still lack the next dose of their course."
