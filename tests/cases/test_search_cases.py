@@ -45,8 +45,11 @@ def test_harmful_doses_are_told_of_without_a_rule_that_shows_it(write):
         sbmlvax.optimise(sbmlvax.load(write("s.yaml", text)), "best")
 
 
-def test_the_best_order_is_an_order():
-    study = sbmlvax.load(CASES / "order-is-no-order/study.yaml")
+def test_the_best_order_is_an_order(write):
+    """No order is listed, so the search must find it."""
+    rule = "{shares: {Upper: [1, 0], Lower: rest}, periods: [0, 40, 120]}"
+    policies = f"{{switch: {rule}, best_order: {{optimise: priority}}}}"
+    study = sbmlvax.load(write("s.yaml", f"extends: {CASES}/order-is-no-order/study.yaml\npolicies: {policies}"))
     assert sbmlvax.optimise(study, "best_order").value("infections_total") == pytest.approx(15_147, abs=1)
     assert [plan.better_rule for plan in study._session.plans.values()] == ["switch"]
 

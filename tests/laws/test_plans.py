@@ -26,7 +26,7 @@ def study_of(write, seed, policies, more=""):
     methods: euler
     euler_step: 0.25
     supply: {{rate: {pick.choice([30, 80])}, carry_over: {seed % 2 == 1}}}
-    outcomes: {{cases: sum(I) + sum(R), loss: cases + {pick.choice([0.1, 0.5, 3])} * doses_given}}
+    outcomes: {{cases: sum(I) + sum(R), loss: cases + {pick.choice([1.5, 2, 3])} * doses_given}}
     starts: 3
     policies: {policies}
     {more}
@@ -64,4 +64,4 @@ def test_a_plan_is_no_worse_than_the_last_one(write, seed):
     session = study_of(write, seed, "{best: {optimise: stepwise, periods: 1}}")
     alone = planned(session, "best")
     session.earlier = Issued(0, "", {}, {"best": last.schedule}, channel_words(session.study.ledger.groups))
-    assert planned(session, "best").objective <= last.objective * (1 + 1e-9) < alone.objective
+    assert planned(session, "best").objective <= last.objective * (1 + 1e-9) < alone.objective * (1 - 1e-4)

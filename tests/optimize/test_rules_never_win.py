@@ -74,8 +74,11 @@ def deaths(study, policy, scenario="baseline"):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_no_rule_beats_the_plan_and_more_supply_helps(seed, write):
-    study = load(write, *generated(seed))
+    model, spec = generated(seed)
+    unaided = deaths(load(write, model, spec | {"policies": {"plan": spec["policies"]["plan"]}}), "plan")
+    study = load(write, model, spec)
     plan = deaths(study, "plan")
+    assert unaided <= plan * 1.01 and unaided < deaths(study, "pro_rata") * 0.999  # without the rules to fall back on
     assert all(plan <= deaths(study, rule) * (1 + 1e-9) for rule in study.policies)
     assert deaths(study, "plan", "more") < plan
 

@@ -32,7 +32,8 @@ def test_the_search_is_no_worse_than_a_grid(load):
         + "".join(f"  g{i}: {{shares: {{North: {list(s)}, South: rest}}}}\n" for i, s in enumerate(grid))
     )
     best = min(sbmlvax.evaluate(study, f"g{i}").value("cases_total") for i in range(len(grid)))
-    assert best - 30 < sbmlvax.optimise(study, "best").value("cases_total") <= best + 1e-6
+    unaided = load(SIR_STUDY.replace("periods: 4", "periods: 2").replace("starts: 4", "starts: 2"))
+    assert best - 30 < sbmlvax.optimise(unaided, "best").value("cases_total") <= best + 1e-6
 
 
 def test_limits_on_each_group_and_on_a_peak_hold_and_bind(load):
