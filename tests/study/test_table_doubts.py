@@ -88,3 +88,11 @@ def test_a_tracker_that_starts_late_is_told(account):
 def test_months_over_a_new_year_need_their_years(account):
     with pytest.raises(SbmlvaxError, match="over a new year"):
         account("counts", "month,cases / Nov,3 / Dec,4 / Jan,7 / Feb,9", "year: 2026")
+
+
+def test_a_measure_with_the_word_of_a_place_parts_no_running_total(account):
+    days = enumerate(zip((10, 20, 30, 40), (1, 2, 1, 2), strict=True), start=4)
+    rows = " / ".join(
+        ["date,cumulative,in_hospital", *(f"2027-01-0{day},{total},{beds}" for day, (total, beds) in days)]
+    )
+    assert account("history", rows, "columns: {doses: cumulative}", "2027-01-08").total == 40

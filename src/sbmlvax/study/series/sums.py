@@ -19,6 +19,7 @@ _PARTS = re.compile(
     r"village|ward|town|city|commune|aire|area|zone|district|county|province|region|state|adm\w*|"
     r"vaccine|product|supplier|manufacturer|lot|batch|phase|round)\b"
 )
+_NUMBERED_PARTS = re.compile(r"\b(id|uid|code)$|^(ages?|site|team|ward|zone|district|county|province|region)$")
 _ONE_PERSON = re.compile(r"(case|patient|person) (id|uid)")
 _WHOLE = ("all", "both", "tous", "toutes", "ensemble", "both_sexes", "national")
 
@@ -41,14 +42,24 @@ def looks_like_line_list(table: Table, known: Collection[int]) -> bool:
     return True
 
 
+def _holds_only_numbers(table: Table, column: int) -> bool:
+    return all(re.fullmatch(r"[\d .,+-]*", cell) for cell in set(table.texts(column)))
+
+
+def _names_parts(table: Table, column: int) -> bool:
+    """Numbers under a title such as `in_hospital` or `district_population` are measures, and no labels."""
+    title = words_of(table.header.cells[column])
+    return bool((_NUMBERED_PARTS if _holds_only_numbers(table, column) else _PARTS).search(title))
+
+
 def parts_side_by_side(table: Table, ends: Mapping[Hashable, Mapping[int, float]], known: Collection[int]) -> list[int]:
     """The columns, such as a district, whose labels each have a series of their own at the same time as the others'.
 
     `ends` has each group's lines with their times. A phase or a lot, whose labels follow one another, is none.
     """
     rows, found = {row.line: row for row in table.rows}, []
-    for column, title in enumerate(table.header.cells):
-        if column in known or not _PARTS.search(words_of(title)):
+    for column in range(len(table.header.cells)):
+        if column in known or not _names_parts(table, column):
             continue
         for own in ends.values():
             times = defaultdict(list)
@@ -74,12 +85,9 @@ class Repeats:
         self.columns: list[int] = []
         for column, title in enumerate(table.header.cells):
             differs = any(len({fold(row.cells[column]) for row in rows}) > 1 for rows in self._sets)
-            is_a_measure = not _PARTS.search(words_of(title)) and self._holds_only_numbers(column)
+            is_a_measure = not _PARTS.search(words_of(title)) and _holds_only_numbers(table, column)
             if column not in known and differs and not is_a_measure:
                 self.columns.append(column)
-
-    def _holds_only_numbers(self, column: int) -> bool:
-        return all(re.fullmatch(r"[\d .,+-]*", cell) for cell in set(self._table.texts(column)))
 
     def titles(self, columns: Iterable[int]) -> str:
         return listed(self._table.header.cells[column] for column in columns)
