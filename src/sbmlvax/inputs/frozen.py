@@ -4,6 +4,7 @@ Readers keep using the files' own names, which are the ones that messages should
 """
 
 import hashlib
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -44,6 +45,11 @@ def source_of(path: Path) -> Path:
     if copy is not None and not (copy.is_file() and digest_of_file(copy) == copy.name):
         raise SbmlvaxError(f"the run's copy of {path.name} is missing or damaged. Run the same command again.")
     return copy or path
+
+
+def digests(paths: Iterable[Path]) -> dict[str, str]:
+    """Of each input, under its path from the working folder."""
+    return {os.path.relpath(path): digest_of_file(source_of(path)) for path in paths}
 
 
 def require_unchanged(paths: Iterable[Path]) -> None:

@@ -51,7 +51,8 @@ def verify(problem: Problem, leaders: Sequence[Descent], rivals: Sequence[Array 
         if np.abs(taken - last.decisions).max() > 0.05:
             polished.append(_polish(problem, replace(last, decisions=taken)))
     own = [tried for on_the_way, _ in polished for tried in on_the_way]
-    others = [_tried(problem, rival) for rival in [problem.baseline] * (not problem.policy.is_order) + list(rivals)]
+    competitors = rivals if problem.policy.is_order else [problem.baseline, *rivals]
+    others = [_tried(problem, rival) for rival in competitors]
     holding_back = [tried for tried in others if leaves_doses(problem, tried.rival.schedule)]
     allowed = [tried for tried in others if not leaves_doses(problem, tried.rival.schedule)]
     best, better_rule = _winner(problem, [*allowed, *own])
@@ -88,9 +89,8 @@ def _settled(problem: Problem, best: Descent) -> Descent:
 
 def _winner(problem: Problem, tried: Sequence[_Tried]) -> tuple[_Tried, str]:
     """With the name of a rule that does better, but is no order where one is asked for."""
-    best = min(tried, key=lambda own: (own.rank, own.point is None))
     if not problem.policy.is_order:
-        return best, ""
+        return min(tried, key=lambda own: (own.rank, own.point is None)), ""
 
     def beats(first: _Tried, second: _Tried) -> bool:
         return first.rank < (second.rank[0], second.rank[1] - SAME * abs(second.rank[1]))

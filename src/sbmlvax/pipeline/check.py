@@ -1,7 +1,5 @@
 """Every problem of a study that shows without compiling, beyond those that keep it from being read."""
 
-import numpy as np
-
 from sbmlvax.inputs.errors import Findings, Place, warn
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import symbols_in
@@ -61,7 +59,7 @@ def _warn_of_doses_lost_before_today(session: Session) -> None:
         return
     case = study.stated_case(BASELINE)
     arrived = case.supply.arrived_by(study.today).sum()
-    given = (np.diff(study.history.edges) @ study.history.rates).sum() if study.history else 0.0
+    given = study.history.doses.sum() if study.history else 0.0
     if given < 0.98 * arrived:
         warn(
             f"{arrived:,.0f} doses arrive before today, and the history gives {given:,.0f}. The rest count as lost. "

@@ -5,13 +5,13 @@ import re
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from sbmlvax.inputs.files import writing
 from sbmlvax.inputs.frozen import digest_of_file
-from sbmlvax.model.calendar import DAYS_PER_UNIT
+from sbmlvax.model.calendar import Calendar
 from sbmlvax.report.listing import files_of, has_its_own_report
 from sbmlvax.report.names import PROVENANCE
 
@@ -80,5 +80,5 @@ def _today_of(study: Mapping[str, Any]) -> str:
     today = study.get("today") or 0
     if not study.get("first_day"):
         return f"{today:g}"
-    days = today * DAYS_PER_UNIT.get(study.get("time_unit", ""), 1)
-    return str(date.fromisoformat(study["first_day"]) + timedelta(int(days + 1e-6)))
+    calendar = Calendar(time_unit=study["time_unit"], start=date.fromisoformat(study["first_day"]))
+    return str(calendar.day_from(today))

@@ -114,7 +114,7 @@ def _warn_of_too_few_people(ledger: Ledger, task: Task, doses: Doses, today: flo
 
 
 def _warn_of_lost_history(ledger: Ledger, history: History, doses: Doses) -> None:
-    offered = np.diff(history.edges) @ history.rates
+    offered = history.doses
     given = doses.given[doses.starts < history.edges[-1]].sum(axis=0)
     lost = offered - given
     is_notable = lost > LOST_HISTORY * (offered + offered.max() / 10)

@@ -1,6 +1,5 @@
 """What made a result: its inputs, the software, and the settings."""
 
-import os
 import platform
 from collections.abc import Iterable
 from importlib.metadata import version
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sbmlvax.engines import amici_engine
-from sbmlvax.inputs.frozen import digest_of_file, source_of
+from sbmlvax.inputs.frozen import digests
 from sbmlvax.inputs.yamlfile import FORMAT
 
 _PACKAGES = ("sbmlvax", "amici", "pypesto", "python-libsbml", "numpy", "scipy", "pandas", "snakemake")
@@ -17,10 +16,6 @@ TOLERANCES = {
     "amici_absolute_of_largest_amount": amici_engine.ABSOLUTE_TOLERANCE,
     "amici_absolute_at_most": amici_engine.LARGEST_ABSOLUTE_TOLERANCE,
 }
-
-
-def digests(files: Iterable[Path]) -> dict[str, str]:
-    return {os.path.relpath(file): digest_of_file(source_of(file)) for file in files}
 
 
 def provenance(files: Iterable[Path], **settings: object) -> dict[str, Any]:

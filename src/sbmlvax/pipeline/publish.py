@@ -54,13 +54,15 @@ def write_tables(job: Job, notes: list[str]) -> None:
     if study.spec.today or study.calendar.start:  # a later run may move today on
         files[LEFT] = for_replanning(session, work)
     (prepared,), issued = work.prepared, session.earlier
+    replanned_from = {"folder": f"{EARLIER}/{issued.name}", "provenance": issued.record} if issued else None
+    searches = [{key: plan[key] for key in (*Task._fields, "engine", "step", "ramp")} for plan in plans]
     record = provenance(
         map(Path, job.request.inputs),
         changes=job.request.changes,
         generated_sbml=prepared.sbml or None,
-        replanned_from={"folder": f"{EARLIER}/{issued.name}", "provenance": issued.record} if issued else None,
+        replanned_from=replanned_from,
         seed=study.spec.seed,
-        searches=[{key: plan[key] for key in (*Task._fields, "engine", "step", "ramp")} for plan in plans],
+        searches=searches,
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
         study=describe_study(session, work),

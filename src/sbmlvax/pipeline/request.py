@@ -16,7 +16,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import write_atomically, writing
-from sbmlvax.inputs.frozen import digest, digest_of_file, frozen
+from sbmlvax.inputs.frozen import digest, digest_of_file, digests, frozen
 from sbmlvax.pipeline.layout import WORK
 from sbmlvax.study.file import files_read
 
@@ -57,7 +57,7 @@ class Request:
     def make(cls, folder: Path, study: Path, jobs: int, changes: Mapping[str, str]) -> Self:
         """Of the files as they are now. It writes nothing."""
         with writing(folder):
-            inputs = {os.path.relpath(file): digest_of_file(file) for file in files_read(study)}
+            inputs = digests(files_read(study))
         origin = os.path.relpath(Path.cwd(), folder.resolve())
         return cls(os.path.relpath(study), origin, jobs, inputs, dict(changes), version("sbmlvax"))
 

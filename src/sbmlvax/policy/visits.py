@@ -83,7 +83,7 @@ class Planner:
         self._uses = case.evaluate(channel.uses for channel in study.ledger.groups.first)
         self.days = union_of_edges(np.array([case.today, case.horizon]), np.arange(case.today, case.horizon, teams.day))
         supply = case.supply
-        given = np.diff(study.history.edges) @ study.history.rates if study.history else 0 * self._uses
+        given = study.history.doses if study.history else 0 * self._uses
         self._targets = np.maximum(0, case.evaluate(teams.targets) - given / self._uses)
         so_far = np.array([supply.arrived_by(time)[0] for time in self.days[:-1]])
         in_store = so_far[0] - given.sum() if np.isnan(supply.counted[0]) else supply.counted[0]

@@ -35,6 +35,11 @@ class History:
     by_vaccine: tuple[DosesGiven, ...] = ()
     accounts: tuple[Account, ...] = ()
 
+    @property
+    def doses(self) -> Array:
+        """[channel]: all that were given."""
+        return np.asarray(np.diff(self.edges) @ self.rates)
+
     def on(self, edges: Array) -> Array:
         """[period, 1 + channel], on periods that its own edges do not cut: 1 if it is past, and then the rates."""
         is_past = ((edges[:-1] + edges[1:]) / 2 < self.edges[-1])[:, None]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Array, Expr
@@ -89,10 +89,6 @@ class Study:
     @property
     def model(self) -> Model:
         return self.formulas.model
-
-    @property
-    def model_path(self) -> Path:
-        return locate(self.spec.model)
 
     @property
     def scope(self) -> Scope:

@@ -78,7 +78,7 @@ def _what_dates_mark(dated: DatedTable, calendar: Calendar, rhythm: Rhythm) -> C
     if dated.starts.words.startswith(WEEKS_FROM_START):
         return "from"
     days = {when.first for when in dated.starts.moments.values() if isinstance(when, Days)}
-    end_months = all((day + timedelta(1)).day == 1 for day in days) and len(days) >= (1 if dated.is_monthly else 3)
+    end_months = all(map(_ends_a_month, days)) and len(days) >= (1 if dated.is_monthly else 3)
     if days and (dated.gives_last_days or end_months):
         return "through"
     if not days or not (dated.is_weekly or dated.is_monthly):
@@ -93,14 +93,19 @@ def _what_dates_mark(dated: DatedTable, calendar: Calendar, rhythm: Rhythm) -> C
     return "from"
 
 
+def _ends_a_month(day: date) -> bool:
+    return (day + timedelta(1)).day == 1
+
+
 def _are_months(dated: DatedTable, moments: set[Moment], covers: Covers) -> bool:
     days = sorted(when.first for when in moments if isinstance(when, Days))
     if not days or (len(days) < 3 and not dated.is_monthly):
         return False
     are_monthly = dated.is_monthly or min(later - earlier for earlier, later in pairwise(days)).days <= 31
     are_firsts = all(day.day == 1 for day in days)
-    are_lasts = all((day + timedelta(1)).day == 1 for day in days)
-    return are_monthly and (are_firsts or (are_lasts and (dated.is_monthly or covers == "through")))
+    are_lasts = all(map(_ends_a_month, days))
+    lasts_close_their_months = are_lasts and (dated.is_monthly or covers == "through")
+    return are_monthly and (are_firsts or lasts_close_their_months)
 
 
 def _month_beside(when: Days, covers: Covers) -> Days:
