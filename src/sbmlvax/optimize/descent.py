@@ -13,6 +13,7 @@ from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.goal import Goal, Penalty
 from sbmlvax.optimize.problem import Problem
+from sbmlvax.optimize.quadratic import head_start
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,9 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
 
     point, last_gap = start[:free], math.inf
     try:
+        if earlier is None and (ahead := head_start(problem, start, effort.margin)):
+            best.violation, best.objective = problem.rank(start)
+            point, penalty.multipliers, best.evaluations = ahead.point[:free], ahead.multipliers, ahead.evaluations
         for _ in range(effort.rounds):
             point, best.has_converged = minimise(merit, point, lower, upper, effort.progress, effort.iterations)
             rows = goal.merit(problem.observe(np.concatenate([point, turns])), penalty)[2] + effort.margin

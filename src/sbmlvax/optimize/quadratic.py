@@ -1,0 +1,69 @@
+"""A head start for a small search with few constraints: sequential quadratic programming (SciPy's SLSQP).
+
+An augmented Lagrangian learns its multipliers over several rounds, each a search of its own. SLSQP takes one adjoint
+run for each constraint, and has the point and the multipliers in a few steps.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sbmlvax.model.expr import Array
+from sbmlvax.optimize.goal import Penalty
+from sbmlvax.optimize.problem import Problem
+
+MOST_ROWS, MOST_DECISIONS = 4, 120  # beyond these its adjoint runs and dense algebra cost more than the rounds
+MOST_STEPS, CLOSE_ENOUGH = 30, 1e-6
+MAGNIFIED = 10.0  # SLSQP's first step takes the curvature as 1; tuned on two countries, where 10 to 100 do alike
+NO_WEIGHT = 1e-9  # with it the augmented Lagrangian is the plain one
+
+
+class HeadStart(NamedTuple):
+    point: Array
+    multipliers: Array
+    evaluations: int
+
+
+def head_start(problem: Problem, start: Array, margin: float) -> HeadStart | None:
+    """None where it does not apply, or leaves no plan within the constraints."""
+    from scipy.optimize import minimize  # slow to import
+
+    goal, decisions = problem.goal, problem.decisions
+    if not len(goal.signs) or goal.is_soft or len(decisions.lower) > MOST_DECISIONS:
+        return None
+    turns = decisions.turns_of(start)
+
+    @lru_cache(maxsize=1)  # SLSQP asks for the values and the gradients of one point in turn
+    def observed_at(key: bytes) -> Array:
+        return problem.observe(np.append(np.frombuffer(key), turns))
+
+    def lagrangian(free: Array, multipliers: Array) -> tuple[float, Array, Array]:
+        return goal.merit(observed_at(free.tobytes()), Penalty(multipliers, NO_WEIGHT, 0.0, 1.0))
+
+    first = start[: len(decisions.lower)]
+    rows = len(lagrangian(first, np.empty(0))[2])
+    if rows > MOST_ROWS:
+        return None
+    none = np.zeros(rows)
+
+    def gradient(free: Array) -> Array:
+        return MAGNIFIED * problem.pull(np.append(free, turns), lagrangian(free, none)[1])
+
+    def slopes_of_room(free: Array) -> Array:
+        point, of_objective = np.append(free, turns), lagrangian(free, none)[1]
+        return np.array([problem.pull(point, of_objective - lagrangian(free, one)[1]) for one in np.eye(rows)])
+
+    found = minimize(
+        lambda free: MAGNIFIED * lagrangian(free, none)[0],
+        first,
+        jac=gradient,
+        method="SLSQP",
+        bounds=np.column_stack([decisions.lower, decisions.upper]),
+        constraints={"type": "ineq", "fun": lambda free: -lagrangian(free, none)[2] - margin, "jac": slopes_of_room},
+        options={"ftol": CLOSE_ENOUGH, "maxiter": MOST_STEPS},
+    )
+    if not (found.success and np.isfinite(found.multipliers).all()):
+        return None
+    point = np.append(np.clip(found.x, decisions.lower, decisions.upper), turns)
+    return HeadStart(point, found.multipliers / MAGNIFIED, observed_at.cache_info().misses)
