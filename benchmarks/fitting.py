@@ -126,18 +126,31 @@ def growth() -> Iterator[Row]:
     yield "its memory, 680 zones", f"{large:.3g} MB", f"{small:.3g} MB, 68 zones", f"grows {large / small:.3g}-fold", ""
 
 
+def our_time_to_reach(problem, target: float) -> float:
+    began, times, with_gradient = clock(), [], problem.with_gradient
+
+    def watched(point):
+        value, gradient = with_gradient(point)
+        if value <= target:
+            times.append(clock() - began)
+        return value, gradient
+
+    problem.with_gradient = watched
+    run_start(problem, 0, 1, 1)
+    del problem.with_gradient
+    return times[0]
+
+
 def beside_jax() -> Row:
-    """Both start from the nominal values. JAX's clock stops within 0.5 of where our start ends."""
+    """Both start from the nominal values, and both clocks stop within 0.5 of where our start ends."""
     problem = session_of(68).fit_problem
-    run_start(session_of(10).fit_problem, 0, 1, 1)  # loads the optimiser
-    began = clock()
-    end = run_start(problem, 0, 1, 1).negative_log_likelihood
-    ours, nominal = clock() - began, problem.parameters.nominal
+    end, nominal = run_start(problem, 0, 1, 1).negative_log_likelihood, problem.parameters.nominal
+    ours = min(our_time_to_reach(problem, end + 0.5) for _ in range(3))
     theirs = likelihood(problem._counts.reshape(68, WEEKS), WEIGHTS, SIZE, problem._step)
     np.testing.assert_allclose(theirs(nominal)[0], problem.with_gradient(nominal)[0], rtol=1e-6)
-    seconds, lowest = time_to_reach(theirs, problem.parameters, end + 0.5, 60)
+    seconds, lowest = min(time_to_reach(theirs, problem.parameters, end + 0.5, 20) for _ in range(3))
     if seconds == np.inf:
-        return "a fit of 68 zones", duration(ours), f"JAX: {lowest - end:.3g} short after 60 s", "", ""
+        return "a fit of 68 zones", duration(ours), f"JAX: {lowest - end:.3g} short after 20 s", "", ""
     return faster("a fit of 68 zones", ours, "jitted JAX with L-BFGS-B", seconds, f"to {end + 0.5:.1f}")
 
 

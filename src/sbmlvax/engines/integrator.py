@@ -8,6 +8,7 @@ import numpy as np
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import SAME_TIME, Setting, Settings, SolverError, State, merge_times
+from sbmlvax.engines.steps import trials
 from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.expr import Array, Expr
@@ -16,7 +17,7 @@ from sbmlvax.model.network import Model
 MOST_EULER_STEPS = 2_000_000
 RK4_AGREEMENT = 1e-7  # between two halvings, of each output's largest value
 RK4_COARSE = 1e-3
-RK4_HALVINGS = 16
+RK4_HALVINGS = 15
 
 
 def euler_times(step: float, edges: Array) -> Array:
@@ -103,25 +104,18 @@ class Integrator:
 
     @staticmethod
     def _settled(kernel: Kernel, setting: Setting, inputs: Array) -> Array:
-        step, previous, error = (
-            min(setting.ends[-1] / 100, (setting.ends - setting.starts).max()),
-            None,
-            np.inf,
-        )
-        for halving in range(RK4_HALVINGS):
-            try:
-                observed: Array = kernel.bind([setting], step / 2**halving).forward(inputs[None])[0]
-            except SolverError:
-                previous = None
-                continue
-            if previous is not None:
-                error = _disagreement(previous, observed)
-                if error < RK4_AGREEMENT:
-                    return observed
-            previous = observed
-        if previous is None or error > RK4_COARSE:
+        def run(step: float) -> Array:
+            return np.asarray(kernel.bind([setting], step).forward(inputs[None])[0])
+
+        first = min(setting.ends[-1] / 100, (setting.ends - setting.starts).max())
+        error = np.inf
+        for trial in trials(run, first, first / 2**RK4_HALVINGS):
+            error = _disagreement(trial.coarser[-1], trial.found) if trial.coarser else np.inf
+            if error < RK4_AGREEMENT:
+                return trial.found
+        if error > RK4_COARSE:
             raise SolverError(
                 "no Runge-Kutta step gives a settled result; the model may be stiff. Use the method amici."
             )
         warn(f"The Runge-Kutta result settled only to {error:.1g}. The method amici is more exact.")
-        return previous
+        return trial.found

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import Settings, SolverError, State
+from sbmlvax.engines.steps import trials
 from sbmlvax.engines.system import lower
 from sbmlvax.model.expr import ZERO, Array, Expr, compare, select, sym, walk
 from sbmlvax.model.network import Event, Model
@@ -51,9 +52,9 @@ class SecondOpinion:
         system = lower(self._model, self._results, self._inputs)
         return Kernel(system), Settings(system), int(min(MOST_STEPS, MOST_WORK / (1 + len(walk(system.derivatives)))))
 
-    def _run(self, run: Reported, times: Array, steps: int, cut: float = math.inf, person: float = 1.0) -> Array:
+    def _run(self, run: Reported, times: Array, step: float, cut: float = math.inf, person: float = 1.0) -> Array:
         kernel, settings, _ = self._engine
-        step, edges = run.edges[-1] / steps, union_of_edges(run.edges, np.array([cut]))
+        edges = union_of_edges(run.edges, np.array([cut]))
         inputs = np.column_stack([run.inputs[period_of(run.edges, edges)], (edges[:-1] + edges[1:]) / 2 > cut])
         changes = self._model.for_step(run.changes, step / 2) | {self._below: FRACTION * person}
         setting = settings(changes, edges, times, after_edges=True, since=run.since)
@@ -66,14 +67,14 @@ class SecondOpinion:
 
         Only a run that `is_exact` is expected to agree with the kernel.
         """
-        trials = self._trials(run, troughs_only=not is_exact)
-        if not (is_exact or trials):
+        fractions = self._fractions(run, troughs_only=not is_exact)
+        if not (is_exact or fractions):
             return []
         rows = slice(-1 if at_end_only else 0, None)
         times, reported = run.times[rows], run.results[rows]
         size = np.abs(run.results).max(axis=0)
         size += 1e-9 * size.max() + 1e-300
-        steps, found, is_settled = self._settle(run, times, reported, size)
+        step, found, is_settled = self._settle(run, times, reported, size)
         if found is None:
             return []
         if is_settled and is_exact:
@@ -83,9 +84,9 @@ class SecondOpinion:
                 f"{reported[time, i]:,.6g}, and the kernel {found[time, i]:,.6g}. Do not rely on it; look for a "
                 "switch that is only just reached, or an amount that passes close to 0."
             ]
-        for cut, compartment, lowest in trials:
+        for cut, compartment, lowest in fractions:
             with suppress(SolverError):
-                without = self._run(run, times[-1:], steps, cut, person)[-1]
+                without = self._run(run, times[-1:], step, cut, person)[-1]
                 name, before, after = self._most_changed(found[-1], without, size, weights)
                 if name:
                     return [
@@ -95,24 +96,18 @@ class SecondOpinion:
                     ]
         return []
 
-    def _settle(self, run: Reported, times: Array, reported: Array, size: Array) -> tuple[int, Array | None, bool]:
+    def _settle(self, run: Reported, times: Array, reported: Array, size: Array) -> tuple[float, Array | None, bool]:
         """Halve the step until the kernel agrees, or has settled on something else (True). None if it does neither."""
-        steps, earlier = FIRST_STEPS, list[Array]()
-        while steps <= max(FIRST_STEPS, self._engine[2]):
-            try:
-                found = self._run(run, times, steps)
-            except SolverError:
-                earlier = []
-            else:
-                apart = _lasting(np.abs(found - reported) / size).max()
-                if apart <= AGREEMENT:
-                    return steps, found, False
-                moved = max((_lasting(np.abs(found - other) / size).max() for other in earlier[-3:]), default=math.inf)
-                if len(earlier) >= 3 and moved < apart / 20:
-                    return steps, found, True
-                earlier.append(found)
-            steps *= 2
-        return steps, None, False
+        horizon = float(run.edges[-1])
+        shortest = horizon / max(FIRST_STEPS, self._engine[2])
+        for step, found, coarser in trials(partial(self._run, run, times), horizon / FIRST_STEPS, shortest):
+            apart = _lasting(np.abs(found - reported) / size).max()
+            if apart <= AGREEMENT:
+                return step, found, False
+            moved = [_lasting(np.abs(found - other) / size).max() for other in coarser[-3:]]
+            if len(moved) == 3 and max(moved) < apart / 20:
+                return step, found, True
+        return shortest, None, False
 
     def _most_changed(
         self, before: Array, after: Array, size: Array, weights: Array | None
@@ -126,7 +121,7 @@ class SecondOpinion:
         i = int(change.argmax())
         return self._names[i] if weights is not None or change[i] > MATTERS else "", before[i], after[i]
 
-    def _trials(self, run: Reported, *, troughs_only: bool) -> list[tuple[float, str, float]]:
+    def _fractions(self, run: Reported, *, troughs_only: bool) -> list[tuple[float, str, float]]:
         """The last times at which a compartment that grows later is a mere fraction, with its id and lowest amount."""
         people = run.people
         if people[0].sum() < FEWEST_PEOPLE:

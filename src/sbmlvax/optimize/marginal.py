@@ -14,7 +14,8 @@ import numpy as np
 
 from sbmlvax.engines.integrator import euler_times
 from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Settings, SolverError
+from sbmlvax.engines.setting import Settings
+from sbmlvax.engines.steps import settled
 from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import warn
 from sbmlvax.model.arrays import StoredArray
@@ -91,7 +92,7 @@ class Marginals:
         nudged, size = table.copy(), (all_doses or 1.0) / durations.sum()
         nudged[:, doses] += NUDGE * size
         nudged[:, : len(delivery.arriving)] += NUDGE * size
-        gradient = self._gradient(fine, nudged, case, weights, doses, durations) if has_gradient else None
+        gradient = self._gradient(fine, nudged, case, weights, doses) if has_gradient else None
         if gradient is not None:
             by_dose = np.add.reduceat(gradient[:, doses], np.flatnonzero(np.diff(periods, prepend=-1)))
             slopes = [float((gradient * direction).sum()) for direction in directions]
@@ -129,9 +130,7 @@ class Marginals:
         directions[2, :, self._simulator.attached.layout[EXTRA].stop - 1] = 0.01
         return directions
 
-    def _gradient(
-        self, edges: Array, table: Array, case: Case, weights: Array, doses: slice, durations: Array
-    ) -> Array | None:
+    def _gradient(self, edges: Array, table: Array, case: Case, weights: Array, doses: slice) -> Array | None:
         """[period, input], at a step that halving no longer changes. None if there is no such step."""
         attached, times, since = self._simulator.attached, edges[-1:], self._simulator.state_today(case)
         cuts = euler_times(self._euler_step, edges) if self._is_euler else np.empty(0)
@@ -148,18 +147,13 @@ class Marginals:
 
         if self._is_euler:
             return at_step(self._euler_step)
-        steps, coarser = FIRST_STEPS, None
-        while steps <= MOST_STEPS:
-            try:
-                gradient = at_step(case.horizon / steps)
-                so_far = np.cumsum(gradient[:, doses], axis=0) / durations.sum()
-                if coarser is not None and np.abs(so_far - coarser).max() <= SETTLED / 10 * np.abs(so_far).max():
-                    return gradient
-                coarser = so_far
-            except SolverError:
-                coarser = None
-            steps *= 2
-        return None
+
+        def is_same(coarser: Array, finer: Array) -> bool:
+            before, so_far = (np.cumsum(gradient[:, doses], axis=0) for gradient in (coarser, finer))
+            return bool(np.abs(so_far - before).max() <= SETTLED / 10 * np.abs(so_far).max())
+
+        trial = settled(at_step, case.horizon / FIRST_STEPS, case.horizon / MOST_STEPS, is_same)
+        return trial.found if trial else None
 
     def _differences(self, edges: Array, table: Array, case: Case, weights: Array) -> Callable[[Array, float], float]:
         def loss(inputs: Array) -> float:

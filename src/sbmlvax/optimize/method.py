@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sbmlvax.engines.setting import SolverError
+from sbmlvax.engines.steps import halvings
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.goal import Goal
@@ -91,9 +92,8 @@ def _most_steps(problem: Problem) -> int:
 
 def _halvings(problem: Problem, method: Method) -> Iterator[Method]:
     """This method, and then ever shorter steps."""
-    while method.step and method.step * _most_steps(problem) >= problem.case.horizon:
-        yield method
-        method = replace(method, step=method.step / 2)
+    for step in halvings(method.step or 0.0, problem.case.horizon / _most_steps(problem)):
+        yield replace(method, step=step)
 
 
 def _agrees(problem: Problem, probes: Sequence[Array]) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from sbmlvax.inputs.errors import warn
 from sbmlvax.inputs.progress import progress
 from sbmlvax.optimize import search
 from sbmlvax.optimize.descent import Descent
@@ -12,16 +13,18 @@ from sbmlvax.optimize.plan import Plan, Start
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.rivals import Rival, passes_bounds, under_own_terms
 from sbmlvax.optimize.times import Timed, gain_from_halving, has_times
-from sbmlvax.optimize.worth import is_as_decided, worth_of
+from sbmlvax.optimize.worth import PlanWorth, is_as_decided, worth_of
 from sbmlvax.pipeline.evaluate import fine_doses
 from sbmlvax.pipeline.records import RankedSchedule, Task, Work
 from sbmlvax.pipeline.replanning import earlier_schedule
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.order import ORDER
 from sbmlvax.stochastic.margins import with_margins
 from sbmlvax.study.scenarios import BASELINE
 
 SCHEDULES_KEPT = 4  # of the best starts
+LARGE_RESHUFFLE = 0.2  # of the plan's gain
 MOST_ORDER_STARTS = 6  # unless the policy asks for more; each tries hundreds of orders
 
 
@@ -66,6 +69,7 @@ class Search:
             solved, plan = with_margins(self.problem, (solved, plan), starts)
         is_reported = task.scenario == BASELINE and task.method == session.methods[0]
         worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
+        _warn_of_a_large_reshuffle(solved, plan, worth)
         work = Work(plans=[(task, plan)], worths=[(task, worth)])
         if is_as_decided(solved, plan):  # the best start has gone on to become the plan
             leader = min(starts, key=lambda start: start.descent.rank)
@@ -78,6 +82,17 @@ class Search:
             for rank, schedule in enumerate(schedules):
                 work.schedules.append(RankedSchedule(task, rank, fine_doses(session, task, schedule)))
         return work
+
+
+def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
+    """At the best stepwise plan no move of doses gains, to first order. Other shapes cannot make every move."""
+    gain = max(abs(problem.goal.origin - plan.objective), problem.goal.scale / 10)
+    is_free = problem.decisions.is_stepwise and is_as_decided(problem, plan) and ORDER not in plan.schedule.columns
+    if is_free and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain:
+        warn(
+            f"For {problem.subject}, the search stopped where moving doses still promises up to "
+            f"{worth.reshuffle:,.4g}, so a better plan may exist. Raise 'starts'."
+        )
 
 
 def _finer_periods(problem: Problem, plan: Plan) -> float | None:

@@ -26,6 +26,7 @@ class Walk:
     name: str
     spec: VaryingSpec
     times: Array  # [step]
+    cells: list[str]
     logarithms: list[str]  # by cell: the id of the sum so far
     steps: list[list[str]]  # [cell][step]: ids
 
@@ -45,7 +46,7 @@ def add_walks(
             if len(cells) * horizon / every > MOST_STEPS:
                 raise InputError(f"it would have more than {MOST_STEPS:,} steps. Raise 'every'.")
             times = np.arange(every, horizon * (1 - ROUNDING), every)
-            walk = Walk(str(key), spec, times, [], [])
+            walk = Walk(str(key), spec, times, cells, [], [])
             for id_ in cells:
                 steps = [model.define(id_, "step", str(k + 1)) for k in range(len(times))]
                 so_far = add(

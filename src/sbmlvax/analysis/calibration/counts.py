@@ -30,6 +30,7 @@ class Counts:
 
     name: str
     group: str
+    levels: dict[str, str]  # of its group, by axis
     formula: Expr
     reported: Expr
     errors: str
@@ -207,6 +208,5 @@ def _counts(study: Study, entry: _Observed, group: str, stratum: Stratum, interv
     starts, ends, counts = np.array([(each.start, each.end, each.amount) for each in intervals]).T
     spacing = float(np.quantile((ends - starts)[-3:], 0.5, method="lower"))
     starts = np.full(len(ends), np.nan) if spec.level else np.maximum(0, starts)
-    return Counts(
-        entry.name, group, measured, reported, entry.errors, scale, starts, np.maximum(0, ends), counts, spacing
-    )
+    levels, ends = dict(stratum.values()), np.maximum(0, ends)
+    return Counts(entry.name, group, levels, measured, reported, entry.errors, scale, starts, ends, counts, spacing)

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.analysis.calibration.counts import Counts, read_counts
+from sbmlvax.analysis.calibration.curvature import Curvature, Layout
 from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.analysis.calibration.noise import Noise
 from sbmlvax.analysis.calibration.predictions import Predictions
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.analysis.calibration.verdict import verdict
-from sbmlvax.engines.setting import SolverError
+from sbmlvax.engines.steps import settled
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.inputs.progress import Countdown
 from sbmlvax.inputs.yamlfile import Text
@@ -97,23 +98,18 @@ class CountsFit:
     def _first_step(self, predictions: Predictions) -> float | None:
         """The longest that halving does not change, at the nominal values. None if the model is too stiff."""
         point = np.clip(self.parameters.nominal, self.parameters.lower, self.parameters.upper)
-        step, coarser = min(each.spacing or math.inf for each in self._series), None
+        step = min(each.spacing or math.inf for each in self._series)
         step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
-        while step * MOST_STEPS > predictions.horizon:
+
+        def means_at(step: float) -> Array:
             predictions.use(step)
-            try:
-                means, _ = self._predict(predictions, point)
-            except SolverError:
-                coarser = None
-            else:
-                if (
-                    coarser is not None
-                    and (np.abs(means - coarser) <= 1e-3 * np.abs(means) + 1e-5 * np.abs(means).max()).all()
-                ):
-                    return 2 * step
-                coarser = means
-            step /= 2
-        return None
+            return self._predict(predictions, point)[0]
+
+        def is_same(coarser: Array, means: Array) -> bool:
+            return bool((np.abs(means - coarser) <= 1e-3 * np.abs(means) + 1e-5 * np.abs(means).max()).all())
+
+        trial = settled(means_at, step, predictions.horizon / MOST_STEPS, is_same)
+        return 2 * trial.step if trial else None
 
     def _predict(
         self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
@@ -127,17 +123,31 @@ class CountsFit:
         )
         return value, self._predictions.backward(by_mean, by_scale) * self.parameters.stretch(point)
 
-    def information(self, point: Array) -> Array:
-        """J' W J, with J the slopes of the means and scales by differences, and W their own information."""
+    def information(self, point: Array) -> Curvature:
+        """J' W J, with J the slopes of the means and scales by differences, and W their own information.
+
+        The same parameter of every place is moved in one run, and each place's counts are put down to its own.
+        """
         means, scales = self._predict(self._predictions, point)
         roots, centre = np.sqrt(np.concatenate(self._noise.information(means, scales))), np.append(means, scales)
-        nudges = np.where(point + 100 * NUDGE > self.parameters.upper, -NUDGE, NUDGE) * (1 if self._step else 100)
-        slopes = np.empty((len(point), len(centre)))
-        for i, nudge in enumerate(nudges):
+        layout, nudge = self._unknowns.layout, NUDGE if self._step else 100 * NUDGE
+
+        def slopes(members: np.ndarray) -> Array:
+            members = members[members < layout.size]
+            step = -nudge if (point[members] + nudge > self.parameters.upper[members]).any() else nudge
             moved = point.copy()
-            moved[i] += nudge
-            slopes[i] = (np.concatenate(self._predict(self._predictions, moved)) - centre) * roots / nudge
-        return np.asarray(slopes @ slopes.T)
+            moved[members] += step
+            return np.asarray((np.concatenate(self._predict(self._predictions, moved)) - centre) * roots / step)
+
+        own = np.array([slopes(slot) for slot in layout.own.T]).reshape(-1, len(centre))
+        shared = np.array([slopes(member) for member in layout.shared[:, None]]).reshape(-1, len(centre))
+        return Curvature.of_slopes(layout, own, shared, self._rows_of_places)
+
+    @cached_property
+    def _rows_of_places(self) -> Layout:
+        """Among the means, and the scales after them."""
+        place_of_count = np.repeat(self._unknowns.place_of_series, [len(each.ends) for each in self._series])
+        return Layout.of(np.tile(place_of_count, 2).tolist(), len(self._unknowns.layout.own))
 
     def confirm(self, best: Array) -> bool:
         predictions = self._predictions

@@ -68,6 +68,7 @@ class Parameters:
         if wrong := [name for name, is_open in zip(self.names, self.lower < self.upper, strict=True) if not is_open]:
             raise InputError(f"the bounds and the prior of {listed(wrong)} leave it no range.")
         self._has_lower, self._has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        self.is_bounded = self._has_lower | self._has_upper
         self._two_sided = np.flatnonzero(self._has_lower & self._has_upper)
         self._one_sided = []  # the parameters, which way they lie from their bound, and that bound
         for sign, bounds, others in ((1.0, self.lower, self.upper), (-1.0, self.upper, self.lower)):
@@ -127,7 +128,7 @@ class Parameters:
         margin = 1e-4 * np.where(self._has_lower & self._has_upper, self.upper - self.lower, 1)
         above, below = np.maximum(point - self.lower, margin), np.maximum(self.upper - point, margin)
         logarithms = np.log(np.where(self._has_lower, above, 1) / np.where(self._has_upper, below, 1))
-        return np.where(self._has_lower | self._has_upper, logarithms, point)
+        return np.where(self.is_bounded, logarithms, point)
 
     def bounded(self, free: Array) -> tuple[Array, Array, Array]:
         """The point, its slope by the free one, and the slope of that slope's logarithm."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
+from sbmlvax.analysis.calibration.curvature import Curvature, Whitening
 from sbmlvax.analysis.calibration.parameters import Parameters
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.inputs.errors import InputError
@@ -18,6 +18,8 @@ UNREACHABLE = 1e30  # what the search sees where the model cannot be solved
 MANY_PARAMETERS = 30  # beyond these the search is preconditioned
 SEVERAL_PARAMETERS = 12  # and beyond these if Fisher's information is at hand; tuned on ten zones with 23
 ROUNDS, ITERATIONS, TURNS = 60, 40, 8
+SCORING_STEPS, SCORING_GAIN = 60, 1.0  # scoring ends when a step gains less
+FLAT = 0.3  # the curvature that a flat prior between bounds has in the space without them
 LEAST_GAIN = 0.05  # of the log posterior, for which a search goes on
 MOST_FOR_A_HESSIAN = 100  # parameters, up to which the approximation has the curvature itself, and not Fisher's
 
@@ -28,7 +30,7 @@ class Likelihood(Protocol):
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         """Minus the log-likelihood."""
 
-    def information(self, point: Array) -> Array | None:
+    def information(self, point: Array) -> Curvature | None:
         """Fisher's, if it has a quicker way to the curvature than differences of the gradient."""
 
 
@@ -55,47 +57,68 @@ class Posterior:
             return value - float(np.log(slope).sum()), gradient * slope - bend
         return value, gradient * slope
 
-    def _whitening(self, free: Array, *, as_density: bool, is_exact: bool = False) -> Array:
-        """W such that the posterior of z, where free + W z is the point, is about standard normal here."""
+    def _fishers(self, free: Array, *, as_density: bool) -> Curvature | None:
+        """Fisher's information and the priors' curvature, in the space without bounds."""
         parameters = self.parameters
         point, slope, _ = parameters.bounded(free)
-        information = None if is_exact else self.likelihood.information(point)
+        information = self.likelihood.information(point)
         if information is None:
-            rows = [
-                self.at_free(free + n, as_density=as_density)[1] - self.at_free(free - n, as_density=as_density)[1]
-                for n in 1e-4 * np.eye(len(free))
-            ]
-            curvature = (np.array(rows) + np.array(rows).T) / 4e-4
-        else:
-            moved = [parameters.prior(parameters.bounded(free + n)[0], as_density=as_density)[1] for n in (1e-4, -1e-4)]
-            curvature = information * np.outer(slope, slope) + np.diag(
-                np.maximum(0, (moved[0] - moved[1]) / 2e-4 * slope)
-            )
-            curvature += np.diag(0.3 * (slope != 1))  # what a flat prior between bounds has
-            # The curvature is L L', so W is the inverse of L'. That takes a twentieth of the time of the eigenvectors.
-            factor, has_failed = dpotrf(curvature, lower=True)
-            if not has_failed:
-                return np.asarray(dtrtri(factor, lower=True)[0].T)
-        sizes, directions = np.linalg.eigh(curvature)
-        return np.asarray(directions / np.sqrt(np.maximum(np.abs(sizes), 0.3 if (slope != 1).all() else 1e-12)))
+            return None
+        above, below = (
+            parameters.prior(parameters.bounded(free + n)[0], as_density=as_density)[1] for n in (1e-4, -1e-4)
+        )
+        of_priors = np.maximum(0, (above - below) / 2e-4 * slope)
+        return information.scaled(slope).plus(of_priors + FLAT * parameters.is_bounded)
+
+    def _hessian(self, free: Array, *, as_density: bool) -> Curvature:
+        rows = np.empty((len(free), len(free)))
+        for row, nudge in zip(rows, 1e-4 * np.eye(len(free)), strict=True):
+            above, below = (self.at_free(own, as_density=as_density)[1] for own in (free + nudge, free - nudge))
+            row[:] = (above - below) / 2e-4
+        return Curvature.whole((rows + rows.T) / 2)
+
+    def _whitening(self, free: Array, *, as_density: bool, is_exact: bool = False) -> Whitening:
+        """W such that the posterior of z, where free + W z is the point, is about standard normal here."""
+        curvature = None if is_exact else self._fishers(free, as_density=as_density)
+        curvature = curvature or self._hessian(free, as_density=as_density)
+        return curvature.whitening(FLAT if self.parameters.is_bounded.all() else 1e-12)
+
+    def _scored(self, free: Array) -> Array:
+        """Fisher's scoring, damped as by Levenberg and Marquardt: each step is -(H + damping)^-1 gradient."""
+        value, gradient = self.at_free(free, as_density=False)
+        damping = 1.0
+        for _ in range(SCORING_STEPS):
+            progress(f"fitting {len(free)} parameters: {value:.1f}")
+            before, curvature = value, self._fishers(free, as_density=False)
+            while curvature and value == before and damping < 1e12:
+                whitening = curvature.plus(np.full(len(free), damping)).whitening(damping)
+                z = whitening.pull(gradient)
+                trial = free - whitening.times(z)
+                found, slopes = self.at_free(trial, as_density=False)
+                # Near 1 where the curvature foretold the gain.
+                agreement = (value - found) / (z @ z / 2 + 1e-300)
+                damping *= 0.3 if agreement > 0.6 else 1.5 if agreement > 0.1 else 8
+                if found < value:
+                    free, value, gradient = trial, found, slopes
+            if not before - value > SCORING_GAIN:
+                break
+        return free
 
     def _climb(self, free: Array, *, as_density: bool) -> Minimum:
         """Rounds of L-BFGS-B, each in coordinates in which the curvature at its start is 1."""
         value, unbounded = self.at_free(free, as_density=as_density)[0], np.full(len(free), np.inf)
-        # The curvature costs a simulation for each parameter, so a round should not cost much less than that.
-        iterations = max(ITERATIONS, len(free) // 4)
         for _ in range(ROUNDS):
             whitening, centre, before = self._whitening(free, as_density=as_density), free, value
 
             def whitened(
-                z: Array, centre: Array = centre, whitening: Array = whitening, before: float = before
+                z: Array, centre: Array = centre, whitening: Whitening = whitening, before: float = before
             ) -> tuple[float, Array]:
-                own, gradient = self.at_free(centre + whitening @ z, as_density=as_density)
+                own, gradient = self.at_free(centre + whitening.times(z), as_density=as_density)
                 progress(f"fitting {len(z)} parameters: {before:.1f}")
-                return min(own - before, 1e6), gradient @ whitening
+                return min(own - before, 1e6), whitening.pull(gradient)
 
-            found = minimise(whitened, np.zeros_like(free), -unbounded, unbounded, 1e-5, iterations)
-            free = centre + whitening @ found.point
+            found = minimise(whitened, np.zeros_like(free), -unbounded, unbounded, 1e-5, ITERATIONS)
+            free = centre + whitening.times(found.point)
             value = self.at_free(free, as_density=as_density)[0]
             if found.has_converged and before - value < LEAST_GAIN:
                 return Minimum(free, True)
@@ -114,6 +137,7 @@ class Posterior:
 
     def _preconditioned(self, point: Array) -> Minimum:
         """A climb can neither reach a bound nor leave one, so it takes turns with a short search within them."""
+        point = self.parameters.bounded(self._scored(self.parameters.free(point)))[0]
         for _ in range(TURNS):
             found = self._climb(self.parameters.free(point), as_density=False)
             climbed = self.parameters.bounded(found.point)[0]
@@ -137,20 +161,20 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Whitened:
-    """The posterior of z, where centre + whitening @ z is the point without bounds.
+    """The posterior of z, where centre + W z is the point without bounds.
 
     Laplace's approximation of it is standard normal.
     """
 
     posterior: Posterior
     centre: Array
-    whitening: Array
+    whitening: Whitening
 
     def at(self, z: Array) -> tuple[float, Array]:
         """Minus the log density, and its gradient."""
-        value, gradient = self.posterior.at_free(self.centre + self.whitening @ z, as_density=True)
-        return value, gradient @ self.whitening
+        value, gradient = self.posterior.at_free(self.centre + self.whitening.times(z), as_density=True)
+        return value, self.whitening.pull(gradient)
 
     def points(self, z: Array) -> Array:
         """[..., parameter], on the fitted scales."""
-        return self.posterior.parameters.bounded(self.centre + z @ self.whitening.T)[0]
+        return self.posterior.parameters.bounded(self.centre + np.apply_along_axis(self.whitening.times, -1, z))[0]

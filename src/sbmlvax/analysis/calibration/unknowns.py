@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlvax.analysis.calibration.counts import Counts
+from sbmlvax.analysis.calibration.curvature import NOWHERE, Layout
 from sbmlvax.analysis.calibration.parameters import Fitted, Parameters, Prior
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.inputs.yamlfile import Text
@@ -24,6 +25,7 @@ from sbmlvax.study.values import read_layer
 from sbmlvax.study.varying import Walk
 
 DISPERSIONS = (0.2, 1e5)  # the bounds of one that is fitted
+MANY_PLACES = 20  # from which the curvature is worked out for all places at once
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,16 @@ class Unknowns:
         self.steady, last = len(fitted), max(each.ends.max() for each in series)
 
         self._steps = []
+        cells = [*self.ids, *([] for _ in self.dispersions)]  # by parameter: those that it acts on
         for walk in study.walks:
             count, places = int((walk.times < last * (1 - ROUNDING)).sum()), []
             for labels in (walk.logarithms * bool(walk.spec.sd), [walk.name] * bool(walk.spec.shared_sd)):
                 places.append(slice(len(fitted), len(fitted) + len(labels) * count))
                 fitted += [_step(f"{name} at {time:g}") for name in labels for time in walk.times[:count]]
             self._steps.append(_Steps(walk, count, *places))
+            cells += [[id_] for id_ in walk.cells if walk.spec.sd for _ in range(count)]
+            cells += [[] for _ in range(count) if walk.spec.shared_sd]
+        self.layout, self.place_of_series = _by_place(study.model, cells, series)
         self.parameters = Parameters(fitted)
         self.handed_on = [*names, *(id_ for walk in study.walks for cell in walk.steps for id_ in cell)]
 
@@ -88,6 +94,24 @@ class Unknowns:
                 gradient[own.own] += own.walk.spec.sd * slopes[:, : own.count].ravel()
             if own.walk.spec.shared_sd:
                 gradient[own.shared] += own.walk.spec.shared_sd * slopes[:, : own.count].sum(axis=0)
+
+
+def _by_place(model: Model, cells: Sequence[Sequence[str]], series: Sequence[Counts]) -> tuple[Layout, list[int]]:
+    """The places are the levels of the counts' longest axis. With the place of each series."""
+    axes = dict.fromkeys(axis for each in series for axis in each.levels)
+    axis = max(axes, key=lambda name: len(model.axes[name]), default="")
+    levels = model.axes.get(axis, ())
+    if len(levels) < MANY_PLACES:
+        return Layout.of([NOWHERE] * len(cells)), [NOWHERE] * len(series)
+    number_of, place_of_cell = {level: i for i, level in enumerate(levels)}, {}
+    for symbol in (symbol for symbol in model.symbols.values() if axis in symbol.axes):
+        for own, id_ in symbol.cells.items():
+            place_of_cell[model.settable(id_)] = number_of[own[symbol.axes.index(axis)]]
+    places = []
+    for ids in cells:
+        found = {place_of_cell.get(id_, NOWHERE) for id_ in ids}
+        places.append(found.pop() if len(found) == 1 else NOWHERE)
+    return Layout.of(places, len(levels)), [number_of.get(each.levels.get(axis, ""), NOWHERE) for each in series]
 
 
 def _selector(model: Model, id_: str) -> str:
