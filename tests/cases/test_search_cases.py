@@ -1,11 +1,15 @@
 """Problems on which a search can go wrong in silence. A warning that a test does not expect fails it."""
 
+import shutil
 from pathlib import Path
 
 import pytest
+from support import ROOT, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxWarning
+from sbmlvax.optimize import descent, search
+from sbmlvax.optimize.descent import Minimum
 
 CASES = Path(__file__).parent / "search"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
@@ -57,3 +61,24 @@ def test_the_best_order_is_an_order(write):
 def test_more_supply_moves_the_limits_of_a_comparison_too():
     worth = best("worth-of-supply", "fair").worth.set_index("quantity").value
     assert worth["more_supply"] == pytest.approx(0.381, rel=0.02)
+
+
+@pytest.mark.long
+def test_a_new_plan_is_no_worse_than_last_weeks(tmp_path):
+    shutil.copytree(CASES / "replan-worse-than-old/inputs", tmp_path, dirs_exist_ok=True)
+    study = tmp_path / "config/studies/now.yaml"
+    study.write_text(study.read_text().replace("models/grammar", str(ROOT / "models/grammar")))
+    run_study(study, tmp_path / "out")
+    study.write_text(study.read_text().replace("today: 2027-02-01", "today: 2027-02-08"))
+    results = run_study(study, tmp_path / "out")
+    change = results.table("changes").query("kind == 'objective'")
+    assert change.now.item() <= change.earlier.item()
+    assert results.table("starts").objective.min() == pytest.approx(change.now.item(), rel=1e-4)
+
+
+def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch):
+    """The search is cut off where it begins."""
+    monkeypatch.setattr(descent, "minimise", lambda function, start, *_: function(start) and Minimum(start, False))
+    monkeypatch.setattr(search, "informed_seeds", lambda problem, known: [("pro rata", problem.baseline)])
+    with pytest.warns(SbmlvaxWarning, match="moving doses still promises"):
+        best("worth-of-supply", "free", starts=1)
