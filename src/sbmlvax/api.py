@@ -52,7 +52,7 @@ class Study:
         for name, kind, known in (
             (scenario, "scenario", self.scenarios),
             (policy, "policy", here),
-            (task.method, "method", ["amici", "euler"]),
+            (task.method, "method", ["amici", "rk4", "euler"]),
         ):
             if name not in known:
                 raise InputError(f"'{name}' is no {kind} here. {suggest(name, known)}")

@@ -81,4 +81,4 @@ def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch):
     monkeypatch.setattr(descent, "minimise", lambda function, start, *_: function(start) and Minimum(start, False))
     monkeypatch.setattr(search, "informed_seeds", lambda problem, known: [("pro rata", problem.baseline)])
     with pytest.warns(SbmlvaxWarning, match="moving doses still promises"):
-        best("worth-of-supply", "free", starts=1)
+        best("worth-of-supply", "fair", starts=1)

@@ -7,13 +7,13 @@ from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.smoothing import smoothed
 from sbmlvax.engines.system import lower
 from sbmlvax.model.expr import sym
-from sbmlvax.sbml.load import read_model
 from sbmlvax.optimize.descent import EXPLORE, Descent, descend, minimise
 from sbmlvax.optimize.quadratic import head_start
 from sbmlvax.optimize.shapes import ByGradient
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.session import Session
+from sbmlvax.sbml.load import read_model
 
 
 @pytest.mark.parametrize("steepness", [1e4, 1e5, 1e6, 1e7])

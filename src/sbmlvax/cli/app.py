@@ -52,18 +52,40 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    country: Annotated[str, typer.Option(metavar="NAME", help="Its name or ISO code.")],
-    disease: Annotated[str, typer.Option(metavar="NAME", help="respiratory, measles or cholera.")],
-    by: Annotated[
-        str | None, typer.Option(metavar="AXIS", help="age or region. Default: region for cholera, else age.")
+    disease: Annotated[str, typer.Option(metavar="NAME", help="measles, cholera or respiratory.")],
+    country: Annotated[str | None, typer.Option(metavar="NAME", help="Its name or ISO code.")] = None,
+    places: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="zone, population; perhaps coverage, latitude, longitude. May be repeated."),
     ] = None,
-    start: Annotated[str | None, typer.Option(metavar="DATE", help="The plan's first day. Default: today.")] = None,
+    cases: Annotated[Path | None, typer.Option(metavar="FILE", help="week_start, zone, cases; or a line list.")] = None,
+    doses: Annotated[Path | None, typer.Option(metavar="FILE", help="Past campaigns: zone, start, end, doses.")] = None,
+    boundaries: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="GeoJSON; or a table of coordinates or of neighbours.")
+    ] = None,
+    today: Annotated[str | None, typer.Option(metavar="DATE", help="Default: when the cases end.")] = None,
+    stock: Annotated[float | None, typer.Option(metavar="N", min=0, max=1e12, help="Doses in store today.")] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="For a country: age, or region (cholera's default).")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The model's first day. Default: that of the cases, or today.")
+    ] = None,
+    coverage: Annotated[
+        str | None, typer.Option(metavar="PART", help="For a country's measles: such as 0.8, or a table by year.")
+    ] = None,
+    pathogen: Annotated[str | None, typer.Option(metavar="NAME", help="For respiratory. Default: covid-19.")] = None,
 ) -> None:
-    """Make a workspace with a model and a study, called plan, for one country and disease."""
-    from sbmlvax.cli.workspace import new_workspace
+    """Make a workspace with a model and a study, called plan: from an outbreak's tables, or for a country."""
+    from sbmlvax.cli.new import new_workspace
+    from sbmlvax.inputs.dates import parse_date
+    from sbmlvax.starter.files import Choices
+    from sbmlvax.starter.outbreak import Outbreak
 
     with speaking():
-        new_workspace(folder, country, disease, by, start)
+        outbreak = Outbreak(tuple(places or ()), cases, doses, boundaries, parse_date(today) if today else None, stock)
+        choices = Choices(by, coverage, pathogen)
+        new_workspace(folder, country, disease, parse_date(start) if start else None, choices, outbreak)
 
 
 @app.command()

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from datetime import date
 from pathlib import Path
 
 from sbmlvax.cli.launcher import start_launcher
@@ -24,26 +23,11 @@ def bundled() -> Path:
 
 
 def make_workspace(folder: Path) -> None:
-    _copy(PARTS, folder)
+    copy_bundled(PARTS, folder)
     print(f"The workspace is ready. In {folder}, run: snakemake --cores 8")
 
 
-def new_workspace(folder: Path, country: str, disease: str, by: str | None, start: str | None) -> None:
-    from sbmlvax.inputs.dates import parse_date
-    from sbmlvax.starter.files import starter_files
-
-    files, notes = starter_files(country, disease, by, parse_date(start) if start else date.today())
-    if taken := [name for name in files if os.path.lexists(folder / name)]:
-        raise SbmlvaxError(f"{folder} already has {listed(taken)}. Nothing was written; choose a new folder.")
-    _copy(("Snakefile", "workflow", "models/sbml"), folder)
-    for name, text in files.items():
-        write_atomically(folder / name, text)
-    print(*notes, sep="\n")
-    print("Values marked REPLACE in models/grammar/plan.yaml and config/studies/plan.yaml are guesses.")
-    print(f"In {folder}, run: snakemake --cores 8")
-
-
-def _copy(parts: Sequence[str], folder: Path) -> None:
+def copy_bundled(parts: Sequence[str], folder: Path) -> None:
     source, kept = bundled(), []
     for file in sorted(f for part in parts for f in (source / part, *(source / part).rglob("*")) if f.is_file()):
         name = file.relative_to(source)

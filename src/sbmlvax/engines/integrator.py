@@ -16,6 +16,7 @@ from sbmlvax.model.network import Model
 
 MOST_EULER_STEPS = 2_000_000
 RK4_AGREEMENT = 1e-7  # between two halvings, of each output's largest value
+RK4_RESULTS = 1e-4  # the same, where only a study's outcomes must settle. The finer run is off by far less
 RK4_COARSE = 1e-3
 RK4_HALVINGS = 15
 
@@ -33,7 +34,10 @@ def _disagreement(coarse: Array, fine: Array) -> float:
 
 
 class Integrator:
-    """`method` is amici, rk4 or euler. Without a step, rk4 halves its own until the result settles."""
+    """`method` is amici, rk4 or euler.
+
+    Without a step, rk4 halves its own until all the observed settle, or else the first `results` of them.
+    """
 
     def __init__(
         self,
@@ -42,8 +46,9 @@ class Integrator:
         inputs: Sequence[str],
         method: str,
         step: float | None = None,
+        results: int | None = None,
     ) -> None:
-        self.method, self.step = method, step
+        self.method, self.step, self._results = method, step, results
         self._settings = Settings(lower(model, observed, inputs, euler_step=step or 0 if method == "euler" else 0))
         system = self._settings.system
         self._engine = AmiciEngine(system) if method == "amici" else Kernel(system, euler=method == "euler")
@@ -102,16 +107,15 @@ class Integrator:
             warn(f"The step {used:g} is too coarse: half of it changes a result by {error:.1%}.")
         return np.asarray(observed)
 
-    @staticmethod
-    def _settled(kernel: Kernel, setting: Setting, inputs: Array) -> Array:
+    def _settled(self, kernel: Kernel, setting: Setting, inputs: Array) -> Array:
         def run(step: float) -> Array:
             return np.asarray(kernel.bind([setting], step).forward(inputs[None])[0])
 
         first = min(setting.ends[-1] / 100, (setting.ends - setting.starts).max())
-        error = np.inf
+        error, judged = np.inf, slice(self._results)
         for trial in trials(run, first, first / 2**RK4_HALVINGS):
-            error = _disagreement(trial.coarser[-1], trial.found) if trial.coarser else np.inf
-            if error < RK4_AGREEMENT:
+            error = _disagreement(trial.coarser[-1][:, judged], trial.found[:, judged]) if trial.coarser else np.inf
+            if error < (RK4_RESULTS if self._results else RK4_AGREEMENT):
                 return trial.found
         if error > RK4_COARSE:
             raise SolverError(

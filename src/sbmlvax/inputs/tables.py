@@ -25,6 +25,8 @@ LABEL_COLUMNS = (
     "parameter",
     "status",
     "source",
+    "setting",
+    "ages",
 )
 _TOTAL = re.compile(
     r"(grand_|national_)?(totals?|totale|totaal|gesamt|insgesamt|sum|summe|overall)|all_(ages|regions|groups)|total_.*"
@@ -48,6 +50,11 @@ def words_of(title: str) -> str:
     """'year week iso' of YearWeekISO, and 'week ending' of week_ending."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
     return re.sub(r"[\W_]+", " ", spaced).strip().casefold()
+
+
+def bare(name: str) -> str:
+    """A name without accents, letter case, spaces or punctuation."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", name).casefold() if letter.isalnum())
 
 
 def is_total(label: str) -> bool:
@@ -129,6 +136,19 @@ class Table:
         for name, wanted in conditions.items():
             table = table.where(name, wanted)
         return table
+
+    def respelt(self, names: Mapping[Any, str]) -> "Table":
+        """With each of these names replaced, wherever it fills a cell."""
+        if not names:
+            return self
+        meant = {fold(name): str(other) for name, other in names.items()}
+        present = {fold(cell) for row in (self.header, *self.rows) for cell in row.cells}
+        if absent := [name for name in names if fold(name) not in present]:
+            warn(f"{self.place()}: no row has {listed(absent)}, so that entry under 'names' changes nothing.")
+        header, *rows = (
+            Row(row.line, [meant.get(fold(cell), cell) for cell in row.cells]) for row in (self.header, *self.rows)
+        )
+        return replace(self, header=header, rows=rows)
 
     def without_columns(self, columns: Collection[int]) -> "Table":
         kept = [i for i in range(len(self.header.cells)) if i not in columns]

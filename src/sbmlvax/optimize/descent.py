@@ -25,9 +25,11 @@ class Effort:
     softness: float  # the last of the rounds
     iterations: int  # in one round
     rounds: int
+    may_leap: bool = True  # by the quadratic head start, whose long steps can leave the basin
 
 
 EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10)
+NEARBY = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10, may_leap=False)
 LONG = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=1000, rounds=10)
 POLISH = Effort(progress=1e-13, margin=1e-6, softness=1e-4, iterations=1000, rounds=12)
 FIRST_WEIGHT, FIRST_SOFTNESS = 10.0, 3e-2
@@ -138,7 +140,7 @@ def descend(problem: Problem, start: Array, effort: Effort, earlier: Descent | N
 
     point, last_gap = start[:free], math.inf
     try:
-        if earlier is None and (ahead := head_start(problem, start, effort.margin)):
+        if earlier is None and effort.may_leap and (ahead := head_start(problem, start, effort.margin)):
             best.violation, best.objective = problem.rank(start)
             point, penalty.multipliers, best.evaluations = ahead.point[:free], ahead.multipliers, ahead.evaluations
         for _ in range(effort.rounds):

@@ -102,8 +102,11 @@ class Problem:
         return self.decisions.pull(point, self.surrogate.pull(seeds))
 
     def rank(self, point: Array) -> Rank:
+        return self.rank_of(self.decisions.columns(point))
+
+    def rank_of(self, columns: Mapping[str, Array]) -> Rank:
         try:
-            observed = self.observe(point)
+            observed = self.observe_columns(columns)
         except SolverError:
             return np.inf, np.inf
         values = self.goal.values(observed)

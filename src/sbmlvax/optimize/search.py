@@ -17,6 +17,7 @@ from sbmlvax.optimize.method import sharpened
 from sbmlvax.optimize.plan import NoPlanError, Plan, Start
 from sbmlvax.optimize.problem import PROBED_CASES, Problem
 from sbmlvax.optimize.rivals import Rival, rules_as_rivals
+from sbmlvax.optimize.routes import ByVisits
 from sbmlvax.optimize.seeds import Seed, informed_seeds, order_seeds, promise, random_seed
 from sbmlvax.optimize.shapes import ByFilling, Way, way_down
 from sbmlvax.optimize.times import Timed, has_times, with_best_times
@@ -66,7 +67,7 @@ class Search:
 
     @cached_property
     def orders(self) -> list[Seed]:
-        return order_seeds(self.problem)
+        return self.way.seeds(self.problem) if isinstance(self.way, ByVisits) else order_seeds(self.problem)
 
     @cached_property
     def seeds(self) -> list[Seed]:

@@ -10,9 +10,7 @@ import numpy as np
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.orders import obvious_orders, reordered
 from sbmlvax.optimize.problem import PROBED_CASES, Problem, Rank
-from sbmlvax.optimize.routes import route_seeds
 from sbmlvax.policy.policy import FixedPolicy
-from sbmlvax.policy.visits import Routes
 
 MOST_GROUPS_FOR_CORNERS, MOST_GROUPS_FOR_SWITCHES = 30, 4
 MOST_SWITCH_TIMES = 60
@@ -50,8 +48,6 @@ def informed_seeds(problem: Problem, known: Sequence[Seed]) -> list[Seed]:
 def order_seeds(problem: Problem) -> list[Seed]:
     """The obvious orders, the best first. For a schedule, the best of them is improved on."""
     is_order = problem.policy.is_order
-    if isinstance(problem.decisions.turns, Routes):
-        return route_seeds(problem)
     if problem.decisions.turns is None or (problem.method.step is None and not is_order):
         return []
     seeds = [(name, problem.in_order(order, problem.baseline)) for name, order in obvious_orders(problem).items()]

@@ -26,7 +26,7 @@ class Way(Protocol):
 
 def way_down(problem: Problem) -> Way:
     if problem.policy.is_order:
-        return ByVisits() if isinstance(problem.decisions.turns, Routes) else ByMoves()
+        return ByVisits(problem) if isinstance(problem.decisions.turns, Routes) else ByMoves()
     could_fill = _has_pools(problem) and (problem.policy.takes_turns or problem.decisions.size[2] > 2)
     return ByFilling() if could_fill and Filling(problem).is_needed() else ByGradient()
 

@@ -13,7 +13,7 @@ import numpy as np
 from sbmlvax.engines.setting import SolverError
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
-from sbmlvax.optimize.descent import EXPLORE, Descent, descend
+from sbmlvax.optimize.descent import EXPLORE, NEARBY, Descent, descend
 from sbmlvax.optimize.goal import Penalty
 from sbmlvax.optimize.problem import Problem, Rank
 from sbmlvax.policy.order import ORDER
@@ -116,7 +116,7 @@ def _moved(problem: Problem, schedule: Schedule) -> Timed:
     """A descent from this schedule, on its periods."""
     moved = problem.on_periods(schedule.edges)
     point = moved.decisions.of_columns(schedule.on(moved.decisions.edges).columns)
-    return Timed(moved, descend(moved, point, EXPLORE))
+    return Timed(moved, descend(moved, point, NEARBY))
 
 
 def _joined(best: Timed) -> Schedule:

@@ -120,7 +120,7 @@ def _no_plan(problem: Problem, nearest: _Tried) -> NoPlanError:
 def _warn_if_fewer_doses_are_better(problem: Problem, best: _Tried, holding_back: Sequence[_Tried]) -> None:
     """By the rules that hold doses back, and by the plan without the periods in which its doses do harm."""
     fewer = list(holding_back)
-    if best.point is not None and (stopped := _without_harmful_periods(problem, best.point)):
+    if best.point is not None and (stopped := without_harmful_periods(problem, best.point)):
         fewer.append(_tried(problem, Rival(stopped)))
     lowest = min((own.rank[1] for own in fewer if own.rank[0] == 0), default=np.inf)
     if (gain := best.rank[1] - lowest) > WORTH_TELLING * problem.goal.scale:
@@ -131,7 +131,8 @@ def _warn_if_fewer_doses_are_better(problem: Problem, best: _Tried, holding_back
         )
 
 
-def _without_harmful_periods(problem: Problem, point: Array) -> Schedule | None:
+def without_harmful_periods(problem: Problem, point: Array) -> Schedule | None:
+    """None if the doses of no period do harm, or the plan may leave them."""
     schedule = problem.decisions.schedule(point)
     if problem.policy.spec.may_leave_unused or SHARE not in problem.decisions.columns(point):
         return None

@@ -4,6 +4,7 @@ from sbmlvax.inputs.errors import Findings, Place, warn
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.optimize.frontier import frontier_policies
+from sbmlvax.pipeline.questions import Asked
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.wording import check_labels, costs_and_health
 from sbmlvax.policy.attach import attach
@@ -11,6 +12,7 @@ from sbmlvax.policy.checks import check_schedules
 from sbmlvax.policy.kinds.best_campaign import BestCampaign
 from sbmlvax.stochastic.validate import validated
 from sbmlvax.study.changes import report_cancelled, report_changes
+from sbmlvax.study.geography import read_geography
 from sbmlvax.study.ledger.delivery import Flow
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.values import Layer, read_layer
@@ -42,6 +44,13 @@ def check_study(session: Session) -> None:
     with findings.at(here):
         check_labels(session)
         costs_and_health(session)
+    with findings.at(here):
+        read_geography(study)
+    with findings.at(here):
+        Asked(study)
+    with findings.at(here):
+        if spec.calibration and spec.calibration.backtest:
+            session.origins()
     for stockpile in spec.stockpiles.values():
         from sbmlvax.analysis.stockpile.populations import read_populations  # SciPy is slow to import
 

@@ -13,6 +13,7 @@ from sbmlvax.optimize.plan import Plan, Start
 from sbmlvax.optimize.problem import Problem
 from sbmlvax.optimize.rivals import Rival, passes_bounds, under_own_terms
 from sbmlvax.optimize.times import Timed, gain_from_halving, has_times
+from sbmlvax.optimize.verify import without_harmful_periods
 from sbmlvax.optimize.worth import PlanWorth, is_as_decided, worth_of
 from sbmlvax.pipeline.evaluate import fine_doses
 from sbmlvax.pipeline.records import RankedSchedule, Task, Work
@@ -85,10 +86,14 @@ class Search:
 
 
 def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
-    """At the best stepwise plan no move of doses gains, to first order. Other shapes cannot make every move."""
+    """At the best stepwise plan no move of doses gains, to first order. Other shapes cannot make every move.
+
+    Where doses do harm the gain is that of holding them back, of which `verify` tells.
+    """
     gain = max(abs(problem.goal.origin - plan.objective), problem.goal.scale / 10)
     is_free = problem.decisions.is_stepwise and is_as_decided(problem, plan) and ORDER not in plan.schedule.columns
-    if is_free and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain:
+    is_large = is_free and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain
+    if is_large and not without_harmful_periods(problem, plan.decisions):
         warn(
             f"For {problem.subject}, the search stopped where moving doses still promises up to "
             f"{worth.reshuffle:,.4g}, so a better plan may exist. Raise 'starts'."

@@ -23,8 +23,9 @@ from sbmlvax.pipeline.replanning import LEFT, for_replanning
 from sbmlvax.pipeline.tables.every import make_tables
 from sbmlvax.policy.export import policy_sbml
 from sbmlvax.report.folder import file_stems, replace_files
-from sbmlvax.report.names import EXTRAS, PROVENANCE
+from sbmlvax.report.names import EXTRAS, OUTLINES, PROVENANCE
 from sbmlvax.study.file import read_study_spec
+from sbmlvax.study.geography import read_geography
 from sbmlvax.study.scenarios import BASELINE
 
 # A study's script runs from its frozen copy, and under its own name, by which it may find its neighbours.
@@ -41,6 +42,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
     session = job.with_plans()
     study = session.study
     first = ["prepare", "calibrate"] if study.spec.calibration else ["prepare"]
+    first += ["fit"] if study.spec.calibration and study.spec.calibration.backtest else []
     work = job.load(*first, "search", *job.planning_stages(), "evaluate", "validate")
     files = {f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()}
     names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
@@ -51,6 +53,8 @@ def write_tables(job: Job, notes: list[str]) -> None:
     as_lists = TypeAdapter(Plan).dump_python
     plans = [task._asdict() | as_lists(session.plans[task]) for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)
+    if (geography := read_geography(study)) and geography.outlines:
+        files[OUTLINES] = json.dumps(geography.outlines, ensure_ascii=False, separators=(",", ":"))
     if study.spec.today or study.calendar.start:  # a later run may move today on
         files[LEFT] = for_replanning(session, work)
     (prepared,), issued = work.prepared, session.earlier

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from sbmlvax.analysis.calibration.fit_start import FitStart
+from sbmlvax.analysis.calibration.forecast import Forecast
 from sbmlvax.inputs.account import Account
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.optimize.frontier import FrontierPoint
@@ -126,6 +127,19 @@ class NoPlan:
     misses: list[Miss]
 
 
+class Answer(NamedTuple):
+    """A row of questions.csv."""
+
+    question: str
+    setting: str
+    policy: str
+    value: float
+    low: float
+    high: float
+    without: float  # the objective that the gain is a part of
+    doses: float  # that the calendar takes, or that the history gave
+
+
 @dataclass
 class Work:
     """All that some jobs have found. A stage fills only its own lists."""
@@ -133,6 +147,8 @@ class Work:
     prepared: list[Prepared] = field(default_factory=list)
     accounts: list[Account] = field(default_factory=list)
     fit_starts: list[FitStart] = field(default_factory=list)
+    forecasts: list[Forecast] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
     starts: list[tuple[Task, Start]] = field(default_factory=list)
     plans: list[tuple[Task, Plan]] = field(default_factory=list)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sbmlvax.analysis.calibration.fit_start import FitStart
+from sbmlvax.analysis.calibration.forecast import Forecast
 from sbmlvax.analysis.comparisons import Comparisons
 from sbmlvax.analysis.reproduction import Reproduction
 from sbmlvax.inputs.account import Account
@@ -18,12 +19,14 @@ from sbmlvax.optimize.plan import Plan
 from sbmlvax.optimize.worth import PlanWorth
 from sbmlvax.pipeline.records import Calibration, Issued, Task, Work
 from sbmlvax.policy.checks import check_drives
+from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.replay import Replay
 from sbmlvax.policy.policies import read_policies
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Simulator
+from sbmlvax.policy.visits import Route, route_of
 from sbmlvax.study.build import read_study
 from sbmlvax.study.case import Case
 from sbmlvax.study.file import files_read
@@ -107,6 +110,19 @@ class Session:
         assert spec.calibration
         return run_start(self.fit_problem, index, spec.calibration.starts, spec.seed, self._earlier_fit)
 
+    def origins(self) -> list[float]:
+        """Of the back-test."""
+        from sbmlvax.analysis.calibration.backtest import origins_of
+
+        return origins_of(self.study)
+
+    def forecasts_from(self, origin: float) -> list[Forecast]:
+        from sbmlvax.analysis.calibration.backtest import forecasts_from
+        from sbmlvax.analysis.calibration.counts_fit import CountsFit
+
+        assert isinstance(self.fit_problem, CountsFit)
+        return forecasts_from(self.study, self.fit_problem, origin)
+
     @property
     def _earlier_fit(self) -> dict[str, float] | None:
         return self.earlier.fit if self.earlier else None
@@ -176,6 +192,14 @@ class Session:
     def sources(self, task: Task) -> list[Task]:
         """What must be planned before this task's schedule can be made."""
         return [Task(task.method, scenario, name) for scenario, name in self.policy(task).needs(task.scenario)]
+
+    def route(self, task: Task) -> Route:
+        """Of a campaign, be it listed or found."""
+        policy = self.policy(task)
+        if isinstance(policy, Campaign):
+            return policy.route
+        plan = self.plans[self.planned_as(task)]
+        return self.route(task._replace(policy=plan.rule)) if plan.rule else route_of(plan.decisions)
 
     def schedule(self, task: Task, case: Case | None = None) -> Schedule:
         policy = self.policy(task)

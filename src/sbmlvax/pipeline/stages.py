@@ -6,13 +6,14 @@ from pathlib import Path
 from sbmlvax.analysis.calibration.fit_start import FitStart
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frozen import digest
-from sbmlvax.inputs.progress import LOGGER, Countdown
+from sbmlvax.inputs.progress import LOGGER, Countdown, progress
 from sbmlvax.optimize.plan import NoPlanError, Start
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, value_doses
 from sbmlvax.pipeline.job import EXPANDED, Job
 from sbmlvax.pipeline.layout import GENERATED, WORK, outline
 from sbmlvax.pipeline.planning import Search, frontier
+from sbmlvax.pipeline.questions import answers
 from sbmlvax.pipeline.records import NoPlan, Prepared, Samples, Task, Work
 from sbmlvax.pipeline.replanning import issued_plan
 from sbmlvax.sbml.load import is_grammar, sbml_text
@@ -63,7 +64,13 @@ def _fit_starts(job: Job, indices: range) -> list[FitStart]:
 
 
 def fit(job: Job) -> Work:
-    return Work(fit_starts=_fit_starts(job, job.unfitted.fit_starts()[job.shard :: job.request.jobs]))
+    """The starts of the fit, and then the fits of the back-test."""
+    session, jobs = job.unfitted, job.request.jobs
+    work = Work(fit_starts=_fit_starts(job, session.fit_starts()[job.shard :: jobs]))
+    for origin in session.origins()[(job.shard - len(session.fit_starts())) % jobs :: jobs]:
+        progress(f"back-test from {session.study.calendar.beginning_in_words(origin)}")
+        work.forecasts += session.forecasts_from(origin)
+    return work
 
 
 def calibrate(job: Job) -> Work:
@@ -123,7 +130,10 @@ def evaluate_policies(job: Job) -> Work:
 
 
 def validate(job: Job) -> Work:
+    """Further runs of the plans: the stochastic ones, and those that answer a campaign's questions."""
     session, work = job.with_plans(), Work()
+    if session.study.spec.campaign and job.shard == 0:
+        work.answers = answers(session)
     tasks = [Task(session.methods[0], *pair) for pair in validated(session.study, session.policies)]
     for scenario in dict.fromkeys(task.scenario for task in tasks):
         together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}

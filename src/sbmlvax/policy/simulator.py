@@ -92,7 +92,8 @@ class Simulator:
         self._splits = np.cumsum([len(part) for part in parts[:-1]])
         self._peaks = np.array([outcome.is_peak for outcome in study.outcomes])
         observed = [formula for part in parts for formula in part]
-        self._integrator = Integrator(attached.model, observed, attached.inputs, method, study.spec.euler_step)
+        step, results = study.spec.euler_step if method == "euler" else None, len(outcomes) + len(study.curves)
+        self._integrator = Integrator(attached.model, observed, attached.inputs, method, step, results)
 
     def state_today(self, case: Case) -> State | None:
         """None if today is time 0."""

@@ -8,15 +8,16 @@ rounded up to whole days and whole vials. `people` are the coverage's, less thos
 the supply ends gets the vials that are left.
 """
 
+import copy
 import math
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.inputs.tables import words_of
-from sbmlvax.model.bands import bands_of
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.handout import Handout, Inputs, Part
@@ -27,13 +28,14 @@ from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.study import Study
 
 VISITS = "visits"
-Route = Sequence[Sequence[int]]
-"""The stops in their order. Each has the groups of one place that are vaccinated there."""
+ROUNDING = 1e-6  # of a dose
+Stop = tuple[int, ...]
+"""The groups of one place that are vaccinated there."""
+Route = tuple[Stop, ...]
 
 
-@dataclass(frozen=True)
-class Visit:
-    groups: tuple[int, ...]
+class Visit(NamedTuple):
+    groups: Stop
     start: float
     end: float
     teams: int
@@ -55,24 +57,6 @@ class Visits(Part):
         handout.give({position: inputs[position] for position in handout.groups.open_to(0)}, ())
 
 
-def age_axis(groups: Groups) -> str:
-    """The groups' axis of age bands, if they have one beside that of the places."""
-    axes = groups.axes.group_axes if len(groups.axes.group_axes) > 1 else ()
-    named = [axis for axis in axes if words_of(axis).split()[0] in ("age", "ages")]
-    levels = {axis: groups.scope.axis(axis) for axis in axes}
-    banded = [axis for axis in axes if bands_of(levels[axis]) and not all(map(str.isdigit, levels[axis]))]
-    return next(iter(named + banded), "")
-
-
-def places_of(groups: Groups) -> dict[str, list[int]]:
-    """Each with those of its groups that can be vaccinated, in the order of their ages."""
-    ages, places = age_axis(groups), dict[str, list[int]]()
-    for group in groups.open_to(0):
-        name = "/".join(groups.strata[group][axis][1] for axis in groups.axes.group_axes if axis != ages)
-        places.setdefault(name or groups.names[group], []).append(group)
-    return places
-
-
 class Planner:
     """Makes the calendars of one case. It counts in whole days from today."""
 
@@ -87,36 +71,67 @@ class Planner:
         self._targets = np.maximum(0, case.evaluate(teams.targets) - given / self._uses)
         so_far = np.array([supply.arrived_by(time)[0] for time in self.days[:-1]])
         in_store = so_far[0] - given.sum() if np.isnan(supply.counted[0]) else supply.counted[0]
-        self._received = in_store + so_far - so_far[0] + 1e-6  # [day]: today's stock, and what has come by its morning
+        # By day: today's stock, and what has come by its morning.
+        self._received: list[float] = (in_store + so_far - so_far[0] + ROUNDING).tolist()
+        self._sizes: dict[Stop, tuple[float, float]] = {}
+
+    @property
+    def supply(self) -> float:
+        """All the doses from today on."""
+        return max(0.0, self._received[-1] - ROUNDING)
+
+    @property
+    def doses_by_group(self) -> Array:
+        """Those that reach people in a whole visit."""
+        return np.asarray(self._targets * self._uses)
+
+    def with_supply(self, doses: float) -> "Planner":
+        """The stock and each delivery change in proportion. Where there are none, the doses are in store today."""
+        changed = copy.copy(self)
+        parts = np.maximum(0, np.array(self._received) - ROUNDING) / self.supply if self.supply > 1e-3 else 1.0
+        changed._received = (doses * parts + np.full(len(self._received), ROUNDING)).tolist()
+        return changed
+
+    def later_by(self, days: int) -> "Planner":
+        """With a longer lead time."""
+        changed = copy.copy(self)
+        changed.terms = replace(self.terms, lead_time=self.terms.lead_time + days)
+        return changed
 
     def is_like(self, other: "Planner") -> bool:
         """Whether every route has the same calendar under both."""
         own, theirs = (np.hstack([astuple(p.terms), p._targets, p._uses, p._received]) for p in (self, other))
         return np.array_equal(own, theirs, equal_nan=True)
 
-    def calendar(self, route: Route) -> list[Visit]:
-        terms, parties = self.terms, int(self.terms.parties)
+    def size_of(self, stop: Stop) -> tuple[float, float]:
+        """The people of a whole visit, and the doses that it takes from the supply."""
+        if stop not in self._sizes:
+            doses = self.doses_by_group[list(stop)].sum() / (1 - self.terms.wastage)
+            self._sizes[stop] = float(self._targets[list(stop)].sum()), float(doses)
+        return self._sizes[stop]
+
+    def calendar(self, route: Iterable[Stop]) -> list[Visit]:
+        terms, parties, received = self.terms, int(self.terms.parties), self._received
         teams = [int(terms.teams) // parties + (party < terms.teams % parties) for party in range(parties)]
-        free, used, visits = [int(terms.lead_time)] * parties, 0.0, []
+        free, used, visits = [int(terms.lead_time)] * parties, 0.0, list[Visit]()
         for stop in route:
-            people, needed = self._targets[list(stop)].sum(), self._doses_for(stop) / (1 - terms.wastage)
-            vials = min(terms.vials_for(needed), math.floor((self._received[-1] - used) / terms.vial))
-            party = free.index(min(free))
-            first = max(free[party], int(np.searchsorted(self._received, used + vials * terms.vial)))
-            if vials < 1 or first >= len(self._received):
+            vials_left, party = math.floor((received[-1] - used) / terms.vial), free.index(min(free))
+            if vials_left < 1 or free[party] >= len(received):
+                break
+            people, needed = self.size_of(stop)
+            vials = min(terms.vials_for(needed), vials_left)
+            first = max(free[party], bisect_left(received, used + vials * terms.vial))
+            if vials < 1 or first >= len(received):
                 continue
             part = min(1.0, vials * terms.vial / needed)
             days = math.ceil(part * people / (teams[party] * terms.per_team_day) - 1e-9)
-            if part < 1 and first + days > len(self._received):  # it is time that ends, and not the supply
+            if part < 1 and first + days > len(received):  # it is time that ends, and not the supply
                 continue
-            start, end = (self._today + day * self._day for day in (first, first + days))
+            start, end = self._today + first * self._day, self._today + (first + days) * self._day
             doses = vials * terms.vial
-            visits.append(Visit(tuple(stop), start, end, teams[party], float(part * people), doses, vials, part == 1))
+            visits.append(Visit(stop, start, end, teams[party], part * people, doses, vials, part == 1))
             free[party], used = first + days + int(terms.move_time), used + doses
         return visits
-
-    def _doses_for(self, stop: Sequence[int]) -> float:
-        return float((self._targets * self._uses)[list(stop)].sum())
 
     def rates(self, visits: Sequence[Visit], edges: Array) -> Array:
         """[period, group]: doses given per time, on periods that no visit's ends cut."""
@@ -140,8 +155,10 @@ class Routes(Turns):
         super().__init__(len(planner.days) - 1, groups)
         self.planner = planner
 
-    def visits(self, turns: Array) -> list[Visit]:
-        return self.planner.calendar(self.tiers(turns))
-
     def columns(self, turns: Array) -> dict[str, Array]:
-        return {VISITS: self.planner.rates(self.visits(turns), self.planner.days)}
+        return {VISITS: self.planner.rates(self.planner.calendar(route_of(turns)), self.planner.days)}
+
+
+def route_of(turns: Array) -> Route:
+    """A group that is visited has a turn below 0."""
+    return tuple(tuple(np.flatnonzero(turns == turn).tolist()) for turn in np.unique(turns[turns < 0]))

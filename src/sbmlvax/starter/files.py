@@ -1,28 +1,26 @@
 """The files of a first study: two tables with their sources, a model, and the study `plan`."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sbmlvax.inputs.errors import InputError, suggest
-from sbmlvax.model.bands import bands_of
 from sbmlvax.model.expr import Array
-from sbmlvax.starter.country import AGES, BETWEEN_REGIONS, Country
+from sbmlvax.starter.country import AGES, BETWEEN_REGIONS, Country, members_of
 from sbmlvax.starter.diseases import DISEASES, REPLACE, Disease
+from sbmlvax.starter.templating import CONFIG, rendered
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("sbmlvax.starter"),
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
-_TEMPLATES.filters["quoted"] = lambda text: json.dumps(text, ensure_ascii=False)
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user may say of a country's template."""
+
+    by: str | None = None
+    coverage: str | None = None
+    pathogen: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,11 +42,9 @@ def _means(country: Country, disease: Disease, members: Array) -> dict[str, Arra
 
 
 def _by_age(country: Country, disease: Disease) -> _Groups:
-    bands = bands_of(disease.bands)
-    assert bands
-    members = np.array([(band.lower < AGES) & (band.upper > AGES) for band in bands.values()], dtype=float)
+    members = members_of(disease.bands)
     people = members @ country.people
-    table = pd.DataFrame({"age": list(bands), "population": _whole(people), "first_cases": people / people.sum()})
+    table = pd.DataFrame({"age": disease.bands, "population": _whole(people), "first_cases": people / people.sum()})
     notes = [
         "People are taken to be spread evenly within the UN's five-year bands. The contacts' source has "
         "five-year bands up to 75+; narrower ones take their rates, and the totals are balanced between each "
@@ -140,8 +136,7 @@ def starter_files(
             [*(f"{name}: {meanings[name]}. {sources[name]}" for name in meanings), *groups.notes], groups.table
         ),
         "models/grammar/plan/contacts.csv": _with_comments([groups.contacts_meaning, groups.contacts_source], contacts),
-        "models/grammar/plan.yaml": _TEMPLATES.get_template(f"{disease_name}_model.yaml.j2").render(values),
-        "config/studies/plan.yaml": _TEMPLATES.get_template(f"{disease_name}_study.yaml.j2").render(values),
-        "config/config.yaml": "# Into how many jobs each stage is split. Results do not depend on it.\njobs: auto\n",
+        "models/grammar/plan.yaml": rendered(f"{disease_name}_model", values),
+        "config/studies/plan.yaml": rendered(f"{disease_name}_study", values),
     }
-    return files, notes
+    return files | CONFIG, notes

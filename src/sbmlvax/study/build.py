@@ -167,7 +167,7 @@ def _read_history(spec: StudySpec, formulas: Formulas, ledger: Ledger | None, to
         return None
     if ledger and isinstance(ledger.delivery, Pulse) and spec.history:
         raise InputError("a pulse has no history. Give a rate or a table of deliveries.")
-    return read_history(formulas, spec.history, today, ledger.groups if ledger else None)
+    return read_history(formulas, spec.history, today, ledger)
 
 
 def _read_controls(spec: StudySpec, formulas: Formulas, findings: Findings) -> list[Control]:

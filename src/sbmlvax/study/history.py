@@ -13,9 +13,11 @@ from sbmlvax.inputs.tables import Row, Table, fold
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import period_of, union_of_edges
+from sbmlvax.study.age_shares import AgeShares
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.courses import ORDINALS
 from sbmlvax.study.ledger.groups import Groups
+from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.schema import HistorySpec
 from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
 from sbmlvax.study.series.read import Cell, Reading, as_totals, left_out_cells, read_doses
@@ -46,15 +48,16 @@ class History:
         return np.hstack([is_past, is_past * self.rates[period_of(self.edges, edges)]])
 
 
-def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, groups: Groups | None) -> History:
-    if spec is None or groups is None:
+def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, ledger: Ledger | None) -> History:
+    groups = ledger.groups if ledger else None
+    if spec is None or ledger is None or groups is None:
         if spec:
             raise InputError("a history of doses needs a supply.", spec.table.place)
         return History(np.array([0, today]), np.zeros((1, len(groups.channels) if groups else 0)))
-    ours = ["group", "vaccine", "doses", "dose_number", *_DOSE_COLUMNS, *groups.axes.group_axes]
+    ours = ["group", "vaccine", "doses", "dose_number", "min_age", "max_age", *_DOSE_COLUMNS, *groups.axes.group_axes]
     ours += [widening.axis for widening in groups.axes.widened.values()]
     table = open_table(spec.table, spec, ours)
-    takers = _Takers(table, spec, groups)
+    takers = _Takers(table, spec, groups, AgeShares.of(table, spec, ledger))
     dated = read_dates(table, spec, formulas.calendar)
     cells, left_out = takers.cells(dated)
     reading = Reading("history", "amount", "from", takers.columns)
@@ -67,16 +70,19 @@ def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, gro
 class _Takers:
     """Who each amount of the table went to: its vaccine, its group and the number of its dose."""
 
-    def __init__(self, table: Table, spec: HistorySpec, groups: Groups) -> None:
-        self.table, self._spec, self._groups = table, spec, groups
+    def __init__(self, table: Table, spec: HistorySpec, groups: Groups, ages: AgeShares | None) -> None:
+        self.table, self._spec, self._groups, self._ages = table, spec, groups, ages
         whole = find_column(table, spec, "group")
         self._group_columns = [whole] if whole is not None else []
         for axis in groups.axes.group_axes if whole is None else ():
-            self._group_columns.append(table.column(*self._names_for(axis), "group"))
+            if not (ages and axis == groups.age_axis):
+                self._group_columns.append(table.column(*self._names_for(axis), "group"))
         has_choice = groups.axes.vaccine_axis or len(groups.vaccines) > 1
         self._vaccine = find_column(table, spec, "vaccine") if has_choice else None
         self._number = find_column(table, spec, "dose_number", *_NUMBER_COLUMNS)
         self.columns = [*self._group_columns, *(c for c in (self._vaccine, self._number) if c is not None)]
+        self._labels = [*self._group_columns, *(ages.columns if ages else ())]
+        self.columns += ages.columns if ages else ()
         self._channels = {
             (channel.vaccine, channel.group, channel.number): i
             for i, channel in enumerate(groups.channels)
@@ -139,7 +145,7 @@ class _Takers:
             self.table, [Cell(row, None, columns[1]) for row in self.table.rows if row.line in lines_of_totals]
         )
         for row in (row for row in self.table.rows if row.line not in lines_of_totals):
-            label = "/".join(fold(row.cells[column]) for column in self._group_columns)
+            label = "/".join(fold(row.cells[column]) for column in self._labels)
             vaccine = "" if self._vaccine is None else fold(row.cells[self._vaccine])
             for number, column in columns.items():
                 if self._number is not None:
@@ -173,20 +179,25 @@ class _Takers:
                 continue
             row = rows[with_doses[0].lines[0]]
             with findings.at(self.table.place(row)):
-                by_channel[self._channel(row, group[-1])] += own
+                for channel, share in self._shares(row, group[-1]).items():
+                    by_channel[channel] += [replace(interval, amount=share * interval.amount) for interval in own]
         findings.raise_any()
         return series.with_groups(by_channel)
 
-    def _channel(self, row: Row, number: int) -> int:
+    def _shares(self, row: Row, number: int) -> dict[int, float]:
+        """By channel: the part of the row's doses."""
         groups, members = self._groups, [0]
         if self._group_columns:
             members, _ = groups.select("/".join(row.cells[column] for column in self._group_columns))
+        shares = {members[0]: 1.0}
         if len(members) > 1:
-            raise InputError("a row needs one group. Give a level for each of the groups' axes.")
+            if self._ages is None or len(set(map(groups.place_of, members))) > 1:
+                raise InputError("a row needs one group. Give a level for each of the groups' axes, or the key 'ages'.")
+            shares = self._ages.among(members, row)
         vaccine = groups.vaccine_index("" if self._vaccine is None else row.cells[self._vaccine])
-        if (vaccine, members[0], number) not in self._channels:
+        if any((vaccine, group, number) not in self._channels for group in shares):
             raise InputError("the model has no such dose for this group.")
-        return self._channels[vaccine, members[0], number]
+        return {self._channels[vaccine, group, number]: share for group, share in shares.items()}
 
 
 def _dose_number(cell: str) -> int:

@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, Field
 
 from sbmlvax.grammar.schema import Definitions
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
-from sbmlvax.study.series.keys import DatedKeys, DoseKeys
+from sbmlvax.study.series.keys import DatedKeys, DoseKeys, Names
 from sbmlvax.study.supply.sources import SupplySpec
 
 DEFAULT_BIAS = 0.01
 
-Method = Literal["amici", "euler"]
+Method = Literal["amici", "rk4", "euler"]
 Changes = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})]
 ByLevel = dict[Text, Text] | Text
 SecondDoses = Keyword[Literal["first_call", "reserve", "wait", "optimise"]]
@@ -63,6 +63,23 @@ class CampaignSpec(Section):
     cm3_per_dose: Text | None = Field(None, description="Its packed volume in the cold chain.")
     price: Text | None = Field(None, description="Of a dose.")
     cost_per_person: Text | None = Field(None, description="Of the operation, for each person vaccinated.")
+
+
+class QuestionsSpec(Section):
+    supply: Texts | None = Field(
+        None, description="Amounts of doses to try. Default: from a quarter of the study's to twice."
+    )
+    delay: Texts = Field([Text(days) for days in (7, 14, 21, 28)], description="Days by which the start is put off.")
+    aim: Text | None = Field(
+        None, description="A gain, or a part of the burden from today such as 30%, to find the doses for."
+    )
+
+
+class MapSpec(Section):
+    table: Text | None = Field(None, description="A row for each place, with its latitude and longitude.")
+    file: Text | None = Field(None, description="The places' boundaries, as GeoJSON.")
+    name: Text | None = Field(None, description="The property of a boundary that holds its place's name.")
+    names: Names = Field({}, description="A boundary's name -> that of its place.")
 
 
 class ControlSpec(Section):
@@ -137,6 +154,7 @@ class VaryingSpec(Section):
     every: Text = Field(description="The time between two changes.")
     sd: float = Field(ge=0, description="Of each cell's own change of the logarithm.")
     shared_sd: float = Field(0.0, ge=0, description="Of a change that all its cells make together.")
+    half_life: Text | None = Field(None, description="The time in which a cell's own change fades by half.")
 
 
 class HistorySpec(DoseKeys):
@@ -146,6 +164,7 @@ class HistorySpec(DoseKeys):
     unfinished: Keyword[Literal["so_far", "spread"]] | None = Field(
         None, description="Whether a row that today falls in holds the doses so far, or those of all its time."
     )
+    ages: Texts = Field([], description="The age bands that a row for a whole place went to, by their people.")
 
 
 class ObservedSpec(Section):
@@ -163,12 +182,16 @@ class ObservedSpec(Section):
 class CalibrationSpec(DatedKeys):
     petab: Text | None = None
     counts: Text | None = Field(None, description="A table with a column time or date.")
-    missing: Keyword[Literal["gap", "zero"]] | None = Field(None, description="What a missing row of counts means.")
+    missing: Keyword[Literal["gap", "zero", "zero_at_first"]] | None = Field(
+        None,
+        description="What a missing row of counts means. zero_at_first is 0 before a group's first row, then a gap.",
+    )
     start_date: Text | None = Field(None, description="The same as the study's `start`.")
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}
     vary: dict[Text, VaryingSpec] = Field({}, description="Parameters whose logarithm follows a random walk.")
     forecast: Text | None = Field(None, description="How far beyond the last count. Default: four weeks.")
+    backtest: Texts = Field([], description="Earlier dates to forecast from. A number is so long before today.")
     condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
     starts: int = Field(20, ge=1)
     ensemble: int = Field(0, ge=0, description="How many posterior draws to hand on; 0 for the best fit alone.")
@@ -220,6 +243,8 @@ class StudySpec(Definitions):
     supply: SupplySpec | None = None
     allocation: AllocationSpec | None = None
     campaign: CampaignSpec | None = Field(None, description="How teams carry the vaccination out.")
+    questions: QuestionsSpec | None = Field(None, description="What is asked of a campaign, for questions.csv.")
+    map: MapSpec | None = None
     controls: dict[Text, ControlSpec] = {}
     outcomes: dict[Text, Annotated[OutcomeSpec, _short_for("final", OutcomeSpec)]] = Field(min_length=1)
     objective: ByLevel | None = Field(None, description="An outcome, or outcome -> weight. Default: the first.")

@@ -7,6 +7,7 @@ The steps are parameters of the model, 0 until a fit or a draw gives them values
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,9 +27,17 @@ class Walk:
     name: str
     spec: VaryingSpec
     times: Array  # [step]
+    kept: float  # the part of a cell's own changes that is left one step later
     cells: list[str]
     logarithms: list[str]  # by cell: the id of the sum so far
     steps: list[list[str]]  # [cell][step]: ids
+
+    @cached_property
+    def steps_of_changes(self) -> Array:
+        """[change, step]: the steps that a change of 1 makes. It rises by 1 at its own time, and then fades."""
+        ages = np.arange(len(self.times)) - np.arange(len(self.times))[:, None]
+        levels = np.where(ages >= 0, self.kept ** np.maximum(ages, 0), 0.0)
+        return np.asarray(np.diff(levels, axis=1, prepend=0))
 
 
 def add_walks(
@@ -46,7 +55,8 @@ def add_walks(
             if len(cells) * horizon / every > MOST_STEPS:
                 raise InputError(f"it would have more than {MOST_STEPS:,} steps. Raise 'every'.")
             times = np.arange(every, horizon * (1 - ROUNDING), every)
-            walk = Walk(str(key), spec, times, cells, [], [])
+            kept = 0.5 ** (every / formulas.positive_number(spec.half_life)) if spec.half_life else 1.0
+            walk = Walk(str(key), spec, times, kept, cells, [], [])
             for id_ in cells:
                 steps = [model.define(id_, "step", str(k + 1)) for k in range(len(times))]
                 so_far = add(
@@ -65,6 +75,8 @@ def add_walks(
 def _check(model: Model, cells: Sequence[str], spec: VaryingSpec) -> None:
     if not (spec.sd or spec.shared_sd):
         raise InputError("give sd or shared_sd above 0.")
+    if spec.half_life and not spec.sd:
+        raise InputError("half_life is of each cell's own changes, so it needs sd above 0.")
     states = model.derivatives()
     if any(id_ in states or id_ not in model.variables or model.variables[id_].rule for id_ in cells):
         raise InputError("only a parameter can vary.")

@@ -1,5 +1,6 @@
 """A study's model fitted to counts: on the kernel's adjoint, and confirmed by AMICI."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +9,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sbmlvax.analysis.calibration.counts import Counts, read_counts
 from sbmlvax.analysis.calibration.curvature import Curvature, Layout
 from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.analysis.calibration.noise import Noise
@@ -19,12 +19,12 @@ from sbmlvax.engines.steps import settled
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.inputs.progress import Countdown
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import ROUNDING
 from sbmlvax.policy.handout import Part
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
+from sbmlvax.study.counts import Counts, read_counts
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import CalibrationSpec
@@ -36,6 +36,12 @@ NUDGE = 1e-6
 FORECAST_DAYS = 28
 QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 FEWEST_FORECASTS = 1000  # draws of each count's noise
+COUNTS_PER_RUN = 4
+
+
+def forecast_length(study: Study) -> float:
+    stated = study.spec.calibration and study.spec.calibration.forecast
+    return study.formulas.positive_number(stated) if stated else FORECAST_DAYS * study.calendar.day
 
 
 class CountsFit:
@@ -50,7 +56,8 @@ class CountsFit:
                 "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place
             )
         self._study, self._spec, self._baseline = study, spec, baseline
-        self._series, self.accounts = read_counts(study, spec, file)
+        self._series, self.accounts = read_counts(study)
+        self.has_backtest = bool(spec.backtest)
         self._unknowns = Unknowns(study, spec, self._series)
         self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
         self._counts = np.concatenate([each.counts for each in self._series])
@@ -149,12 +156,26 @@ class CountsFit:
         place_of_count = np.repeat(self._unknowns.place_of_series, [len(each.ends) for each in self._series])
         return Layout.of(np.tile(place_of_count, 2).tolist(), len(self._unknowns.layout.own))
 
+    def known_until(self, time: float) -> "CountsFit":
+        """The same fit, without the counts that end later. It shares the compiled model."""
+        ends = np.concatenate([each.ends for each in self._series])
+        predictions, earlier = self._predictions, copy.copy(self)
+        earlier._noise = _noise_of(self._series, ends <= time + ROUNDING * predictions.horizon)
+        return earlier
+
+    def simulated_counts(self, points: Array, generator: np.random.Generator) -> Array:
+        """[draw, count]: each point's means, with the counts' own scatter."""
+        predicted = [self._predict(self._predictions, point) for point in points]
+        repeats = math.ceil(FEWEST_FORECASTS / len(points))
+        return np.array([self._noise.draw(*own, generator) for own in predicted for _ in range(repeats)])
+
     def confirm(self, best: Array) -> bool:
         predictions = self._predictions
         if self._step is None:
             return True
         means, scales = self._predict(predictions, best)
-        predictions.use(None, with_gradient=False)
+        # By the study's own method, so that one which does without AMICI need not compile it.
+        predictions.use(self._step / 4 if self._study.spec.methods[0] == "rk4" else None, with_gradient=False)
         error = np.abs(self._predict(predictions, best)[0] - means) * np.sqrt(self._noise.information(means, scales)[0])
         agrees = bool(error.max() < 5 * AGREEMENT and np.sqrt((error**2).mean()) < AGREEMENT)
         if not agrees:
@@ -171,13 +192,7 @@ class CountsFit:
 
     def _extended(self) -> list[Counts]:
         """The series, with later counts that are not known yet."""
-        study, ahead = self._study, self._spec.forecast
-        length = (
-            study.formulas.positive_number(ahead)
-            if ahead
-            else FORECAST_DAYS / DAYS_PER_UNIT.get(study.model.time_unit, 1.0)
-        )
-        until, extended = min(self._last_count + length, self._case.horizon), []
+        until, extended = min(self._last_count + forecast_length(self._study), self._case.horizon), []
         for each in self._series:
             ends = np.arange(each.ends[-1] + each.spacing, until * (1 + ROUNDING), each.spacing)
             starts = ends - each.spacing + 0 * each.starts[-1]
@@ -207,7 +222,8 @@ class CountsFit:
         repeats = math.ceil(FEWEST_FORECASTS / len(points))
         for point in points:
             for repeat in range(repeats):
-                if repeat == 0 or self._study.walks:  # only the later steps of walks make one point's runs differ
+                # Only the later steps of walks make one point's runs differ.
+                if repeat == 0 or (self._study.walks and repeat % COUNTS_PER_RUN == 0):
                     predicted = self._predict(ahead, point, generator)
                 counts.append(noise.draw(*predicted, generator))
             countdown.step()
@@ -226,5 +242,5 @@ class CountsFit:
         return {"measurements": measurements, "forecast": table, "verdict": verdict(judged)}
 
 
-def _noise_of(series: Sequence[Counts]) -> Noise:
-    return Noise([each.errors for each in series for _ in each.ends])
+def _noise_of(series: Sequence[Counts], is_known: np.ndarray | None = None) -> Noise:
+    return Noise([each.errors for each in series for _ in each.ends], is_known)

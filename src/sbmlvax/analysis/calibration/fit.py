@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.analysis.calibration.fit_start import FitStart
-from sbmlvax.analysis.calibration.laplace import LARGEST_PARETO_K, by_laplace, is_reliable
+from sbmlvax.analysis.calibration.laplace import LARGEST_PARETO_K, MOST_TO_WEIGH, by_laplace, is_reliable
 from sbmlvax.analysis.calibration.nuts import by_nuts
 from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior
 from sbmlvax.analysis.calibration.sample import Sample
@@ -34,6 +34,9 @@ class FitProblem(Likelihood, Protocol):
     @property
     def accounts(self) -> Sequence[Account]:
         """Of the dated tables that it has read."""
+
+    @property
+    def has_backtest(self) -> bool: ...
 
     def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
         """[point, name]. With a generator, what the data say nothing of is drawn from its prior."""
@@ -92,21 +95,28 @@ def _warn_of(sample: Sample, names: Sequence[str]) -> None:
 def draw_ensemble(problem: Likelihood, best: Array, draws: int, seed: int, method: Method) -> Sample:
     """`auto` is Laplace's approximation where that passes its check, and else the sampler."""
     posterior, pareto_k = Posterior(problem).whitened(best), math.nan
-    if method != "nuts":
+    if method == "laplace" or (method == "auto" and len(best) <= MOST_TO_WEIGH):
         sample = by_laplace(posterior, draws, seed)
-        if is_reliable(sample):
-            return sample
-        if method == "laplace":
-            warn(
-                f"Laplace's approximation of the posterior fails its check (Pareto k is {sample.pareto_k:.2f}, and "
-                f"should be at most {LARGEST_PARETO_K}; {sample.effective.min():.0f} effective draws), so the "
-                "ensemble's intervals are rough. 'posterior: nuts' under 'calibration' is exact, and slower."
-            )
+        if is_reliable(sample) or method == "laplace":
             return sample
         pareto_k = sample.pareto_k
     sample = by_nuts(posterior, draws, seed)
     _warn_of(sample, problem.parameters.names)
     return replace(sample, pareto_k=pareto_k)
+
+
+def _warn_of_a_rough_approximation(sample: Sample) -> None:
+    if sample.method == "laplace" and not is_reliable(sample):
+        check = "has too many parameters for its check"
+        if not math.isnan(sample.pareto_k):
+            check = (
+                f"fails its check (Pareto k is {sample.pareto_k:.2f}, and should be at most {LARGEST_PARETO_K}; "
+                f"{sample.effective.min():.0f} effective draws)"
+            )
+        warn(
+            f"Laplace's approximation of the posterior {check}, so the ensemble's intervals are rough. Under "
+            "'calibration', a 'backtest' tests them on the counts; 'posterior: nuts' is exact, and slower."
+        )
 
 
 def _diagnostics(sample: Sample) -> pd.DataFrame:
@@ -159,6 +169,8 @@ def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: 
     tables, ensemble, points = {"starts": table}, {}, np.empty((0, len(best)))
     if draws:
         sample = draw_ensemble(problem, best, draws, seed, method)
+        if not problem.has_backtest:  # which tests the intervals themselves
+            _warn_of_a_rough_approximation(sample)
         points, shown = sample.draws, ~parameters.is_step
         tables["ensemble"] = pd.DataFrame(
             parameters.values(points)[:, shown], columns=listing.parameter[shown].tolist()

@@ -3,6 +3,9 @@
 Draws of q, which is given the tails of Student's t, get the weights w = p / q. Their largest are smoothed, and the
 shape k of their tail says whether they can be trusted (Pareto-smoothed importance sampling; Vehtari et al. 2024).
 They are worth (sum w)^2 / sum w^2 independent draws. Short pilot runs first move q to the mean and covariance of p.
+
+Among hundreds of parameters the weights are always too uneven. Then each draw e of q is moved to the lowest point of
+-log p(z) - e z instead. That is e itself if p is normal, and keeps away from what the counts rule out if it is not.
 """
 
 import math
@@ -14,12 +17,15 @@ from sbmlvax.analysis.calibration.posterior import Whitened
 from sbmlvax.analysis.calibration.sample import Sample, typical
 from sbmlvax.inputs.progress import Countdown
 from sbmlvax.model.expr import Array
+from sbmlvax.optimize.descent import minimise
 
 LARGEST_PARETO_K = 0.7
 FEWEST_EFFECTIVE = 100  # and no fewer than the ensemble has draws
 PILOT, PILOTS = 500, 3
 HOPELESS = 0.01  # the effective part of a pilot, below which more draws do not help
 FEWEST_PROPOSALS, PROPOSALS_PER_DRAW = 2000, 8
+MOST_TO_WEIGH = 400  # parameters
+TILT_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ def is_reliable(sample: Sample) -> bool:
 def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
     """Where the check fails, the weights would leave a handful of draws, so those of q are kept as they are."""
     size, generator = len(posterior.centre), np.random.default_rng([seed, 6])
+    if size > MOST_TO_WEIGH:
+        return _tilted(posterior, draws, generator)
     mean, covariance = np.zeros(size), np.eye(size)
     for _ in range(PILOTS):
         found = _propose(posterior, mean, covariance, max(PILOT, draws), generator)
@@ -57,6 +65,23 @@ def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
 
     sample = resampled(found.weights)
     return sample if is_reliable(sample) else resampled(np.full(len(found.z), 1 / len(found.z)))
+
+
+def _tilted(posterior: Whitened, draws: int, generator: np.random.Generator) -> Sample:
+    """The draws come in opposite pairs, which steadies their mean."""
+    size, countdown = len(posterior.centre), Countdown("drawing from an approximation of the posterior", draws)
+    halves = generator.normal(size=(math.ceil(draws / 2), size))
+    at_centre, unbounded, found = posterior.at(np.zeros(size))[0], np.full(size, np.inf), []
+    for tilt in np.vstack([halves, -halves])[:draws]:
+
+        def tilted(z: Array, tilt: Array = tilt) -> tuple[float, Array]:
+            value, gradient = posterior.at(z)
+            return min(value - at_centre, 1e6) - float(tilt @ z), gradient - tilt
+
+        found.append(minimise(tilted, tilt / 2, -unbounded, unbounded, 1e-6, TILT_STEPS).point)
+        countdown.step()
+    points = posterior.points(np.array(found))
+    return Sample("laplace", points, points, np.full(size, math.nan), np.full(size, math.nan))
 
 
 def _propose(

@@ -40,17 +40,21 @@ _DENSITIES = {"poisson": _poisson, "negative_binomial": _negative_binomial, "nor
 
 
 class Noise:
-    def __init__(self, errors: Sequence[str]) -> None:
-        """By count."""
-        self._is_normal, self._is_wide = np.array(errors) == "normal", np.array(errors) == "negative_binomial"
-        self._densities = [(_DENSITIES[kind], np.flatnonzero(np.array(errors) == kind)) for kind in sorted(set(errors))]
+    def __init__(self, errors: Sequence[str], is_known: np.ndarray | None = None) -> None:
+        """By count. One that is not known adds nothing to the likelihood."""
+        kinds = np.array(errors)
+        self._is_known = np.full(len(kinds), True) if is_known is None else is_known
+        self._is_normal, self._is_wide = kinds == "normal", kinds == "negative_binomial"
+        self._densities = [
+            (_DENSITIES[kind], np.flatnonzero((kinds == kind) & self._is_known)) for kind in sorted(set(errors))
+        ]
 
     def _pick(self, poisson: Array | float, negative_binomial: Array, normal: Array) -> Array:
         return np.where(self._is_normal, normal, np.where(self._is_wide, negative_binomial, poisson))
 
     def negative_log_likelihood(self, counts: Array, means: Array, scales: Array) -> tuple[float, Array, Array]:
         """With its slopes by the means and by the scales."""
-        total, by_mean, by_scale = 0.0, np.empty_like(means), np.empty_like(means)
+        total, by_mean, by_scale = 0.0, np.zeros_like(means), np.zeros_like(means)
         with np.errstate(all="ignore"):
             for density, own in self._densities:
                 values, by_mean[own], by_scale[own] = density(counts[own], means[own], scales[own])
@@ -60,7 +64,9 @@ class Noise:
     def information(self, means: Array, scales: Array) -> tuple[Array, Array]:
         """Fisher's, of each mean and each scale. That of the dispersion is approximate."""
         m, k = np.maximum(means, 0) + 0.1, scales
-        return self._pick(1 / m, 1 / (m + m * m / k), 1 / k**2), self._pick(0.0, (m / (m + k) / k) ** 2 / 2, 2 / k**2)
+        of_means = self._pick(1 / m, 1 / (m + m * m / k), 1 / k**2)
+        of_scales = self._pick(0.0, (m / (m + k) / k) ** 2 / 2, 2 / k**2)
+        return np.where(self._is_known, of_means, 0), np.where(self._is_known, of_scales, 0)
 
     def normal_scores(self, counts: Array, means: Array, scales: Array) -> Array:
         """Each count's place in its distribution, as the standard normal number at the same place."""

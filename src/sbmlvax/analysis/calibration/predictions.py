@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.counts import Counts
 from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.engines.amici_engine import AmiciEngine
@@ -21,6 +20,7 @@ from sbmlvax.policy.attach import attach
 from sbmlvax.policy.handout import Part
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
+from sbmlvax.study.counts import Counts
 from sbmlvax.study.study import Study
 
 JUST_BEFORE = 1e-7  # of the horizon

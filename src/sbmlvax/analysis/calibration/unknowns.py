@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.counts import Counts
 from sbmlvax.analysis.calibration.curvature import NOWHERE, Layout
 from sbmlvax.analysis.calibration.parameters import Fitted, Parameters, Prior
 from sbmlvax.inputs.errors import Findings, InputError
@@ -18,6 +17,7 @@ from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
 from sbmlvax.model.network import Model
 from sbmlvax.model.periods import ROUNDING
+from sbmlvax.study.counts import Counts
 from sbmlvax.study.draws import distribution_of
 from sbmlvax.study.schema import CalibrationSpec, FittedSpec
 from sbmlvax.study.study import Study
@@ -75,23 +75,26 @@ class Unknowns:
         self.handed_on = [*names, *(id_ for walk in study.walks for cell in walk.steps for id_ in cell)]
 
     def steps(self, values: Array, generator: np.random.Generator | None = None) -> list[Array]:
-        """By walk, [cell, step]. Those after the last count are 0, or with a generator are drawn."""
+        """By walk, [cell, step]. The changes after the last count are 0, or with a generator are drawn."""
         found = []
         for own in self._steps:
             spec, shape = own.walk.spec, (len(own.walk.steps), len(own.walk.times))
-            steps = np.zeros(shape)
+            changes, shared = np.zeros(shape), np.zeros(shape[1])
             if generator:
-                steps = spec.sd * generator.normal(size=shape) + spec.shared_sd * generator.normal(size=shape[1])
-            steps[:, : own.count] = spec.sd * values[own.own].reshape(shape[0], -1) if spec.sd else 0
-            steps[:, : own.count] += spec.shared_sd * values[own.shared] if spec.shared_sd else 0
-            found.append(steps)
+                changes, shared = generator.normal(size=shape), generator.normal(size=shape[1])
+            if spec.sd:
+                changes[:, : own.count] = values[own.own].reshape(shape[0], -1)
+            if spec.shared_sd:
+                shared[: own.count] = values[own.shared]
+            found.append(spec.sd * changes @ own.walk.steps_of_changes + spec.shared_sd * shared)
         return found
 
     def pull_steps(self, by_step: Sequence[Array], gradient: Array) -> None:
         """Add to the gradient by the values what that by each walk's steps gives."""
         for own, slopes in zip(self._steps, by_step, strict=True):
             if own.walk.spec.sd:
-                gradient[own.own] += own.walk.spec.sd * slopes[:, : own.count].ravel()
+                by_change = slopes @ own.walk.steps_of_changes[: own.count].T
+                gradient[own.own] += own.walk.spec.sd * by_change.ravel()
             if own.walk.spec.shared_sd:
                 gradient[own.shared] += own.walk.spec.shared_sd * slopes[:, : own.count].sum(axis=0)
 

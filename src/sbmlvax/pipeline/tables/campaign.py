@@ -1,13 +1,13 @@
-"""campaign.csv, a row for each visit of each campaign; and request.csv, what each must ask for."""
+"""campaign.csv, a row for each visit of each campaign; request.csv, what each must ask for; and questions.csv."""
 
 import pandas as pd
 
-from sbmlvax.pipeline.records import Task, Work
+from sbmlvax.pipeline.records import Answer, Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables.dates import with_dates
 from sbmlvax.policy.kinds.best_campaign import BestCampaign
 from sbmlvax.policy.kinds.campaign import Campaign
-from sbmlvax.policy.visits import Planner, Routes, Visit, age_axis, places_of
+from sbmlvax.policy.visits import Planner, Visit
 
 COLUMNS = ["scenario", "policy", "group", "start_date", "end_date", "teams", "people", "doses", "vials"]
 LATER_COLUMNS = ["ages", "start", "end", "is_whole"]
@@ -16,31 +16,35 @@ REQUEST_COLUMNS = ["scenario", "policy", "people", "doses", "doses_with_buffer",
 
 def _visits(session: Session, task: Task) -> list[Visit] | None:
     """None if the policy is no campaign."""
-    policy, planned = session.policy(task), session.planned_as(task)
-    if isinstance(policy, BestCampaign):
-        plan = session.plans[planned]
-        if not plan.rule:
-            planner = Planner(session.study, session.case(planned))
-            return Routes(planner, len(policy.ledger.groups.names)).visits(plan.decisions)
-        policy = session.policies.by_name[plan.rule]
-    return policy.visits(session.case(planned)) if isinstance(policy, Campaign) else None
+    if not isinstance(session.policy(task), Campaign | BestCampaign):
+        return None
+    return Planner(session.study, session.case(session.planned_as(task))).calendar(session.route(task))
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     study, ledger, rows, requests = session.study, session.study.ledger, [], []
     if ledger is None or ledger.teams is None:
         return {}
-    groups, ages = ledger.groups, age_axis(ledger.groups)
-    place_of = {group: place for place, members in places_of(groups).items() for group in members}
+    groups = ledger.groups
     method = work.evaluations[0].task.method
     for task in (evaluation.task for evaluation in work.evaluations if evaluation.task.method == method):
         if (visits := _visits(session, task)) is None:
             continue
         for visit in sorted(visits, key=lambda visit: visit.start):
-            bands = ", ".join(groups.strata[group][ages][1] for group in visit.groups) if ages else ""
+            bands = ", ".join(filter(None, map(groups.age_of, visit.groups)))
             numbers = visit.teams, round(visit.people), round(visit.doses), visit.vials
             rows.append(
-                (*task[1:], place_of[visit.groups[0]], "", "", *numbers, bands, visit.start, visit.end, visit.is_whole)
+                (
+                    *task[1:],
+                    groups.place_of(visit.groups[0]),
+                    "",
+                    "",
+                    *numbers,
+                    bands,
+                    visit.start,
+                    visit.end,
+                    visit.is_whole,
+                )
             )
         terms = ledger.teams.terms(session.case(task))
         people, doses = sum(round(visit.people) for visit in visits), sum(visit.doses for visit in visits)
@@ -51,4 +55,5 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     return {
         "campaign": with_dates(pd.DataFrame(rows, columns=[*COLUMNS, *LATER_COLUMNS]), study.calendar),
         "request": pd.DataFrame(requests, columns=REQUEST_COLUMNS),
+        "questions": pd.DataFrame(work.answers, columns=Answer._fields),
     }

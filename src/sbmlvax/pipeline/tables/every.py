@@ -24,6 +24,7 @@ MODULES = (
     "stochastic",
     "draws",
     "fit",
+    "places",
     "assumptions",
     "reading",
 )

@@ -9,6 +9,8 @@ import numpy as np
 
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.inputs.tables import words_of
+from sbmlvax.model.bands import bands_of
 from sbmlvax.model.expr import ONE, Expr, add
 from sbmlvax.model.network import DoseStream
 from sbmlvax.study.ledger.axes import DoseAxes
@@ -67,6 +69,30 @@ class Groups:
             if channel.number > 1:
                 found[channel.vaccine].append(position)
         return dict(found)
+
+    @cached_property
+    def age_axis(self) -> str:
+        """The axis of age bands, if the groups have one beside that of the places."""
+        axes = self.axes.group_axes if len(self.axes.group_axes) > 1 else ()
+        named = [axis for axis in axes if words_of(axis).split()[0] in ("age", "ages")]
+        levels = {axis: self.scope.axis(axis) for axis in axes}
+        banded = [axis for axis in axes if bands_of(levels[axis]) and not all(map(str.isdigit, levels[axis]))]
+        return next(iter(named + banded), "")
+
+    def age_of(self, group: int) -> str:
+        return self.strata[group][self.age_axis][1] if self.age_axis else ""
+
+    def place_of(self, group: int) -> str:
+        levels = (self.strata[group][axis][1] for axis in self.axes.group_axes if axis != self.age_axis)
+        return "/".join(levels) or self.names[group]
+
+    @cached_property
+    def places(self) -> dict[str, list[int]]:
+        """Each with those of its groups that can be vaccinated, in the order of their ages."""
+        places: dict[str, list[int]] = {}
+        for group in self.open_to(0):
+            places.setdefault(self.place_of(group), []).append(group)
+        return places
 
     def total(self, stratum: Stratum, formula_for: Callable[[Stratum], Expr]) -> Expr:
         """A formula for a group: its sum over the model's strata in the group, so far as it tells those apart."""

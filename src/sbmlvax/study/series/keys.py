@@ -1,18 +1,20 @@
 """The keys that say how a dated table is read. docs/dated-tables.md explains them."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from sbmlvax.inputs.tables import fold
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts
 
 Covers = Literal["before", "from", "through"]
+Names = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})]  # all its lines may be comments
 
 
 class DatedKeys(Section):
     columns: dict[Text, Text] = Field({}, description="Our name of a column, or an axis -> the table's own name.")
     where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
+    names: Names = Field({}, description="A name as the table spells it -> the name that is meant.")
     interval: Text | None = Field(None, description="The time that a row covers; or since_last; or spacing.")
     covers: Keyword[Covers] | None = Field(
         None, description="Whether that time ends as its date begins, starts then, or ends as its date ends."

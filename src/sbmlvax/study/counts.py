@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.count_rows import only_known, warn_of_doubts, with_zeros, without_revisions
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.account import Account
@@ -14,6 +14,7 @@ from sbmlvax.inputs.errors import Findings, InputError, listed, suggest, warn
 from sbmlvax.inputs.tables import Table
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ONE, Array, Expr, substitute
+from sbmlvax.study.count_rows import only_known, warn_of_doubts, with_first_zeros, with_zeros, without_revisions
 from sbmlvax.study.schema import CalibrationSpec, ObservedSpec
 from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
 from sbmlvax.study.series.read import Cell, Measure, Reading, is_line_list, left_out_cells, read_series
@@ -22,6 +23,7 @@ from sbmlvax.study.series.sums import looks_like_line_list
 from sbmlvax.study.study import Study
 
 Levels = tuple[str, ...]
+RECENT_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Counts:
     ends: Array
     counts: Array
     spacing: float  # the usual time between the latest counts
+
+    def since(self, time: float) -> float:
+        """The sum of the counts whose intervals begin then or later; for a level, the last."""
+        return float(self.counts[-1] if np.isnan(self.starts[-1]) else self.counts[self.starts >= time - 1e-9].sum())
 
 
 @dataclass(frozen=True)
@@ -60,12 +66,15 @@ class _Observed:
         return spec.errors or ("normal" if spec.sd else "negative_binomial" if spec.dispersion else "poisson")
 
 
-def read_counts(study: Study, spec: CalibrationSpec, file: Text) -> tuple[list[Counts], list[Account]]:
-    """Only those that are over by today."""
+@lru_cache(maxsize=1)  # the fit and a policy may both ask
+def read_counts(study: Study) -> tuple[list[Counts], list[Account]]:
+    """Those of its calibration that are over by today."""
+    spec = study.spec.calibration
+    assert spec and spec.counts
     entries = {key: _entry(key, own, study) for key, own in spec.observe.items()}
     axes = list(dict.fromkeys(axis for entry in entries.values() for axis in entry.axes))
     levels = [level for axis in axes for level in study.scope.axis(axis)]
-    table = open_table(file, spec, axes, [*(entry.title for entry in entries.values()), *levels])
+    table = open_table(spec.counts, spec, axes, [*(entry.title for entry in entries.values()), *levels])
     findings, found, accounts = Findings(), [], []
     # A row of a line list is one case, so of several entries all but one must choose their rows.
     may_count_rows = next((entry for entry in entries.values() if not entry.spec.where), None)
@@ -114,6 +123,8 @@ def _read_entry(study: Study, spec: CalibrationSpec, dated: DatedTable, entry: _
         warn_of_doubts(series, dated, spec, study.calendar, missing_is_zero=missing_is_zero)
     if missing_is_zero:
         series = with_zeros(series, groups, study.today, study.calendar, is_stated=spec.missing is not None)
+    elif spec.missing == "zero_at_first" and entry.measure == "amount":
+        series = with_first_zeros(series, groups)
     elif spec.missing is None and (silent := [group for group in groups if group not in series.by_group]):
         advice = " If they have had no cases, add 'missing: zero'." if entry.measure == "amount" else ""
         warn(

@@ -54,6 +54,20 @@ def with_zeros(
     return replace(series.with_groups(by_group), words=f"{series.words}, with 0 for missing rows")
 
 
+def with_first_zeros(series: Series, groups: Sequence[Hashable]) -> Series:
+    """With zeros from time 0 to each group's first row. A group without rows has them up to the table's end."""
+    every = series.intervals
+    if not every:
+        return series
+    usual = Counter(round(each.end - each.start, 9) for each in every).most_common(1)[0][0]
+    last, by_group = max(each.end for each in every), {}
+    for group in groups:
+        own = series.by_group.get(group, ())
+        until = own[0].start if own else last
+        by_group[group] = [*_zeros(until - usual * math.floor(until / usual + SAME_TIME), until, usual), *own]
+    return replace(series.with_groups(by_group), words=f"{series.words}, with 0 before each group's first row")
+
+
 def _zeros(start: float, end: float, length: float) -> list[Interval]:
     count = round((end - start) / length)
     edges = [start + (end - start) * i / count for i in range(count + 1)] if count > 0 else []

@@ -1,0 +1,180 @@
+"""What a director asks of a campaign: what more or less vaccine would do, what waiting costs, and what past doses did.
+
+Each answer is a difference between two whole runs, in each of the draws that no plan was made on. A best campaign is
+planned anew for each supply and delay; a listed one keeps its order.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sbmlvax.engines.setting import SolverError
+from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.expr import Array
+from sbmlvax.optimize.estimate import Estimate
+from sbmlvax.optimize.method import pose
+from sbmlvax.optimize.routes import Router
+from sbmlvax.pipeline.records import Answer, Task
+from sbmlvax.pipeline.session import Session
+from sbmlvax.policy.attach import PAST, attach
+from sbmlvax.policy.ensemble import Ensemble
+from sbmlvax.policy.kinds.best_campaign import BestCampaign
+from sbmlvax.policy.kinds.campaign import Campaign
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.visits import VISITS, Planner, Route, Visit, Visits
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.schema import QuestionsSpec
+from sbmlvax.study.study import Study
+
+USUAL_MULTIPLES = (0.25, 0.5, 1.5, 2.0)  # of the study's supply
+AIM_STEPS, AIM_CLOSE = 7, 0.02  # the second of the doses
+
+
+class Asked:
+    """The study's `questions` in numbers."""
+
+    def __init__(self, study: Study) -> None:
+        spec = study.spec.questions or QuestionsSpec()
+        if study.spec.questions and not study.spec.campaign:
+            raise InputError(
+                "'questions' are asked of a campaign, and the study has none.", study.place_of("questions")
+            )
+        self.supplies = None if spec.supply is None else [study.formulas.positive_number(own) for own in spec.supply]
+        self.delays = [study.formulas.positive_number(own) for own in spec.delay]
+        if any(days % 1 for days in self.delays):
+            raise InputError("questions: each delay is a whole number of days.", spec.delay[0].place)
+        self.aim, self.is_part = math.nan, bool(spec.aim and spec.aim.endswith("%"))
+        if spec.aim:
+            self.aim = study.formulas.positive_number(Text(spec.aim.removesuffix("%"), spec.aim.place))
+
+
+class _Runs:
+    """The study's draws under any calendar and any past."""
+
+    def __init__(self, study: Study) -> None:
+        assert study.ledger
+        self._case, self._attached = study.case(BASELINE), attach(study, [Visits(study.ledger.groups)], with_past=True)
+        self.planner = Planner(study, self._case)
+        self._edges, self._idle = self._attached.table(Schedule(self.planner.days, {}), self._case)
+        draws = study.draws.layers(study.draws.judge) if study.uncertainty else []
+        cases = [study.case(BASELINE, (), draw) for draw in draws] or [self._case]
+        probe = self._inputs(self.planner.calendar(map(tuple, study.ledger.groups.places.values())))
+        self._ensemble = Ensemble(study, self._attached, cases, self._edges, probe)
+        self.whole, before_today = self._ensemble.losses(self._idle)
+        self.ahead = float(np.mean(self.whole - before_today))
+
+    def _inputs(self, visits: list[Visit]) -> Array:
+        inputs = self._idle.copy()
+        inputs[:, self._attached.layout[VISITS]] = self.planner.rates(visits, self._edges)
+        return inputs
+
+    def gains(self, visits: list[Visit]) -> Array:
+        """[draw], over giving no more doses."""
+        return self.whole - self._ensemble.losses(self._inputs(visits))[0]
+
+    def without_past(self, channels: list[int]) -> Array:
+        inputs = self._idle.copy()
+        inputs[:, self._attached.layout[PAST].start + 1 + np.array(channels)] = 0
+        return self._ensemble.losses(inputs)[0]
+
+
+class _Options:
+    """One campaign under other supplies and starts."""
+
+    def __init__(self, session: Session, task: Task, runs: _Runs) -> None:
+        policy, self._runs, self.name = session.policy(task), runs, task.policy
+        self._route: Route = session.route(task)
+        self._problem = None
+        if isinstance(policy, BestCampaign):
+            self._problem = pose(session.simulator(task.method), policy, BASELINE)
+            self._estimate = Estimate(self._problem, runs.planner)
+        own = runs.planner.calendar(self._route)
+        self.by_supply = {runs.planner.supply: (runs.gains(own), own)}
+
+    def _under(self, planner: Planner) -> tuple[Array, list[Visit]]:
+        route = Router(self._problem, planner, self._estimate).quick(self._route) if self._problem else self._route
+        visits = planner.calendar(route)
+        return self._runs.gains(visits), visits
+
+    def with_supply(self, doses: float) -> Array:
+        if doses not in self.by_supply:
+            self.by_supply[doses] = self._under(self._runs.planner.with_supply(doses))
+        return self.by_supply[doses][0]
+
+    def later_by(self, days: int) -> tuple[Array, list[Visit]]:
+        return self._under(self._runs.planner.later_by(days)) if days else self.by_supply[self._runs.planner.supply]
+
+    def doses_for(self, aim: float) -> tuple[float, Array]:
+        """The least supply tried whose mean gain reaches the aim, and each draw's own by interpolation; inf if none."""
+        planner = self._runs.planner
+        self.with_supply(float(np.ceil(planner.doses_by_group.sum() / (1 - planner.terms.wastage))))  # for everyone
+        tried, enough = [0.0, *sorted(self.by_supply)], math.inf
+        for _ in range(AIM_STEPS):
+            enough = min((doses for doses in tried[1:] if self.with_supply(doses).mean() >= aim), default=math.inf)
+            short = max(doses for doses in tried if doses < enough)
+            if enough == math.inf or enough - short <= AIM_CLOSE * enough:
+                break
+            tried.append(float(round(math.sqrt(enough * max(short, enough / 4)))))
+        amounts = [0.0, *sorted(self.by_supply)]
+        gains = np.maximum.accumulate([0 * self._runs.whole, *map(self.with_supply, amounts[1:])])
+        return enough, np.array([np.interp(aim, own, amounts, right=math.inf) for own in gains.T])
+
+
+def _answer(question: str, setting: object, policy: str, values: Array, without: float, doses: float) -> Answer:
+    """The mean, and what nine draws of ten lie between."""
+    low, high = np.quantile(values, [0.05, 0.95], method="nearest") if len(values) > 1 else (math.nan, math.nan)
+    name = setting if isinstance(setting, str) else f"{setting:.10g}"
+    return Answer(question, name, policy, float(values.mean()), float(low), float(high), without, doses)
+
+
+def _of_a_campaign(options: _Options, runs: _Runs, asked: Asked) -> Iterator[Answer]:
+    name, ahead = options.name, runs.ahead
+    for doses in asked.supplies or [round(multiple * runs.planner.supply) for multiple in USUAL_MULTIPLES]:
+        options.with_supply(doses)
+    for doses, (gains, visits) in sorted(options.by_supply.items()):
+        yield _answer("supply", round(doses, 3), name, gains, ahead, sum(visit.doses for visit in visits))
+    on_time = options.later_by(0)[0]
+    for days in sorted({0, *map(int, asked.delays)}):
+        gains, visits = options.later_by(days)
+        doses = sum(visit.doses for visit in visits)
+        yield _answer("delay", days, name, gains, ahead, doses)
+        if days:
+            yield _answer("cost_of_delay", days, name, on_time - gains, ahead, doses)
+    if asked.aim > 0:
+        aim = asked.aim / 100 * abs(ahead) if asked.is_part else asked.aim
+        enough, by_draw = options.doses_for(aim)
+        yield _answer("aim", aim, name, by_draw, ahead, enough)._replace(value=enough)
+
+
+def _of_the_past(session: Session, runs: _Runs) -> Iterator[Answer]:
+    """With no doses from today on."""
+    study = session.study
+    assert study.ledger
+    given = study.history.doses if study.history else np.zeros(1)
+    channels = np.flatnonzero(given).tolist()
+    by_place: dict[str, list[int]] = {}
+    for channel in channels:
+        by_place.setdefault(study.ledger.groups.place_of(channel), []).append(channel)
+    idle = [own.name for own in session.policies.in_scenario(BASELINE) if getattr(own.spec, "rule", "") == "none"]
+    for place, own in [*by_place.items(), ("all", channels)] if channels else ():
+        without = runs.without_past(own)
+        yield _answer(
+            "past", place, "".join(idle[:1]), without - runs.whole, float(without.mean()), float(given[own].sum())
+        )
+
+
+def answers(session: Session) -> list[Answer]:
+    """For each campaign of the baseline scenario that changes no values of its own."""
+    asked, found = Asked(session.study), list[Answer]()
+    try:
+        runs = _Runs(session.study)
+        for policy in session.policies.in_scenario(BASELINE):
+            task = Task(session.methods[0], BASELINE, policy.name)
+            if isinstance(policy, Campaign | BestCampaign) and not policy.layers and session.has_schedule(task):
+                found += _of_a_campaign(_Options(session, task, runs), runs, asked)
+        return [*found, *_of_the_past(session, runs)]
+    except SolverError as error:
+        warn(f"questions.csv is left out: {error}")
+        return []
