@@ -21,6 +21,7 @@ def problem_of(with_gradient, count, bound=math.inf):
         parameters=Parameters([Fitted(f"p{i}", -bound, bound, 0, 0.1) for i in range(count)]),
         with_gradient=with_gradient,
         information=lambda _: None,
+        has_backtest=False,
         confirm=lambda _: True,
         handed_on=[f"p{i}" for i in range(count)],
         hand_on=lambda points, _: points,
@@ -46,6 +47,7 @@ def test_the_weights_give_a_skewed_posterior_its_own_quantiles():
     assert np.quantile(sample.draws, levels) == pytest.approx(stats.loggamma(3).ppf(levels), abs=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::sbmlvax.SbmlvaxWarning")
 def test_a_failed_check_falls_back_on_the_sampler_and_the_table_says_so():
     table = fit(problem_of(bananas, 12), 1, 25, 1).tables["diagnostics"]
@@ -54,9 +56,10 @@ def test_a_failed_check_falls_back_on_the_sampler_and_the_table_says_so():
 
 
 def test_the_approximation_alone_warns_and_keeps_its_draws_apart():
+    problem = problem_of(bananas, 12)
     with pytest.warns(SbmlvaxWarning, match="fails its check"):
-        sample = draw_ensemble(problem_of(bananas, 12), np.zeros(12), 100, 1, "laplace")
-    assert sample.method == "laplace" and len(np.unique(sample.draws[:, 0])) == 100
+        tables = conclude(problem, [run_start(problem, 0, 1, 1)], 100, 1, "laplace").tables
+    assert set(tables["diagnostics"].method) == {"laplace"} and tables["ensemble"].p0.nunique() == 100
 
 
 @pytest.mark.parametrize("after", [200, 1500])  # calls: in the warm-up, and later

@@ -13,7 +13,7 @@ from support import command
 
 import sbmlvax
 from sbmlvax.starter.diseases import DISEASES
-from sbmlvax.starter.files import starter_files
+from sbmlvax.starter.files import Choices, starter_files
 
 UNLIKE = ["Niger", "Japan", "India", "Malta"]
 EVERY = bool(os.environ.get("SBMLVAX_ALL_COUNTRIES"))
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 @pytest.fixture
 def new(write, tmp_path):
     def make(country, disease, by=None):
-        for name, text in starter_files(country, disease, by, date(2020, 6, 1))[0].items():
+        for name, text in starter_files(country, disease, Choices(by), date(2020, 6, 1))[0].items():
             write(name, text)
         write("Snakefile", "")
         tables = (tmp_path / f"models/grammar/plan/{name}.csv" for name in ("groups", "contacts"))

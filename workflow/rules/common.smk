@@ -174,6 +174,10 @@ def prepared(wildcards):
     return [WORK.format(**wildcards) + name for name in ["prepare.json", *["calibrate.json"] * fitted]]
 
 
+def backtests(wildcards):
+    return [path.format(**wildcards) for path in shards("backtest") * outline(wildcards.get("study", "")).backtests]
+
+
 def plans(wildcards):
     late = outline(wildcards.get("study", "")).follows_up
     return [path.format(**wildcards) for path in shards("confirm") + shards("follow_up") * late]

@@ -3,6 +3,7 @@ STAGES = {
     "prepare": resuming(study_inputs),  # check the study, and compile its model
     "fit": WORK + "prepare.json",  # the starts of a fit
     "calibrate": shards("fit"),
+    "backtest": WORK + "prepare.json",
     "search": prepared,
     "confirm": shards("search"),
     "follow_up": shards("confirm"),  # what needs other plans first

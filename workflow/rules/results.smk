@@ -5,6 +5,7 @@ rule:
     input:
         shards("evaluate"),
         shards("validate"),
+        backtests,
         attempt("tables"),
     output:
         [report(update(f"{FOLDER}{name}.csv"), "../report/table.rst", category="Tables") for name in ("summary", "allocation", "stochastic")],

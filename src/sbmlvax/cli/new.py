@@ -26,7 +26,7 @@ def new_workspace(
     if is_outbreak:
         files, notes = outbreak_files(outbreak, disease, country, start)
     elif country:
-        files, notes = starter_files(country, disease, choices.by, start or date.today())
+        files, notes = starter_files(country, disease, choices, start or date.today())
     else:
         raise InputError("give an outbreak's --places and --cases, or a --country.")
     if taken := [name for name in files if os.path.lexists(folder / name)]:

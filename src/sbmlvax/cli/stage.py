@@ -20,6 +20,7 @@ DOING = {
     "prepare": "checking the study",
     "fit": "fitting the model",
     "calibrate": "judging the fit",
+    "backtest": "testing the forecasts on earlier dates",
     "search": "searching for plans",
     "confirm": "confirming the plans",
     "follow_up": "searching for plans that build on others",

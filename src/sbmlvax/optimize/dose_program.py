@@ -34,7 +34,6 @@ class Reshuffle:
     column: Array  # [period, vaccine, group]
     gain: float  # to first order
     supply_values: Array  # [period, vaccine]: the gain from one more dose that arrives then
-    capacity_value: float  # the gain if every capacity doubled, to first order
     binds_pools: bool
 
 
@@ -134,12 +133,10 @@ class DoseProgram:
             raise SolverError(f"the linear program of the doses failed: {found.message}")
         best = np.clip(found.x.reshape(doses.shape) * dose_scale, 0, self._most)
         prices = np.split(-found.ineqlin.marginals * value_scale, np.cumsum([len(own) for own in bounds]))
-        capacity = self._capacity.T * self._widths[:, None]
         return Reshuffle(
             self._column(best),
             float((values * (best - doses)).sum()),
             so_far.T @ prices[0].reshape(periods, -1),
-            float(prices[1] @ capacity.ravel()) if self._limits else 0.0,
             bool(people.size and (prices[len(bounds) - 1] > 1e-3 * value_scale).any()),
         )
 

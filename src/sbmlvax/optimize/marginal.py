@@ -1,4 +1,4 @@
-"""What one more dose is worth under a policy, and more or earlier supply, and more capacity.
+"""What one more dose is worth under a policy, in each group and period and in the supply.
 
 With L the objective and e[p, c] extra doses that channel c gets evenly over period p, from outside the supply, a dose
 is worth -dL/de at e = 0+. The policy goes on as it is: a rule still reacts to the epidemic, and a dose for a group that
@@ -27,7 +27,6 @@ from sbmlvax.policy.simulator import Simulator
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse
 
-FINE_PERIODS = 100  # on which the worth of earlier supply is found
 PEAK_POINTS = 401
 SETTLED = 5e-3  # of the largest value: by how much halving the step may still change any
 FIRST_STEPS, MOST_STEPS = 100, 60_000
@@ -42,13 +41,6 @@ class DoseValues:
     edges: StoredArray
     by_dose: StoredArray  # [period, channel]
     supply: float  # for each dose, if all deliveries and the stockpile grow in proportion
-    earlier: float  # for each unit of time by which all deliveries come earlier
-    capacity: float  # for each 1% more of every capacity
-
-    def less(self, other: "DoseValues") -> "DoseValues":
-        """In the gains from supply and capacity."""
-        gains = self.supply - other.supply, self.earlier - other.earlier, self.capacity - other.capacity
-        return DoseValues(self.edges, self.by_dose, *gains)
 
 
 class Marginals:
@@ -73,20 +65,20 @@ class Marginals:
         attached, delivery = self._simulator.attached, self._ledger.delivery
         fine = union_of_edges(attached.edges(schedule, case), edges)
         if not isinstance(delivery, Pulse):
-            cuts = np.linspace(0, case.horizon, FINE_PERIODS + 1)
+            first = case.horizon / FIRST_STEPS
             if self._is_euler:  # a cut must not shorten a step
-                cuts = np.round(cuts / self._euler_step) * self._euler_step
-            fine = union_of_edges(fine, cuts)
+                first = max(1, round(first / self._euler_step)) * self._euler_step
+            fine = union_of_edges(fine, np.array([first]))  # more of a stockpile arrives by then
         table, durations = attached.table(schedule, case, fine)[1], delivery.durations(fine)
         all_doses = float(case.supply.arrived_by(case.horizon).sum())
         if case.today and not isinstance(delivery, Pulse):
             all_doses -= float(case.supply.arrived_by(case.today).sum())
         if isinstance(delivery, Pulse):
             durations = np.full(len(table), 1 / len(table))
-        extra, periods = attached.layout[EXTRA], period_of(edges, fine)
-        doses, widths = slice(extra.start, extra.stop - 1), np.bincount(periods, durations)
-        directions = self._directions(table, durations, case, all_doses)
-        directions[:, fine[1:] <= case.today * (not isinstance(delivery, Pulse))] = 0
+        doses, periods = attached.layout[EXTRA], period_of(edges, fine)
+        widths = np.bincount(periods, durations)
+        more = self._one_more_dose(table, durations, case, all_doses)
+        more[fine[1:] <= case.today * (not isinstance(delivery, Pulse))] = 0
 
         has_gradient = not (self._system.has_state_events if self._is_euler else self._system.switches_on_state)
         nudged, size = table.copy(), (all_doses or 1.0) / durations.sum()
@@ -95,7 +87,7 @@ class Marginals:
         gradient = self._gradient(fine, nudged, case, weights, doses) if has_gradient else None
         if gradient is not None:
             by_dose = np.add.reduceat(gradient[:, doses], np.flatnonzero(np.diff(periods, prepend=-1)))
-            slopes = [float((gradient * direction).sum()) for direction in directions]
+            by_supply = float((gradient * more).sum())
         elif len(widths) * (doses.stop - doses.start) > MOST_DIFFERENCES:
             warn(
                 "marginal.csv is left out: this model has no adjoint, and too many groups and periods for differences."
@@ -108,27 +100,17 @@ class Marginals:
                 direction = np.zeros_like(table)
                 direction[periods == period, doses.start + channel] = 1
                 by_dose[period, channel] = slope(direction, BUMP * (all_doses or 1.0) / float(widths[period]))
-            lengths = (BUMP * (all_doses or 1.0), float(durations.min()) / 20, 100 * BUMP)
-            slopes = [slope(direction, length) for direction, length in zip(directions, lengths, strict=True)]
-        supply, earlier, capacity = (0.0 - slope for slope in slopes)
-        return DoseValues(edges, 0.0 - by_dose / widths[:, None], supply, earlier, capacity)
+            by_supply = slope(more, BUMP * (all_doses or 1.0))
+        return DoseValues(edges, 0.0 - by_dose / widths[:, None], 0.0 - by_supply)
 
-    def _directions(self, table: Array, durations: Array, case: Case, all_doses: float) -> Array:
-        """[direction, period, input]: one more dose of supply, deliveries one unit earlier, and 1% more capacity."""
-        delivery, directions = self._ledger.delivery, np.zeros((3, *table.shape))
-        arriving, more, earlier = slice(len(delivery.arriving)), directions[0], directions[1]
+    def _one_more_dose(self, table: Array, durations: Array, case: Case, all_doses: float) -> Array:
+        """[period, input]: what one more dose of supply adds to the inputs."""
+        delivery, more = self._ledger.delivery, np.zeros_like(table)
         scaled = [i for i, id_ in enumerate(delivery.inputs) if id_ not in delivery.flags]
         more[:, scaled] = table[:, scaled] / (all_doses or 1.0)
         if not isinstance(delivery, Pulse):
-            more[0, arriving] += case.supply.stockpile / (all_doses or 1.0) / durations[0]
-            rates = table[:, arriving]
-            is_ahead = (np.cumsum(durations) - durations / 2 > case.today)[:, None]  # the past cannot change
-            moved = rates[1:] * is_ahead[:-1]  # each period takes the first doses of the next
-            earlier[:-1, arriving] += moved
-            earlier[1:, arriving] -= moved
-            earlier /= durations[:, None]
-        directions[2, :, self._simulator.attached.layout[EXTRA].stop - 1] = 0.01
-        return directions
+            more[0, : len(delivery.arriving)] += case.supply.stockpile / (all_doses or 1.0) / durations[0]
+        return more
 
     def _gradient(self, edges: Array, table: Array, case: Case, weights: Array, doses: slice) -> Array | None:
         """[period, input], at a step that halving no longer changes. None if there is no such step."""

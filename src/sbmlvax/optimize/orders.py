@@ -22,7 +22,7 @@ def obvious_orders(problem: Problem) -> dict[str, Ranking]:
     policy, groups = problem.policy, problem.policy.ledger.groups
     every = range(len(groups.names))
     found: dict[str, list[list[int]]] = {}
-    for other in problem.simulator.policies.in_scenario(problem.scenario):
+    for other in problem.simulator.policies.rules_in(problem.scenario):
         if isinstance(other, Priority):
             found[other.name] = other.tiers
     for axis, tiers in orders_by_number(groups).items():

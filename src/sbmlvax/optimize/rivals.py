@@ -9,7 +9,6 @@ from sbmlvax.policy.controls import CONTROL, control_bounds
 from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.order import plain_order
-from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import HELD, SHARE
 
@@ -22,9 +21,9 @@ class Rival(NamedTuple):
 def rules_as_rivals(problem: Problem) -> list[Rival]:
     """Each under the plan's own limits on shares and rule for later doses."""
     rivals = []
-    for rule in problem.simulator.policies.in_scenario(problem.scenario):
+    for rule in problem.simulator.policies.rules_in(problem.scenario):
         has_share_limits = problem.policy.spec.min_share or problem.policy.spec.max_share  # which no calendar heeds
-        if isinstance(rule, FixedPolicy) and not (isinstance(rule, Campaign) and has_share_limits):
+        if not (isinstance(rule, Campaign) and has_share_limits):
             schedule = rule.schedule(problem.case)
             # A plan that decides the later doses may follow any rule for them.
             regimen = {part.column for part in rule.later_doses if problem.policy.spec.second_doses != "optimise"}

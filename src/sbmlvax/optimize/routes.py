@@ -145,7 +145,7 @@ class ByVisits:
         """The best first."""
         router = Router(problem, self._planner, self._estimate)
         routes = {f"by the gain for its {cost}": router.by_estimate(router.by_gain(cost)) for cost in ("doses", "days")}
-        for other in problem.simulator.policies.in_scenario(problem.scenario):
+        for other in problem.simulator.policies.rules_in(problem.scenario):
             if isinstance(other, Campaign):
                 routes[other.name] = other.route
         if len(router.places) <= EVERY_ORDER:

@@ -22,6 +22,7 @@ from sbmlvax.optimize.seeds import Seed, informed_seeds, order_seeds, promise, r
 from sbmlvax.optimize.shapes import ByFilling, Way, way_down
 from sbmlvax.optimize.times import Timed, has_times, with_best_times
 from sbmlvax.optimize.verify import verify
+from sbmlvax.policy.order import ORDER
 
 END_AGREEMENT = 5e-3  # between the surrogate and the reference at a start's end, of each quantity's scale
 POLISHED = 2  # of the best starts that differ
@@ -132,3 +133,25 @@ def from_plan(problem: Problem, plan: Plan) -> Start:
     is_alike = np.array_equal(plan.schedule.edges, problem.decisions.edges)
     point = plan.decisions if is_alike else problem.imitate(plan.schedule, problem.case)
     return Start(0, "a neighbour", descend(problem, point, EXPLORE))
+
+
+def made_anew(problem: Problem, plan: Plan) -> Plan:
+    """The plan for a supply that differs a little from the one it was made for, by one descent from it."""
+    if len(plan.margins):
+        problem = problem.with_limits(problem.goal.limits - plan.margins)
+    has_own_times = problem.policy.periods.are_free(problem.case) and problem.decisions.is_stepwise
+    if has_own_times and not problem.policy.is_pulse and not plan.rule:
+        problem = problem.on_periods(plan.schedule.edges)
+    is_alike = len(plan.decisions) == len(problem.baseline) and not plan.rule
+    best = Descent(
+        plan.decisions if is_alike else problem.imitate(plan.schedule, problem.case), multipliers=plan.multipliers
+    )
+    has_turns = ORDER in problem.decisions.columns(best.decisions)  # which follow the supply by themselves
+    if problem.policy.is_order or ((problem.decisions.are_amounts or problem.decisions.turns) and not has_turns):
+        best = way_down(problem).down(problem, best.decisions, as_it_is=True)
+    if problem.decisions.are_amounts:
+        problem = problem.on_real_delivery()
+        best = _on_real_delivery(problem, best)[0]
+    return verify(problem, [best], [Rival(plan.schedule, plan.rule), *(rules_as_rivals(problem) if plan.rule else ())])[
+        1
+    ]

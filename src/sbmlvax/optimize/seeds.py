@@ -10,7 +10,6 @@ import numpy as np
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.orders import obvious_orders, reordered
 from sbmlvax.optimize.problem import PROBED_CASES, Problem, Rank
-from sbmlvax.policy.policy import FixedPolicy
 
 MOST_GROUPS_FOR_CORNERS, MOST_GROUPS_FOR_SWITCHES = 30, 4
 MOST_SWITCH_TIMES = 60
@@ -34,8 +33,8 @@ def informed_seeds(problem: Problem, known: Sequence[Seed]) -> list[Seed]:
     """Of the known points, the study's rules and the corners: the most promising first, and the baseline second."""
     policies, rank = problem.simulator.policies, partial(promise, problem)
     baseline, seeds = (policies.baseline.name, problem.baseline), list(known)
-    for policy in policies.in_scenario(problem.scenario):
-        if isinstance(policy, FixedPolicy) and policy is not policies.baseline:
+    for policy in policies.rules_in(problem.scenario):
+        if policy is not policies.baseline:
             seeds.append((policy.name, problem.imitate_fixed(policy)))
     seeds += [] if problem.policy.is_order else _corners(problem)
     distinct: dict[bytes, Seed] = {}

@@ -11,14 +11,14 @@ from sbmlvax.optimize.descent import EXPLORE, POLISH, Descent, descend, while_it
 from sbmlvax.optimize.goal import Penalty
 from sbmlvax.optimize.method import GAIN_AGREEMENT, sharpened
 from sbmlvax.optimize.plan import Miss, NoPlanError, Plan
-from sbmlvax.optimize.problem import Problem, Rank
+from sbmlvax.optimize.problem import PROBED_CASES, Problem, Rank
 from sbmlvax.optimize.rivals import Rival, is_an_order, leaves_doses
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import SHARE
 
 ATTEMPTS = 4
 SAME = 1e-8  # of the objective
-WORTH_TELLING = 0.01  # of the objective's scale
+WORTH_TELLING, FAR_BEHIND = 0.01, 0.02  # of the objective's scale
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def verify(problem: Problem, leaders: Sequence[Descent], rivals: Sequence[Array 
             polished.append(_polish(problem, replace(last, decisions=taken)))
     own = [tried for on_the_way, _ in polished for tried in on_the_way]
     competitors = rivals if problem.policy.is_order else [problem.baseline, *rivals]
-    others = [_tried(problem, rival) for rival in competitors]
+    others = [_tried(problem, rival) for rival in competitors if _could_win(problem, rival, min(own, key=_rank))]
     holding_back = [tried for tried in others if leaves_doses(problem, tried.rival.schedule)]
     allowed = [tried for tried in others if not leaves_doses(problem, tried.rival.schedule)]
     best, better_rule = _winner(problem, [*allowed, *own])
@@ -65,6 +65,15 @@ def verify(problem: Problem, leaders: Sequence[Descent], rivals: Sequence[Array 
     method, (schedule, rule) = problem.method, best.rival
     plan = Plan(point, schedule, best.rank[1], method.engine, method.step, rule, multipliers)
     return problem.shifted_at(point), replace(plan, ramp=method.ramp, better_rule=better_rule)
+
+
+def _could_win(problem: Problem, plan: Array | Rival, leader: _Tried) -> bool:
+    """Among many draws, a rival that is far behind in each of the first few is spared the runs of the rest."""
+    if problem.policy.spec.over != "draws" or problem.policy.constraints or len(problem.cases) <= PROBED_CASES:
+        return True
+    schedule = plan.schedule if isinstance(plan, Rival) else problem.decisions.schedule(plan)
+    excess = problem.outcomes_of(schedule, PROBED_CASES) - leader.values[:PROBED_CASES]
+    return bool((problem.goal.weights[:PROBED_CASES] * excess).sum(axis=1).min() < FAR_BEHIND * problem.goal.scale)
 
 
 def _polish(problem: Problem, descent: Descent) -> tuple[list[_Tried], Descent]:

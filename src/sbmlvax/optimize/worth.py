@@ -22,10 +22,7 @@ class PlanWorth:
 
     prices: list[float]  # by constraint: for each unit of its outcome by which it is loosened
     reshuffle: float | None = None  # from moving doses between groups and periods, at their present values
-    # Planned amounts do not follow the supply, so their plan is made anew, by the linear program, for these three.
-    supply: float | None = None
-    earlier: float | None = None
-    capacity: float | None = None
+    supply: float | None = None  # of one more dose, by the linear program: planned amounts do not follow the supply
     finer_periods: float | None = None  # from halving each of the periods that the study gives
 
 
@@ -80,9 +77,7 @@ def worth_of(problem: Problem, plan: Plan) -> PlanWorth:
     widths, stockpile = np.diff(decisions.edges), problem.case.supply.stockpile * (not problem.case.today)
     arriving = decisions.supply * widths[:, None]
     supply = ((values * arriving).sum() + values[0] @ stockpile) / (arriving.sum() + stockpile.sum() or 1.0)
-    earlier = ((values[:-1] - values[1:]) * decisions.supply[1:]).sum()
-    capacity = best.capacity_value / 100 if ledger.known_capacity == ledger.capacity else None
-    return PlanWorth(prices.tolist(), reshuffle, float(supply), float(earlier), capacity)
+    return PlanWorth(prices.tolist(), reshuffle, float(supply))
 
 
 def is_as_decided(problem: Problem, plan: Plan) -> bool:

@@ -14,6 +14,7 @@ from sbmlvax.stochastic.validate import validated
 from sbmlvax.study.changes import report_cancelled, report_changes
 from sbmlvax.study.geography import read_geography
 from sbmlvax.study.ledger.delivery import Flow
+from sbmlvax.study.outcomes import warn_of_yearly_discounts
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.values import Layer, read_layer
 
@@ -46,6 +47,8 @@ def check_study(session: Session) -> None:
         costs_and_health(session)
     with findings.at(here):
         read_geography(study)
+    with findings.at(here):
+        warn_of_yearly_discounts(study.formulas, spec.outcomes, study.stated_case(BASELINE).values)
     with findings.at(here):
         Asked(study)
     with findings.at(here):

@@ -7,6 +7,7 @@ from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.wording import costs_and_health
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.priority import Priority
+from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.order import order_in_words, plain_order
 from sbmlvax.policy.policy import Policy
 from sbmlvax.study.scenarios import BASELINE, worlds_of
@@ -18,6 +19,7 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
     described |= {"shape": None, "over": None, "risk": "mean", "own_objective": False}
     described |= {"protects": [], "constrained": False, "limits": [], "instruction": policy.instruction()}
     described["set"] = {str(name): str(value) for name, value in policy.spec.set.items()}
+    described["gives_no_doses"] = getattr(policy.spec, "rule", None) == "none" and not policy.spec.set
     described["has_share_limits"] = bool(policy.spec.min_share or policy.spec.max_share)
     if (ledger := session.study.ledger) and ledger.groups.later:
         described["second_doses"] = policy.spec.second_doses or ledger.spec.second_doses
@@ -78,6 +80,12 @@ def _pro_rata_sizes(session: Session) -> dict[str, float]:
     return dict(zip(ledger.groups.names, sizes.tolist(), strict=True))
 
 
+def _places(session: Session) -> dict[str, str]:
+    """Group -> its place, where the groups are places by age."""
+    groups = session.study.ledger.groups if session.study.ledger else None
+    return {name: groups.place_of(i) for i, name in enumerate(groups.names)} if groups and groups.age_axis else {}
+
+
 def describe_study(session: Session, work: Work) -> dict[str, Any]:
     study, spec = session.study, session.study.spec
     (objective, sign), stochastic = study.objective_quantity, spec.stochastic or StochasticSpec()
@@ -95,6 +103,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "methods": session.methods,
         "baseline": session.policies.baseline.name,
         "recommend": spec.recommend or "",
+        "what_if": WHAT_IF if spec.what_if else "",
         "objective": objective,
         "sign": sign,
         "unit": next((o.unit for o in study.outcomes if o.quantity == objective), objective),
@@ -121,6 +130,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         },
         "comparisons": list(map(str, spec.comparisons)),
         "dose_counts": list(study.ledger.reported) if study.ledger else [],
+        "places": _places(session),
         "pro_rata_sizes": _pro_rata_sizes(session),
         "costs": costs,
         "health": health,

@@ -1,20 +1,21 @@
 """What one policy does in one scenario: its outcomes, its doses period by period, and its curves."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from sbmlvax.inputs.account import figure
 from sbmlvax.inputs.errors import listed, warn
-from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import from_time_0, split, union_of_edges, up_to
 from sbmlvax.optimize.marginal import DoseValues
 from sbmlvax.pipeline.records import Controls, Doses, Evaluation, Fact, Samples, Task
+from sbmlvax.pipeline.rollout import rollout_edges, turning_days, whole_days
 from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.kinds.replay import Replay
+from sbmlvax.policy.order import ORDER
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Course, curve_times
@@ -31,7 +32,6 @@ from sbmlvax.study.study import Study
 
 LOST_HISTORY = 0.01  # of a group's past doses: a smaller loss is the tail of a pool that runs out
 SPLINE_PARTS = 7  # of a period
-MOST_DAYS, MOST_WEEKS = 45, 106  # of a rollout
 VALUED_PERIODS = 12  # at least, for the baseline
 
 
@@ -41,7 +41,8 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     edges = _listed_edges(policy, schedule, case)
     times = curve_times(case.horizon)
     simulator = session.simulator(task.method)
-    course = simulator.run(schedule, case, edges, times)
+    days = whole_days(study, case) if task.scenario == BASELINE and study.ledger else np.empty(0)
+    course = simulator.run(schedule, case, edges, times, days)
     for message in course.breaches:
         warn(message)
     for message in simulator.doubts(schedule, case, course):
@@ -51,14 +52,14 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     quantities = dict(zip((outcome.quantity for outcome in study.outcomes), course.outcomes.tolist(), strict=True))
     quantities.setdefault(objective, sign * loss)
     if case.today:
-        so_far = [np.interp(case.today, course.times, series) for series in course.outcomes_so_far.T]
-        is_peak = [outcome.is_peak for outcome in study.outcomes]
-        quantities[f"{objective}_before_today"] = sign * float(study.loss(case, np.where(is_peak, 0, so_far)))
+        quantities[f"{objective}_before_today"] = _before_today(study, case, course)
     doses = rollout = None
     if ledger := study.ledger:
         doses = _doses(ledger, case, course, edges)
         if task.scenario == BASELINE:
-            rollout = doses if policy.is_pulse else _doses(ledger, case, course, _rollout_edges(study, case, edges))
+            is_order = isinstance(policy, Priority) or ORDER in schedule.columns
+            weeks = rollout_edges(study, case, edges, turning_days(ledger, course, days, by_group=is_order))
+            rollout = doses if policy.is_pulse else _doses(ledger, case, course, weeks)
         if VISITS in schedule.columns:
             _warn_of_too_few_people(ledger, task, doses, case.today)
         if study.history:
@@ -71,6 +72,13 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     return Evaluation(task, loss, quantities, times, curves, doses, _controls(study, schedule), rollout)
 
 
+def _before_today(study: Study, case: Case, course: Course) -> float:
+    """The part of the objective that no policy can change."""
+    so_far = [np.interp(case.today, course.times, series) for series in course.outcomes_so_far.T]
+    is_peak = [outcome.is_peak for outcome in study.outcomes]
+    return study.objective_quantity[1] * float(study.loss(case, np.where(is_peak, 0, so_far)))
+
+
 def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
     """The periods by which the results list a policy's doses."""
     edges = up_to(schedule.edges, case.horizon)
@@ -80,15 +88,6 @@ def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
         return np.array([0, case.horizon])
     edges, history = union_of_edges(from_time_0(edges), case.supply.listed_edges), policy.study.history
     return union_of_edges(edges, history.edges) if history else edges
-
-
-def _rollout_edges(study: Study, case: Case, edges: Array) -> Array:
-    """The listed periods, cut into weeks from today on: days in a short study, and several weeks in a long one."""
-    ahead, days = case.horizon - case.today, DAYS_PER_UNIT.get(study.model.time_unit)
-    length = ahead / MOST_WEEKS * 4
-    if days and ahead * days >= 7:
-        length = (1 if ahead * days <= MOST_DAYS else 7 * math.ceil(ahead * days / 7 / MOST_WEEKS)) / days
-    return union_of_edges(edges, np.arange(case.today, case.horizon, length))
 
 
 def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
@@ -104,7 +103,7 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
 
 def _warn_of_too_few_people(ledger: Ledger, task: Task, doses: Doses, today: float) -> None:
     offered, given = (own[doses.starts >= today].sum(axis=0) for own in (doses.offered, doses.given))
-    if short := np.flatnonzero(given < (1 - LOST_HISTORY) * offered).tolist():
+    if short := np.flatnonzero(offered - given > LOST_HISTORY * (offered + offered.max())).tolist():
         takers = (f"{figure(given[i])} of {figure(offered[i])} in {ledger.groups.names[i]}" for i in short)
         warn(
             f"The calendar of '{task.policy}' vaccinates more people than the model has for a dose, which finds only "
@@ -158,12 +157,12 @@ def _controls(study: Study, schedule: Schedule) -> Controls | None:
 def value_doses(session: Session, task: Task) -> DoseValues | None:
     """By the policy's own objective, if it has one. A plan's supply is valued with its constraints at their prices."""
     study, policy, case = session.study, session.policy(task), session.case(task)
-    schedule, marginals = session.schedule(task, case), session.marginals(task.method)
-    if VISITS in schedule.columns:  # a calendar changes by whole days and vials, so it has no slopes
+    if study.spec.campaign:  # a calendar changes by whole days and vials, so it has no slopes
         return None
+    schedule, marginals = session.schedule(task, case), session.marginals(task.method)
     edges = _listed_edges(policy, schedule, case)
     if policy is session.policies.baseline and task.scenario == BASELINE and not policy.is_pulse:
-        weeks = _rollout_edges(study, case, edges)
+        weeks = rollout_edges(study, case, edges, np.empty(0))
         if len(edges) < VALUED_PERIODS / 2:  # the report draws how the value of a dose changes over time
             edges = union_of_edges(edges, weeks[:: max(1, len(weeks) // VALUED_PERIODS)])
     objective = policy.objective if isinstance(policy, Optimised) else study.objective
@@ -177,15 +176,14 @@ def value_doses(session: Session, task: Task) -> DoseValues | None:
     for constraint, price in zip(policy.constraints, worth.prices, strict=True):
         priced[constraint.against][constraint.outcome] += constraint.sign * price
     if worth.supply is not None:
-        capacity = values.capacity if worth.capacity is None else worth.capacity
-        values = replace(values, supply=worth.supply, earlier=worth.earlier or 0.0, capacity=capacity)
+        values = replace(values, supply=worth.supply)
     elif any(worth.prices):
         own = marginals(schedule, case, weights + sum(priced.values()), edges)
         values = replace(own or values, by_dose=values.by_dose)
     # A policy that the plan must be no worse than gains too, which tightens those limits.
     for other in (task._replace(policy=name) for name, prices in priced.items() if name and prices.any()):
         if gains := marginals(session.schedule(other), session.case(other), priced[other.policy], edges):
-            values = values.less(gains)
+            values = replace(values, supply=values.supply - gains.supply)
     return values
 
 
@@ -195,17 +193,20 @@ def judge(session: Session, draws: range) -> list[Samples]:
     tasks = [Task(simulator.method, BASELINE, policy.name) for policy in session.policies.in_scenario(BASELINE)]
     tasks = list(filter(session.has_schedule, tasks))
     quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), study.objective_quantity[0]]))
+    so_far = [f"{study.objective_quantity[0]}_before_today"] if study.today and study.spec.campaign else []
     planned = {task: session.schedule(task) for task in tasks if not isinstance(session.policy(task), FixedPolicy)}
-    values, is_reported = np.empty((len(tasks), len(draws), len(quantities))), False
+    values, is_reported = np.empty((len(tasks), len(draws), len(quantities + so_far))), False
     for i, draw in enumerate(study.draws.layers(study.draws.judge[draws.start : draws.stop])):
         for task, own in zip(tasks, values, strict=True):
             case = study.case(BASELINE, session.policy(task).layers, draw)
             course = simulator.run(planned.get(task) or session.schedule(task, case), case)
-            own[i] = np.append(course.outcomes, study.loss(case, course.outcomes))[: len(quantities)]
+            own[i, : len(quantities)] = np.append(course.outcomes, study.loss(case, course.outcomes))[: len(quantities)]
+            if so_far:
+                own[i, -1] = _before_today(study, case, course)
             if course.breaches and not is_reported:
                 warn(f"In draw {draws[i]}, and maybe in later ones: {course.breaches[0]}")
                 is_reported = True
-    return [Samples(task, draws.start, quantities, own) for task, own in zip(tasks, values, strict=True)]
+    return [Samples(task, draws.start, quantities + so_far, own) for task, own in zip(tasks, values, strict=True)]
 
 
 def validation_of(session: Session, task: Task) -> Validation:

@@ -16,7 +16,7 @@ from sbmlvax.pipeline.records import Task, Work
 from sbmlvax.pipeline.request import Request
 from sbmlvax.pipeline.session import Session
 
-SHARDED = ("fit", "search", "confirm", "follow_up", "evaluate", "validate")
+SHARDED = ("fit", "backtest", "search", "confirm", "follow_up", "evaluate", "validate")
 EXPANDED = f"{WORK}/model.xml"  # a grammar is expanded once, and not by every job
 _STORED = TypeAdapter(Work)
 

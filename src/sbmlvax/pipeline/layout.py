@@ -27,6 +27,7 @@ class Outline:
     model: str = ""
     calibrates: bool = False
     follows_up: bool = False  # has work that needs other plans first
+    backtests: bool = False
 
 
 def _needs_other_plans(policy: object) -> bool:
@@ -37,7 +38,8 @@ def outline(study: Path) -> Outline:
     with suppress(InputError):
         spec = read_study_spec(study)
         late = any(map(_needs_other_plans, spec.policies.values()))
-        return Outline(str(locate(spec.model)), spec.calibration is not None, late)
+        backtests = bool(spec.calibration and spec.calibration.backtest)
+        return Outline(str(locate(spec.model)), spec.calibration is not None, late, backtests)
     return Outline()
 
 

@@ -42,7 +42,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
     session = job.with_plans()
     study = session.study
     first = ["prepare", "calibrate"] if study.spec.calibration else ["prepare"]
-    first += ["fit"] if study.spec.calibration and study.spec.calibration.backtest else []
+    first += ["backtest"] if study.spec.calibration and study.spec.calibration.backtest else []
     work = job.load(*first, "search", *job.planning_stages(), "evaluate", "validate")
     files = {f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()}
     names = [policy.name for policy in session.policies.in_scenario(BASELINE)]

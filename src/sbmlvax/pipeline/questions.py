@@ -165,16 +165,24 @@ def _of_the_past(session: Session, runs: _Runs) -> Iterator[Answer]:
         )
 
 
-def answers(session: Session) -> list[Answer]:
-    """For each campaign of the baseline scenario that changes no values of its own."""
-    asked, found = Asked(session.study), list[Answer]()
+def answers(session: Session, share: slice = slice(None)) -> list[Answer]:
+    """A share of these: each campaign of the baseline scenario that changes no values of its own; and the past."""
+    policies = session.policies.in_scenario(BASELINE)
+    names = [
+        own.name for kind in (BestCampaign, Campaign) for own in policies if isinstance(own, kind) and not own.layers
+    ]
+    tasks = list(filter(session.has_schedule, (Task(session.methods[0], BASELINE, name) for name in names)))
+    subjects, found = [*tasks[:1], None, *tasks[1:]][share], list[Answer]()
     try:
-        runs = _Runs(session.study)
-        for policy in session.policies.in_scenario(BASELINE):
-            task = Task(session.methods[0], BASELINE, policy.name)
-            if isinstance(policy, Campaign | BestCampaign) and not policy.layers and session.has_schedule(task):
-                found += _of_a_campaign(_Options(session, task, runs), runs, asked)
-        return [*found, *_of_the_past(session, runs)]
+        runs = _Runs(session.study) if subjects else None
+        for task in subjects:
+            assert runs
+            found += (
+                _of_a_campaign(_Options(session, task, runs), runs, Asked(session.study))
+                if task
+                else _of_the_past(session, runs)
+            )
+        return found
     except SolverError as error:
         warn(f"questions.csv is left out: {error}")
         return []

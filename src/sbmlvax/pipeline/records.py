@@ -127,6 +127,16 @@ class NoPlan:
     misses: list[Miss]
 
 
+class Rerun(NamedTuple):
+    """Two whole runs that differ in one change. The objectives are the policy's own, signed so that lower is better."""
+
+    task: Task
+    change: str
+    size: float
+    before: float
+    after: float
+
+
 class Answer(NamedTuple):
     """A row of questions.csv."""
 
@@ -148,6 +158,7 @@ class Work:
     accounts: list[Account] = field(default_factory=list)
     fit_starts: list[FitStart] = field(default_factory=list)
     forecasts: list[Forecast] = field(default_factory=list)
+    reruns: list[Rerun] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
     starts: list[tuple[Task, Start]] = field(default_factory=list)

@@ -22,6 +22,7 @@ from sbmlvax.policy.checks import check_drives
 from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.replay import Replay
+from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.policies import read_policies
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.policy.schedule import Schedule
@@ -31,7 +32,7 @@ from sbmlvax.study.build import read_study
 from sbmlvax.study.case import Case
 from sbmlvax.study.file import files_read
 from sbmlvax.study.scenarios import BASELINE
-from sbmlvax.study.study import FittedValues
+from sbmlvax.study.study import FittedValues, Study
 
 if TYPE_CHECKING:
     from sbmlvax.analysis.calibration.fit import FitProblem
@@ -144,6 +145,15 @@ class Session:
         fitted.plans, fitted.worths, fitted.without_plan = {}, {}, set()
         return fitted
 
+    def with_study(self, study: Study) -> "Session":
+        """For the same model under other values. It keeps the plans, and compiles nothing."""
+        changed = copy.copy(self)
+        changed.study, changed._marginals = study, {}
+        changed._simulators = {method: copy.copy(self.simulator(method)) for method in self.methods[:1]}
+        for simulator in changed._simulators.values():
+            simulator.study = study
+        return changed
+
     def simulator(self, method: str) -> Simulator:
         if method not in self._simulators:
             self._simulators[method] = Simulator(self.study, self.policies, method)
@@ -205,6 +215,9 @@ class Session:
         policy = self.policy(task)
         if isinstance(policy, FixedPolicy):
             return policy.schedule(case or self.case(task))
+        if isinstance(policy, WhatIf):
+            case = case or self.case(task)
+            return policy.schedule(self.schedule(task._replace(policy=policy.source.name), case), case)
         if isinstance(policy, Replay):
             (source,) = self.sources(task)
             simulator = self.simulator(task.method)

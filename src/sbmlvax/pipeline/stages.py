@@ -8,6 +8,7 @@ from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frozen import digest
 from sbmlvax.inputs.progress import LOGGER, Countdown, progress
 from sbmlvax.optimize.plan import NoPlanError, Start
+from sbmlvax.pipeline import reruns
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.evaluate import evaluate, facts_of, judge, validation_of, value_doses
 from sbmlvax.pipeline.job import EXPANDED, Job
@@ -64,10 +65,12 @@ def _fit_starts(job: Job, indices: range) -> list[FitStart]:
 
 
 def fit(job: Job) -> Work:
-    """The starts of the fit, and then the fits of the back-test."""
-    session, jobs = job.unfitted, job.request.jobs
-    work = Work(fit_starts=_fit_starts(job, session.fit_starts()[job.shard :: jobs]))
-    for origin in session.origins()[(job.shard - len(session.fit_starts())) % jobs :: jobs]:
+    return Work(fit_starts=_fit_starts(job, job.unfitted.fit_starts()[job.shard :: job.request.jobs]))
+
+
+def backtest(job: Job) -> Work:
+    session, work = job.unfitted, Work()
+    for origin in session.origins()[::-1][job.shard :: job.request.jobs]:
         progress(f"back-test from {session.study.calendar.beginning_in_words(origin)}")
         work.forecasts += session.forecasts_from(origin)
     return work
@@ -120,6 +123,12 @@ def evaluate_policies(job: Job) -> Work:
         work.evaluations.append(evaluate(session, task))
         if session.study.ledger and task.method == session.methods[0] and (values := value_doses(session, task)):
             work.dose_values.append((task, values))
+        if task.method == session.methods[0]:
+            work.reruns += reruns.with_more_supply(session, task)
+            if task.scenario == BASELINE and session.policy(task) is not session.policies.baseline:
+                work.reruns += reruns.beyond_the_horizon(session, task)
+    for name, ids in list(reruns.guesses(session).items())[job.shard :: job.request.jobs]:
+        work.reruns += reruns.with_a_smaller_guess(session, session.methods[0], name, ids)
     for scenario in list(session.study.scenarios)[job.shard :: job.request.jobs]:
         work.facts += facts_of(session, scenario)
     if session.study.spec.frontier and job.shard == 0:  # here it runs beside the stochastic runs
@@ -132,8 +141,8 @@ def evaluate_policies(job: Job) -> Work:
 def validate(job: Job) -> Work:
     """Further runs of the plans: the stochastic ones, and those that answer a campaign's questions."""
     session, work = job.with_plans(), Work()
-    if session.study.spec.campaign and job.shard == 0:
-        work.answers = answers(session)
+    if session.study.spec.campaign:
+        work.answers = answers(session, slice(job.shard, None, job.request.jobs))
     tasks = [Task(session.methods[0], *pair) for pair in validated(session.study, session.policies)]
     for scenario in dict.fromkeys(task.scenario for task in tasks):
         together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}
@@ -152,6 +161,7 @@ STAGES: dict[str, Callable[[Job], Work]] = {
     "prepare": prepare,
     "fit": fit,
     "calibrate": calibrate,
+    "backtest": backtest,
     "search": search,
     "confirm": confirm,
     "follow_up": follow_up,

@@ -4,6 +4,7 @@ import re
 
 from sbmlvax.inputs.errors import InputError, suggest, warn
 from sbmlvax.pipeline.session import Session
+from sbmlvax.study.outcomes import is_a_good
 
 _COST = re.compile(r"(^|_)costs?(_|$)", re.IGNORECASE)
 _YEARS = re.compile(r"life_years|(^|_)(daly|qaly|yll)s?(_|$)", re.IGNORECASE)
@@ -33,7 +34,10 @@ def costs_and_health(session: Session) -> tuple[list[str], list[str]]:
             found.append(str(name) if name in totals else f"{name}_total")
         return found[:1], found[1:]
     costs = [name for name in totals if _COST.search(name)]
-    others = [name for name in totals if name not in costs]
+    # An outcome whose direction is in doubt has had a warning, and gets no verdict.
+    unsaid = {key.partition("[")[0] for key, own in study.spec.outcomes.items() if "better" not in own.model_fields_set}
+    in_doubt = [o.quantity for o in study.outcomes if o.family in unsaid and is_a_good(o.family)]
+    others = [name for name in totals if name not in costs and name not in in_doubt]
     objective = study.objective_quantity[0]
     health = [objective] if objective in others else others[:1]
     health += [name for name in others if _YEARS.search(name) and name not in health]

@@ -14,7 +14,7 @@ from sbmlvax.policy.attach import Attached
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 
-AGREEMENT = 1e-5  # between two steps, of the objective
+AGREEMENT = 1e-4  # between two steps, of the objective
 FIRST_STEPS, MOST_STEPS = 100, 100_000
 
 

@@ -1,4 +1,4 @@
-"""Doses and capacity from outside the study, which are 0 unless their worth is being measured."""
+"""Doses from outside the study, which are 0 unless their worth is being measured."""
 
 from sbmlvax.model.expr import add
 from sbmlvax.policy.handout import Handout, Inputs, Part
@@ -9,16 +9,12 @@ EXTRA = "extra"
 
 
 class Extra(Part):
-    """By channel, first doses on top of what a policy gives it; and then the part by which every capacity grows."""
+    """By channel, first doses on top of what a policy gives it."""
 
     column = EXTRA
 
     def __init__(self, groups: Groups) -> None:
-        self.words = [*channel_words(groups), "capacity"]
-
-    def prepare(self, handout: Handout, inputs: Inputs) -> None:
-        for limit in handout.ledger.capacity:
-            handout.widen(limit, 1 + inputs[-1])
+        self.words = channel_words(groups)
 
     def top_up(self, handout: Handout, inputs: Inputs) -> None:
         for vaccine in range(len(handout.groups.vaccines)):

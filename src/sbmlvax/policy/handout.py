@@ -112,9 +112,6 @@ class Handout:
             spare.append(in_store if isinstance(delivery, Store) else arriving - add(sent))
         return spare
 
-    def widen(self, limit: Limit, factor: Expr) -> None:
-        self._left[limit] *= factor
-
     def per_unit(self, limit: Limit, position: int) -> Expr:
         """The doses of a channel that take up one unit of a limit."""
         return self.groups.channels[position].uses if limit.counts_people else ONE

@@ -7,6 +7,8 @@ from importlib import import_module
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
 from sbmlvax.inputs.yamlfile import Text, plain_key, read_section
 from sbmlvax.policy.handout import Part
+from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
+from sbmlvax.policy.kinds.what_if import read_what_if
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.study import Study
@@ -24,6 +26,11 @@ class Policies:
 
     def in_scenario(self, scenario: str) -> list[Policy]:
         return [policy for policy in self.by_name.values() if scenario in policy.scenarios]
+
+    def rules_in(self, scenario: str) -> list[FixedPolicy]:
+        """The fixed policies that a search may learn from. Trying a change must not change the plans."""
+        fixed = [policy for policy in self.in_scenario(scenario) if isinstance(policy, FixedPolicy)]
+        return [policy for policy in fixed if not (policy.name == WHAT_IF and policy.study.spec.what_if)]
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -67,7 +74,8 @@ def read_policies(study: Study) -> Policies:
             policies |= {policy.name: policy for policy in read_policy(study, name, entry)}
     findings.raise_any()
     has_pro_rata = any(getattr(policy.spec, "rule", None) == "population" for policy in policies.values())
-    if study.ledger and study.ledger.population and not has_pro_rata and PRO_RATA not in entries:
+    has_pro_rata |= PRO_RATA in entries or bool(study.spec.campaign)  # which teams cannot carry out
+    if study.ledger and study.ledger.population and not has_pro_rata:
         (policies[PRO_RATA],) = read_policy(study, Text(PRO_RATA, baseline.place), Text("population"))
     compared = policies.get(baseline)
     if not isinstance(compared, FixedPolicy):
@@ -77,6 +85,11 @@ def read_policies(study: Study) -> Policies:
     for policy in policies.values():
         with findings.at(policy.place, f"policy '{policy.name}'"):
             policy.link(policies)
+    if asked := study.spec.what_if:
+        with findings.at(asked.policy.place, "what_if"):
+            if WHAT_IF in policies:
+                raise InputError("a policy has that name too. Rename it.")
+            policies[WHAT_IF] = read_what_if(study, asked, policies)
     if (chosen := study.spec.recommend) and chosen not in policies:
         findings.add(f"recommend: '{chosen}' is not a policy. {suggest(chosen, policies)}", chosen.place)
     findings.raise_any()

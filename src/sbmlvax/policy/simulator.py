@@ -27,7 +27,7 @@ from sbmlvax.study.study import Study
 PEAK_POINTS = 2001  # at which a peak is first looked for
 CHECKED_POINTS = 21  # the laws are checked at least this often
 CURVE_POINTS = 201
-KEPT_PASTS = 130  # twice the usual draws that a plan is made on
+KEPT_BYTES = 200e6  # of pasts
 
 
 def curve_times(horizon: float) -> Array:
@@ -70,7 +70,7 @@ class Simulator:
 
     def __init__(self, study: Study, policies: Policies, method: str) -> None:
         self.study, self.policies, self.method = study, policies, method
-        extra = [Extra(study.ledger.groups)] if study.ledger else []
+        extra = [Extra(study.ledger.groups)] if study.ledger and not study.ledger.teams else []
         self.attached = attached = attach(study, [*policies.parts.values(), *extra], with_past=True)
         ledger, outcomes = study.ledger, [sym(outcome.id) for outcome in study.outcomes]
         self._totals = ledger.totals if ledger else {}
@@ -102,14 +102,14 @@ class Simulator:
     def _past(self, case: Case) -> _Past:
         key = (case.horizon, *case.changes.items())
         if key not in self._pasts:
-            if len(self._pasts) >= KEPT_PASTS:
+            if sum(past.observed.nbytes + 100 * len(past.state.values) for past in self._pasts.values()) > KEPT_BYTES:
                 del self._pasts[next(iter(self._pasts))]
             no_policy = Schedule(np.array([0, case.horizon]), {})
             edges, table = self.attached.table(no_policy, case, up_to(self.attached.edges(no_policy, case), case.today))
             times = merge_times(case.today, edges, curve_times(case.horizon))
             observed = self._integrator.run(self.attached.changes(case), edges, table, times, stops_short=True)
             values = dict(zip(self._states, observed[-1, self._splits[-1] :].tolist(), strict=True))
-            self._pasts[key] = _Past(times[:-1], observed[:-1], State(case.today, values))
+            self._pasts[key] = _Past(times[:-1], observed[:-1, : self._splits[-1]].copy(), State(case.today, values))
         return self._pasts[key]
 
     def run(self, schedule: Schedule, case: Case, *times: Array) -> Course:
@@ -140,7 +140,7 @@ class Simulator:
             values[columns] = peaks_between(every, outcomes[:, columns], lambda at: observe(at)[:, columns])
         if case.today:
             past = self._past(case.past)
-            every, observed = np.append(past.times, every), np.vstack([past.observed, observed])
+            every, observed = np.append(past.times, every), np.vstack([past.observed, observed[:, : self._splits[-1]]])
         outcomes, curves, offered, given, totals, people, doses, _ = np.split(observed, self._splits, axis=1)
         breaches = [*self._people.breaches(every, people, case.values), *self._doses.breaches(doses)]
         dose_totals = dict(zip(self._totals, totals[-1].tolist(), strict=True))

@@ -1,15 +1,17 @@
-"""A campaign as its director and its logistician need it: the calendar and the request."""
+"""A campaign as its director and its logistician need it: the calendar, the request, and its questions."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from sbmlvax.inputs.errors import listed
-from sbmlvax.report.numbers import rough
+from sbmlvax.report import claims
+from sbmlvax.report.numbers import between, percent, rough
 from sbmlvax.report.view import Part, Table, View
 
-MOST_VISITS = 10  # in the brief
+MOST_VISITS, MOST_NAMED = 8, 4  # in the brief
 
 
 def is_campaign(view: View) -> bool:
@@ -33,25 +35,69 @@ def calendar(view: View) -> Iterator[Part]:
         yield "Make no visits."
         return
     first = visits[visits.start == visits.start.min()]
-    yield f"Begin in {listed(view.names(first.group))} on {view.day(visits.start.min())}."
+    last_day = view.day(visits.end.max(), is_end=True)
+    yield (
+        f"Begin in {listed(view.names(first.group), MOST_NAMED)} on {view.day(visits.start.min())}. "
+        f"The last visit ends on {last_day}."
+    )
     shown = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows[:MOST_VISITS]]
-    yield Table("The calendar", columns, shown)
+    yield Table("", columns, shown)
     if len(rows) > MOST_VISITS:
         yield f"These are the first {MOST_VISITS} of {len(rows)} visits. plan.xlsx has them all."
     if len(cut := visits[visits.is_whole.astype(str) == "False"]):
         yield f"The supply ends in {listed(view.names(cut.group))}, so only a part of the people there get a dose."
     if len(late := visits[visits.end > view.study["horizon"] + 1e-9]):
         yield f"The visit to {listed(view.names(late.group))} ends after the horizon. Later doses are not counted."
-    yield _request(view.rows("request", policy=view.recommended).iloc[0])
 
 
-def _request(request: pd.Series) -> str:
-    text = f"The calendar vaccinates {request.people:,.0f} people and needs {request.doses:,.0f} doses"
-    if request.doses_with_buffer > request.doses:
-        text += f". With the buffer, the request is {request.doses_with_buffer:,.0f} doses"
-    text += f", in {request.vials:,.0f} vials, with any that are in store."
-    if pd.notna(request.litres):
-        text += f" They take {rough(request.litres)} litres in the cold chain."
-    if pd.notna(request.cost):
-        text += f" The costs that the study gives come to about {rough(request.cost)}."
-    return text
+def request(view: View) -> Iterator[str]:
+    asked = view.rows("request", policy=view.recommended).iloc[0]
+    if not asked.doses:
+        return
+    text = f"The calendar vaccinates {asked.people:,.0f} people and needs {asked.doses:,.0f} doses"
+    if asked.doses_with_buffer > asked.doses:
+        text += f". With the buffer, the request is {asked.doses_with_buffer:,.0f} doses"
+    text += f", in {asked.vials:,.0f} vials. The study has {asked.supply:,.0f} doses in store or on their way, so "
+    to_order = asked.doses_with_buffer - asked.supply
+    text += f"order {to_order:,.0f} more." if to_order >= 1 else "none need be ordered."
+    if pd.notna(asked.litres):
+        text += f" The whole request takes {rough(asked.litres)} litres in the cold chain."
+    if pd.notna(asked.cost):
+        text += f" At the study's prices it costs about {rough(asked.cost)}."
+    yield text
+
+
+def _answers(view: View, question: str) -> list[pd.Series]:
+    return [row for _, row in view.rows("questions", policy=view.recommended, question=question).iterrows()]
+
+
+def _in_brackets(view: View) -> str:
+    return " Brackets hold nine draws of ten." if view.study["draws"] else ""
+
+
+def cost_of_delay(view: View) -> Iterator[str]:
+    costs = [
+        f"{row.setting} days, {claims.of_question(view, row).with_spread()}" for row in _answers(view, "cost_of_delay")
+    ]
+    if costs:
+        yield f"The gain in {view.unit} that is lost by starting later: {'; '.join(costs)}.{_in_brackets(view)}"
+
+
+def other_amounts(view: View) -> Iterator[Part]:
+    if rows := _answers(view, "supply"):
+        gains = [claims.of_question(view, row).with_spread() for row in rows]
+        title = f"{view.unit} {'averted' if view.study['sign'] > 0 else 'gained'}"
+        yield Table("", ["doses", *(rough(float(row.setting)) for row in rows)], [[title, *gains]])
+    for row in _answers(view, "aim"):
+        aim = f"A gain of {rough(float(row.setting))} ({percent(abs(float(row.setting) / row.without))})"
+        if math.isinf(row.value):
+            yield f"{aim} is beyond these teams, with any amount of vaccine."
+            continue
+        spread = f" ({between(row.low, row.high)})" if math.isfinite(row.high) else ""
+        if math.isinf(row.high):
+            spread = ", and in some draws no amount is enough"
+        yield f"{aim} takes about {rough(row.value)} doses{spread}."
+    for _, row in view.rows("questions", question="past", setting="all").iterrows():
+        claim = claims.of_question(view, row)
+        until = view.day(view.study["horizon"], is_end=True)
+        yield f"The {rough(row.doses)} doses given so far gain {claim.with_spread()} by {until}, if no more are given."

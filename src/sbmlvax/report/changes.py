@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sbmlvax.inputs.errors import listed
-from sbmlvax.report.answer import amount
+from sbmlvax.report.claims import Claim
 from sbmlvax.report.numbers import apart, rough
 from sbmlvax.report.view import NOISE, View
 
@@ -51,8 +51,8 @@ def what_changed(view: View) -> Iterator[str]:
         yield f"Doses that were planned for the time since, and not given: {listed(shortfalls, MOST_NAMED)}."
     basis = "By the new best fit" if len(fitted) else "With the doses given so far"
     for row in own[own.kind == "objective"].itertuples():
-        gain = view.study["sign"] * (row.earlier - row.now)
-        if abs(gain) > NOISE * abs(row.now):
-            yield f"{basis}, changing the plan {amount(view, gain)}."
+        claim = Claim(row.earlier, row.now, view.study["sign"], view.unit, NOISE * abs(row.now))
+        if claim.gain:
+            yield f"{basis}, changing the plan {claim.change()}."
         else:
             yield f"{basis}, the earlier plan is still as good."

@@ -8,6 +8,8 @@ import pandas as pd
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report import campaign
+from sbmlvax.report.headline import is_advised
+from sbmlvax.report.names import TRICKLE
 from sbmlvax.report.numbers import number, rough
 from sbmlvax.report.view import Part, Steps, Table, View
 from sbmlvax.study.ledger.courses import split_dose_label
@@ -26,6 +28,8 @@ LATER_DOSES = {
 
 def what_to_do(view: View) -> Iterator[Part]:
     policy, rows = view.study["policies"][view.recommended], view.doses(view.recommended)
+    if not is_advised(view):
+        yield "Read the headline before acting on this."
     if campaign.is_campaign(view):
         yield from campaign.calendar(view)
     elif len(rows):
@@ -34,7 +38,8 @@ def what_to_do(view: View) -> Iterator[Part]:
         first = rows[~is_later & (rows.start >= view.today)]
         rule = policy.get("second_doses", "first_call")
         planned = rows[rows.start >= view.today] if rule == "optimise" else first
-        since = f" Begin on {view.day(view.today)}." * bool(view.today)
+        busy = _busy_periods(first)
+        since = f" Begin on {view.day(busy[0][0])}." if busy and (view.today or busy[0][0]) else ""
         is_exact = not policy.get("has_share_limits")
         if is_exact and policy.get("order"):
             yield from _order(view, policy["order"], first, since)
@@ -60,6 +65,13 @@ def in_order(view: View, tiers: list[list[str]], most: int = 1000) -> str:
     return ", then ".join(words[:most]) + (", and so on" if len(words) > most else "")
 
 
+def _busy_periods(rows: pd.DataFrame) -> list[tuple[float, float]]:
+    """The start and end of each in which more than a trickle of these doses is given."""
+    by_period = rows.groupby(["start", "end"]).doses_given.sum()
+    rates = by_period / [end - start or 1.0 for start, end in by_period.index]
+    return list(rates.index[rates > TRICKLE * rates.max()])
+
+
 def _order(view: View, tiers: list[list[str]], rows: pd.DataFrame, since: str) -> Iterator[Part]:
     opening = "Vaccinate the groups in this order. Each takes all that it can, and the next gets what is left."
     if any(len(tier) > 1 for tier in tiers):
@@ -70,12 +82,11 @@ def _order(view: View, tiers: list[list[str]], rows: pd.DataFrame, since: str) -
         return
     items = []
     for tier in tiers:
-        by_period = rows[rows.group.isin(tier)].groupby(["start", "end"]).doses_given.sum()
+        own = rows[rows.group.isin(tier)]
         outlook = "not reached"
-        if by_period.sum() > 1e-4 * rows.doses_given.sum():
-            done = by_period.cumsum() / by_period.sum()
-            first, last = (done > 0.01).idxmax(), (done > 0.99).idxmax()
-            outlook = f"about {rough(by_period.sum())} doses, {view.span(first[0], last[1])}"
+        if own.doses_given.sum() > 1e-4 * rows.doses_given.sum():
+            busy = _busy_periods(own)
+            outlook = f"about {rough(own.doses_given.sum())} doses, {view.span(busy[0][0], busy[-1][1])}"
         items.append(f"{' and '.join(view.names(tier))} ({outlook})")
     yield Steps(items)
 
@@ -136,16 +147,32 @@ def _recipients(view: View, doses: pd.Series, usual: pd.Series) -> str:
     return "; ".join(named) + (f"; others: {rest:.0%}" if rest >= 0.005 else "")
 
 
-def _controls(view: View) -> Iterator[str]:
+def _controls(view: View) -> Iterator[Part]:
     rows = view.rows("controls", policy=view.recommended)
     controls = list(rows[rows.end > view.today].groupby("name", sort=False)) if len(rows) else []
-    is_summary = len(controls) > MOST_CONTROLS
+    is_summary, lines = len(controls) > MOST_CONTROLS, []
+    changing = [name for name, own in controls[:MOST_CONTROLS] if np.ptp(own.value) > 1e-6 * own.value.abs().max()]
     for name, own in controls[:MOST_CONTROLS]:
-        first, last, mean = own.value.iloc[0], own.value.iloc[-1], np.average(own.value, weights=own.end - own.start)
-        if np.ptp(own.value) <= 1e-6 * own.value.abs().max():
-            yield f"Hold {view.name(name)} at {number(first)}."
-        else:
-            is_summary = True
-            yield f"Start {view.name(name)} at {rough(first)} and end at {rough(last)}, with a mean of {rough(mean)}."
+        if name not in changing:
+            yield f"Hold {view.name(name)} at {number(own.value.iloc[0])}."
+            continue
+        is_summary = True
+        lines += [
+            [view.name(name), *phase] for phase in _control_phases(view, own, max(2, MOST_PHASES + 1 - len(changing)))
+        ]
+    if lines:
+        yield Table("", ["control", "when", "level"], lines)
     if is_summary:
         yield CONTROLS_SUMMARY
+
+
+def _control_phases(view: View, rows: pd.DataFrame, most: int) -> Iterator[tuple[str, str]]:
+    """The dates of each phase, and its level: exact where it is steady, and else its mean and its range."""
+    values, starts, ends = rows.value.to_numpy(), np.maximum(rows.start.to_numpy(), view.today), rows.end.to_numpy()
+    heights, lengths = (values - values.min()) / np.ptp(values), ends - starts
+    values = np.where(np.abs(values) < 1e-4 * np.ptp(values), 0.0, values)
+    for a, b in pairwise(merged(np.column_stack([heights, 1 - heights]) * lengths[:, None], most)):
+        level = rough(np.average(values[a:b], weights=lengths[a:b]))
+        if rough(values[a:b].min()) != rough(values[a:b].max()):
+            level += f" on average, from {rough(values[a:b].min())} to {rough(values[a:b].max())}"
+        yield view.span(starts[a], ends[b - 1]), level

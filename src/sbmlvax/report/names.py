@@ -4,3 +4,10 @@ PROVENANCE = "provenance.json"
 OUTLINES = "outlines.json"  # of the places, for the maps
 EXTRAS = "work/extras.json"  # what a study's script adds to the report
 ANSWER = "work/answer.txt"  # the report's first lines, for the terminal
+
+# The changes in reruns.csv.
+ONE_PERCENT_MORE, EARLIER, MORE_CAPACITY = "one_percent_more_supply", "earlier_supply", "more_capacity"
+RUN_ON, SMALLER = "run_on", "smaller:"
+GUESS = "REPLACE"  # how a source begins that is none
+
+TRICKLE = 0.05  # of a group's busiest day: a day with fewer doses is none of its turn

@@ -31,3 +31,15 @@ def apart(first: float, second: float) -> tuple[str, str]:
 
 def percent(part: float) -> str:
     return f"{rough(100 * part)}%"
+
+
+def between(low: float, high: float) -> str:
+    """'3 to 30', with more digits if the ends would print alike."""
+    ends = rough(low), rough(high)
+    if ends[0] == ends[1]:
+        ends = apart(low, high)
+    return " to ".join(dict.fromkeys(ends))
+
+
+def capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sbmlvax.analysis.comparisons import COMPARE
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.numbers import number
-from sbmlvax.report.view import NOISE, Part, Table, View
+from sbmlvax.report.view import NOISE, Part, Table, View, noise_among
 
 MOST_COLUMNS = 7  # of one table
 SECOND_DOSES = {
@@ -32,7 +32,7 @@ def incremental(options: Sequence[Option]) -> list[tuple[Option, Option | str | 
     An option is dominated if another costs no more and achieves more, or costs less and achieves as much. It is
     dominated by a mix (extended dominance) if the next one buys its effect at a lower ratio.
     """
-    cost_noise, effect_noise = (NOISE * max(abs(getattr(o, key)) for o in options) for key in ("cost", "effect"))
+    cost_noise, effect_noise = noise_among([o.cost for o in options]), noise_among([o.effect for o in options])
     ordered = sorted(options, key=lambda option: (option.cost, -option.effect))
     frontier: list[Option] = []
     verdicts: dict[Option, Option | str | None] = {}
@@ -67,7 +67,7 @@ def _cost_effectiveness(view: View, cost: str, health: str) -> Table:
         if isinstance(verdict, Option):
             step = [option.cost - verdict.cost, option.effect - verdict.effect, ratio(option, verdict)]
         rows.append([option.name, option.cost, -sign * option.effect, *step])
-    gained = f"{unit} {'averted' if sign > 0 else 'gained'}"
+    gained = f"{unit} averted" if sign > 0 else f"{unit.removesuffix(' gained')} gained"
     columns = ["policy", view.title_of(cost), unit, "extra cost", gained, "extra cost for each"]
     return Table(
         f"Cost-effectiveness in {unit}: each option against the next cheaper one that is not dominated", columns, rows
@@ -89,7 +89,7 @@ def side_by_side(view: View) -> Iterator[Part]:
         values = [0.0 if quantity in counts and abs(value) < NOISE * supplied else value for value in values]
         if all(map(math.isnan, values)):
             level += [f"{view.title_of(quantity)} (no number here)"] * (quantity in compared)
-        elif quantity != view.objective and all(math.isclose(value, values[0], rel_tol=NOISE) for value in values):
+        elif quantity != view.objective and all(abs(value - values[0]) <= noise_among(values) for value in values):
             level.append(f"{view.title_of(quantity)} ({number(values[0])})")
         else:
             columns[view.title_of(quantity)] = values

@@ -12,16 +12,17 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sbmlvax.report import answer, calibration, course, options, robustness, schedule, sureness
+from sbmlvax.report import answer, calibration, campaign, course, options, outbreak, robustness, schedule, sureness
 from sbmlvax.report.changes import what_changed
 from sbmlvax.report.explorer import explorer_data
 from sbmlvax.report.folder import Results, file_stems, read_extras, replace_files
+from sbmlvax.report.headline import guesses, headline
 from sbmlvax.report.instructions import what_to_do
 from sbmlvax.report.names import ANSWER
 from sbmlvax.report.numbers import number
 from sbmlvax.report.reading import reading
 from sbmlvax.report.style import styled
-from sbmlvax.report.view import Part, Picture, Section, Steps, Table, View
+from sbmlvax.report.view import Part, Picture, Section, SideBySide, Steps, Table, View
 from sbmlvax.report.why import why
 from sbmlvax.report.workbook import workbook
 
@@ -29,21 +30,43 @@ _TEMPLATES = Environment(loader=PackageLoader("sbmlvax.report"), autoescape=True
 _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
 _TEMPLATES.filters["cell"] = lambda value: number(value) if isinstance(value, int | float) else value or ""
 _TEMPLATES.tests["picture"] = lambda part: isinstance(part, Picture)
+_TEMPLATES.tests["side_by_side"] = lambda part: isinstance(part, SideBySide)
 _TEMPLATES.tests["steps"] = lambda part: isinstance(part, Steps)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def brief(view: View) -> list[Section]:
-    parts: dict[str, list[Part]] = {
-        "What to do": [*what_to_do(view)],
-        "What has changed": [*what_changed(view)],
-        "Why": [*answer.what_it_is(view), *why(view), *answer.simple_order(view)],
-        "Who gains and who loses": [*filter(None, [answer.who(view, view.recommended), answer.alternative(view)])],
-        "What more supply would buy": [*answer.left_over(view), *answer.more_supply(view)],
-        "How sure it is": [*sureness.chance(view), *sureness.parameters(view)],
-        "Limits": [*sureness.limits(view)],
+    is_campaign = campaign.is_campaign(view)
+    parts: dict[str, Iterable[Part]] = {
+        "The situation": outbreak.situation(view),
+        "How well the model fits and forecasts": outbreak.fit_and_forecast(view, with_figure=is_campaign),
+        "What to do": what_to_do(view),
     }
-    return [Section(title, own) for title, own in parts.items() if own]
+    if is_campaign:
+        parts |= {
+            "The request": campaign.request(view),
+            "What has changed": what_changed(view),
+            "The cost of delay": campaign.cost_of_delay(view),
+            "What other amounts would do": campaign.other_amounts(view),
+        }
+    else:
+        parts |= {
+            "What has changed": what_changed(view),
+            "Why": [*answer.what_it_is(view), *why(view), *answer.simple_order(view)],
+            "Who gains and who loses": filter(None, [answer.who(view, view.recommended), answer.alternative(view)]),
+            "What more supply would buy": [*answer.left_over(view), *answer.more_supply(view)],
+        }
+    parts |= {"How sure it is": [*sureness.chance(view), *sureness.parameters(view)], "Limits": sureness.limits(view)}
+    sections = [Section(title, list(own)) for title, own in parts.items()]
+    return [section for section in sections if section.parts]
+
+
+def _pictures(sections: Iterable[Section]) -> Iterator[Picture]:
+    for part in (part for section in sections for part in section.parts):
+        if isinstance(part, SideBySide):
+            yield from part.pictures
+        elif isinstance(part, Picture):
+            yield part
 
 
 def _assumptions(view: View) -> Iterator[Table]:
@@ -62,7 +85,7 @@ def _assumptions(view: View) -> Iterator[Table]:
             "The parameters. assumptions.csv has each group's",
             ["name", "value", "source"],
             rows,
-            folded=not sureness.guesses(view),
+            folded=not guesses(view),
         )
 
 
@@ -124,28 +147,24 @@ def make_report(folder: Path, processes: int = 1) -> None:
         for extra in extras
     ]
     detail.insert(-3, Section("This study's own figures", own))
-    contents: dict[str, str | bytes] = {
-        f"{part.name}.png": part.png
-        for section in first + detail
-        for part in section.parts
-        if isinstance(part, Picture)
-    }
+    contents: dict[str, str | bytes] = {f"{picture.name}.png": picture.png for picture in _pictures(first + detail)}
     contents |= {f"{extra['name']}.csv": extra["csv"] for extra in extras if "csv" in extra}
     files = {f"figures/{stem}": contents[name] for name, stem in file_stems(list(contents)).items()}
 
-    headline, compared = answer.headline(view), [*options.side_by_side(view), *options.glossary(view)]
+    opening, compared = headline(view), [*options.side_by_side(view), *options.glossary(view)]
     provenance = view.results.provenance
     problems = [
         Section("No feasible plan", provenance.get("no_plans", [])),
         Section("Warnings", provenance["warnings"]),
     ]
     problems = [section for section in problems if section.parts]
-    files["plan.xlsx"] = workbook(view, headline, first + problems, compared)
-    files[ANSWER] = "\n".join([view.study["title"], headline, *_as_text(what_to_do(view))])
+    files["plan.xlsx"] = workbook(view, opening, first + problems, compared)
+    orders = [part for section in first if section.title in ("What to do", "The request") for part in section.parts]
+    files[ANSWER] = "\n".join([view.study["title"], opening, *_as_text(orders)])
     script = package_files("sbmlvax.report").joinpath("templates/explorer.js").read_text(encoding="utf-8")
     files["report.html"] = _TEMPLATES.get_template("report.html").render(
         study=view.study,
-        headline=headline,
+        headline=opening,
         brief=first,
         problems=problems,
         options=compared,

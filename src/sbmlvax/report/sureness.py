@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from sbmlvax.inputs.errors import listed
-from sbmlvax.report.answer import amount
-from sbmlvax.report.numbers import percent, rough
+from sbmlvax.report.claims import Claim
+from sbmlvax.report.headline import beyond_the_horizon, guesses
+from sbmlvax.report.numbers import apart, between, percent, rough
 from sbmlvax.report.view import View
 
-MOST_NAMED = 4
-GAP = 0.05  # of the gain: a larger difference between the runs and the equations is explained
+MOST_NAMED, MOST_GUESSES = 4, 8
+GAP = 0.05  # of the gain: a larger difference between the runs and the equations is told
 WORTH_FINER_PERIODS = 0.02  # of the gain
-GUESS = "REPLACE"  # how a source begins that is none
 
 
 def chance(view: View) -> Iterator[str]:
@@ -26,8 +26,8 @@ def chance(view: View) -> Iterator[str]:
         verdict = "survives it" if total.gain_low > 0 else "turns into a loss"
     lines = [
         f"Chance, with the parameters as stated: the gain {verdict}. Its mean over {runs:,} runs is "
-        f"{rough(total.gain)} (95% interval {rough(total.gain_low)} to {rough(total.gain_high)}). "
-        f"In nine single runs of ten it is {rough(total.gain_p05)} to {rough(total.gain_p95)}."
+        f"{rough(total.gain)} (95% interval {between(total.gain_low, total.gain_high)}). "
+        f"In nine single runs of ten it is {between(total.gain_p05, total.gain_p95)}."
     ]
     promised = [g for g in view.groups if g["quantity"] in view.study["policies"][view.recommended]["protects"]]
     rows = [(view.name(g["group"]), spreads.loc[g["quantity"]]) for g in promised]
@@ -44,14 +44,9 @@ def chance(view: View) -> Iterator[str]:
         lines.append("On average no group is worse off under chance either.")
     yield " ".join(lines)
     gain = view.gain(view.recommended)
-    if abs(total.gain - gain) > max(GAP * abs(gain), total.gain_high - total.gain):
-        mean = view.rows("stochastic_summary", policy=view.baseline).set_index("quantity")["mean"][view.objective]
-        yield (
-            f"The equations give a gain of {rough(gain)}. They let an outbreak grow from a fraction of a "
-            "person, while a run must wait for a whole one, and a small outbreak may die out. So epidemics "
-            f"are later or smaller in some runs: under {view.quoted(view.baseline)} the runs end with "
-            f"{view.unit} at {rough(mean)}, and the equations at {rough(view.value(view.objective, view.baseline))}."
-        )
+    by_equations, by_runs = apart(gain, total.gain)
+    if abs(total.gain - gain) > max(GAP * abs(gain), 2 * (total.gain_high - total.gain)) and by_equations != by_runs:
+        yield f"The equations give a gain of {by_equations}, which differs from that mean by more than its noise."
 
 
 def parameters(view: View) -> Iterator[str]:
@@ -65,17 +60,12 @@ def parameters(view: View) -> Iterator[str]:
         at_risk = [f"{name} in {percent(part)}" for part, name in risks if part > 0]
         yield (
             f"Uncertain parameters: over {view.study['draws']['judge']:,} fresh draws of them the mean gain is "
-            f"{rough(total.gain)}, and in nine draws of ten it is {rough(total.gain_p05)} to {rough(total.gain_p95)}."
+            f"{rough(total.gain)}, and in nine draws of ten it is {between(total.gain_p05, total.gain_p95)}."
             + f" Worse off: {listed(at_risk, MOST_NAMED)} of the draws."
             * bool(at_risk)
         )
     if names := guesses(view):
-        yield f"These values are guesses, to be replaced before anyone acts: {listed(view.names(names), 8)}."
-
-
-def guesses(view: View) -> list[str]:
-    table = view.table("assumptions")
-    return list(dict.fromkeys(table.name[table.source.str.startswith(GUESS)])) if len(table) else []
+        yield f"These values are guesses, to be replaced before anyone acts: {listed(view.names(names), MOST_GUESSES)}."
 
 
 def limits(view: View) -> Iterator[str]:
@@ -88,7 +78,7 @@ def limits(view: View) -> Iterator[str]:
             + "."
         )
     yield from _what_a_plan_leaves(view)
-    yield f"Nothing after {view.day(study['horizon'], is_end=True)} is counted."
+    yield f"Nothing after {view.day(study['horizon'], is_end=True)} is counted. {beyond_the_horizon(view)}".strip()
     yield from study["notes"]
 
 
@@ -100,4 +90,6 @@ def _what_a_plan_leaves(view: View) -> Iterator[str]:
     finer = view.rows("worth", policy=view.recommended, quantity="finer_periods", objective=view.objective)
     for gain in finer.value if len(finer) else ():
         if gain > WORTH_FINER_PERIODS * abs(view.gain(view.recommended)) > 0:
-            yield f"Finer periods would do better: halving each of the plan's periods {amount(view, gain, would=True)}."
+            now, sign = view.value(view.objective, view.recommended), view.study["sign"]
+            halved = Claim(now, now - sign * gain, sign, view.unit)
+            yield f"Finer periods would do better: halving each of the plan's periods {halved.change(would=True)}."

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from sbmlvax.analysis.calibration.forecast import COMPARED, Skill
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
@@ -16,7 +17,8 @@ from sbmlvax.study.ledger.courses import split_dose_label
 from sbmlvax.study.scenarios import BASELINE
 
 MOST_POLICIES_DRAWN = 6
-NOISE = 1e-6  # of a value: a smaller difference is the solver's rounding
+NOISE, LEAST_NOISE = 1e-6, 1e-8  # of a value: the solver's rounding lies between these
+NEARLY_ALL = 0.95  # of a plan's gain: a simple rule that keeps so much is recommended in its place
 MONTHS = (
     "January",
     "February",
@@ -55,13 +57,27 @@ class Steps:
     items: list[str]
 
 
-Part = str | Picture | Table | Steps
+@dataclass(frozen=True)
+class SideBySide:
+    """Small pictures in a row, which wraps on a phone."""
+
+    pictures: list[Picture]
+
+
+Part = str | Picture | SideBySide | Table | Steps
 
 
 @dataclass
 class Section:
     title: str
     parts: list[Part] = field(default_factory=list)
+
+
+def noise_among(values: Iterable[float]) -> float:
+    """A smaller difference between these is none. Where all differ by little, a large total must not hide that."""
+    known = [value for value in values if not math.isnan(value)] or [0.0]
+    size = max(map(abs, known))
+    return min(NOISE * size, max(LEAST_NOISE * size, 1e-3 * (max(known) - min(known))))
 
 
 class View:
@@ -80,6 +96,7 @@ class View:
         self.calendar = Calendar(first_day if self.time_unit in DAYS_PER_UNIT else None, self.time_unit)
         self._labels: dict[str, str] = self.study.get("labels", {})
         self.quantities: dict[str, dict[str, Any]] = self.study.get("quantities", {})
+        self._in_draws: dict[str, pd.DataFrame] = {}
         self.unit = self.unit_of(self.objective, self.unit)
 
     def name(self, name: str) -> str:
@@ -136,12 +153,39 @@ class View:
         except KeyError:
             return math.nan
 
-    def gain(self, policy: str, scenario: str = BASELINE, group: dict[str, Any] | None = None) -> float:
-        """Over the baseline policy; 0 if it is no more than the solver's rounding."""
-        quantity, sign = (group["quantity"], group["sign"]) if group else (self.objective, self.study["sign"])
-        before = self.value(quantity, self.baseline, scenario)
-        gain: float = sign * (before - self.value(quantity, policy, scenario))
-        return 0.0 if abs(gain) <= NOISE * abs(before) else gain
+    def in_draws(self, quantity: str) -> pd.DataFrame:
+        """[draw, policy]; empty without draws."""
+        if quantity not in self._in_draws:
+            draws = self.table("draws")
+            own = draws[draws.quantity == quantity] if len(draws) else draws
+            self._in_draws[quantity] = own.pivot(index="draw", columns="policy", values="value") if len(own) else own
+        return self._in_draws[quantity]
+
+    @property
+    def quotes_means(self) -> bool:
+        """An outbreak's best fit has no future chance in it, so a campaign's brief gives means over the draws."""
+        return bool(self.study["draws"] and len(self.table("request")))
+
+    def expected(self, quantity: str, policy: str) -> float:
+        """The value that the brief quotes."""
+        return self.value(f"{quantity}_mean" if self.quotes_means else quantity, policy)
+
+    def noise(self, quantity: str, scenario: str = BASELINE) -> float:
+        return noise_among([self.value(quantity, name, scenario) for name in self.study["policies"]])
+
+    def gain(self, policy: str, scenario: str = BASELINE) -> float:
+        """Over the baseline policy, at the stated values; 0 if it is no more than the solver's rounding."""
+        before, after = (self.value(self.objective, name, scenario) for name in (self.baseline, policy))
+        gain: float = self.study["sign"] * (before - after)
+        return 0.0 if abs(gain) <= self.noise(self.objective, scenario) else gain
+
+    def merit(self, policy: str) -> float:
+        """The gain by which policies are ranked."""
+        if not self.quotes_means:
+            return self.gain(policy)
+        return float(
+            self.study["sign"] * (self.expected(self.objective, self.baseline) - self.expected(self.objective, policy))
+        )
 
     def rows(self, name: str, **where: object) -> pd.DataFrame:
         """A table's rows for the baseline scenario and the first method, unless `where` says otherwise."""
@@ -156,6 +200,14 @@ class View:
         return weekly if len(weekly) else self.rows("allocation", policy=policy)
 
     @cached_property
+    def backtest(self) -> Skill | None:
+        """Of the first column of counts."""
+        table = self.table("backtest")
+        return (
+            Skill.of(*(table[column][table.name == table.name.iloc[0]] for column in COMPARED)) if len(table) else None
+        )
+
+    @cached_property
     def policies(self) -> list[str]:
         """Those of the baseline scenario."""
         return [name for name in self.study["policies"] if not math.isnan(self.value(self.objective, name))]
@@ -165,27 +217,58 @@ class View:
         return [name for name in self.policies if self.study["policies"][name]["kind"] == "optimised"]
 
     @cached_property
-    def recommended(self) -> str:
-        """The study's choice; else the best plan, preferring those made to be robust and those with constraints."""
-        if self.study["recommend"] in self.policies:
-            return str(self.study["recommend"])
+    def candidates(self) -> list[str]:
+        """The policies that could be recommended. In a study of campaigns, only those have a calendar."""
+        tried = [name for name in self.policies if name != self.study.get("what_if")]
+        return [name for name in tried if len(self.rows("request", policy=name))] or tried
+
+    @cached_property
+    def best_plan(self) -> str:
+        """Preferring those made to be robust, and those with constraints."""
 
         def preference(name: str) -> tuple[bool, bool, bool, float]:
             policy = self.study["policies"][name]
-            return not policy["own_objective"], bool(policy["over"]), policy["constrained"], self.gain(name)
+            return not policy["own_objective"], bool(policy["over"]), policy["constrained"], self.merit(name)
 
-        campaigns = [name for name in self.policies if len(self.rows("request", policy=name))]
-        if campaigns:  # only these come with a calendar that teams can follow
-            return max([name for name in campaigns if name in self.optimised] or campaigns, key=preference)
-        best = max(self.optimised or self.policies, key=preference)
-        # An order is easier to follow than a schedule, so it wins a tie.
-        ties = [
-            name
-            for name in self.optimised
-            if preference(name)[:3] == preference(best)[:3]
-            and self.gain(name) >= self.gain(best) - 1e-4 * abs(self.gain(best))
-        ]
-        return next((name for name in ties if self.study["policies"][name].get("order")), best)
+        return max([name for name in self.candidates if name in self.optimised] or self.candidates, key=preference)
+
+    @cached_property
+    def simple_rules(self) -> list[str]:
+        """Those that a sentence or a list states exactly, the best first."""
+        simple = []
+        for name in self.candidates:
+            policy = self.study["policies"][name]
+            is_listed = policy["kind"] == "fixed" and len(self.rows("request", policy=name))
+            if (policy.get("order") or policy.get("instruction") or is_listed) and not policy.get("set"):
+                simple.append(name)
+        return sorted(simple, key=self.merit, reverse=True)
+
+    @cached_property
+    def recommended(self) -> str:
+        """The study's choice; else the best plan, or a simple rule that keeps nearly all its gain and its promises."""
+        if self.study["recommend"] in self.policies:
+            return str(self.study["recommend"])
+        policies, best = self.study["policies"], self.best_plan
+
+        def is_as_good(name: str) -> bool:
+            has_its_terms = all(policies[name][key] == policies[best][key] for key in ("limits", "own_objective"))
+            return has_its_terms and self._keeps_the_gain(name, best)
+
+        as_good = [name for name in self.simple_rules if is_as_good(name)]
+        return min(as_good, key=lambda name: name in self.optimised, default=best)
+
+    def _keeps_the_gain(self, rule: str, plan: str) -> bool:
+        """A plan for many cases is judged on them: on the draws, and never on one of its worlds."""
+        over, risk, draws = (
+            *(self.study["policies"][plan][key] for key in ("over", "risk")),
+            self.in_draws(self.objective),
+        )
+        if over == "worlds" or risk != "mean":
+            return False
+        gains = [self.merit(rule), self.merit(plan)]
+        if over == "draws":
+            gains = [self.study["sign"] * (draws[self.baseline] - draws[name]).mean() for name in (rule, plan)]
+        return gains[1] > 0 and gains[0] >= NEARLY_ALL * gains[1]
 
     @cached_property
     def drawn(self) -> list[str]:

@@ -1,4 +1,7 @@
-"""Why the plan is as it is: what one more dose is worth, by group and time, under the baseline policy."""
+"""Why the plan is as it is: what one more dose is worth, by group and time, under the baseline policy.
+
+These are gradients. They rank the groups and colour the figure, and no sentence quotes them.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,11 +10,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sbmlvax.report.answer import amount
 from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png, time_axis
 from sbmlvax.report.view import Part, Picture, View
 
 MOST_ROWS, MOST_PANELS = 16, 3
+ALIKE = 0.01  # of the largest value of a dose
 
 
 def why(view: View) -> Iterator[Part]:
@@ -25,19 +28,14 @@ def why(view: View) -> Iterator[Part]:
     first = rows[rows.start == rows.start.min()]
     best, worst = first.loc[first.value.idxmax()], first.loc[first.value.idxmin()]
 
-    def effect(row: pd.Series) -> str:
-        vaccine = f" ({view.name(row.vaccine)})" * (rows.vaccine.nunique() > 1)
-        change = (
-            amount(view, row.value, would=True)
-            if abs(row.value) > 1e-6 * rows.value.abs().max()
-            else "would change nothing"
-        )
-        return f"{view.name(row.group)}{vaccine} {change}"
+    def taker(row: pd.Series) -> str:
+        return view.name(row.group) + (f" ({view.name(row.vaccine)})" if rows.vaccine.nunique() > 1 else "")
 
-    if len(first) > 1:
-        yield f"At the start, under {view.quoted(view.baseline)}, {more} for {effect(best)}, and for {effect(worst)}."
-    if worst.value < 0 and "second_doses" in view.study["policies"][view.baseline]:
-        yield "An extra first dose can cost, since its second dose takes supply from others."
+    if best.value - worst.value > ALIKE * rows.value.abs().max():
+        yield (
+            f"At the start, under {view.quoted(view.baseline)}, one more dose gains most in {taker(best)}, and least "
+            f"in {taker(worst)}."
+        )
     vaccines = list(rows.groupby("vaccine", sort=False))[:MOST_PANELS]
     groups = list(dict.fromkeys(rows.group))
     ranked = list(rows.groupby("group").value.max().sort_values(ascending=False, kind="stable").index)

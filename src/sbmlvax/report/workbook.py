@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -17,6 +16,7 @@ from openpyxl.writer.excel import ExcelWriter
 
 from sbmlvax.report import campaign
 from sbmlvax.report.view import Part, Section, Steps, Table, View
+from sbmlvax.report.whole_doses import in_whole_doses
 from sbmlvax.study.ledger.courses import split_dose_label
 
 NOT_GIVEN = "(not given)"
@@ -38,7 +38,7 @@ def _period_columns(view: View) -> list[str]:
 
 
 def _doses(view: View) -> Rows:
-    """Running totals are rounded, so that the rows add up to each product's doses, and all of them to the supply."""
+    """With those that are not given, they add up to the supply."""
     given = view.doses(view.recommended).sort_values("start", kind="stable")
     given = given.assign(product=[split_dose_label(label)[0] for label in given.vaccine])
     supplied = view.value("doses_supplied", view.recommended)
@@ -48,9 +48,10 @@ def _doses(view: View) -> Rows:
     rows: Rows = []
     for product, own in given.groupby("product", sort=False):
         total = max(by_product.get(product, 0), 0) or own.doses_given.sum()
-        running = np.append(np.minimum(own.doses_given.cumsum(), total), total)
-        running[running > total * (1 - 1e-6)] = total
-        *doses, left = np.diff(running.round(0 if supplied >= FEWEST_WHOLE else 9), prepend=0).tolist()
+        if own.doses_given.sum() > total * (1 - 1e-6):  # the solver's rounding must not leave a dose, or add one
+            own = own.assign(doses_given=own.doses_given * total / (own.doses_given.sum() or 1.0))
+        doses = in_whole_doses(own, view.today) if supplied >= FEWEST_WHOLE else own.doses_given.round(9)
+        left = round(total - doses.sum(), 0 if supplied >= FEWEST_WHOLE else 6)
         for row, count in zip(own.itertuples(), doses, strict=True):
             note = "already given" if row.start < view.today else ""
             labels = view.name(row.group), view.name(product), split_dose_label(row.vaccine)[1]
@@ -65,6 +66,13 @@ def _doses(view: View) -> Rows:
         rows.append([*rows[-1][:3], "", "", rest, rows[-1][6]])
     rows = sorted((row for row in rows if row[5] > 0), key=lambda row: (row[2] == NOT_GIVEN, row[0]))
     return [[*_period_columns(view), "group", "product", "dose", "doses", "note"], *rows]
+
+
+def _totals(sheet: Rows, by: list[str], amounts: list[str]) -> Rows:
+    """Of what is still to be given."""
+    table = pd.DataFrame(sheet[1:], columns=sheet[0])
+    sums = table.groupby(by, sort=False)[amounts].sum().reset_index()
+    return [list(sums), *sums.to_numpy().tolist(), ["all", *[""] * (len(by) - 1), *table[amounts].sum().tolist()]]
 
 
 def _lines(parts: Iterable[Part]) -> Rows:
@@ -87,9 +95,21 @@ def _sheets(view: View, headline: str, brief: Sequence[Section], options: Sequen
     sheets = {"Brief": opening}
     if campaign.is_campaign(view):
         columns, visits = campaign.calendar_rows(view)
-        sheets["Campaign"] = [list(columns), *visits]
+        days = [
+            _period(view, row.start, row.end) for row in view.rows("campaign", policy=view.recommended).itertuples()
+        ]
+        sheets["Campaign"] = [
+            [*columns, *_period_columns(view)],
+            *([*a, *b] for a, b in zip(visits, days, strict=True)),
+        ]
+        sheets["Totals"] = _totals(sheets["Campaign"], ["place"], ["people", "doses", "vials"])
     elif len(view.doses(view.recommended)):
-        sheets["Doses"] = _doses(view)
+        sheets["Doses"] = header, *rows = _doses(view)
+        places = {view.name(group): view.name(place) for group, place in view.study.get("places", {}).items()}
+        to_give = [[*row, places.get(row[2])] for row in rows if not row[-1]]
+        sheets["Totals"] = _totals(
+            [[*header, "place"], *to_give], ["place" if places else "group", "product"], ["doses"]
+        )
     if len(controls := view.rows("controls", policy=view.recommended)):
         rows = [[*_period(view, row.start, row.end), view.name(row.name), row.value] for row in controls.itertuples()]
         sheets["Controls"] = [[*_period_columns(view), "control", "value"], *rows]

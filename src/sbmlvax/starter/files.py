@@ -1,16 +1,18 @@
 """The files of a first study: two tables with their sources, a model, and the study `plan`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.inputs.errors import InputError, listed, suggest
+from sbmlvax.inputs.tables import bare
 from sbmlvax.model.expr import Array
 from sbmlvax.starter.country import AGES, BETWEEN_REGIONS, Country, members_of
-from sbmlvax.starter.diseases import DISEASES, REPLACE, Disease
+from sbmlvax.starter.coverage import coverage_by_age
+from sbmlvax.starter.diseases import DISEASES, PATHOGENS, REPLACE, USUAL_PATHOGEN, Disease, Pathogen, measles_immunity
 from sbmlvax.starter.templating import CONFIG, rendered
 
 
@@ -38,6 +40,10 @@ def _means(country: Country, disease: Disease, members: Array) -> dict[str, Arra
     people = members * country.people
     means = {name: people @ column.values / people.sum(axis=1) for name, column in disease.columns.items()}
     dying = people * disease.columns["fatality"].values
+    if "immune" in disease.columns:  # only the others fall ill
+        people = people * (1 - disease.columns["immune"].values)
+        dying = people * disease.columns["fatality"].values
+        means["fatality"] = dying.sum(axis=1) / people.sum(axis=1)
     return {"life_left": dying @ country.life_left / dying.sum(axis=1)} | means
 
 
@@ -87,16 +93,36 @@ def _with_comments(lines: Sequence[str], table: pd.DataFrame) -> str:
     return comments + str(table.to_csv(index=False, float_format="%.9g", lineterminator="\n"))
 
 
+def _as_chosen(name: str, choices: Choices, country: Country, notes: list[str]) -> tuple[Disease, Pathogen]:
+    """The disease with the columns that follow from the user's choices."""
+    if (choices.coverage and name != "measles") or (choices.pathogen and name != "respiratory"):
+        raise InputError("--coverage is for measles, and --pathogen for respiratory.")
+    disease, by_bare = DISEASES[name], {bare(key): own for key, own in PATHOGENS.items()}
+    pathogen = by_bare.get(bare(choices.pathogen or USUAL_PATHOGEN))
+    if pathogen is None:
+        raise InputError(f"there is no pathogen '{choices.pathogen}'. Choose among {listed(PATHOGENS)}.")
+    columns = dict(disease.columns)
+    if name == "respiratory":
+        columns |= pathogen.columns
+    if name == "measles":
+        columns["immune"] = measles_immunity(
+            coverage_by_age(choices.coverage, country, notes) if choices.coverage else None
+        )
+    return replace(disease, columns=columns), pathogen
+
+
 def starter_files(
-    country_name: str, disease_name: str, by: str | None, start: date
+    country_name: str, disease_name: str, choices: Choices, start: date
 ) -> tuple[dict[str, str], list[str]]:
     """Path in the workspace -> text; and what the user should be told."""
     disease = DISEASES.get(disease_name := disease_name.lower())
     if disease is None:
         raise InputError(f"there is no template for '{disease_name}'. {suggest(disease_name, DISEASES)}")
+    by, told = choices.by, list[str]()
     if by is not None and by.lower() not in ("age", "region"):
         raise InputError(f"--by is age or region, not '{by}'.")
     country, axis = Country(country_name, start.year), (by or disease.usual_axis).lower()
+    disease, pathogen = _as_chosen(disease_name, choices, country, told)
     groups = _by_region(country, disease) if axis == "region" else _by_age(country, disease)
     if groups is None and by:
         raise InputError(f"the data have no regions with people for {country.name}. Use --by age.")
@@ -130,6 +156,7 @@ def starter_files(
         "columns": {name: (meanings[name], sources[name]) for name in meanings},
         "contacts_source": groups.contacts_source,
         "notes": notes,
+        "pathogen": pathogen,
     }
     files = {
         "models/grammar/plan/groups.csv": _with_comments(
@@ -139,4 +166,4 @@ def starter_files(
         "models/grammar/plan.yaml": rendered(f"{disease_name}_model", values),
         "config/studies/plan.yaml": rendered(f"{disease_name}_study", values),
     }
-    return files | CONFIG, notes
+    return files | CONFIG, [*told, *notes]

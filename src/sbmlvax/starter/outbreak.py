@@ -176,7 +176,8 @@ def _links(places: Places, notes: list[str]) -> pd.DataFrame:
     notes.append("Each place meets its neighbours." if places.pairs else f"Each place meets the {NEAREST} nearest.")
     if alone := [name for name in places.names if name not in set(links["from"])]:
         warn(
-            f"Nothing says where {listed(alone, 6)} lie, so no cases come from or go to them. Add them to data/neighbours.csv."
+            f"Nothing says where {listed(alone, 6)} lie, so no cases come from or go to them. Add them to "
+            "data/neighbours.csv."
         )
     return links
 

@@ -112,7 +112,8 @@ def _listed_places(table: Table, notes: list[str]) -> Places:
     findings.raise_any()
     if len(sizes) > 3 and math.isclose(2 * max(sizes.values()), sum(sizes.values()), rel_tol=1e-6):
         warn(
-            f"{table.path.name}: {max(sizes, key=sizes.__getitem__)} has as many people as all the others. If it is their total, remove it."
+            f"{table.path.name}: {max(sizes, key=sizes.__getitem__)} has as many people as all the others. If it is "
+            "their total, remove it."
         )
     return Places.of(list(sizes), list(sizes.values()))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -41,6 +41,10 @@ class Counts:
     ends: Array
     counts: Array
     spacing: float  # the usual time between the latest counts
+
+    def until(self, time: float) -> "Counts":
+        kept = self.ends <= time
+        return replace(self, starts=self.starts[kept], ends=self.ends[kept], counts=self.counts[kept])
 
     def since(self, time: float) -> float:
         """The sum of the counts whose intervals begin then or later; for a level, the last."""

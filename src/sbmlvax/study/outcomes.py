@@ -1,5 +1,7 @@
 """Outcomes as parameters of the model, and objectives made of them."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,12 +9,17 @@ from sbmlvax.grammar.declare import create_cells, declare
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.dates import looks_like_date
-from sbmlvax.inputs.errors import Findings, InputError, suggest
+from sbmlvax.inputs.errors import Findings, InputError, suggest, warn
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.expr import TIME, ZERO, Expr, add, call, compare, minimum, num, select, sym
+from sbmlvax.model.calendar import DAYS_PER_UNIT
+from sbmlvax.model.evaluate import Program
+from sbmlvax.model.expr import ONE, TIME, ZERO, Expr, add, call, compare, minimum, num, select, sym, walk
 from sbmlvax.model.network import Event
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.schema import OutcomeSpec
+
+_GOOD = re.compile(r"(^|_)(qalys?|gained|averted|saved|prevented|avoided|benefits?|nmb|nhb)(_|$)")
+_BAD = re.compile(r"(^|_)(lost|loss(es)?|burden|decrements?|costs?|not|forgone)(_|$)")
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,15 @@ def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec], today: f
         with findings.at(key.place, f"outcome '{key}'"):
             if sum(f is not None for f in (spec.final, spec.integral, spec.peak)) != 1:
                 raise InputError("give exactly one of final, integral and peak.")
-            if spec.discount and not spec.integral:
+            if (spec.discount or spec.discount_per_year) and not spec.integral:
                 raise InputError("only an integral is discounted.")
+            if spec.discount and spec.discount_per_year:
+                raise InputError("give discount or discount_per_year, not both.")
+            if is_a_good(key.partition("[")[0]) and "better" not in spec.model_fields_set:
+                warn(
+                    f"{key.place}: outcome '{key}' is taken as a burden, of which less is better; 'better: lower' "
+                    "confirms that. If more is better, as its name suggests, write {final: ..., better: higher}."
+                )
             if spec.at and not spec.final:
                 raise InputError("'at' goes with 'final'.")
             declared[key] = declare(scope, key)
@@ -58,8 +72,7 @@ def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec], today: f
                 formula = scope.formula(spec.final or spec.integral or spec.peak or "", stratum)
                 read_at = ZERO
                 if spec.integral:
-                    discount = scope.formula(spec.discount, stratum) if spec.discount else ZERO
-                    model.change(id_, rate=call("exp", -discount * TIME) * formula)
+                    model.change(id_, rate=_discount_factor(formulas, spec, stratum, id_) * formula)
                 elif spec.at:
                     read_at = (formulas.end if looks_like_date(spec.at) else formulas.any)(spec.at, stratum, "at")
                     trigger = compare(">=", TIME, read_at)
@@ -77,6 +90,45 @@ def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec], today: f
     findings.raise_any()
     _refuse_clashes(scope, outcomes, {declared[key].name: key for key in specs})
     return outcomes
+
+
+def is_a_good(name: str) -> bool:
+    """Whether an outcome's name says that more of it is better."""
+    return bool(_GOOD.search(name.lower())) and not _BAD.search(name.lower())
+
+
+def _discount_factor(formulas: Formulas, spec: OutcomeSpec, stratum: Stratum, id_: str) -> Expr:
+    """exp(-the integral of the rate from time 0)."""
+    text, days = spec.discount or spec.discount_per_year, DAYS_PER_UNIT.get(formulas.model.time_unit)
+    if text is None:
+        return ONE
+    rate = formulas.scope.formula(text, stratum)
+    if spec.discount_per_year:
+        if days is None:
+            raise InputError("discount_per_year needs the model's unit of time. Give the study's 'time_unit'.")
+        rate = rate * (days / DAYS_PER_UNIT["year"])
+    written_out = formulas.written_out(text, stratum)
+    if formulas.follows_state(written_out) or TIME in walk([written_out]):
+        return call("exp", -formulas.model.define(id_, "discounting", rate=rate))
+    return call("exp", -rate * TIME)
+
+
+def warn_of_yearly_discounts(
+    formulas: Formulas, specs: Mapping[Text, OutcomeSpec], values: Mapping[str, float]
+) -> None:
+    """A rate that is usual for a year, and absurd for the model's own unit of time."""
+    unit = formulas.model.time_unit
+    per_year = DAYS_PER_UNIT["year"] / DAYS_PER_UNIT.get(unit, math.inf)
+    for key, spec in specs.items():
+        if spec.discount:
+            _, stratum = formulas.scope.select(key.partition("[")[0])[0]
+            rate = float(Program([formulas.scope.formula(spec.discount, stratum)])({"sym": values, "time": 0.0})[0])
+            if 0.005 <= rate <= 0.2 and rate * per_year > 0.1 and per_year > 1:
+                warn(
+                    f"{spec.discount.place}: outcome '{key}' is discounted by {rate:.3g} for each {unit}, not each "
+                    f"year. For a yearly rate write 'discount_per_year'; 'discount_per_year: {rate * per_year:.6g}' "
+                    "says the same as now."
+                )
 
 
 def _refuse_clashes(scope: Scope, outcomes: Sequence[Outcome], keys: Mapping[str, Text]) -> None:

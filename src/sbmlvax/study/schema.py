@@ -75,6 +75,15 @@ class QuestionsSpec(Section):
     )
 
 
+class WhatIfSpec(Section):
+    policy: Text = Field(description="The policy whose decisions are kept.")
+    supply: float = Field(1.0, ge=0, description="A factor on the doses from today on.")
+    delay: float = Field(0.0, ge=0, description="The time by which they come later, and a campaign begins later.")
+    capacity: float = Field(1.0, gt=0, description="A factor on every capacity, or on a campaign's teams.")
+    order: list[Texts] | None = Field(None, description="The groups or a campaign's places, in place of its own.")
+    set: Changes = Field({}, description="Values that hold from today on.")
+
+
 class MapSpec(Section):
     table: Text | None = Field(None, description="A row for each place, with its latitude and longitude.")
     file: Text | None = Field(None, description="The places' boundaries, as GeoJSON.")
@@ -92,7 +101,8 @@ class OutcomeSpec(Section):
     at: Text | None = Field(None, description="The time at which `final` is read, if not the horizon.")
     integral: Text | None = Field(None, description="A formula integrated over time.")
     peak: Text | None = Field(None, description="A formula's largest value over time.")
-    discount: Text | None = Field(None, description="The rate at which an integral is discounted.")
+    discount: Text | None = Field(None, description="The rate at which an integral is discounted, per unit of time.")
+    discount_per_year: Text | None = Field(None, description="The same for each year, such as 0.03.")
     better: Keyword[Literal["lower", "higher"]] = "lower"
     unit: Text | None = Field(None, description="The word for it in the report.")
 
@@ -245,6 +255,7 @@ class StudySpec(Definitions):
     campaign: CampaignSpec | None = Field(None, description="How teams carry the vaccination out.")
     questions: QuestionsSpec | None = Field(None, description="What is asked of a campaign, for questions.csv.")
     map: MapSpec | None = None
+    what_if: WhatIfSpec | None = Field(None, description="Adds the policy what_if: another one under a change.")
     controls: dict[Text, ControlSpec] = {}
     outcomes: dict[Text, Annotated[OutcomeSpec, _short_for("final", OutcomeSpec)]] = Field(min_length=1)
     objective: ByLevel | None = Field(None, description="An outcome, or outcome -> weight. Default: the first.")

@@ -105,6 +105,14 @@ class Study:
         """The same study, with a calibration's values among its layers."""
         return replace(self, fit=fit)
 
+    def under(self, layer: Layer) -> "Study":
+        """The same study, as if these values had been given at the command line too."""
+        changed = replace(
+            self, given_layer=replace(self.given_layer, changes={**self.given_layer.changes, **layer.changes})
+        )
+        changed.__dict__.update({name: own for name, own in vars(self).items() if name in ("fit_layer", "draws")})
+        return changed
+
     @cached_property
     def fit_layer(self) -> Layer:
         return read_layer(self.scope, "the fit", as_texts("the fit", self.fit.best))

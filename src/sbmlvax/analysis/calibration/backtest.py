@@ -20,7 +20,7 @@ from sbmlvax.study.counts import Counts, read_counts
 from sbmlvax.study.series.series import SAME_TIME
 from sbmlvax.study.study import Study
 
-DRAWS = 40
+DRAWS = 24
 MOST_STARTS = 3
 
 
@@ -52,7 +52,7 @@ def _ahead(study: Study, counts: Counts, origin: float) -> np.ndarray:
 
 
 def forecasts_from(study: Study, problem: CountsFit, origin: float) -> list[Forecast]:
-    spec, seed, earlier = study.spec.calibration, study.spec.seed, problem.known_until(origin)
+    spec, seed, earlier = study.spec.calibration, study.spec.seed, problem.known_until(origin, forecast_length(study))
     assert spec
     starts = min(spec.starts, MOST_STARTS)
     with warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):  # the forecasts speak for this fit
@@ -67,7 +67,7 @@ def forecasts_from(study: Study, problem: CountsFit, origin: float) -> list[Fore
         warn(f"The back-test from {study.calendar.beginning_in_words(origin)} is left out, as its fit failed.")
         return []
     simulated = earlier.simulated_counts(points, np.random.default_rng([seed, 7]))
-    return _compared(study, read_counts(study)[0], origin, np.quantile(simulated, [0.5, 0.05, 0.95], axis=0))
+    return _compared(study, earlier.series, origin, np.quantile(simulated, [0.5, 0.05, 0.95], axis=0))
 
 
 def _compared(study: Study, series: Sequence[Counts], origin: float, quantiles: Array) -> list[Forecast]:

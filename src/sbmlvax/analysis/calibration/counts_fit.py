@@ -13,6 +13,7 @@ from sbmlvax.analysis.calibration.curvature import Curvature, Layout
 from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.analysis.calibration.noise import Noise
 from sbmlvax.analysis.calibration.predictions import Predictions
+from sbmlvax.analysis.calibration.totals import totals_of
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.analysis.calibration.verdict import verdict
 from sbmlvax.engines.steps import settled
@@ -56,14 +57,9 @@ class CountsFit:
                 "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place
             )
         self._study, self._spec, self._baseline = study, spec, baseline
-        self._series, self.accounts = read_counts(study)
-        self.has_backtest = bool(spec.backtest)
-        self._unknowns = Unknowns(study, spec, self._series)
-        self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
-        self._counts = np.concatenate([each.counts for each in self._series])
-        self._noise = _noise_of(self._series)
-        self._case = study.stated_case(BASELINE)
-        self._last_count = max(float(each.ends.max()) for each in self._series)
+        series, self.accounts = read_counts(study)
+        self.has_backtest, self._case = bool(spec.backtest), study.stated_case(BASELINE)
+        self._use(series, math.inf)
         if self._last_count > self._case.horizon and (study.walks or study.history):
             raise InputError(
                 f"the counts run to time {self._last_count:g}, beyond the horizon. Give 'today'.", file.place
@@ -71,6 +67,14 @@ class CountsFit:
         self._derived = Derived(study, self._unknowns.ids)
         self._step: float | None = None
         self._warn_of_doses(file)
+
+    def _use(self, series: list[Counts], known_until: float) -> None:
+        self.series, self._unknowns = series, Unknowns(self._study, self._spec, series)
+        self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
+        ends, self._counts = (np.concatenate([getattr(each, key) for each in series]) for key in ("ends", "counts"))
+        self._noise, self._last_count = _noise_of(series, ends <= known_until), float(ends.max())
+        for cached in ("_predictions", "_rows_of_places"):
+            vars(self).pop(cached, None)
 
     def _warn_of_doses(self, file: Text) -> None:
         study, supply = self._study, self._case.supply
@@ -90,7 +94,7 @@ class CountsFit:
     def _predictions(self) -> Predictions:
         without_doses = Schedule(np.array([0, self._case.horizon]), {})
         predictions = Predictions(
-            self._study, self._unknowns, self._series, self._derived, self._case, (), without_doses
+            self._study, self._unknowns, self.series, self._derived, self._case, (), without_doses
         )
         if predictions.system.switches_on_state:
             warn(
@@ -105,7 +109,7 @@ class CountsFit:
     def _first_step(self, predictions: Predictions) -> float | None:
         """The longest that halving does not change, at the nominal values. None if the model is too stiff."""
         point = np.clip(self.parameters.nominal, self.parameters.lower, self.parameters.upper)
-        step = min(each.spacing or math.inf for each in self._series)
+        step = min(each.spacing or math.inf for each in self.series)
         step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
 
         def means_at(step: float) -> Array:
@@ -153,15 +157,20 @@ class CountsFit:
     @cached_property
     def _rows_of_places(self) -> Layout:
         """Among the means, and the scales after them."""
-        place_of_count = np.repeat(self._unknowns.place_of_series, [len(each.ends) for each in self._series])
+        place_of_count = np.repeat(self._unknowns.place_of_series, [len(each.ends) for each in self.series])
         return Layout.of(np.tile(place_of_count, 2).tolist(), len(self._unknowns.layout.own))
 
-    def known_until(self, time: float) -> "CountsFit":
-        """The same fit, without the counts that end later. It shares the compiled model."""
-        ends = np.concatenate([each.ends for each in self._series])
-        predictions, earlier = self._predictions, copy.copy(self)
-        earlier._noise = _noise_of(self._series, ends <= time + ROUNDING * predictions.horizon)
+    def known_until(self, time: float, reach: float) -> "CountsFit":
+        """The same fit, up to `reach` after this time, and blind to the counts that end after it."""
+        earlier, rounding = copy.copy(self), ROUNDING * self._last_count
+        series = (each.until(time + reach + rounding) for each in self.series)
+        earlier._use([each for each in series if len(each.ends)], time + rounding)
         return earlier
+
+    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> "CountsFit":
+        predicted, other = self._predict(self._predictions, point), copy.copy(self)
+        other._counts = self._noise.draw(*predicted, generator).astype(float)
+        return other
 
     def simulated_counts(self, points: Array, generator: np.random.Generator) -> Array:
         """[draw, count]: each point's means, with the counts' own scatter."""
@@ -193,7 +202,7 @@ class CountsFit:
     def _extended(self) -> list[Counts]:
         """The series, with later counts that are not known yet."""
         until, extended = min(self._last_count + forecast_length(self._study), self._case.horizon), []
-        for each in self._series:
+        for each in self.series:
             ends = np.arange(each.ends[-1] + each.spacing, until * (1 + ROUNDING), each.spacing)
             starts = ends - each.spacing + 0 * each.starts[-1]
             counts = np.append(each.counts, ends * np.nan)
@@ -239,7 +248,9 @@ class CountsFit:
         )
         scores = noise.normal_scores(table.measured.to_numpy(), means, scales)[known.index]
         judged = known.assign(score=scores, is_outside=(known.measured < known.p05) | (known.measured > known.p95))
-        return {"measurements": measurements, "forecast": table, "verdict": verdict(judged)}
+        is_new = np.concatenate([~np.isnan(each.starts) for each in series])
+        totals = totals_of(table[is_new], np.array(counts)[:, is_new], self._last_count)
+        return {"measurements": measurements, "forecast": table, "totals": totals, "verdict": verdict(judged)}
 
 
 def _noise_of(series: Sequence[Counts], is_known: np.ndarray | None = None) -> Noise:

@@ -4,16 +4,18 @@ Draws of q, which is given the tails of Student's t, get the weights w = p / q. 
 shape k of their tail says whether they can be trusted (Pareto-smoothed importance sampling; Vehtari et al. 2024).
 They are worth (sum w)^2 / sum w^2 independent draws. Short pilot runs first move q to the mean and covariance of p.
 
-Among hundreds of parameters the weights are always too uneven. Then each draw e of q is moved to the lowest point of
--log p(z) - e z instead. That is e itself if p is normal, and keeps away from what the counts rule out if it is not.
+Among hundreds of parameters the weights are always too uneven, and draws of q stray from the counts. Then each draw
+is a short refit (randomised maximum likelihood; Oliver, He and Reynolds 1996): to counts simulated at the peak, under
+priors that are centred on the peak plus a draw of their own spread. For a linear model that is exactly q.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from sbmlvax.analysis.calibration.posterior import Whitened
+from sbmlvax.analysis.calibration.posterior import Posterior, Whitened
 from sbmlvax.analysis.calibration.sample import Sample, typical
 from sbmlvax.inputs.progress import Countdown
 from sbmlvax.model.expr import Array
@@ -25,7 +27,7 @@ PILOT, PILOTS = 500, 3
 HOPELESS = 0.01  # the effective part of a pilot, below which more draws do not help
 FEWEST_PROPOSALS, PROPOSALS_PER_DRAW = 2000, 8
 MOST_TO_WEIGH = 400  # parameters
-TILT_STEPS = 10
+REFIT_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ def is_reliable(sample: Sample) -> bool:
 def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
     """Where the check fails, the weights would leave a handful of draws, so those of q are kept as they are."""
     size, generator = len(posterior.centre), np.random.default_rng([seed, 6])
-    if size > MOST_TO_WEIGH:
-        return _tilted(posterior, draws, generator)
+    if size > MOST_TO_WEIGH and (refitted := _refitted(posterior, draws, generator)):
+        return refitted
     mean, covariance = np.zeros(size), np.eye(size)
     for _ in range(PILOTS):
         found = _propose(posterior, mean, covariance, max(PILOT, draws), generator)
@@ -67,21 +69,32 @@ def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
     return sample if is_reliable(sample) else resampled(np.full(len(found.z), 1 / len(found.z)))
 
 
-def _tilted(posterior: Whitened, draws: int, generator: np.random.Generator) -> Sample:
-    """The draws come in opposite pairs, which steadies their mean."""
-    size, countdown = len(posterior.centre), Countdown("drawing from an approximation of the posterior", draws)
-    halves = generator.normal(size=(math.ceil(draws / 2), size))
-    at_centre, unbounded, found = posterior.at(np.zeros(size))[0], np.full(size, np.inf), []
-    for tilt in np.vstack([halves, -halves])[:draws]:
-
-        def tilted(z: Array, tilt: Array = tilt) -> tuple[float, Array]:
-            value, gradient = posterior.at(z)
-            return min(value - at_centre, 1e6) - float(tilt @ z), gradient - tilt
-
-        found.append(minimise(tilted, tilt / 2, -unbounded, unbounded, 1e-6, TILT_STEPS).point)
+def _refitted(whitened: Whitened, draws: int, generator: np.random.Generator) -> Sample | None:
+    """None for a likelihood that cannot simulate its data."""
+    posterior, centre, size = whitened.posterior, whitened.centre, len(whitened.centre)
+    peak, slope, _ = posterior.parameters.bounded(centre)
+    pull_of_priors = -posterior.likelihood.with_gradient(peak)[1] * slope  # at the peak it balances that of the data
+    spread = np.sqrt(posterior.curvature_of_priors(centre, as_density=True))
+    countdown, unbounded, found = Countdown("drawing by refits", draws), np.full(size, np.inf), []
+    for _ in range(draws):
+        likelihood = posterior.likelihood.of_simulated_data(peak, generator)
+        if likelihood is None:
+            return None
+        simulated = replace(whitened, posterior=Posterior(likelihood))
+        shift = whitened.whitening.pull(pull_of_priors + spread * generator.normal(size=size))
+        found.append(
+            minimise(
+                partial(_shifted, simulated, shift), np.zeros(size), -unbounded, unbounded, 1e-7, REFIT_STEPS
+            ).point
+        )
         countdown.step()
-    points = posterior.points(np.array(found))
+    points = whitened.points(np.array(found))
     return Sample("laplace", points, points, np.full(size, math.nan), np.full(size, math.nan))
+
+
+def _shifted(posterior: Whitened, shift: Array, z: Array) -> tuple[float, Array]:
+    value, gradient = posterior.at(z)
+    return min(value, 1e12) - float(shift @ z), gradient - shift
 
 
 def _propose(

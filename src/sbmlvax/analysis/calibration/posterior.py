@@ -33,6 +33,9 @@ class Likelihood(Protocol):
     def information(self, point: Array) -> Curvature | None:
         """Fisher's, if it has a quicker way to the curvature than differences of the gradient."""
 
+    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> "Likelihood | None":
+        """The same, with data that the model at this point might have given; None if it cannot draw them."""
+
 
 class Posterior:
     def __init__(self, likelihood: Likelihood) -> None:
@@ -64,11 +67,16 @@ class Posterior:
         information = self.likelihood.information(point)
         if information is None:
             return None
+        return information.scaled(slope).plus(self.curvature_of_priors(free, as_density=as_density))
+
+    def curvature_of_priors(self, free: Array, *, as_density: bool) -> Array:
+        """[parameter], in the space without bounds."""
+        parameters = self.parameters
         above, below = (
             parameters.prior(parameters.bounded(free + n)[0], as_density=as_density)[1] for n in (1e-4, -1e-4)
         )
-        of_priors = np.maximum(0, (above - below) / 2e-4 * slope)
-        return information.scaled(slope).plus(of_priors + FLAT * parameters.is_bounded)
+        bend = np.maximum(0, (above - below) / 2e-4 * parameters.bounded(free)[1])
+        return np.asarray(bend + FLAT * parameters.is_bounded)
 
     def _hessian(self, free: Array, *, as_density: bool) -> Curvature:
         rows = np.empty((len(free), len(free)))

@@ -1,15 +1,26 @@
 """assumptions.csv: each parameter's value at time 0 in the baseline scenario, and where it comes from."""
 
-import pandas as pd
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 from sbmlvax.pipeline.records import Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
-    study, rows = session.study, []
-    model, values = study.model, study.case(BASELINE).values
+class Assumed(NamedTuple):
+    name: str
+    group: str
+    id: str
+    source: str
+
+
+def assumed(study: Study) -> Iterator[Assumed]:
+    model = study.model
     not_assumed = {*model.derivatives(), *(control.id for control in study.controls)}
     not_assumed |= set(study.ledger.drives if study.ledger else ()) | {outcome.id for outcome in study.outcomes}
     fitted = set(study.fit_layer.changes)
@@ -26,5 +37,12 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
                 source = "fitted"
             elif stated & {model.settable(id_), *(model.live[id_].switches.values() if id_ in model.live else ())}:
                 source = "set by the study"
-            rows.append((name, "/".join(levels), values[id_], source))
+            yield Assumed(name, "/".join(levels), id_, source)
+
+
+def tables(session: Session, work: Work) -> dict[str, "pd.DataFrame"]:
+    import pandas as pd  # slow to import, and the jobs that read `assumed` need none
+
+    values = session.study.case(BASELINE).values
+    rows = [(own.name, own.group, values[own.id], own.source) for own in assumed(session.study)]
     return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source"])}

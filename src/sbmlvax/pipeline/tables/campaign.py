@@ -11,7 +11,7 @@ from sbmlvax.policy.visits import Planner, Visit
 
 COLUMNS = ["scenario", "policy", "group", "start_date", "end_date", "teams", "people", "doses", "vials"]
 LATER_COLUMNS = ["ages", "start", "end", "is_whole"]
-REQUEST_COLUMNS = ["scenario", "policy", "people", "doses", "doses_with_buffer", "vials", "litres", "cost"]
+REQUEST_COLUMNS = ["scenario", "policy", "people", "doses", "doses_with_buffer", "vials", "litres", "cost", "supply"]
 
 
 def _visits(session: Session, task: Task) -> list[Visit] | None:
@@ -51,7 +51,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         vials = terms.vials_for(doses * (1 + terms.buffer))
         asked = vials * terms.vial
         costs = pd.Series([asked * terms.price, people * terms.cost_per_person]).sum(min_count=1)
-        requests.append((*task[1:], people, doses, asked, vials, asked * terms.cm3_per_dose / 1000, costs))
+        litres, supply = asked * terms.cm3_per_dose / 1000, round(Planner(study, session.case(task)).supply)
+        requests.append((*task[1:], people, doses, asked, vials, litres, costs, supply))
     return {
         "campaign": with_dates(pd.DataFrame(rows, columns=[*COLUMNS, *LATER_COLUMNS]), study.calendar),
         "request": pd.DataFrame(requests, columns=REQUEST_COLUMNS),

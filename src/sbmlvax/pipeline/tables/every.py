@@ -40,6 +40,8 @@ def make_tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         schedules=sorted(work.schedules, key=lambda schedule: (order[schedule.task], schedule.rank)),
         evaluations=sorted(work.evaluations, key=lambda evaluation: order[evaluation.task]),
         dose_values=sorted(work.dose_values, key=lambda pair: order[pair[0]]),
+        reruns=sorted(work.reruns, key=lambda rerun: (order[rerun.task], rerun.change)),
+        answers=sorted(work.answers, key=lambda answer: (answer.question == "past", answer.policy)),
         facts=sorted(work.facts, key=lambda fact: scenarios[fact.scenario]),
     )
     tables: dict[str, pd.DataFrame] = {}

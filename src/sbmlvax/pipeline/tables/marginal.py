@@ -1,4 +1,4 @@
-"""marginal.csv, what one more dose is worth by group and period; and worth.csv, the same for the supply and limits."""
+"""marginal.csv, the worth of a dose by group and period; worth.csv, of the supply and limits; and reruns.csv."""
 
 import pandas as pd
 
@@ -6,12 +6,14 @@ from sbmlvax.pipeline.records import Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables.dates import with_dates
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.report.names import EARLIER, MORE_CAPACITY, RUN_ON
+from sbmlvax.study.scenarios import BASELINE
 
 COLUMNS = ["scenario", "policy", "vaccine", "group", "start", "end", "value"]
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
-    made = {"worth": worth(session, work)}
+    made = {"worth": worth(session, work), "reruns": reruns(session, work)}
     return made | {"marginal": marginal(session, work)} if session.study.ledger else made
 
 
@@ -39,15 +41,13 @@ def marginal(session: Session, work: Work) -> pd.DataFrame:
 
 def worth(session: Session, work: Work) -> pd.DataFrame:
     study, dose_values, rows = session.study, dict(work.dose_values), []
+    gains = {(own.task, own.change): own.before - own.after for own in work.reruns}
     method = work.evaluations[0].task.method
     for task in (evaluation.task for evaluation in work.evaluations if evaluation.task.method == method):
         found, policy = dict[str, float](), session.policy(task)
         if (values := dose_values.get(task)) and study.ledger:
             found["more_supply"] = values.supply
-            if study.ledger.supply.has_deliveries:
-                found["earlier_supply"] = values.earlier
-            if study.ledger.capacity:
-                found["more_capacity"] = values.capacity
+        found |= {change: gains[task, change] for change in (EARLIER, MORE_CAPACITY) if (task, change) in gains}
         if isinstance(policy, Optimised):
             own = session.worths[session.planned_as(task)]
             if own.reshuffle is not None:
@@ -63,3 +63,13 @@ def worth(session: Session, work: Work) -> pd.DataFrame:
                 found[f"margin_{study.outcomes[constraint.outcome].quantity}"] = margin
         rows += [(*task[1:], *pair, _objective_of(session, task)) for pair in found.items()]
     return pd.DataFrame(rows, columns=["scenario", "policy", "quantity", "value", "objective"])
+
+
+def reruns(session: Session, work: Work) -> pd.DataFrame:
+    """Of the baseline scenario."""
+    rows, (objective, sign) = [], session.study.objective_quantity
+    for own in (own for own in work.reruns if own.task.scenario == BASELINE):
+        name = objective if own.change == RUN_ON else _objective_of(session, own.task)
+        before, after = (sign * loss if name == objective else loss for loss in (own.before, own.after))
+        rows.append((own.task.policy, own.change, own.size, before, after, own.before - own.after, name))
+    return pd.DataFrame(rows, columns=["policy", "change", "size", "before", "after", "gain", "objective"])

@@ -12,6 +12,7 @@ from sbmlvax.pipeline.records import Evaluation, Task, Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables import draws
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.study.ledger.ledger import TOTALS
 
 Together = Mapping[str, Evaluation]
@@ -65,7 +66,8 @@ def _regrets(session: Session, together: Together) -> dict[Task, float]:
     Those plans are the optimised ones that are replayed or named by `regret_against`. Without any, it is the best of
     all the policies.
     """
-    sources = {source.policy for own in together.values() for source in session.sources(own.task)}
+    carried = [own.task for own in together.values() if not isinstance(session.policy(own.task), WhatIf)]
+    sources = {source.policy for task in carried for source in session.sources(task)}
     if not sources:
         return {}
     planned = [name for name in sources & together.keys() if isinstance(session.policies.by_name[name], Optimised)]

@@ -60,7 +60,9 @@ class Rule(FixedPolicy):
         self._people_axes, self._weights = groups.people_axes, None
         if spec.rule not in _WORDS:
             self._weights = Weights(name, [groups.total(stratum, self._weight) for stratum in groups.strata])
-        self.parts.append(self._weights or Shares(groups))
+        self._is_idle = spec.rule == "none" and bool(study.spec.campaign)  # a model without shares is much quicker
+        if not self._is_idle:
+            self.parts.append(self._weights or Shares(groups))
 
     @classmethod
     def read(cls, study: Study, name: Text, spec: RuleSpec) -> list[Policy]:
@@ -93,6 +95,8 @@ class Rule(FixedPolicy):
 
     def doses(self, case: Case, edges: Array) -> Schedule:
         periods, is_open = len(edges) - 1, self.ledger.groups.is_open
+        if self._is_idle:
+            return Schedule(edges, {})
         if self._weights:
             if (case.evaluate(self._weights.weights) < 0).any():
                 raise InputError("a rule's weights must be 0 or more.")

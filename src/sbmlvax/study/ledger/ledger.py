@@ -6,7 +6,7 @@ All of it is added to the study's model, so outcomes can read it. Only the chann
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sbmlvax.grammar.declare import create_cells, declare
 from sbmlvax.grammar.pools import RUN_OUT_DAYS
@@ -127,6 +127,7 @@ def open_ledger(
         )
     with findings.at(places["allocation"], "allocation"):
         capacity, max_doses = read_capacity(formulas, spec, groups), read_max_doses(formulas, spec, groups)
+        capacity = [replace(limit, bound=supply.levers.capacity * limit.bound) for limit in capacity]
         run_out = num(RUN_OUT_DAYS / DAYS_PER_UNIT.get(model.time_unit, 1.0))
         if spec.run_out:
             run_out = formulas.constant(spec.run_out, key="run_out")
@@ -134,7 +135,7 @@ def open_ledger(
     teams = None
     if campaign:
         with findings.at(places["campaign"], "campaign"):
-            teams = read_teams(formulas, campaign, spec, groups, population, today)
+            teams = read_teams(formulas, campaign, spec, groups, population, today).under(supply.levers)
             if supply.expires or supply_spec.carry_over is False:
                 raise InputError("its doses wait in a store, and do not expire. Remove carry_over and any expiry.")
             capacity, max_doses = [teams.capacity(groups)], teams.max_doses(groups)

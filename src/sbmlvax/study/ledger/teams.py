@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.calendar import DAYS_PER_UNIT
-from sbmlvax.model.expr import TIME, Expr, compare, num, select
+from sbmlvax.model.expr import ONE, TIME, Expr, call, compare, maximum, minimum, num, select
 from sbmlvax.study.case import Case
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.limits import Limit
 from sbmlvax.study.schema import AllocationSpec, CampaignSpec
+from sbmlvax.study.supply.levers import Levers
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,17 @@ class Teams:
         if not all(0 <= part <= 1 for part in case.evaluate(self.coverages)):
             raise InputError("campaign: coverage is a part from 0 to 1, as 0.9 is for 90%.")
         return Terms(**dict(zip(self.keys, case.evaluate(self.keys.values()).tolist(), strict=True)))
+
+    def under(self, levers: Levers) -> "Teams":
+        """Capacity is whole teams, and a delay puts the start off too."""
+        teams, parties, is_changed = self.keys["teams"], self.keys["parties"], compare("!=", levers.capacity, ONE)
+        changed = maximum(1, call("floor", levers.capacity * teams + 0.5))
+        keys = {
+            "teams": select(is_changed, changed, teams),
+            "parties": select(is_changed, minimum(parties, changed), parties),
+            "lead_time": self.keys["lead_time"] + call("ceil", maximum(0, levers.delay) / self.day - 1e-9),
+        }
+        return replace(self, keys=self.keys | keys)
 
     @property
     def usable(self) -> Expr:

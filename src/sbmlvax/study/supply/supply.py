@@ -9,12 +9,14 @@ import numpy as np
 
 from sbmlvax.inputs.account import Account, figure
 from sbmlvax.inputs.errors import InputError, Place, warn
+from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import ONE, ZERO, Array, Expr, add, num
+from sbmlvax.model.expr import ONE, ZERO, Array, Expr, add, compare, num, select
 from sbmlvax.model.periods import ROUNDING, union_of_edges
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.supply.arrivals import Arrivals, arrivals_of
 from sbmlvax.study.supply.books import Books, DosesGiven, balance
+from sbmlvax.study.supply.levers import Levers, moved
 from sbmlvax.study.supply.lots import Lot, after_returns, merged, parted_at, up_to_total
 from sbmlvax.study.supply.source import ByVaccine, Source, named
 from sbmlvax.study.supply.sources import SupplySpec
@@ -32,6 +34,8 @@ class _Numbers:
     lives: Array
     in_store: Array
     rates: Array  # [consignment], scaled
+    factor: float  # of the levers
+    delay: float
 
 
 class Supply:
@@ -60,7 +64,8 @@ class Supply:
         self._deliveries = source.read(formulas) if source else None
         consignments = self._deliveries.consignments if self._deliveries else []
         self._consignments = [(index_of(consignment.vaccine), consignment) for consignment in consignments]
-        self.stockpile = by_vaccine("stockpile", spec.stockpile, ZERO)
+        self.levers = Levers.added_to(formulas.model)
+        stockpile = by_vaccine("stockpile", spec.stockpile, ZERO)
         self._in_store = by_vaccine("in_store", spec.in_store, ZERO)
         if spec.in_store is not None and len(named(spec.in_store)) < len(vaccines):
             raise InputError("give in_store for each vaccine, with 0 if none is left.")
@@ -68,7 +73,9 @@ class Supply:
         if spec.in_store is not None and not self.is_counted:
             if spec.stockpile is not None:
                 raise InputError("today is time 0, so 'stockpile' and 'in_store' are the same. Keep one.")
-            self.stockpile = self._in_store
+            stockpile = self._in_store
+        on_time = select(compare("<=", self.levers.delay, ZERO), self.levers.supply, 0)
+        self.stockpile = [doses if today else doses * on_time for doses in stockpile]
         self._totals = by_vaccine("total", spec.total, NO_LIMIT)
         one_life = spec.shelf_life is not None and not isinstance(spec.shelf_life, Mapping)
         lives = dict.fromkeys(vaccines, spec.shelf_life) if one_life else spec.shelf_life
@@ -76,7 +83,15 @@ class Supply:
         self.scale = self._read_scale(spec, formulas, population)
         self.has_dated_lots = any(consignment.expires < math.inf for consignment in consignments)
         self.expires = self.has_dated_lots or spec.shelf_life is not None
-        self.constants = [self.scale, *self.stockpile, *self._totals, *self._lives, *self._in_store]
+        self.constants = [
+            self.scale,
+            self.levers.supply,
+            self.levers.delay,
+            *stockpile,
+            *self._totals,
+            *self._lives,
+            *self._in_store,
+        ]
         self.constants += [consignment.rate for consignment in consignments]
         self._program = Program(self.constants)
         self._last: tuple[bytes, Arrivals] | None = None
@@ -125,7 +140,7 @@ class Supply:
         return self._last[1]
 
     def _numbers(self, constants: Array) -> _Numbers:
-        scale, by_vaccine, rates = np.split(constants, [1, 1 + 4 * len(self._vaccines)])
+        scale, levers, by_vaccine, rates = np.split(constants, [1, 3, 3 + 4 * len(self._vaccines)])
         stockpile, totals, lives, in_store = by_vaccine.reshape(4, -1)
         endless = [rate for rate, (_, c) in zip(rates, self._consignments, strict=True) if c.end == math.inf]
         amounts = np.array([*scale, *stockpile, *in_store, *endless])
@@ -133,7 +148,7 @@ class Supply:
             raise InputError("the supply must be finite, and 0 or more.", self._place)
         if not (lives > 0).all():
             raise InputError("shelf_life must be above 0.", self._place)
-        return _Numbers(stockpile, totals, lives, in_store, scale * rates)
+        return _Numbers(stockpile, totals, lives, in_store, scale * rates, *levers.tolist())
 
     def _arrivals(
         self, now: _Numbers, before: _Numbers, horizon: float, given: Sequence[DosesGiven], has_store: bool
@@ -152,11 +167,28 @@ class Supply:
                 books = balance(own, given[v], life, has_store=has_store, came_early=self._spec.shortfall == "early")
                 own = books.lots
                 mismatches += self._mismatches(v, books, given[v])
-            if self.is_counted:
-                own = [*own, self._found_in_store(own, now.in_store[v], now.lives[v])]
-            lots.append(own)
-        counted = now.in_store if self.is_counted else np.full(len(lots), np.nan)
+            lots.append(self._from_today(own, v, now, horizon))
+        counted = np.full(len(lots), np.nan)
+        if self.is_counted:
+            counted = now.factor * now.in_store if now.delay <= 0 else 0 * now.in_store
+        if now.delay:
+            listed = union_of_edges(
+                listed[[0, -1]], np.where(listed > self.today, np.maximum(self.today, listed + now.delay), listed)[1:-1]
+            )
         return arrivals_of(lots, listed, counted, mismatches)
+
+    def _from_today(self, lots: list[Lot], vaccine: int, now: _Numbers, horizon: float) -> list[Lot]:
+        """Under the levers, and with what a count of the store has found."""
+        in_store, life, day = (
+            now.in_store[vaccine],
+            now.lives[vaccine],
+            1 / DAYS_PER_UNIT.get(self._calendar.time_unit, 1.0),
+        )
+        if self.is_counted and now.delay > 0:
+            lots, in_store = [*lots, self._with_life(Lot(self.today, self.today, math.inf, in_store), life)], 0.0
+        if (now.factor, now.delay) != (1, 0):
+            lots = moved(lots, self.today, horizon, now.factor, now.delay, day)
+        return [*lots, self._found_in_store(lots, now.factor * in_store, life)] if self.is_counted else lots
 
     def _lots(self, vaccine: int, now: _Numbers, before: _Numbers, horizon: float) -> list[Lot]:
         """A policy's own values change only what arrives from today on."""

@@ -1,0 +1,152 @@
+"""The headline: what to do, what it gains and against what, and what that rests on."""
+
+import math
+
+from sbmlvax.report import claims
+from sbmlvax.report.claims import Claim
+from sbmlvax.report.names import GUESS, RUN_ON, SMALLER
+from sbmlvax.report.numbers import between, capitalised
+from sbmlvax.report.view import View
+
+ONLY_A_DELAY, MOSTLY_A_DELAY = 0.1, 0.5  # the part of the gain that is left, far beyond the horizon
+MOST_TO_FIND_OUT = 3
+
+
+def headline(view: View) -> str:
+    policy, baseline = view.recommended, view.baseline
+    claim = claims.against(view, policy, baseline)
+    period = f"from {view.span(view.today, view.study['horizon'])}"
+    if not view.today:
+        period = f"by {view.day(view.study['horizon'], is_end=True)}"
+    totals = f"{capitalised(view.unit)} {period}: {claim.both()}."
+    if claim.gain:
+        sentences = [
+            _verdict(view, claim),
+            f"Compared with {view.quoted(baseline)}, it {claim.change()}{claim.as_part()}.",
+        ]
+        sentences += [totals, _interval(view, claim), _beside_a_simple_rule(view)]
+    elif policy == baseline and max(map(view.merit, view.candidates)) <= 0:
+        sentences = [f"No policy here does better than {view.quoted(baseline)}.", totals]
+    elif policy == baseline:
+        sentences = [_verdict(view, claim), totals]
+    else:
+        sentences = [
+            f"{capitalised(view.quoted(policy))} does as well as {view.quoted(baseline)}, and no better.",
+            totals,
+        ]
+    sentences += [harm(view), _mostly_a_delay(view)]
+    sentences = [_illustration(view), *sentences] if is_an_illustration(view) else [*sentences, _basis(view)]
+    return " ".join(filter(None, sentences))
+
+
+def is_advised(view: View) -> bool:
+    return claims.against(view, view.recommended, view.baseline).gain >= 0 and not harm(view)
+
+
+def _verdict(view: View, claim: Claim) -> str:
+    name = view.quoted(view.recommended)
+    if not is_advised(view):
+        is_a_price = claim.gain < 0 and view.study["policies"][view.recommended]["constrained"]
+        return f"{capitalised(name)} {'keeps its constraints at a price' if is_a_price else 'is not advised'}."
+    return f"On those values the choice is {name}." if is_an_illustration(view) else f"Follow {name}."
+
+
+def harm(view: View) -> str:
+    """Why a plan that gains is still not advised: a sentence, or none."""
+    policy, policies = view.recommended, view.study["policies"]
+    for idle in (name for name in view.policies if policies[name].get("gives_no_doses") and name != view.baseline):
+        claim = claims.against(view, policy, idle)
+        if claim.gain < 0 and not policies[policy]["constrained"]:
+            return f"Compared with giving no doses, it {claim.change()}."
+    draws = view.in_draws(view.objective)
+    if (
+        view.gain(policy) > 0
+        and policy in draws
+        and view.study["sign"] * (draws[view.baseline] - draws[policy]).mean() < 0
+    ):
+        return "Over the likely values of the parameters it loses on average."
+    if (later := _later(view)) and later[1] < ONLY_A_DELAY:
+        return f"The gain is only a delay. {later[0]}"
+    return ""
+
+
+def _later(view: View) -> tuple[str, float] | None:
+    """What the run beyond the horizon shows, and the part of the gain that it leaves."""
+    found, gain = claims.of_rerun(view, RUN_ON), view.gain(view.recommended)
+    if found is None or gain <= 0:
+        return None
+    claim, until = found
+    basis = "In the best fit, run" if view.quotes_means else "Run"
+    in_all = "from the start " if view.today else ""
+    totals = f"with {view.unit} {in_all}at {claim.both()}"
+    return f"{basis} on to {view.day(until, is_end=True)}, it {claim.change()}, {totals}.", claim.gain / gain
+
+
+def _mostly_a_delay(view: View) -> str:
+    later = _later(view)
+    return f"Most of the gain is a delay. {later[0]}" if later and ONLY_A_DELAY <= later[1] < MOSTLY_A_DELAY else ""
+
+
+def beyond_the_horizon(view: View) -> str:
+    """For the limits, where the headline has not said it."""
+    later = _later(view)
+    return later[0] if later and later[1] >= MOSTLY_A_DELAY else ""
+
+
+def _interval(view: View, claim: Claim) -> str:
+    if claim.spread:
+        return f"In nine draws of ten the gain is {between(*claim.spread)}."
+    runs = view.rows("stochastic_summary", policy=view.recommended, quantity=view.objective)
+    if len(runs) and view.study["stochastic"]["runs"] > 1 and runs.gain_p05.item() < runs.gain_p95.item():
+        return (
+            f"By chance alone, in nine runs of ten the gain is {between(runs.gain_p05.item(), runs.gain_p95.item())}."
+        )
+    return ""
+
+
+def _beside_a_simple_rule(view: View) -> str:
+    policy = view.recommended
+    if policy != view.best_plan and not view.study["recommend"]:
+        more = claims.against(view, view.best_plan, policy)
+        if more.gain <= 0:
+            return "No plan that was found does better."
+        return f"It keeps nearly all the gain of {view.quoted(view.best_plan)}, which beyond it {more.change()}."
+    rules = [name for name in view.simple_rules if name != policy and name not in view.optimised]
+    if not rules or rules[0] == view.baseline:
+        return ""
+    which = "other simple rule" if policy in view.simple_rules and policy not in view.optimised else "simple rule"
+    change = claims.against(view, policy, rules[0]).change()
+    return f"Compared with the best {which}, {view.quoted(rules[0])}, it {change}."
+
+
+def guesses(view: View) -> list[str]:
+    table = view.table("assumptions")
+    return list(dict.fromkeys(table.name[table.source.str.startswith(GUESS)])) if len(table) else []
+
+
+def is_an_illustration(view: View) -> bool:
+    return bool(guesses(view)) and not len(view.table("fit_parameters"))
+
+
+def _illustration(view: View) -> str:
+    reruns, names = view.table("reruns"), guesses(view)
+    moves = dict(zip(reruns.change, reruns.gain.abs(), strict=True)) if len(reruns) else {}
+    names.sort(key=lambda name: -moves.get(SMALLER + name, -math.inf))
+    count = "a guess" if len(names) == 1 else f"{len(names)} guesses"
+    return (
+        f"This is an illustration, not advice: it rests on {count} and no fit. Most worth finding out: "
+        f"{'; '.join(view.names(names[:MOST_TO_FIND_OUT]))}."
+    )
+
+
+def _basis(view: View) -> str:
+    if not len(view.table("fit_parameters")):
+        return "This rests on the study's own values, with no fit to data."
+    verdicts, count = view.table("fit_verdict"), len(guesses(view))
+    fit = f"a fit to {verdicts.counts.sum():,} counts" if len(verdicts) else "a fit"
+    if len(verdicts) and (verdicts.status == "poor").any():
+        fit = f"a poor{fit[1:]}"
+    if view.backtest and (view.backtest.is_worse_than_naive or view.backtest.has_narrow_bands):
+        fit += ", whose forecasts fail their back-test,"
+    rests_on = [fit, *["on 1 guess" if count == 1 else f"on {count} guesses"] * bool(count)]
+    return f"This rests on {' and '.join(rests_on).removesuffix(',')}."

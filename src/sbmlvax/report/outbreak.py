@@ -1,0 +1,94 @@
+"""The opening of a fitted study's brief: where the outbreak stands, and how well the model fits and forecasts it."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sbmlvax.inputs.errors import listed
+from sbmlvax.report.maps import maps
+from sbmlvax.report.numbers import between, rough
+from sbmlvax.report.style import GROUP_COLOURS, label, panels, png, time_axis
+from sbmlvax.report.view import Part, Picture, View
+
+RECENT_DAYS, MOST_NAMED = 28, 3
+AS_GOOD = 0.05  # an error within this part of that of "same as last week" is no better and no worse
+
+
+def _totals(view: View) -> pd.DataFrame:
+    """Of the first column of new cases."""
+    table = view.table("fit_totals")
+    return table[table.name == table.name.iloc[0]] if len(table) else table
+
+
+def situation(view: View) -> Iterator[Part]:
+    if len(totals := _totals(view)):
+        yield " ".join([_so_far(view, totals[totals.measured.notna()]), *_most_hit(view), *_ahead(view, totals)])
+    yield from maps(view)
+
+
+def _so_far(view: View, known: pd.DataFrame) -> str:
+    last, length = known.time.max(), RECENT_DAYS * view.calendar.day
+    text = f"Reported {view.name(known.name.iloc[0])} up to {view.day(last, is_end=True)}: {known.measured.sum():,.0f}"
+    recent, before = (
+        known.measured[known.time.between(end - length + 1e-6, end + 1e-6)].sum() for end in (last, last - length)
+    )
+    if known.time.min() <= last - length:
+        text += f", of which {recent:,.0f} in the last four weeks"
+    if last >= 2 * length and recent != before:
+        text += f" and {before:,.0f} in the four before"
+    return text + "."
+
+
+def _most_hit(view: View) -> Iterator[str]:
+    places = view.table("places")
+    if len(places) and (places.recent > 0).any():
+        most = places[places.recent > 0].nlargest(MOST_NAMED, "recent")
+        counts = [f"{view.name(row.group)} ({row.recent:,.0f})" for row in most.itertuples()]
+        yield f"The places with the most in those weeks: {listed(counts)}."
+
+
+def _ahead(view: View, totals: pd.DataFrame) -> Iterator[str]:
+    if len(ahead := totals.dropna(subset="p50_ahead")):
+        last = ahead.iloc[-1]
+        yield (
+            f"Under {view.quoted(view.baseline)}, expect about {rough(last.p50_ahead)} more to be reported by "
+            f"{view.day(last.time, is_end=True)} ({between(last.p05_ahead, last.p95_ahead)})."
+        )
+
+
+def fit_and_forecast(view: View, *, with_figure: bool) -> Iterator[Part]:
+    sentences = [
+        f"The fit to {view.name(row.name)} is {row.status}: {row.in_band:.0%} of the counts lie in the band that "
+        "should hold 90%."
+        for row in view.table("fit_verdict").itertuples()
+    ]
+    if sentences:
+        yield " ".join([*sentences, _backtest(view)])
+    if with_figure and len(totals := _totals(view)):
+        figure, (axes,) = panels(1, height=1.15)
+        axes.fill_between(totals.time, totals.p05, totals.p95, color=GROUP_COLOURS[2], alpha=0.35, linewidth=0)
+        axes.plot(totals.time, totals.p50, color=GROUP_COLOURS[5], linewidth=1.5)
+        axes.plot(totals.time, totals.measured, "o", markersize=3, color="#222222")
+        axes.set_ylim(bottom=0)
+        label(axes, y=f"reported {view.name(totals.name.iloc[0])}")
+        time_axis(axes, view.calendar, view.time_label)
+        caption = "All places together: the counts (points), and the model with its 90% band and its forecast."
+        yield Picture("fit_total", caption, png(figure))
+
+
+def _backtest(view: View) -> str:
+    skill = view.backtest
+    if skill is None:
+        return "Its forecasts have not been tested."
+    dates = view.table("backtest").origin.nunique()
+    origins = f"{dates} earlier dates" if dates > 1 else "an earlier date"
+    text = f"In a back-test from {origins}, {skill.in_band:.0%} of the later counts lay in that band"
+    if not math.isnan(skill.error_ratio):
+        verdict = "better than" if skill.error_ratio < 1 else "worse than"
+        if abs(skill.error_ratio - 1) < AS_GOOD:
+            verdict = "about as good as"
+        text += f", and the forecasts were {verdict} \u201csame as last week\u201d"
+        text += f", with {skill.error_ratio:.2f} times its error"
+    text += ". So the intervals are too narrow" if skill.has_narrow_bands else ""
+    return text + (". Do not rely on the forecast." if skill.is_worse_than_naive else ".")

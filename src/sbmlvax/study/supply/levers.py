@@ -1,0 +1,54 @@
+"""Three numbers that change a supply from today on: how much comes, how much later, and the capacity to give it.
+
+They are parameters of the model, so a layer changes them as it does any other. The worth of more supply is measured by
+them, and a study's `what_if` sets them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sbmlvax.model.expr import ONE, Expr
+from sbmlvax.model.network import Model
+from sbmlvax.study.supply.lots import Lot, parted_at
+from sbmlvax.study.values import Layer
+
+
+@dataclass(frozen=True)
+class Levers:
+    supply: Expr  # a factor
+    delay: Expr  # a time, which is negative for earlier
+    capacity: Expr  # a factor
+
+    @classmethod
+    def added_to(cls, model: Model) -> "Levers":
+        supply, capacity = (model.define("what_if", word, initial=ONE) for word in ("supply", "capacity"))
+        return cls(supply, model.define("what_if", "delay"), capacity)
+
+    def layer(self, supply: float = 1.0, delay: float = 0.0, capacity: float = 1.0) -> Layer:
+        numbers = {self.supply.value: supply, self.delay.value: delay, self.capacity.value: capacity}
+        return Layer.of_numbers("what_if", numbers)
+
+
+def moved(lots: Sequence[Lot], today: float, horizon: float, factor: float, delay: float, day: float) -> list[Lot]:
+    """The lots with what arrives from today on scaled and moved.
+
+    Nothing moves before today: what would have, arrives in the first time. A stock that is put off arrives over the
+    `day` before its new time.
+    """
+    changed = []
+    for lot in lots:
+        past, ahead = parted_at([lot], today)
+        changed += past
+        for part in ahead:
+            expires = part.expires if past else part.expires + delay
+            later = replace(
+                part, start=part.start + delay, end=part.end + delay, expires=expires, doses=factor * part.doses
+            )
+            if part.start == part.end:
+                changed.append(
+                    replace(later, start=max(today, later.end - day)) if delay > 0 else replace(part, doses=later.doses)
+                )
+                continue
+            too_early, in_time = parted_at([later], today)
+            changed += [replace(own, start=today, end=today + own.end - own.start) for own in too_early] + in_time
+    return parted_at(changed, horizon)[0]
