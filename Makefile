@@ -41,6 +41,7 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	cd src/sbmlvax/report/scripts && export DENO_NO_UPDATE_CHECK=1 && for check in "fmt --check" lint "check *.js"; do $(abspath $(BIN))/deno $$check || exit; done
 
 docs: .venv/installed-docs
 	$(BIN)/mkdocs build --strict

@@ -12,6 +12,9 @@ import pandas as pd
 import pytest
 
 import sbmlvax
+from sbmlvax.inputs.yamlfile import locate
+from sbmlvax.pipeline.session import Session
+from sbmlvax.study.file import read_study_spec
 
 NUMBER = r"(-?[\d,.]*\d(?:e[+-]\d+)?(?: million| billion)?)"
 POLICY = "(\u201c[^\u201d]+\u201d|pro rata)"
@@ -23,6 +26,7 @@ RULES = {
     "still susceptible": "susceptibles",
     "new infections at the time": "incidence",
 }
+CHANGES = {"1% more supply": "one_percent_more_supply", "earlier": "earlier_supply", "to vaccinate": "more_capacity"}
 SECOND_DOSES = {"before any first dose": "first_call", "aside": "reserve", "only with what first doses leave": "wait"}
 
 
@@ -81,7 +85,7 @@ def _headline(brief):
     results, objective = brief.results, brief.study["objective"]
     so_far = results.value(f"{objective}_before_today", brief.baseline) if brief.study["today"] else 0
     before, after = (results.value(objective, policy) - so_far for policy in (brief.baseline, brief.policy))
-    if found := re.search(rf"it {CHANGE}.*: {NUMBER} instead of {NUMBER}\.$", brief.headline):
+    if found := re.search(rf"it {CHANGE}[^:]*: {NUMBER} instead of {NUMBER}\.", brief.headline):
         assert brief.gain() == brief.gain_in(found[1], found[2]) and [after, before] == [
             about(found[3]),
             about(found[4]),
@@ -89,9 +93,18 @@ def _headline(brief):
         assert 100 * abs(brief.gain() / before) == about(re.search(rf"\({NUMBER}%\)", brief.headline)[1])
     else:
         assert after == pytest.approx(before, rel=1e-6) and before == about(
-            re.search(rf": {NUMBER}\.$", brief.headline)[1]
+            re.search(rf"\d: {NUMBER}\.( |$)", brief.headline)[1]
         )
-    if brief.headline.startswith("No policy"):
+    if found := re.search(rf"simple rule, {POLICY}, it {CHANGE}", brief.headline):
+        assert brief.gain() - brief.gain(brief.policy_called(found[1])) == brief.gain_in(found[2], found[3])
+    if found := re.search(rf"all the gain of {POLICY}, which beyond it {CHANGE}", brief.headline):
+        best = brief.gain(brief.policy_called(found[1]))
+        assert best - brief.gain() == brief.gain_in(found[2], found[3])
+    is_guessed = results.table("assumptions").source.str.startswith("REPLACE").any()
+    is_an_illustration = is_guessed and not len(results.table("fit_parameters"))
+    assert ("an illustration" in brief.headline) == is_an_illustration != ("This rests on" in brief.headline)
+    assert "Follow" not in brief.headline or (brief.gain() >= 0 and not is_an_illustration)
+    if "No policy here" in brief.headline:
         assert results.table("summary").query(
             "scenario == 'baseline' and quantity == 'gain'"
         ).value.max() <= 1e-6 * abs(before)
@@ -99,11 +112,9 @@ def _headline(brief):
 
 def _why(brief):
     text = brief.text.get("Why", "")
-    if found := re.search(rf"(one|{NUMBER}) more doses? for (.+?) would {CHANGE}", text):
+    if found := re.search("gains most in (.+?), and least", text):
         rows = brief.rows("marginal", brief.baseline).query("start == start.min()")
-        best = rows.loc[rows.value.idxmax()]
-        assert found[3].startswith(brief.words(best.group))
-        assert best.value * float((found[2] or "1").replace(",", "")) == brief.gain_in(found[4], found[5])
+        assert found[1].startswith(brief.words(rows.group[rows.value.idxmax()]))
     if found := re.search(r"keeps (\d+)% of the gain", text):
         kept = [
             100 * brief.gain(name) / brief.gain() for name, own in brief.study["policies"].items() if own.get("order")
@@ -135,19 +146,17 @@ def _worth(brief):
     for words, quantity in (("are never given", "doses_unused"), ("people still lack", "people_owed")):
         if found := re.search(f"{NUMBER} {words}", text):
             assert brief.results.value(quantity, brief.policy) == about(found[1])
-    for words, quantity in (
-        ("1% more supply", "more_supply"),
-        ("earlier", "earlier_supply"),
-        ("capacity to vaccinate", "more_capacity"),
-    ):
+    for change, found in supply_claims(brief).items():
+        assert brief.rows("reruns").set_index("change").gain[change] == found
+
+
+def supply_claims(brief):
+    """The change -> the gain that the brief gives for it."""
+    text, claims = brief.text.get("What more supply would buy", ""), {}
+    for words, change in CHANGES.items():
         if found := re.search(rf"{words}(?: from today)?(?: \(.*?\))? would {CHANGE}", text):
-            size = 1
-            if quantity == "more_supply":
-                rows = brief.results.table("supply")
-                size = (
-                    rows.doses * ((rows.end - brief.study["today"]) / (rows.end - rows.start)).fillna(1).clip(0, 1)
-                ).sum() / 100
-            assert size * brief.rows("worth").set_index("quantity").value[quantity] == brief.gain_in(*found.groups())
+            claims[change] = brief.gain_in(*found.groups())
+    return claims
 
 
 def _sureness(brief):
@@ -182,8 +191,12 @@ def _workbook(brief):
     assert supplied < 100 or (doses.doses % 1 == 0).all()
     for group, given in brief.rows("allocation").groupby("group").doses_given.sum().items():
         own = doses.doses[doses.group == brief.words(group)]
-        assert own.sum() == pytest.approx(given, abs=110 * (supplied >= 100) + 1e-5 * supplied)
-    assert not brief.study["first_day"] or all(isinstance(day, date) for day in doses["first day"])
+        assert own.sum() == pytest.approx(given, abs=3 * (supplied >= 100) + 1e-5 * supplied)
+    given = doses[doses.note.isna()]
+    assert sheet(brief.results, "Totals").doses.iloc[-1] == pytest.approx(given.doses.sum())
+    for _, own in given.groupby(["group", "product", "dose"]) if brief.study["first_day"] else ():
+        assert all(isinstance(day, date) for day in own["first day"])
+        assert (own["first day"].to_numpy()[1:] > own["last day"].to_numpy()[:-1]).all()
 
 
 def carry_out(results, study, write):
@@ -217,20 +230,44 @@ def carry_out(results, study, write):
     assert brief.study["sign"] * (before - value) >= brief.gain() - 0.02 * abs(brief.gain()) - 1e-6 * abs(before)
 
 
+def check_law_12(results, study, write):
+    """With 1% more in the study's own `supply`, and the plan made again from nothing."""
+    brief, supply = Brief(results), read_study_spec(study).supply
+    if "one_percent_more_supply" not in supply_claims(brief) or brief.study["today"]:
+        return
+    keys = supply.model_dump(exclude_unset=True)
+    if supply.ecdc:
+        keys["ecdc"]["file"] = str(locate(supply.ecdc.file))
+    if supply.table:
+        keys["table"] = str(locate(supply.table))
+    if supply.rate or supply.table or supply.ecdc:
+        keys["scale"] = (
+            1.01 * Session(study).study.case("baseline").evaluate([Session(study).study.ledger.supply.scale])[0]
+        )
+    keys |= {key: f"1.01 * ({keys[key]})" for key in ("total", "stockpile") if key in keys}
+    more = sbmlvax.load(write("more.yaml", f"extends: {study}\nsupply: {json.dumps(keys)}"))
+    before, after = (
+        results.value(brief.study["objective"], brief.policy),
+        sbmlvax.evaluate(more, brief.policy).value(brief.study["objective"]),
+    )
+    quoted = brief.rows("reruns").set_index("change").gain.one_percent_more_supply
+    assert quoted == pytest.approx(brief.study["sign"] * (before - after), rel=0.02)
+
+
 @contextmanager
-def browser(results):
-    """The report in Chromium. It must raise no error and ask for nothing beyond itself."""
+def browser(results, file="report.html"):
+    """A page in Chromium, with the network off. It must raise no error and ask for nothing beyond itself."""
     from playwright.sync_api import sync_playwright
 
     program = shutil.which("chromium") or shutil.which("google-chrome")
     if not program:
         pytest.skip("install Chromium to open the reports in a browser")
     with sync_playwright() as playwright:
-        page, faults = playwright.chromium.launch(executable_path=program).new_page(), []
+        page, faults = playwright.chromium.launch(executable_path=program).new_page(offline=True), []
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: faults.append(message.text))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
-        page.goto((results.folder / "report.html").resolve().as_uri())
+        page.goto((results.folder / file).resolve().as_uri())
         yield page
         assert faults == []
 

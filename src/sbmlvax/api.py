@@ -18,6 +18,7 @@ from sbmlvax.pipeline import evaluate as evaluation
 from sbmlvax.pipeline.check import check_study
 from sbmlvax.pipeline.planning import Search
 from sbmlvax.pipeline.records import Samples, Task, Work
+from sbmlvax.pipeline.reruns import with_more_supply
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables import allocation, campaign, controls, curves, marginal, samples, summary
 from sbmlvax.pipeline.tables import starts as start_table
@@ -115,6 +116,7 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
     def dose_values() -> tuple[pd.DataFrame, pd.DataFrame]:
         if session.study.ledger and (values := evaluation.value_doses(snapshot, task)):
             work.dose_values.append((task, values))
+        work.reruns += with_more_supply(snapshot, task)
         return marginal.marginal(snapshot, work), marginal.worth(snapshot, work)
 
     def validation() -> Validation:

@@ -66,8 +66,8 @@ def test_earlier_supply(load, write):
         write("late.csv", f"start,end,doses\n0,{day},0\n{day},{day + 20},1600\n{day + 20},60,0\n")
         return sbmlvax.evaluate(load(study=STUDY.replace("{rate: daily}", "{table: late.csv}")), "pro_rata")
 
-    gain = with_start(10.25).value("cases_total") - with_start(9.75).value("cases_total")
-    assert worth(with_start(10), "earlier_supply") == pytest.approx(gain / 0.5, rel=0.02)
+    gain = with_start(10).value("cases_total") - with_start(9).value("cases_total")
+    assert worth(with_start(10), "earlier_supply") == pytest.approx(gain, rel=1e-4)
 
 
 def test_the_price_of_a_constraint_and_what_a_reshuffle_could_gain(load):

@@ -7,6 +7,7 @@ import pytest
 from briefs import Brief, browser, check_report, check_sentences, plain, sheet
 from scipy.integrate import solve_ivp
 from support import run_study
+from what_if_page import cells, check_what_if, numbers, settle
 
 import sbmlvax
 from sbmlvax.report.numbers import apart, rough
@@ -44,6 +45,7 @@ starts: 2
 scenarios: {mild: {beta: 0.16}}
 stochastic: {runs: 30}
 uncertainty: {parameters: {"beta[town]": {uniform: [0.2, 0.3]}}, judge_on: 20}
+recommend: best
 labels: {care_homes: "=Care homes <i>", best: our plan}
 policies:
   none: {rule: none}
@@ -70,7 +72,11 @@ def test_every_sentence_follows_from_the_tables(results, study, write):
     check_report(results, study, write)
     brief = Brief(results)
     assert "\u201cour plan\u201d" in brief.headline and "30 June 2024" in brief.headline
-    assert "Chance, with" in brief.text["How sure it is"] and "fresh draws" in brief.text["How sure it is"]
+    assert (
+        "In nine draws of ten" in brief.headline
+        and "Chance, with" in brief.text["How sure it is"]
+        and "fresh draws" in brief.text["How sure it is"]
+    )
     assert "1% more supply" in brief.text["What more supply would buy"]
 
 
@@ -79,6 +85,7 @@ def test_a_rule_is_stated_as_the_rule_and_gives_its_gain(study, write, tmp_path,
     text = (
         STUDY.partition("  best: {opt")[0]
         .replace(", best: our plan", "")
+        .replace("recommend: best\n", "")
         .replace("wards.yaml", str(study.parent / "wards.yaml"))
     )
     own = write("s.yaml", text.replace("runs: 30", "runs: 0") + f"recommend: {policy}\n")
@@ -129,6 +136,34 @@ def test_the_selectors_show_the_chosen_scenario_and_policy(results):
             expected = [results.value("deaths_total", name, scenario) for name in (policy, "pro_rata")]
             assert [float(cell.replace(",", "")) for cell in shown[1:]] == pytest.approx(expected, rel=1e-3)
             assert page.locator("#shown polyline").count() and not page.locator("i").count()
+
+
+def test_the_what_if_page_agrees_with_the_pipeline(results, study):
+    assert 'href="whatif.html"' in Brief(results).page
+    check_what_if(results, study, trials=3)
+
+
+def test_the_what_if_page_keeps_its_settings_in_a_link_and_refuses_unchecked_ones(results):
+    with browser(results, "whatif.html") as page:
+        settle(page)
+        untouched = numbers(page, "totals")
+        page.locator("#supply").fill("0.5")
+        page.locator("#order li").last.drag_to(page.locator("#order li").first)
+        settle(page)
+        changed, link = numbers(page, "totals"), page.locator("#link").get_attribute("href")
+        assert changed[0] > untouched[0] and "schools" in page.locator("#order li").first.inner_text()
+        assert cells(page, "groups")[0][0] == "=Care homes <i>" and not page.locator("i").count()
+        page.locator("#reset").click()
+        assert numbers(page, "totals") == untouched
+        page.goto(page.url.partition("#")[0] + link)
+        page.reload()
+        settle(page)
+        assert numbers(page, "totals") == changed
+        for fragment in ("supply=9", "delay=3", "order=0_0_1", "factors=1", "supply=x"):
+            page.goto(f"{page.url.partition('#')[0]}#{fragment}")
+            page.reload()
+            settle(page)
+            assert "outside" in page.locator("#refusal").inner_text() and not page.locator("#results").is_visible()
 
 
 def test_a_plan_that_gains_nothing_is_named_in_the_headline(tmp_path):

@@ -1,8 +1,9 @@
 """Every shipped study and template, from the command to its report. `make long` runs these."""
 
 import pytest
-from briefs import check_report
+from briefs import check_law_12, check_report
 from support import ROOT, STUDIES, command, run_study
+from what_if_page import check_what_if
 
 import sbmlvax
 
@@ -13,7 +14,10 @@ OTHERS = [path for path in sorted(STUDIES.glob("*.yaml")) if not (ROOT / f"tests
 
 @pytest.mark.parametrize("study", OTHERS, ids=lambda path: path.stem)
 def test_a_shipped_study(study, tmp_path, write):
-    check_report(run_study(study, tmp_path / "out"), study, write)
+    results = run_study(study, tmp_path / "out")
+    check_report(results, study, write)
+    check_law_12(results, study, write)
+    check_what_if(results, study, trials=0)
 
 
 @pytest.mark.parametrize(
@@ -43,3 +47,13 @@ def test_a_template(country, disease, by, tmp_path, write):
         assert schedules.get(regimen, max(schedules.values())) >= gain - 1e-6 * abs(gain)
     assert rules and results.provenance["warnings"] == []
     check_report(results, tmp_path / "config/studies/plan.yaml", write)
+    check_law_12(results, tmp_path / "config/studies/plan.yaml", write)
+    check_what_if(results, tmp_path / "config/studies/plan.yaml")
+
+
+def test_the_main_job_under_changes(tmp_path, write):
+    command("sbmlvax", "init", tmp_path)
+    command("snakemake", "--cores", 8, cwd=tmp_path)
+    results, study = sbmlvax.Results(tmp_path / "results/huth"), tmp_path / "config/studies/huth.yaml"
+    check_law_12(results, study, write)
+    check_what_if(results, study, trials=2)

@@ -22,10 +22,29 @@ rule:
 
 
 rule:
+    """whatif.html, or a note for the report of why there is none."""
+    name:
+        rule_name("write_what_if")
+    input:
+        FOLDER + "provenance.json",
+    output:
+        WORK + "what_if.json",
+    log:
+        WORK + "logs/what_if.log",
+    params:
+        folder=folder,
+    resources:
+        **RESOURCES,
+    shell:
+        JOB + " write_what_if {params.folder:q} --log {log:q}"
+
+
+rule:
     name:
         rule_name("write_report")
     input:
         FOLDER + "provenance.json",
+        WORK + "what_if.json",
         attempt("report"),
     output:
         report(update(FOLDER + "report.html"), "../report/report.rst", category="Reports"),

@@ -27,6 +27,7 @@ DOING = {
     "evaluate": "simulating each policy",
     "validate": "making any stochastic runs",
     "tables": "writing the tables",
+    "write_what_if": "making the what-if page",
     "write_report": "writing the report",
 }
 _read: dict[Path, "Session"] = {}  # by folder of results
@@ -81,7 +82,10 @@ def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
         else:
             from sbmlvax.pipeline import publish
 
-            publish.write_tables(job, notes) if stage == "tables" else publish.write_report(job)
+            if stage == "tables":
+                publish.write_tables(job, notes)
+            else:
+                {"write_what_if": publish.write_what_if, "write_report": publish.write_report}[stage](job)
 
 
 def run(arguments: list[str]) -> int:

@@ -50,7 +50,7 @@ class Library:
             write_function("jump", system.jump() if system.events or system.beginning else [], x=places, out=places),
         ]
         self.scratch = max(function.scratch for function in every)
-        source = render(
+        self.source = render(
             template,
             functions=every,
             states=len(system.states),
@@ -63,7 +63,7 @@ class Library:
             state_events=system.has_state_events,
             **options,
         )
-        self.code = load_library(source)
+        self.code = load_library(self.source)
 
 
 class Run:

@@ -50,6 +50,7 @@ class Setting:
     schedule: Array  # [piece, slot]
     fresh: Integers  # [piece]: 1 where inputs or schedule may have changed
     records: Integers  # [piece]: the output taken at its end, or -1
+    probes: Array  # [piece]: the time at which its schedule is worked out
     resumes: bool = False
 
     @property
@@ -149,6 +150,7 @@ class Settings:
             self._schedule({"start": values, "time": probes}, probes.shape).T.copy(),
             fresh.astype(np.int64),
             records.astype(np.int64),
+            probes,
             resumes=since is not None,
         )
 

@@ -22,7 +22,7 @@ class StartFormulas:
         self.is_constant = not len(self._varying)
         if self.is_constant:
             return
-        outputs, self._constants = _without_numbers([formulas[i] for i in self._varying.tolist()])
+        outputs, self._constants = without_numbers([formulas[i] for i in self._varying.tolist()])
         gradient = pull_back(outputs, slots("a", len(outputs)), slots("u", input_count))
         functions = [
             write_function("values", outputs),
@@ -52,7 +52,7 @@ class StartFormulas:
         return gradient
 
 
-def _without_numbers(formulas: Sequence[Expr]) -> tuple[list[Expr], Array]:
+def without_numbers(formulas: Sequence[Expr]) -> tuple[list[Expr], Array]:
     """The formulas with slots `k` for their numbers, and those. So strata share a loop, and values share a build."""
     numbers: list[float] = []
     done: dict[Expr, Expr] = {}

@@ -49,6 +49,9 @@ def check_study(session: Session) -> None:
         read_geography(study)
     with findings.at(here):
         warn_of_yearly_discounts(study.formulas, spec.outcomes, study.stated_case(BASELINE).values)
+    for name in spec.sliders or ():
+        with findings.at(name.place, "sliders"):
+            study.scope.symbol(name)
     with findings.at(here):
         Asked(study)
     with findings.at(here):

@@ -12,7 +12,7 @@ from typing import Any
 from sbmlvax.inputs.files import writing
 from sbmlvax.inputs.frozen import digest_of_file
 from sbmlvax.model.calendar import Calendar
-from sbmlvax.report.listing import files_of, has_its_own_report
+from sbmlvax.report.listing import files_of, is_beside_its_tables
 from sbmlvax.report.names import PROVENANCE
 
 EARLIER = "earlier"
@@ -47,7 +47,9 @@ def keep(folder: Path) -> None:
     """Copy the published results to earlier/, in one step, unless they are there."""
     if not (folder / PROVENANCE).is_file() or kept_as(folder, digest_of_file(folder / PROVENANCE)):
         return
-    names = files_of(folder, "tables") + files_of(folder, "report") * has_its_own_report(folder)
+    names = files_of(folder, "tables")
+    for owner in ("report", "what_if"):
+        names += files_of(folder, owner) if is_beside_its_tables(folder, owner) else []
     part = folder / EARLIER / ".partial"
     with writing(part.parent):
         shutil.rmtree(part, ignore_errors=True)

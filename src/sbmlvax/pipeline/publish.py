@@ -1,4 +1,4 @@
-"""The last two stages: the result files, and the report made from them."""
+"""The last stages: the result files, and the what-if page and the report that are made from them."""
 
 import json
 import os
@@ -77,6 +77,14 @@ def write_tables(job: Job, notes: list[str]) -> None:
     if not is_made_alike(job.folder, record):
         keep(job.folder)
     replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})
+
+
+def write_what_if(job: Job) -> None:
+    from sbmlvax.pipeline.what_if.page import make_page
+
+    session = job.with_plans()
+    job.require_its_request()
+    make_page(session, job.folder)
 
 
 def write_report(job: Job) -> None:

@@ -124,7 +124,9 @@ class _Options:
 
 def _answer(question: str, setting: object, policy: str, values: Array, without: float, doses: float) -> Answer:
     """The mean, and what nine draws of ten lie between."""
-    low, high = np.quantile(values, [0.05, 0.95], method="nearest") if len(values) > 1 else (math.nan, math.nan)
+    low, high = math.nan, math.nan
+    if len(values) > 1:
+        low, high = np.quantile(values, [0.05, 0.95], method="linear" if np.isfinite(values).all() else "nearest")
     name = setting if isinstance(setting, str) else f"{setting:.10g}"
     return Answer(question, name, policy, float(values.mean()), float(low), float(high), without, doses)
 

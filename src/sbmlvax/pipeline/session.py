@@ -149,7 +149,9 @@ class Session:
         """For the same model under other values. It keeps the plans, and compiles nothing."""
         changed = copy.copy(self)
         changed.study, changed._marginals = study, {}
-        changed._simulators = {method: copy.copy(self.simulator(method)) for method in self.methods[:1]}
+        changed._simulators = {
+            method: copy.copy(self.simulator(method)) for method in {self.methods[0], *self._simulators}
+        }
         for simulator in changed._simulators.values():
             simulator.study = study
         return changed

@@ -63,33 +63,33 @@ class Planner:
     def __init__(self, study: Study, case: Case) -> None:
         if study.ledger is None or (teams := study.ledger.teams) is None:
             raise InputError("it needs the study's 'campaign', as in 'campaign: {teams: 40, per_team_day: 250}'.")
-        self.terms, self._day, self._today = teams.terms(case), teams.day, case.today
+        self.terms, self.day, self._today = teams.terms(case), teams.day, case.today
         self._uses = case.evaluate(channel.uses for channel in study.ledger.groups.first)
         self.days = union_of_edges(np.array([case.today, case.horizon]), np.arange(case.today, case.horizon, teams.day))
         supply = case.supply
         given = study.history.doses if study.history else 0 * self._uses
-        self._targets = np.maximum(0, case.evaluate(teams.targets) - given / self._uses)
+        self.targets = np.maximum(0, case.evaluate(teams.targets) - given / self._uses)
         so_far = np.array([supply.arrived_by(time)[0] for time in self.days[:-1]])
         in_store = so_far[0] - given.sum() if np.isnan(supply.counted[0]) else supply.counted[0]
         # By day: today's stock, and what has come by its morning.
-        self._received: list[float] = (in_store + so_far - so_far[0] + ROUNDING).tolist()
+        self.received: list[float] = (in_store + so_far - so_far[0] + ROUNDING).tolist()
         self._sizes: dict[Stop, tuple[float, float]] = {}
 
     @property
     def supply(self) -> float:
         """All the doses from today on."""
-        return max(0.0, self._received[-1] - ROUNDING)
+        return max(0.0, self.received[-1] - ROUNDING)
 
     @property
     def doses_by_group(self) -> Array:
         """Those that reach people in a whole visit."""
-        return np.asarray(self._targets * self._uses)
+        return np.asarray(self.targets * self._uses)
 
     def with_supply(self, doses: float) -> "Planner":
         """The stock and each delivery change in proportion. Where there are none, the doses are in store today."""
         changed = copy.copy(self)
-        parts = np.maximum(0, np.array(self._received) - ROUNDING) / self.supply if self.supply > 1e-3 else 1.0
-        changed._received = (doses * parts + np.full(len(self._received), ROUNDING)).tolist()
+        parts = np.maximum(0, np.array(self.received) - ROUNDING) / self.supply if self.supply > 1e-3 else 1.0
+        changed.received = (doses * parts + np.full(len(self.received), ROUNDING)).tolist()
         return changed
 
     def later_by(self, days: int) -> "Planner":
@@ -100,18 +100,18 @@ class Planner:
 
     def is_like(self, other: "Planner") -> bool:
         """Whether every route has the same calendar under both."""
-        own, theirs = (np.hstack([astuple(p.terms), p._targets, p._uses, p._received]) for p in (self, other))
+        own, theirs = (np.hstack([astuple(p.terms), p.targets, p._uses, p.received]) for p in (self, other))
         return np.array_equal(own, theirs, equal_nan=True)
 
     def size_of(self, stop: Stop) -> tuple[float, float]:
         """The people of a whole visit, and the doses that it takes from the supply."""
         if stop not in self._sizes:
             doses = self.doses_by_group[list(stop)].sum() / (1 - self.terms.wastage)
-            self._sizes[stop] = float(self._targets[list(stop)].sum()), float(doses)
+            self._sizes[stop] = float(self.targets[list(stop)].sum()), float(doses)
         return self._sizes[stop]
 
     def calendar(self, route: Iterable[Stop]) -> list[Visit]:
-        terms, parties, received = self.terms, int(self.terms.parties), self._received
+        terms, parties, received = self.terms, int(self.terms.parties), self.received
         teams = [int(terms.teams) // parties + (party < terms.teams % parties) for party in range(parties)]
         free, used, visits = [int(terms.lead_time)] * parties, 0.0, list[Visit]()
         for stop in route:
@@ -127,7 +127,7 @@ class Planner:
             days = math.ceil(part * people / (teams[party] * terms.per_team_day) - 1e-9)
             if part < 1 and first + days > len(received):  # it is time that ends, and not the supply
                 continue
-            start, end = self._today + first * self._day, self._today + (first + days) * self._day
+            start, end = self._today + first * self.day, self._today + (first + days) * self.day
             doses = vials * terms.vial
             visits.append(Visit(stop, start, end, teams[party], part * people, doses, vials, part == 1))
             free[party], used = first + days + int(terms.move_time), used + doses
@@ -135,10 +135,10 @@ class Planner:
 
     def rates(self, visits: Sequence[Visit], edges: Array) -> Array:
         """[period, group]: doses given per time, on periods that no visit's ends cut."""
-        middles, rates = (edges[:-1] + edges[1:]) / 2, np.zeros((len(edges) - 1, len(self._targets)))
+        middles, rates = (edges[:-1] + edges[1:]) / 2, np.zeros((len(edges) - 1, len(self.targets)))
         for visit in visits:
             own = list(visit.groups)
-            people = self._targets[own] / self._targets[own].sum() * visit.people
+            people = self.targets[own] / self.targets[own].sum() * visit.people
             during = (visit.start < middles) & (middles < visit.end)
             rates[:, own] += np.outer(during, people * self._uses[own] / (visit.end - visit.start))
         return rates

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -71,16 +72,15 @@ def _answers(view: View, question: str) -> list[pd.Series]:
     return [row for _, row in view.rows("questions", policy=view.recommended, question=question).iterrows()]
 
 
-def _in_brackets(view: View) -> str:
-    return " Brackets hold nine draws of ten." if view.study["draws"] else ""
-
-
 def cost_of_delay(view: View) -> Iterator[str]:
-    costs = [
-        f"{row.setting} days, {claims.of_question(view, row).with_spread()}" for row in _answers(view, "cost_of_delay")
-    ]
-    if costs:
-        yield f"The gain in {view.unit} that is lost by starting later: {'; '.join(costs)}.{_in_brackets(view)}"
+    sentences = []
+    for row in _answers(view, "cost_of_delay"):
+        claim = claims.of_question(view, row)
+        loss = replace(claim, before=claim.after, after=claim.before)
+        spread = f" ({between(*claim.spread)})" if claim.spread else ""
+        sentences.append(f"Starting {row.setting} days later {loss.change()}{spread}.")
+    if sentences:
+        yield " ".join(sentences) + (" Brackets hold nine draws of ten." if view.study["draws"] else "")
 
 
 def other_amounts(view: View) -> Iterator[Part]:
@@ -100,4 +100,5 @@ def other_amounts(view: View) -> Iterator[Part]:
     for _, row in view.rows("questions", question="past", setting="all").iterrows():
         claim = claims.of_question(view, row)
         until = view.day(view.study["horizon"], is_end=True)
-        yield f"The {rough(row.doses)} doses given so far gain {claim.with_spread()} by {until}, if no more are given."
+        spread = f" ({between(*claim.spread)})" if claim.spread else ""
+        yield f"By {until}, and with no more doses, the {rough(row.doses)} given so far {claim.change(would=True)}{spread}."

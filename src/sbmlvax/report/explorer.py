@@ -1,4 +1,4 @@
-"""The numbers behind the report's selectors, which templates/explorer.js draws for any scenario and policy."""
+"""The numbers behind the report's selectors, which scripts/report.js draws for any scenario and policy."""
 
 from typing import Any
 
@@ -31,6 +31,12 @@ def _by_period(view: View, rows: pd.DataFrame, value: str) -> dict[str, Any]:
         "spans": spans,
         "series": list(series.items()),
     }
+
+
+def clock_of(view: View) -> dict[str, Any]:
+    """How a page's charts name a time."""
+    first_day, days = str(view.calendar.start or ""), DAYS_PER_UNIT.get(view.time_unit, 1)
+    return {"firstDay": first_day, "daysPerUnit": days, "label": view.time_label}
 
 
 def explorer_data(view: View) -> dict[str, Any]:
@@ -67,9 +73,7 @@ def explorer_data(view: View) -> dict[str, Any]:
         "baseline": view.baseline,
         "policyColours": [(policy, view.colour(policy)) for policy in view.study["policies"]],
         "groupColours": GROUP_COLOURS,
-        "timeLabel": view.time_label,
         "timeUnit": view.time_unit,
         "unit": view.unit,
-        "firstDay": str(view.calendar.start or ""),
-        "daysPerUnit": DAYS_PER_UNIT.get(view.time_unit),
+        "clock": clock_of(view),
     }

@@ -35,7 +35,7 @@ def headline(view: View) -> str:
             totals,
         ]
     sentences += [harm(view), _mostly_a_delay(view)]
-    sentences = [_illustration(view), *sentences] if is_an_illustration(view) else [*sentences, _basis(view)]
+    sentences.insert(0 if is_an_illustration(view) else len(sentences), what_it_rests_on(view))
     return " ".join(filter(None, sentences))
 
 
@@ -126,6 +126,10 @@ def guesses(view: View) -> list[str]:
 
 def is_an_illustration(view: View) -> bool:
     return bool(guesses(view)) and not len(view.table("fit_parameters"))
+
+
+def what_it_rests_on(view: View) -> str:
+    return _illustration(view) if is_an_illustration(view) else _basis(view)
 
 
 def _illustration(view: View) -> str:

@@ -38,10 +38,10 @@ def files_of(folder: Path, owner: str) -> list[str]:
     return [name for name in inside if (folder / name).is_file()]
 
 
-def has_its_own_report(folder: Path) -> bool:
-    """Not if the run that wrote the tables stopped before its report."""
+def is_beside_its_tables(folder: Path, owner: str) -> bool:
+    """Not if the run that wrote the tables stopped before this stage."""
     with suppress(OSError, ValueError, KeyError):
-        return bool(json.loads((folder / listing_of("report")).read_text())["beside"] == record_beside(folder))
+        return bool(json.loads((folder / listing_of(owner)).read_text())["beside"] == record_beside(folder))
     return True
 
 

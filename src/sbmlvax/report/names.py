@@ -11,3 +11,4 @@ RUN_ON, SMALLER = "run_on", "smaller:"
 GUESS = "REPLACE"  # how a source begins that is none
 
 TRICKLE = 0.05  # of a group's busiest day: a day with fewer doses is none of its turn
+WHAT_IF, WHAT_IF_NOTE = "whatif.html", "work/what_if.json"  # the second tells the report whether there is a page

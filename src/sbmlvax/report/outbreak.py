@@ -45,7 +45,7 @@ def _most_hit(view: View) -> Iterator[str]:
     if len(places) and (places.recent > 0).any():
         most = places[places.recent > 0].nlargest(MOST_NAMED, "recent")
         counts = [f"{view.name(row.group)} ({row.recent:,.0f})" for row in most.itertuples()]
-        yield f"The places with the most in those weeks: {listed(counts)}."
+        yield f"The most in the last four weeks: {listed(counts)}."
 
 
 def _ahead(view: View, totals: pd.DataFrame) -> Iterator[str]:

@@ -1,16 +1,13 @@
 """The report: one HTML file that needs no network. A brief of two pages, then the options, then the detail."""
 
 import base64
-import hashlib
+import json
 import multiprocessing
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from importlib.resources import files as package_files
 from pathlib import Path
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sbmlvax.report import answer, calibration, campaign, course, options, outbreak, robustness, schedule, sureness
 from sbmlvax.report.changes import what_changed
@@ -18,21 +15,14 @@ from sbmlvax.report.explorer import explorer_data
 from sbmlvax.report.folder import Results, file_stems, read_extras, replace_files
 from sbmlvax.report.headline import guesses, headline
 from sbmlvax.report.instructions import what_to_do
-from sbmlvax.report.names import ANSWER
+from sbmlvax.report.names import ANSWER, WHAT_IF_NOTE
 from sbmlvax.report.numbers import number
+from sbmlvax.report.pages import render_page
 from sbmlvax.report.reading import reading
 from sbmlvax.report.style import styled
 from sbmlvax.report.view import Part, Picture, Section, SideBySide, Steps, Table, View
 from sbmlvax.report.why import why
 from sbmlvax.report.workbook import workbook
-
-_TEMPLATES = Environment(loader=PackageLoader("sbmlvax.report"), autoescape=True, undefined=StrictUndefined)
-_TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
-_TEMPLATES.filters["cell"] = lambda value: number(value) if isinstance(value, int | float) else value or ""
-_TEMPLATES.tests["picture"] = lambda part: isinstance(part, Picture)
-_TEMPLATES.tests["side_by_side"] = lambda part: isinstance(part, SideBySide)
-_TEMPLATES.tests["steps"] = lambda part: isinstance(part, Steps)
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def brief(view: View) -> list[Section]:
@@ -161,8 +151,10 @@ def make_report(folder: Path, processes: int = 1) -> None:
     files["plan.xlsx"] = workbook(view, opening, first + problems, compared)
     orders = [part for section in first if section.title in ("What to do", "The request") for part in section.parts]
     files[ANSWER] = "\n".join([view.study["title"], opening, *_as_text(orders)])
-    script = package_files("sbmlvax.report").joinpath("templates/explorer.js").read_text(encoding="utf-8")
-    files["report.html"] = _TEMPLATES.get_template("report.html").render(
+    note = folder / WHAT_IF_NOTE
+    files["report.html"] = render_page(
+        "report",
+        what_if=json.loads(note.read_text()) if note.is_file() else None,
         study=view.study,
         headline=opening,
         brief=first,
@@ -170,8 +162,6 @@ def make_report(folder: Path, processes: int = 1) -> None:
         options=compared,
         detail=[section for section in detail if section.parts],
         data=explorer_data(view),
-        script=script,
-        script_hash=hashlib.sha256(script.encode()).digest(),
         provenance=provenance,
     )
     replace_files(folder, "report", files)

@@ -255,6 +255,9 @@ class StudySpec(Definitions):
     campaign: CampaignSpec | None = Field(None, description="How teams carry the vaccination out.")
     questions: QuestionsSpec | None = Field(None, description="What is asked of a campaign, for questions.csv.")
     map: MapSpec | None = None
+    sliders: Texts | None = Field(
+        None, description="The parameters that whatif.html offers. Default: those that matter."
+    )
     what_if: WhatIfSpec | None = Field(None, description="Adds the policy what_if: another one under a change.")
     controls: dict[Text, ControlSpec] = {}
     outcomes: dict[Text, Annotated[OutcomeSpec, _short_for("final", OutcomeSpec)]] = Field(min_length=1)

@@ -148,14 +148,17 @@ class Study:
         """Before any burn-in and any policy, neither of which changes how transmission is scaled to a stated R0."""
         return self.baseline_values.under(*filter(None, [draw]), *self.scenarios[scenario].layers).scaled()
 
+    def values_after_burn_in(self, scenario: str, draw: Layer | None = None) -> Values:
+        values = self.values(scenario, draw)
+        if self.burn_in and self.burn_in.spec.start_from_it:
+            return values.under(Layer.of_numbers("the burn-in", self.burn_in.state(values)))
+        return values
+
     def case(self, scenario: str, policy: Sequence[Layer] = (), draw: Layer | None = None) -> Case:
         """The numbers of a scenario under a policy's layers. A burn-in needs a compiled model."""
         findings = Findings()
         with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
-            values = self.values(scenario, draw)
-            if self.burn_in and self.burn_in.spec.start_from_it:
-                values = values.under(Layer.of_numbers("the burn-in", self.burn_in.state(values)))
-            case = self._under_policy(values, policy)
+            case = self._under_policy(self.values_after_burn_in(scenario, draw), policy)
         findings.raise_any()
         return case
 

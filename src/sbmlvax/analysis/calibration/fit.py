@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.analysis.calibration.fit_start import FitStart
-from sbmlvax.analysis.calibration.laplace import LARGEST_PARETO_K, MOST_TO_WEIGH, by_laplace, is_reliable
+from sbmlvax.analysis.calibration.laplace import LARGEST_PARETO_K, MOST_TO_WEIGH, by_laplace, by_refits, is_reliable
 from sbmlvax.analysis.calibration.nuts import by_nuts
 from sbmlvax.analysis.calibration.posterior import Likelihood, Posterior
 from sbmlvax.analysis.calibration.sample import Sample
@@ -95,7 +95,9 @@ def _warn_of(sample: Sample, names: Sequence[str]) -> None:
 def draw_ensemble(problem: Likelihood, best: Array, draws: int, seed: int, method: Method) -> Sample:
     """`auto` is Laplace's approximation where that passes its check, and else the sampler."""
     posterior, pareto_k = Posterior(problem).whitened(best), math.nan
-    if method == "laplace" or (method == "auto" and len(best) <= MOST_TO_WEIGH):
+    if method == "laplace" and len(best) > MOST_TO_WEIGH and (refitted := by_refits(posterior, draws, seed)):
+        return refitted
+    if method != "nuts":
         sample = by_laplace(posterior, draws, seed)
         if is_reliable(sample) or method == "laplace":
             return sample

@@ -26,7 +26,7 @@ FEWEST_EFFECTIVE = 100  # and no fewer than the ensemble has draws
 PILOT, PILOTS = 500, 3
 HOPELESS = 0.01  # the effective part of a pilot, below which more draws do not help
 FEWEST_PROPOSALS, PROPOSALS_PER_DRAW = 2000, 8
-MOST_TO_WEIGH = 400  # parameters
+MOST_TO_WEIGH = 100  # parameters
 REFIT_STEPS = 8
 
 
@@ -49,8 +49,6 @@ def is_reliable(sample: Sample) -> bool:
 def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
     """Where the check fails, the weights would leave a handful of draws, so those of q are kept as they are."""
     size, generator = len(posterior.centre), np.random.default_rng([seed, 6])
-    if size > MOST_TO_WEIGH and (refitted := _refitted(posterior, draws, generator)):
-        return refitted
     mean, covariance = np.zeros(size), np.eye(size)
     for _ in range(PILOTS):
         found = _propose(posterior, mean, covariance, max(PILOT, draws), generator)
@@ -69,9 +67,10 @@ def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
     return sample if is_reliable(sample) else resampled(np.full(len(found.z), 1 / len(found.z)))
 
 
-def _refitted(whitened: Whitened, draws: int, generator: np.random.Generator) -> Sample | None:
+def by_refits(whitened: Whitened, draws: int, seed: int) -> Sample | None:
     """None for a likelihood that cannot simulate its data."""
     posterior, centre, size = whitened.posterior, whitened.centre, len(whitened.centre)
+    generator = np.random.default_rng([seed, 8])
     peak, slope, _ = posterior.parameters.bounded(centre)
     pull_of_priors = -posterior.likelihood.with_gradient(peak)[1] * slope  # at the peak it balances that of the data
     spread = np.sqrt(posterior.curvature_of_priors(centre, as_density=True))

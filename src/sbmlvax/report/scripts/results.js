@@ -1,0 +1,137 @@
+// What the settings give, beside the recommended policy and the baseline as the results have them.
+/** @import { Campaign, Numbers, Page, Result, Visit } from "./types.d.ts" */
+import { chart, extent, when } from "./chart.js";
+import { add, byId, table } from "./dom.js";
+import { drawMap } from "./map.js";
+import { agesOf, placeCalled } from "./order.js";
+
+const YOURS = "your settings";
+const YOUR_COLOUR = "#CC3311";
+
+/** The baseline once, if it is the recommended policy too. @param {Page} page */
+function referencesOf({ references }) {
+  return references[0].name === references[1].name ? [references[0]] : references;
+}
+
+/**
+ * @param {Page} page
+ * @param {Result} result
+ * @param {number} noise a smaller difference in the objective is the kernel's own error
+ */
+export function showOutcomes(page, result, noise) {
+  const references = referencesOf(page);
+  const columns = [YOURS, ...references.map((own) => own.name)];
+  const rowOf = (
+    /** @type {string} */ title,
+    /** @type {number} */ i,
+  ) => [title, result.outcomes[i], ...references.map((own) => own.outcomes[i])];
+  const totals = page.outcomes.flatMap((own, i) => own.group ? [] : [rowOf(own.title, i)]);
+  if (!page.outcomes.some((own) => own.quantity === page.objective.quantity)) {
+    totals.unshift([page.objective.title, result.objective, ...references.map((own) => own.objective)]);
+  }
+  byId("totals").replaceChildren();
+  table(byId("totals"), ["", ...columns], totals);
+  const byGroup = page.outcomes.flatMap((own, i) => own.isByGroup ? [rowOf(own.group, i)] : []);
+  byId("groups").replaceChildren();
+  table(byId("groups"), ["", ...columns], byGroup);
+  byId("by-group").hidden = !byGroup.length;
+
+  const comparisons = references.map((own) => {
+    const difference = own.objective - result.objective;
+    const gain = Math.abs(difference) > noise ? page.objective.sign * difference : 0;
+    const size = Math.abs(gain).toLocaleString("en", { maximumSignificantDigits: 3 });
+    return `${
+      gain ? `${size} ${gain > 0 ? "better" : "worse"} than` : "about the same as"
+    } under \u201c${own.name}\u201d`;
+  });
+  byId("verdict").textContent = `With your settings, ${page.objective.title}: ${comparisons.join(", and ")}.`;
+}
+
+/**
+ * @param {Page} page
+ * @param {Result} result
+ */
+export function showCurves(page, result) {
+  byId("curves").replaceChildren();
+  page.curves.forEach((name, i) => {
+    const lines = referencesOf(page).map(({ name, colour, times, curves }) => ({
+      name,
+      colour,
+      times,
+      values: curves[i],
+    }));
+    const yours = {
+      name: YOURS,
+      colour: YOUR_COLOUR,
+      times: page.engine.times,
+      values: result.curves[i],
+      isDashed: true,
+    };
+    chart(byId("curves"), page.words[name], [...lines, yours], page.clock);
+  });
+}
+
+/** The mean, and what nine of ten lie between, as NumPy's quantiles. @param {Numbers} values */
+function spreadOf(values) {
+  const sorted = Float64Array.from(values).sort();
+  const [low, high] = [0.05, 0.95].map((level) => {
+    const position = level * (sorted.length - 1);
+    return sorted[Math.floor(position)] + (position % 1) * (sorted[Math.ceil(position)] - sorted[Math.floor(position)]);
+  });
+  return [sorted.reduce((sum, value) => sum + value) / sorted.length, low, high];
+}
+
+/**
+ * @param {Page} page
+ * @param {number[]} draws the objective in each
+ */
+export function showIntervals(page, draws) {
+  const [recommended, baseline] = page.references;
+  const gains = (/** @type {Numbers} */ own) =>
+    Array.from(own, (value, i) => page.objective.sign * (baseline.draws[i] - value));
+  const rows = [[YOURS, ...spreadOf(gains(draws))], [recommended.name, ...spreadOf(gains(recommended.draws))]];
+  byId("intervals").replaceChildren();
+  add(
+    byId("intervals"),
+    "p",
+    `The gain over \u201c${baseline.name}\u201d in ${draws.length} draws of the uncertain values:`,
+  );
+  table(byId("intervals"), ["", "mean", "5%", "95%"], rows);
+}
+
+/**
+ * @param {Page} page
+ * @param {Campaign} campaign
+ * @param {Visit[]} visits
+ * @param {Visit[]} recommended
+ */
+export function showCampaign(page, campaign, visits, recommended) {
+  byId("maps").replaceChildren();
+  if (campaign.centres.length) {
+    const times = extent([[...visits, ...recommended].map((visit) => visit.start)]);
+    drawMap(byId("maps"), "Your settings", campaign, visits, times);
+    drawMap(byId("maps"), "As recommended", campaign, recommended, times);
+  }
+  const rows = visits.toSorted((a, b) => a.start - b.start).map(({ stop, start, end, teams, people, doses }) => {
+    const before = recommended.find((visit) => visit.stop.place === stop.place);
+    const days = [
+      when(page.clock, start),
+      when(page.clock, end - campaign.day),
+      before ? when(page.clock, before.start) : "no visit",
+    ];
+    return [
+      placeCalled(campaign, stop.place).words,
+      agesOf(campaign, stop.groups),
+      ...days,
+      teams,
+      Math.round(people),
+      doses,
+    ];
+  });
+  byId("calendar").replaceChildren();
+  table(
+    byId("calendar"),
+    ["place", "ages", "first day", "last day", "as recommended", "teams", "people", "doses"],
+    rows,
+  );
+}

@@ -1,0 +1,69 @@
+"""The what-if page for models and supplies unlike the examples, and where there can be none."""
+
+import pytest
+from briefs import Brief
+from support import SIR, run_study, sbml_file
+from what_if_page import check_what_if
+
+import sbmlvax
+from sbmlvax.engines import webassembly
+from sbmlvax.pipeline.session import Session
+from sbmlvax.pipeline.what_if.page import make_page
+from sbmlvax.report.page import make_report
+
+QUICK = "stochastic: {runs: 0}\nstarts: 1\n"
+
+
+def test_a_dropped_in_sbml_model_with_a_control_and_a_peak(write, tmp_path):
+    reactions = [({"S": 1}, {"I": 1}, "beta * (1 - u) * S * I / 1000"), ({"I": 1}, {"R": 1}, "gamma * I")]
+    sbml_file(tmp_path / "m.xml", {"S": 990, "I": 10, "R": 0}, reactions, {"beta": 0.4, "gamma": 0.1, "u": 0})
+    text = "model: m.xml\nhorizon: 80\nmethods: rk4\ncontrols: {u: {min: 0, max: 0.6}}\n"
+    text += "outcomes: {ill: {peak: I}, effort: {integral: u^2}}\nobjective: {ill: 1, effort: 10}\n"
+    study = write("s.yaml", text + QUICK + "policies: {best: {optimise: stepwise, periods: 4}}\nsliders: [beta]")
+    results = run_study(study, tmp_path / "out")
+    check_what_if(results, study, trials=2)
+    assert "control when level u time 0 to" in Brief(results).text["What to do"]
+
+
+def test_a_counted_stock_with_shipments_a_capacity_and_a_past(write, tmp_path):
+    write("sir.yaml", SIR)
+    write("lots.csv", "date,doses\n2027-01-06,500\n2027-01-25,1500\n2027-02-08,1500\n")
+    write("given.csv", "start,end,group,doses\n2027-01-07,2027-01-10,North,300\n")
+    text = "model: sir.yaml\nstart: 2027-01-04\ntoday: 2027-01-14\nhorizon: 2027-05-30\nhistory: given.csv\n"
+    text += "supply: {table: lots.csv, in_store: 900, shelf_life: 20}\nallocation: {capacity: 120, capacity_by: []}\n"
+    text += "outcomes:\n  cases[town]: I + R\nmethods: euler\neuler_step: 0.25\n"
+    study = write("s.yaml", text + QUICK + "policies: {best: {optimise: stepwise, period_length: 14}}\nrecommend: best")
+    results = run_study(study, tmp_path / "out")
+    check_what_if(results, study, trials=3, seed=1)
+
+    # The levers against the same change made in the study's own tables.
+    write("late.csv", "date,doses\n2027-01-06,500\n2027-01-20,450\n2027-02-01,750\n2027-02-15,750\n")
+    by_hand = write("hand.yaml", "extends: s.yaml\nsupply: {table: late.csv, in_store: 0, shelf_life: 20}")
+    levers = write("levers.yaml", "extends: s.yaml\nwhat_if: {policy: pro_rata, supply: 0.5, delay: 7}")
+    expected = sbmlvax.evaluate(sbmlvax.load(by_hand), "pro_rata").value("cases_total")
+    assert sbmlvax.evaluate(sbmlvax.load(levers), "what_if").value("cases_total") == pytest.approx(expected, rel=1e-6)
+
+
+def test_without_its_compiler_the_report_has_a_note_and_no_link(write, tmp_path, monkeypatch):
+    write("sir.yaml", SIR)
+    study = write(
+        "s.yaml", "model: sir.yaml\nhorizon: 30\nmethods: euler\nsupply: {rate: 50}\noutcomes: {ill: sum(R)}\n" + QUICK
+    )
+    results = run_study(study, tmp_path / "out")
+    assert (results.folder / "whatif.html").is_file()
+    monkeypatch.setattr(webassembly.importlib.util, "find_spec", lambda name: None)
+    make_page(Session(study), results.folder)
+    monkeypatch.undo()
+    make_report(results.folder)
+    page = (results.folder / "report.html").read_text()
+    assert "no what-if page, because its compiler" in page and "whatif.html" not in page
+    assert not (results.folder / "whatif.html").exists()
+
+
+@pytest.mark.long
+def test_a_stiff_model_gets_a_note_and_the_run_succeeds(write, tmp_path):
+    model = "compartments: [A, B, C]\ninitial: {A: 1000}\nparameters: {fast: 1e7}\ntransitions:\n"
+    model += "  there: {from: A, to: B, per_person: fast}\n  back: {from: B, to: A, per_person: fast}\n"
+    write("m.yaml", model + "  out: {from: B, to: C, per_person: 0.1}")
+    results = run_study(write("s.yaml", "model: m.yaml\nhorizon: 30\noutcomes: {gone: C}\n" + QUICK), tmp_path / "out")
+    assert "may be stiff" in Brief(results).page and not (results.folder / "whatif.html").exists()

@@ -1,0 +1,174 @@
+"""From an outbreak's own tables to its brief, its calendar and its what-if page."""
+
+import json
+import re
+import warnings
+from datetime import date
+
+import pandas as pd
+import pytest
+from briefs import Brief, check_in_a_browser, sheet
+from support import ROOT, command
+from what_if_page import check_what_if
+
+import sbmlvax
+from sbmlvax import SbmlvaxError, SbmlvaxWarning
+from sbmlvax.pipeline.session import Session
+from sbmlvax.starter.outbreak import Outbreak, outbreak_files
+from sbmlvax.starter.places import Places, neighbours
+
+EXAMPLE = ROOT / "config/outbreak"
+ZONES = """
+Province;Zone de santé;Population totale;Pop. moins de 5 ans;Couverture VAR (%);Lat;Long
+Nord;Béni;120 000;20 000;61,5;0,49;29,47
+Nord;Mutwanga;80 000;15 000;104;0,34;29,75
+Nord;Oicha/Est;60 000;9 000;;0,70;29,52
+Total;Total;260 000;44 000;;;
+"""
+LINE_LIST = """
+N° cas;ZS;Âge;Sexe;Date de naissance;Date début éruption;Classification finale
+1;BENI;3;F;01/01/2024;05/01/2027;Confirmé
+2;Mutwanga;2;M;01/01/2025;19/01/2027;Suspect
+3;Mutwnga;2;M;01/01/2025;20/01/2027;Suspect
+4;Béni;7;F;01/01/2020;28/01/2027;Non cas
+5;Oicha/Est;1;F;01/01/2026;30/01/2027;Confirmé
+"""
+DOSES = "Zone;Date début;Date fin;Cible;Enfants vaccinés\nBeni;20/01/2027;24/01/2027;50000;41000\n"
+
+
+@pytest.fixture
+def new(write, tmp_path):
+    """The study that these tables make, and what was told."""
+
+    def make(disease="measles", country=None, encoding="utf-8", **given):
+        for role in ("places", "cases", "doses", "boundaries"):
+            if role in given:
+                (tmp_path / f"{role}.csv").write_bytes(given[role].lstrip().encode(encoding))
+                given[role] = [tmp_path / "places.csv"] if role == "places" else tmp_path / f"{role}.csv"
+        files, notes = outbreak_files(Outbreak(**given), disease, country, None)
+        write("Snakefile", "")
+        for name, content in files.items():
+            write(name, "").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / "config/studies/plan.yaml", " ".join(notes)
+
+    return make
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_french_tables_with_a_line_list_and_a_misspelt_place(new, tmp_path, encoding):
+    with pytest.warns(SbmlvaxWarning, match="'Mutwnga' may be Mutwanga"):
+        study, told = new(
+            "measles", "Somalia", encoding, places=ZONES, cases=LINE_LIST, doses=DOSES, today=date(2027, 2, 1)
+        )
+    assert all(words in told for words in ("lacks Somalia", "is a total", "over 100%", "Non cas are no cases"))
+    places = pd.read_csv(tmp_path / "data/places.csv", index_col=0)
+    assert places.population.tolist() == [120_000, 80_000, 60_000] and places.coverage.tolist() == [0.615, 1, 0.8075]
+    assert 0.88 < pd.read_csv(tmp_path / "data/people.csv").iloc[0, 1] / 20_000 < 0.9
+    with pytest.warns(SbmlvaxWarning, match="Mutwnga are left out"):
+        assert [account.total for account in Session(study).accounts()] == [3, 41_000]
+    study.write_text(study.read_text().replace('# "Mutwnga"', '"Mutwnga"'))
+    with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
+        counts, _ = Session(study).accounts()
+    assert (counts.total, counts.first, counts.last) == (4, "2027-01-04", "2027-01-31")
+
+
+@pytest.mark.parametrize(
+    "cases",
+    [
+        "week_start,zone,cases\n2027-01-04,A,4\n2027-01-11,A,0\n2027-01-18,A,6\n2027-01-18,B,2",
+        "District,Week ending,Suspected cases,Cases <5\nA,2027-01-10,4,1\nA,2027-01-17,0,0\nA,2027-01-24,6,2\nB,2027-01-24,2,2",
+        "année,semaine,ZS,cas,décès\n2027,1,A,4,0\n2027,2,A,0,0\n2027,3,A,6,1\n2027,3,B,2,0",
+        "date,A,B\n2027-01-04,4,0\n2027-01-11,0,0\n2027-01-18,6,2",
+    ],
+    ids=["plain", "week_ending", "numbered_weeks", "wide"],
+)
+def test_the_same_counts_in_any_layout(new, cases):
+    study, _ = new("cholera", places="zone,population\nA,5000\nB,7000", cases=cases, stock=1000)
+    with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
+        (counts,) = Session(study).accounts()
+    assert (counts.total, counts.first, counts.last) == (12, "2027-01-04", "2027-01-24")
+    assert "today: 2027-01-25" in study.read_text()
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"places": "zone,target\nA,5\nB,6"}, "needs a column 'population'"),
+        ({"places": "zone,population\nA,5\na,6"}, "line 3.*on line 2 too"),
+        ({"cases": "date,zone,cases\n2027-01-04,X,1"}, "no column holds the places"),
+        ({"cases": "date,zone,cases_under5,cases_5plus\n2027-01-04,A,1,4"}, "all the cases of a row"),
+        ({"boundaries": '{"type": "FeatureCollection", "features": [1]}'}, "not a GeoJSON"),
+        ({"cases": "date,zone,cases\n2027-01-04,A,1", "today": date(2026, 1, 1)}, "none before"),
+    ],
+)
+def test_tables_that_cannot_be_used_are_refused(new, given, words):
+    with pytest.raises(SbmlvaxError, match=words):
+        new(**{"places": "zone,population\nA,5000\nB,7000"} | given)
+
+
+def test_places_alone_make_a_study(new):
+    study, told = new(places="zone,population\nA,5000\nB,7000", boundaries="a,b\nA,B\nB,A")
+    assert "pairs of neighbours" in told and "largest_first" in sbmlvax.load(study).policies
+
+
+def test_travellers_go_by_people_over_the_square_of_the_distance():
+    places = Places.of(["A", "B", "C"], [1000, 2000, 4000])
+    places.table[["longitude", "latitude"]] = [[0, 0], [1, 0], [-2, 0]]
+    assert neighbours(places).query("`from` == 'A'").share.tolist() == pytest.approx([2 / 3, 1 / 3])
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outbreak")
+    files = {"places": "zones.csv", "cases": "cases.csv", "doses": "campaigns.csv", "boundaries": "zones.geojson"}
+    flags = [word for role, name in files.items() for word in (f"--{role}", EXAMPLE / name)]
+    assert "warning" not in command("sbmlvax", "new", folder, "--disease", "measles", "--stock", 200_000, *flags)
+    command("snakemake", "--cores", 8, cwd=folder)
+    return sbmlvax.Results(folder / "results/plan")
+
+
+@pytest.mark.xdist_group("outbreak")
+def test_the_example_gives_a_brief_that_follows_from_its_tables(example):
+    brief, counts = Brief(example), pd.read_csv(EXAMPLE / "cases.csv")
+    assert example.provenance["warnings"] == [] and brief.policy == "best_campaign"
+    recent = counts[counts.week_start >= "2027-04-26"].cases.sum()
+    assert f"{counts.cases.sum():,}, of which {recent:,} in the last four" in brief.text["The situation"]
+    visits = brief.rows("campaign")
+    assert f"Begin in {visits.group.iloc[0]} on 7 June 2027" in brief.text["What to do"]
+    assert "order 20,000 more" in brief.text["The request"] and sheet(example, "Totals").doses.iloc[-1] == 200_000
+    assert "better than" in brief.text["How well the model fits and forecasts"]
+    assert all((example.folder / f"figures/map_{name}.png").is_file() for name in ("recent", "forecast", "plan"))
+    assert len(json.loads((example.folder / "outlines.json").read_text())) == 12
+    assert not re.search(r"\w_\w", " ".join([brief.headline, *brief.text.values()]))
+    check_in_a_browser(example)
+
+
+@pytest.mark.xdist_group("outbreak")
+def test_the_questions_agree_with_the_simulator_and_with_one_another(example):
+    answers = example.table("questions").set_index(["policy", "question", "setting"]).sort_index()
+    gains = example.table("draws_summary").query("quantity == 'cases_total'").set_index("policy").gain
+    for policy in ("best_campaign", "most_cases_first"):
+        own = answers.loc[policy].value
+        assert own["supply", "200000"] == pytest.approx(gains[policy], rel=5e-3)
+        assert own["cost_of_delay", "14"] == pytest.approx(own["delay", "0"] - own["delay", "14"])
+        assert own["supply", "50000"] < own["supply", "200000"]
+    assert gains.best_campaign > gains.most_cases_first and answers.value["no_campaign", "past", "all"] > 0
+
+
+@pytest.mark.xdist_group("outbreak")
+def test_a_back_test_is_blind_to_later_counts(example):
+    workspace, stored = example.folder.parents[1], example.table("backtest").query("origin == origin.min()")
+    counts = pd.read_csv(workspace / "data/cases.csv")
+    naive = counts[counts.week_start == "2027-02-22"].set_index("zone").cases
+    assert stored.naive.tolist() == naive[stored.group].tolist()
+    counts.loc[counts.week_start >= "2027-03-01", "cases"] = 7
+    counts.to_csv(workspace / "data/other.csv", index=False)
+    other = workspace / "config/other.yaml"
+    other.write_text((workspace / "config/studies/plan.yaml").read_text().replace("cases.csv", "other.csv"))
+    session = Session(other)
+    assert [row.median for row in session.forecasts_from(session.origins()[0])] == stored["median"].tolist()
+
+
+@pytest.mark.xdist_group("outbreak")
+def test_the_what_if_page_of_the_example(example):
+    check_what_if(example, example.folder.parents[1] / "config/studies/plan.yaml")

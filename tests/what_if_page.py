@@ -1,0 +1,64 @@
+"""Checks that hold for the what-if page of any study. They use it as a person would."""
+
+import numpy as np
+import pytest
+from briefs import browser
+
+import sbmlvax
+
+
+def settle(page):
+    page.wait_for_selector("body[data-state=ready], body[data-state=refused]")
+
+
+def cells(page, table):
+    rows = page.locator(f"#{table} tr").evaluate_all("rows => rows.map(row => [...row.cells].map(c => c.textContent))")
+    return rows[1:]
+
+
+def numbers(page, table, column=1):
+    return [float(row[column].replace(",", "")) for row in cells(page, table)]
+
+
+def shown(page, study):
+    """Quantity -> its value under the user's settings."""
+    totals = study["outcomes"] if study["objective"] in study["outcomes"] else [study["objective"], *study["outcomes"]]
+    names = [*totals, *(group["quantity"] for group in study["groups"])]
+    return dict(zip(names, numbers(page, "totals") + numbers(page, "groups"), strict=True))
+
+
+def move_at_random(page, generator):
+    """By the keyboard alone."""
+    for slider in page.locator("input[type=range]").all():
+        key = str(generator.choice(["ArrowLeft", "ArrowRight"]))
+        for _ in range(generator.integers(1, 7)):
+            slider.press("ArrowRight" if slider.get_attribute("id") == "delay" else key)
+    if (count := page.locator("#order li").count()) and generator.uniform() < 0.7:
+        page.locator("#order li").nth(int(generator.integers(1, count))).locator("button").first.press("Enter")
+    settle(page)
+
+
+def check_what_if(results, study_file, trials=1, seed=0):
+    """Untouched it has the results' numbers, and under random settings those of the YAML that it gives."""
+    study, generator, tried = results.provenance["study"], np.random.default_rng(seed), []
+    with browser(results, "whatif.html") as page:
+        settle(page)
+        policy = page.locator("#yaml").text_content().split('policy: "')[1].split('"')[0]
+        for quantity, value in shown(page, study).items():
+            assert value == pytest.approx(results.value(quantity, policy), rel=1e-3, abs=1e-9), quantity
+        if study["draws"]:
+            yours, recommended = (np.array([numbers(page, "intervals", i)[row] for i in (1, 2, 3)]) for row in (0, 1))
+            assert yours == pytest.approx(recommended, abs=0.02 * np.abs(recommended).max() + 1e-9)
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        for _ in range(trials):
+            move_at_random(page, generator)
+            assert page.locator("#results").is_visible()
+            tried.append((page.locator("#yaml").text_content(), shown(page, study)))
+            page.locator("#reset").press("Enter")
+    for i, (text, values) in enumerate(tried):
+        exported = study_file.with_name(f"what_if_{i}.yaml")
+        exported.write_text(text, encoding="utf-8")
+        found = sbmlvax.evaluate(sbmlvax.load(exported), "what_if")
+        assert values == {name: pytest.approx(found.value(name), rel=5e-3, abs=1e-9) for name in values}, text
+        assert any(value != pytest.approx(results.value(name, policy), rel=1e-3) for name, value in values.items())
