@@ -10,9 +10,12 @@ markdown_extensions: [tables, pymdownx.superfences]
 validation: {anchors: warn, omitted_files: warn}
 nav:
   - index.md
-  - tutorial.md
-  - How to:
+  - Ways in:
+      - howto/outbreak.md
+      - tutorial.md
       - howto/country.md
+      - howto/sbml.md
+  - How to:
       - howto/supply.md
       - howto/second-dose.md
       - howto/fractional-doses.md
@@ -21,7 +24,6 @@ nav:
       - howto/rules.md
       - howto/uncertainty.md
       - howto/replan.md
-      - howto/sbml.md
       - stockpile.md
   - Reference:
       - grammar.md
@@ -33,6 +35,7 @@ nav:
       - tables.md
       - dated-tables.md
       - report.md
+      - what-if.md
       - results.md
       - running.md
       - python.md

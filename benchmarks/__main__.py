@@ -17,6 +17,9 @@ PARTS = (
     "forecast",
     "replanning",
     "loop",
+    "outbreak",
+    "katanga",
+    "what_if",
 )
 
 

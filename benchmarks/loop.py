@@ -15,7 +15,7 @@ from sbmlvax.pipeline.job import SHARDED, Job
 from sbmlvax.pipeline.publish import write_tables
 from sbmlvax.pipeline.stages import STAGES
 
-RELEASE = "553ea06"
+RELEASE = "1af7b73"
 
 
 def timed(folder: Path, *words: str, **variables: str) -> tuple[float, str]:
@@ -74,6 +74,4 @@ def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         yield _after_an_edit(Path(folder))
         ours, release = (_main_job(Path(folder, commit), commit) for commit in ("HEAD", RELEASE))
-    yield faster(
-        "the main job from an empty cache", ours, f"release {RELEASE}", release, "which has no plan under chance"
-    )
+    yield faster("the main job from an empty cache", ours, f"release {RELEASE}", release, "")

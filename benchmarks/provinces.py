@@ -21,16 +21,16 @@ CAPACITY = 0.008  # doses per day and head, as in the study
 
 
 def run_measured(command: list[str], folder: Path) -> tuple[float, float]:
-    """Seconds, and the most bytes that the command and its children held at once."""
+    """Seconds, and the most bytes that the command and its children held at once. Shared pages count once."""
     began, peak = time.perf_counter(), 0
     environment = os.environ | {"SBMLVAX_CACHE": str(folder / "cache")}
     process = psutil.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         try:
-            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            peak = max(peak, sum(each.memory_full_info().pss for each in (process, *process.children(recursive=True))))
         except psutil.NoSuchProcess:
             continue
-        time.sleep(0.25)
+        time.sleep(1)
     if process.returncode:
         sys.exit(f"error: {' '.join(command)} failed")
     return time.perf_counter() - began, peak

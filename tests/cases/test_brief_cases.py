@@ -119,7 +119,8 @@ def test_a_plan_that_only_delays_the_epidemic_is_not_advised(write, tmp_path):
 def test_guesses_make_an_illustration_and_a_simple_rule_that_is_as_good_is_chosen(write, tmp_path):
     guesses = "  gamma: {value: 0.1, source: REPLACE}\n  price: {value: 2, source: REPLACE}\n"
     write("sir.yaml", SIR.replace("  gamma: 0.1\n", guesses))
-    text = "model: sir.yaml\nhorizon: 300\nmethods: euler\neuler_step: 0.25\nstochastic: {runs: 0}\nstarts: 2\nsupply: {stockpile: 2000}\n"
+    text = "model: sir.yaml\nhorizon: 300\nmethods: euler\neuler_step: 0.25\nstochastic: {runs: 0}\nstarts: 2\n"
+    text += "supply: {stockpile: 2000}\n"
     text += "outcomes: {cases: sum(R), cost: price * doses_given}\n"
     text += "policies: {south: {priority: [South]}, best: {optimise: stepwise, periods: 3}}"
     brief = check_sentences(run_study(write("s.yaml", text), tmp_path / "out"))

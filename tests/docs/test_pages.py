@@ -13,7 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-LONG = ("country", "uncertainty", "replan", "rules")  # other tests in `make test` take the same paths
+LONG = ("country", "outbreak", "uncertainty", "replan", "rules")  # other tests in `make test` take the same paths
 WITH_EXAMPLES = [
     pytest.param(page, id=str(page.relative_to(ROOT)), marks=[pytest.mark.long] * (page.stem in LONG))
     for page in PAGES

@@ -130,7 +130,7 @@ def test_the_united_states_agree_with_bubar_on_the_best_strategies(new, write):
     [
         ("measles", 1, (0.009, 0.17), (0.0005, 0.06)),
         ("cholera", 0.2, (0.008, 0.06), (0.009, 0.043)),
-        ("respiratory", 1, (0.24, 0.81), (0.001, 0.018)),
+        ("respiratory", 1, (0.24, 0.81), (0.00001, 0.009)),
     ],
 )
 def test_an_outbreak_without_vaccine_lies_in_the_published_ranges(new, tmp_path, disease, ill, attack_rate, fatality):

@@ -76,7 +76,7 @@ def test_french_tables_with_a_line_list_and_a_misspelt_place(new, tmp_path, enco
     "cases",
     [
         "week_start,zone,cases\n2027-01-04,A,4\n2027-01-11,A,0\n2027-01-18,A,6\n2027-01-18,B,2",
-        "District,Week ending,Suspected cases,Cases <5\nA,2027-01-10,4,1\nA,2027-01-17,0,0\nA,2027-01-24,6,2\nB,2027-01-24,2,2",
+        "DS,Week ending,Cases <5,All cases\nA,2027-01-10,1,4\nA,2027-01-17,0,0\nA,2027-01-24,2,6\nB,2027-01-24,2,2",
         "année,semaine,ZS,cas,décès\n2027,1,A,4,0\n2027,2,A,0,0\n2027,3,A,6,1\n2027,3,B,2,0",
         "date,A,B\n2027-01-04,4,0\n2027-01-11,0,0\n2027-01-18,6,2",
     ],

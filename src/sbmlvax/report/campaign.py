@@ -101,4 +101,5 @@ def other_amounts(view: View) -> Iterator[Part]:
         claim = claims.of_question(view, row)
         until = view.day(view.study["horizon"], is_end=True)
         spread = f" ({between(*claim.spread)})" if claim.spread else ""
-        yield f"By {until}, and with no more doses, the {rough(row.doses)} given so far {claim.change(would=True)}{spread}."
+        given = f"the {rough(row.doses)} given so far"
+        yield f"By {until}, and with no more doses, {given} {claim.change(would=True)}{spread}."
