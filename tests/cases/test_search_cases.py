@@ -76,9 +76,11 @@ def test_a_new_plan_is_no_worse_than_last_weeks(tmp_path):
     assert results.table("starts").objective.min() == pytest.approx(change.now.item(), rel=1e-4)
 
 
-def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch):
+def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch, write):
     """The search is cut off where it begins."""
     monkeypatch.setattr(descent, "minimise", lambda function, start, *_: function(start) and Minimum(start, False))
     monkeypatch.setattr(search, "informed_seeds", lambda problem, known: [("pro rata", problem.baseline)])
+    free = "policies: {free: {optimise: stepwise, period_length: 14}}"
+    study = write("s.yaml", f"extends: {CASES / 'worth-of-supply/study.yaml'}\n{free}")
     with pytest.warns(SbmlvaxWarning, match="moving doses still promises"):
-        best("worth-of-supply", "fair", starts=1)
+        sbmlvax.optimise(sbmlvax.load(study), "free", starts=1)

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 from briefs import Brief, supply_claims
-from support import SIR, run_study
+from support import SIR, a_sample, run_study
 
 import sbmlvax
 
@@ -46,7 +46,7 @@ def generated(write, number, name, *, supply=1.0, earlier=0, capacity=1.0):
     )
 
 
-@pytest.mark.parametrize("number", range(STUDIES))
+@pytest.mark.parametrize("number", a_sample(range(STUDIES), quick=[0, 1]))
 def test_law_12_with_shipments_capacities_and_constraints(write, tmp_path, number):
     results = run_study(generated(write, number, "stated"), tmp_path / "out")
     printed, quoted = supply_claims(Brief(results)), Brief(results).rows("reruns").set_index("change").gain

@@ -56,8 +56,8 @@ def test_people_are_conserved_and_contacts_are_reciprocal(new, country, disease,
 
 
 def test_life_years_are_the_uns(new):
-    """The UN gives Japan 84.7 years at birth in 2020. The band's own deaths fall at 4.5 months."""
-    assert new("Japan", "measles")[0].life_left.iloc[0] == pytest.approx(84.7 - 0.3, abs=0.3)
+    """The UN gives Japan 84.7 years at birth in 2020. The band's deaths fall at 6.5 months on average."""
+    assert new("Japan", "measles")[0].life_left.iloc[0] == pytest.approx(84.7 - 0.5, abs=0.3)
 
 
 @pytest.mark.parametrize("changes", [{}, {"R0": 2.2, "infectious_days": 8}])

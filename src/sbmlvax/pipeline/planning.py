@@ -88,11 +88,12 @@ class Search:
 def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
     """At the best stepwise plan no move of doses gains, to first order. Other shapes cannot make every move.
 
-    Where doses do harm the gain is that of holding them back, of which `verify` tells.
+    Where doses do harm the gain is that of holding them back, of which `verify` tells. Under constraints it is only
+    as good as their prices, and so is often large at the optimum.
     """
     gain = max(abs(problem.goal.origin - plan.objective), problem.goal.scale / 10)
     is_free = problem.decisions.is_stepwise and is_as_decided(problem, plan) and ORDER not in plan.schedule.columns
-    is_large = is_free and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain
+    is_large = is_free and not problem.policy.constraints and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain
     if is_large and not without_harmful_periods(problem, plan.decisions):
         warn(
             f"For {problem.subject}, the search stopped where moving doses still promises up to "

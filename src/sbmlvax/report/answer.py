@@ -86,7 +86,7 @@ def alternative(view: View) -> str:
     if not better:
         return ""
     best = max(better, key=lambda name: (policies[name]["shape"] == policies[chosen]["shape"], view.gain(name)))
-    if best == view.best_plan and not view.study["recommend"]:  # the headline has said so
+    if best == view.baseline or (best == view.best_plan and not view.study["recommend"]):  # the headline has said so
         return ""
     if policies[chosen]["constrained"] and not policies[best]["constrained"]:
         opening = "Without the plan's constraints"

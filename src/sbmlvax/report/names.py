@@ -10,5 +10,6 @@ ONE_PERCENT_MORE, EARLIER, MORE_CAPACITY = "one_percent_more_supply", "earlier_s
 RUN_ON, SMALLER = "run_on", "smaller:"
 GUESS = "REPLACE"  # how a source begins that is none
 
-TRICKLE = 0.05  # of a group's busiest day: a day with fewer doses is none of its turn
+# Of a group's busiest day: a day with fewer doses is none of its turn. A pool's last people make up to 0.1 of a day.
+TRICKLE = 0.12
 WHAT_IF, WHAT_IF_NOTE = "whatif.html", "work/what_if.json"  # the second tells the report whether there is a page

@@ -83,7 +83,7 @@ def spellings(written: Iterable[str], places: Sequence[str]) -> Spellings:
             same[name] = by_bare[bare(name)]
             continue
         within = sorted((key for key in by_bare if len(key) > 3 and key in bare(name)), key=len, reverse=True)
-        if close := difflib.get_close_matches(bare(name), by_bare, n=1, cutoff=0.7) or within:
+        if close := difflib.get_close_matches(bare(name), by_bare, n=1, cutoff=0.78) or within:
             likely[name] = by_bare[close[0]]
     return Spellings(same, likely)
 

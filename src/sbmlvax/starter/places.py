@@ -122,10 +122,15 @@ def _rows_by_place(table: Table, names: Sequence[str]) -> dict[str, Row]:
     column = column_of_places(table, names)
     if column is None:
         raise InputError(f"has none of the places by name, such as {names[0]}.", table.place())
+    by_bare, known = {bare(row.cells[column]): row for row in table.rows}, set(map(bare, names))
     warn_of_likely(
-        table.path.name, spellings(table.texts(column), names), "If so, correct the name and make the workspace again."
+        table.path.name,
+        spellings(
+            (own for own in table.texts(column) if bare(own) not in known),
+            [own for own in names if bare(own) not in by_bare],
+        ),
+        "If so, correct the name and make the workspace again.",
     )
-    by_bare = {bare(row.cells[column]): row for row in table.rows}
     return {name: by_bare[bare(name)] for name in names if bare(name) in by_bare}
 
 

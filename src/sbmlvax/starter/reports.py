@@ -106,17 +106,28 @@ def _dates_of(table: Table, preferred: Sequence[str], notes: list[str]) -> dict[
     return {"date": titles[column]}
 
 
+def _columns_of_counts(table: Table) -> list[int]:
+    """A line list's 'N\xb0 cas' numbers its rows, and counts nothing."""
+
+    def numbers_the_rows(column: int) -> bool:
+        cells = table.texts(column)
+        is_serial = (
+            len(cells) > 3 and all(map(str.isdigit, cells)) and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
+        )
+        return is_serial or bool(re.search("[\xb0\xba#\u2116]", table.header.cells[column]))
+
+    return [
+        column for column in with_numbers(table, columns_like(table, _CASES, _NO_CASES)) if not numbers_the_rows(column)
+    ]
+
+
 def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
     """Of a line list's dates, that of the report goes first: by onset, the last days always lack their late reports."""
     table = read_table(file, _TITLES, labels=places)
     columns, found = _places_of(table, places, notes)
     keys: dict[str, Any] = {"columns": columns | _dates_of(table, (_REPORTED, _ONSET), notes)}
     dated = read_dates(table, DatedKeys.model_validate(keys), Calendar(None, "day"))
-    counts = (
-        choose(table, with_numbers(table, columns_like(table, _CASES, _NO_CASES)), "the count of cases", notes)
-        if columns
-        else None
-    )
+    counts = choose(table, _columns_of_counts(table), "the count of cases", notes) if columns else None
     if columns and counts is None:
         keys |= _as_line_list(dated, table.column(columns["zone"]), notes)
     first, after, spacing, covers = _time_covered(dated)
@@ -132,7 +143,7 @@ def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
 def _as_line_list(dated: DatedTable, of_places: int, notes: list[str]) -> dict[str, Any]:
     table = dated.table
     of_a_person = columns_like(table, (r"^(age|sexe?|gender|id|outcome|issue)\b|\bid$", _ONSET))
-    has_parts = columns_like(table, (r"\bcas(es)?\b",), r"\b(id|no|num\w*|code)\b|^case( number)?$")
+    has_parts = columns_like(table, (rf"(?=.*\bcas(es)?\b).*({AN_AGE})",), r"^age\b")
     if with_numbers(table, has_parts) or not (of_a_person or looks_like_line_list(table, [*dated.columns, of_places])):
         raise InputError(
             f"needs a column 'cases' with all the cases of a row. Found: {listed(table.header.cells)}.", table.place()

@@ -41,6 +41,7 @@ class Engine:
         self.capacities = [ranges.LEAST_CAPACITY, ranges.MOST_CAPACITY] if ledger and ledger.capacity else []
         if trial.route is None and not all(self._can_take(Change(capacity=own)) for own in self.capacities):
             self.capacities = []
+        self._follows_supply = ledger is not None
         self.delays = ranges.delays_of(trial, stated.case.horizon)
 
     def _usable_draws(self) -> list[Posed]:
@@ -72,6 +73,8 @@ class Engine:
             [self._course(Change(delay=delay, is_reordered=order)) for order in (False, True)[: 1 + trial.has_order]]
             for delay in self.delays
         ]
+        if trial.study.ledger and not self._follows_supply:
+            self.notes.append("It has no slider for the doses, since their expiry does not follow them in proportion.")
         step = ranges.step_for(trial, self._corners(), self._step)
         system, draws = trial.system, [formulas.values(posed, Change(), step) for posed in self._draws]
         return {
@@ -123,12 +126,13 @@ class Engine:
         is_straight = len({own.shape for own in inputs}) == 1 and np.allclose(
             inputs[1] - inputs[0], 2 * (inputs[0] - inputs[2]), 1e-9, 1e-9
         )
-        if not (is_straight and self._is_right(replace(change, supply=2 if has_supply else 1), self._stated, more)):
-            raise SbmlvaxError("the study's supply does not change in proportion to its amount.")
+        self._follows_supply &= is_straight
+        if not (self._is_right(replace(change, supply=2 if has_supply else 1), self._stated, more)):
+            raise SbmlvaxError("its values under another supply cannot be worked out from formulas alone.")
         setting = one.setting
         course = {"starts": setting.starts, "ends": setting.ends, "probes": setting.probes, "edges": one.edges}
         course |= {"periods": setting.periods.astype(np.int32), "records": setting.records.astype(np.int32)}
-        course |= {"inputs": inputs[0].ravel(), "perSupply": (inputs[1] - inputs[0]).ravel()}
+        course |= {"inputs": inputs[0].ravel(), "perSupply": (inputs[int(is_straight)] - inputs[0]).ravel()}
         if trial.route is None:
             return course
         planner, with_more = Planner(trial.study, one.case), Planner(trial.study, more.case)
@@ -166,7 +170,7 @@ class Engine:
         return longer
 
     def ranges(self) -> dict[str, Any]:
-        supply = [0, ranges.MOST_SUPPLY] if self._trial.study.ledger else []
+        supply = [0, ranges.MOST_SUPPLY] if self._follows_supply else []
         return {
             "supply": supply,
             "delays": self.delays,

@@ -84,9 +84,7 @@ def has_the_same_inputs(trial: Trial, one: Posed, other: Posed) -> bool:
 def candidates(trial: Trial, stated: Posed, step: float) -> list[Slider]:
     """The study's own `sliders`; or else single numbers, by how far a fifth less moves the objective."""
     study, values = trial.study, stated.case.values
-    ids: dict[str, list[str]] = {}
-    for own in assumed(study):
-        ids.setdefault(own.name, []).append(own.id)
+    ids = _parameters(trial)
     names = [str(name) for name in study.spec.sliders or () if name in ids]
     if study.spec.sliders is None:
         names = sorted(
@@ -116,6 +114,20 @@ def candidates(trial: Trial, stated: Posed, step: float) -> list[Slider]:
         )  # it may be a share
         sliders.append(Slider(name, values[ids[name][0]] if len(ids[name]) == 1 else None, LEAST_FACTOR, highest))
     return sliders
+
+
+def _parameters(trial: Trial) -> dict[str, list[str]]:
+    """The ids under each name. Those of a dropped-in model have no names but their ids."""
+    study, ids = trial.study, dict[str, list[str]]()
+    for own in assumed(study):
+        ids.setdefault(own.name, []).append(own.id)
+    taken = {id_ for symbol in study.model.symbols.values() for id_ in symbol.cells.values()}
+    taken |= {*trial.attached.inputs, *trial.attached.renamed, *study.model.derivatives()}
+    taken |= set(study.ledger.supply.levers.layer().changes if study.ledger else ())
+    for id_, variable in study.model.variables.items():
+        if id_ not in taken and variable.kind == "parameter" and variable.initial and not variable.role:
+            ids[id_] = [id_]
+    return ids
 
 
 def _changes_the_past(trial: Trial, ids: Sequence[str]) -> bool:
