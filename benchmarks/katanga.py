@@ -19,6 +19,12 @@ from sbmlvax.pipeline.session import Session
 ORIGINS = "[2015-05-04, 2015-06-01, 2015-07-06, 2015-08-03, 2015-08-31, 2015-10-05]"
 OTHER_ORIGINS = "[2011-02-07, 2011-03-07, 2011-04-04]"  # of an outbreak on which no value of the template was chosen
 TODAY, YEARS_END, HORIZON = "2015-08-03", "2015-12-28", "2016-01-31"
+VARIANTS: dict[str, dict[str, str]] = {
+    "as `new` makes the study": {},
+    "fitted to the under-fives": {"column": "cases_under5"},
+    "if 10% of the cases are reported": {"reporting": "{min: 0.005, max: 0.98, prior: {lognormal: [0.1, 0.05]}}"},
+    "if 60% are": {"reporting": "{min: 0.005, max: 0.98, prior: {lognormal: [0.6, 0.05]}}"},
+}
 WASTAGE, PER_TEAM_DAY = 0.15, 450
 
 
@@ -38,7 +44,7 @@ def _fitted(folder: Path) -> Session:
     return session.with_fit(session.calibrate().values)
 
 
-def eight_zones(folder: Path) -> Row:
+def eight_zones(folder: Path, variant: str) -> Row:
     """Funk et al. 2019 find that the campaigns averted 21% (9.3 to 34) of the cases there."""
     zones = pd.read_csv(KATANGA / "zones.csv").query("in_published_fit == 1").zone
     (folder / "tables").mkdir(parents=True)
@@ -46,10 +52,10 @@ def eight_zones(folder: Path) -> Row:
         table = pd.read_csv(KATANGA / name)
         table[table.zone.isin(zones)].to_csv(folder / "tables" / name, index=False)
     katanga(folder, YEARS_END, 0, folder / "tables")
-    edit(folder, horizon="2016-01-03")
+    edit(folder, horizon="2016-01-03", **VARIANTS[variant])
     (past,) = (own for own in answers(_fitted(folder), slice(1, 2)) if own.setting == "all")
     return (
-        "cases averted in the eight published zones",
+        f"cases averted in the eight published zones, {variant}",
         _of(past.without, past.value, past.low, past.high),
         "21% (9.3 to 34)",
         "",
@@ -101,7 +107,8 @@ def measure() -> Iterator[Row]:
         yield "Katanga", "", "", "", "skipped: SBMLVAX_TEST_DATA has no katanga_measles_2015"
         return
     with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
-        yield eight_zones(Path(name, "eight"))
+        for i, variant in enumerate(VARIANTS):
+            yield eight_zones(Path(name, str(i)), variant)
         yield forecasts(Path(name, "2015"), "2015-11-02", ORIGINS, "cases_weekly_2015.csv")
         yield forecasts(Path(name, "2011"), "2011-05-02", OTHER_ORIGINS, "cases_weekly_other_years.csv")
         yield from campaigns(Path(name, "campaigns"))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from briefs import Brief, check_report
 from support import STUDIES, command, misses, reference, run_exported, run_study
+from what_if_page import check_what_if
 
 import sbmlvax
 
@@ -73,6 +74,10 @@ def test_the_report_opens_with_the_answer_and_so_does_the_readme(results, write)
     assert brief.policy == "stepwise_assured" and saved in (STUDIES.parents[1] / "README.md").read_text()
     assert "not proven" in brief.page and not re.search("https?://", brief.page)
     check_report(results, STUDIES / "huth.yaml", write)
+
+
+def test_the_what_if_page_gives_the_pipelines_numbers(results):
+    check_what_if(results, results.folder.parents[1] / "config/studies/huth.yaml")
 
 
 def test_a_second_run_does_nothing_and_snakemake_can_report(results):

@@ -12,6 +12,7 @@ from sbmlvax.policy.order import order_in_words, plain_order
 from sbmlvax.policy.policy import Policy
 from sbmlvax.study.scenarios import BASELINE, worlds_of
 from sbmlvax.study.schema import StochasticSpec
+from sbmlvax.study.study import Study
 
 
 def _policy(session: Session, policy: Policy) -> dict[str, Any]:
@@ -86,9 +87,29 @@ def _places(session: Session) -> dict[str, str]:
     return {name: groups.place_of(i) for i, name in enumerate(groups.names)} if groups and groups.age_axis else {}
 
 
+def _outcomes(study: Study) -> dict[str, Any]:
+    objective, quantities = study.objective_quantity[0], {}
+    for own in study.outcomes:
+        quantities[own.quantity] = {"family": own.family, "group": own.group, "unit": own.unit, "sign": own.sign}
+    groups = [{"group": o.group, "quantity": o.quantity, "unit": o.unit, "sign": o.sign} for o in study.group_outcomes]
+    totals = [outcome.quantity for outcome in study.outcomes if not outcome.group]
+    unit = quantities[objective]["unit"] if objective in quantities else objective
+    return {"unit": unit, "groups": groups, "outcomes": totals, "quantities": quantities}
+
+
+def _samples(study: Study, work: Work) -> dict[str, Any]:
+    """The stochastic runs and the draws."""
+    spec, steps = study.spec.stochastic or StochasticSpec(), max((own.steps for own in work.runs), default=0)
+    described = {"stochastic": {"method": spec.method, "runs": spec.runs, "steps": steps}, "draws": None, "tail": None}
+    if study.uncertainty:
+        draws = {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)}
+        return {**described, "draws": draws, "tail": study.uncertainty.tail}
+    return described
+
+
 def describe_study(session: Session, work: Work) -> dict[str, Any]:
     study, spec = session.study, session.study.spec
-    (objective, sign), stochastic = study.objective_quantity, spec.stochastic or StochasticSpec()
+    objective, sign = study.objective_quantity
     worlds = dict.fromkeys(tuple(worlds_of(name, spec, study.scenarios).values()) for name in study.scenarios)
     costs, health = costs_and_health(session)
     return {
@@ -106,28 +127,13 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "what_if": WHAT_IF if spec.what_if else "",
         "objective": objective,
         "sign": sign,
-        "unit": next((o.unit for o in study.outcomes if o.quantity == objective), objective),
-        "groups": [
-            {"group": o.group, "quantity": o.quantity, "unit": o.unit, "sign": o.sign} for o in study.group_outcomes
-        ],
-        "outcomes": [outcome.quantity for outcome in study.outcomes if not outcome.group],
+        **_outcomes(study),
+        **_samples(study, work),
         "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
         "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
         "worlds": list(filter(None, worlds)),
-        "stochastic": {
-            "method": stochastic.method,
-            "runs": stochastic.runs,
-            "steps": max((own.steps for own in work.runs), default=0),
-        },
-        "draws": {"optimise": len(study.draws.optimise), "judge": len(study.draws.judge)}
-        if study.uncertainty
-        else None,
-        "tail": study.uncertainty.tail if study.uncertainty else None,
         "pulse": session.policies.baseline.is_pulse,
         "labels": {str(name): str(words) for name, words in spec.labels.items()},
-        "quantities": {
-            o.quantity: {"family": o.family, "group": o.group, "unit": o.unit, "sign": o.sign} for o in study.outcomes
-        },
         "comparisons": list(map(str, spec.comparisons)),
         "dose_counts": list(study.ledger.reported) if study.ledger else [],
         "places": _places(session),

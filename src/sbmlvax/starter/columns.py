@@ -22,6 +22,7 @@ PLACE_TITLES = (
 AN_AGE = (
     r"\b(ages?|ans|years|mois|months|under|over|moins|plus|u ?5|lt ?5|enfants|children)|\d+ ?(plus|\d+|ans|y)\b|[<>]"
 )
+_NUMBER = re.compile(r"[+-]?[\d\s.,'\u2019]*\d([eE][+-]?\d+)?")
 
 
 def plain_words(title: str) -> str:
@@ -48,7 +49,8 @@ def choose(table: Table, candidates: Sequence[int], meaning: str, notes: list[st
 
 
 def with_numbers(table: Table, columns: Iterable[int]) -> list[int]:
-    return [column for column in columns if table.holds_numbers(column)]
+    """Those with a cell that is one, however its thousands are marked."""
+    return [column for column in columns if any(map(_NUMBER.fullmatch, table.texts(column)))]
 
 
 def column_of_places(table: Table, places: Sequence[str]) -> int | None:

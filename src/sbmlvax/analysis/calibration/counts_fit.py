@@ -167,10 +167,15 @@ class CountsFit:
         earlier._use([each for each in series if len(each.ends)], time + rounding)
         return earlier
 
-    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> "CountsFit":
-        predicted, other = self._predict(self._predictions, point), copy.copy(self)
-        other._counts = self._noise.draw(*predicted, generator).astype(float)
-        return other
+    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> list["CountsFit"]:
+        predicted, levels = (
+            self._predict(self._predictions, point),
+            generator.uniform(1e-9, 1 - 1e-9, len(self._counts)),
+        )
+        pair = [copy.copy(self), copy.copy(self)]
+        for other, own in zip(pair, (levels, 1 - levels), strict=True):
+            other._counts = self._noise.at_levels(*predicted, own)
+        return pair
 
     def simulated_counts(self, points: Array, generator: np.random.Generator) -> Array:
         """[draw, count]: each point's means, with the counts' own scatter."""

@@ -68,26 +68,24 @@ def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
 
 
 def by_refits(whitened: Whitened, draws: int, seed: int) -> Sample | None:
-    """None for a likelihood that cannot simulate its data."""
+    """In opposite pairs, which steadies their median. None for a likelihood that cannot simulate its data."""
     posterior, centre, size = whitened.posterior, whitened.centre, len(whitened.centre)
     generator = np.random.default_rng([seed, 8])
     peak, slope, _ = posterior.parameters.bounded(centre)
     pull_of_priors = -posterior.likelihood.with_gradient(peak)[1] * slope  # at the peak it balances that of the data
     spread = np.sqrt(posterior.curvature_of_priors(centre, as_density=True))
-    countdown, unbounded, found = Countdown("drawing by refits", draws), np.full(size, np.inf), []
-    for _ in range(draws):
-        likelihood = posterior.likelihood.of_simulated_data(peak, generator)
-        if likelihood is None:
+    countdown, unbounded = Countdown("drawing by refits", draws), np.full(size, np.inf)
+    found: list[Array] = []
+    while len(found) < draws:
+        pair, pull = posterior.likelihood.of_simulated_data(peak, generator), spread * generator.normal(size=size)
+        if not pair:
             return None
-        simulated = replace(whitened, posterior=Posterior(likelihood))
-        shift = whitened.whitening.pull(pull_of_priors + spread * generator.normal(size=size))
-        found.append(
-            minimise(
-                partial(_shifted, simulated, shift), np.zeros(size), -unbounded, unbounded, 1e-7, REFIT_STEPS
-            ).point
-        )
-        countdown.step()
-    points = whitened.points(np.array(found))
+        for likelihood, own_pull in zip(pair, (pull, -pull), strict=True):
+            simulated = replace(whitened, posterior=Posterior(likelihood))
+            shifted = partial(_shifted, simulated, whitened.whitening.pull(pull_of_priors + own_pull))
+            found.append(minimise(shifted, np.zeros(size), -unbounded, unbounded, 1e-7, REFIT_STEPS).point)
+            countdown.step()
+    points = whitened.points(np.array(found[:draws]))
     return Sample("laplace", points, points, np.full(size, math.nan), np.full(size, math.nan))
 
 

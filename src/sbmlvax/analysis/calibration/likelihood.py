@@ -100,8 +100,8 @@ class MeasurementsFit:
         value, gradient = self._solved.with_gradient(self.parameters.values(point))
         return value, gradient * self.parameters.stretch(point)
 
-    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> None:
-        return None
+    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> list["MeasurementsFit"]:
+        return []
 
     def information(self, point: Array) -> None:
         return None

@@ -80,6 +80,14 @@ class Noise:
         middle = (up_to(np.round(counts) - 1) + up_to(np.round(counts))) / 2
         return np.where(self._is_normal, (counts - means) / scales, ndtri(np.clip(middle, 1e-9, 1 - 1e-9)))
 
+    def at_levels(self, means: Array, scales: Array, levels: Array) -> Array:
+        """The counts at these quantiles."""
+        from scipy import stats  # slow to import
+
+        m, k = np.maximum(means, 0) + SMALLEST_MEAN, np.abs(scales) + 1e-9
+        whole = np.where(self._is_wide, stats.nbinom.ppf(levels, k, k / (k + m)), stats.poisson.ppf(levels, m))
+        return np.asarray(np.where(self._is_normal, means + scales * ndtri(levels), whole))
+
     def draw(self, means: Array, scales: Array, generator: np.random.Generator) -> Array:
         m = np.maximum(means, 0) * np.where(self._is_wide, generator.gamma(np.abs(scales) + 1e-9) / scales, 1)
         return np.where(

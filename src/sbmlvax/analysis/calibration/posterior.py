@@ -1,6 +1,7 @@
 """A likelihood with its priors: its best point, and the coordinates in which it is drawn from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,8 +34,8 @@ class Likelihood(Protocol):
     def information(self, point: Array) -> Curvature | None:
         """Fisher's, if it has a quicker way to the curvature than differences of the gradient."""
 
-    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> "Likelihood | None":
-        """The same, with data that the model at this point might have given; None if it cannot draw them."""
+    def of_simulated_data(self, point: Array, generator: np.random.Generator) -> Sequence["Likelihood"]:
+        """Two like it, with opposite data that the model at this point might have given; none if it cannot draw."""
 
 
 class Posterior:

@@ -20,6 +20,7 @@ from sbmlvax.report.maps import outlines_of
 from sbmlvax.report.names import WHAT_IF, WHAT_IF_NOTE
 from sbmlvax.report.pages import packed, render_page
 from sbmlvax.report.view import View
+from sbmlvax.study.outcomes import Outcome
 
 CURVE_POINTS = 200
 
@@ -47,32 +48,32 @@ def _data(session: Session, view: View) -> tuple[dict[str, Any], list[str]]:
     engine = Engine(trial, np.array([view.value(outcome.quantity, policy) for outcome in study.outcomes]))
     groups = study.ledger.groups.names if study.ledger else []
     tiers = view.study["policies"][policy].get("order") or [groups]
+    order = [groups.index(name) for tier in tiers for name in tier] if trial.has_order else []
+    named = [*groups, *trial.curves, *(own.name for own in engine.sliders)]
+    changes = [f"{name}={value}" for name, value in view.results.provenance["changes"].items()]
     data = {
         "file": study.path.name,
-        "changes": [f"{name}={value}" for name, value in view.results.provenance["changes"].items()],
+        "changes": changes,
         "policy": policy,
         "engine": engine.payload(),
         "ranges": engine.ranges(),
-        "words": {name: view.name(name) for name in (*groups, *trial.curves, *(own.name for own in engine.sliders))},
+        "words": dict(zip(named, view.names(named), strict=True)),
         "clock": clock_of(view),
         "timeUnit": view.time_unit,
         "groups": groups,
-        "order": [groups.index(name) for tier in tiers for name in tier] if trial.has_order else [],
+        "order": order,
         "campaign": _campaign(trial, view),
-        "outcomes": [
-            {
-                "quantity": own.quantity,
-                "title": view.title_of(own.quantity),
-                "group": view.name(own.group),
-                "isByGroup": own in study.group_outcomes,
-            }
-            for own in study.outcomes
-        ],
+        "outcomes": [_described(view, own, is_by_group=own in study.group_outcomes) for own in study.outcomes],
         "objective": {"quantity": view.objective, "title": view.unit, "sign": view.study["sign"]},
         "curves": trial.curves,
         "references": [_reference(trial, view, name) for name in (policy, view.baseline)],
     }
     return data, engine.notes
+
+
+def _described(view: View, outcome: Outcome, *, is_by_group: bool) -> dict[str, Any]:
+    title, group = view.title_of(outcome.quantity), view.name(outcome.group)
+    return {"quantity": outcome.quantity, "title": title, "group": group, "isByGroup": is_by_group}
 
 
 def _reference(trial: Trial, view: View, policy: str) -> dict[str, Any]:
