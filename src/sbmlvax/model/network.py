@@ -312,6 +312,11 @@ class Model:
             users[formula].append(sym(id_))
         return _ids_reached(ids, lambda current: users.get(current, ()))
 
+    def behind_the_start_of(self, ids: Iterable[str]) -> set[str]:
+        """These ids, and all on which their value at time 0 depends."""
+        starts = {sym(id_): formula for id_, formula in self.starts().items()}
+        return _ids_reached(ids, lambda current: [starts[current]] if current in starts else current.args)
+
     def reach(self, ids: Iterable[str], *, through_start: bool = True) -> set[str]:
         """Everything that can affect these ids."""
         edges: dict[str, list[Expr]] = defaultdict(list)

@@ -142,7 +142,9 @@ def validate(job: Job) -> Work:
     """Further runs of the plans: the stochastic ones, and those that answer a campaign's questions."""
     session, work = job.with_plans(), Work()
     if session.study.spec.campaign:
-        work.answers = answers(session, slice(job.shard, None, job.request.jobs))
+        jobs = job.request.jobs  # the best campaign comes first, and is work enough for one of them
+        share = slice(job.shard, None, jobs - 1) if job.shard else slice(1 if jobs > 1 else None)
+        work.answers = answers(session, share)
     tasks = [Task(session.methods[0], *pair) for pair in validated(session.study, session.policies)]
     for scenario in dict.fromkeys(task.scenario for task in tasks):
         together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}

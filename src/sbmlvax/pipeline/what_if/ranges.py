@@ -14,6 +14,7 @@ from sbmlvax.model.expr import Array
 from sbmlvax.pipeline.tables.assumptions import assumed
 from sbmlvax.pipeline.what_if.trial import Change, Posed, Trial
 from sbmlvax.policy.visits import Planner
+from sbmlvax.study.study import Study
 
 MOST_SUPPLY, LEAST_CAPACITY, MOST_CAPACITY = 2.0, 0.25, 2.0
 LEAST_FACTOR, MOST_FACTOR = 0.5, 1.5
@@ -93,7 +94,8 @@ def candidates(trial: Trial, stated: Posed, step: float) -> list[Slider]:
         is_single = [name for name in names if len(ids[name]) == 1]
         names = is_single if len(is_single) >= 2 * MOST_SLIDERS else names
     moves, before = {}, float(study.loss(stated.case, trial.outcomes(stated, step)))
-    for name in [name for name in names if not _changes_the_past(trial, ids[name])][:MOST_CANDIDATES]:
+    past = _set_in_the_past(study)
+    for name in [name for name in names if past.isdisjoint(ids[name])][:MOST_CANDIDATES]:
         try:
             posed = trial.pose(Change(factors=((name, 0.8),)), step)
             if has_the_same_inputs(trial, stated, posed):
@@ -130,8 +132,8 @@ def _parameters(trial: Trial) -> dict[str, list[str]]:
     return ids
 
 
-def _changes_the_past(trial: Trial, ids: Sequence[str]) -> bool:
-    if not trial.study.today:
-        return False
-    model, states = trial.study.model, trial.study.model.derivatives()
-    return any(id_ in states and model.variables[id_].initial for id_ in model.started_by(ids))
+def _set_in_the_past(study: Study) -> set[str]:
+    """The ids that say how the model began, if that was before today."""
+    model = study.model
+    states = [id_ for id_ in model.derivatives() if model.variables[id_].initial]
+    return model.behind_the_start_of(states) if study.today else set()
