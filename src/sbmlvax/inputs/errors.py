@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 MOST_PROBLEMS_SHOWN = 30
 
@@ -25,7 +26,8 @@ class Place:
     line: int = 0
 
     def __str__(self) -> str:
-        return f"{self.file}, line {self.line}" if self.line else self.file
+        file = self.file.removeprefix(f"{Path.cwd()}/")  # a brief is sent on, and needs no path of this machine
+        return f"{file}, line {self.line}" if self.line else file
 
 
 @dataclass(frozen=True)

@@ -37,10 +37,8 @@ def calendar(view: View) -> Iterator[Part]:
         return
     first = visits[visits.start == visits.start.min()]
     last_day = view.day(visits.end.max(), is_end=True)
-    yield (
-        f"Begin in {listed(view.names(first.group), MOST_NAMED)} on {view.day(visits.start.min())}. "
-        f"The last visit ends on {last_day}."
-    )
+    places = " and ".join(view.names(first.group)) if len(first) == 2 else listed(view.names(first.group), MOST_NAMED)
+    yield f"Begin in {places} on {view.day(visits.start.min())}. The last visit ends on {last_day}."
     shown = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows[:MOST_VISITS]]
     yield Table("", columns, shown)
     if len(rows) > MOST_VISITS:

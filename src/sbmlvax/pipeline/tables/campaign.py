@@ -32,7 +32,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
             continue
         for visit in sorted(visits, key=lambda visit: visit.start):
             bands = ", ".join(filter(None, map(groups.age_of, visit.groups)))
-            numbers = visit.teams, round(visit.people), round(visit.doses), visit.vials
+            numbers = visit.teams, _whole(visit.people), round(visit.doses), visit.vials
             rows.append(
                 (
                     *task[1:],
@@ -47,7 +47,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
                 )
             )
         terms = ledger.teams.terms(session.case(task))
-        people, doses = sum(round(visit.people) for visit in visits), sum(visit.doses for visit in visits)
+        people, doses = sum(_whole(visit.people) for visit in visits), sum(visit.doses for visit in visits)
         vials = terms.vials_for(doses * (1 + terms.buffer))
         asked = vials * terms.vial
         costs = pd.Series([asked * terms.price, people * terms.cost_per_person]).sum(min_count=1)
@@ -58,3 +58,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         "request": pd.DataFrame(requests, columns=REQUEST_COLUMNS),
         "questions": pd.DataFrame(work.answers, columns=Answer._fields),
     }
+
+
+def _whole(people: float) -> int:
+    """A half is rounded down, as on the what-if page."""
+    return round(people - 1e-6)

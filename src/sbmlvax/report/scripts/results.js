@@ -44,7 +44,8 @@ export function showOutcomes(page, result, noise) {
       gain ? `${size} ${gain > 0 ? "better" : "worse"} than` : "about the same as"
     } under \u201c${own.name}\u201d`;
   });
-  byId("verdict").textContent = `With your settings, ${page.objective.title}: ${comparisons.join(", and ")}.`;
+  const basis = page.engine.draws.length ? "With your settings, at the central values" : "With your settings";
+  byId("verdict").textContent = `${basis}, ${page.objective.title}: ${comparisons.join(", and ")}.`;
 }
 
 /**
@@ -94,7 +95,8 @@ export function showIntervals(page, draws) {
   add(
     byId("intervals"),
     "p",
-    `The gain over \u201c${baseline.name}\u201d in ${draws.length} draws of the uncertain values:`,
+    `The gain over \u201c${baseline.name}\u201d in ${draws.length} draws of the uncertain values. ` +
+      "Its mean can lie far from the gain at the central values, which the curves show.",
   );
   table(byId("intervals"), ["", "mean", "5%", "95%"], rows);
 }
@@ -124,7 +126,7 @@ export function showCampaign(page, campaign, visits, recommended) {
       agesOf(campaign, stop.groups),
       ...days,
       teams,
-      Math.round(people),
+      Math.round(people - 1e-6),
       doses,
     ];
   });
