@@ -11,6 +11,11 @@ from support import a_sample
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
+from sbmlvax.pipeline.planning import Search
+from sbmlvax.pipeline.questions import answers
+from sbmlvax.pipeline.records import Task
+from sbmlvax.pipeline.reruns import with_a_smaller_guess
+from sbmlvax.pipeline.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 TEAMS = {
@@ -165,3 +170,50 @@ def test_one_calendar_is_refused_for_draws_of_the_teams_pace(load):
     keys = {"parameters": {"pace": 250}, "uncertainty": {"parameters": {"pace": {"uniform": [100, 300]}}}}
     with pytest.raises(SbmlvaxError, match="is one calendar"):
         load(*TWO, {"best": {"optimise": "campaign"}}, campaign=TEAMS | {"per_team_day": "pace"}, **keys)
+
+
+GIVEN = {"given": {"campaign": ["B", "A"]}, "idle": {"rule": "none"}}
+
+
+def gain(study):
+    return sbmlvax.evaluate(study, "idle").value("harm") - sbmlvax.evaluate(study, "given").value("harm")
+
+
+def answer(tmp_path, question):
+    return [own for own in answers(Session(tmp_path / "s.yaml")) if own.question == question]
+
+
+@pytest.mark.parametrize(("key", "usual", "part"), [("stockpile", 200_000, 0.01), ("rate", 1000, 0.98)])
+def test_an_aim_far_from_the_studys_supply_is_found_to_two_percent(load, tmp_path, key, usual, part):
+    aim = part * gain(load(*TWO, GIVEN))
+    load(*TWO, GIVEN, supply={key: usual}, questions={"aim": aim})
+    (found,) = answer(tmp_path, "aim")
+    amount = found.value / (119 if key == "rate" else 1)  # what comes on the last day cannot be used
+    assert not usual / 4 < amount < 2 * usual
+    assert gain(load(*TWO, GIVEN, supply={key: 0.97 * amount})) < aim <= gain(load(*TWO, GIVEN, supply={key: amount}))
+
+
+def test_each_draw_of_a_listed_campaign_has_its_own_calendar(load, tmp_path):
+    keys = {"campaign": TEAMS | {"per_team_day": "pace"}, "questions": {"supply": [200_000]}}
+    load(*TWO, GIVEN, parameters={"pace": 250}, uncertainty={"parameters": {"pace": {"uniform": [30, 60]}}}, **keys)
+    (found,) = answer(tmp_path, "supply")
+    slow, fast = (gain(load(*TWO, GIVEN, parameters={"pace": pace}, **keys)) for pace in (30, 60))
+    assert slow < found.low < found.value < found.high < fast
+
+
+def test_a_guess_about_the_teams_moves_the_best_campaigns_calendar(load, tmp_path):
+    keys = {"campaign": TEAMS | {"per_team_day": "pace"}, "baseline": "idle"}
+    load(*TWO, {"best": {"optimise": "campaign"}, "idle": {"rule": "none"}}, parameters={"pace": 100}, **keys)
+    session = Session(tmp_path / "s.yaml")
+    search = Search(session, Task("euler", "baseline", "best"))
+    session.adopt(search.conclude(search.run()))
+    (rerun,) = with_a_smaller_guess(session, "euler", "pace", ["pace"])
+    harm = [
+        sbmlvax.evaluate(load(*TWO, GIVEN, parameters={"pace": p}, **keys), "given").value("harm") for p in (100, 80)
+    ]
+    assert rerun.after - rerun.before == pytest.approx(harm[1] - harm[0], rel=1e-6) != 0
+
+
+def test_a_what_if_tells_of_a_stock_that_it_cannot_change(load):
+    with pytest.warns(SbmlvaxWarning, match="leaves today's stock as it is"):
+        load(*TWO, GIVEN, today=3, what_if={"policy": "given", "order": ["B"], "supply": 0.5})

@@ -21,6 +21,7 @@ EVERY_ORDER = 6  # with up to this many places, all their orders are tried
 NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are tried in it
 FEW_STOPS = 10  # in a longer route, a stop is not tried in every position
 FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 3000, 4e8  # the last in states times days times cases; about ten seconds
+LARGE = 200  # a model that is allowed no more runs than these gets its quick routes from the estimate alone
 
 
 def _targets(members: Stop) -> list[Stop]:
@@ -113,7 +114,8 @@ class Router:
         candidates = [seeds[0], self.by_estimate(min(seeds, key=self.estimated))]
         if len(self.places) <= EVERY_ORDER:
             candidates.append(self.best_order())
-        return self.by_runs(min(candidates, key=self.rank), max(0, self.most_runs - 200) // 4)
+        runs = max(0, self.most_runs - LARGE) // 4
+        return self.by_runs(min(candidates, key=self.rank), runs)
 
     def best_order(self) -> Route:
         return min(itertools.permutations(self.places), key=self.rank)
@@ -158,8 +160,12 @@ class ByVisits:
         assert problem.decisions.turns
         stops = problem.decisions.turns.tiers(problem.decisions.turns_of(point))
         seed = router.completed(stops)
-        only_those = seed[: len({problem.policy.ledger.groups.place_of(group) for stop in stops for group in stop})]
-        route = router.by_runs(min(only_those, seed, router.by_estimate(seed), key=router.rank), router.most_runs)
+        without_other_places = seed[
+            : len({problem.policy.ledger.groups.place_of(group) for stop in stops for group in stop})
+        ]
+        route = router.by_runs(
+            min(without_other_places, seed, router.by_estimate(seed), key=router.rank), router.most_runs
+        )
         violation, objective = router.rank(route)
         return Descent(
             problem.in_order(router.visited(route), problem.baseline), objective, violation, len(router.ranks)

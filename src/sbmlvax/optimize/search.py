@@ -40,7 +40,8 @@ class Search:
         is_informed = index < max(self.count // 2, min(self.count, 3)) and index < len(self.seeds)
         origin, point = self.seeds[index] if is_informed else random_seed(self.problem, index)
         try:
-            descent = self.way.down(self.problem, point, as_it_is=not is_informed and index % 2 == 1)
+            skips_shortcuts = not is_informed and index % 2 == 1  # they would lead all starts to the same few basins
+            descent = self.way.down(self.problem, point, as_it_is=skips_shortcuts)
             return Start(index, origin, _judged(self.problem, descent))
         except SolverError as error:
             return Start(index, origin, Descent(point, error=str(error)))
@@ -114,7 +115,8 @@ def _on_real_delivery(problem: Problem, best: Descent) -> list[Descent]:
     seeds = informed_seeds(problem, [("", best.decisions)])
     hurried = [(origin, problem.decisions.hurried(point)) for origin, point in seeds]
     points = [best.decisions, min(hurried, key=partial(promise, problem))[1]]
-    points += [problem.decisions.hurried(problem.baseline)] * any(c.against for c in problem.policy.constraints)
+    if any(constraint.against for constraint in problem.policy.constraints):
+        points.append(problem.decisions.hurried(problem.baseline))  # which may be the only one to meet them
     return sorted((descend(problem, point, EXPLORE) for point in points), key=lambda end: end.rank)
 
 
@@ -147,11 +149,11 @@ def made_anew(problem: Problem, plan: Plan) -> Plan:
         plan.decisions if is_alike else problem.imitate(plan.schedule, problem.case), multipliers=plan.multipliers
     )
     has_turns = ORDER in problem.decisions.columns(best.decisions)  # which follow the supply by themselves
-    if problem.policy.is_order or ((problem.decisions.are_amounts or problem.decisions.turns) and not has_turns):
+    has_kinks = (problem.decisions.are_amounts or problem.decisions.turns) and not has_turns
+    if problem.policy.is_order or has_kinks:  # the polish alone would not move these
         best = way_down(problem).down(problem, best.decisions, as_it_is=True)
     if problem.decisions.are_amounts:
         problem = problem.on_real_delivery()
         best = _on_real_delivery(problem, best)[0]
-    return verify(problem, [best], [Rival(plan.schedule, plan.rule), *(rules_as_rivals(problem) if plan.rule else ())])[
-        1
-    ]
+    rivals = [Rival(plan.schedule, plan.rule), *(rules_as_rivals(problem) if plan.rule else ())]
+    return verify(problem, [best], rivals)[1]

@@ -5,7 +5,7 @@ planned anew for each supply and delay; a listed one keeps its order.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -29,7 +29,9 @@ from sbmlvax.study.schema import QuestionsSpec
 from sbmlvax.study.study import Study
 
 USUAL_MULTIPLES = (0.25, 0.5, 1.5, 2.0)  # of the study's supply
-AIM_STEPS, AIM_CLOSE = 7, 0.02  # the second of the doses
+AIM_CLOSE = 0.02  # of the doses
+Terms = Callable[[Planner], Planner]
+"""A change of the supply or of the start."""
 
 
 class Asked:
@@ -60,19 +62,23 @@ class _Runs:
         self._edges, self._idle = self._attached.table(Schedule(self.planner.days, {}), self._case)
         draws = study.draws.layers(study.draws.judge) if study.uncertainty else []
         cases = [study.case(BASELINE, (), draw) for draw in draws] or [self._case]
-        probe = self._inputs(self.planner.calendar(map(tuple, study.ledger.groups.places.values())))
+        self._planners = [Planner(study, case) for case in cases]
+        if all(map(self.planner.is_like, self._planners)):
+            self._planners = [self.planner]
+        probe = self._inputs(self.planner, tuple(map(tuple, study.ledger.groups.places.values())))
         self._ensemble = Ensemble(study, self._attached, cases, self._edges, probe)
         self.whole, before_today = self._ensemble.losses(self._idle)
         self.ahead = float(np.mean(self.whole - before_today))
 
-    def _inputs(self, visits: list[Visit]) -> Array:
+    def _inputs(self, planner: Planner, route: Route) -> Array:
         inputs = self._idle.copy()
-        inputs[:, self._attached.layout[VISITS]] = self.planner.rates(visits, self._edges)
+        inputs[:, self._attached.layout[VISITS]] = planner.rates(planner.calendar(route), self._edges)
         return inputs
 
-    def gains(self, visits: list[Visit]) -> Array:
-        """[draw], over giving no more doses."""
-        return self.whole - self._ensemble.losses(self._inputs(visits))[0]
+    def gains(self, route: Route, terms: Terms) -> Array:
+        """[draw], over giving no more doses. Each draw has the calendar of its own teams and people."""
+        inputs = np.array([self._inputs(terms(planner), route) for planner in self._planners])
+        return self.whole - self._ensemble.losses(inputs)[0]
 
     def without_past(self, channels: list[int]) -> Array:
         inputs = self._idle.copy()
@@ -90,33 +96,37 @@ class _Options:
         if isinstance(policy, BestCampaign):
             self._problem = pose(session.simulator(task.method), policy, BASELINE)
             self._estimate = Estimate(self._problem, runs.planner)
-        own = runs.planner.calendar(self._route)
-        self.by_supply = {runs.planner.supply: (runs.gains(own), own)}
+        as_stated = runs.gains(self._route, lambda planner: planner), runs.planner.calendar(self._route)
+        self.by_supply = {runs.planner.supply: as_stated}
 
-    def _under(self, planner: Planner) -> tuple[Array, list[Visit]]:
+    def _under(self, terms: Terms) -> tuple[Array, list[Visit]]:
+        planner = terms(self._runs.planner)
         route = Router(self._problem, planner, self._estimate).quick(self._route) if self._problem else self._route
-        visits = planner.calendar(route)
-        return self._runs.gains(visits), visits
+        return self._runs.gains(route, terms), planner.calendar(route)
 
     def with_supply(self, doses: float) -> Array:
         if doses not in self.by_supply:
-            self.by_supply[doses] = self._under(self._runs.planner.with_supply(doses))
+            self.by_supply[doses] = self._under(lambda planner: planner.with_supply(doses))
         return self.by_supply[doses][0]
 
     def later_by(self, days: int) -> tuple[Array, list[Visit]]:
-        return self._under(self._runs.planner.later_by(days)) if days else self.by_supply[self._runs.planner.supply]
+        return self._under(lambda own: own.later_by(days)) if days else self.by_supply[self._runs.planner.supply]
 
     def doses_for(self, aim: float) -> tuple[float, Array]:
         """The least supply tried whose mean gain reaches the aim, and each draw's own by interpolation; inf if none."""
-        planner = self._runs.planner
-        self.with_supply(float(np.ceil(planner.doses_by_group.sum() / (1 - planner.terms.wastage))))  # for everyone
-        tried, enough = [0.0, *sorted(self.by_supply)], math.inf
-        for _ in range(AIM_STEPS):
-            enough = min((doses for doses in tried[1:] if self.with_supply(doses).mean() >= aim), default=math.inf)
-            short = max(doses for doses in tried if doses < enough)
-            if enough == math.inf or enough - short <= AIM_CLOSE * enough:
+
+        def reaches(doses: float) -> bool:
+            return bool(self.with_supply(doses).mean() >= aim)
+
+        plenty = self._runs.planner.supply_that_never_binds
+        while (most := max(self.by_supply)) < plenty:
+            self.with_supply(min(plenty, float(np.ceil(4 * most)) or plenty))
+        while (enough := min(filter(reaches, self.by_supply), default=math.inf)) < math.inf:
+            short = max((doses for doses in self.by_supply if doses < enough), default=0.0)
+            between = float(round(math.sqrt(enough * short) or enough / 2))
+            if enough - short <= AIM_CLOSE * enough or not short < between < enough:
                 break
-            tried.append(float(round(math.sqrt(enough * max(short, enough / 4)))))
+            self.with_supply(between)
         amounts = [0.0, *sorted(self.by_supply)]
         gains = np.maximum.accumulate([0 * self._runs.whole, *map(self.with_supply, amounts[1:])])
         return enough, np.array([np.interp(aim, own, amounts, right=math.inf) for own in gains.T])

@@ -17,10 +17,12 @@ from sbmlvax.optimize.search import made_anew
 from sbmlvax.pipeline.records import Rerun, Task
 from sbmlvax.pipeline.session import Session
 from sbmlvax.pipeline.tables.assumptions import assumed
+from sbmlvax.policy.kinds.best_campaign import BestCampaign
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.simulator import Course
+from sbmlvax.policy.visits import VISITS, Planner
 from sbmlvax.report.names import EARLIER, GUESS, MORE_CAPACITY, ONE_PERCENT_MORE, RUN_ON, SMALLER
 from sbmlvax.study.case import Case
 from sbmlvax.study.scenarios import BASELINE
@@ -128,6 +130,15 @@ def guesses(session: Session) -> dict[str, list[str]]:
     return found
 
 
+def _loss_as_decided(session: Session, task: Task) -> float:
+    """By the study's objective. A campaign keeps its route, and its calendar follows the session's values."""
+    case, schedule = session.case(task), session.schedule(task)
+    if isinstance(session.policy(task), BestCampaign):
+        planner = Planner(session.study, case)
+        schedule = Schedule(planner.days, {VISITS: planner.rates(planner.calendar(session.route(task)), planner.days)})
+    return float(session.study.loss(case, session.simulator(task.method).run(schedule, case).outcomes))
+
+
 def with_a_smaller_guess(session: Session, method: str, name: str, ids: list[str]) -> Iterator[Rerun]:
     """The loss of the leading policy less the baseline's, with the guess as it is and a fifth smaller."""
     study, baseline = session.study, Task(method, BASELINE, session.policies.baseline.name)
@@ -137,8 +148,7 @@ def with_a_smaller_guess(session: Session, method: str, name: str, ids: list[str
     leader = next(iter([*(task for task in others if task.policy == study.spec.recommend), *plans, *others]), None)
 
     def excess(own: Session) -> float:
-        loss = _loss(own, leader or baseline, own.schedule(leader or baseline))
-        return loss - _loss(own, baseline, own.schedule(baseline)) if leader else loss
+        return _loss_as_decided(own, leader or baseline) - (_loss_as_decided(own, baseline) if leader else 0.0)
 
     values = study.case(BASELINE).values
     smaller = Layer.of_numbers(name, {study.model.settable(id_): A_FIFTH_LESS * values[id_] for id_ in ids})

@@ -59,8 +59,8 @@ class Ensemble:
         return trial.step
 
     def losses(self, inputs: Array) -> tuple[Array, Array]:
-        """[case]: the objective by the horizon, and its part before today. Lower is better."""
-        observed = self._solver.forward(np.broadcast_to(inputs, (len(self._cases), *inputs.shape)))
+        """[case]: the objective by the horizon, and its part before today. Lower is better. Inputs may be by case."""
+        observed = self._solver.forward(np.broadcast_to(inputs, (len(self._cases), *inputs.shape[-2:])))
         whole = np.where(self._is_peak, observed.max(axis=1), observed[:, -1])
         before = np.where(self._is_peak, 0, observed[:, 0])
         return (whole * self._weights).sum(axis=1), (before * self._weights).sum(axis=1)

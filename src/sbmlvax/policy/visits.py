@@ -85,6 +85,13 @@ class Planner:
         """Those that reach people in a whole visit."""
         return np.asarray(self.targets * self._uses)
 
+    @property
+    def supply_that_never_binds(self) -> float:
+        """With it, the first doses to come are enough for everyone."""
+        everyone = self.doses_by_group.sum() / (1 - self.terms.wastage) + self.terms.vial * len(self.targets)
+        first = next((doses for doses in self.received if doses > 1e-3), 0.0)
+        return float(np.ceil(everyone * (self.supply / first if first else 1.0)))
+
     def with_supply(self, doses: float) -> "Planner":
         """The stock and each delivery change in proportion. Where there are none, the doses are in store today."""
         changed = copy.copy(self)

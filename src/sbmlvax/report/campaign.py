@@ -44,7 +44,7 @@ def calendar(view: View) -> Iterator[Part]:
     if len(rows) > MOST_VISITS:
         yield f"These are the first {MOST_VISITS} of {len(rows)} visits. plan.xlsx has them all."
     if len(cut := visits[visits.is_whole.astype(str) == "False"]):
-        yield f"The supply ends in {listed(view.names(cut.group))}, so only a part of the people there get a dose."
+        yield f"The doses run out during the visit to {listed(view.names(cut.group))}, so only some there get one."
     if len(late := visits[visits.end > view.study["horizon"] + 1e-9]):
         yield f"The visit to {listed(view.names(late.group))} ends after the horizon. Later doses are not counted."
 
@@ -53,10 +53,10 @@ def request(view: View) -> Iterator[str]:
     asked = view.rows("request", policy=view.recommended).iloc[0]
     if not asked.doses:
         return
-    text = f"The calendar vaccinates {asked.people:,.0f} people and needs {asked.doses:,.0f} doses"
+    text = f"The calendar vaccinates {asked.people:,.0f} people and needs {asked.doses:,.0f} doses, with any wastage"
     if asked.doses_with_buffer > asked.doses:
         text += f". With the buffer, the request is {asked.doses_with_buffer:,.0f} doses"
-    text += f", in {asked.vials:,.0f} vials. The study has {asked.supply:,.0f} doses in store or on their way, so "
+    text += f", in {asked.vials:,.0f} vials. There are {asked.supply:,.0f} doses in store or on their way, so "
     to_order = asked.doses_with_buffer - asked.supply
     text += f"order {to_order:,.0f} more." if to_order >= 1 else "none need be ordered."
     if pd.notna(asked.litres):
@@ -85,6 +85,8 @@ def other_amounts(view: View) -> Iterator[Part]:
     if rows := _answers(view, "supply"):
         gains = [claims.of_question(view, row).with_spread() for row in rows]
         title = f"{view.unit} {'averted' if view.study['sign'] > 0 else 'gained'}"
+        if not view.study["policies"][view.baseline].get("gives_no_doses"):
+            yield f"These gains are over giving no more doses, and not over {view.quoted(view.baseline)}."
         yield Table("", ["doses", *(rough(float(row.setting)) for row in rows)], [[title, *gains]])
     for row in _answers(view, "aim"):
         aim = f"A gain of {rough(float(row.setting))} ({percent(abs(float(row.setting) / row.without))})"

@@ -83,7 +83,7 @@ def _backtest(view: View) -> str:
         return "Its forecasts have not been tested."
     dates = view.table("backtest").origin.nunique()
     origins = f"{dates} earlier dates" if dates > 1 else "an earlier date"
-    text = f"In a back-test from {origins}, {skill.in_band:.0%} of the later counts lay in that band"
+    text = f"In a back-test from {origins}, {skill.in_band:.0%} of the later counts lay in their 90% band"
     if not math.isnan(skill.error_ratio):
         verdict = "better than" if skill.error_ratio < 1 else "worse than"
         if abs(skill.error_ratio - 1) < AS_GOOD:

@@ -57,11 +57,11 @@ def parameters(view: View) -> Iterator[str]:
         own = spreads.set_index("quantity")
         total = own.loc[view.objective]
         risks = sorted(((own.worse_off[g["quantity"]], view.name(g["group"])) for g in view.groups), reverse=True)
-        at_risk = [f"{name} in {percent(part)}" for part, name in risks if part > 0]
+        at_risk = [f"{name} ({percent(part)})" for part, name in risks if part > 0]
         yield (
             f"Uncertain parameters: over {view.study['draws']['judge']:,} fresh draws of them the mean gain is "
             f"{rough(total.gain)}, and in nine draws of ten it is {between(total.gain_p05, total.gain_p95)}."
-            + f" Worse off: {listed(at_risk, MOST_NAMED)} of the draws."
+            + f" Worse off in a part of the draws: {listed(at_risk, MOST_NAMED)}."
             * bool(at_risk)
         )
     if names := guesses(view):

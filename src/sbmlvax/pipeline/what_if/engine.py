@@ -13,6 +13,7 @@ from sbmlvax.pipeline.what_if import ranges
 from sbmlvax.pipeline.what_if.formulas import PageFormulas
 from sbmlvax.pipeline.what_if.ranges import Slider
 from sbmlvax.pipeline.what_if.trial import Change, Posed, Trial
+from sbmlvax.policy.kinds.what_if import UNCOUNTED
 from sbmlvax.policy.order import ORDER
 from sbmlvax.policy.visits import VISITS, Planner
 
@@ -42,6 +43,8 @@ class Engine:
         if trial.route is None and not all(self._can_take(Change(capacity=own)) for own in self.capacities):
             self.capacities = []
         self._follows_supply = ledger is not None
+        if ledger and ledger.supply.has_uncounted_stock:
+            self.notes.append(UNCOUNTED)
         self.delays = ranges.delays_of(trial, stated.case.horizon)
 
     def _usable_draws(self) -> list[Posed]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbmlvax.inputs.errors import InputError, suggest
+from sbmlvax.inputs.errors import InputError, suggest, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.policy.amounts import AMOUNT
 from sbmlvax.policy.controls import CONTROL
@@ -26,6 +26,7 @@ from sbmlvax.study.schema import WhatIfSpec
 from sbmlvax.study.study import Study
 
 NAME = "what_if"
+UNCOUNTED = "A change of the doses or of their delay leaves today's stock as it is, since the study has no 'in_store'."
 
 
 class WhatIf(Policy):
@@ -89,5 +90,7 @@ def read_what_if(study: Study, asked: WhatIfSpec, policies: Mapping[str, Policy]
     if (asked.supply, asked.delay, asked.capacity) != (1, 0, 1):
         if (asked.capacity != 1 and not policy.ledger.capacity) or (asked.delay and policy.is_pulse):
             raise InputError("'capacity' needs the allocation's capacity or a campaign, and a pulse has no 'delay'.")
+        if (asked.supply, asked.delay) != (1, 0) and policy.ledger.supply.has_uncounted_stock:
+            warn(f"{asked.policy.place}: {UNCOUNTED}")
         policy.layers.append(policy.ledger.supply.levers.layer(asked.supply, asked.delay, asked.capacity))
     return policy

@@ -101,6 +101,11 @@ class Supply:
     def has_deliveries(self) -> bool:
         return self._source is not None
 
+    @property
+    def has_uncounted_stock(self) -> bool:
+        """What is left of the past's doses is out of the levers' reach."""
+        return self.today > 0 and not self.is_counted
+
     def accounts(self, horizon: float) -> list[Account]:
         return self._deliveries.accounts(horizon) if self._deliveries else []
 
