@@ -202,7 +202,7 @@ def test_each_draw_of_a_listed_campaign_has_its_own_calendar(load, tmp_path):
 
 
 def test_a_guess_about_the_teams_moves_the_best_campaigns_calendar(load, tmp_path):
-    keys = {"campaign": TEAMS | {"per_team_day": "pace"}, "baseline": "idle"}
+    keys = {"campaign": TEAMS | {"per_team_day": "pace"}, "compare_with": "idle"}
     load(*TWO, {"best": {"optimise": "campaign"}, "idle": {"rule": "none"}}, parameters={"pace": 100}, **keys)
     session = Session(tmp_path / "s.yaml")
     search = Search(session, Task("euler", "baseline", "best"))
