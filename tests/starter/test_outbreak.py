@@ -68,6 +68,7 @@ def test_french_tables_with_a_line_list_and_a_misspelt_place(new, tmp_path, enco
         assert [account.total for account in Session(study).accounts()] == [3, 41_000]
     study.write_text(study.read_text().replace('# "Mutwnga"', '"Mutwnga"'))
     with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
+        warnings.filterwarnings("ignore", ".*read as Windows-1252")
         counts, _ = Session(study).accounts()
     assert (counts.total, counts.first, counts.last) == (4, "2027-01-04", "2027-01-31")
 

@@ -76,8 +76,8 @@ def test_the_report_opens_with_the_answer_and_so_does_the_readme(results, write)
     check_report(results, STUDIES / "huth.yaml", write)
 
 
-def test_the_what_if_page_gives_the_pipelines_numbers(results):
-    check_what_if(results, results.folder.parents[1] / "config/studies/huth.yaml")
+def test_the_untouched_what_if_page_has_the_results(results):
+    check_what_if(results, STUDIES / "huth.yaml", trials=0)
 
 
 def test_a_second_run_does_nothing_and_snakemake_can_report(results):

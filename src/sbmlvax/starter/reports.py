@@ -130,7 +130,7 @@ def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
     counts = choose(table, _columns_of_counts(table), "the count of cases", notes) if columns else None
     if columns and counts is None:
         keys |= _as_line_list(dated, table.column(columns["zone"]), notes)
-    first, after, spacing, covers = _time_covered(dated)
+    first, after, spacing, covers = _time_covered(dated, is_line_list="line_list" in keys)
     if "line_list" not in keys:
         keys["missing"] = _meaning_of_missing(table, counts, notes)
         if covers:
@@ -162,7 +162,7 @@ def _as_line_list(dated: DatedTable, of_places: int, notes: list[str]) -> dict[s
     return keys
 
 
-def _time_covered(dated: DatedTable) -> tuple[date, date, int, str]:
+def _time_covered(dated: DatedTable, *, is_line_list: bool) -> tuple[date, date, int, str]:
     """The first day, the day after the last, the days of a row, and `covers` where the table leaves that open."""
     starts = [when for when in dated.starts.moments.values() if isinstance(when, Days)]
     if not starts:
@@ -170,6 +170,8 @@ def _time_covered(dated: DatedTable) -> tuple[date, date, int, str]:
     days = sorted({when.first for when in starts})
     gaps = Counter((later - earlier).days for earlier, later in pairwise(days))
     spacing = gaps.most_common(1)[0][0] if gaps and not dated.is_weekly else 7
+    if is_line_list and not dated.is_weekly:
+        spacing = 1  # however far apart its cases are
     last = max(when.last for when in (dated.ends or dated.starts).moments.values() if isinstance(when, Days))
     if dated.ends or starts[0].last > starts[0].first:
         return days[0], last + DAY, spacing, ""
