@@ -1,5 +1,6 @@
 """How commands speak: progress and warnings on standard error, and errors without a traceback."""
 
+import gc
 import io
 import logging
 import sys
@@ -17,6 +18,7 @@ def speaking(
     prefix: str = "", log: Path | None = None, known: tuple[str, ...] = (), *, shows_progress: bool = True
 ) -> Iterator[list[str]]:
     """Run a command's body. The list fills with its warnings; those `known` already are not shown again."""
+    gc.set_threshold(200_000, 50, 100)  # a large model is millions of small objects, none of them garbage
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some of the letters in a user's labels
         sys.stdout.reconfigure(errors="backslashreplace")
     handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)]

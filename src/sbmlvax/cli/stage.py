@@ -1,7 +1,6 @@
 """One job of the workflow, from its command line to its exit status."""
 
 import argparse
-import gc
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -89,7 +88,6 @@ def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
 
 
 def run(arguments: list[str]) -> int:
-    gc.set_threshold(200_000, 50, 100)  # a large model is millions of small objects, none of them garbage
     args = _parse(arguments)
     try:
         if args.stage == "expand":

@@ -42,6 +42,11 @@ class Variable:
     role: str = ""
     place: Place = field(default=Place(), compare=False)
 
+    @property
+    def is_people(self) -> bool:
+        """A species that is neither a counter nor a part of another species."""
+        return self.kind == "species" and self.role not in (COUNTER, FAILED)
+
 
 @dataclass(frozen=True)
 class Reaction:
@@ -152,8 +157,7 @@ class Model:
 
     @property
     def people(self) -> list[str]:
-        """The species that are neither counters nor a part of another species."""
-        return [species.id for species in self.species if species.role not in (COUNTER, FAILED)]
+        return [variable.id for variable in self.variables.values() if variable.is_people]
 
     def with_role(self, role: str) -> list[str]:
         return [variable.id for variable in self.variables.values() if variable.role == role]
@@ -187,6 +191,8 @@ class Model:
 
     def method_parameter(self, role: str) -> Expr:
         """The parameter with this role, added if need be."""
+        if role in self.variables and self.variables[role].role == role:  # as it is named unless that id was taken
+            return sym(role)
         found = next(iter(self.with_role(role)), None)
         if found is None:
             found = self.define(role).value

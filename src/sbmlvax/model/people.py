@@ -41,10 +41,10 @@ def on_the_way(starts: Iterable[str], ends: Iterable[str], paths: Collection[Pat
 
 def paths_of(model: Model, reactions: Iterable[Reaction]) -> list[Path]:
     """Between cells. Where a reaction moves people whom a dose has marked, their own species stands for the cell."""
-    people, marks = set(model.people), set(model.with_role(FAILED))
 
     def ends(side: Iterable[str]) -> list[str]:
-        return [id_ for id_ in side if id_ in marks] or [id_ for id_ in side if id_ in people]
+        species = [model.variables[id_] for id_ in side]
+        return [own.id for own in species if own.role == FAILED] or [own.id for own in species if own.is_people]
 
     return [(source, target) for r in reactions for source in ends(r.reactants) for target in ends(r.products)]
 

@@ -41,7 +41,9 @@ class Courses:
 
 
 def transition_of(model: Model, stream: DoseStream) -> str:
-    counters = (name for name, symbol in model.symbols.items() if stream.given in symbol.cells.values())
+    counters = (
+        n for n, symbol in model.symbols.items() if n.endswith("_given") and stream.given in symbol.cells.values()
+    )
     return next(counters, stream.given).removesuffix("_given")
 
 
