@@ -1,5 +1,6 @@
 """All that the page needs to run the model: its kernel, the values of each case, and the inputs under each delay."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -158,18 +159,19 @@ class Engine:
         return corners
 
     def _step_for_draws(self, step: float) -> float:
-        """An interval needs fewer digits."""
-        trial = self._trial
+        """An interval is of the objective alone, and needs fewer digits."""
+        trial, longer = self._trial, step
         if trial.euler_step or not self._draws:
             return step
-        exact, longer = trial.run(Change(), step), step
-        for doubled in (2 * step, 4 * step):
-            try:
-                if ranges.differ(trial.run(Change(), doubled), exact, ranges.FOR_DRAWS):
-                    break
-            except SbmlvaxError:
-                break
-            longer = doubled
+        changes = [Change(), Change(capacity=max(self.capacities, default=1))]
+
+        def losses(own: float) -> Array:
+            return np.array([trial.study.loss(self._stated.case, trial.run(change, own)) for change in changes])
+
+        exact = losses(step)
+        with suppress(SbmlvaxError):
+            while longer < 8 * step and not ranges.differ(losses(2 * longer), exact, ranges.FOR_DRAWS):
+                longer *= 2
         return longer
 
     def ranges(self) -> dict[str, Any]:
