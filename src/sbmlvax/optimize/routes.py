@@ -21,6 +21,7 @@ EVERY_ORDER = 6  # with up to this many places, all their orders are tried
 NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are tried in it
 FEW_STOPS = 10  # in a longer route, a stop is not tried in every position
 FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 3000, 4e8  # the last in states times days times cases; about ten seconds
+MOST_ESTIMATED = 1_000_000  # visits, in all the calendars that one descent estimates; a few seconds
 LARGE = 200  # a model that is allowed no more runs than these gets its quick routes from the estimate alone
 
 
@@ -79,7 +80,12 @@ class Router:
         return (*(tuple(sorted(stop)) for stop in by_place.values()), *others)
 
     def by_estimate(self, route: Route) -> Route:
-        def best_of(changes: list[Route]) -> tuple[Rank, Route]:
+        left = MOST_ESTIMATED // max(1, len(self.visited(route)))
+
+        def best_of(changes: list[Route]) -> tuple[Rank, Route] | None:
+            nonlocal left
+            if (left := left - len(changes)) < 0:
+                return None
             best = min(changes, key=self.estimated)
             return (0.0, self.estimated(best)), best
 
