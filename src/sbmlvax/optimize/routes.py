@@ -96,10 +96,10 @@ class Router:
         limit = len(self.ranks) + most_runs
 
         def best_of(changes: list[Route]) -> tuple[Rank, Route] | None:
-            new = [change for change in changes if self.visited(change) not in self.ranks]
-            if len(self.ranks) >= limit or not new:
+            if len(self.ranks) >= limit:
                 return None
-            return min((self.rank(change), change) for change in sorted(new, key=self.estimated)[:tries])
+            new = [change for change in changes if self.visited(change) not in self.ranks]
+            return min(((self.rank(own), own) for own in sorted(new, key=self.estimated)[:tries]), default=None)
 
         return self._improved(route, self.rank(route), best_of)
 
