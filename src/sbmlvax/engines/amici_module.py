@@ -91,7 +91,9 @@ class AmiciModule:
         states = np.tile(stretch.state, (len(times), 1))
         if is_later.any():
             result = self._solve(stretch, times[is_later], None)
-            states[is_later] = result.x[:, self._ours]
+            values = result["ptr"].x  # `result.x` would copy them one by one, which takes longer than solving
+            view = self._sundials.stdVec2ndarray(values, len(values))
+            states[is_later] = view.reshape(is_later.sum(), -1)[:, self._ours]
             if result.status != self._sundials.AMICI_SUCCESS:
                 reached = np.logical_and.accumulate(np.isfinite(states).all(axis=1))
                 raise StoppedError(self._complaint(result, stretch.start, times[-1]), states[reached])
