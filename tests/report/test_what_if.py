@@ -44,6 +44,15 @@ def test_a_counted_stock_with_shipments_a_capacity_and_a_past(write, tmp_path):
     assert sbmlvax.evaluate(sbmlvax.load(levers), "what_if").value("cases_total") == pytest.approx(expected, rel=1e-6)
 
 
+def test_of_two_sliders_of_which_one_is_made_of_the_other_one_is_left(write, tmp_path):
+    write("sir.yaml", SIR.replace("{North: 0.3, South: 0.22}", "3 * gamma"))
+    text = "model: sir.yaml\nhorizon: 30\nmethods: euler\nsupply: {rate: 50}\noutcomes: {ill: sum(R)}\n"
+    study = write("s.yaml", text + QUICK + "sliders: [gamma, beta]")
+    results = run_study(study, tmp_path / "out")
+    assert "no slider for beta" in (results.folder / "whatif.html").read_text()
+    check_what_if(results, study)
+
+
 def test_without_its_compiler_the_report_has_a_note_and_no_link(write, tmp_path, monkeypatch):
     write("sir.yaml", SIR)
     study = write(

@@ -34,11 +34,14 @@ class Engine:
         self._names = [own.name for own in sliders]
         if not all(self._is_right(Change(), posed, posed) for posed in [stated, *self._draws[:1]]):
             raise SbmlvaxError("its values at the start cannot be worked out from formulas alone.")
-        self.sliders = [own for own in sliders if all(map(self._can_take, _ends_of(own)))]
+        self.sliders: list[Slider] = []
+        for own in sliders:
+            together = Change(factors=tuple((slider.name, slider.lowest) for slider in [*self.sliders, own]))
+            if all(map(self._can_take, dict.fromkeys([*_ends_of(own), together]))):
+                self.sliders.append(own)
         if lost := [name for name in trial.study.spec.sliders or () if name not in [own.name for own in self.sliders]]:
-            self.notes.append(
-                f"It has no slider for {listed(lost)}, which would change the past, the supply or a date."
-            )
+            reason = "which would change the past, the supply, a date or another slider"
+            self.notes.append(f"It has no slider for {listed(lost)}, {reason}.")
         ledger = trial.study.ledger
         self.capacities = [ranges.LEAST_CAPACITY, ranges.MOST_CAPACITY] if ledger and ledger.capacity else []
         if trial.route is None and not all(self._can_take(Change(capacity=own)) for own in self.capacities):

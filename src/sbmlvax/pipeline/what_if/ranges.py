@@ -10,7 +10,7 @@ from sbmlvax.engines.setting import SolverError
 from sbmlvax.engines.steps import settled, trials
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.model.calendar import DAYS_PER_UNIT
-from sbmlvax.model.expr import Array
+from sbmlvax.model.expr import Array, symbols_in
 from sbmlvax.pipeline.tables.assumptions import assumed
 from sbmlvax.pipeline.what_if.trial import Change, Posed, Trial
 from sbmlvax.policy.visits import Planner
@@ -88,9 +88,8 @@ def candidates(trial: Trial, stated: Posed, step: float) -> list[Slider]:
     ids = _parameters(trial)
     names = [str(name) for name in study.spec.sliders or () if name in ids]
     if study.spec.sliders is None:
-        names = sorted(
-            (name for name in ids if any(values[id_] for id_ in ids[name])), key=lambda name: len(ids[name]) > 1
-        )
+        stated_as_numbers = (name for name in ids if any(values[id_] and _is_a_number(study, id_) for id_ in ids[name]))
+        names = sorted(stated_as_numbers, key=lambda name: len(ids[name]) > 1)
         is_single = [name for name in names if len(ids[name]) == 1]
         names = is_single if len(is_single) >= 2 * MOST_SLIDERS else names
     moves, before = {}, float(study.loss(stated.case, trial.outcomes(stated, step)))
@@ -130,6 +129,12 @@ def _parameters(trial: Trial) -> dict[str, list[str]]:
         if id_ not in taken and variable.kind == "parameter" and variable.initial and not variable.role:
             ids[id_] = [id_]
     return ids
+
+
+def _is_a_number(study: Study, id_: str) -> bool:
+    """And no formula of other parameters, which have their own sliders."""
+    formula = study.model.variables[study.model.settable(id_)].initial
+    return formula is not None and not symbols_in([formula])
 
 
 def _set_in_the_past(study: Study) -> set[str]:
