@@ -10,6 +10,7 @@ from sbmlvax.report.numbers import apart, rough
 from sbmlvax.report.view import NOISE, View
 
 MOST_NAMED = 4
+MOST_FITTED = 20  # with more fitted values, only those that all groups share are told of
 NOTABLE = 0.02  # a smaller relative change is not named
 
 
@@ -21,6 +22,9 @@ def what_changed(view: View) -> Iterator[str]:
     if source := view.results.provenance.get("replanned_from"):
         since += f" (kept in {source['folder']})"
     fitted = table[table.kind == "parameter"]
+    is_common = ~fitted.name.str.endswith("]")
+    if len(fitted) > MOST_FITTED and is_common.any():
+        fitted = fitted[is_common]
     shift = (fitted.now - fitted.earlier).abs() / fitted[["earlier", "now"]].abs().max(axis=1)
     moved = fitted.assign(shift=shift).query("shift > @NOTABLE and not name.str.endswith('.dispersion')")
     moves = [
@@ -30,7 +34,8 @@ def what_changed(view: View) -> Iterator[str]:
     if moves:
         yield f"{since}, new counts have moved {listed(moves, MOST_NAMED)}."
     else:
-        yield f"{since}, no fitted value has moved much." if len(fitted) else f"{since}:"
+        values = "fitted value" if len(is_common) == len(fitted) else "value that all groups share"
+        yield f"{since}, no {values} has moved much." if len(fitted) else f"{since}:"
     own = table[table.policy == view.recommended]
     doses = own[own.kind == "doses"].assign(more=lambda rows: rows.now - rows.earlier)
     doses = doses[doses.more.abs() > NOTABLE * doses.now.sum() / max(1, len(doses))].sort_values(
