@@ -123,13 +123,19 @@ class _Options:
             self.with_supply(min(plenty, float(np.ceil(4 * most)) or plenty))
         while (enough := min(filter(reaches, self.by_supply), default=math.inf)) < math.inf:
             short = max((doses for doses in self.by_supply if doses < enough), default=0.0)
-            between = float(round(math.sqrt(enough * short) or enough / 2))
+            between = self._next_to_try(aim, short, enough)
             if enough - short <= AIM_CLOSE * enough or not short < between < enough:
                 break
             self.with_supply(between)
         amounts = [0.0, *sorted(self.by_supply)]
         gains = np.maximum.accumulate([0 * self._runs.whole, *map(self.with_supply, amounts[1:])])
         return enough, np.array([np.interp(aim, own, amounts, right=math.inf) for own in gains.T])
+
+    def _next_to_try(self, aim: float, short: float, enough: float) -> float:
+        """Where the line between their gains meets the aim; but far enough from each to bring them closer."""
+        gains = [self.with_supply(short).mean() if short else 0.0, self.with_supply(enough).mean()]
+        margin = min(0.5 * (enough - short), max(0.9 * AIM_CLOSE * short, 0.1 * (enough - short)))
+        return float(round(np.clip(np.interp(aim, gains, [short, enough]), short + margin, enough - margin)))
 
 
 def _answer(question: str, setting: object, policy: str, values: Array, without: float, doses: float) -> Answer:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbmlvax.analysis.calibration.counts_fit import CountsFit, forecast_length
-from sbmlvax.analysis.calibration.fit import draw_ensemble
+from sbmlvax.analysis.calibration.fit import confirmed, draw_ensemble
 from sbmlvax.analysis.calibration.forecast import Forecast
 from sbmlvax.analysis.calibration.starts import run_start
 from sbmlvax.inputs.dates import looks_like_date
@@ -52,22 +52,26 @@ def _ahead(study: Study, counts: Counts, origin: float) -> np.ndarray:
 
 
 def forecasts_from(study: Study, problem: CountsFit, origin: float) -> list[Forecast]:
-    spec, seed, earlier = study.spec.calibration, study.spec.seed, problem.known_until(origin, forecast_length(study))
-    assert spec
-    starts = min(spec.starts, MOST_STARTS)
+    earlier = problem.known_until(origin, forecast_length(study))
     with warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):  # the forecasts speak for this fit
-        ends = [run_start(earlier, index, starts, seed) for index in range(starts)]
-        best = min(ends, key=lambda end: end.negative_log_posterior)
-        points = (
-            draw_ensemble(earlier, np.array(best.point), DRAWS, seed, spec.posterior).draws
-            if best.status != "failed"
-            else None
-        )
+        points = _draws_of(study, earlier)
     if points is None:
         warn(f"The back-test from {study.calendar.beginning_in_words(origin)} is left out, as its fit failed.")
         return []
-    simulated = earlier.simulated_counts(points, np.random.default_rng([seed, 7]))
+    simulated = earlier.simulated_counts(points, np.random.default_rng([study.spec.seed, 7]))
     return _compared(study, earlier.series, origin, np.quantile(simulated, [0.5, 0.05, 0.95], axis=0))
+
+
+def _draws_of(study: Study, problem: CountsFit) -> Array | None:
+    """[draw, parameter]. None if every start fails."""
+    spec, seed = study.spec.calibration, study.spec.seed
+    assert spec
+    starts = min(spec.starts, MOST_STARTS)
+    ends = [run_start(problem, index, starts, seed) for index in range(starts)]
+    best = min(ends, key=lambda end: end.negative_log_posterior)
+    if best.status == "failed":
+        return None
+    return draw_ensemble(problem, confirmed(problem, np.array(best.point)), DRAWS, seed, spec.posterior).draws
 
 
 def _compared(study: Study, series: Sequence[Counts], origin: float, quantiles: Array) -> list[Forecast]:

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from sbmlvax.analysis.calibration.predictions import Predictions
 from sbmlvax.analysis.calibration.totals import totals_of
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.analysis.calibration.verdict import verdict
-from sbmlvax.engines.steps import settled
+from sbmlvax.engines.steps import settled, trials
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.inputs.progress import Countdown
 from sbmlvax.inputs.yamlfile import Text
@@ -112,15 +112,18 @@ class CountsFit:
         step = min(each.spacing or math.inf for each in self.series)
         step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
 
-        def means_at(step: float) -> Array:
-            predictions.use(step)
-            return self._predict(predictions, point)[0]
-
-        def is_same(coarser: Array, means: Array) -> bool:
-            return bool((np.abs(means - coarser) <= 1e-3 * np.abs(means) + 1e-5 * np.abs(means).max()).all())
-
-        trial = settled(means_at, step, predictions.horizon / MOST_STEPS, is_same)
+        run = partial(self._at_step, predictions, point)
+        trial = settled(run, step, predictions.horizon / MOST_STEPS, self._is_within_the_noise)
         return 2 * trial.step if trial else None
+
+    def _at_step(self, predictions: Predictions, point: Array, step: float) -> Array:
+        predictions.use(step)
+        return np.array(self._predict(predictions, point))
+
+    def _is_within_the_noise(self, rough: Array, exact: Array) -> bool:
+        """Whether two runs' means differ by a small part of each count's scatter. Each is [means, scales]."""
+        error = np.abs(rough[0] - exact[0]) * np.sqrt(self._noise.information(*exact)[0])
+        return bool(error.max() < 5 * AGREEMENT and np.sqrt((error**2).mean()) < AGREEMENT)
 
     def _predict(
         self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
@@ -184,18 +187,16 @@ class CountsFit:
         return np.array([self._noise.draw(*own, generator) for own in predicted for _ in range(repeats)])
 
     def confirm(self, best: Array) -> bool:
-        predictions = self._predictions
-        if self._step is None:
+        predictions, step = self._predictions, self._step
+        if step is None:
             return True
-        means, scales = self._predict(predictions, best)
         # By the study's own method, so that one which does without AMICI need not compile it.
-        predictions.use(self._step / 4 if self._study.spec.methods[0] == "rk4" else None, with_gradient=False)
-        error = np.abs(self._predict(predictions, best)[0] - means) * np.sqrt(self._noise.information(means, scales)[0])
-        agrees = bool(error.max() < 5 * AGREEMENT and np.sqrt((error**2).mean()) < AGREEMENT)
-        if not agrees:
-            self._step = self._step / 2 if self._step * MOST_STEPS > predictions.horizon else None
+        predictions.use(step / 8 if self._study.spec.methods[0] == "rk4" else None, with_gradient=False)
+        exact = np.array(self._predict(predictions, best))
+        runs = trials(partial(self._at_step, predictions, best), step, predictions.horizon / MOST_STEPS)
+        self._step = next((run.step for run in runs if self._is_within_the_noise(run.found, exact)), None)
         predictions.use(self._step)
-        return agrees
+        return self._step == step
 
     def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
         rows = []

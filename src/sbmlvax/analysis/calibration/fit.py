@@ -71,6 +71,13 @@ def _best_fit(starts: Sequence[FitStart]) -> tuple[Array, pd.DataFrame]:
     return ends[int(table.negative_log_posterior.idxmin())], table
 
 
+def confirmed(problem: FitProblem, best: Array) -> Array:
+    """Fitted again, with a shorter step each time, until the reference engine agrees."""
+    while not problem.confirm(best):
+        best = Posterior(problem).best_from(best).point
+    return best
+
+
 def _warn_of(sample: Sample, names: Sequence[str]) -> None:
     # Among hundreds of parameters some look bad by chance, so the worst hundredth is let off.
     effective, r_hat = (
@@ -153,8 +160,7 @@ def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: 
     """The best of the starts, in any order, with its ensemble and tables. Run no start on this problem afterwards."""
     parameters, generator = problem.parameters, np.random.default_rng([seed, 5])
     best, table = _best_fit(starts)
-    while not problem.confirm(best):
-        best = Posterior(problem).best_from(best).point
+    best = confirmed(problem, best)
     width = np.where(np.isfinite(parameters.upper - parameters.lower), parameters.upper - parameters.lower, 1)
     at_a_bound = np.minimum(best - parameters.lower, parameters.upper - best) < 1e-4 * width
     if bounded := [
