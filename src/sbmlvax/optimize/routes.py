@@ -22,7 +22,7 @@ NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are t
 FEW_STOPS = 10  # in a longer route, a stop is not tried in every position
 FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 3000, 4e8  # the last in states times days times cases; about ten seconds
 MOST_ESTIMATED = 1_000_000  # visits, in all the calendars that one descent estimates; a few seconds
-LARGE = 200  # a model that is allowed no more runs than these gets its quick routes from the estimate alone
+LARGE = 200  # a model that is allowed no more runs gets the fewest: on 68 zones, a hundred gained 0.2% on the estimate
 
 
 def _targets(members: Stop) -> list[Stop]:
@@ -38,8 +38,10 @@ class Router:
         self.places = [tuple(members) for members in problem.policy.ledger.groups.places.values()]
         self._place_of = {group: members for members in self.places for group in members}
         self.ranks: dict[Route, Rank] = {}
+        self._estimates: dict[Route, float] = {}
         work = len(problem.surrogate.bound(problem.method).system.states) * len(planner.days) * len(problem.cases)
-        self.most_runs = int(np.clip(MOST_WORK / work, FEWEST_RUNS, MOST_RUNS))
+        allowed = int(MOST_WORK / work)
+        self.most_runs = min(allowed, MOST_RUNS) if allowed > LARGE else FEWEST_RUNS
 
     def visited(self, route: Route) -> Route:
         return tuple(visit.groups for visit in self._planner.calendar(route))
@@ -53,7 +55,9 @@ class Router:
 
     def estimated(self, route: Route) -> float:
         """Lower is better."""
-        return -self._estimate.gain(self._planner.calendar(route))
+        if route not in self._estimates:
+            self._estimates[route] = -self._estimate.gain(self._planner.calendar(route))
+        return self._estimates[route]
 
     def by_gain(self, cost: str) -> Route:
         """Each place with its best ages, by what a visit to it alone gains for each of its `doses` or `days`."""
