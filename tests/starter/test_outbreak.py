@@ -7,6 +7,7 @@ from datetime import date
 
 import pandas as pd
 import pytest
+import yaml
 from briefs import Brief, check_in_a_browser, sheet
 from support import ROOT, command
 from what_if_page import check_what_if
@@ -105,6 +106,48 @@ def test_the_same_counts_in_any_layout(new, cases):
 def test_tables_that_cannot_be_used_are_refused(new, given, words):
     with pytest.raises(SbmlvaxError, match=words):
         new(**{"places": "zone,population\nA,5000\nB,7000"} | given)
+
+
+def _line_list(titles, cells):
+    return f"date,zone,sex,{titles}\n" + "".join(f"2027-01-04,A,F,{own}\n" * 30 for own in cells)
+
+
+@pytest.mark.parametrize(
+    "cases",
+    [
+        "week_start,zone,cases,cases_under5\n2027-01-04,A,90,30\n2027-01-11,A,500,500",
+        "semaine,ZS,cas,Cas 0-11 mois,Cas 12 à 59 mois,Cas 5 ans et plus\n2027-W01,A,90,10,20,60",
+        "week_start,zone,age_group,cases\n2027-01-04,A,<5,30\n2027-01-04,A,5+,60",
+        _line_list("age", [2, 7, 40, 999]),
+        _line_list("age (months)", [30, 90, 400]),
+        _line_list("age,age unit", ["9,Mois", "9,Ans", "30,years"]),
+    ],
+    ids=["a_column", "french_columns", "rows_by_band", "years", "months", "units"],
+)
+@pytest.mark.parametrize("disease", ["measles", "cholera"])
+def test_the_ages_of_the_cases_so_far_set_the_risks(new, tmp_path, cases, disease):
+    study, told = new(disease, places="zone,population\nA,50000\nB,70000", cases=cases, today=date(2027, 1, 11))
+    model = yaml.safe_load((tmp_path / "models/grammar/plan.yaml").read_text())["parameters"]
+    risks = model["escaped[age]" if disease == "measles" else "risk[age]"]
+    at_risk = pd.Series(risks["values"]) * pd.read_csv(tmp_path / "data/people.csv", index_col=0).sum()
+    assert "By the ages of 90 cases" in told and "REPLACE" not in risks["source"]
+    assert 0.3 < at_risk.iloc[0] / at_risk.sum() < 0.38  # 30 of 90, and ten more by the usual risks
+    assert "rests on a guess" not in study.read_text() and sbmlvax.load(study)
+
+
+def test_the_brief_is_told_where_no_case_has_an_age(new):
+    study, _ = new(places="zone,population\nA,5000\nB,7000", cases="week_start,zone,cases\n2027-01-04,A,4")
+    assert "the choice of ages rests on a guess" in study.read_text()
+
+
+def test_new_cases_among_many_places_with_none_are_no_running_total(new):
+    wave = [0, 1, 2, 3, 5, 8, 12, 20, 40, 30, 20, 9, 4, 1, 0, 0, 0, 0, 0, 0]
+    days = pd.date_range("2027-01-04", periods=len(wave), freq="7D").date
+    rows = [f"{day},{zone},{n * (zone == 'A')}" for day, n in zip(days, wave, strict=True) for zone in "ABCD"]
+    places = "zone,population\n" + "\n".join(f"{zone},{size}000" for size, zone in enumerate("ABCD", start=5))
+    study, _ = new(places=places, cases="week_start,zone,cases\n" + "\n".join(rows))
+    with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
+        assert Session(study).accounts()[0].total == sum(wave)
 
 
 def test_places_alone_make_a_study(new):

@@ -62,7 +62,7 @@ def evaluate(session: Session, task: Task) -> Evaluation:
             rollout = doses if policy.is_pulse else _doses(ledger, case, course, weeks)
         if VISITS in schedule.columns:
             _warn_of_too_few_people(ledger, task, doses, case.today)
-        if study.history:
+        if study.history and policy is session.policies.baseline:  # the past is the same under all
             _warn_of_lost_history(ledger, study.history, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
@@ -125,9 +125,10 @@ def _warn_of_lost_history(ledger: Ledger, history: History, doses: Doses) -> Non
         dose = ordinal(channel.number)
         name = ledger.groups.names[channel.group]
         takers.append(f"{figure(lost[position])} of {figure(offered[position])} {dose} doses in {name}")
+    advice = "the wait for a later dose" if ledger.groups.later else "those populations"
     warn(
         f"The history gives more doses than the model has people for, so {figure(lost.sum())} are lost: "
-        f"{listed(takers, 3)}. Check who is eligible, and the wait for a later dose."
+        f"{listed(takers, 3)}. Check who is eligible, and {advice}."
     )
 
 

@@ -39,6 +39,7 @@ def calendar(view: View) -> Iterator[Part]:
     last_day = view.day(visits.end.max(), is_end=True)
     places = " and ".join(view.names(first.group)) if len(first) == 2 else listed(view.names(first.group), MOST_NAMED)
     yield f"Begin in {places} on {view.day(visits.start.min())}. The last visit ends on {last_day}."
+    yield from _a_later_start(view, visits.start.min())
     shown = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows[:MOST_VISITS]]
     yield Table("", columns, shown)
     if len(rows) > MOST_VISITS:
@@ -49,6 +50,16 @@ def calendar(view: View) -> Iterator[Part]:
         yield f"The visit to {listed(view.names(late.group))} ends after the horizon. Later doses are not counted."
 
 
+def _a_later_start(view: View, start: float) -> Iterator[str]:
+    """Unless its lead time is shortened, each week's re-plan puts a campaign off by a week."""
+    rows = view.rows("changes", kind="first_visit")
+    if len(rows) and rows.earlier.min() < start - 1e-9:
+        yield (
+            f"The earlier calendar has the teams at work on {view.day(rows.earlier.min())}. If they can keep to that, "
+            "shorten the lead time, which counts from today, and run again."
+        )
+
+
 def request(view: View) -> Iterator[str]:
     asked = view.rows("request", policy=view.recommended).iloc[0]
     if not asked.doses:
@@ -56,7 +67,7 @@ def request(view: View) -> Iterator[str]:
     text = f"The calendar vaccinates {asked.people:,.0f} people and needs {asked.doses:,.0f} doses, with any wastage"
     if asked.doses_with_buffer > asked.doses:
         text += f". With the buffer, the request is {asked.doses_with_buffer:,.0f} doses"
-    text += f", in {asked.vials:,.0f} vials. There are {asked.supply:,.0f} doses in store or on their way, so "
+    text += f", in {asked.vials:,.0f} vials. The study has {asked.supply:,.0f} doses in store or on their way, so "
     to_order = asked.doses_with_buffer - asked.supply
     text += f"order {to_order:,.0f} more." if to_order >= 1 else "none need be ordered."
     if pd.notna(asked.litres):

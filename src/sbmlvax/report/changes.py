@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sbmlvax.inputs.errors import listed
+from sbmlvax.report.campaign import is_campaign
 from sbmlvax.report.claims import Claim
 from sbmlvax.report.numbers import apart, rough
 from sbmlvax.report.view import NOISE, View
@@ -58,6 +59,7 @@ def what_changed(view: View) -> Iterator[str]:
     for row in own[own.kind == "objective"].itertuples():
         claim = Claim(row.earlier, row.now, view.study["sign"], view.unit, NOISE * abs(row.now))
         if claim.gain:
-            yield f"{basis}, changing the plan {claim.change()}."
+            what = "this calendar in place of the earlier one" if is_campaign(view) else "changing the plan"
+            yield f"{basis}, {what} {claim.change()}."
         else:
             yield f"{basis}, the earlier plan is still as good."

@@ -45,7 +45,9 @@ def curves(view: View) -> Iterator[Picture]:
     shared_time_axis(figure, grid, view.calendar, view.time_label)
     figure.supylabel("amount, in the model's unit", fontsize=10)
     legend(figure, view.names(view.drawn), [view.colour(policy) for policy in view.drawn])
-    yield Picture("curves", "The course of the epidemic. The selectors above show every curve and policy.", png(figure))
+    basis = ", at the central values" if view.study["draws"] else ""
+    caption = f"The course of the epidemic{basis}. The selectors above show every curve and policy."
+    yield Picture("curves", caption, png(figure))
 
 
 def by_group(view: View) -> Iterator[Picture | Table | str]:
@@ -56,7 +58,7 @@ def by_group(view: View) -> Iterator[Picture | Table | str]:
             families[own.get("family", own["unit"])].append(own | {"quantity": quantity})
     for family, groups in families.items():
         values = {
-            view.name(g["group"]): [view.value(g["quantity"], policy) for policy in view.policies] for g in groups
+            view.name(g["group"]): [view.expected(g["quantity"], policy) for policy in view.policies] for g in groups
         }
         rows = [[name, *own] for name, own in values.items() if any(own)]
         if rows:
@@ -74,7 +76,7 @@ def by_group(view: View) -> Iterator[Picture | Table | str]:
 def _group_figure(view: View) -> Iterator[Picture]:
     others, unit = [policy for policy in view.drawn if policy != view.baseline], view.groups[0]["unit"]
     names = view.names(group["group"] for group in view.groups)
-    values = np.array([[view.value(group["quantity"], policy) for group in view.groups] for policy in view.drawn])
+    values = np.array([[view.expected(group["quantity"], policy) for group in view.groups] for policy in view.drawn])
     if len(names) <= MOST_BAR_GROUPS:
         figure, (axes,) = panels(1, height=3)
         colours = [view.colour(policy) for policy in view.drawn]

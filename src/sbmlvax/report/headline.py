@@ -5,7 +5,7 @@ import math
 from sbmlvax.report import claims
 from sbmlvax.report.claims import Claim
 from sbmlvax.report.names import GUESS, RUN_ON, SMALLER
-from sbmlvax.report.numbers import between, capitalised
+from sbmlvax.report.numbers import between, capitalised, rough
 from sbmlvax.report.view import View
 
 ONLY_A_DELAY, MOSTLY_A_DELAY = 0.1, 0.5  # the part of the gain that is left, far beyond the horizon
@@ -20,9 +20,10 @@ def headline(view: View) -> str:
         period = f"by {view.day(view.study['horizon'], is_end=True)}"
     totals = f"{capitalised(view.unit)} {period}: {claim.both()}."
     if claim.gain:
+        basis = " on average" if view.quotes_means else ""
         sentences = [
             _verdict(view, claim),
-            f"Compared with {view.quoted(baseline)}, it {claim.change()}{claim.as_part()}.",
+            f"Compared with {view.quoted(baseline)}, it {claim.change()}{claim.as_part()}{basis}.",
         ]
         sentences += [totals, _interval(view, claim), _beside_a_simple_rule(view)]
     elif policy == baseline and max(map(view.merit, view.candidates)) <= 0:
@@ -76,7 +77,7 @@ def _later(view: View) -> tuple[str, float] | None:
     if found is None or gain <= 0:
         return None
     claim, until = found
-    basis = "In the best fit, run" if view.quotes_means else "Run"
+    basis = f"At the central values the gain is {rough(gain)}. Run" if view.quotes_means else "Run"
     in_all = "from the start " if view.today else ""
     totals = f"with {view.unit} {in_all}at {claim.both()}"
     return f"{basis} on to {view.day(until, is_end=True)}, it {claim.change()}, {totals}.", claim.gain / gain

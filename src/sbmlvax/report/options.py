@@ -60,7 +60,7 @@ def ratio(option: Option, cheaper: Option) -> float:
 
 def _cost_effectiveness(view: View, cost: str, health: str) -> Table:
     sign, unit = view.quantities[health]["sign"], view.unit_of(health)
-    options = [Option(view.name(p), view.value(cost, p), -sign * view.value(health, p)) for p in view.policies]
+    options = [Option(view.name(p), view.expected(cost, p), -sign * view.expected(health, p)) for p in view.policies]
     rows: list[list[object]] = []
     for option, verdict in incremental(options):
         step: list[object] = ["", "", verdict or "the cheapest"]
@@ -82,10 +82,10 @@ def side_by_side(view: View) -> Iterator[Part]:
     ]
     counts = study.get("dose_counts", ["doses_unused"])
     supplied = max((abs(view.value(count, view.baseline)) for count in counts), default=0)
-    columns = {f"gain over {view.name(view.baseline)}": [view.gain(policy) for policy in view.policies]}
+    columns = {f"gain over {view.name(view.baseline)}": [view.merit(policy) for policy in view.policies]}
     level = []
     for quantity in dict.fromkeys([view.objective, *study["outcomes"], *compared, *counts]):
-        values = [view.value(quantity, policy) for policy in view.policies]
+        values = [view.expected(quantity, policy) for policy in view.policies]
         values = [0.0 if quantity in counts and abs(value) < NOISE * supplied else value for value in values]
         if all(map(math.isnan, values)):
             level += [f"{view.title_of(quantity)} (no number here)"] * (quantity in compared)
@@ -93,6 +93,12 @@ def side_by_side(view: View) -> Iterator[Part]:
             level.append(f"{view.title_of(quantity)} ({number(values[0])})")
         else:
             columns[view.title_of(quantity)] = values
+    if view.quotes_means:
+        yield (
+            f"As in the brief, outcomes are means over {study['draws']['judge']:,} draws. The curves, and summary.csv's "
+            "rows without _mean, are at the central values, where the gain of "
+            f"{view.quoted(view.recommended)} is {number(view.gain(view.recommended))}."
+        )
     if view.today:
         yield f"These totals count from {view.day(0)}, so they include the past. The brief's count from today."
     titles = list(columns)

@@ -167,8 +167,9 @@ class View:
         return bool(self.study["draws"] and len(self.table("request")))
 
     def expected(self, quantity: str, policy: str) -> float:
-        """The value that the brief quotes."""
-        return self.value(f"{quantity}_mean" if self.quotes_means else quantity, policy)
+        """The value that the report quotes. What is not worked out for each draw, such as doses, has no mean."""
+        mean = self.value(f"{quantity}_mean", policy) if self.quotes_means else math.nan
+        return self.value(quantity, policy) if math.isnan(mean) else mean
 
     def noise(self, quantity: str, scenario: str = BASELINE) -> float:
         return noise_among([self.value(quantity, name, scenario) for name in self.study["policies"]])

@@ -13,6 +13,7 @@ from sbmlvax.inputs.files import read_bytes
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.table_files import MOST_MEGABYTES
 from sbmlvax.model.expr import Array
+from sbmlvax.starter.ages import risks_by_age
 from sbmlvax.starter.country import AGES, Country, members_of
 from sbmlvax.starter.places import NEAREST, Places, neighbours, read_places, with_boundaries
 from sbmlvax.starter.reports import Cases, read_cases, read_doses
@@ -30,11 +31,14 @@ class _Disease:
     bands: tuple[str, ...]
     usual_target: tuple[str, ...]
     usual_coverage: float  # where the user gives none
+    usual_risks: tuple[float, ...]  # by band, where the cases have no ages. For measles they fall by a quarter a year
 
 
 DISEASES = {
-    "measles": _Disease(("6-59 months", "5-9", "10-14", "15+"), ("6-59 months", "5-9", "10-14"), 0.7),
-    "cholera": _Disease(("1-4", "5-14", "15+"), ("1-4", "5-14", "15+"), 0.0),
+    "measles": _Disease(
+        ("6-59 months", "5-9", "10-14", "15+"), ("6-59 months", "5-9", "10-14"), 0.7, (0.5, 0.15, 0.045, 0.01)
+    ),
+    "cholera": _Disease(("1-4", "5-14", "15+"), ("1-4", "5-14", "15+"), 0.0, (1.0, 1.0, 1.0)),
 }
 
 
@@ -106,6 +110,7 @@ def outbreak_files(
         "parties": int(np.clip(round(teams * PER_TEAM_DAY * VISIT_DAYS / targets.median()), 1, min(teams, len(table)))),
         "per_team_day": PER_TEAM_DAY,
     }
+    values |= _risks(disease, cases, today, people.sum().to_numpy(), notes)
     values |= {"disease": disease, "cases": cases, "doses": doses, "paths": paths, "notes": notes}
     files["models/grammar/plan.yaml"] = rendered(f"outbreak/{disease_name}_model", values)
     files["config/studies/plan.yaml"] = rendered(f"outbreak/{disease_name}_study", values)
@@ -166,6 +171,18 @@ def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> 
         which = "No table gives a coverage" if len(unknown) == len(table) else f"{listed(unknown, 6)}: no coverage"
         notes.append(f"{which}, so {usual:.0%} is the first guess; correct it in data/places.csv.")
     return table.fillna({"coverage": usual}).round({"coverage": 6})
+
+
+def _risks(disease: _Disease, cases: Cases | None, today: date, people: Array, notes: list[str]) -> dict[str, object]:
+    """For the templates: the risks by age, which are at most 1, and how many cases they rest on."""
+    risks, count = np.array(disease.usual_risks), 0
+    if cases:
+        risks, count = risks_by_age(cases, today, disease.bands, people, risks, notes)
+    parts = (f"{band}: {part:.0%}" for band, part in zip(disease.bands, risks * people / (risks @ people), strict=True))
+    basis = f"By the ages of {count:,} cases" if count else "No case has an age, so by a guess"
+    notes.append(f"{basis}, the model's cases fall on {listed(parts)}.")
+    by_band = (f"{band}: {risk:.3g}" for band, risk in zip(disease.bands, risks / max(1, *risks), strict=True))
+    return {"risks": "{" + ", ".join(by_band) + "}", "aged_cases": count}
 
 
 def _links(places: Places, notes: list[str]) -> pd.DataFrame:

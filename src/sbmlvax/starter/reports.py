@@ -59,6 +59,7 @@ class Cases(Source):
     first: date
     after: date  # the day after the last that a row covers
     spacing: int  # days
+    dated: DatedTable
 
     @property
     def is_line_list(self) -> bool:
@@ -137,7 +138,7 @@ def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
             keys["covers"] = covers
             notes.append(f"{file.name}: each row is taken to cover {spacing} day(s) {covers} its date.")
     title = "" if counts is None else table.header.cells[counts]
-    return Cases(keys, found, title, is_called_cumulative(title), first, after, spacing)
+    return Cases(keys, found, title, is_called_cumulative(title), first, after, spacing, dated)
 
 
 def _as_line_list(dated: DatedTable, of_places: int, notes: list[str]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from sbmlvax.analysis.calibration.predictions import Predictions
 from sbmlvax.analysis.calibration.totals import totals_of
 from sbmlvax.analysis.calibration.unknowns import Unknowns
 from sbmlvax.analysis.calibration.verdict import verdict
+from sbmlvax.engines.setting import SolverError
 from sbmlvax.engines.steps import settled, trials
 from sbmlvax.inputs.errors import InputError, warn
 from sbmlvax.inputs.progress import Countdown
@@ -107,14 +108,14 @@ class CountsFit:
         return predictions
 
     def _first_step(self, predictions: Predictions) -> float | None:
-        """The longest that halving does not change, at the nominal values. None if the model is too stiff."""
+        """Half the longest that is right at the nominal values, as a fit strays from those. None if it is too stiff."""
         point = np.clip(self.parameters.nominal, self.parameters.lower, self.parameters.upper)
         step = min(each.spacing or math.inf for each in self.series)
         step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
 
         run = partial(self._at_step, predictions, point)
         trial = settled(run, step, predictions.horizon / MOST_STEPS, self._is_within_the_noise)
-        return 2 * trial.step if trial else None
+        return trial.step if trial else None
 
     def _at_step(self, predictions: Predictions, point: Array, step: float) -> Array:
         predictions.use(step)
@@ -151,7 +152,10 @@ class CountsFit:
             step = -nudge if (point[members] + nudge > self.parameters.upper[members]).any() else nudge
             moved = point.copy()
             moved[members] += step
-            return np.asarray((np.concatenate(self._predict(self._predictions, moved)) - centre) * roots / step)
+            try:
+                return np.asarray((np.concatenate(self._predict(self._predictions, moved)) - centre) * roots / step)
+            except SolverError:  # at the very edge of what the step can solve, which `confirm` then shortens
+                return np.zeros_like(centre)
 
         own = np.array([slopes(slot) for slot in layout.own.T]).reshape(-1, len(centre))
         shared = np.array([slopes(member) for member in layout.shared[:, None]]).reshape(-1, len(centre))

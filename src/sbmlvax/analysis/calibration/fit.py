@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Literal, Protocol
 
 import numpy as np
@@ -163,11 +164,7 @@ def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: 
     best = confirmed(problem, best)
     width = np.where(np.isfinite(parameters.upper - parameters.lower), parameters.upper - parameters.lower, 1)
     at_a_bound = np.minimum(best - parameters.lower, parameters.upper - best) < 1e-4 * width
-    if bounded := [
-        name
-        for name, is_there in zip(parameters.names, at_a_bound, strict=True)
-        if is_there and not name.endswith(".dispersion")
-    ]:
+    if bounded := list(compress(parameters.names, at_a_bound & ~parameters.is_dispersion)):
         warn(f"The best fit has {listed(bounded)} at a bound, so the data may prefer a value beyond it.")
 
     columns = {"best": best, "min": parameters.lower, "max": parameters.upper}

@@ -7,6 +7,8 @@ They are worth (sum w)^2 / sum w^2 independent draws. Short pilot runs first mov
 Among hundreds of parameters the weights are always too uneven, and draws of q stray from the counts. Then each draw
 is a short refit (randomised maximum likelihood; Oliver, He and Reynolds 1996): to counts simulated at the peak, under
 priors that are centred on the peak plus a draw of their own spread. For a linear model that is exactly q.
+A fit of many values follows part of the counts' scatter, and so finds too little of it, in a refit as at the peak. So
+a dispersion's draw is its refit mirrored at the peak, which takes that bias off where it would have doubled it.
 """
 
 import math
@@ -85,7 +87,9 @@ def by_refits(whitened: Whitened, draws: int, seed: int) -> Sample | None:
             shifted = partial(_shifted, simulated, whitened.whitening.pull(pull_of_priors + own_pull))
             found.append(minimise(shifted, np.zeros(size), -unbounded, unbounded, 1e-7, REFIT_STEPS).point)
             countdown.step()
-    points = whitened.points(np.array(found[:draws]))
+    shifts = np.array([whitened.whitening.times(z) for z in found[:draws]])
+    shifts[:, posterior.parameters.is_dispersion] *= -1
+    points = posterior.parameters.bounded(centre + shifts)[0]
     return Sample("laplace", points, points, np.full(size, math.nan), np.full(size, math.nan))
 
 

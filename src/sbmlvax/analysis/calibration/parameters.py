@@ -52,6 +52,7 @@ class Fitted:
     nominal: float
     prior: Prior | None = None
     is_step: bool = False  # of a random walk
+    is_dispersion: bool = False  # of negative binomial counts
 
 
 class Parameters:
@@ -60,6 +61,7 @@ class Parameters:
     def __init__(self, fitted: Sequence[Fitted]) -> None:
         self.fitted, self.names = fitted, [each.name for each in fitted]
         self.is_step = np.array([each.is_step for each in fitted], dtype=bool)
+        self.is_dispersion = np.array([each.is_dispersion for each in fitted], dtype=bool)
         self._is_log = np.array([each.log_base > 0 for each in fitted], dtype=bool)
         self._unit = np.log([each.log_base or math.e for each in fitted])
         self.lower, self.upper, self.nominal = (

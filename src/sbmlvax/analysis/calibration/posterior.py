@@ -20,6 +20,7 @@ MANY_PARAMETERS = 30  # beyond these the search is preconditioned
 SEVERAL_PARAMETERS = 12  # and beyond these if Fisher's information is at hand; tuned on ten zones with 23
 ROUNDS, ITERATIONS, TURNS = 60, 40, 8
 SCORING_STEPS, SCORING_GAIN = 60, 1.0  # scoring ends when a step gains less
+LONGEST_STEP = 0.5  # of a parameter in the space without bounds: far from the counts, scoring overshoots
 FLAT = 0.3  # the curvature that a flat prior between bounds has in the space without them
 LEAST_GAIN = 0.05  # of the log posterior, for which a search goes on
 MOST_FOR_A_HESSIAN = 100  # parameters, up to which the approximation has the curvature itself, and not Fisher's
@@ -101,11 +102,11 @@ class Posterior:
             before, curvature = value, self._fishers(free, as_density=False)
             while curvature and value == before and damping < 1e12:
                 whitening = curvature.plus(np.full(len(free), damping)).whitening(damping)
-                z = whitening.pull(gradient)
-                trial = free - whitening.times(z)
+                step = np.clip(whitening.times(whitening.pull(gradient)), -LONGEST_STEP, LONGEST_STEP)
+                trial = free - step
                 found, slopes = self.at_free(trial, as_density=False)
                 # Near 1 where the curvature foretold the gain.
-                agreement = (value - found) / (z @ z / 2 + 1e-300)
+                agreement = (value - found) / (abs(gradient @ step) / 2 + 1e-300)
                 damping *= 0.3 if agreement > 0.6 else 1.5 if agreement > 0.1 else 8
                 if found < value:
                     free, value, gradient = trial, found, slopes

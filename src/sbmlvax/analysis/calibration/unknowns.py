@@ -57,7 +57,7 @@ class Unknowns:
                     names.append(_selector(study.model, own[0]) if bounds.each else str(key))
         findings.raise_any()
         self.dispersions = list(dict.fromkeys(each.name for each in series if each.scale is None))
-        fitted += [Fitted(f"{name}.dispersion", *DISPERSIONS, 10, 20) for name in self.dispersions]
+        fitted += [Fitted(f"{name}.dispersion", *DISPERSIONS, 10, 20, is_dispersion=True) for name in self.dispersions]
         self.steady, last = len(fitted), max(each.ends.max() for each in series)
 
         self._steps = []

@@ -1,5 +1,6 @@
 """changes.csv: after a re-plan, how the fit and the doses from today on differ from the earlier run's."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -9,6 +10,8 @@ import pandas as pd
 from sbmlvax.pipeline.records import Evaluation, Issued, Work
 from sbmlvax.pipeline.replanning import earlier_schedule
 from sbmlvax.pipeline.session import Session
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.visits import VISITS
 
 COLUMNS = ["policy", "kind", "name", "earlier", "now"]
 
@@ -33,9 +36,18 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         courses = [session.simulator(task.method).run(own, case, edges) for own in (schedule, session.schedule(task))]
         before, after = (sign * float(study.loss(case, course.outcomes)) for course in courses)
         rows.append((task.policy, "objective", objective, before, after))
+        if VISITS in schedule.columns:
+            first_days = (_first_visit(own, study.today) for own in (schedule, session.schedule(task)))
+            rows.append((task.policy, "first_visit", "time", *first_days))
         if task.policy in earlier.doses and evaluation.rollout:
             rows += _doses(session, evaluation, earlier)
     return {"changes": pd.DataFrame(rows, columns=COLUMNS)}
+
+
+def _first_visit(schedule: Schedule, today: float) -> float:
+    """From today on; NaN if there is none."""
+    is_busy = schedule.columns[VISITS].any(axis=1) & (schedule.edges[1:] > today)
+    return max(today, float(schedule.edges[:-1][is_busy][0])) if is_busy.any() else math.nan
 
 
 def _doses(session: Session, evaluation: Evaluation, earlier: Issued) -> Iterator[tuple[str, str, str, float, float]]:

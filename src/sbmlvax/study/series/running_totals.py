@@ -22,9 +22,9 @@ def _rises(amounts: Sequence[float]) -> list[float]:
 
 
 def hardly_ever_falls(groups: Iterable[Sequence[Interval]]) -> bool:
-    """One fall in seven is allowed, for revisions and slips."""
-    rises = [rise for own in groups for rise in _rises([interval.amount for interval in own])]
-    return sum(rise < 0 for rise in rises) <= len(rises) / 7
+    """One fall in seven is allowed, for revisions and slips. A 0 that stays 0 says nothing, and is not counted."""
+    pairs = [pair for own in groups for pair in pairwise(interval.amount for interval in own) if any(pair)]
+    return sum(later < earlier for earlier, later in pairs) <= len(pairs) / 7
 
 
 def grows_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
