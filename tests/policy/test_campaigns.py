@@ -6,8 +6,9 @@ import random
 import numpy as np
 import pytest
 import yaml
+from briefs import Brief
 from scipy.integrate import solve_ivp
-from support import a_sample
+from support import a_sample, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
@@ -217,3 +218,20 @@ def test_a_guess_about_the_teams_moves_the_best_campaigns_calendar(load, tmp_pat
 def test_a_what_if_tells_of_a_stock_that_it_cannot_change(load):
     with pytest.warns(SbmlvaxWarning, match="leaves today's stock as it is"):
         load(*TWO, GIVEN, today=3, what_if={"policy": "given", "order": ["B"], "supply": 0.5})
+
+
+@pytest.mark.parametrize(("left", "people"), [(290, [54_000]), (300, [54_000, 255])])
+def test_the_last_vials_make_no_visit_for_less_than_one_teams_day(load, left, people):
+    plan = sbmlvax.evaluate(load(*TWO, GIVEN, supply={"stockpile": 63_530 + left}), "given")
+    assert plan.campaign.people.tolist() == people
+
+
+def test_a_re_plan_says_when_its_lead_time_puts_the_earlier_calendar_off(load, tmp_path):
+    def what_to_do(today, lead_time):
+        keys = {"campaign": TEAMS | {"lead_time": lead_time}, "today": today, "stochastic": {"runs": 0}}
+        load(*TWO, {"best": {"optimise": "campaign"}}, supply={"in_store": 200_000}, starts=1, **keys)
+        return Brief(run_study(tmp_path / "s.yaml", tmp_path / "out")).text["What to do"]
+
+    assert "on 22 February 2027" in what_to_do("2027-02-08", 14)
+    assert "earlier calendar has the teams at work on 22 February 2027" in what_to_do("2027-02-15", 14)
+    assert "earlier calendar" not in what_to_do("2027-02-15", 7)

@@ -15,6 +15,7 @@ from what_if_page import check_what_if
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.pipeline.session import Session
+from sbmlvax.report.numbers import rough
 from sbmlvax.starter.outbreak import Outbreak, outbreak_files
 from sbmlvax.starter.places import Places, neighbours
 
@@ -150,6 +151,37 @@ def test_new_cases_among_many_places_with_none_are_no_running_total(new):
         assert Session(study).accounts()[0].total == sum(wave)
 
 
+def test_a_wide_table_whose_columns_are_spelt_otherwise_is_not_read_as_no_cases(new):
+    places, cases = "zone,population\nCentre,5000\nWest,7000", "date,Centre,Ouest,Total\n2027-01-04,4,90,94"
+    study, _ = new(places=places, cases=cases)
+    with pytest.warns(SbmlvaxWarning, match="West have no column, and so no cases, while the columns Ouest are left"):
+        Session(study).accounts()
+
+
+def test_running_totals_on_any_days_are_known_without_a_title(new):
+    totals = {1: 5, 3: 20, 8: 60, 9: 90, 14: 200, 17: 300, 22: 340, 23: 350, 27: 360, 29: 362, 30: 363}
+    cases = "Date,zone,Cases\n" + "\n".join(f"2027-01-{day:02},A,{total}" for day, total in reversed(totals.items()))
+    with pytest.warns(SbmlvaxWarning, match="hardly ever falls"):
+        study, _ = new("cholera", places="zone,population\nA,5000", cases=cases)
+    assert "today: 2027-01-31" in study.read_text()
+    assert Session(study).accounts()[0].total == 363 - 5
+
+
+def test_running_totals_are_known_while_the_outbreak_still_grows(new):
+    rows = [f"2027-01-{day:02},{zone},{day**2}" for day in range(1, 30) for zone in "AB"]
+    with pytest.warns(SbmlvaxWarning, match="hardly ever falls"):
+        study, _ = new("cholera", places="zone,population\nA,5000\nB,7000", cases="date,zone,cases\n" + "\n".join(rows))
+    assert "total: ill" in study.read_text()
+
+
+def test_counts_by_month_are_back_tested_and_shared_out_to_four_weeks(new):
+    rows = [f"2027-{month:02},{zone},{cases}" for month in range(1, 7) for zone, cases in (("A", 30), ("B", 60))]
+    study, _ = new(places="zone,population\nA,5000\nB,7000", cases="month,zone,cases\n" + "\n".join(rows))
+    session = Session(study)
+    assert session.origins() == [31 + 28 + 31, 31 + 28 + 31 + 30, 31 + 28 + 31 + 30 + 31]
+    assert [own.since(session.study.today - 28) for own in session.fit_problem.series] == pytest.approx([28, 56])
+
+
 def test_places_alone_make_a_study(new):
     study, told = new(places="zone,population\nA,5000\nB,7000", boundaries="a,b\nA,B\nB,A")
     assert "pairs of neighbours" in told and "largest_first" in sbmlvax.load(study).policies
@@ -185,6 +217,20 @@ def test_the_example_gives_a_brief_that_follows_from_its_tables(example):
     assert len(json.loads((example.folder / "outlines.json").read_text())) == 12
     assert not re.search(r"\w_\w", " ".join([brief.headline, *brief.text.values()]))
     check_in_a_browser(example)
+
+
+@pytest.mark.xdist_group("outbreak")
+def test_the_options_have_the_same_gain_as_the_headline(example):
+    gain = example.value("cases_total_mean", "no_campaign") - example.value("cases_total_mean", "best_campaign")
+    rows = pd.read_excel(example.folder / "plan.xlsx", "Options", header=None).set_index(0)
+    assert rows.loc["the best campaign", 2].iloc[0] == pytest.approx(gain)
+    assert f"by about {rough(gain)} (" in Brief(example).headline
+
+
+@pytest.mark.xdist_group("outbreak")
+def test_the_draws_scatter_more_than_the_best_fit_which_follows_the_noise(example):
+    best = example.table("fit_parameters").set_index("parameter").best["cases.dispersion"]
+    assert example.table("fit_ensemble")["cases.dispersion"].median() < best
 
 
 @pytest.mark.xdist_group("outbreak")

@@ -8,8 +8,6 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
-import numpy as np
-
 from sbmlvax.model.expr import Array
 from sbmlvax.optimize.descent import Descent
 from sbmlvax.optimize.estimate import Estimate

@@ -5,7 +5,7 @@ Each stop of a route goes to the party that is free first. Its visit begins once
     days = people / (the party's teams * per_team_day)        doses = people / (1 - wastage)
 
 rounded up to whole days and whole vials. `people` are the coverage's, less those in the history. The stop at which
-the supply ends gets the vials that are left.
+the supply ends gets the vials that are left, unless they are less than one team's day.
 """
 
 import copy
@@ -133,6 +133,8 @@ class Planner:
             part = min(1.0, vials * terms.vial / needed)
             days = math.ceil(part * people / (teams[party] * terms.per_team_day) - 1e-9)
             if part < 1 and first + days > len(received):  # it is time that ends, and not the supply
+                continue
+            if part < 1 and visits and part * people < terms.per_team_day:
                 continue
             start, end = self._today + first * self.day, self._today + (first + days) * self.day
             doses = vials * terms.vial

@@ -95,8 +95,8 @@ def side_by_side(view: View) -> Iterator[Part]:
             columns[view.title_of(quantity)] = values
     if view.quotes_means:
         yield (
-            f"As in the brief, outcomes are means over {study['draws']['judge']:,} draws. The curves, and summary.csv's "
-            "rows without _mean, are at the central values, where the gain of "
+            f"As in the brief, outcomes are means over {study['draws']['judge']:,} draws. The curves are at the "
+            "central values, where the gain of "
             f"{view.quoted(view.recommended)} is {number(view.gain(view.recommended))}."
         )
     if view.today:

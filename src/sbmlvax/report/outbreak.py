@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from sbmlvax.inputs.errors import listed
@@ -30,13 +31,14 @@ def situation(view: View) -> Iterator[Part]:
 def _so_far(view: View, known: pd.DataFrame) -> str:
     last, length = known.time.max(), RECENT_DAYS * view.calendar.day
     text = f"Reported {view.name(known.name.iloc[0])} up to {view.day(last, is_end=True)}: {known.measured.sum():,.0f}"
-    recent, before = (
-        known.measured[known.time.between(end - length + 1e-6, end + 1e-6)].sum() for end in (last, last - length)
-    )
-    if known.time.min() <= last - length:
-        text += f", of which {recent:,.0f} in the last four weeks"
+    if known.time.min() > last - length:
+        return text + "."
+    ends, cuts = np.append(0, known.time), last - length * np.array([2, 1, 0])
+    before, recent = np.diff(np.interp(cuts, ends, np.append(0, known.measured.cumsum()))).round()
+    about = "" if np.isclose(ends, cuts[1]).any() else "about "  # a row that spans the cut is shared out
+    text += f", of which {about}{recent:,.0f} in the last four weeks"
     if last >= 2 * length and recent != before:
-        text += f" and {before:,.0f} in the four before"
+        text += f" and {about}{before:,.0f} in the four before"
     return text + "."
 
 

@@ -90,6 +90,7 @@ def outbreak_files(
     if len(links):
         files["data/neighbours.csv"] = frame_text(links.round({"share": 6}))
     known_days = (min(today, cases.after) - start).days if cases else 0
+    fewest_days = max(FEWEST_DAYS_TO_FIT, 2 * cases.spacing) if cases else 0
     values = {
         "where": f" in {country.name if country else country_name}" if country_name else "",
         "ages_source": f"Your populations, by the ages of {country.demography_source()}"
@@ -103,7 +104,7 @@ def outbreak_files(
         "start": start,
         "today": today,
         "horizon": today + WEEKS_AHEAD * WEEK - timedelta(1),
-        "backtest": [days for days in BACKTEST_DAYS if known_days - days >= FEWEST_DAYS_TO_FIT],
+        "backtest": [days for days in BACKTEST_DAYS if known_days - days >= fewest_days],
         "stock": f"{stock:.10g}",
         "is_stock_known": outbreak.stock is not None,
         "teams": teams,

@@ -1,7 +1,7 @@
 """How the user's tables of cases and of past doses are to be read: the keys that the study gets for each."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -11,7 +11,7 @@ from typing import Any
 
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.dates import Days, looks_like_date
-from sbmlvax.inputs.errors import InputError, listed
+from sbmlvax.inputs.errors import InputError, listed, warn
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Table, bare
 from sbmlvax.model.calendar import Calendar
@@ -29,7 +29,8 @@ from sbmlvax.starter.columns import (
 )
 from sbmlvax.study.series.dated_table import DATE_COLUMNS, END_COLUMNS, START_COLUMNS, DatedTable, read_dates
 from sbmlvax.study.series.keys import DatedKeys
-from sbmlvax.study.series.running_totals import is_called_cumulative
+from sbmlvax.study.series.running_totals import is_called_cumulative, levels_off_like_a_total, rises_like_a_total
+from sbmlvax.study.series.series import Interval
 from sbmlvax.study.series.sums import SMALL_COUNT, looks_like_line_list
 
 DAY = timedelta(1)
@@ -71,7 +72,8 @@ def _places_of(table: Table, places: Sequence[str], notes: list[str]) -> tuple[d
     column = column_of_places(table, places)
     if column is None and not set(map(bare, places)) & set(map(bare, table.header.cells)):
         raise InputError(
-            f"no column holds the places' names, such as {places[0]}. Spell them alike in both tables.", table.place()
+            f"no column holds the places' names, such as {places[0]}. Add one, or spell them alike in both tables.",
+            table.place(),
         )
     found = spellings(table.header.cells if column is None else table.texts(column), places)
     warn_of_likely(table.path.name, found, "If so, take the # from that line under 'names' in the study.")
@@ -131,14 +133,37 @@ def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
     counts = choose(table, _columns_of_counts(table), "the count of cases", notes) if columns else None
     if columns and counts is None:
         keys |= _as_line_list(dated, table.column(columns["zone"]), notes)
-    first, after, spacing, covers = _time_covered(dated, is_line_list="line_list" in keys)
-    if "line_list" not in keys:
+    title = "" if counts is None else table.header.cells[counts]
+    is_total = counts is not None and _is_a_running_total(dated, counts, table.column(columns["zone"]))
+    first, after, spacing, covers = _time_covered(dated, is_by_day=is_total or "line_list" in keys)
+    if is_total:
+        notes.append(f"{file.name}: '{title}' holds all the cases so far, and not the new ones.")
+    elif "line_list" not in keys:
         keys["missing"] = _meaning_of_missing(table, counts, notes)
         if covers:
-            keys["covers"] = covers
             notes.append(f"{file.name}: each row is taken to cover {spacing} day(s) {covers} its date.")
-    title = "" if counts is None else table.header.cells[counts]
-    return Cases(keys, found, title, is_called_cumulative(title), first, after, spacing, dated)
+    if covers and "line_list" not in keys:
+        keys["covers"] = covers
+    return Cases(keys, found, title, is_total, first, after, spacing, dated)
+
+
+def _is_a_running_total(dated: DatedTable, counts: int, of_places: int) -> bool:
+    """By its title; or, with a warning, because it does not fall as new cases would."""
+    table, by_place = dated.table, defaultdict(list)
+    for row in table.rows:
+        when = dated.starts.moments.get(row.line)
+        if isinstance(when, Days) and not is_missing(row.cells[counts]):
+            day = when.first.toordinal()
+            by_place[row.cells[of_places]].append(Interval(day, day, table.number(row, counts), ()))
+    in_order = [sorted(own, key=lambda interval: interval.start) for own in by_place.values()]
+    if is_called_cumulative(title := table.header.cells[counts]):
+        return True
+    if looks_like_a_total := levels_off_like_a_total(in_order) or rises_like_a_total(in_order):
+        warn(
+            f"{table.path.name}: '{title}' hardly ever falls, so it is taken as the cases so far. If each row has "
+            "only new ones, write 'increase' for 'total' in the study."
+        )
+    return looks_like_a_total
 
 
 def _as_line_list(dated: DatedTable, of_places: int, notes: list[str]) -> dict[str, Any]:
@@ -163,7 +188,7 @@ def _as_line_list(dated: DatedTable, of_places: int, notes: list[str]) -> dict[s
     return keys
 
 
-def _time_covered(dated: DatedTable, *, is_line_list: bool) -> tuple[date, date, int, str]:
+def _time_covered(dated: DatedTable, *, is_by_day: bool) -> tuple[date, date, int, str]:
     """The first day, the day after the last, the days of a row, and `covers` where the table leaves that open."""
     starts = [when for when in dated.starts.moments.values() if isinstance(when, Days)]
     if not starts:
@@ -171,8 +196,8 @@ def _time_covered(dated: DatedTable, *, is_line_list: bool) -> tuple[date, date,
     days = sorted({when.first for when in starts})
     gaps = Counter((later - earlier).days for earlier, later in pairwise(days))
     spacing = gaps.most_common(1)[0][0] if gaps and not dated.is_weekly else 7
-    if is_line_list and not dated.is_weekly:
-        spacing = 1  # however far apart its cases are
+    if is_by_day and not dated.is_weekly:
+        spacing = 1  # however far apart its cases or its totals are
     last = max(when.last for when in (dated.ends or dated.starts).moments.values() if isinstance(when, Days))
     if dated.ends or starts[0].last > starts[0].first:
         return days[0], last + DAY, spacing, ""

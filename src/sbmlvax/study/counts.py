@@ -1,7 +1,7 @@
 """A table of counts as what a fit compares with the model: for each column and group, counts with their intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -19,7 +19,7 @@ from sbmlvax.study.schema import CalibrationSpec, ObservedSpec
 from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
 from sbmlvax.study.series.read import Cell, Measure, Reading, is_line_list, left_out_cells, read_series
 from sbmlvax.study.series.series import Interval, LeftOut, Series
-from sbmlvax.study.series.sums import looks_like_line_list
+from sbmlvax.study.series.sums import is_whole, looks_like_line_list
 from sbmlvax.study.study import Study
 
 Levels = tuple[str, ...]
@@ -47,8 +47,11 @@ class Counts:
         return replace(self, starts=self.starts[kept], ends=self.ends[kept], counts=self.counts[kept])
 
     def since(self, time: float) -> float:
-        """The sum of the counts whose intervals begin then or later; for a level, the last."""
-        return float(self.counts[-1] if np.isnan(self.starts[-1]) else self.counts[self.starts >= time - 1e-9].sum())
+        """The sum of the counts from then on, with a part of one that began before; for a level, the last."""
+        if np.isnan(self.starts[-1]):
+            return float(self.counts[-1])
+        parts = np.clip((self.ends - time) / (self.ends - self.starts), 0, 1)
+        return float(self.counts @ parts.round(9))
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,8 @@ def _read_entry(study: Study, spec: CalibrationSpec, dated: DatedTable, entry: _
     series = read_series(dated, cells, reading, study.formulas, left_out)
 
     groups = [tuple(levels) for levels, _ in study.scope.strata(entry.axes)]
+    if spec.missing in ("zero", "zero_at_first") and not axis_columns:
+        _warn_of_other_columns(dated, [group for group in groups if group not in columns], columns.values())
     if entry.measure == "amount":
         warn_of_doubts(series, dated, spec, study.calendar, missing_is_zero=missing_is_zero)
     if missing_is_zero:
@@ -177,6 +182,21 @@ def _amount_columns(
             table.place(),
         )
     return {(): None}
+
+
+def _warn_of_other_columns(dated: DatedTable, without_column: Sequence[Levels], used: Collection[int | None]) -> None:
+    """A group without a column is read as having had no cases, which is wrong if it is only spelt otherwise."""
+    table = dated.table
+    others = [
+        title
+        for column, title in enumerate(table.header.cells)
+        if column not in (*used, *dated.columns) and table.holds_numbers(column) and not is_whole(title)
+    ]
+    if without_column and others:
+        warn(
+            f"{table.place()}: {listed(map('/'.join, without_column), 8)} have no column, and so no cases, while the "
+            f"columns {listed(others, 8)} are left out. Match those under 'names', or remove them."
+        )
 
 
 def _cells(

@@ -201,7 +201,9 @@ class CalibrationSpec(DatedKeys):
     fit: dict[Text, FittedSpec] = {}
     vary: dict[Text, VaryingSpec] = Field({}, description="Parameters whose logarithm follows a random walk.")
     forecast: Text | None = Field(None, description="How far beyond the last count. Default: four weeks.")
-    backtest: Texts = Field([], description="Earlier dates to forecast from. A number is so long before today.")
+    backtest: Texts = Field(
+        [], description="Earlier dates to forecast from. A number is so long before the last count."
+    )
     condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
     starts: int = Field(20, ge=1)
     ensemble: int = Field(0, ge=0, description="How many posterior draws to hand on; 0 for the best fit alone.")

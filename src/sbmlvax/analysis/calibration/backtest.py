@@ -25,7 +25,10 @@ MOST_STARTS = 3
 
 
 def origins_of(study: Study) -> list[float]:
-    """The times to forecast from. Each must have counts before it, and some within a forecast's reach."""
+    """The times to forecast from. Each must have counts before it, and some within a forecast's reach.
+
+    A time before the last count moves to the nearest end of a count, so that months are not cut.
+    """
     spec = study.spec.calibration
     if spec is None or not spec.backtest:
         return []
@@ -34,10 +37,12 @@ def origins_of(study: Study) -> list[float]:
     series, origins = read_counts(study)[0], []
     ends = np.concatenate([each.ends for each in series])
     for text in spec.backtest:
-        is_date = looks_like_date(text)
-        origin = float(
-            study.formulas.beginning(text).value if is_date else ends.max() - study.formulas.positive_number(text)
-        )
+        if looks_like_date(text):
+            origin = float(study.formulas.beginning(text).value)
+        else:
+            wanted = ends.max() - study.formulas.positive_number(text)
+            nearest_end = ends[np.argmin(np.abs(ends - wanted))]
+            origin = float(nearest_end if ends.min() <= wanted and nearest_end < ends.max() else wanted)
         if ends.min() > origin + SAME_TIME or not any(_ahead(study, each, origin).any() for each in series):
             raise InputError(
                 f"backtest: '{text}' needs counts before it, and later ones that are over by today.", text.place

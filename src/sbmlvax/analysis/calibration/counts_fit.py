@@ -132,6 +132,18 @@ class CountsFit:
         values = self.parameters.values(point)
         return predictions.forward(values, self._unknowns.steps(values, generator))
 
+    def _predict_a_draw(
+        self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
+    ) -> tuple[Array, Array]:
+        """The step was confirmed at the best fit, and a draw may need a shorter one."""
+        try:
+            return self._predict(predictions, point, generator)
+        except SolverError:
+            if not predictions.step or predictions.step * MOST_STEPS < predictions.horizon:
+                raise
+        predictions.use(predictions.step / 2, with_gradient=False)
+        return self._predict_a_draw(predictions, point, generator)
+
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         value, by_mean, by_scale = self._noise.negative_log_likelihood(
             self._counts, *self._predict(self._predictions, point)
@@ -186,7 +198,7 @@ class CountsFit:
 
     def simulated_counts(self, points: Array, generator: np.random.Generator) -> Array:
         """[draw, count]: each point's means, with the counts' own scatter."""
-        predicted = [self._predict(self._predictions, point) for point in points]
+        predicted = [self._predict_a_draw(self._predictions, point) for point in points]
         repeats = math.ceil(FEWEST_FORECASTS / len(points))
         return np.array([self._noise.draw(*own, generator) for own in predicted for _ in range(repeats)])
 
@@ -234,7 +246,7 @@ class CountsFit:
         ahead.use(None if ahead.system.switches_on_state else self._step, with_gradient=False)
         labels = [(each.name, each.group, time) for each in series for time in each.ends]
         table = pd.DataFrame(labels, columns=["name", "group", "time"])
-        means, scales = self._predict(ahead, best)
+        means, scales = self._predict_a_draw(ahead, best)
         table["measured"], table["fitted"] = np.concatenate([each.counts for each in series]), means
         points = draws if len(draws) else best[None]
         counts, countdown = [], Countdown("forecasts", len(points))
@@ -243,7 +255,7 @@ class CountsFit:
             for repeat in range(repeats):
                 # Only the later steps of walks make one point's runs differ.
                 if repeat == 0 or (self._study.walks and repeat % COUNTS_PER_RUN == 0):
-                    predicted = self._predict(ahead, point, generator)
+                    predicted = self._predict_a_draw(ahead, point, generator)
                 counts.append(noise.draw(*predicted, generator))
             countdown.step()
         table[list(QUANTILES)] = np.quantile(counts, list(QUANTILES.values()), axis=0).T

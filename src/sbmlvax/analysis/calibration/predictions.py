@@ -133,6 +133,7 @@ class Predictions:
 
     def use(self, step: float | None, *, with_gradient: bool = True) -> None:
         """The kernel at this step, or AMICI."""
+        self.step = step
         self._derived.use(step, with_gradient=with_gradient)
         setting = self._settings(self.system.model.for_step({}, (step or 0) / 2), self._edges, self._times)
         if step:

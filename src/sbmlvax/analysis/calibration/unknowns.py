@@ -25,7 +25,7 @@ from sbmlvax.study.values import read_layer
 from sbmlvax.study.varying import Walk
 
 DISPERSIONS = (0.2, 1e5)  # the bounds of one that is fitted
-MANY_PLACES = 20  # from which the curvature is worked out for all places at once
+MANY_PLACES, MANY_UNKNOWNS = 20, 250  # from either on, the curvature is worked out for all places at once
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _by_place(model: Model, cells: Sequence[Sequence[str]], series: Sequence[Cou
     axes = dict.fromkeys(axis for each in series for axis in each.levels)
     axis = max(axes, key=lambda name: len(model.axes[name]), default="")
     levels = model.axes.get(axis, ())
-    if len(levels) < MANY_PLACES:
+    if not levels or (len(levels) < MANY_PLACES and len(cells) < MANY_UNKNOWNS):
         return Layout.of([NOWHERE] * len(cells)), [NOWHERE] * len(series)
     number_of, place_of_cell = {level: i for i, level in enumerate(levels)}, {}
     for symbol in (symbol for symbol in model.symbols.values() if axis in symbol.axes):

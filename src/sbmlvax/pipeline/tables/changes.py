@@ -37,8 +37,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         before, after = (sign * float(study.loss(case, course.outcomes)) for course in courses)
         rows.append((task.policy, "objective", objective, before, after))
         if VISITS in schedule.columns:
-            first_days = (_first_visit(own, study.today) for own in (schedule, session.schedule(task)))
-            rows.append((task.policy, "first_visit", "time", *first_days))
+            then, now = (_first_visit(own, study.today) for own in (schedule, session.schedule(task)))
+            rows.append((task.policy, "first_visit", "time", then, now))
         if task.policy in earlier.doses and evaluation.rollout:
             rows += _doses(session, evaluation, earlier)
     return {"changes": pd.DataFrame(rows, columns=COLUMNS)}

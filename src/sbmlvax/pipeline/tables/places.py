@@ -1,4 +1,4 @@
-"""places.csv: what the maps show of each place."""
+"""places.csv: what the brief and its maps show of each place."""
 
 import math
 
@@ -7,12 +7,14 @@ import pandas as pd
 from sbmlvax.pipeline.records import Work
 from sbmlvax.pipeline.session import Session
 from sbmlvax.study.counts import RECENT_DAYS, read_counts
-from sbmlvax.study.geography import read_geography
+from sbmlvax.study.geography import Geography, read_geography
 from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.study import Study
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     study, geography = session.study, read_geography(session.study)
+    geography = geography or _without_a_map(study)
     if geography is None:
         return {}
     levels = study.scope.axis(geography.axis)
@@ -26,6 +28,13 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     if study.spec.calibration and study.spec.calibration.counts:
         table[["recent", "forecast"]] = _cases(session, work, geography.axis).reindex(levels)
     return {"places": table.rename_axis("group").reset_index()}
+
+
+def _without_a_map(study: Study) -> Geography | None:
+    """A campaign's brief still names the places with the most cases."""
+    groups = study.ledger.groups if study.ledger and study.spec.campaign else None
+    axes = [axis for axis in groups.axes.group_axes if axis != groups.age_axis] if groups else []
+    return Geography(axes[0], {}, {}) if len(axes) == 1 else None
 
 
 def _cases(session: Session, work: Work, axis: str) -> pd.DataFrame:

@@ -48,6 +48,7 @@ export function calendarOf(campaign, course, settings) {
     const ownTeams = Math.floor(teams / parties) + (party < teams % parties ? 1 : 0);
     const days = Math.ceil(people / (ownTeams * terms.per_team_day) - 1e-9);
     if (part < 1 && first + days > received.length) continue;
+    if (part < 1 && visits.length && people < terms.per_team_day) continue;
     const [start, end] = [first, first + days].map((day) => campaign.today + day * campaign.day);
     visits.push({ stop, start, end, teams: ownTeams, people, doses });
     free[party] = first + days + terms.move_time;

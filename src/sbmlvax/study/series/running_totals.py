@@ -21,10 +21,22 @@ def _rises(amounts: Sequence[float]) -> list[float]:
     return [later - earlier for earlier, later in pairwise(amounts)]
 
 
+def _falls(groups: Iterable[Sequence[Interval]]) -> list[bool]:
+    """From each row to the next. A 0 that stays 0 says nothing, and is not counted."""
+    pairs = (pair for own in groups for pair in pairwise(interval.amount for interval in own))
+    return [later < earlier for earlier, later in pairs if earlier or later]
+
+
 def hardly_ever_falls(groups: Iterable[Sequence[Interval]]) -> bool:
-    """One fall in seven is allowed, for revisions and slips. A 0 that stays 0 says nothing, and is not counted."""
-    pairs = [pair for own in groups for pair in pairwise(interval.amount for interval in own) if any(pair)]
-    return sum(later < earlier for earlier, later in pairs) <= len(pairs) / 7
+    """One fall in seven is allowed, for revisions and slips."""
+    falls = _falls(groups)
+    return sum(falls) <= len(falls) / 7
+
+
+def rises_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
+    """New cases scatter, so among fifty rows they fall more than once in thirty even while an outbreak grows."""
+    falls = _falls(groups)
+    return len(falls) >= 50 and sum(falls) <= len(falls) / 30
 
 
 def grows_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
