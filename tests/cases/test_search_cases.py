@@ -3,13 +3,18 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxWarning
+from sbmlvax.analysis.calibration import derived
+from sbmlvax.engines.kernel import KernelSolver
 from sbmlvax.optimize import descent, search
 from sbmlvax.optimize.descent import Minimum
+from sbmlvax.pipeline.session import Session
 
 CASES = Path(__file__).parent / "search"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
@@ -84,3 +89,20 @@ def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch, write):
     study = write("s.yaml", f"extends: {CASES / 'worth-of-supply/study.yaml'}\n{free}")
     with pytest.warns(SbmlvaxWarning, match="moving doses still promises"):
         sbmlvax.optimise(sbmlvax.load(study), "free", starts=1)
+
+
+def test_a_gradient_of_ten_zones_takes_one_run_and_one_scale_of_r0(data, tmp_path, monkeypatch):
+    shutil.copytree(CASES / "slow-fit", tmp_path, dirs_exist_ok=True)
+    counts = pd.read_csv(data / "katanga_measles_2015/cases_weekly_2015.csv").rename(columns={"zone": "region"})
+    zones = counts.groupby("region").cases.sum().nlargest(10).index
+    counts[counts.region.isin(zones)].iloc[:, :3].to_csv(tmp_path / "cases.csv", index=False)
+    people = pd.read_csv(data / "katanga_measles_2015/zones.csv", index_col="zone").population_under5
+    people.loc[zones].rename("population").rename_axis("region").to_csv(tmp_path / "groups.csv")
+    pd.DataFrame(0.0005 + 0.995 * np.eye(10), zones, zones).to_csv(tmp_path / "contacts.csv")
+    problem, calls = Session(tmp_path / "study.yaml").fit_problem, []
+    assert problem.with_gradient(problem.parameters.nominal)[1].all()
+    for owner, name in ((KernelSolver, "forward"), (KernelSolver, "backward"), (derived, "radius_of")):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *args, name=name, real=real: calls.append(name) or real(*args))
+    problem.with_gradient(problem.parameters.nominal + 0.01)
+    assert (calls.count("forward"), calls.count("backward")) == (1, 1) and calls.count("radius_of") <= 1
