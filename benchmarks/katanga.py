@@ -94,7 +94,7 @@ def campaigns(folder: Path) -> Iterator[Row]:
     hindsight, idle = then.with_fit(later.study.fit), best._replace(policy="no_campaign")
     without = _totals(hindsight, then.schedule(idle))
     totals = {"the campaigns as they took place": _totals(later, later.schedule(idle))}
-    for policy in ("real_order", "most_cases_first", "best_campaign"):
+    for policy in ("real_order", "most_cases_first", "most_cases_under_five", "best_campaign"):
         totals[policy] = _totals(hindsight, then.schedule(best._replace(policy=policy)))
     for name, own in totals.items():
         low, high = np.quantile(without - own, [0.05, 0.95])

@@ -21,7 +21,7 @@ SPREAD_COLUMNS = [
     "gain_p95",
     "worse_off",
 ]
-TIE = 1e-7  # of the baseline's value: a smaller loss is the solver's rounding
+TIE = 1e-5  # of the baseline's value: a smaller loss is the solver's rounding
 
 
 def spread(values: Array, baseline: Array, sign: int, tail: float) -> dict[str, float]:

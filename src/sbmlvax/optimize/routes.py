@@ -119,11 +119,16 @@ class Router:
     def quick(self, known: Route) -> Route:
         """From a route for other terms, with a part of the runs of a whole search."""
         seeds = [self.completed(known), self.by_gain("doses"), self.by_gain("days")]
-        candidates = [seeds[0], self.by_estimate(min(seeds, key=self.estimated))]
+        candidates = [seeds[0], self.by_estimate(min(seeds, key=self.estimated)), *self.listed().values()]
         if len(self.places) <= EVERY_ORDER:
             candidates.append(self.best_order())
         runs = max(0, self.most_runs - LARGE) // 4
         return self.by_runs(min(candidates, key=self.rank), runs)
+
+    def listed(self) -> dict[str, Route]:
+        """The study's own campaigns, by name."""
+        rules = self._problem.simulator.policies.rules_in(self._problem.scenario)
+        return {rule.name: rule.route for rule in rules if isinstance(rule, Campaign)}
 
     def best_order(self) -> Route:
         return min(itertools.permutations(self.places), key=self.rank)
@@ -155,9 +160,7 @@ class ByVisits:
         """The best first."""
         router = Router(problem, self._planner, self._estimate)
         routes = {f"by the gain for its {cost}": router.by_estimate(router.by_gain(cost)) for cost in ("doses", "days")}
-        for other in problem.simulator.policies.rules_in(problem.scenario):
-            if isinstance(other, Campaign):
-                routes[other.name] = other.route
+        routes |= router.listed()
         if len(router.places) <= EVERY_ORDER:
             routes["the best of all orders"] = router.best_order()
         ranked = sorted(routes, key=lambda name: router.rank(routes[name]))
