@@ -226,10 +226,11 @@ def test_the_last_vials_make_no_visit_for_less_than_one_teams_day(load, left, pe
     assert plan.campaign.people.tolist() == people
 
 
-def test_a_re_plan_says_when_its_lead_time_puts_the_earlier_calendar_off(load, tmp_path):
+@pytest.mark.parametrize("policy", [{"optimise": "campaign"}, {"campaign": ["B", "A"]}], ids=["best", "listed"])
+def test_a_re_plan_says_when_its_lead_time_puts_the_earlier_calendar_off(load, tmp_path, policy):
     def what_to_do(today, lead_time):
         keys = {"campaign": TEAMS | {"lead_time": lead_time}, "today": today, "stochastic": {"runs": 0}}
-        load(*TWO, {"best": {"optimise": "campaign"}}, supply={"in_store": 200_000}, starts=1, **keys)
+        load(*TWO, {"chosen": policy}, supply={"in_store": 200_000}, starts=1, **keys)
         return Brief(run_study(tmp_path / "s.yaml", tmp_path / "out")).text["What to do"]
 
     assert "on 22 February 2027" in what_to_do("2027-02-08", 14)

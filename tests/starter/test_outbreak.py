@@ -122,8 +122,12 @@ def _line_list(titles, cells):
         _line_list("age", [2, 7, 40, 999]),
         _line_list("age (months)", [30, 90, 400]),
         _line_list("age,age unit", ["9,Mois", "9,Ans", "30,years"]),
+        _line_list("Âge", ["9mois", "7 ans", "5 ans et +", "inconnu"]),
+        _line_list("Age (mois),Age (ans)", ["18,", ",7", "3,20"]),
+        "week_start,zone,cases,age_0_4,age_5_14,age_15_plus,deaths_age_0_4\n2027-01-04,A,90,30,60,,9",
+        "week_start,zone,cases,cases_under5\n2027-01-04,A,90,30\n2027-01-04,Total,90,30",
     ],
-    ids=["a_column", "french_columns", "rows_by_band", "years", "months", "units"],
+    ids=["a_column", "french_columns", "rows_by_band", "years", "months", "units", "words", "two", "age_0_4", "total"],
 )
 @pytest.mark.parametrize("disease", ["measles", "cholera"])
 def test_the_ages_of_the_cases_so_far_set_the_risks(new, tmp_path, cases, disease):
@@ -134,6 +138,21 @@ def test_the_ages_of_the_cases_so_far_set_the_risks(new, tmp_path, cases, diseas
     assert "By the ages of 90 cases" in told and "REPLACE" not in risks["source"]
     assert 0.3 < at_risk.iloc[0] / at_risk.sum() < 0.38  # 30 of 90, and ten more by the usual risks
     assert "rests on a guess" not in study.read_text() and sbmlvax.load(study)
+
+
+@pytest.mark.parametrize(
+    "cases",
+    [
+        _line_list("age", ["2", "1 an 6 mois"]),
+        "week_start,zone,cases,cases <5 M,cases <5 F\n2027-01-04,A,90,30,20",
+        "week_start,zone,cases,Cas 0-11 mois,Cas 12-59\n2027-01-04,A,90,30,20",
+        "week_start,zone,cases,cases_under5,cases age unknown\n2027-01-04,A,90,30,20",
+    ],
+)
+def test_ages_that_can_be_read_only_in_part_are_not_used(new, cases):
+    with pytest.warns(SbmlvaxWarning, match="ages in cases.csv are not used"):
+        study, _ = new(places="zone,population\nA,5000\nB,7000", cases=cases)
+    assert "the choice of ages rests on a guess" in study.read_text()
 
 
 def test_the_brief_is_told_where_no_case_has_an_age(new):
@@ -168,7 +187,7 @@ def test_running_totals_on_any_days_are_known_without_a_title(new):
 
 
 def test_running_totals_are_known_while_the_outbreak_still_grows(new):
-    rows = [f"2027-01-{day:02},{zone},{day**2}" for day in range(1, 30) for zone in "AB"]
+    rows = [f"2027-01-{day:02},{zone},{n * day**2}" for day in range(1, 30) for zone in "AB" for n in (1, 9)]
     with pytest.warns(SbmlvaxWarning, match="hardly ever falls"):
         study, _ = new("cholera", places="zone,population\nA,5000\nB,7000", cases="date,zone,cases\n" + "\n".join(rows))
     assert "total: ill" in study.read_text()

@@ -20,7 +20,7 @@ NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are t
 FEW_STOPS = 10  # in a longer route, a stop is not tried in every position
 FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 3000, 4e8  # the last in states times days times cases; about ten seconds
 MOST_ESTIMATED = 1_000_000  # visits, in all the calendars that one descent estimates; a few seconds
-LARGE = 200  # a model that is allowed no more runs gets the fewest: on 68 zones, a hundred gained 0.2% on the estimate
+LARGE = 200  # runs. A model too large for so many relies on the estimate: on 68 zones, a hundred runs added 0.2%
 
 
 def _targets(members: Stop) -> list[Stop]:
@@ -117,7 +117,7 @@ class Router:
         return route
 
     def quick(self, known: Route) -> Route:
-        """From a route for other terms, with a part of the runs of a whole search."""
+        """For a question of supply or delay: from the plan's own route, with a part of the runs of a whole search."""
         seeds = [self.completed(known), self.by_gain("doses"), self.by_gain("days")]
         candidates = [seeds[0], self.by_estimate(min(seeds, key=self.estimated)), *self.listed().values()]
         if len(self.places) <= EVERY_ORDER:

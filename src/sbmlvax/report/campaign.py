@@ -66,7 +66,7 @@ def request(view: View) -> Iterator[str]:
         return
     text = f"The calendar vaccinates {asked.people:,.0f} people and needs {asked.doses:,.0f} doses, with any wastage"
     if asked.doses_with_buffer > asked.doses:
-        text += f". With the buffer, the request is {asked.doses_with_buffer:,.0f} doses"
+        text += f". With a buffer in reserve, the request is {asked.doses_with_buffer:,.0f} doses"
     text += f", in {asked.vials:,.0f} vials. The study has {asked.supply:,.0f} doses in store or on their way, so "
     to_order = asked.doses_with_buffer - asked.supply
     text += f"order {to_order:,.0f} more." if to_order >= 1 else "none need be ordered."

@@ -77,10 +77,12 @@ def _later(view: View) -> tuple[str, float] | None:
     if found is None or gain <= 0:
         return None
     claim, until = found
-    basis = f"At the central values the gain is {rough(gain)}. Run" if view.quotes_means else "Run"
+    if view.quotes_means:
+        by_then = f"{rough(gain)} by the horizon, and {rough(claim.gain)} by {view.day(until, is_end=True)}"
+        return f"At the central values of the parameters the gain is {by_then}.", claim.gain / gain
     in_all = "from the start " if view.today else ""
     totals = f"with {view.unit} {in_all}at {claim.both()}"
-    return f"{basis} on to {view.day(until, is_end=True)}, it {claim.change()}, {totals}.", claim.gain / gain
+    return f"Run on to {view.day(until, is_end=True)}, it {claim.change()}, {totals}.", claim.gain / gain
 
 
 def _mostly_a_delay(view: View) -> str:

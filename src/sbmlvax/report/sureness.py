@@ -61,8 +61,8 @@ def parameters(view: View) -> Iterator[str]:
         yield (
             f"Uncertain parameters: over {view.study['draws']['judge']:,} fresh draws of them the mean gain is "
             f"{rough(total.gain)}, and in nine draws of ten it is {between(total.gain_p05, total.gain_p95)}."
-            + f" Worse off in a part of the draws: {listed(at_risk, MOST_NAMED)}."
-            * bool(at_risk)
+            + " A draw is one likely set of their values."
+            + f" Worse off in a part of the draws: {listed(at_risk, MOST_NAMED)}." * bool(at_risk)
         )
     if names := guesses(view):
         yield f"These values are guesses, to be replaced before anyone acts: {listed(view.names(names), MOST_GUESSES)}."

@@ -1,6 +1,6 @@
 """The files of an outbreak's first study, from the user's own tables. The study is ready to fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -12,8 +12,10 @@ from sbmlvax.inputs.errors import InputError, listed, suggest, warn
 from sbmlvax.inputs.files import read_bytes
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.table_files import MOST_MEGABYTES
+from sbmlvax.model.bands import Band
 from sbmlvax.model.expr import Array
 from sbmlvax.starter.ages import risks_by_age
+from sbmlvax.starter.case_ages import cases_by_age
 from sbmlvax.starter.country import AGES, Country, members_of
 from sbmlvax.starter.places import NEAREST, Places, neighbours, read_places, with_boundaries
 from sbmlvax.starter.reports import Cases, read_cases, read_doses
@@ -111,7 +113,8 @@ def outbreak_files(
         "parties": int(np.clip(round(teams * PER_TEAM_DAY * VISIT_DAYS / targets.median()), 1, min(teams, len(table)))),
         "per_team_day": PER_TEAM_DAY,
     }
-    values |= _risks(disease, cases, today, people.sum().to_numpy(), notes)
+    aged = cases_by_age(cases, places.names, today, notes) if cases else {}
+    values |= _risks(disease, aged, people.sum().to_numpy(), notes)
     values |= {"disease": disease, "cases": cases, "doses": doses, "paths": paths, "notes": notes}
     files["models/grammar/plan.yaml"] = rendered(f"outbreak/{disease_name}_model", values)
     files["config/studies/plan.yaml"] = rendered(f"outbreak/{disease_name}_study", values)
@@ -174,13 +177,11 @@ def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> 
     return table.fillna({"coverage": usual}).round({"coverage": 6})
 
 
-def _risks(disease: _Disease, cases: Cases | None, today: date, people: Array, notes: list[str]) -> dict[str, object]:
+def _risks(disease: _Disease, aged: Mapping[Band, float], people: Array, notes: list[str]) -> dict[str, object]:
     """For the templates: the risks by age, which are at most 1, and how many cases they rest on."""
-    risks, count = np.array(disease.usual_risks), 0
-    if cases:
-        risks, count = risks_by_age(cases, today, disease.bands, people, risks, notes)
+    risks, count = risks_by_age(aged, disease.bands, people, np.array(disease.usual_risks))
     parts = (f"{band}: {part:.0%}" for band, part in zip(disease.bands, risks * people / (risks @ people), strict=True))
-    basis = f"By the ages of {count:,} cases" if count else "No case has an age, so by a guess"
+    basis = f"By the ages of {count:,} cases" if count else "No ages of cases were read, so by a guess"
     notes.append(f"{basis}, the model's cases fall on {listed(parts)}.")
     by_band = (f"{band}: {risk:.3g}" for band, risk in zip(disease.bands, risks / max(1, *risks), strict=True))
     return {"risks": "{" + ", ".join(by_band) + "}", "aged_cases": count}

@@ -35,8 +35,13 @@ from sbmlvax.study.series.sums import SMALL_COUNT, looks_like_line_list
 
 DAY = timedelta(1)
 _TITLES = (*DATE_COLUMNS, *START_COLUMNS, *END_COLUMNS, *PLACE_TITLES, "cases", "cas", "doses")
-_CASES = (r"^(total |new |nouveaux )?cas(es)?( total| totaux)?$", r"\bcas(es)?\b", r"^(count|n|nb|nombre|total|value)$")
-_NO_CASES = rf"{AN_AGE}|\b(id|no|num\w*|code|deaths?|deces|rate|taux|fatality)\b|^case( number)?$"
+_CASES = (
+    r"^(new|nouveaux) cas(es)?$",
+    r"^(total )?cas(es)?( total| totaux)?$",
+    r"\bcas(es)?\b",
+    r"^(count|n|nb|nombre|total|value)$",
+)
+_NO_CASES = rf"{AN_AGE}|\b(id|no|num\w*|code|deaths?|deces|rate|taux|fatality|household|menage)\b|^case( number)?$"
 _DOSES = (r"^doses?$", r"\bdoses\b", r"\bvaccin(ated|e|es|ees)\b", r"\b(given|administ\w*|reached)\b")
 _NO_DOSES = r"target|cible|coverage|couverture|percent|taux|received|recues|wasted|planned|prevu"
 _REPORTED = r"(?=.*date).*(report|notif|consult|admi|visit|seen|declar)"
@@ -149,16 +154,17 @@ def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
 
 def _is_a_running_total(dated: DatedTable, counts: int, of_places: int) -> bool:
     """By its title; or, with a warning, because it does not fall as new cases would."""
-    table, by_place = dated.table, defaultdict(list)
+    table, title = dated.table, dated.table.header.cells[counts]
+    if is_called_cumulative(title):
+        return True
+    by_place = defaultdict[str, Counter[int]](Counter)  # and then by day, so that rows by age add up
     for row in table.rows:
         when = dated.starts.moments.get(row.line)
         if isinstance(when, Days) and not is_missing(row.cells[counts]):
-            day = when.first.toordinal()
-            by_place[row.cells[of_places]].append(Interval(day, day, table.number(row, counts), ()))
-    in_order = [sorted(own, key=lambda interval: interval.start) for own in by_place.values()]
-    if is_called_cumulative(title := table.header.cells[counts]):
-        return True
-    if looks_like_a_total := levels_off_like_a_total(in_order) or rises_like_a_total(in_order):
+            by_place[row.cells[of_places]].update({when.first.toordinal(): table.number(row, counts)})
+    in_order = [[Interval(day, day, own[day], ()) for day in sorted(own)] for own in by_place.values()]
+    fewest_rises = 15 if "total" in plain_words(title) else 50
+    if looks_like_a_total := levels_off_like_a_total(in_order) or rises_like_a_total(in_order, fewest_rises):
         warn(
             f"{table.path.name}: '{title}' hardly ever falls, so it is taken as the cases so far. If each row has "
             "only new ones, write 'increase' for 'total' in the study."

@@ -108,7 +108,7 @@ class CountsFit:
         return predictions
 
     def _first_step(self, predictions: Predictions) -> float | None:
-        """Half the longest that is right at the nominal values, as a fit strays from those. None if it is too stiff."""
+        """The shorter of the first two steps that agree at the nominal values. None if the model is too stiff."""
         point = np.clip(self.parameters.nominal, self.parameters.lower, self.parameters.upper)
         step = min(each.spacing or math.inf for each in self.series)
         step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
@@ -135,7 +135,7 @@ class CountsFit:
     def _predict_a_draw(
         self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
     ) -> tuple[Array, Array]:
-        """The step was confirmed at the best fit, and a draw may need a shorter one."""
+        """The step was confirmed at the best fit. If a draw needs a shorter one, the later draws keep that."""
         try:
             return self._predict(predictions, point, generator)
         except SolverError:

@@ -7,8 +7,9 @@ They are worth (sum w)^2 / sum w^2 independent draws. Short pilot runs first mov
 Among hundreds of parameters the weights are always too uneven, and draws of q stray from the counts. Then each draw
 is a short refit (randomised maximum likelihood; Oliver, He and Reynolds 1996): to counts simulated at the peak, under
 priors that are centred on the peak plus a draw of their own spread. For a linear model that is exactly q.
-A fit of many values follows part of the counts' scatter, and so finds too little of it, in a refit as at the peak. So
-a dispersion's draw is its refit mirrored at the peak, which takes that bias off where it would have doubled it.
+
+A fit of many values follows part of the counts' noise, so the peak's dispersion k is too large, and a refit's is larger
+again by about as much. A draw of k is therefore the peak's less that shift, and not plus it (the basic bootstrap).
 """
 
 import math

@@ -7,13 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sbmlvax.pipeline.records import Evaluation, Issued, Work
+from sbmlvax.pipeline.records import Evaluation, Issued, Task, Work
 from sbmlvax.pipeline.replanning import earlier_schedule
 from sbmlvax.pipeline.session import Session
+from sbmlvax.policy.kinds.best_campaign import BestCampaign
+from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.visits import VISITS
+from sbmlvax.study.scenarios import BASELINE
 
 COLUMNS = ["policy", "kind", "name", "earlier", "now"]
+Row = tuple[str, str, str, float, float]
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -27,30 +30,39 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         rows += [
             ("", "parameter", name, earlier.fit[name], value) for name, value in listed_values if name in earlier.fit
         ]
-    objective, sign = study.objective_quantity
-    for evaluation in (own for own in work.evaluations if own.task.method == session.methods[0]):
+    for evaluation in work.evaluations:
         task = evaluation.task
-        if (schedule := earlier_schedule(session, task)) is None:
+        if task[:2] != (session.methods[0], BASELINE):
             continue
-        case, edges = session.case(task), np.array([study.today, session.case(task).horizon])
-        courses = [session.simulator(task.method).run(own, case, edges) for own in (schedule, session.schedule(task))]
-        before, after = (sign * float(study.loss(case, course.outcomes)) for course in courses)
-        rows.append((task.policy, "objective", objective, before, after))
-        if VISITS in schedule.columns:
-            then, now = (_first_visit(own, study.today) for own in (schedule, session.schedule(task)))
-            rows.append((task.policy, "first_visit", "time", then, now))
-        if task.policy in earlier.doses and evaluation.rollout:
+        schedule = earlier_schedule(session, task)
+        is_campaign = isinstance(session.policy(task), Campaign | BestCampaign)
+        if schedule:
+            rows.append(_objective(session, task, schedule))
+        if (schedule or is_campaign) and task.policy in earlier.doses and evaluation.rollout:
             rows += _doses(session, evaluation, earlier)
+            rows += [_first_visits(study.today, evaluation, earlier)] if is_campaign else []
     return {"changes": pd.DataFrame(rows, columns=COLUMNS)}
 
 
-def _first_visit(schedule: Schedule, today: float) -> float:
-    """From today on; NaN if there is none."""
-    is_busy = schedule.columns[VISITS].any(axis=1) & (schedule.edges[1:] > today)
-    return max(today, float(schedule.edges[:-1][is_busy][0])) if is_busy.any() else math.nan
+def _objective(session: Session, task: Task, earlier: Schedule) -> Row:
+    study, case, simulator = session.study, session.case(task), session.simulator(task.method)
+    objective, sign = study.objective_quantity
+    edges = np.array([study.today, case.horizon])
+    courses = [simulator.run(schedule, case, edges) for schedule in (earlier, session.schedule(task))]
+    before, after = (sign * float(study.loss(case, course.outcomes)) for course in courses)
+    return task.policy, "objective", objective, before, after
 
 
-def _doses(session: Session, evaluation: Evaluation, earlier: Issued) -> Iterator[tuple[str, str, str, float, float]]:
+def _first_visits(today: float, evaluation: Evaluation, earlier: Issued) -> Row:
+    """When each of the two calendars first has the teams at work, from today on; NaN if never."""
+    rollout, policy = evaluation.rollout, evaluation.task.policy
+    assert rollout
+    then = [max(today, start) for _, start, end, doses in earlier.doses[policy] if doses >= 1 and end > today]
+    now = rollout.starts[(rollout.given.sum(axis=1) >= 1) & (rollout.starts >= today)].tolist()
+    return policy, "first_visit", "time", min(then, default=math.nan), min(now, default=math.nan)
+
+
+def _doses(session: Session, evaluation: Evaluation, earlier: Issued) -> Iterator[Row]:
     """By group: the doses from today on in both plans; and those since the earlier plan, as planned and as given."""
     study, rollout, policy = session.study, evaluation.rollout, evaluation.task.policy
     assert study.ledger and rollout

@@ -21,22 +21,23 @@ def _rises(amounts: Sequence[float]) -> list[float]:
     return [later - earlier for earlier, later in pairwise(amounts)]
 
 
-def _falls(groups: Iterable[Sequence[Interval]]) -> list[bool]:
+def _changes(groups: Iterable[Sequence[Interval]]) -> list[float]:
     """From each row to the next. A 0 that stays 0 says nothing, and is not counted."""
     pairs = (pair for own in groups for pair in pairwise(interval.amount for interval in own))
-    return [later < earlier for earlier, later in pairs if earlier or later]
+    return [later - earlier for earlier, later in pairs if earlier or later]
 
 
 def hardly_ever_falls(groups: Iterable[Sequence[Interval]]) -> bool:
     """One fall in seven is allowed, for revisions and slips."""
-    falls = _falls(groups)
-    return sum(falls) <= len(falls) / 7
+    changes = _changes(groups)
+    return sum(change < 0 for change in changes) <= len(changes) / 7
 
 
-def rises_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
-    """New cases scatter, so among fifty rows they fall more than once in thirty even while an outbreak grows."""
-    falls = _falls(groups)
-    return len(falls) >= 50 and sum(falls) <= len(falls) / 30
+def rises_like_a_total(groups: Iterable[Sequence[Interval]], fewest_rises: int) -> bool:
+    """New cases scatter, so they fall more than once for thirty rises even while an outbreak grows."""
+    changes = _changes(groups)
+    rises = sum(change > 0 for change in changes)
+    return rises >= fewest_rises and sum(change < 0 for change in changes) <= rises / 30
 
 
 def grows_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
