@@ -40,21 +40,28 @@ def _loss(session: Session, task: Task, schedule: Schedule) -> float:
     return float(outcomes[list(objective)] @ case.evaluate(objective.values()))
 
 
-def with_more_supply(session: Session, task: Task) -> Iterator[Rerun]:
-    """Under each change a rule is followed as it is, and a plan is made anew from where it stands."""
+def changes_of_supply(session: Session, task: Task) -> dict[str, Layer]:
+    """Only the brief quotes 1% more, so a study that names what it recommends is spared that for its other plans."""
     study, ledger = session.study, session.study.ledger
     if ledger is None or ledger.teams:
-        return
+        return {}
     levers, changes = ledger.supply.levers, {}
-    if task.scenario == BASELINE:
+    is_passed_over = isinstance(session.policy(task), Optimised) and study.spec.recommend not in (None, task.policy)
+    if task.scenario == BASELINE and not is_passed_over:
         changes[ONE_PERCENT_MORE] = levers.layer(supply=ONE_MORE_PERCENT)
     if ledger.supply.has_deliveries:
         changes[EARLIER] = levers.layer(delay=-1)
     if ledger.capacity:
         changes[MORE_CAPACITY] = levers.layer(capacity=ONE_MORE_PERCENT)
+    return changes
+
+
+def with_more_supply(session: Session, task: Task, share: slice = slice(None)) -> Iterator[Rerun]:
+    """Under each of this share of the changes a rule is followed as it is, and a plan is made anew from where it is."""
+    changes = list(changes_of_supply(session, task).items())[share]
     before = _loss(session, task, session.schedule(task)) if changes else 0.0
-    for change, layer in changes.items():
-        changed = session.with_study(study.under(layer))
+    for change, layer in changes:
+        changed = session.with_study(session.study.under(layer))
         with suppress(SbmlvaxError), warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):
             after = _loss(changed, task, _schedule_anew(changed, task))
             size = _doses_ahead(changed.case(task)) - _doses_ahead(session.case(task))

@@ -119,14 +119,17 @@ def follow_up(job: Job) -> Work:
 
 def evaluate_policies(job: Job) -> Work:
     session, work = job.with_plans(), Work()
-    for task in job.own(list(filter(session.has_schedule, session.tasks())), "simulating"):
+    tasks = list(filter(session.has_schedule, session.tasks()))
+    for task in job.own(tasks, "simulating"):
         work.evaluations.append(evaluate(session, task))
         if session.study.ledger and task.method == session.methods[0] and (values := value_doses(session, task)):
             work.dose_values.append((task, values))
-        if task.method == session.methods[0]:
-            work.reruns += reruns.with_more_supply(session, task)
-            if task.scenario == BASELINE and session.policy(task) is not session.policies.baseline:
-                work.reruns += reruns.beyond_the_horizon(session, task)
+        if task[:2] == (session.methods[0], BASELINE) and session.policy(task) is not session.policies.baseline:
+            work.reruns += reruns.beyond_the_horizon(session, task)
+    jobs = job.request.jobs
+    for i, task in enumerate(own for own in tasks if own.method == session.methods[0]):
+        # A plan's changes go to different jobs, as each is a search.
+        work.reruns += reruns.with_more_supply(session, task, slice((job.shard + i) % jobs, None, jobs))
     for name, ids in list(reruns.guesses(session).items())[job.shard :: job.request.jobs]:
         work.reruns += reruns.with_a_smaller_guess(session, session.methods[0], name, ids)
     for scenario in list(session.study.scenarios)[job.shard :: job.request.jobs]:
