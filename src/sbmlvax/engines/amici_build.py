@@ -98,6 +98,7 @@ def _build(sbml: str, sensitivities: bool, with_jacobian: bool, name: str, folde
 
     environment = os.environ | {
         "CXX": shlex.join(compiler()),
+        "AMICI_PARALLEL_COMPILE": os.environ.get("AMICI_PARALLEL_COMPILE", "2"),  # the model beside its wrapper
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),  # cmake, ninja, swig
     }
     progress("compiling equations for AMICI, which later runs reuse", always=True)

@@ -50,6 +50,10 @@ class Goal:
         self.columns = np.array([self.outcomes.index(c.outcome) for c in constraints], dtype=int)
         self.signs = np.array([c.sign for c in constraints], dtype=float)
         self.tails = np.array([c.tail * (len(cases) > 1) for c in constraints])
+        # A plain constraint is one on each case's final value.
+        is_plain = (self.tails == 0) & ~self.peaks[self.columns]
+        self._plain, self._not_plain = np.flatnonzero(is_plain), np.flatnonzero(~is_plain).tolist()
+        self._peak_columns = np.flatnonzero(self.peaks).tolist()
         self.limits = np.array([case.evaluate(c.bound for c in constraints) for case in cases])
         for j, constraint in enumerate(constraints):
             if constraint.against:
@@ -67,7 +71,7 @@ class Goal:
     def values(self, observed: Array) -> Array:
         """[case, outcome]"""
         own = observed[:, :, : len(self.outcomes)]
-        return np.where(self.peaks, own.max(axis=1), own[:, -1]) if self.peaks.any() else own[:, -1]
+        return np.where(self.peaks, own.max(axis=1), own[:, -1]) if self._peak_columns else own[:, -1]
 
     def losses(self, values: Array) -> Array:
         """[case]: the objective in each case, less the best possible there if regret is what counts."""
@@ -112,13 +116,13 @@ class Goal:
         """The augmented Lagrangian, its gradient by the observed, and the constraints' scaled values."""
         count = len(self.outcomes)
         values, through_time = observed[:, -1, :count].copy(), {}
-        for column in np.flatnonzero(self.peaks).tolist():
+        for column in self._peak_columns:
             unit = self._unit(column)
             values[:, column], through_time[column] = soft_maximum(observed[:, :, column], penalty.softness * unit, 1)
         losses = (self.losses(values) - self.origin) / self.scale
         total, by_case = soft_tail_mean(losses, self.tail, penalty.softness) if len(losses) > 1 else (losses[0], 1.0)
         by_value = (self.weights.T * by_case).T / self.scale
-        seeds = np.zeros_like(observed)
+        seeds = np.zeros(observed.shape)
 
         rows, parts = self._rows(observed, values, penalty.softness)
         if len(rows):
@@ -143,9 +147,9 @@ class Goal:
 
     def owners(self, records: int) -> np.ndarray:
         """The constraint that each scalar one belongs to, in the order of `_rows`. Overdrafts follow them."""
-        cases, plain = len(self.weights), (self.tails == 0) & ~self.peaks[self.columns]
-        others = [np.full(1 if self.tails[j] > 0 else cases * records, j) for j in np.flatnonzero(~plain)]
-        return np.concatenate([np.tile(np.flatnonzero(plain), cases), *others])
+        cases = len(self.weights)
+        others = [np.full(1 if self.tails[j] > 0 else cases * records, j) for j in self._not_plain]
+        return np.concatenate([np.tile(self._plain, cases), *others])
 
     def prices(self, multipliers: Array, records: int) -> Array:
         """[constraint]: what the objective would gain if its limit were looser by one unit of its outcome."""
@@ -176,10 +180,9 @@ class Goal:
         if len(self.signs):
             slopes = self.signs / self.scales
             over = slopes * values[:, self.columns] - self.limits / self.scales
-            plain = (self.tails == 0) & ~self.peaks[self.columns]
-            rows.append(over[:, plain].ravel())
-            parts.append(("final", self.columns[plain], np.broadcast_to(slopes[plain], (len(over), plain.sum()))))
-            for j in np.flatnonzero(~plain):
+            rows.append(over.take(self._plain, axis=1).ravel())
+            parts.append(("final", self.columns[self._plain], slopes[None, self._plain].repeat(len(over), axis=0)))
+            for j in self._not_plain:
                 column = int(self.columns[j])
                 if self.tails[j] > 0:
                     bound, shares = soft_tail_mean(over[:, j], self.tails[j], softness)

@@ -25,6 +25,14 @@ class HeadStart(NamedTuple):
     evaluations: int
 
 
+class _Point(NamedTuple):
+    point: Array
+    observed: Array
+    objective: float
+    seeds: Array  # the objective's gradient by the observed
+    excess: Array  # [constraint]
+
+
 def head_start(problem: Problem, start: Array, margin: float) -> HeadStart | None:
     """None where it does not apply, or leaves no plan within the constraints."""
     from scipy.optimize import minimize  # slow to import
@@ -35,35 +43,35 @@ def head_start(problem: Problem, start: Array, margin: float) -> HeadStart | Non
     turns = decisions.turns_of(start)
 
     @lru_cache(maxsize=1)  # SLSQP asks for the values and the gradients of one point in turn
-    def observed_at(key: bytes) -> Array:
-        return problem.observe(np.append(np.frombuffer(key), turns))
-
-    def lagrangian(free: Array, multipliers: Array) -> tuple[float, Array, Array]:
-        return goal.merit(observed_at(free.tobytes()), Penalty(multipliers, NO_WEIGHT, 0.0, 1.0))
+    def at(key: bytes) -> _Point:
+        point = np.append(np.frombuffer(key), turns)
+        observed = problem.observe(point)
+        return _Point(point, observed, *goal.merit(observed, Penalty(np.empty(0), NO_WEIGHT, 0.0, 1.0)))
 
     first = start[: len(decisions.lower)]
-    rows = len(lagrangian(first, np.empty(0))[2])
-    if rows > MOST_ROWS:
+    if len(at(first.tobytes()).excess) > MOST_ROWS:
         return None
-    none = np.zeros(rows)
 
     def gradient(free: Array) -> Array:
-        return MAGNIFIED * problem.pull(np.append(free, turns), lagrangian(free, none)[1])
+        here = at(free.tobytes())
+        return MAGNIFIED * problem.pull(here.point, here.seeds)
 
     def slopes_of_room(free: Array) -> Array:
-        point, of_objective = np.append(free, turns), lagrangian(free, none)[1]
-        return np.array([problem.pull(point, of_objective - lagrangian(free, one)[1]) for one in np.eye(rows)])
+        """With one multiplier at 1, the Lagrangian is the objective plus that constraint's excess."""
+        here = at(free.tobytes())
+        with_one = (goal.merit(here.observed, Penalty(one, NO_WEIGHT, 0.0, 1.0)) for one in np.eye(len(here.excess)))
+        return np.array([problem.pull(here.point, here.seeds - seeds) for _, seeds, _ in with_one])
 
     found = minimize(
-        lambda free: MAGNIFIED * lagrangian(free, none)[0],
+        lambda free: MAGNIFIED * at(free.tobytes()).objective,
         first,
         jac=gradient,
         method="SLSQP",
         bounds=np.column_stack([decisions.lower, decisions.upper]),
-        constraints={"type": "ineq", "fun": lambda free: -lagrangian(free, none)[2] - margin, "jac": slopes_of_room},
+        constraints={"type": "ineq", "fun": lambda free: -at(free.tobytes()).excess - margin, "jac": slopes_of_room},
         options={"ftol": CLOSE_ENOUGH, "maxiter": MOST_STEPS},
     )
     if not (found.success and np.isfinite(found.multipliers).all()):
         return None
     point = np.append(np.clip(found.x, decisions.lower, decisions.upper), turns)
-    return HeadStart(point, found.multipliers / MAGNIFIED, observed_at.cache_info().misses)
+    return HeadStart(point, found.multipliers / MAGNIFIED, at.cache_info().misses)
