@@ -49,6 +49,9 @@ def check_what_if(results, study_file, trials=1, seed=0):
         if study["draws"]:
             yours, recommended = (np.array([numbers(page, "intervals", i)[row] for i in (1, 2, 3)]) for row in (0, 1))
             assert yours == pytest.approx(recommended, abs=0.02 * np.abs(recommended).max() + 1e-9)
+        if study["draws"] and len(results.table("request")):
+            verdict = page.locator("#verdict").text_content()
+            assert "on average" in verdict and f"{float(f'{yours[0]:.3g}'):,.0f} better than" in verdict
         page.set_viewport_size({"width": 360, "height": 740})
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         for _ in range(trials):

@@ -93,6 +93,8 @@ def outbreak_files(
         files["data/neighbours.csv"] = frame_text(links.round({"share": 6}))
     known_days = (min(today, cases.after) - start).days if cases else 0
     fewest_days = max(FEWEST_DAYS_TO_FIT, 2 * cases.spacing) if cases else 0
+    people_in_a_visit = teams * PER_TEAM_DAY * VISIT_DAYS
+    parties = int(np.clip(round(people_in_a_visit / targets.median()), 1, min(teams, len(table))))
     values = {
         "where": f" in {country.name if country else country_name}" if country_name else "",
         "ages_source": f"Your populations, by the ages of {country.demography_source()}"
@@ -110,7 +112,7 @@ def outbreak_files(
         "stock": f"{stock:.10g}",
         "is_stock_known": outbreak.stock is not None,
         "teams": teams,
-        "parties": int(np.clip(round(teams * PER_TEAM_DAY * VISIT_DAYS / targets.median()), 1, min(teams, len(table)))),
+        "parties": parties,
         "per_team_day": PER_TEAM_DAY,
     }
     aged = cases_by_age(cases, places.names, today, notes) if cases else {}

@@ -7,6 +7,7 @@ import { agesOf, placeCalled } from "./order.js";
 
 const YOURS = "your settings";
 const YOUR_COLOUR = "#CC3311";
+const NOISE_OF_DRAWS = 2e-3; // of the objective: their step is chosen to this
 
 /** The baseline once, if it is the recommended policy too. @param {Page} page */
 function referencesOf({ references }) {
@@ -36,16 +37,32 @@ export function showOutcomes(page, result, noise) {
   table(byId("groups"), ["", ...columns], byGroup);
   byId("by-group").hidden = !byGroup.length;
 
-  const comparisons = references.map((own) => {
-    const difference = own.objective - result.objective;
-    const gain = Math.abs(difference) > noise ? page.objective.sign * difference : 0;
-    const size = Math.abs(gain).toLocaleString("en", { maximumSignificantDigits: 3 });
-    return `${
-      gain ? `${size} ${gain > 0 ? "better" : "worse"} than` : "about the same as"
-    } under \u201c${own.name}\u201d`;
-  });
+  const differences = references.map((own) => own.objective - result.objective);
   const basis = page.engine.draws.length ? "With your settings, at the central values" : "With your settings";
-  byId("verdict").textContent = `${basis}, ${page.objective.title}: ${comparisons.join(", and ")}.`;
+  const central = verdict(page, basis, differences, noise);
+  byId("verdict").textContent = quotesMeans(page) ? "Working out the mean over the draws\u2026" : central;
+  byId("central").textContent = quotesMeans(page) ? central : "";
+}
+
+/** As the brief of a campaign does. @param {Page} page */
+function quotesMeans(page) {
+  return Boolean(page.campaign && page.engine.draws.length);
+}
+
+/**
+ * @param {Page} page
+ * @param {string} basis
+ * @param {number[]} differences in the objective: each reference's, less that under the settings
+ * @param {number} noise
+ */
+function verdict(page, basis, differences, noise) {
+  const comparisons = referencesOf(page).map((own, i) => {
+    const gain = Math.abs(differences[i]) > noise ? page.objective.sign * differences[i] : 0;
+    const size = Math.abs(gain).toLocaleString("en", { maximumSignificantDigits: 3 });
+    const words = gain ? `${size} ${gain > 0 ? "better" : "worse"} than` : "about the same as";
+    return `${words} under \u201c${own.name}\u201d`;
+  });
+  return `${basis}, ${page.objective.title}: ${comparisons.join(", and ")}.`;
 }
 
 /**
@@ -99,6 +116,12 @@ export function showIntervals(page, draws) {
       "Its mean can lie far from the gain at the central values, which the curves show.",
   );
   table(byId("intervals"), ["", "mean", "5%", "95%"], rows);
+  if (quotesMeans(page)) {
+    const [mean] = spreadOf(draws);
+    const differences = referencesOf(page).map((own) => spreadOf(own.draws)[0] - mean);
+    const noise = NOISE_OF_DRAWS * Math.abs(mean);
+    byId("verdict").textContent = verdict(page, "With your settings, on average", differences, noise);
+  }
 }
 
 /**

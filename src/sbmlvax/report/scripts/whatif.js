@@ -42,7 +42,10 @@ async function runDraws(trial) {
     objectives.push(trial.run(draw, page.engine.drawStep).objective);
   }
   if (objectives.every(Number.isFinite)) showIntervals(page, objectives);
-  else byId("intervals").textContent = "There are no intervals: some draws cannot be solved under these settings.";
+  else {
+    byId("intervals").textContent = "There are no intervals: some draws cannot be solved under these settings.";
+    byId("verdict").textContent = byId("central").textContent || byId("verdict").textContent;
+  }
   tell("ready");
 }
 
