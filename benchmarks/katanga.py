@@ -17,13 +17,16 @@ from sbmlvax.pipeline.records import Task
 from sbmlvax.pipeline.session import Session
 
 ORIGINS = "[2015-05-04, 2015-06-01, 2015-07-06, 2015-08-03, 2015-08-31, 2015-10-05]"
-OTHER_ORIGINS = "[2011-02-07, 2011-03-07, 2011-04-04]"  # of an outbreak on which no value of the template was chosen
+OTHER_ORIGINS = "[2011-02-07, 2011-03-07, 2011-04-04]"
 TODAY, YEARS_END, HORIZON = "2015-08-03", "2015-12-28", "2016-01-31"
 VARIANTS: dict[str, dict[str, str]] = {
     "as `new` makes the study": {},
     "fitted to the under-fives": {"column": "cases_under5"},
-    "if 10% of the cases are reported": {"reporting": "{min: 0.005, max: 0.98, prior: {lognormal: [0.1, 0.05]}}"},
-    "if 60% are": {"reporting": "{min: 0.005, max: 0.98, prior: {lognormal: [0.6, 0.05]}}"},
+} | {
+    f"if {part:.0%} of the cases are reported": {
+        "reporting": f"{{min: 0.005, max: 0.98, prior: {{lognormal: [{part}, 0.05]}}}}"
+    }
+    for part in (0.1, 0.25, 0.6)
 }
 WASTAGE, PER_TEAM_DAY = 0.15, 450
 
@@ -53,13 +56,14 @@ def eight_zones(folder: Path, variant: str) -> Row:
         table[table.zone.isin(zones)].to_csv(folder / "tables" / name, index=False)
     katanga(folder, YEARS_END, 0, folder / "tables")
     edit(folder, horizon="2016-01-03", **VARIANTS[variant])
-    (past,) = (own for own in answers(_fitted(folder), slice(1, 2)) if own.setting == "all")
+    session = _fitted(folder)
+    (past,) = (own for own in answers(session, slice(1, 2)) if own.setting == "all")
     return (
         f"cases averted in the eight published zones, {variant}",
         _of(past.without, past.value, past.low, past.high),
         "21% (9.3 to 34)",
         "",
-        "",
+        f"{past.value:,.0f} cases; the fit has {session.study.fit.best['reporting']:.0%} reported",
     )
 
 
