@@ -96,3 +96,12 @@ def test_a_replay_applies_the_part_that_is_taken_once(load):
     more = "scenarios: {low: {risk: 0.01}}\nworlds: [low]\npolicies: {again: {replay: pro_rata}}"
     study = load(model, text + more)
     assert sbmlvax.evaluate(study, "again@low", "low").value("v") == pytest.approx(3000)
+
+
+def test_a_replay_does_not_send_the_doses_that_a_cap_turned_away(load):
+    model = ONE_DOSE.replace("doses: doses, MORE", 'flow: "min(doses, 4000 * risk)"')
+    text = "supply: {rate: 100}\nallocation: {drives: doses, given: dose, population: 1}\noutcomes: {v: V}\n"
+    worlds = "scenarios: {low: {risk: 0.01}, high: {risk: 0.02}}\nworlds: [low, high]\n"
+    study = load(model, text + worlds + "policies: {again: {replay: pro_rata}}")
+    assert sbmlvax.evaluate(study, "pro_rata", "high").value("v") == pytest.approx(80 * 60)
+    assert sbmlvax.evaluate(study, "again@low", "high").value("v") == pytest.approx(40 * 60)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sbmlvax.policy.simulator import Simulator
 
 STRAYING = 2e-7  # of all doses: how far steady amounts may stray from the source's running totals
+TAKEN_WHOLE = 0.999  # of a group's doses
 FIRST_PERIODS, MOST_PERIODS = 16, 2000
 
 
@@ -73,8 +74,22 @@ class Replay(Policy):
         return f"gives the doses that {self.source} gave in the world {self._world}"
 
     def schedule(self, simulator: "Simulator", source: Schedule, source_case: Case, case: Case) -> Schedule:
+        """It sends the doses that the source gave, which a cap lets through whole.
+
+        A group that takes a part of whatever comes would take that part twice, so it gets what the source sent.
+        """
+        takes_a_part = np.zeros(len(self.ledger.groups.first), dtype=bool)
+        if any(channel.given is not None for channel in self.ledger.groups.first):
+            trial = self._sending(simulator, source, source_case, source_case, takes_a_part)
+            gave, gives = (simulator.run(own, source_case).given[-1, : len(takes_a_part)] for own in (source, trial))
+            takes_a_part = gives < TAKEN_WHOLE * gave
+        return self._sending(simulator, source, source_case, case, takes_a_part)
+
+    def _sending(
+        self, simulator: "Simulator", source: Schedule, source_case: Case, case: Case, as_sent: np.ndarray
+    ) -> Schedule:
         """After the source's horizon it gives none."""
-        edges, given = _running_totals(simulator, source, source_case)
+        edges, given = _running_totals(simulator, source, source_case, as_sent)
         amounts = np.maximum(0, np.diff(given, axis=0) / np.diff(edges)[:, None])
         if case.horizon > source_case.horizon:
             edges, amounts = np.append(edges, case.horizon), np.vstack([amounts, 0 * amounts[0]])
@@ -87,18 +102,16 @@ class Replay(Policy):
         return Schedule(edges, columns)
 
 
-def _running_totals(simulator: "Simulator", schedule: Schedule, case: Case) -> tuple[Array, Array]:
-    """Times between which the doses given grow steadily, and the first doses so far [time, channel] at those.
+def _running_totals(simulator: "Simulator", schedule: Schedule, case: Case, as_sent: np.ndarray) -> tuple[Array, Array]:
+    """Times between which the doses grow steadily, and the first doses so far [time, channel] at those.
 
-    Where a formula says which part of its doses a group takes, they are the doses sent, since it will apply again.
+    They are the doses given, or in the channels marked `as_sent`, those sent.
     """
-    assert simulator.study.ledger
-    takes_a_part = [channel.given is not None for channel in simulator.study.ledger.groups.first]
 
     def given_at(times: Array) -> Array:
         course = simulator.run(schedule, case, times)
-        first = slice(len(takes_a_part))
-        so_far = np.where(takes_a_part, course.offered[:, first], course.given[:, first])
+        first = slice(len(as_sent))
+        so_far = np.where(as_sent, course.offered[:, first], course.given[:, first])
         return np.array([np.interp(times, course.times, doses) for doses in so_far.T]).T
 
     edges = simulator.attached.edges(schedule, case)
