@@ -24,6 +24,7 @@ from sbmlvax.policy.order import ORDER
 from sbmlvax.stochastic.margins import with_margins
 from sbmlvax.study.scenarios import BASELINE
 
+EARLIER = "the earlier plan"
 SCHEDULES_KEPT = 4  # of the best starts
 LARGE_RESHUFFLE = 0.2  # of the plan's gain
 MOST_ORDER_STARTS = 6  # unless the policy asks for more; each tries hundreds of orders
@@ -48,7 +49,7 @@ class Search:
         ]
         rivals = []
         if schedule := earlier_schedule(session, task):
-            known.append(("the earlier plan", problem.imitate(schedule, problem.case)))
+            known.append((EARLIER, problem.imitate(schedule, problem.case)))
             rivals = [] if passes_bounds(problem, schedule) else [Rival(under_own_terms(problem, schedule))]
         usual = session.study.spec.starts
         self.count = starts or policy.spec.starts or (min(usual, MOST_ORDER_STARTS) if policy.is_order else usual)
@@ -72,8 +73,7 @@ class Search:
         worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
         _warn_of_a_large_reshuffle(solved, plan, worth)
         work = Work(plans=[(task, plan)], worths=[(task, worth)])
-        if is_as_decided(solved, plan):  # the best start has gone on to become the plan
-            leader = min(starts, key=lambda start: start.descent.rank)
+        if leader := self._start_of(solved, plan, starts):
             ending = replace(leader.descent, objective=plan.objective, violation=0.0)
             work.starts.append((task, replace(leader, descent=ending)))
         if session.study.ledger and is_reported:
@@ -83,6 +83,13 @@ class Search:
             for rank, schedule in enumerate(schedules):
                 work.schedules.append(RankedSchedule(task, rank, fine_doses(session, task, schedule)))
         return work
+
+    def _start_of(self, solved: Problem, plan: Plan, starts: Sequence[Start]) -> Start | None:
+        """The start that has gone on to become the plan, or that began at it. None if a rule has won."""
+        if any(plan.schedule is earlier.schedule for earlier in self._search.rivals):
+            untried = Start(self.count, EARLIER, Descent(plan.decisions, has_converged=False))
+            return next((start for start in starts if start.origin == EARLIER), untried)
+        return min(starts, key=lambda start: start.descent.rank) if is_as_decided(solved, plan) else None
 
 
 def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
