@@ -24,8 +24,8 @@ MOST_DRAWS = 64
 class Engine:
     """Each range is tried at its ends, against what Python itself works out. One that fails is not offered."""
 
-    def __init__(self, trial: Trial, reported: Array) -> None:
-        self._trial, self.notes = trial, list[str]()
+    def __init__(self, trial: Trial, reported: Array, gain: float) -> None:
+        self._trial, self._gain, self.notes = trial, gain, list[str]()
         self._step = step = ranges.step_as_reported(trial, reported)
         self._stated = stated = trial.pose(Change(), step)
         self._draws = self._usable_draws()
@@ -162,7 +162,7 @@ class Engine:
         return corners
 
     def _step_for_draws(self, step: float) -> float:
-        """An interval is of the objective alone, and needs fewer digits."""
+        """An interval needs fewer digits. It is of the gain, which may be a small part of the objective."""
         trial, longer = self._trial, step
         if trial.euler_step or not self._draws:
             return step
@@ -172,8 +172,9 @@ class Engine:
             return np.array([trial.study.loss(self._stated.case, trial.run(change, own)) for change in changes])
 
         exact = losses(step)
+        allowed = np.minimum(ranges.FOR_DRAWS * np.abs(exact), ranges.OF_THE_GAIN * (abs(self._gain) or np.inf))
         with suppress(SbmlvaxError):
-            while longer < 8 * step and not ranges.differ(losses(2 * longer), exact, ranges.FOR_DRAWS):
+            while longer < 8 * step and (np.abs(losses(2 * longer) - exact) <= allowed).all():
                 longer *= 2
         return longer
 

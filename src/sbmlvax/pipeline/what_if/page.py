@@ -45,7 +45,9 @@ def _data(session: Session, view: View) -> tuple[dict[str, Any], list[str]]:
     if view.study["policies"][policy]["kind"] not in ("fixed", "optimised") or policy == view.study["what_if"]:
         policy = view.baseline
     trial = Trial(session, policy)
-    engine = Engine(trial, np.array([view.value(outcome.quantity, policy) for outcome in study.outcomes]))
+    reported = np.array([view.value(outcome.quantity, policy) for outcome in study.outcomes])
+    gain = view.value(view.objective, view.baseline) - view.value(view.objective, policy)
+    engine = Engine(trial, reported, gain)
     groups = study.ledger.groups.names if study.ledger else []
     tiers = view.study["policies"][policy].get("order") or [groups]
     order = [groups.index(name) for tier in tiers for name in tier] if trial.has_order else []

@@ -20,6 +20,7 @@ MOST_SUPPLY, LEAST_CAPACITY, MOST_CAPACITY = 2.0, 0.25, 2.0
 LEAST_FACTOR, MOST_FACTOR = 0.5, 1.5
 DELAYS, MOST_SLIDERS, MOST_CANDIDATES = 8, 4, 20
 AS_REPORTED, SETTLED, FOR_DRAWS = 3e-4, 1e-3, 2e-3  # of an outcome
+OF_THE_GAIN = 0.01  # the error of the draws' step, beside the plan's gain over the baseline
 FIRST_STEPS, MOST_STEPS = 100, 30_000
 
 
