@@ -243,6 +243,7 @@ def test_the_options_have_the_same_gain_as_the_headline(example):
     gain = example.value("cases_total_mean", "no_campaign") - example.value("cases_total_mean", "best_campaign")
     rows = pd.read_excel(example.folder / "plan.xlsx", "Options", header=None).set_index(0)
     assert rows.loc["the best campaign", 2].iloc[0] == pytest.approx(gain)
+    assert rows.loc["no campaign", 1].iloc[0] - rows.loc["the best campaign", 1].iloc[0] == pytest.approx(gain)
     assert f"by about {rough(gain)} (" in Brief(example).headline
 
 
