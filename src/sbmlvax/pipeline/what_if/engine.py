@@ -84,6 +84,12 @@ class Engine:
             self.notes.append("It has no slider for the doses, since their expiry does not follow them in proportion.")
         step = ranges.step_for(trial, self._corners(), self._step)
         system, draws = trial.system, [formulas.values(posed, Change(), step) for posed in self._draws]
+        fires_at_start = [*(event.fires_at_start for event in system.events), True]
+        if trial.study.today:  # the page begins later than the model does
+            fires_at_start = [False] * len(fires_at_start)
+        weights = self._stated.case.evaluate(trial.study.objective.values()).tolist()
+        order_at = trial.attached.layout[ORDER].start if trial.has_order else -1
+        visits_at = trial.attached.layout[VISITS].start if trial.route is not None else -1
         return {
             "code": np.frombuffer(module.code, np.uint8),
             "numbers": module.numbers,
@@ -98,9 +104,7 @@ class Engine:
                 "events": len(system.events),
                 "scratch": module.scratch,
             },
-            "firesAtStart": [
-                int(own and not trial.study.today) for own in (*(event.fires_at_start for event in system.events), True)
-            ],
+            "firesAtStart": list(map(int, fires_at_start)),
             "isEuler": bool(trial.euler_step),
             "step": step,
             "drawStep": self._step_for_draws(step),
@@ -109,16 +113,10 @@ class Engine:
             "factors": self._names,
             "times": trial.times,
             "peaks": trial.peaks.tolist(),
-            "weights": list(
-                zip(
-                    trial.study.objective,
-                    self._stated.case.evaluate(trial.study.objective.values()).tolist(),
-                    strict=True,
-                )
-            ),
+            "weights": list(zip(trial.study.objective, weights, strict=True)),
             "courses": courses,
-            "orderAt": trial.attached.layout[ORDER].start if trial.has_order else -1,
-            "visitsAt": trial.attached.layout[VISITS].start if trial.route is not None else -1,
+            "orderAt": order_at,
+            "visitsAt": visits_at,
         }
 
     def _course(self, change: Change) -> dict[str, Any]:
@@ -172,7 +170,9 @@ class Engine:
             return np.array([trial.study.loss(self._stated.case, trial.run(change, own)) for change in changes])
 
         exact = losses(step)
-        allowed = np.minimum(ranges.FOR_DRAWS * np.abs(exact), ranges.OF_THE_GAIN * (abs(self._gain) or np.inf))
+        allowed = ranges.FOR_DRAWS * np.abs(exact)
+        if self._gain:
+            allowed = np.minimum(allowed, ranges.OF_THE_GAIN * abs(self._gain))
         with suppress(SbmlvaxError):
             while longer < 8 * step and (np.abs(losses(2 * longer) - exact) <= allowed).all():
                 longer *= 2

@@ -46,8 +46,7 @@ def _data(session: Session, view: View) -> tuple[dict[str, Any], list[str]]:
         policy = view.baseline
     trial = Trial(session, policy)
     reported = np.array([view.value(outcome.quantity, policy) for outcome in study.outcomes])
-    gain = view.value(view.objective, view.baseline) - view.value(view.objective, policy)
-    engine = Engine(trial, reported, gain)
+    engine = Engine(trial, reported, view.gain(policy))
     groups = study.ledger.groups.names if study.ledger else []
     tiers = view.study["policies"][policy].get("order") or [groups]
     order = [groups.index(name) for tier in tiers for name in tier] if trial.has_order else []
@@ -113,8 +112,10 @@ def _campaign(trial: Trial, view: View) -> dict[str, Any] | None:
         for i, stop in enumerate([*trial.route, *others])
     ]
     places = view.table("places").dropna(subset="latitude") if len(view.table("places")) else None
+    stated_terms = {key: value for key, value in asdict(planner.terms).items() if not np.isnan(value)}
+    centres = [] if places is None else places[["group", "longitude", "latitude"]].to_numpy().tolist()
     return {
-        "terms": {key: value for key, value in asdict(planner.terms).items() if not np.isnan(value)},
+        "terms": stated_terms,
         "day": planner.day,
         "today": float(planner.days[0]),
         "people": planner.targets,
@@ -122,6 +123,6 @@ def _campaign(trial: Trial, view: View) -> dict[str, Any] | None:
         "ages": [groups.age_of(group) for group in range(len(groups.names))],
         "places": [{"name": name, "words": view.name(name), "groups": own} for name, own in groups.places.items()],
         "stops": stops,
-        "centres": [] if places is None else places[["group", "longitude", "latitude"]].to_numpy().tolist(),
+        "centres": centres,
         "outlines": list(outlines_of(view).items()),
     }

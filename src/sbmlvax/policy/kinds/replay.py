@@ -79,18 +79,18 @@ class Replay(Policy):
         A group that takes a part of whatever comes would take that part twice, so it gets what the source sent.
         """
         takes_a_part = np.zeros(len(self.ledger.groups.first), dtype=bool)
+        edges, so_far = _running_totals(simulator, source, source_case, takes_a_part)
         if any(channel.given is not None for channel in self.ledger.groups.first):
-            trial = self._sending(simulator, source, source_case, source_case, takes_a_part)
+            trial = self._sending(edges, so_far, source, source_case, source_case)
             gave, gives = (simulator.run(own, source_case).given[-1, : len(takes_a_part)] for own in (source, trial))
             takes_a_part = gives < TAKEN_WHOLE * gave
-        return self._sending(simulator, source, source_case, case, takes_a_part)
+        if takes_a_part.any():
+            edges, so_far = _running_totals(simulator, source, source_case, takes_a_part)
+        return self._sending(edges, so_far, source, source_case, case)
 
-    def _sending(
-        self, simulator: "Simulator", source: Schedule, source_case: Case, case: Case, as_sent: np.ndarray
-    ) -> Schedule:
-        """After the source's horizon it gives none."""
-        edges, given = _running_totals(simulator, source, source_case, as_sent)
-        amounts = np.maximum(0, np.diff(given, axis=0) / np.diff(edges)[:, None])
+    def _sending(self, edges: Array, so_far: Array, source: Schedule, source_case: Case, case: Case) -> Schedule:
+        """Steady amounts with these running totals. After the source's horizon it gives none."""
+        amounts = np.maximum(0, np.diff(so_far, axis=0) / np.diff(edges)[:, None])
         if case.horizon > source_case.horizon:
             edges, amounts = np.append(edges, case.horizon), np.vstack([amounts, 0 * amounts[0]])
         columns = {AMOUNT: amounts} | self.terms(case, len(amounts))
