@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks.peers import Peer, age_bands, two_strains
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDIES = {2: "huth", 27: "eu27"}

@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.common import Row, best_times, clock, duration, faster
 from benchmarks.fit_in_jax import likelihood, time_to_reach
-from sbmlvax.analysis.calibration.starts import run_start
-from sbmlvax.pipeline.session import Session
+from sbmlvax.fit.starts import run_start
+from sbmlvax.results.session import Session
 
 WEEKS, SIZE, AWAY, REPORTED = 30, 1e5, 0.02, 0.2
 WEIGHTS = {-2: AWAY / 2, -1: AWAY, 0: 1 - 3 * AWAY, 1: AWAY, 2: AWAY / 2}  # by the distance on the ring

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.common import ROOT, Row
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 DATES = ("2021-01-11", "2021-02-08", "2021-03-01", "2021-03-29", "2021-04-26", "2021-05-17")
 DAMPING = 1.6  # of the last week's ratio, for the trend

@@ -13,9 +13,9 @@ from sbmlvax.engines.amici_build import load_module
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import LANES, Kernel
 from sbmlvax.engines.setting import Settings
-from sbmlvax.engines.system import System, lower, slots
-from sbmlvax.model.expr import TIME, Array, call, num, select, substitute, sym
-from sbmlvax.policy.attach import attach
+from sbmlvax.engines.system import System, lower
+from sbmlvax.model.expr import TIME, Array, call, num, select, slots, substitute, sym
+from sbmlvax.run.attach import attach
 
 VALUE_ERROR, GRADIENT_ERROR = 1e-5, 1e-4  # relative; the gradient's is of its largest entry
 Gradient = Callable[[], tuple[float, Array]]

@@ -10,11 +10,11 @@ import pandas as pd
 
 from benchmarks.common import Row
 from benchmarks.outbreak import KATANGA, STUDY, edit, katanga
-from sbmlvax.analysis.calibration.forecast import COMPARED, Skill
-from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.questions import answers
-from sbmlvax.pipeline.records import Task
-from sbmlvax.pipeline.session import Session
+from sbmlvax.fit.forecast import COMPARED, Skill
+from sbmlvax.results.planning import Search
+from sbmlvax.results.questions import answers
+from sbmlvax.results.records import Task
+from sbmlvax.results.session import Session
 
 ORIGINS = "[2015-05-04, 2015-06-01, 2015-07-06, 2015-08-03, 2015-08-31, 2015-10-05]"
 OTHER_ORIGINS = "[2011-02-07, 2011-03-07, 2011-04-04]"

@@ -11,9 +11,9 @@ from contextlib import chdir
 from pathlib import Path
 
 from benchmarks.common import ROOT, Row, duration, faster
-from sbmlvax.pipeline.job import SHARDED, Job
-from sbmlvax.pipeline.publish import write_tables
-from sbmlvax.pipeline.stages import STAGES
+from sbmlvax.workflow.job import SHARDED, Job
+from sbmlvax.workflow.publish import write_tables
+from sbmlvax.workflow.stages import STAGES
 
 RELEASE = "1af7b73"
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from benchmarks.common import Row, clock, duration, faster, problems
 from benchmarks.transcription import time_to_target
-from sbmlvax.optimize.descent import POLISH, descend
-from sbmlvax.optimize.problem import Problem
-from sbmlvax.optimize.shapes import way_down
-from sbmlvax.optimize.surrogate import Method
-from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.records import Task
+from sbmlvax.results.planning import Search
+from sbmlvax.results.records import Task
+from sbmlvax.search.descent import POLISH, descend
+from sbmlvax.search.problem import Problem
+from sbmlvax.search.shapes import way_down
+from sbmlvax.search.surrogate import Method
 
 LIMITED = [(False, "limited-memory")]  # one Jacobian or Hessian of the other forms costs hundreds of gradients
 EVERY = [*LIMITED, (False, "exact"), (True, "limited-memory"), (True, "exact")]

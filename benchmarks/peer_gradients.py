@@ -15,8 +15,8 @@ from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower
 from sbmlvax.model.expr import sym
-from sbmlvax.pipeline.session import Session
-from sbmlvax.policy.attach import attach
+from sbmlvax.results.session import Session
+from sbmlvax.run.attach import attach
 
 Gradient = Callable[[], tuple[float, np.ndarray]]
 """The deaths under pro rata, and their gradient by the shares [period, vaccine, group]."""

@@ -14,10 +14,10 @@ import roadrunner
 
 import sbmlvax
 from benchmarks.common import Row, best_times, faster, session
+from sbmlvax.engines.sampler import Sampler
 from sbmlvax.model.expr import sym
+from sbmlvax.run.chance import Validation
 from sbmlvax.sbml.load import read_model, sbml_text
-from sbmlvax.stochastic.sampler import Sampler
-from sbmlvax.stochastic.validate import Validation
 
 SIR = """
 compartments: [S, I, R]

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 
 from benchmarks.common import Row, clock, duration, faster
 from sbmlvax import HerdEffect
-from sbmlvax.analysis.stockpile.certify import certify
-from sbmlvax.analysis.stockpile.populations import Populations
-from sbmlvax.analysis.stockpile.rules import heuristic, pro_rata
+from sbmlvax.stockpiles.certify import certify
+from sbmlvax.stockpiles.populations import Populations
+from sbmlvax.stockpiles.rules import heuristic, pro_rata
 
 STARTS, MOST_FOR_SLSQP = 20, 100
 

@@ -13,7 +13,7 @@ import pytest
 
 import sbmlvax
 from sbmlvax.inputs.yamlfile import locate
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 from sbmlvax.study.file import read_study_spec
 
 NUMBER = r"(-?[\d,.]*\d(?:e[+-]\d+)?(?: million| billion)?)"

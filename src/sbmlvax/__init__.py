@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sbmlvax.analysis.stockpile.herd import HerdEffect
     from sbmlvax.api import Plan, Study, evaluate, load, optimise, stockpile, validate
     from sbmlvax.inputs.errors import SbmlvaxError, SbmlvaxWarning
-    from sbmlvax.pipeline.simulate import simulate
     from sbmlvax.report.folder import Results
+    from sbmlvax.run.simulate import simulate
+    from sbmlvax.stockpiles.herd import HerdEffect
 
 __all__ = [
     "HerdEffect",
@@ -28,11 +28,11 @@ __all__ = [
     "validate",
 ]
 _HOMES = {
-    "HerdEffect": "analysis.stockpile.herd",
+    "HerdEffect": "stockpiles.herd",
     "Results": "report.folder",
     "SbmlvaxError": "inputs.errors",
     "SbmlvaxWarning": "inputs.errors",
-    "simulate": "pipeline.simulate",
+    "simulate": "run.simulate",
 }
 
 

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from sbmlvax.analysis.rows import ALLOCATION_COLUMNS, SUMMARY_COLUMNS
-from sbmlvax.analysis.stockpile.answer import METHOD, split_stockpile, thresholds
-from sbmlvax.analysis.stockpile.certify import GAP, MOST_NODES
-from sbmlvax.analysis.stockpile.populations import Stage, read_populations
 from sbmlvax.inputs.errors import InputError, suggest
-from sbmlvax.optimize.plan import Start
-from sbmlvax.pipeline import evaluate as evaluation
-from sbmlvax.pipeline.check import check_study
-from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.records import Samples, Task, Work
-from sbmlvax.pipeline.reruns import with_more_supply
-from sbmlvax.pipeline.session import Session
-from sbmlvax.pipeline.tables import allocation, campaign, controls, curves, marginal, samples, summary
-from sbmlvax.pipeline.tables import starts as start_table
+from sbmlvax.inputs.rows import ALLOCATION_COLUMNS, SUMMARY_COLUMNS
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.stochastic.validate import Validation, paired
+from sbmlvax.results import evaluate as evaluation
+from sbmlvax.results.planning import Search
+from sbmlvax.results.records import Samples, Task, Work
+from sbmlvax.results.reruns import with_more_supply
+from sbmlvax.results.session import Session
+from sbmlvax.results.tables import allocation, campaign, controls, curves, marginal, samples, summary
+from sbmlvax.results.tables import starts as start_table
+from sbmlvax.run.chance import Validation, paired
+from sbmlvax.search.plan import Start
+from sbmlvax.stockpiles.answer import METHOD, split_stockpile, thresholds
+from sbmlvax.stockpiles.certify import GAP, MOST_NODES
+from sbmlvax.stockpiles.populations import Stage, read_populations
 from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.workflow.check import check_study
 
 
 class Study:

@@ -8,11 +8,11 @@ from scipy.integrate import solve_ivp
 from support import ROOT, command
 
 import sbmlvax
-from sbmlvax.analysis.calibration.fit import draw_ensemble
-from sbmlvax.analysis.calibration.parameters import Fitted, Parameters
-from sbmlvax.analysis.calibration.petab_problem import petab_problem
-from sbmlvax.analysis.calibration.posterior import Posterior
-from sbmlvax.pipeline.session import Session
+from sbmlvax.fit.fit import draw_ensemble
+from sbmlvax.fit.parameters import Fitted, Parameters
+from sbmlvax.fit.petab_problem import petab_problem
+from sbmlvax.fit.posterior import Posterior
+from sbmlvax.results.session import Session
 
 TRUTH = {"beta[North]": 0.26, "beta[South]": 0.21, "first_cases[North]": 15, "first_cases[South]": 80}
 OUTBREAKS = int(os.environ.get("SBMLVAX_OUTBREAKS", 2))  # `make coverage` runs 100

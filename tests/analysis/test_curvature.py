@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from sbmlvax.analysis.calibration import derived
-from sbmlvax.analysis.calibration.curvature import NOWHERE, Curvature, Layout
-from sbmlvax.analysis.calibration.starts import run_start
-from sbmlvax.pipeline.session import Session
+from sbmlvax.fit.curvature import NOWHERE, Curvature, Layout
+from sbmlvax.fit.starts import run_start
+from sbmlvax.results.session import Session
+from sbmlvax.run import derived
 
 ZONES = 20
 MODEL = f"""

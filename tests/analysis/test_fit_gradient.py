@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sbmlvax.analysis.calibration.derived import Derived
 from sbmlvax.model.radius import Pattern, radius_of, radius_slopes
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
+from sbmlvax.run.derived import Derived
 from sbmlvax.study.values import Layer
 
 pytestmark = pytest.mark.filterwarnings("ignore::sbmlvax.SbmlvaxWarning")

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from sbmlvax import HerdEffect
-from sbmlvax.analysis.stockpile.certify import certify
-from sbmlvax.analysis.stockpile.populations import Populations
-from sbmlvax.analysis.stockpile.rules import heuristic, pro_rata
+from sbmlvax.stockpiles.certify import certify
+from sbmlvax.stockpiles.populations import Populations
+from sbmlvax.stockpiles.rules import heuristic, pro_rata
 
 STATES = st.builds(lambda r0, i, s: (r0, s * (1 - i), i), st.floats(0.5, 12), st.floats(1e-5, 0.2), st.floats(0.05, 1))
 OUTBREAKS = st.builds(lambda r0, i: (r0, 1 - i, i), st.floats(1.8, 6), st.floats(1e-4, 0.02))

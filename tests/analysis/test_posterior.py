@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 from sbmlvax import SbmlvaxWarning
-from sbmlvax.analysis.calibration.fit import conclude, draw_ensemble, fit
-from sbmlvax.analysis.calibration.parameters import Fitted, Parameters
-from sbmlvax.analysis.calibration.starts import count_starts, run_start
+from sbmlvax.fit.fit import conclude, draw_ensemble, fit
+from sbmlvax.fit.parameters import Fitted, Parameters
+from sbmlvax.fit.starts import count_starts, run_start
 from sbmlvax.inputs import progress
 
 

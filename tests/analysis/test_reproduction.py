@@ -3,8 +3,8 @@ import pytest
 from support import SIR, SIR_STUDY
 
 import sbmlvax
-from sbmlvax.pipeline.evaluate import facts_of
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.evaluate import facts_of
+from sbmlvax.results.session import Session
 
 
 def test_r0_and_thresholds_by_group(write):

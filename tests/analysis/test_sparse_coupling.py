@@ -3,7 +3,7 @@
 import pytest
 
 import sbmlvax
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 MODEL = """
 axes: {zone: [A, B, C, D]}

@@ -11,7 +11,7 @@ from support import SIR, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 from sbmlvax.starter.country import Country
 from sbmlvax.starter.files import Choices, starter_files
 

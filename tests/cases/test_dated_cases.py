@@ -16,7 +16,7 @@ from support import SIR
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.cli.checks import check_file
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 CASES = Path(__file__).parent / "dated"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")

@@ -8,7 +8,7 @@ import pytest
 
 import sbmlvax
 from sbmlvax import SbmlvaxWarning
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 CASES = Path(__file__).parent / "study"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")

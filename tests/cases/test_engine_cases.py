@@ -9,8 +9,8 @@ from support import ROOT, run_exported
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.engines import amici_engine
-from sbmlvax.pipeline.records import Task
-from sbmlvax.policy.export import policy_sbml
+from sbmlvax.results.records import Task
+from sbmlvax.run.export import policy_sbml
 
 CASES = Path(__file__).parent / "engines"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")

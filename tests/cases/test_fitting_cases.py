@@ -11,8 +11,8 @@ from support import a_sample, command
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.analysis.calibration.fit import fit
-from sbmlvax.analysis.calibration.petab_problem import petab_problem
+from sbmlvax.fit.fit import fit
+from sbmlvax.fit.petab_problem import petab_problem
 
 CASES = Path(__file__).parent / "fitting"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")

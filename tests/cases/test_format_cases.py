@@ -10,8 +10,8 @@ import pytest
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.pipeline.session import Session
-from sbmlvax.policy.export import policy_sbml
+from sbmlvax.results.session import Session
+from sbmlvax.run.export import policy_sbml
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.file import files_read
 

@@ -10,11 +10,11 @@ from support import ROOT, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxWarning
-from sbmlvax.analysis.calibration import derived
 from sbmlvax.engines.kernel import KernelSolver
-from sbmlvax.optimize import descent, search
-from sbmlvax.optimize.descent import Minimum
-from sbmlvax.pipeline.session import Session
+from sbmlvax.minimise import Minimum
+from sbmlvax.results.session import Session
+from sbmlvax.run import derived
+from sbmlvax.search import descent, search
 
 CASES = Path(__file__).parent / "search"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")

@@ -9,9 +9,9 @@ from support import command
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.pipeline.evaluate import evaluate
-from sbmlvax.pipeline.records import Work
-from sbmlvax.pipeline.tables.summary import tables
+from sbmlvax.results.evaluate import evaluate
+from sbmlvax.results.records import Work
+from sbmlvax.results.tables.summary import tables
 
 CASES = Path(__file__).parent / "study"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")

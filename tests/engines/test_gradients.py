@@ -10,10 +10,10 @@ from sbmlvax.engines.kernel import Kernel
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.optimize.surrogate import Method, Surrogate
-from sbmlvax.pipeline.session import Session
-from sbmlvax.policy.decisions import Decisions
+from sbmlvax.results.session import Session
 from sbmlvax.sbml.load import read_model
+from sbmlvax.search.decisions import Decisions
+from sbmlvax.search.surrogate import Method, Surrogate
 
 
 def differences(function, point, step):

@@ -8,8 +8,8 @@ from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frames import read_frame, write_frame
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.model.calendar import Calendar
-from sbmlvax.study.series.dated_table import read_date_column
-from sbmlvax.study.series.keys import DatedKeys
+from sbmlvax.tables.dated_table import read_date_column
+from sbmlvax.tables.keys import DatedKeys
 
 
 def moments(table, column):

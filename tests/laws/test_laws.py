@@ -9,13 +9,13 @@ import pytest
 from generated import HORIZON, STEP, Writing, recipe, write_study
 from support import runner
 
-from sbmlvax.optimize.plan import Plan
-from sbmlvax.pipeline.check import check_study
-from sbmlvax.pipeline.evaluate import evaluate, judge, validation_of
-from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.records import Task
-from sbmlvax.pipeline.session import Session
-from sbmlvax.policy.export import policy_sbml
+from sbmlvax.results.evaluate import evaluate, judge, validation_of
+from sbmlvax.results.planning import Search
+from sbmlvax.results.records import Task
+from sbmlvax.results.session import Session
+from sbmlvax.run.export import policy_sbml
+from sbmlvax.search.plan import Plan
+from sbmlvax.workflow.check import check_study
 
 COUNT = int(os.environ.get("SBMLVAX_STUDIES", "8"))
 STRUCTURES = int(os.environ.get("SBMLVAX_STRUCTURES", "0"))  # sets of equations among them; 0 for one each

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import SIR
 
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 TOWNS = ("North", "South")
 WEEKS, USED_WEEKS = 7, 5

@@ -5,11 +5,11 @@ import random
 import pytest
 from support import SIR
 
-from sbmlvax.pipeline.evaluate import evaluate
-from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.records import Issued, Task
-from sbmlvax.pipeline.session import Session
 from sbmlvax.policy.shares import channel_words
+from sbmlvax.results.evaluate import evaluate
+from sbmlvax.results.planning import Search
+from sbmlvax.results.records import Issued, Task
+from sbmlvax.results.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 SEEDS = range(5)

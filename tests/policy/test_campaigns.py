@@ -12,11 +12,11 @@ from support import a_sample, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.pipeline.planning import Search
-from sbmlvax.pipeline.questions import answers
-from sbmlvax.pipeline.records import Task
-from sbmlvax.pipeline.reruns import with_a_smaller_guess
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.planning import Search
+from sbmlvax.results.questions import answers
+from sbmlvax.results.records import Task
+from sbmlvax.results.reruns import with_a_smaller_guess
+from sbmlvax.results.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 TEAMS = {

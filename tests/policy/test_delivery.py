@@ -5,8 +5,8 @@ import pytest
 from support import run_exported
 
 import sbmlvax
-from sbmlvax.pipeline.records import Task
-from sbmlvax.policy.export import policy_sbml
+from sbmlvax.results.records import Task
+from sbmlvax.run.export import policy_sbml
 
 MODEL = """
 axes: {region: [east, west], age: [20-64, 65+]}

@@ -4,7 +4,7 @@ import pytest
 from support import SIR, SIR_STUDY
 
 import sbmlvax
-from sbmlvax.pipeline.evaluate import facts_of, judge
+from sbmlvax.results.evaluate import facts_of, judge
 
 FIXED = SIR_STUDY.replace("  best: {optimise: stepwise, periods: 4}\n", "  even: even\n")
 DERIVED = SIR.replace("beta * I", "now * I").replace(

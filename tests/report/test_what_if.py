@@ -7,9 +7,9 @@ from what_if_page import check_what_if
 
 import sbmlvax
 from sbmlvax.engines import webassembly
-from sbmlvax.pipeline.session import Session
-from sbmlvax.pipeline.what_if.page import make_page
 from sbmlvax.report.page import make_report
+from sbmlvax.report.what_if import make_page
+from sbmlvax.results.session import Session
 
 QUICK = "stochastic: {runs: 0}\nstarts: 1\n"
 

@@ -4,8 +4,8 @@ import yaml
 from support import a_sample, runner
 
 import sbmlvax
-from sbmlvax.analysis.inspect import inspect_model, starter_study
 from sbmlvax.sbml.load import read_model
+from sbmlvax.starter.inspect import inspect_model, starter_study
 
 
 @pytest.fixture(params=range(8))

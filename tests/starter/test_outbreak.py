@@ -14,8 +14,8 @@ from what_if_page import check_what_if
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.pipeline.session import Session
 from sbmlvax.report.numbers import rough
+from sbmlvax.results.session import Session
 from sbmlvax.starter.outbreak import Outbreak, outbreak_files
 from sbmlvax.starter.places import Places, neighbours
 

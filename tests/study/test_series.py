@@ -9,7 +9,7 @@ from support import SIR
 
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.inputs.dates import Days, parse_days
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 STUDY = "model: sir.yaml\nstart: {start}\nhorizon: 400\noutcomes: {{ill: sum(R)}}\n"

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import pytest
 
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.pipeline.session import Session
+from sbmlvax.results.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 

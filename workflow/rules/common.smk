@@ -16,8 +16,8 @@ from sbmlvax.cli.terminal import Terse, hurry_exit, show_answers
 from sbmlvax.engines.cache import compiler
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import require_room, write_atomically
-from sbmlvax.pipeline import layout
-from sbmlvax.pipeline.request import LOCK, Request, take_lock
+from sbmlvax.workflow import layout
+from sbmlvax.workflow.request import LOCK, Request, take_lock
 
 validate(config, "../schemas/config.schema.yaml")
 

@@ -100,8 +100,8 @@ def check(file: Annotated[Path, typer.Argument(help="A model or a study.")]) -> 
 @app.command()
 def inspect(model: ModelFile, until: Annotated[float, typer.Option(help="The starter study's horizon.")] = 100) -> None:
     """Show species, reactions, parameters and candidate controls, and a starter study."""
-    from sbmlvax.analysis.inspect import describe, inspect_model, starter_study
     from sbmlvax.sbml.load import read_model
+    from sbmlvax.starter.inspect import describe, inspect_model, starter_study
 
     with speaking():
         found = inspect_model(read_model(model))
@@ -142,7 +142,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate a model as it is, and write each species' amount."""
-    from sbmlvax.pipeline.simulate import simulate_to_file
+    from sbmlvax.workflow.simulation import simulate_to_file
 
     with speaking():
         refuse_overwriting(out, model)
@@ -205,7 +205,7 @@ def calibrate(
     seed: Seed = 1,
 ) -> None:
     """Fit a PEtab problem on its own. A study's `calibration` key hands a fit on to a plan."""
-    from sbmlvax.pipeline.calibrate import fit_petab
+    from sbmlvax.workflow.calibrate import fit_petab
 
     with speaking() as notes:
         print(fit_petab(problem, out, starts, ensemble, seed, notes))

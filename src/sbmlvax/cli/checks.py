@@ -32,8 +32,8 @@ def _is_study(path: Path) -> bool:
 def check_file(path: Path) -> str:
     """What the file holds, if it has no problem."""
     if is_grammar(path) and _is_study(path):
-        from sbmlvax.pipeline.check import check_study
-        from sbmlvax.pipeline.session import Session
+        from sbmlvax.results.session import Session
+        from sbmlvax.workflow.check import check_study
 
         session = Session(path)
         check_study(session)

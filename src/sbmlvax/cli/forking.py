@@ -18,10 +18,10 @@ from sbmlvax.cli.launcher import STARTED
 
 # In the order in which a run needs them. The first jobs do not wait for the later ones.
 MODULES = (
-    "sbmlvax.pipeline.stages",
+    "sbmlvax.workflow.stages",
     "amici.sim.sundials",
     "pypesto.optimize",
-    "sbmlvax.pipeline.publish",
+    "sbmlvax.workflow.publish",
     "sbmlvax.report.page",
 )
 

@@ -12,7 +12,7 @@ from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.progress import progress
 
 if TYPE_CHECKING:
-    from sbmlvax.pipeline.session import Session
+    from sbmlvax.results.session import Session
 
 FIRST_STAGES = ("expand", "preview", "prepare")
 DOING = {
@@ -47,7 +47,7 @@ def read_ahead(arguments: list[str]) -> None:
 
     Its first job has shown the warnings. Any fault is left for the job itself to meet and report.
     """
-    from sbmlvax.pipeline.job import Job
+    from sbmlvax.workflow.job import Job
 
     folder = _parse(arguments).paths[0].resolve()
     if folder in _read:
@@ -61,8 +61,8 @@ def read_ahead(arguments: list[str]) -> None:
 
 
 def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
-    from sbmlvax.pipeline.job import Job
-    from sbmlvax.pipeline.stages import STAGES
+    from sbmlvax.workflow.job import Job
+    from sbmlvax.workflow.stages import STAGES
 
     with speaking(log=log):
         job = Job(folder, shard)
@@ -79,7 +79,7 @@ def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
             work.warnings += notes
             job.store(stage, work)
         else:
-            from sbmlvax.pipeline import publish
+            from sbmlvax.workflow import publish
 
             if stage == "tables":
                 publish.write_tables(job, notes)
@@ -96,7 +96,7 @@ def run(arguments: list[str]) -> int:
             with speaking(log=args.log):
                 write_atomically(args.paths[1], sbml_text(args.paths[0]))
         elif args.stage == "preview":
-            from sbmlvax.pipeline.preview import preview
+            from sbmlvax.workflow.preview import preview
 
             with speaking(f"[{args.paths[0].name}] ", args.log):
                 preview(args.paths[0], args.horizon, args.paths[1])

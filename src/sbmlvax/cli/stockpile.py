@@ -13,9 +13,9 @@ from sbmlvax.api import stockpile
 from sbmlvax.cli.console import refuse_overwriting
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frames import frame_text
-from sbmlvax.pipeline.provenance import provenance
 from sbmlvax.report.folder import replace_files
-from sbmlvax.report.names import PROVENANCE
+from sbmlvax.results.names import PROVENANCE
+from sbmlvax.workflow.provenance import provenance
 
 POLICIES = ["optimal", "heuristic", "pro_rata"]
 MOST_ROWS = 30

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Iterable
 from pathlib import Path
 
-from sbmlvax.report.names import ANSWER
+from sbmlvax.results.names import ANSWER
 
 _PREAMBLE = (
     "Building DAG",

@@ -47,10 +47,10 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     gc.set_threshold(200_000, 50, 100)
     from sbmlvax.cli.terminal import show_answers
     from sbmlvax.engines.cache import compiler
-    from sbmlvax.pipeline.check import check_study
-    from sbmlvax.pipeline.layout import WORK, default_jobs, processors
-    from sbmlvax.pipeline.request import take_lock
-    from sbmlvax.pipeline.session import Session
+    from sbmlvax.results.session import Session
+    from sbmlvax.workflow.check import check_study
+    from sbmlvax.workflow.layout import WORK, default_jobs, processors
+    from sbmlvax.workflow.request import take_lock
 
     compiler()
     check_study(Session(study, changes))

@@ -9,12 +9,13 @@ import numpy as np
 from sbmlvax.engines.amici_module import AmiciModule, Sensitivities, StoppedError
 from sbmlvax.engines.amici_run import Equations, Run
 from sbmlvax.engines.amici_tape import Adjoint, Assignments
-from sbmlvax.engines.setting import Setting, SolverError
+from sbmlvax.engines.setting import Setting
 from sbmlvax.engines.switching import Switching
-from sbmlvax.engines.system import System, slots
+from sbmlvax.engines.system import System
+from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.derivative import pull_back
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import Array
+from sbmlvax.model.expr import Array, slots
 
 RELATIVE_TOLERANCE = 1e-10
 # A strain may cross a border as a tiny fraction of a person, so the absolute tolerance is far below one.

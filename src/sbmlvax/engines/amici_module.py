@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 
 from sbmlvax.engines.amici_build import ids, load_module
-from sbmlvax.engines.setting import SolverError
 from sbmlvax.engines.system import System
+from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import Array
 
 Sensitivities = Literal["forward", "adjoint"]

@@ -16,9 +16,10 @@ import numpy as np
 
 from sbmlvax.engines.amici_module import AmiciModule, Sensitivities, StoppedError, Stretch
 from sbmlvax.engines.amici_tape import Assignments, Crossing, Departure, Flow, Reading, Step, Writing
-from sbmlvax.engines.setting import Setting, SolverError
+from sbmlvax.engines.setting import Setting
 from sbmlvax.engines.switching import Switching
 from sbmlvax.engines.system import System
+from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import Array
 
 LOOKS = 4096  # in one horizon

@@ -14,10 +14,10 @@ from typing import Protocol
 import numpy as np
 
 from sbmlvax.engines.amici_module import AmiciModule, Stretch
-from sbmlvax.engines.system import System, slots
+from sbmlvax.engines.system import System
 from sbmlvax.model.derivative import pull_back
 from sbmlvax.model.evaluate import Leaves, Program
-from sbmlvax.model.expr import TIME, Array, Expr
+from sbmlvax.model.expr import TIME, Array, Expr, slots
 
 
 @dataclass

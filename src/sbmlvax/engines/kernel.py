@@ -10,10 +10,11 @@ from sbmlvax.engines.blocks import places_for
 from sbmlvax.engines.codegen import write_function
 from sbmlvax.engines.matrices import Matrices
 from sbmlvax.engines.native import Library, Run, address, aligned
-from sbmlvax.engines.setting import Setting, SolverError
-from sbmlvax.engines.system import System, slots
+from sbmlvax.engines.setting import Setting
+from sbmlvax.engines.system import System
+from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.derivative import pull_back
-from sbmlvax.model.expr import Array
+from sbmlvax.model.expr import Array, slots
 
 LANES = 8  # cases that share one pass through vector registers
 MOST_STEPS = 50_000_000

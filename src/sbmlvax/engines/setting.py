@@ -1,29 +1,21 @@
 """The numbers for one run of a system: constants, start, and time cut into smooth pieces."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sbmlvax.engines.system import System
-from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
+from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array, walk
 from sbmlvax.model.network import StartValues
-
-Integers = NDArray[np.int64]
+from sbmlvax.model.periods import SAME_TIME, Integers, merge_times, nearest
 
 SCAN_POINTS = 2**14 + 1  # a condition that is not linear in time must hold for longer than horizon / this
 MOST_BREAKS = 5000
-SAME_TIME = 1e-11  # of the horizon
 JUST_BEFORE = 1e-9  # of the horizon
-
-
-class SolverError(SbmlvaxError):
-    """A simulation failed or left the numbers."""
 
 
 @dataclass(frozen=True)
@@ -178,18 +170,3 @@ class Settings:
         is_ceiling = np.array([b.op == "ceil" for b in self.system.breaks])[which]
         exact_below = is_ceiling | ((scanned[which, cell] == 0) & ~self._rounds[which])
         return np.unique(np.where(exact_below, low, high))
-
-
-def merge_times(horizon: float, *groups: Array) -> Array:
-    """The sorted union. Of times that differ only by rounding, the earlier group's is kept."""
-    kept = np.array([0.0, horizon])
-    for group in groups:
-        new = np.unique(group[(group > 0) & (group < horizon)])
-        new = new[np.diff(new, prepend=-math.inf) > SAME_TIME * horizon]
-        kept = np.union1d(kept, new[np.abs(kept[nearest(kept, new)] - new) > SAME_TIME * horizon])
-    return kept
-
-
-def nearest(points: Array, times: Array) -> Integers:
-    right = np.clip(np.searchsorted(points, times), 1, len(points) - 1)
-    return (right - (times - points[right - 1] < points[right] - times)).astype(np.int64)

@@ -7,9 +7,8 @@ import numpy as np
 from sbmlvax.engines.cache import load_library
 from sbmlvax.engines.codegen import render, write_function
 from sbmlvax.engines.native import address
-from sbmlvax.engines.system import slots
 from sbmlvax.model.derivative import pull_back
-from sbmlvax.model.expr import Array, Expr, node, walk
+from sbmlvax.model.expr import Array, Expr, node, slots, walk
 
 
 class StartFormulas:

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sbmlvax.engines.system import System, slots
+from sbmlvax.engines.system import System
 from sbmlvax.model.derivative import pull_back
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import JUMPS, ONE, RELATIONS, TIME, ZERO, Expr, minimum, rebuild, walk
+from sbmlvax.model.expr import JUMPS, ONE, RELATIONS, TIME, ZERO, Expr, minimum, rebuild, slots, walk
 
 _RISKY_OPERAND = {"div": 1, "log": 0, "sqrt": 0, "pow": 0}  # the one that may lie outside the operation's domain
 

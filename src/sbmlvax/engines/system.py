@@ -9,15 +9,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sbmlvax.model import expr
-from sbmlvax.model.expr import CONDITIONS, JUMPS, ZERO, Expr, node, num, substitute, sym, walk
+from sbmlvax.model.expr import CONDITIONS, JUMPS, ZERO, Expr, node, num, slots, substitute, sym, walk
 from sbmlvax.model.network import EULER_STEP, WHOLE_NUMBERS, Model
 
 STATE, TIME, INPUT, STEPPED = 1, 2, 4, 8  # what a formula depends on
 _LEAF_KINDS = {"x": STATE, "time": TIME, "u": INPUT}
-
-
-def slots(kind: str, count: int) -> list[Expr]:
-    return [node(kind, value=i) for i in range(count)]
 
 
 @dataclass(frozen=True)

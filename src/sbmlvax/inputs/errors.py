@@ -95,3 +95,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean '{by_lower[close[0]]}'?"
     return f"Known: {listed(by_lower.values())}." if by_lower else "None is defined."
+
+
+class SolverError(SbmlvaxError):
+    """A simulation failed or left the numbers."""

@@ -236,3 +236,7 @@ def substitute(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list
 
 def symbols_in(roots: Iterable[Expr]) -> list[str]:
     return [current.value for current in walk(roots) if current.op == "sym"]
+
+
+def slots(kind: str, count: int) -> list[Expr]:
+    return [node(kind, value=i) for i in range(count)]

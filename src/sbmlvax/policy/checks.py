@@ -1,23 +1,13 @@
-"""Does what a study drives reach what it measures, is it left alone on the way, and can every schedule be made?"""
-
-import numpy as np
+"""Does what a study drives reach what it measures, and is it left alone on the way?"""
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
-from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import ZERO, Expr, symbols_in
 from sbmlvax.model.network import Model
-from sbmlvax.model.people import backward_flows_at_start, per_person_rates
-from sbmlvax.policy.decisions import CAPACITY_POINTS, Decisions
-from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policies import Policies
-from sbmlvax.policy.policy import FixedPolicy, Policy
-from sbmlvax.study.case import Case
-from sbmlvax.study.ledger.delivery import Pulse, Store
+from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.ledger.ledger import GIVEN, Ledger
 from sbmlvax.study.study import Study
 from sbmlvax.study.values import Layer
-
-SHORT_HORIZON = 25  # below this many units of time, a quarter of a unit is no short time
 
 
 def check_drives(study: Study, policies: Policies) -> None:
@@ -130,80 +120,3 @@ def _refuse_changing_the_past(study: Study, layer: Layer) -> None:
         names = listed(sorted(map(model.label, starts)), 3)
         message = f"with 'today', {layer.name} cannot change the start of {names}, which is past."
         raise InputError(message, next(iter(layer.keys.values())).place)
-
-
-def check_schedules(study: Study, policies: Policies) -> None:
-    """Make every case and every schedule that needs no simulation."""
-    findings, between_steps, rates = Findings(), set(), per_person_rates(study.model)
-    for scenario in study.scenarios:
-        with findings.at():
-            base = study.stated_case(scenario)
-            _check_case(study, base, rates)
-            for policy in policies.in_scenario(scenario):
-                with findings.at(policy.place, f"policy '{policy.name}'"):
-                    case = base
-                    if policy.layers:
-                        case = study.stated_case(scenario, policy.layers)
-                        _check_case(study, case, rates)
-                    if _ends_between_steps(study, policy, case):
-                        between_steps.add(policy.name)
-    findings.raise_any()
-    if between_steps:
-        warn(
-            f"Periods of {listed(sorted(between_steps))} end between two Euler steps. That shortens steps, and shifts "
-            "results against other policies. Make the periods multiples of euler_step."
-        )
-
-
-def _ends_between_steps(study: Study, policy: Policy, case: Case) -> bool:
-    if isinstance(policy, FixedPolicy):
-        edges = policy.schedule(case).edges
-    elif isinstance(policy, Optimised):
-        edges = Decisions(policy, case).edges
-    else:
-        return False
-    steps = np.setdiff1d(edges, case.supply.edges) / study.spec.euler_step
-    return "euler" in study.spec.methods and not np.allclose(steps, steps.round(), rtol=1e-9)
-
-
-def _check_case(study: Study, case: Case, rates: dict[str, Expr]) -> None:
-    ledger, findings = study.ledger, Findings()
-    for outcome, time in zip(study.outcomes, case.evaluate(o.read_at for o in study.outcomes), strict=True):
-        if not 0 <= time <= case.horizon:
-            message = f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon."
-            findings.add(message, study.spec.horizon.place)
-    for message in backward_flows_at_start(study.model, rates, case.values):
-        warn(message)
-    if ledger:
-        with findings.at(ledger.place):
-            _check_ledger(study, ledger, case)
-    findings.raise_any()
-
-
-def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
-    ledger.delivery.spans(case, case.supply.edges)  # refuses a pulse outside the study's time
-    for message in case.supply.mismatches:
-        warn(message)
-    is_unsaid = study.history and not study.spec.history and not ledger.supply.is_counted
-    if is_unsaid and not isinstance(ledger.delivery, Pulse):
-        arrived = case.supply.arrived_by(case.today) - case.supply.stockpile
-        if arrived.any():
-            warn(
-                "Doses arrive before today, and without a 'history' none counts as given. Give one, with 0 "
-                "if that is so."
-            )
-    if ledger.teams:
-        ledger.teams.terms(case)  # refuses impossible ones
-    times = np.linspace(0, case.horizon, CAPACITY_POINTS)
-    bounds = case.evaluate_at((limit.bound for limit in (*ledger.known_capacity, *ledger.max_doses)), times)
-    if not ((bounds >= 0).all() and case.evaluate([ledger.run_out])[0] > 0):
-        raise InputError("capacity and max_doses must be 0 or more at all times, and run_out above 0.")
-    if not (case.evaluate(channel.uses for channel in ledger.groups.channels) > 0).all():
-        raise InputError("what each taker of a dose uses must be above 0.")
-    empties = isinstance(ledger.delivery, Store) or ledger.max_doses
-    is_guess = study.model.time_unit not in DAYS_PER_UNIT and not ledger.spec.run_out
-    if empties and is_guess and case.horizon < SHORT_HORIZON:
-        warn(
-            "The model does not say its unit of time, so a store or max_doses empties over a quarter of a unit, which "
-            "is long for this horizon. Give the study's 'time_unit', or allocation.run_out."
-        )

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sbmlvax.engines.system import slots
 from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call, maximum
+from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, call, maximum, slots
 from sbmlvax.model.periods import period_of
 from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.handout import Handout, Inputs, Part

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report import claims
 from sbmlvax.report.instructions import in_order
-from sbmlvax.report.names import EARLIER, MORE_CAPACITY, ONE_PERCENT_MORE
 from sbmlvax.report.numbers import rough
 from sbmlvax.report.view import View
+from sbmlvax.results.names import EARLIER, MORE_CAPACITY, ONE_PERCENT_MORE
 
 MOST_NAMED = 4
 

@@ -18,7 +18,7 @@ from sbmlvax.inputs.files import remove_parts, staged, write_atomically, writing
 from sbmlvax.inputs.frames import frame_text, read_frame
 from sbmlvax.inputs.yamlfile import FORMAT
 from sbmlvax.report.listing import files_of, listing_of, record_beside
-from sbmlvax.report.names import EXTRAS, PROVENANCE
+from sbmlvax.results.names import EXTRAS, PROVENANCE
 from sbmlvax.study.scenarios import BASELINE
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import math
 
 from sbmlvax.report import claims
 from sbmlvax.report.claims import Claim
-from sbmlvax.report.names import GUESS, RUN_ON, SMALLER
 from sbmlvax.report.numbers import between, capitalised, rough
 from sbmlvax.report.view import View
+from sbmlvax.results.names import GUESS, RUN_ON, SMALLER
 
 ONLY_A_DELAY, MOSTLY_A_DELAY = 0.1, 0.5  # the part of the gain that is left, far beyond the horizon
 MOST_TO_FIND_OUT = 3

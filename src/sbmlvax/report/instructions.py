@@ -9,9 +9,9 @@ import pandas as pd
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report import campaign
 from sbmlvax.report.headline import is_advised
-from sbmlvax.report.names import TRICKLE
 from sbmlvax.report.numbers import number, rough
 from sbmlvax.report.view import Part, Steps, Table, View
+from sbmlvax.results.names import TRICKLE
 from sbmlvax.study.ledger.courses import split_dose_label
 
 MOST_PHASES, MOST_NAMED, MOST_CONTROLS = 5, 4, 6

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sbmlvax.inputs.frozen import digest_of_file
-from sbmlvax.report.names import PROVENANCE
+from sbmlvax.results.names import PROVENANCE
 
 # For a folder without a list, as the first releases left it once work/ was deleted.
 _TABLES = (

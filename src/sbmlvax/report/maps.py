@@ -14,9 +14,9 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from sbmlvax.report.names import OUTLINES
 from sbmlvax.report.style import cut, png
 from sbmlvax.report.view import Picture, SideBySide, View
+from sbmlvax.results.names import OUTLINES
 
 SIZE = 3.2, 2.9  # inches
 MOST_NAMED, NAMES_APART = 5, (0.3, 0.06)  # the second in parts of the map's width and height

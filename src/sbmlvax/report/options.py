@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from sbmlvax.analysis.comparisons import COMPARE
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.numbers import number
 from sbmlvax.report.view import NOISE, Part, Table, View, noise_among
+from sbmlvax.results.comparisons import COMPARE
 
 MOST_COLUMNS = 7  # of one table
 SECOND_DOSES = {

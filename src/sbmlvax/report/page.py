@@ -15,7 +15,6 @@ from sbmlvax.report.explorer import explorer_data
 from sbmlvax.report.folder import Results, file_stems, read_extras, replace_files
 from sbmlvax.report.headline import guesses, headline
 from sbmlvax.report.instructions import what_to_do
-from sbmlvax.report.names import ANSWER, WHAT_IF_NOTE
 from sbmlvax.report.numbers import number
 from sbmlvax.report.pages import render_page
 from sbmlvax.report.reading import reading
@@ -23,6 +22,7 @@ from sbmlvax.report.style import styled
 from sbmlvax.report.view import Part, Picture, Section, SideBySide, Steps, Table, View
 from sbmlvax.report.why import why
 from sbmlvax.report.workbook import workbook
+from sbmlvax.results.names import ANSWER, WHAT_IF_NOTE
 
 
 def brief(view: View) -> list[Section]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sbmlvax.analysis.calibration.forecast import COMPARED, Skill
+from sbmlvax.fit.forecast import COMPARED, Skill
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.model.expr import Array
-from sbmlvax.report.names import TRICKLE
+from sbmlvax.results.names import TRICKLE
 
 CRUMB = 0.005  # of a group's doses
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.errors import listed, warn
 from sbmlvax.inputs.tables import Table, bare, fold, words_of
-from sbmlvax.study.series.sums import is_whole
+from sbmlvax.tables.sums import is_whole
 
 PLACE_TITLES = (
     *("zone", "health_zone", "zone_de_sante", "zone de sant\xe9", "zs", "district", "district_sanitaire", "ds"),

@@ -27,11 +27,11 @@ from sbmlvax.starter.columns import (
     warn_of_likely,
     with_numbers,
 )
-from sbmlvax.study.series.dated_table import DATE_COLUMNS, END_COLUMNS, START_COLUMNS, DatedTable, read_dates
-from sbmlvax.study.series.keys import DatedKeys
-from sbmlvax.study.series.running_totals import is_called_cumulative, levels_off_like_a_total, rises_like_a_total
-from sbmlvax.study.series.series import Interval
-from sbmlvax.study.series.sums import SMALL_COUNT, looks_like_line_list
+from sbmlvax.tables.dated_table import DATE_COLUMNS, END_COLUMNS, START_COLUMNS, DatedTable, read_dates
+from sbmlvax.tables.keys import DatedKeys
+from sbmlvax.tables.running_totals import is_called_cumulative, levels_off_like_a_total, rises_like_a_total
+from sbmlvax.tables.series import Interval
+from sbmlvax.tables.sums import SMALL_COUNT, looks_like_line_list
 
 DAY = timedelta(1)
 _TITLES = (*DATE_COLUMNS, *START_COLUMNS, *END_COLUMNS, *PLACE_TITLES, "cases", "cas", "doses")

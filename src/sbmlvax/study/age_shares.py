@@ -14,7 +14,7 @@ from sbmlvax.model.expr import Array
 from sbmlvax.model.network import StartValues
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.schema import HistorySpec
-from sbmlvax.study.series.dated_table import find_column
+from sbmlvax.tables.dated_table import find_column
 
 OLDEST = 65.0  # years, at which an open band is taken to end
 

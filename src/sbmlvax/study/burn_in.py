@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sbmlvax.engines.integrator import Integrator
 from sbmlvax.grammar.scope import Stratum
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import sym
 from sbmlvax.model.network import FAILED, WAITING, Model
+from sbmlvax.run.equations import Integrator
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.schema import BurnInSpec
 from sbmlvax.study.values import Rank, Values, read_layer

@@ -10,10 +10,10 @@ from statistics import median
 from sbmlvax.inputs.errors import InputError, Place, warn
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.study.schema import CalibrationSpec
-from sbmlvax.study.series import running_totals
-from sbmlvax.study.series.dated_table import DatedTable
-from sbmlvax.study.series.series import SAME_TIME, Interval, LeftOut, Series
-from sbmlvax.study.series.sums import SMALL_COUNT
+from sbmlvax.tables import running_totals
+from sbmlvax.tables.dated_table import DatedTable
+from sbmlvax.tables.series import SAME_TIME, Interval, LeftOut, Series
+from sbmlvax.tables.sums import SMALL_COUNT
 
 SURELY_SOME = 10  # cases, at the last week's rate: that none of so many came is no chance
 

@@ -16,11 +16,11 @@ from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ONE, Array, Expr, substitute
 from sbmlvax.study.count_rows import only_known, warn_of_doubts, with_first_zeros, with_zeros, without_revisions
 from sbmlvax.study.schema import CalibrationSpec, ObservedSpec
-from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
-from sbmlvax.study.series.read import Cell, Measure, Reading, is_line_list, left_out_cells, read_series
-from sbmlvax.study.series.series import Interval, LeftOut, Series
-from sbmlvax.study.series.sums import is_whole, looks_like_line_list
 from sbmlvax.study.study import Study
+from sbmlvax.tables.dated_table import DatedTable, find_column, open_table, read_dates
+from sbmlvax.tables.read import Cell, Measure, Reading, is_line_list, left_out_cells, read_series
+from sbmlvax.tables.series import Interval, LeftOut, Series
+from sbmlvax.tables.sums import is_whole, looks_like_line_list
 
 Levels = tuple[str, ...]
 RECENT_DAYS = 28

@@ -19,11 +19,11 @@ from sbmlvax.study.ledger.courses import ORDINALS
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.schema import HistorySpec
-from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_dates
-from sbmlvax.study.series.read import Cell, Reading, as_totals, left_out_cells, read_doses
-from sbmlvax.study.series.series import SAME_TIME, Interval, LeftOut, Series
-from sbmlvax.study.series.sums import is_whole, looks_like_line_list
 from sbmlvax.study.supply.books import DosesGiven
+from sbmlvax.tables.dated_table import DatedTable, find_column, open_table, read_dates
+from sbmlvax.tables.read import Cell, Reading, as_totals, left_out_cells, read_doses
+from sbmlvax.tables.series import SAME_TIME, Interval, LeftOut, Series
+from sbmlvax.tables.sums import is_whole, looks_like_line_list
 
 _DOSE_COLUMNS = tuple(f"{ordinal}_doses" for ordinal in ORDINALS)
 _NUMBER_COLUMNS = ("dose", "dose_no", "dose_nr", "dose_num", "dose_order", "dose_type", "numero_dose", "rang_dose")

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field
 
 from sbmlvax.grammar.schema import Definitions
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
-from sbmlvax.study.series.keys import DatedKeys, DoseKeys, Names
 from sbmlvax.study.supply.sources import SupplySpec
+from sbmlvax.tables.keys import DatedKeys, DoseKeys, Names
 
 DEFAULT_BIAS = 0.01
 

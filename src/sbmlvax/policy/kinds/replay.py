@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from sbmlvax.engines.integrator import euler_times
 from sbmlvax.inputs.errors import InputError, listed, suggest, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
-from sbmlvax.model.periods import split, union_of_edges
+from sbmlvax.model.periods import euler_times, split, union_of_edges
 from sbmlvax.policy.amounts import AMOUNT, PlannedAmounts
 from sbmlvax.policy.later_doses import LATER
 from sbmlvax.policy.policy import Policy, PolicySpec
@@ -19,7 +18,7 @@ from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 
 if TYPE_CHECKING:
-    from sbmlvax.policy.simulator import Simulator
+    from sbmlvax.run.runner import Simulator
 
 STRAYING = 2e-7  # of all doses: how far steady amounts may stray from the source's running totals
 TAKEN_WHOLE = 0.999  # of a group's doses

@@ -13,10 +13,10 @@ from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.kinds.shares import StatedShares
 from sbmlvax.policy.policy import PolicySpec
 from sbmlvax.study.case import Case
-from sbmlvax.study.series.dated_table import read_date_column
-from sbmlvax.study.series.keys import DatedKeys
-from sbmlvax.study.series.rhythm import period_spans
 from sbmlvax.study.study import Study
+from sbmlvax.tables.dated_table import read_date_column
+from sbmlvax.tables.keys import DatedKeys
+from sbmlvax.tables.rhythm import period_spans
 
 
 class ScheduleSpec(PolicySpec):

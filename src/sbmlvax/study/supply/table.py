@@ -13,11 +13,11 @@ from sbmlvax.inputs.yamlfile import Text, Texts
 from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import num
 from sbmlvax.study.formulas import Formulas
-from sbmlvax.study.series.dated_table import DatedTable, find_column, open_table, read_date_column, read_dates
-from sbmlvax.study.series.keys import DoseKeys
-from sbmlvax.study.series.read import Cell, Reading, left_out_cells, read_doses
-from sbmlvax.study.series.series import LeftOut, Series
 from sbmlvax.study.supply.source import Consignment, Deliveries, Source
+from sbmlvax.tables.dated_table import DatedTable, find_column, open_table, read_date_column, read_dates
+from sbmlvax.tables.keys import DoseKeys
+from sbmlvax.tables.read import Cell, Reading, left_out_cells, read_doses
+from sbmlvax.tables.series import LeftOut, Series
 
 _AMOUNTS = ("doses", "doses_per_day", "rate")
 _LOOK_ALIKES = {

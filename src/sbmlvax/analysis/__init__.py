@@ -1,1 +1,0 @@
-"""Questions asked of models and plans: comparisons, thresholds, stockpiles, calibration."""

@@ -1,0 +1,190 @@
+"""A fit from several starts, its ensemble, and the tables and warnings that say how far to trust them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from sbmlvax.fit.fit_start import FitStart
+from sbmlvax.fit.laplace import LARGEST_PARETO_K, MOST_TO_WEIGH, by_laplace, by_refits, is_reliable
+from sbmlvax.fit.nuts import by_nuts
+from sbmlvax.fit.posterior import Likelihood, Posterior
+from sbmlvax.fit.sample import Sample
+from sbmlvax.fit.starts import count_starts, run_start
+from sbmlvax.inputs.account import Account
+from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
+from sbmlvax.inputs.progress import Countdown
+from sbmlvax.model.expr import Array
+
+Method = Literal["auto", "laplace", "nuts"]
+
+FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT, MOST_DIVERGING = 50, 1.05, 0.01
+
+
+class FitProblem(Likelihood, Protocol):
+    """What is fitted, be it a table of counts or a PEtab problem."""
+
+    @property
+    def handed_on(self) -> Sequence[str]:
+        """The names that the study has for what the fit gives it."""
+
+    @property
+    def accounts(self) -> Sequence[Account]:
+        """Of the dated tables that it has read."""
+
+    @property
+    def has_backtest(self) -> bool: ...
+
+    def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
+        """[point, name]. With a generator, what the data say nothing of is drawn from its prior."""
+
+    def confirm(self, best: Array) -> bool:
+        """Whether the reference engine agrees there. If not, it has made itself more exact and must be fitted again."""
+
+    def tables(self, best: Array, draws: Array, generator: np.random.Generator) -> dict[str, pd.DataFrame]: ...
+
+
+@dataclass(frozen=True)
+class Fit:
+    tables: dict[str, pd.DataFrame]
+    best: dict[str, float]  # by name in the study
+    ensemble: dict[str, list[float]]
+    point: dict[str, float]  # by the fit's own names, for a later fit to start from
+
+
+def _best_fit(starts: Sequence[FitStart]) -> tuple[Array, pd.DataFrame]:
+    starts = sorted(starts, key=lambda start: start.index)
+    ends = [np.array(start.point) for start in starts]
+    table = pd.DataFrame(starts).drop(columns="point").rename(columns={"index": "start"})
+    if not math.isfinite(lowest := table.negative_log_posterior.min()):
+        raise SbmlvaxError(
+            f"the model could not be solved at any of the {len(starts)} starts of the fit. Narrow the bounds."
+        )
+    reached = table[table.negative_log_posterior < lowest + 0.1 + 1e-3 * len(ends[0])]
+    if len(starts) > 2 and len(reached) < 2:
+        warn("Only one start reached the best fit, so a better one may exist. Raise the calibration's starts.")
+    if not (reached.status == "converged").any():
+        warn("The optimiser did not converge at the best fit. Narrow the bounds, add priors, or fit fewer parameters.")
+    return ends[int(table.negative_log_posterior.idxmin())], table
+
+
+def confirmed(problem: FitProblem, best: Array) -> Array:
+    """Fitted again, with a shorter step each time, until the reference engine agrees."""
+    while not problem.confirm(best):
+        best = Posterior(problem).best_from(best).point
+    return best
+
+
+def _warn_of(sample: Sample, names: Sequence[str]) -> None:
+    # Among hundreds of parameters some look bad by chance, so the worst hundredth is let off.
+    effective, r_hat = (
+        np.quantile(sample.effective, 0.01, method="lower"),
+        np.quantile(sample.r_hat, 0.99, method="higher"),
+    )
+    if not effective >= min(FEWEST_EFFECTIVE_DRAWS, len(sample.draws) / 2):
+        name = names[int(np.argmin(sample.effective))]
+        warn(f"The ensemble holds only about {effective:.0f} independent draws of {name}. Ask for more, or add priors.")
+    if not r_hat <= LARGEST_R_HAT:
+        name = names[int(np.argmax(sample.r_hat))]
+        warn(
+            f"The ensemble's chains disagree on {name} (R-hat {r_hat:.2f}), so its width is unsure. Ask for more draws."
+        )
+    if sample.divergences > MOST_DIVERGING * len(sample.every):
+        warn(
+            f"{sample.divergences} of the sampler's {len(sample.every)} moves diverged, so the ensemble may "
+            "be too narrow. Add priors."
+        )
+
+
+def draw_ensemble(problem: Likelihood, best: Array, draws: int, seed: int, method: Method) -> Sample:
+    """`auto` is Laplace's approximation where that passes its check, and else the sampler."""
+    posterior, pareto_k = Posterior(problem).whitened(best), math.nan
+    if method == "laplace" and len(best) > MOST_TO_WEIGH and (refitted := by_refits(posterior, draws, seed)):
+        return refitted
+    if method != "nuts":
+        sample = by_laplace(posterior, draws, seed)
+        if is_reliable(sample) or method == "laplace":
+            return sample
+        pareto_k = sample.pareto_k
+    sample = by_nuts(posterior, draws, seed)
+    _warn_of(sample, problem.parameters.names)
+    return replace(sample, pareto_k=pareto_k)
+
+
+def _warn_of_a_rough_approximation(sample: Sample) -> None:
+    if sample.method == "laplace" and not is_reliable(sample):
+        check = "has too many parameters for its check"
+        if not math.isnan(sample.pareto_k):
+            check = (
+                f"fails its check (Pareto k is {sample.pareto_k:.2f}, and should be at most {LARGEST_PARETO_K}; "
+                f"{sample.effective.min():.0f} effective draws)"
+            )
+        warn(
+            f"Laplace's approximation of the posterior {check}, so the ensemble's intervals are rough. Under "
+            "'calibration', a 'backtest' tests them on the counts; 'posterior: nuts' is exact, and slower."
+        )
+
+
+def _diagnostics(sample: Sample) -> pd.DataFrame:
+    values = {
+        "draws": len(sample.every),
+        "fewest_effective_draws": sample.effective.min(),
+        "largest_r_hat": sample.r_hat.max(),
+        "divergences": sample.divergences,
+        "pareto_k": sample.pareto_k,
+    }
+    return pd.DataFrame({"quantity": list(values), "value": list(values.values()), "method": sample.method})
+
+
+def fit(
+    problem: FitProblem,
+    starts: int,
+    draws: int,
+    seed: int,
+    earlier: Mapping[str, float] | None = None,
+    method: Method = "auto",
+) -> Fit:
+    """All the starts in turn, and their conclusion."""
+    count = count_starts(problem, starts, earlier)
+    countdown, ends = Countdown("starts of the fit", count), []
+    for index in range(count):
+        ends.append(run_start(problem, index, starts, seed, earlier))
+        countdown.step()
+    return conclude(problem, ends, draws, seed, method)
+
+
+def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: int, method: Method = "auto") -> Fit:
+    """The best of the starts, in any order, with its ensemble and tables. Run no start on this problem afterwards."""
+    parameters, generator = problem.parameters, np.random.default_rng([seed, 5])
+    best, table = _best_fit(starts)
+    best = confirmed(problem, best)
+    width = np.where(np.isfinite(parameters.upper - parameters.lower), parameters.upper - parameters.lower, 1)
+    at_a_bound = np.minimum(best - parameters.lower, parameters.upper - best) < 1e-4 * width
+    if bounded := list(compress(parameters.names, at_a_bound & ~parameters.is_dispersion)):
+        warn(f"The best fit has {listed(bounded)} at a bound, so the data may prefer a value beyond it.")
+
+    columns = {"best": best, "min": parameters.lower, "max": parameters.upper}
+    listing = pd.DataFrame(
+        {"parameter": parameters.names} | {name: parameters.values(own) for name, own in columns.items()}
+    )
+    tables, ensemble, points = {"starts": table}, {}, np.empty((0, len(best)))
+    if draws:
+        sample = draw_ensemble(problem, best, draws, seed, method)
+        if not problem.has_backtest:  # which tests the intervals themselves
+            _warn_of_a_rough_approximation(sample)
+        points, shown = sample.draws, ~parameters.is_step
+        tables["ensemble"] = pd.DataFrame(
+            parameters.values(points)[:, shown], columns=listing.parameter[shown].tolist()
+        )
+        listing[["p025", "p975"]] = np.quantile(parameters.values(sample.every), [0.025, 0.975], axis=0).T
+        listing = listing.assign(effective_draws=sample.effective, r_hat=sample.r_hat)
+        tables["diagnostics"] = _diagnostics(sample)
+        by_name = zip(problem.handed_on, problem.hand_on(points, generator).T, strict=True)
+        ensemble = {name: own.tolist() for name, own in by_name if np.ptp(own) > 0}
+    tables |= {"parameters": listing[~parameters.is_step]} | problem.tables(best, points, generator)
+    values = dict(zip(problem.handed_on, problem.hand_on(best[None], None)[0].tolist(), strict=True))
+    return Fit(tables, values, ensemble, dict(zip(parameters.names, parameters.values(best).tolist(), strict=True)))

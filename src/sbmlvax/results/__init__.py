@@ -1,0 +1,1 @@
+"""From a study to its result tables: plans, outcomes, comparisons, and the same runs under a change."""

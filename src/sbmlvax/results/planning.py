@@ -1,0 +1,137 @@
+"""From an optimised policy in one scenario to its plan."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from sbmlvax.inputs.errors import warn
+from sbmlvax.inputs.progress import progress
+from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.order import ORDER
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.results.evaluate import fine_doses
+from sbmlvax.results.records import RankedSchedule, Task, Work
+from sbmlvax.results.session import Session
+from sbmlvax.search import search
+from sbmlvax.search.descent import Descent
+from sbmlvax.search.frontier import FrontierPoint, frontier_policies, trace_frontier
+from sbmlvax.search.margins import with_margins
+from sbmlvax.search.method import pose
+from sbmlvax.search.plan import Plan, Start
+from sbmlvax.search.problem import Problem
+from sbmlvax.search.rivals import Rival, passes_bounds, under_own_terms
+from sbmlvax.search.times import Timed, gain_from_halving, has_times
+from sbmlvax.search.verify import without_harmful_periods
+from sbmlvax.search.worth import PlanWorth, is_as_decided, worth_of
+from sbmlvax.study.scenarios import BASELINE
+
+EARLIER = "the earlier plan"
+SCHEDULES_KEPT = 4  # of the best starts
+LARGE_RESHUFFLE = 0.2  # of the plan's gain
+MOST_ORDER_STARTS = 6  # unless the policy asks for more; each tries hundreds of orders
+
+
+class Search:
+    """Its starts may be run in any jobs, and then be confirmed in another."""
+
+    def __init__(self, session: Session, task: Task, starts: int | None = None) -> None:
+        self._session, self._task = session, task
+        simulator, policy, sources = session.simulator(task.method), session.policy(task), session.sources(task)
+        assert isinstance(policy, Optimised)
+        best = {}
+        for source in sources:
+            case = session.case(source)
+            outcomes = simulator.run(session.schedule(source), case).outcomes
+            best[source.scenario] = float(case.evaluate(policy.objective.values()) @ outcomes[list(policy.objective)])
+        self.problem = problem = pose(simulator, policy, task.scenario, best or None)
+        known = [
+            (f"{source.policy} of {source.scenario}", problem.imitate(session.schedule(source), session.case(source)))
+            for source in sorted(sources)
+        ]
+        rivals = []
+        if schedule := earlier_schedule(session, task):
+            known.append((EARLIER, problem.imitate(schedule, problem.case)))
+            rivals = [] if passes_bounds(problem, schedule) else [Rival(under_own_terms(problem, schedule))]
+        usual = session.study.spec.starts
+        self.count = starts or policy.spec.starts or (min(usual, MOST_ORDER_STARTS) if policy.is_order else usual)
+        self._search = search.Search(problem, self.count, known, rivals)
+
+    def run(self, indices: Iterable[int] | None = None) -> list[Start]:
+        """These starts, or all."""
+        ended = []
+        for index in range(self.count) if indices is None else indices:
+            progress(f"{self._task.policy}, {self._task.scenario}: start {index + 1} of {self.count}")
+            ended.append(self._search.start(index))
+        return ended
+
+    def conclude(self, starts: Sequence[Start]) -> Work:
+        """The plan, and for the baseline scenario what it and the best starts hand out."""
+        session, task = self._session, self._task
+        solved, plan = self._search.conclude(starts)
+        if any(constraint.under_chance for constraint in self.problem.policy.constraints):
+            solved, plan = with_margins(self.problem, (solved, plan), starts)
+        is_reported = task.scenario == BASELINE and task.method == session.methods[0]
+        worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
+        _warn_of_a_large_reshuffle(solved, plan, worth)
+        work = Work(plans=[(task, plan)], worths=[(task, worth)])
+        if leader := self._start_of(solved, plan, starts):
+            ending = replace(leader.descent, objective=plan.objective, violation=0.0)
+            work.starts.append((task, replace(leader, descent=ending)))
+        if session.study.ledger and is_reported:
+            converged = [start.descent for start in starts if start.status in ("converged", "stopped")]
+            best = sorted(converged, key=lambda descent: descent.rank)[:SCHEDULES_KEPT]
+            schedules = [plan.schedule, *(self.problem.decisions.schedule(descent.decisions) for descent in best)]
+            for rank, schedule in enumerate(schedules):
+                work.schedules.append(RankedSchedule(task, rank, fine_doses(session, task, schedule)))
+        return work
+
+    def _start_of(self, solved: Problem, plan: Plan, starts: Sequence[Start]) -> Start | None:
+        """The start that has gone on to become the plan, or that began at it. None if a rule has won."""
+        if any(plan.schedule is earlier.schedule for earlier in self._search.rivals):
+            untried = Start(self.count, EARLIER, Descent(plan.decisions, has_converged=False))
+            return next((start for start in starts if start.origin == EARLIER), untried)
+        return min(starts, key=lambda start: start.descent.rank) if is_as_decided(solved, plan) else None
+
+
+def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
+    """At the best stepwise plan no move of doses gains, to first order. Other shapes cannot make every move.
+
+    Where doses do harm the gain is that of holding them back, of which `verify` tells. Under constraints it is only
+    as good as their prices, and so is often large at the optimum.
+    """
+    gain = max(abs(problem.goal.origin - plan.objective), problem.goal.scale / 10)
+    is_free = problem.decisions.is_stepwise and is_as_decided(problem, plan) and ORDER not in plan.schedule.columns
+    is_large = is_free and not problem.policy.constraints and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain
+    if is_large and not without_harmful_periods(problem, plan.decisions):
+        warn(
+            f"For {problem.subject}, the search stopped where moving doses still promises up to "
+            f"{worth.reshuffle:,.4g}, so a better plan may exist. Raise 'starts'."
+        )
+
+
+def _finer_periods(problem: Problem, plan: Plan) -> float | None:
+    """What they would gain, where the periods are the study's own."""
+    best = Timed(problem, Descent(plan.decisions))
+    is_asked = not problem.policy.periods.are_free(problem.case) and is_as_decided(problem, plan)
+    return gain_from_halving(best) if is_asked and has_times(best) else None
+
+
+def frontier(session: Session) -> list[FrontierPoint]:
+    spec, method = session.study.spec.frontier, session.methods[0]
+    assert spec
+    ends = frontier_policies(spec, session.policies)
+    tasks = [Task(method, BASELINE, policy.name) for policy in ends]
+    if not all(map(session.has_schedule, tasks)):
+        return []
+    fair, free = (session.plans[task] for task in tasks)
+    return trace_frontier(session.simulator(method), ends[0], fair, free, spec.points)
+
+
+def earlier_schedule(session: Session, task: Task) -> Schedule | None:
+    """The policy's earlier plan, with its last period going on to the horizon, if the study can still express it."""
+    schedule = session.earlier.plans.get(task.policy) if session.earlier and task.scenario == BASELINE else None
+    parts = session.policies.parts
+    if schedule is None or any(
+        len(getattr(parts.get(name), "words", ())) != own.shape[1] for name, own in schedule.columns.items()
+    ):
+        return None
+    return schedule

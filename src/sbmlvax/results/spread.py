@@ -1,0 +1,60 @@
+"""Policies compared over the same draws or the same stochastic runs."""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+
+import numpy as np
+
+from sbmlvax.model.expr import Array
+from sbmlvax.search.risk import tail_mean
+
+SPREAD_COLUMNS = [
+    "mean",
+    "sd",
+    "p05",
+    "p95",
+    "cvar",
+    "gain",
+    "gain_low",
+    "gain_high",
+    "gain_p05",
+    "gain_p95",
+    "worse_off",
+]
+TIE = 1e-5  # of the baseline's value: a smaller loss is the solver's rounding
+
+
+def spread(values: Array, baseline: Array, sign: int, tail: float) -> dict[str, float]:
+    """Of one quantity. Sample i of the policy and of the baseline belong together.
+
+    The gain is the mean by which the policy is better; `gain_low` and `gain_high` are its 95 % interval.
+    """
+    from scipy.stats import t  # slow to import
+
+    count, gains = len(values), sign * (baseline - values)
+    half = t.ppf(0.975, count - 1) * gains.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    numbers = (
+        values.mean(),
+        values.std(ddof=1) if count > 1 else np.nan,
+        *np.quantile(values, [0.05, 0.95]),
+        sign * tail_mean(sign * values, tail),
+        gains.mean(),
+        gains.mean() - half,
+        gains.mean() + half,
+        *np.quantile(gains, [0.05, 0.95]),
+        (gains < -TIE * np.abs(baseline)).mean(),
+    )
+    return dict(zip(SPREAD_COLUMNS, map(float, numbers), strict=True))
+
+
+def drivers(names: Sequence[str], draws: Array, gains: Array) -> Mapping[str, float]:
+    """The rank correlation of the gain with each parameter that varies."""
+    from scipy.stats import rankdata  # slow to import
+
+    varies = np.ptp(draws, axis=0) > 0
+    if not (varies.any() and np.ptp(gains) > 0):
+        return {}
+    ranks = rankdata(np.column_stack([gains, draws[:, varies]]), axis=0)
+    ranks -= ranks.mean(axis=0)
+    ranks /= np.linalg.norm(ranks, axis=0)
+    return dict(zip(compress(names, varies), (ranks[:, 0] @ ranks[:, 1:]).tolist(), strict=True))

@@ -1,0 +1,48 @@
+"""assumptions.csv: each parameter's value at time 0 in the baseline scenario, and where it comes from."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from sbmlvax.results.records import Work
+from sbmlvax.results.session import Session
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Assumed(NamedTuple):
+    name: str
+    group: str
+    id: str
+    source: str
+
+
+def assumed(study: Study) -> Iterator[Assumed]:
+    model = study.model
+    not_assumed = {*model.derivatives(), *(control.id for control in study.controls)}
+    not_assumed |= set(study.ledger.drives if study.ledger else ()) | {outcome.id for outcome in study.outcomes}
+    fitted = set(study.fit_layer.changes)
+    stated = {*study.set_layer.changes, *study.given_layer.changes}
+    for name, symbol in model.symbols.items():
+        for levels, id_ in symbol.cells.items():
+            variable = model.variables.get(id_)
+            if variable is None or variable.role or variable.kind != "parameter" or id_ in not_assumed:
+                continue
+            if variable.rule and not symbol.source and id_ not in model.live:
+                continue
+            source = symbol.source
+            if model.settable(id_) in fitted:
+                source = "fitted"
+            elif stated & {model.settable(id_), *(model.live[id_].switches.values() if id_ in model.live else ())}:
+                source = "set by the study"
+            yield Assumed(name, "/".join(levels), id_, source)
+
+
+def tables(session: Session, work: Work) -> dict[str, "pd.DataFrame"]:
+    import pandas as pd  # slow to import, and the jobs that read `assumed` need none
+
+    values = session.study.case(BASELINE).values
+    rows = [(own.name, own.group, values[own.id], own.source) for own in assumed(session.study)]
+    return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source"])}

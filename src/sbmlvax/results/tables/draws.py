@@ -1,0 +1,37 @@
+"""draws.csv and its companions: the policies on the draws that no plan was made on."""
+
+import pandas as pd
+
+from sbmlvax.inputs.rows import Rows
+from sbmlvax.results.records import Work
+from sbmlvax.results.session import Session
+from sbmlvax.results.spread import drivers
+from sbmlvax.results.tables.samples import joined, long_table, spread_table
+
+
+def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
+    if not work.draws:
+        return {}
+    samples, draws = joined(work.draws), session.study.draws
+    objective, sign = session.study.objective_quantity
+    losses = {own.task.policy: sign * own.values[:, own.quantities.index(objective)] for own in samples}
+    correlations = []
+    for policy, own in losses.items():
+        gains = losses[session.policies.baseline.name] - own
+        correlations += [(policy, *pair) for pair in drivers(draws.names, draws.judge, gains).items()]
+    return {
+        "draws": long_table(samples, "draw"),
+        "draw_values": pd.DataFrame(draws.judge, columns=list(map(str, draws.names))).rename_axis("draw").reset_index(),
+        "draws_summary": spread_table(session, samples).drop(columns="scenario"),
+        "drivers": pd.DataFrame(correlations, columns=["policy", "parameter", "rank_correlation"]),
+    }
+
+
+def summary_rows(session: Session, work: Work) -> Rows:
+    rows, groups = Rows(), {outcome.quantity: outcome.group for outcome in session.study.group_outcomes}
+    for row in spread_table(session, joined(work.draws)).itertuples():
+        values = {f"{row.quantity}_mean": row.mean, f"{row.quantity}_cvar": row.cvar}
+        if row.quantity in groups:
+            values[f"worse_off_probability_{groups[row.quantity]}"] = row.worse_off
+        rows.add_summary(row.scenario, row.policy, session.methods[0], values)
+    return rows

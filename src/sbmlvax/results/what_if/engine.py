@@ -1,0 +1,192 @@
+"""All that the page needs to run the model: its kernel, the values of each case, and the inputs under each delay."""
+
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from sbmlvax.engines.webassembly import compile_for_a_page
+from sbmlvax.inputs.errors import SbmlvaxError, listed
+from sbmlvax.inputs.progress import progress
+from sbmlvax.model.expr import Array
+from sbmlvax.policy.kinds.what_if import UNCOUNTED
+from sbmlvax.policy.order import ORDER
+from sbmlvax.policy.visits import VISITS, Planner
+from sbmlvax.results.what_if import ranges
+from sbmlvax.results.what_if.formulas import PageFormulas
+from sbmlvax.results.what_if.ranges import Slider
+from sbmlvax.results.what_if.trial import Change, Posed, Trial
+
+MOST_DRAWS = 64
+
+
+class Engine:
+    """Each range is tried at its ends, against what Python itself works out. One that fails is not offered."""
+
+    def __init__(self, trial: Trial, reported: Array, gain: float) -> None:
+        self._trial, self._gain, self.notes = trial, gain, list[str]()
+        self._step = step = ranges.step_as_reported(trial, reported)
+        self._stated = stated = trial.pose(Change(), step)
+        self._draws = self._usable_draws()
+        sliders = ranges.candidates(trial, stated, step)
+        self._formulas = PageFormulas(trial, [own.name for own in sliders], [stated, *self._draws])
+        self._names = [own.name for own in sliders]
+        if not all(self._is_right(Change(), posed, posed) for posed in [stated, *self._draws[:1]]):
+            raise SbmlvaxError("its values at the start cannot be worked out from formulas alone.")
+        self.sliders: list[Slider] = []
+        for own in sliders:
+            together = Change(factors=tuple((slider.name, slider.lowest) for slider in [*self.sliders, own]))
+            if all(map(self._can_take, dict.fromkeys([*_ends_of(own), together]))):
+                self.sliders.append(own)
+        if lost := [name for name in trial.study.spec.sliders or () if name not in [own.name for own in self.sliders]]:
+            reason = "which would change the past, the supply, a date or another slider"
+            self.notes.append(f"It has no slider for {listed(lost)}, {reason}.")
+        ledger = trial.study.ledger
+        self.capacities = [ranges.LEAST_CAPACITY, ranges.MOST_CAPACITY] if ledger and ledger.capacity else []
+        if trial.route is None and not all(self._can_take(Change(capacity=own)) for own in self.capacities):
+            self.capacities = []
+        self._follows_supply = ledger is not None
+        if ledger and ledger.supply.has_uncounted_stock:
+            self.notes.append(UNCOUNTED)
+        self.delays = ranges.delays_of(trial, stated.case.horizon)
+
+    def _usable_draws(self) -> list[Posed]:
+        trial, study = self._trial, self._trial.study
+        layers = study.draws.layers(study.draws.judge[:MOST_DRAWS]) if study.uncertainty else []
+        draws = [trial.pose(Change(), self._step, layer) for layer in layers]
+        if all(ranges.has_the_same_inputs(trial, self._stated, posed) for posed in draws):
+            return draws
+        self.notes.append("It has no intervals, since the draws change the supply, the shares or a date.")
+        return []
+
+    def _is_right(self, change: Change, unchanged: Posed, posed: Posed) -> bool:
+        return self._formulas.give(self._formulas.values(unchanged, change, self._step), posed)
+
+    def _can_take(self, change: Change) -> bool:
+        try:
+            posed = self._trial.pose(change, self._step)
+        except SbmlvaxError:
+            return False
+        return ranges.has_the_same_inputs(self._trial, self._stated, posed) and self._is_right(
+            change, self._stated, posed
+        )
+
+    def payload(self) -> dict[str, Any]:
+        trial, formulas, library = self._trial, self._formulas, self._trial.kernel.library
+        progress("compiling the what-if page's model")
+        module = compile_for_a_page(library, formulas.constants, formulas.state, formulas.schedule)
+        courses = [
+            [self._course(Change(delay=delay, is_reordered=order)) for order in (False, True)[: 1 + trial.has_order]]
+            for delay in self.delays
+        ]
+        if trial.study.ledger and not self._follows_supply:
+            self.notes.append("It has no slider for the doses, since their expiry does not follow them in proportion.")
+        step = ranges.step_for(trial, self._corners(), self._step)
+        system, draws = trial.system, [formulas.values(posed, Change(), step) for posed in self._draws]
+        fires_at_start = [*(event.fires_at_start for event in system.events), True]
+        if trial.study.today:  # the page begins later than the model does
+            fires_at_start = [False] * len(fires_at_start)
+        weights = self._stated.case.evaluate(trial.study.objective.values()).tolist()
+        order_at = trial.attached.layout[ORDER].start if trial.has_order else -1
+        visits_at = trial.attached.layout[VISITS].start if trial.route is not None else -1
+        return {
+            "code": np.frombuffer(module.code, np.uint8),
+            "numbers": module.numbers,
+            "fixedStarts": module.fixed_starts,
+            "workedOut": module.worked_out.astype(np.int32),
+            "sizes": {
+                "constants": len(library.gather),
+                "states": len(system.states),
+                "inputs": len(system.inputs),
+                "schedule": len(system.schedule),
+                "observed": len(system.observed),
+                "events": len(system.events),
+                "scratch": module.scratch,
+            },
+            "firesAtStart": list(map(int, fires_at_start)),
+            "isEuler": bool(trial.euler_step),
+            "step": step,
+            "drawStep": self._step_for_draws(step),
+            "stated": formulas.values(self._stated, Change(), step),
+            "draws": [own.astype(np.float32) for own in draws],
+            "factors": self._names,
+            "times": trial.times,
+            "peaks": trial.peaks.tolist(),
+            "weights": list(zip(trial.study.objective, weights, strict=True)),
+            "courses": courses,
+            "orderAt": order_at,
+            "visitsAt": visits_at,
+        }
+
+    def _course(self, change: Change) -> dict[str, Any]:
+        """The pieces and the inputs under one delay. The inputs are a straight line in the amount of supply."""
+        trial, has_supply = self._trial, self._trial.study.ledger is not None
+        one, more, less = (
+            trial.pose(replace(change, supply=factor if has_supply else 1), self._step) for factor in (1, 2, 0.5)
+        )
+        inputs = [posed.inputs.copy() for posed in (one, more, less)]
+        for own in inputs if trial.route is not None else ():
+            own[:, trial.attached.layout[VISITS]] = 0
+        is_straight = len({own.shape for own in inputs}) == 1 and np.allclose(
+            inputs[1] - inputs[0], 2 * (inputs[0] - inputs[2]), 1e-9, 1e-9
+        )
+        self._follows_supply &= is_straight
+        if not (self._is_right(replace(change, supply=2 if has_supply else 1), self._stated, more)):
+            raise SbmlvaxError("its values under another supply cannot be worked out from formulas alone.")
+        setting = one.setting
+        course = {"starts": setting.starts, "ends": setting.ends, "probes": setting.probes, "edges": one.edges}
+        course |= {"periods": setting.periods.astype(np.int32), "records": setting.records.astype(np.int32)}
+        course |= {"inputs": inputs[0].ravel(), "perSupply": (inputs[int(is_straight)] - inputs[0]).ravel()}
+        if trial.route is None:
+            return course
+        planner, with_more = Planner(trial.study, one.case), Planner(trial.study, more.case)
+        received = np.array(planner.received)
+        teams = {
+            "received": received,
+            "perSupply": np.array(with_more.received) - received,
+            "leadTime": planner.terms.lead_time,
+        }
+        return {**course, "teams": teams}
+
+    def _corners(self) -> list[Change]:
+        """The settings that are hardest to solve: doses that run out soon or use a group up, and the sliders' ends."""
+        corners = [change for slider in self.sliders for change in _ends_of(slider)]
+        if self._trial.study.ledger:
+            most = Change(
+                ranges.MOST_SUPPLY, capacity=max(self.capacities, default=1), is_reordered=self._trial.has_order
+            )
+            corners += [most, replace(most, supply=0.5, delay=self.delays[-1])]
+        return corners
+
+    def _step_for_draws(self, step: float) -> float:
+        """An interval needs fewer digits. It is of the gain, which may be a small part of the objective."""
+        trial, longer = self._trial, step
+        if trial.euler_step or not self._draws:
+            return step
+        changes = [Change(), Change(capacity=max(self.capacities, default=1))]
+
+        def losses(own: float) -> Array:
+            return np.array([trial.study.loss(self._stated.case, trial.run(change, own)) for change in changes])
+
+        exact = losses(step)
+        allowed = ranges.FOR_DRAWS * np.abs(exact)
+        if self._gain:
+            allowed = np.minimum(allowed, ranges.OF_THE_GAIN * abs(self._gain))
+        with suppress(SbmlvaxError):
+            while longer < 8 * step and (np.abs(losses(2 * longer) - exact) <= allowed).all():
+                longer *= 2
+        return longer
+
+    def ranges(self) -> dict[str, Any]:
+        supply = [0, ranges.MOST_SUPPLY] if self._follows_supply else []
+        return {
+            "supply": supply,
+            "delays": self.delays,
+            "capacity": self.capacities,
+            "sliders": list(map(asdict, self.sliders)),
+        }
+
+
+def _ends_of(slider: Slider) -> list[Change]:
+    return [Change(factors=((slider.name, factor),)) for factor in (slider.lowest, slider.highest)]

@@ -1,0 +1,1 @@
+"""Running a policy: the only use of the engines for a study. `runner` is the way in."""

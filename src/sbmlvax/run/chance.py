@@ -1,0 +1,138 @@
+"""Stochastic runs of a study's policies."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sbmlvax.engines.sampler import NotStochasticError, Sampler, require_stochastic
+from sbmlvax.engines.setting import Setting
+from sbmlvax.inputs.errors import warn
+from sbmlvax.model.expr import Array, sym
+from sbmlvax.policy.policies import Policies
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.run.attach import attach
+from sbmlvax.run.leap_steps import check_method, steps_for
+from sbmlvax.run.runner import Simulator
+from sbmlvax.study.case import Case
+from sbmlvax.study.laws import DoseLaw
+from sbmlvax.study.scenarios import matching
+from sbmlvax.study.schema import StochasticSpec
+from sbmlvax.study.study import Study
+
+PEAK_POINTS = 2001
+RUNS_AT_ONCE = 256
+MOST_STEPS_UNASKED = 128_000
+
+
+def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
+    """The scenarios and policies to run. A study that does not ask for runs gets them if its model allows."""
+    spec = study.spec.stochastic or StochasticSpec()
+    names = {policies.baseline.name, *matching(spec.policies, policies.by_name, "policy")}
+    pairs = []
+    for scenario in matching(spec.scenarios, study.scenarios, "scenario") if spec.runs else ():
+        case = study.stated_case(scenario)
+        try:
+            require_stochastic(study.model, case.values, study.heads_per_unit(case))
+        except NotStochasticError as error:
+            if study.spec.stochastic:
+                raise
+            warn(f"The plans were not validated stochastically: {error}")
+            return []
+        pairs += [(scenario, policy.name) for policy in policies.in_scenario(scenario) if policy.name in names]
+    return pairs
+
+
+class Validation:
+    """One schedule in one case. Outcomes keep the model's units, also where it runs in head counts."""
+
+    def __init__(self, simulator: Simulator, schedule: Schedule, case: Case) -> None:
+        """`simulator` runs the past, in which nothing is left to chance."""
+        study, policies, self._since = simulator.study, simulator.policies, simulator.state_today(case)
+        self._spec, self._seed = study.spec.stochastic or StochasticSpec(), study.spec.seed
+        population = study.heads_per_unit(case)
+        require_stochastic(study.model, case.values, population)
+        attached = attach(study, policies.parts_of(schedule))
+        self._study, self._case, self._law = study, case, DoseLaw(attached.model, study.ledger)
+        observed = {outcome.quantity: sym(outcome.id) for outcome in study.outcomes}
+        for name, total in study.ledger.reported.items() if study.ledger else ():
+            observed.setdefault(name, total)
+        self._peaks = np.array([any(o.is_peak and o.quantity == q for o in study.outcomes) for q in observed])
+        self.quantities = list(dict.fromkeys([*observed, study.objective_quantity[0]]))
+        formulas = [*observed.values(), *self._law.observed]
+        self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
+        self._one_dose = (2 if case.today else 1) / (population or 1.0)  # the state at today is rounded too
+        self._attached, self.runs, self.is_asked_for = attached, self._spec.runs, study.spec.stochastic is not None
+        self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case), case.today)
+
+    def _setting(self, steps: int) -> Setting:
+        """A peak is looked for at the ends of steps, so that looking changes no run."""
+        case, is_exact = self._case, self._spec.method == "ssa"
+        times = np.array([case.horizon])
+        if self._peaks.any():
+            looks = np.linspace(0, 1, PEAK_POINTS)
+            times = case.horizon * (looks if is_exact else np.unique(np.round(looks * steps)) / steps)
+        changes = self._attached.model.for_step(self._attached.changes(case), 0 if is_exact else case.horizon / steps)
+        return self._sampler.settings(changes, self._edges, times, since=self._since)
+
+    @cached_property
+    def steps(self) -> int:
+        """Of the tau-leap. Runs that are to be paired must be given the same, the most that any of them needs."""
+        spec = self._spec
+        if spec.steps or spec.method == "ssa":
+            return spec.steps or 1
+        return steps_for(
+            self._sampler, self._setting, self._inputs, spec.bias, len(self._study.outcomes), self._results
+        )
+
+    def _results(self, observed: Array) -> Array:
+        """From [..., time, observed] to [..., quantity]: each at its peak or at the horizon."""
+        own = observed[..., : len(self._peaks)]
+        return np.where(self._peaks, own.max(axis=-2), own[..., -1, :])
+
+    def check(self) -> None:
+        spec, names, step = self._spec, self.quantities[: len(self._study.outcomes)], self._case.horizon / self.steps
+        setting = self._setting(self.steps)
+        check_method(
+            self._sampler, setting, self._inputs, spec.method, step, spec.runs, names, spec.bias, self._results
+        )
+
+    def run(self, runs: range) -> Array:
+        """[run, quantity]"""
+        setting, step, found = self._setting(self.steps), self._case.horizon / self.steps, []
+        for first in range(runs.start, runs.stop, RUNS_AT_ONCE):
+            part = range(first, min(first + RUNS_AT_ONCE, runs.stop))
+            observed = self._sampler.sample(setting, self._inputs, self._spec.method, step, self._seed, part)
+            breaches = (self._law.breaches(own[:, len(self._peaks) :], self._one_dose) for own in observed)
+            for message in next(filter(None, breaches), []):
+                warn(f"In a stochastic run: {message}")
+            found.append(self._results(observed))
+        values = np.vstack([np.empty((0, len(self._peaks))), *found])
+        if len(self.quantities) > len(self._peaks):  # the objective is no single outcome
+            return np.column_stack([values, self._study.loss(self._case, values)])
+        return values
+
+
+def is_too_long_unasked(validation: Validation) -> bool:
+    """A stiff model's runs take many minutes, which a study that says nothing of them should not have to wait."""
+    is_too_long = not validation.is_asked_for and validation.steps > MOST_STEPS_UNASKED
+    if is_too_long:
+        warn(
+            f"The plans were not validated stochastically, as the model's fastest rates need {validation.steps:,} "
+            "steps in each run. Add 'stochastic: {runs: 200}' to wait for them, or 'runs: 0' to do without."
+        )
+    return is_too_long
+
+
+def paired(validations: Sequence[Validation]) -> None:
+    """Give them all the same steps, so that they meet the same luck."""
+    steps = max(validation.steps for validation in validations)
+    for validation in validations:
+        validation.steps = steps
+
+
+def _without_idle_edges(edges: Array, inputs: Array, today: float) -> tuple[Array, Array]:
+    """An edge at which no input changes would still cut a step, and so change the runs."""
+    changes = np.append(True, ~np.isclose(inputs[1:], inputs[:-1], rtol=1e-12, atol=0).all(axis=1))
+    changes[np.abs(edges[:-1] - today).argmin()] = True
+    return np.append(edges[:-1][changes], edges[-1]), inputs[changes]

@@ -1,1 +1,0 @@
-"""Tau-leap and exact stochastic simulation on compiled rates."""

@@ -1,0 +1,19 @@
+"""What a dropped-in model gets before it has a study: a simulation, a plot and a starter study."""
+
+from pathlib import Path
+
+from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.frames import write_frame
+from sbmlvax.report.course import species_figure
+from sbmlvax.report.style import png
+from sbmlvax.run.simulate import simulate
+from sbmlvax.sbml.load import read_model
+from sbmlvax.starter.inspect import inspect_model, starter_study
+
+
+def preview(path: Path, horizon: float, folder: Path) -> None:
+    model = read_model(path)
+    write_atomically(folder / "starter.yaml", starter_study(inspect_model(model), path, horizon))
+    table = simulate(path, horizon, points=201)
+    write_frame(folder / "simulation.csv", table)
+    write_atomically(folder / "simulation.png", png(species_figure(table, model.time_unit)))
