@@ -12,7 +12,7 @@ from sbmlvax.inputs.errors import InputError, suggest
 from sbmlvax.inputs.rows import ALLOCATION_COLUMNS, SUMMARY_COLUMNS
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.results import evaluate as evaluation
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Samples, Task, Work
 from sbmlvax.results.reruns import with_more_supply
 from sbmlvax.results.session import Session
@@ -44,7 +44,7 @@ class Study:
     @cached_property
     def _session(self) -> Session:
         session = self._checked
-        return session.with_fit(session.calibrate().values) if session.study.spec.calibration else session
+        return session.with_fit(session.fitting.calibrate().values) if session.study.spec.calibration else session
 
     def _task(self, policy: str, scenario: str, method: str | None) -> Task:
         session = self._session
@@ -64,7 +64,7 @@ class Study:
         for source in session.sources(task):
             self._plan(source)
         if isinstance(session.policy(task), Optimised) and (count or task not in session.plans):
-            search = Search(session, task, count)
+            search = Planning(session, task, count)
             self._starts[task] = search.run()
             session.adopt(work := search.conclude(self._starts[task]))
             self._starts[task] += [start for _, start in work.starts]

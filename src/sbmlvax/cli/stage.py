@@ -56,7 +56,7 @@ def read_ahead(arguments: list[str]) -> None:
         job = Job(folder)
         with job.request.in_force(folder):
             for method in () if job.unfitted.study.spec.calibration else job.unfitted.methods:
-                job.unfitted.simulator(method)
+                job.unfitted.runner(method).compile()
             _read[folder] = job.unfitted
 
 

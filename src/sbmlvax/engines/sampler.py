@@ -1,7 +1,7 @@
 """Stochastic runs of a model: the tau-leap and exact simulation, on the same compiled rates."""
 
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,19 +13,14 @@ from sbmlvax.engines.matrices import Matrices
 from sbmlvax.engines.native import Library, Run, address, aligned
 from sbmlvax.engines.setting import Setting, Settings
 from sbmlvax.engines.system import System, lower
-from sbmlvax.inputs.errors import InputError, SolverError
+from sbmlvax.inputs.errors import SolverError
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import TIME, ZERO, Array, Expr, slots, walk
 from sbmlvax.model.network import Model
 
-FRACTIONS_BELOW = 10  # if all amounts together are less, and not whole, they are no head counts
 EXACT_RUNS_PER_CALL = 20  # between two calls, Python can show progress and take an interrupt
 _TERM = np.dtype([("state", np.int64), ("change", np.float64), ("needed", np.float64)])
 _FAILURE = np.dtype([("status", np.int64), ("index", np.int64), ("time", np.float64)])
-
-
-class NotStochasticError(InputError):
-    """The model has no meaning as a random process of whole people."""
 
 
 @dataclass(frozen=True)
@@ -37,25 +32,8 @@ class MeanLeap:
     firings: float
 
 
-def _reacting(model: Model) -> set[str]:
+def reacting_species(model: Model) -> set[str]:
     return {id_ for reaction in model.reactions.values() for id_ in model.changes(reaction)}
-
-
-def require_stochastic(model: Model, values: Mapping[str, float], population: float | None) -> None:
-    reacting = _reacting(model)
-    if not reacting:
-        raise NotStochasticError("the model has no reactions, so there is nothing to simulate stochastically.")
-    for reaction in model.reactions.values():
-        if any(count % 1 for count in (*reaction.reactants.values(), *reaction.products.values())):
-            raise NotStochasticError(f"the reaction '{reaction.id}' moves a fraction of a person.", reaction.place)
-    amounts = np.array([values[id_] for id_ in reacting])
-    if population is None and amounts.sum() < FRACTIONS_BELOW and (amounts % 1).any():
-        raise NotStochasticError(
-            f"the amounts add up to {amounts.sum():.3g}, so they look like fractions of a population. State "
-            "the population: --population N, or 'stochastic: {population: N}' in a study."
-        )
-    if population is not None and not 1 <= population < 2**53:
-        raise InputError("the population must be at least 1.")
 
 
 class Sampler:
@@ -103,7 +81,7 @@ class Sampler:
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
         """Each reaction's species, those that it needs first."""
         model, position = self.system.model, {id_: i for i, id_ in enumerate(self.system.states)}
-        reacting = _reacting(model)
+        reacting = reacting_species(model)
         first, terms = [0], []
         for reaction in (model.reactions[id_] for id_ in self._reactions):
             changes = model.changes(reaction)

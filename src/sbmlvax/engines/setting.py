@@ -49,6 +49,10 @@ class Setting:
     def record_count(self) -> int:
         return int(self.records.max()) + 1
 
+    @property
+    def longest_piece(self) -> float:
+        return float((self.ends - self.starts).max())
+
     def steps(self, step: float) -> Integers:
         """How many equal steps, none longer than `step`, each piece takes."""
         lengths = self.ends - self.starts

@@ -1,4 +1,4 @@
-"""A study's model fitted to counts: on the kernel's adjoint, and confirmed by AMICI."""
+"""A study's model fitted to counts: on the kernel's adjoint, and confirmed by the study's own method."""
 
 import copy
 import math
@@ -9,35 +9,31 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from sbmlvax.fit.baseline_runs import BaselineRuns
+from sbmlvax.fit.count_tables import count_tables
 from sbmlvax.fit.curvature import Curvature, Layout
 from sbmlvax.fit.noise import Noise
-from sbmlvax.fit.predictions import Predictions
-from sbmlvax.fit.totals import totals_of
+from sbmlvax.fit.predictions import Predictions, at_step
 from sbmlvax.fit.unknowns import Unknowns
-from sbmlvax.fit.verdict import verdict
 from sbmlvax.inputs.errors import InputError, SolverError, warn
-from sbmlvax.inputs.progress import Countdown
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import ROUNDING
-from sbmlvax.policy.handout import Part
-from sbmlvax.policy.policy import FixedPolicy
-from sbmlvax.policy.schedule import Schedule
 from sbmlvax.run.derived import Derived
-from sbmlvax.run.steps import settled, trials
+from sbmlvax.run.runner import Runner
+from sbmlvax.run.steps import longest_step, settled
 from sbmlvax.study.counts import Counts, read_counts
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import CalibrationSpec
-from sbmlvax.study.study import Study
+from sbmlvax.study.study import FittedValues, Study
 
-AGREEMENT = 0.02  # of a count's standard deviation: between two steps, and between the kernel and AMICI
 FEWEST_STEPS, MOST_STEPS = 20, 40_000
 NUDGE = 1e-6
 FORECAST_DAYS = 28
-QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
-FEWEST_FORECASTS = 1000  # draws of each count's noise
-COUNTS_PER_RUN = 4
+MOST_FORECAST_RUNS = 256
+FEWEST_FUTURES = 64  # of the walks
+SAME_HISTORY = 1e-3  # of the most doses per time
 
 
 def forecast_length(study: Study) -> float:
@@ -51,12 +47,14 @@ class CountsFit:
     A --set of a fitted parameter comes after the fit. Any other holds in the fit too.
     """
 
-    def __init__(self, study: Study, spec: CalibrationSpec, file: Text, baseline: FixedPolicy) -> None:
+    def __init__(self, runner: Runner, spec: CalibrationSpec, file: Text) -> None:
         if not (spec.fit or spec.vary) or not spec.observe:
             raise InputError(
                 "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place
             )
-        self._study, self._spec, self._baseline = study, spec, baseline
+        self._runner = runner
+        self._study = study = runner.study
+        self._spec = spec
         series, self.accounts = read_counts(study)
         self.has_backtest, self._case = bool(spec.backtest), study.stated_case(BASELINE)
         self._use(series, math.inf)
@@ -72,7 +70,7 @@ class CountsFit:
         self.series, self._unknowns = series, Unknowns(self._study, self._spec, series)
         self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
         ends, self._counts = (np.concatenate([getattr(each, key) for each in series]) for key in ("ends", "counts"))
-        self._noise, self._last_count = _noise_of(series, ends <= known_until), float(ends.max())
+        self._noise, self._last_count = Noise.of(series, ends <= known_until), float(ends.max())
         for cached in ("_predictions", "_rows_of_places"):
             vars(self).pop(cached, None)
 
@@ -92,56 +90,56 @@ class CountsFit:
 
     @cached_property
     def _predictions(self) -> Predictions:
-        without_doses = Schedule(np.array([0, self._case.horizon]), {})
-        predictions = Predictions(
-            self._study, self._unknowns, self.series, self._derived, self._case, (), without_doses
-        )
-        if predictions.system.switches_on_state:
-            warn(
-                "The fit ran on AMICI's sensitivities, which is slower than the kernel: a state triggers an "
-                "event or a switch."
-            )
-        else:
-            self._step = self._first_step(predictions)
-        predictions.use(self._step)
+        predictions = Predictions(self._runner, self._case, self._unknowns, self.series, self._derived)
+        self._step = self._first_step(predictions)
+        predictions.use(at_step(self._step))
         return predictions
 
     def _first_step(self, predictions: Predictions) -> float | None:
-        """The shorter of the first two steps that agree at the nominal values. None if the model is too stiff."""
+        """The shorter of the first two steps that agree at the nominal values. None for AMICI."""
+        euler_step = self._runner.euler_step
+        if not predictions.equations.has_kernel_gradient:
+            if euler_step:
+                raise InputError(
+                    "calibration: Euler steps give no gradient through an event, so they cannot be fitted. Give the "
+                    "switch a 'width', or put amici first under 'methods'.",
+                    self._study.place_of("calibration"),
+                )
+            warn(
+                "The fit ran on AMICI, which is slower than the kernel, because a state triggers an event or a switch."
+            )
+            return None
+        if euler_step:
+            return euler_step
         point = np.clip(self.parameters.nominal, self.parameters.lower, self.parameters.upper)
         step = min(each.spacing or math.inf for each in self.series)
         step /= math.ceil(step * FEWEST_STEPS / predictions.horizon)
-
-        run = partial(self._at_step, predictions, point)
-        trial = settled(run, step, predictions.horizon / MOST_STEPS, self._is_within_the_noise)
+        trial = settled(partial(self._at_step, predictions, point), step, self._shortest_step, self._noise.hides)
         return trial.step if trial else None
 
+    @property
+    def _shortest_step(self) -> float:
+        return (self._last_count or 1.0) / MOST_STEPS
+
     def _at_step(self, predictions: Predictions, point: Array, step: float) -> Array:
-        predictions.use(step)
+        predictions.use(at_step(step))
         return np.array(self._predict(predictions, point))
 
-    def _is_within_the_noise(self, rough: Array, exact: Array) -> bool:
-        """Whether two runs' means differ by a small part of each count's scatter. Each is [means, scales]."""
-        error = np.abs(rough[0] - exact[0]) * np.sqrt(self._noise.information(*exact)[0])
-        return bool(error.max() < 5 * AGREEMENT and np.sqrt((error**2).mean()) < AGREEMENT)
-
-    def _predict(
-        self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
-    ) -> tuple[Array, Array]:
+    def _predict(self, predictions: Predictions, point: Array) -> tuple[Array, Array]:
         values = self.parameters.values(point)
-        return predictions.forward(values, self._unknowns.steps(values, generator))
+        return predictions.forward(values, self._unknowns.steps(values))
 
-    def _predict_a_draw(
-        self, predictions: Predictions, point: Array, generator: np.random.Generator | None = None
-    ) -> tuple[Array, Array]:
+    def _predict_a_draw(self, point: Array) -> tuple[Array, Array]:
         """The step was confirmed at the best fit. If a draw needs a shorter one, the later draws keep that."""
+        predictions = self._predictions
         try:
-            return self._predict(predictions, point, generator)
+            return self._predict(predictions, point)
         except SolverError:
-            if not predictions.step or predictions.step * MOST_STEPS < predictions.horizon:
+            step = predictions.accuracy.step
+            if not step or step < self._shortest_step or self._runner.euler_step:
                 raise
-        predictions.use(predictions.step / 2, with_gradient=False)
-        return self._predict_a_draw(predictions, point, generator)
+        predictions.use(at_step(step / 2))
+        return self._predict_a_draw(point)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         value, by_mean, by_scale = self._noise.negative_log_likelihood(
@@ -197,21 +195,35 @@ class CountsFit:
 
     def simulated_counts(self, points: Array, generator: np.random.Generator) -> Array:
         """[draw, count]: each point's means, with the counts' own scatter."""
-        predicted = [self._predict_a_draw(self._predictions, point) for point in points]
-        repeats = math.ceil(FEWEST_FORECASTS / len(points))
-        return np.array([self._noise.draw(*own, generator) for own in predicted for _ in range(repeats)])
+        predicted = [self._predict_a_draw(point) for point in points]
+        return self._noise.draws(predicted, generator)
 
     def confirm(self, best: Array) -> bool:
-        predictions, step = self._predictions, self._step
-        if step is None:
+        if not self._has_the_history_of(best):
+            return False
+        predictions = self._predictions
+        step = self._step
+        if step is None or self._runner.euler_step:
             return True
         # By the study's own method, so that one which does without AMICI need not compile it.
-        predictions.use(step / 8 if self._study.spec.methods[0] == "rk4" else None, with_gradient=False)
+        predictions.use(at_step(step / 8 if self._runner.method == "rk4" else None, with_gradient=False))
         exact = np.array(self._predict(predictions, best))
-        runs = trials(partial(self._at_step, predictions, best), step, predictions.horizon / MOST_STEPS)
-        self._step = next((run.step for run in runs if self._is_within_the_noise(run.found, exact)), None)
-        predictions.use(self._step)
+        run = partial(self._at_step, predictions, best)
+        self._step = longest_step(run, step, self._shortest_step, partial(self._noise.hides, exact=exact))
+        predictions.use(at_step(self._step))
         return self._step == step
+
+    def _has_the_history_of(self, best: Array) -> bool:
+        """Doses for several ages are shared by their people. If the fit changed those, it takes the new shares."""
+        if not (self._study.history and self._study.history.people):
+            return True
+        case = self._runner.case(BASELINE, draw=self._unknowns.as_draw(self.hand_on(best[None], None)[0]))
+        assert case.history and self._case.history
+        if np.abs(case.history.rates - self._case.history.rates).max() <= SAME_HISTORY * case.history.rates.max():
+            return True
+        self._case = replace(self._case, history=case.history)
+        vars(self).pop("_predictions", None)
+        return False
 
     def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
         rows = []
@@ -220,59 +232,37 @@ class CountsFit:
             rows.append(np.concatenate([values[: len(self._unknowns.ids)], *(own.ravel() for own in steps)]))
         return np.array(rows)
 
-    def _extended(self) -> list[Counts]:
-        """The series, with later counts that are not known yet."""
-        until, extended = min(self._last_count + forecast_length(self._study), self._case.horizon), []
+    def _later_counts(self) -> list[Counts]:
+        """By series, those that are not known yet."""
+        until = min(self._last_count + forecast_length(self._study), self._case.horizon)
+        later = []
         for each in self.series:
             ends = np.arange(each.ends[-1] + each.spacing, until * (1 + ROUNDING), each.spacing)
-            starts = ends - each.spacing + 0 * each.starts[-1]
-            counts = np.append(each.counts, ends * np.nan)
-            extended.append(
-                replace(each, starts=np.append(each.starts, starts), ends=np.append(each.ends, ends), counts=counts)
-            )
-        return extended
+            starts = ends - each.spacing + 0 * each.starts[-1]  # NaN for a level
+            later.append(replace(each, starts=starts, ends=ends, counts=np.full(len(ends), np.nan)))
+        return later
+
+    def _ahead(
+        self, series: Sequence[Counts], points: Array, generator: np.random.Generator
+    ) -> list[tuple[Array, Array]]:
+        """By point, the means and scales of later counts. The first point is the best fit, whose walks only fade."""
+        if not any(len(each.ends) for each in series):
+            return [(np.empty(0), np.empty(0))] * len(points)
+        best = dict(zip(self.handed_on, self.hand_on(points[:1], None)[0].tolist(), strict=True))
+        draws = (self._unknowns.as_draw(row) for row in self.hand_on(points[1:], generator))
+        runs = BaselineRuns(self._runner.with_fit(FittedValues(best)), series, self._step)
+        dispersions = self._unknowns.dispersions_of(series)
+        predicted = zip(runs.means_and_scales(draws, len(points) - 1), self.parameters.values(points), strict=True)
+        return [(means, dispersions.into(scales, values)) for (means, scales), values in predicted]
 
     def tables(self, best: Array, draws: Array, generator: np.random.Generator) -> dict[str, pd.DataFrame]:
-        """The fit's counts; and those with a forecast, in which the doses from today on follow the baseline policy."""
-        series, baseline = self._extended(), self._baseline
-        parts, schedule = list[Part](), Schedule(np.array([0, self._case.horizon]), {})
-        if self._study.today or not self._case.supply.arrived_by(self._last_count * (1 - ROUNDING)).any():
-            parts, schedule = baseline.parts, baseline.schedule(self._case)
-        ahead, noise = (
-            Predictions(self._study, self._unknowns, series, self._derived, self._case, parts, schedule),
-            _noise_of(series),
-        )
-        ahead.use(None if ahead.system.switches_on_state else self._step, with_gradient=False)
-        labels = [(each.name, each.group, time) for each in series for time in each.ends]
-        table = pd.DataFrame(labels, columns=["name", "group", "time"])
-        means, scales = self._predict_a_draw(ahead, best)
-        table["measured"], table["fitted"] = np.concatenate([each.counts for each in series]), means
-        points = draws if len(draws) else best[None]
-        counts, countdown = [], Countdown("forecasts", len(points))
-        repeats = math.ceil(FEWEST_FORECASTS / len(points))
-        for point in points:
-            for repeat in range(repeats):
-                # Only the later steps of walks make one point's runs differ.
-                if repeat == 0 or (self._study.walks and repeat % COUNTS_PER_RUN == 0):
-                    predicted = self._predict_a_draw(ahead, point, generator)
-                counts.append(noise.draw(*predicted, generator))
-            countdown.step()
-        table[list(QUANTILES)] = np.quantile(counts, list(QUANTILES.values()), axis=0).T
-        known = table[table.measured.notna()]
-        names = [f"{name}[{group}]" if group else name for name, group in zip(known.name, known.group, strict=True)]
-        measurements = pd.DataFrame(
-            {
-                "scenario": BASELINE,
-                "name": names,
-                **{key: known[key].to_numpy() for key in ("time", "measured", "fitted")},
-            }
-        )
-        scores = noise.normal_scores(table.measured.to_numpy(), means, scales)[known.index]
-        judged = known.assign(score=scores, is_outside=(known.measured < known.p05) | (known.measured > known.p95))
-        is_new = np.concatenate([~np.isnan(each.starts) for each in series])
-        totals = totals_of(table[is_new], np.array(counts)[:, is_new], self._last_count)
-        return {"measurements": measurements, "forecast": table, "totals": totals, "verdict": verdict(judged)}
-
-
-def _noise_of(series: Sequence[Counts], is_known: np.ndarray | None = None) -> Noise:
-    return Noise([each.errors for each in series for _ in each.ends], is_known)
+        """The counts beside the fit; and a forecast of later ones, under the baseline policy."""
+        points = draws[:MOST_FORECAST_RUNS] if len(draws) else best[None]
+        if self._study.walks:  # each run has a future of its own
+            points = np.repeat(points, math.ceil(FEWEST_FUTURES / len(points)), axis=0)
+        points = np.vstack([best, points])
+        later = self._later_counts()
+        so_far = [self._predict_a_draw(point) for point in points]
+        ahead = self._ahead(later, points, generator)
+        predicted = [np.hstack(both) for both in zip(so_far, ahead, strict=True)]
+        return count_tables([*self.series, *later], predicted, generator)

@@ -8,9 +8,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sbmlvax.engines.amici_engine import AmiciEngine
-from sbmlvax.engines.setting import Settings
-from sbmlvax.engines.system import lower
 from sbmlvax.fit.parameters import Parameters
 from sbmlvax.fit.verdict import EDGE_OF_BAND, verdict
 from sbmlvax.inputs.errors import InputError
@@ -33,6 +30,7 @@ from sbmlvax.model.expr import (
     walk,
 )
 from sbmlvax.model.network import Model
+from sbmlvax.run.equations import Accuracy, Equations, Outset, Timeline
 
 TOLERANCE = 1e-9
 
@@ -94,8 +92,8 @@ class MeasurementsFit:
         self.handed_on, self._hand_on = list(handed_on), Program(handed_on.values())
 
     @cached_property
-    def _solved(self) -> "_Equations":
-        return _Equations(self)
+    def _solved(self) -> "_Solved":
+        return _Solved(self)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         value, gradient = self._solved.with_gradient(self.parameters.values(point))
@@ -125,7 +123,7 @@ class MeasurementsFit:
         return {"measurements": table.assign(fitted=fitted), "verdict": verdict(judged)}
 
 
-class _Equations:
+class _Solved:
     def __init__(self, problem: MeasurementsFit) -> None:
         model = problem.model.copy()
         targets = list(dict.fromkeys(id_ for experiment in problem.experiments for id_ in experiment.changes))
@@ -141,12 +139,15 @@ class _Equations:
         read = symbols_in(formula for m in every for formula in (m.formula, m.scale))
         if unknown := [id_ for id_ in read if id_ not in model.variables and id_ not in model.reactions]:
             raise InputError(f"an observable uses '{unknown[0]}', which is neither in the model nor a parameter.")
-        engine = AmiciEngine(system := lower(model, [sym(id_) for id_ in read], inputs), "forward", TOLERANCE)
-
-        settings, self._solvers, predicted, scales = Settings(system), [], [], []
+        equations = Equations(model, [sym(id_) for id_ in read], inputs)
+        accuracy = Accuracy(gradient="forward", tolerance=TOLERANCE)
+        self._solvers = []
+        predicted = []
+        scales = []
         for e, experiment in enumerate(problem.experiments):
             times = sorted({m.time for m in experiment.measurements})
-            self._solvers.append(engine.bind([settings({}, np.array([0, times[-1] or 1.0]), np.array(times))]))
+            timeline = Timeline(np.array([0, times[-1] or 1.0]), np.array(times))
+            self._solvers.append(equations.bind([Outset({})], timeline, accuracy))
             at = {
                 t: {TIME: num(t), **{sym(id_): node(f"y{e}", value=(r, j)) for j, id_ in enumerate(read)}}
                 for r, t in enumerate(times)

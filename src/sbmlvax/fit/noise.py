@@ -12,8 +12,11 @@ import numpy as np
 from scipy.special import betainc, digamma, gammaincc, gammaln, ndtri
 
 from sbmlvax.model.expr import Array
+from sbmlvax.study.counts import Counts
 
+FEWEST_DRAWS = 1000  # of each count, for its quantiles
 SMALLEST_MEAN = 1e-9
+AGREEMENT = 0.02  # of a count's standard deviation: between two solutions of the equations
 
 
 def _poisson(counts: Array, means: Array, scales: Array) -> tuple[Array, Array, Array]:
@@ -49,6 +52,10 @@ class Noise:
             (_DENSITIES[kind], np.flatnonzero((kinds == kind) & self._is_known)) for kind in sorted(set(errors))
         ]
 
+    @classmethod
+    def of(cls, series: Sequence[Counts], is_known: np.ndarray | None = None) -> "Noise":
+        return cls([each.errors for each in series for _ in each.ends], is_known)
+
     def _pick(self, poisson: Array | float, negative_binomial: Array, normal: Array) -> Array:
         return np.where(self._is_normal, normal, np.where(self._is_wide, negative_binomial, poisson))
 
@@ -67,6 +74,11 @@ class Noise:
         of_means = self._pick(1 / m, 1 / (m + m * m / k), 1 / k**2)
         of_scales = self._pick(0.0, (m / (m + k) / k) ** 2 / 2, 2 / k**2)
         return np.where(self._is_known, of_means, 0), np.where(self._is_known, of_scales, 0)
+
+    def hides(self, rough: Array, exact: Array) -> bool:
+        """Whether two runs' means differ by a small part of each count's scatter. Each is [means, scales]."""
+        error = np.abs(rough[0] - exact[0]) * np.sqrt(self.information(*exact)[0])
+        return bool(error.max() < 5 * AGREEMENT and np.sqrt((error**2).mean()) < AGREEMENT)
 
     def normal_scores(self, counts: Array, means: Array, scales: Array) -> Array:
         """Each count's place in its distribution, as the standard normal number at the same place."""
@@ -87,6 +99,11 @@ class Noise:
         m, k = np.maximum(means, 0) + SMALLEST_MEAN, np.abs(scales) + 1e-9
         whole = np.where(self._is_wide, stats.nbinom.ppf(levels, k, k / (k + m)), stats.poisson.ppf(levels, m))
         return np.asarray(np.where(self._is_normal, means + scales * ndtri(levels), whole))
+
+    def draws(self, predicted: Sequence[tuple[Array, Array]], generator: np.random.Generator) -> Array:
+        """[draw, count]: the same number of draws around each of these means and scales."""
+        repeats = math.ceil(FEWEST_DRAWS / len(predicted))
+        return np.array([self.draw(*one, generator) for one in predicted for _ in range(repeats)])
 
     def draw(self, means: Array, scales: Array, generator: np.random.Generator) -> Array:
         m = np.maximum(means, 0) * np.where(self._is_wide, generator.gamma(np.abs(scales) + 1e-9) / scales, 1)

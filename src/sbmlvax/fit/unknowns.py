@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sbmlvax.study.counts import Counts
 from sbmlvax.study.draws import distribution_of
 from sbmlvax.study.schema import CalibrationSpec, FittedSpec
 from sbmlvax.study.study import Study
-from sbmlvax.study.values import read_layer
+from sbmlvax.study.values import Layer, read_layer
 from sbmlvax.study.varying import Walk
 
 DISPERSIONS = (0.2, 1e5)  # the bounds of one that is fitted
@@ -34,6 +35,20 @@ class _Steps:
     count: int  # the steps that come before the last count
     own: slice  # among the parameters: [cell, step]
     shared: slice
+
+
+class Dispersions(NamedTuple):
+    """The counts whose scale is a fitted dispersion, and the position of each one's among the values."""
+
+    counts: np.ndarray
+    positions: np.ndarray
+
+    def into(self, scales: Array, values: Array) -> Array:
+        scales[self.counts] = values[self.positions]
+        return scales
+
+    def pull(self, by_scale: Array, size: int) -> Array:
+        return np.bincount(self.positions, by_scale[self.counts], size).astype(float)
 
 
 class Unknowns:
@@ -58,7 +73,7 @@ class Unknowns:
         findings.raise_any()
         self.dispersions = list(dict.fromkeys(each.name for each in series if each.scale is None))
         fitted += [Fitted(f"{name}.dispersion", *DISPERSIONS, 10, 20, is_dispersion=True) for name in self.dispersions]
-        self.steady, last = len(fitted), max(each.ends.max() for each in series)
+        last = max(each.ends.max() for each in series)
 
         self._steps = []
         cells = [*self.ids, *([] for _ in self.dispersions)]  # by parameter: those that it acts on
@@ -73,6 +88,18 @@ class Unknowns:
         self.layout, self.place_of_series = _by_place(study.model, cells, series)
         self.parameters = Parameters(fitted)
         self.handed_on = [*names, *(id_ for walk in study.walks for cell in walk.steps for id_ in cell)]
+
+    def dispersions_of(self, series: Sequence[Counts]) -> Dispersions:
+        first = len(self.ids)
+        by_series = [-1 if each.scale else first + self.dispersions.index(each.name) for each in series]
+        by_count = np.repeat(by_series, [len(each.ends) for each in series])
+        return Dispersions(np.flatnonzero(by_count >= 0), by_count[by_count >= 0])
+
+    def as_draw(self, handed_on: Array) -> Layer:
+        """From a value for each of `handed_on`."""
+        steps = self.handed_on[len(self.ids) :]
+        numbers = {id_: value for ids, value in zip(self.ids, handed_on.tolist(), strict=False) for id_ in ids}
+        return Layer.of_numbers("a draw", numbers | dict(zip(steps, handed_on[len(self.ids) :].tolist(), strict=True)))
 
     def steps(self, values: Array, generator: np.random.Generator | None = None) -> list[Array]:
         """By walk, [cell, step]. The changes after the last count are 0, or with a generator are drawn."""

@@ -1,12 +1,7 @@
 """Doses per time for each group and period, for studies with a capacity, a store or a largest share."""
 
-from collections.abc import Mapping
-
-import numpy as np
-
-from sbmlvax.model.expr import Array, add
+from sbmlvax.model.expr import add
 from sbmlvax.policy.handout import Handout, Inputs, Part, within
-from sbmlvax.policy.shape import Example
 from sbmlvax.policy.shares import channel_words
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.groups import Groups
@@ -35,26 +30,3 @@ class PlannedAmounts(Part):
                 handout.overdrafts.append(add(amounts) - shared)
             for position, amount in zip(positions, amounts, strict=True):
                 handout.offers[position] += amount
-
-
-class Amounts:
-    """Each decision is a part of the most that its channel can get. The supply is a constraint of the search."""
-
-    def __init__(self, most: Array, arriving: Array) -> None:
-        """`most` is [period, vaccine, group] and `arriving` [period, vaccine], both in doses per time."""
-        self._most, self._arriving = most, arriving[..., None]
-        self.lower, self.upper = np.zeros(most.size), np.ones(most.size)
-
-    def columns(self, decisions: Array) -> dict[str, Array]:
-        return {AMOUNT: (decisions * self._most.ravel()).reshape(len(self._most), -1)}
-
-    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
-        return gradients[AMOUNT].ravel() * self._most.ravel()
-
-    def imitate(self, example: Example) -> Array:
-        return np.clip(example.amounts / np.where(self._most > 0, self._most, 1), 0, 1).ravel()
-
-    def random(self, generator: np.random.Generator) -> Array:
-        parts = generator.random(self._most.shape)
-        wanted = (parts * self._most).sum(axis=2, keepdims=True)
-        return (parts * np.minimum(1, self._arriving / np.where(wanted > 0, wanted, 1))).ravel()

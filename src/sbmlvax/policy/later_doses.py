@@ -1,13 +1,8 @@
 """How the later doses of a course share the supply with first doses, where they do not simply have first call."""
 
-from collections.abc import Mapping
-
-import numpy as np
-
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.model.expr import Array, add, maximum, minimum
+from sbmlvax.model.expr import add, maximum, minimum
 from sbmlvax.policy.handout import Handout, Inputs, Part
-from sbmlvax.policy.shape import Example
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.ledger import Ledger
@@ -65,27 +60,6 @@ class PlannedLaterDoses(Part):
     def prepare(self, handout: Handout, inputs: Inputs) -> None:
         for position, most in zip(self._positions, inputs, strict=True):
             handout.limit_throughput(Limit((position,), most, counts_people=False))
-
-
-class LaterAmounts:
-    """Each decision is a part of the most that its channel can get: 1 gives it first call, and 0 makes it wait."""
-
-    def __init__(self, most: Array) -> None:
-        """`most` is [period, channel of later doses], in doses per time."""
-        self._most = most
-        self.lower, self.upper = np.zeros(most.size), np.ones(most.size)
-
-    def columns(self, decisions: Array) -> dict[str, Array]:
-        return {LATER: decisions.reshape(self._most.shape) * self._most}
-
-    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
-        return (gradients[LATER] * self._most).ravel()
-
-    def imitate(self, example: Example) -> Array:
-        return np.clip(example.later / np.where(self._most > 0, self._most, 1), 0, 1).ravel()
-
-    def random(self, generator: np.random.Generator) -> Array:
-        return generator.random(self._most.size) * generator.random()
 
 
 def later_dose_parts(ledger: Ledger, rule: str | None) -> list[Part]:

@@ -107,14 +107,13 @@ class Turns:
     def __init__(self, periods: int, groups: int) -> None:
         self._periods = periods
         self.never = np.full(groups, float(periods))
-        self.lower, self.upper = np.full(groups, -1.0), self.never
-        self._first, self._then = np.nonzero(~np.eye(groups, dtype=bool))
 
     def columns(self, turns: Array) -> dict[str, Array]:
         if turns.min() >= self._periods:
             return {}
         takes_turn = turns <= np.arange(self._periods)[:, None]
-        before = np.tile(turns[self._first] < turns[self._then], (self._periods, 1))
+        first, then = np.nonzero(~np.eye(len(turns), dtype=bool))
+        before = np.tile(turns[first] < turns[then], (self._periods, 1))
         return {ORDER: np.hstack([takes_turn, before]).astype(float)}
 
     def of_tiers(self, tiers: Sequence[Sequence[int]]) -> Array:

@@ -2,20 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
+from functools import cached_property
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
 from sbmlvax.inputs.yamlfile import Text, plain_key, read_section
 from sbmlvax.policy.handout import Part
+from sbmlvax.policy.kinds.best_campaign import BestCampaign
+from sbmlvax.policy.kinds.campaign import ListedCampaign
+from sbmlvax.policy.kinds.optimised import Optimised, OptimisedSpec
+from sbmlvax.policy.kinds.plans import BestOrder, Spline, Stepwise
+from sbmlvax.policy.kinds.priority import Priority
+from sbmlvax.policy.kinds.replay import Replay
+from sbmlvax.policy.kinds.rule import Rule
+from sbmlvax.policy.kinds.schedule import TableOfShares
+from sbmlvax.policy.kinds.shares import ListedShares
 from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
-from sbmlvax.policy.kinds.what_if import read_what_if
+from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
-from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.study import Study
 
-# In `kinds`; each has a KIND. The last reads every optimised policy.
-MODULES = ("rule", "shares", "schedule", "priority", "campaign", "replay", "best_campaign")
-KINDS: list[type[Policy]] = [import_module(f"{__package__}.kinds.{name}").KIND for name in MODULES]
+KINDS: list[type[Policy]] = [Rule, ListedShares, TableOfShares, Priority, ListedCampaign, Replay, Optimised]
+PLANS: dict[str, type[Policy]] = {
+    "stepwise": Stepwise,
+    "spline": Spline,
+    "priority": BestOrder,
+    "campaign": BestCampaign,
+}
 PRO_RATA, UNCHANGED = "pro_rata", "unchanged"
 
 
@@ -28,18 +40,13 @@ class Policies:
         return [policy for policy in self.by_name.values() if scenario in policy.scenarios]
 
     def rules_in(self, scenario: str) -> list[FixedPolicy]:
-        """The fixed policies that a search may learn from. Trying a change must not change the plans."""
-        fixed = [policy for policy in self.in_scenario(scenario) if isinstance(policy, FixedPolicy)]
-        return [policy for policy in fixed if not (policy.name == WHAT_IF and policy.study.spec.what_if)]
+        """The fixed policies, which a search may learn from."""
+        return [policy for policy in self.in_scenario(scenario) if isinstance(policy, FixedPolicy)]
 
-    @property
+    @cached_property
     def parts(self) -> dict[str, Part]:
         """Those of all its policies, by their columns."""
         return {part.column: part for policy in self.by_name.values() for part in policy.parts}
-
-    def parts_of(self, schedule: Schedule) -> list[Part]:
-        parts = self.parts
-        return [parts[column] for column in schedule.columns]
 
 
 def read_policy(study: Study, name: Text, entry: object) -> list[Policy]:
@@ -60,7 +67,10 @@ def read_policy(study: Study, name: Text, entry: object) -> list[Policy]:
             article = "an" if other.family[0] in "aeiou" else "a"
             raise InputError(f"{listed(sorted(stray))} belongs to {article} {other.family} policy, with '{other.key}'.")
     given = {key: value for key, value in entries.items() if value is not None}
-    return kind.read(study, name, read_section(kind.schema, given, name.place))
+    spec = read_section(kind.schema, given, name.place)
+    if isinstance(spec, OptimisedSpec):
+        kind = PLANS[spec.optimise]
+    return kind.read(study, name, spec)
 
 
 def read_policies(study: Study) -> Policies:
@@ -89,7 +99,7 @@ def read_policies(study: Study) -> Policies:
         with findings.at(asked.policy.place, "what_if"):
             if WHAT_IF in policies:
                 raise InputError("a policy has that name too. Rename it.")
-            policies[WHAT_IF] = read_what_if(study, asked, policies)
+            policies[WHAT_IF] = WhatIf(study, asked, policies)
     if (chosen := study.spec.recommend) and chosen not in policies:
         findings.add(f"recommend: '{chosen}' is not a policy. {suggest(chosen, policies)}", chosen.place)
     findings.raise_any()

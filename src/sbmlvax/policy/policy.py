@@ -1,8 +1,9 @@
 """What every kind of policy has. A kind, in `kinds`, adds its own keys, parts, schedule and words."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,12 +11,16 @@ from pydantic import Field
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Section, Text, Texts
 from sbmlvax.model.expr import Array
+from sbmlvax.policy.change import NO_CHANGE, Change, Route
 from sbmlvax.policy.controls import CONTROL, Controls, fixed_controls
 from sbmlvax.policy.handout import Part
 from sbmlvax.policy.later_doses import LATER, later_dose_parts
+from sbmlvax.policy.order import Order, Turns
 from sbmlvax.policy.periods import Periods
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.share_limits import ShareLimits
+from sbmlvax.policy.spline import CONTROL_SPLINE
+from sbmlvax.policy.visits import Visit
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.ledger.ledger import Ledger
@@ -40,10 +45,15 @@ class PolicySpec(Section):
 class Policy(ABC):
     key: ClassVar[str]  # of the study file, which marks a policy as of this kind
     schema: ClassVar[type[PolicySpec]] = PolicySpec
-    family: ClassVar[str]  # fixed, optimised or replay
+    family: ClassVar[str]  # fixed, optimised, replay or what_if
+    heeds_share_limits: ClassVar[bool] = True
 
     def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:
-        self.study, self.name, self.place, self.spec = study, str(name), name.place, spec
+        self.study = study
+        self.name = str(name)
+        self.place = name.place
+        self.spec = spec
+        self.objective = study.objective  # by which it is chosen, and its changes are valued
         self.scenarios = matching(spec.scenarios, study.scenarios, "scenario")
         self.layers = [read_layer(study.scope, f"policy '{name}'", spec.set, Rank.POLICY)] if spec.set else []
         self.periods = Periods(study.formulas, spec.periods or (), spec.period_length, spec.switch_at or ())
@@ -71,6 +81,33 @@ class Policy(ABC):
     def instruction(self) -> str:
         """How to carry it out, in a sentence, if one can say it exactly and it is not an order."""
         return ""
+
+    @property
+    def only_withholds_doses(self) -> bool:
+        """Whether it gives no doses, and does nothing else either."""
+        return getattr(self.spec, "rule", None) == "none" and not (self.spec.set or self.spec.controls)
+
+    def weights(self, case: Case) -> Array:
+        """[outcome]: the weights that make its objective, signed so that a lower sum is better."""
+        weights = np.zeros(len(self.study.outcomes))
+        weights[list(self.objective)] = case.evaluate(self.objective.values())
+        return weights
+
+    def read_order(self, entries: Sequence[Sequence[Text]]) -> Route:
+        """The `order` of a `what_if` of this policy."""
+        if self.is_pulse or not self.ledger.knows_when_served:
+            raise InputError("an order must know when a group is served, and is no pulse. Remove 'order'.")
+        groups = self.ledger.groups
+        tiers = tuple(tuple(group for label in labels for group in groups.select(label)[0]) for labels in entries)
+        if sorted(group for tier in tiers for group in tier) != list(range(len(groups.names))):
+            raise InputError("'order' must name each group once.")
+        return tiers
+
+    def parts_under(self, change: Change) -> list[Part]:
+        return self.parts if change.order is None else [*self.parts, Order(self.ledger)]
+
+    def check_cases(self, case: Case, others: Sequence[Case]) -> None:  # noqa: B027
+        """Refuse draws or worlds that one plan of its kind cannot serve together."""
 
     def link(self, policies: Mapping[str, "Policy"]) -> None:  # noqa: B027
         """Check and resolve what it says of other policies."""
@@ -113,19 +150,46 @@ class Policy(ABC):
 
 
 class FixedPolicy(Policy):
-    """One whose schedule follows from the case, with no search and no simulation."""
+    """One whose schedule follows from the case, with no search and no simulation. Only these can be run."""
 
     family = "fixed"
+    change = NO_CHANGE  # that it is under
+    tiers: Sequence[Sequence[int]] = ()  # of groups, if it is a priority order
+    route: Route | None = None  # if teams carry it out
 
     @abstractmethod
     def doses(self, case: Case, edges: Array) -> Schedule:
         """The columns of its own kind, on these periods or on finer ones."""
+
+    def under(self, change: Change) -> Self:
+        changed = copy.copy(self)
+        changed.change = self.change | change
+        changed.layers = [*self.layers, *change.layers(self.study)]
+        return changed
+
+    def visits(self, case: Case) -> list[Visit] | None:
+        """Its calendar, if it has one."""
+        return None
+
+    def goes_on(self, schedule: Schedule) -> bool:
+        """Whether it says what to do beyond the horizon, as a rule does that never changes."""
+        return all((values == values[0]).all() for values in schedule.columns.values())
 
     def list_lengths(self) -> set[int]:
         """Of its lists with a value for each period."""
         return {len(values) for values in self.spec.controls.values()}
 
     def schedule(self, case: Case) -> Schedule:
+        """In a case that has its `layers`. Another order replaces its decisions on doses, and nothing else."""
+        schedule = self.as_decided(case)
+        if self.change.order is None:
+            return schedule
+        kept = (CONTROL, CONTROL_SPLINE, *self.terms(case, 1))
+        columns = {name: values for name, values in schedule.columns.items() if name in kept}
+        turns = Turns(len(schedule.edges) - 1, len(self.ledger.groups.names))
+        return Schedule(schedule.edges, columns | turns.columns(turns.of_tiers(self.change.order)))
+
+    def as_decided(self, case: Case) -> Schedule:
         lengths = self.list_lengths() - {1}
         edges = self.edges(case, max(lengths, default=1))
         if lengths - {len(edges) - 1}:
@@ -133,12 +197,12 @@ class FixedPolicy(Policy):
         common = self.terms(case, len(edges) - 1)
         if self.study.controls or self.spec.controls:
             common[CONTROL] = fixed_controls(self.study, self.spec.controls, case, len(edges) - 1)
-        own = self.doses(case, edges)
-        return Schedule(own.edges, own.columns | Schedule(edges, common).on(own.edges).columns)
+        doses = self.doses(case, edges)
+        return Schedule(doses.edges, doses.columns | Schedule(edges, common).on(doses.edges).columns)
 
 
 class Unchanged(FixedPolicy):
-    """In a study without a supply: the model as it is, but for the policy's `set` and `controls`."""
+    """No doses: the model as it is, but for the policy's `set` and `controls`."""
 
     key = ""
 

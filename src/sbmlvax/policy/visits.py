@@ -14,14 +14,15 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.change import Change, Stop
 from sbmlvax.policy.handout import Handout, Inputs, Part
-from sbmlvax.policy.order import Turns
 from sbmlvax.policy.shares import channel_words
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.groups import Groups
@@ -29,9 +30,6 @@ from sbmlvax.study.study import Study
 
 VISITS = "visits"
 ROUNDING = 1e-6  # of a dose
-Stop = tuple[int, ...]
-"""The groups of one place that are vaccinated there."""
-Route = tuple[Stop, ...]
 
 
 class Visit(NamedTuple):
@@ -67,9 +65,9 @@ class Planner:
         self._uses = case.evaluate(channel.uses for channel in study.ledger.groups.first)
         self.days = union_of_edges(np.array([case.today, case.horizon]), np.arange(case.today, case.horizon, teams.day))
         supply = case.supply
-        given = study.history.doses if study.history else 0 * self._uses
+        given = case.history.doses if case.history else 0 * self._uses
         self.targets = np.maximum(0, case.evaluate(teams.targets) - given / self._uses)
-        so_far = np.array([supply.arrived_by(time)[0] for time in self.days[:-1]])
+        so_far = np.interp(self.days[:-1], supply.edges, [supply.arrived_by(edge)[0] for edge in supply.edges])
         in_store = so_far[0] - given.sum() if np.isnan(supply.counted[0]) else supply.counted[0]
         # By day: today's stock, and what has come by its morning.
         self.received: list[float] = (in_store + so_far - so_far[0] + ROUNDING).tolist()
@@ -92,17 +90,15 @@ class Planner:
         first = next((doses for doses in self.received if doses > 1e-3), 0.0)
         return float(np.ceil(everyone * (self.supply / first if first else 1.0)))
 
-    def with_supply(self, doses: float) -> "Planner":
-        """The stock and each delivery change in proportion. Where there are none, the doses are in store today."""
+    def under(self, change: Change) -> "Planner":
+        """With the change's doses and start. Where the study has no doses, the change's are in store today."""
         changed = copy.copy(self)
-        parts = np.maximum(0, np.array(self.received) - ROUNDING) / self.supply if self.supply > 1e-3 else 1.0
-        changed.received = (doses * parts + np.full(len(self.received), ROUNDING)).tolist()
-        return changed
-
-    def later_by(self, days: int) -> "Planner":
-        """With a longer lead time."""
-        changed = copy.copy(self)
-        changed.terms = replace(self.terms, lead_time=self.terms.lead_time + days)
+        changed.terms = replace(self.terms, lead_time=self.terms.lead_time + change.start_delay)
+        if change.campaign_doses is not None:
+            parts = np.ones(len(self.received))
+            if self.supply > 1e-3:
+                parts = np.maximum(0, np.array(self.received) - ROUNDING) / self.supply
+            changed.received = (change.campaign_doses * parts + ROUNDING).tolist()
         return changed
 
     def is_like(self, other: "Planner") -> bool:
@@ -153,21 +149,11 @@ class Planner:
         return rates
 
 
-def edges_of(visits: Sequence[Visit], edges: Array) -> Array:
-    return union_of_edges(edges, np.array([(visit.start, visit.end) for visit in visits]).ravel())
+_PLANNERS: WeakKeyDictionary[Case, Planner] = WeakKeyDictionary()
 
 
-class Routes(Turns):
-    """The decisions of a best campaign: groups with the same turn are one stop, and those without one are left out."""
-
-    def __init__(self, planner: Planner, groups: int) -> None:
-        super().__init__(len(planner.days) - 1, groups)
-        self.planner = planner
-
-    def columns(self, turns: Array) -> dict[str, Array]:
-        return {VISITS: self.planner.rates(self.planner.calendar(route_of(turns)), self.planner.days)}
-
-
-def route_of(turns: Array) -> Route:
-    """A group that is visited has a turn below 0."""
-    return tuple(tuple(np.flatnonzero(turns == turn).tolist()) for turn in np.unique(turns[turns < 0]))
+def planner_of(study: Study, case: Case) -> Planner:
+    """Made once for each case, since a campaign's questions ask each draw for many calendars."""
+    if case not in _PLANNERS:
+        _PLANNERS[case] = Planner(study, case)
+    return _PLANNERS[case]

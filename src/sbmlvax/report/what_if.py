@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.policy.visits import Planner
+from sbmlvax.policy.visits import planner_of
 from sbmlvax.report.explorer import clock_of
 from sbmlvax.report.folder import Results, replace_files
 from sbmlvax.report.headline import what_it_rests_on
@@ -96,7 +96,8 @@ def _campaign(trial: Trial, view: View) -> dict[str, Any] | None:
     """Places that the calendar does not reach follow it, with its most usual ages, if more doses would reach them."""
     if trial.route is None:
         return None
-    groups, planner = trial.source.ledger.groups, Planner(trial.study, trial.session.case(trial.task))
+    groups = trial.policy.ledger.groups
+    planner = planner_of(trial.study, trial.case)
     ages = [tuple(map(groups.age_of, stop)) for stop in trial.route]
     usual = max(ages, key=ages.count, default=())
     in_route, others = {groups.place_of(stop[0]) for stop in trial.route}, []

@@ -3,10 +3,9 @@
 from typing import Any
 
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.order import order_in_words, plain_order
-from sbmlvax.policy.policy import Policy
+from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.results.records import Task, Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.wording import costs_and_health
@@ -20,7 +19,8 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
     described |= {"shape": None, "over": None, "risk": "mean", "own_objective": False}
     described |= {"protects": [], "constrained": False, "limits": [], "instruction": policy.instruction()}
     described["set"] = {str(name): str(value) for name, value in policy.spec.set.items()}
-    described["gives_no_doses"] = getattr(policy.spec, "rule", None) == "none" and not policy.spec.set
+    described["gives_no_doses"] = policy.only_withholds_doses
+    described["controls"] = {str(name): ", ".join(values) for name, values in policy.spec.controls.items()}
     described["has_share_limits"] = bool(policy.spec.min_share or policy.spec.max_share)
     if (ledger := session.study.ledger) and ledger.groups.later:
         described["second_doses"] = policy.spec.second_doses or ledger.spec.second_doses
@@ -43,7 +43,7 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
             "under_chance": any(constraint.under_chance for constraint in policy.constraints),
         }
         described |= _plan(session, policy)
-    if isinstance(policy, Priority):
+    if isinstance(policy, FixedPolicy) and policy.tiers:
         described["order"] = [[policy.ledger.groups.names[group] for group in tier] for tier in policy.tiers]
     return described
 
@@ -66,7 +66,7 @@ def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
             "instruction": rule["instruction"],
         } | ({"second_doses": rule["second_doses"]} if policy.spec.second_doses == "optimise" else {})
     better = {"better_rule": plan.better_rule} if plan.better_rule else {}
-    if tiers := plain_order(plan.schedule, len(policy.ledger.groups.names) if policy.takes_turns else 0):
+    if tiers := plain_order(plan.schedule, len(ledger.groups.names) if (ledger := policy.study.ledger) else 0):
         names = policy.ledger.groups.names
         order = [[names[group] for group in tier] for tier in tiers]
         return {"words": order_in_words(names, tiers), "order": order} | better
@@ -77,7 +77,7 @@ def _pro_rata_sizes(session: Session) -> dict[str, float]:
     ledger = session.study.ledger
     if ledger is None or not ledger.population or len(ledger.population) < 2:
         return {}
-    sizes = session.study.case(BASELINE).evaluate(ledger.population)
+    sizes = session.baseline_case.evaluate(ledger.population)
     return dict(zip(ledger.groups.names, sizes.tolist(), strict=True))
 
 
@@ -120,7 +120,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "time_unit": study.model.time_unit,
         "first_day": study.calendar.start.isoformat() if study.calendar.start else "",
         "today": study.today,
-        "horizon": study.case(BASELINE).horizon,
+        "horizon": session.baseline_case.horizon,
         "methods": session.methods,
         "baseline": session.policies.baseline.name,
         "recommend": spec.recommend or "",

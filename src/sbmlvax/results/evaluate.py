@@ -1,6 +1,7 @@
 """What one policy does in one scenario: its outcomes, its doses period by period, and its curves."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,21 +10,20 @@ from sbmlvax.inputs.errors import listed, warn
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import from_time_0, split, union_of_edges, up_to
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.kinds.replay import Replay
 from sbmlvax.policy.order import ORDER
-from sbmlvax.policy.policy import FixedPolicy, Policy
+from sbmlvax.policy.policy import Policy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.spline import CONTROL_SPLINE, SPLINE, controls_on
 from sbmlvax.policy.visits import VISITS
-from sbmlvax.results.marginal import DoseValues
+from sbmlvax.results.marginal import DoseValues, dose_values
 from sbmlvax.results.records import Controls, Doses, Evaluation, Fact, Samples, Task
 from sbmlvax.results.rollout import rollout_edges, turning_days, whole_days
 from sbmlvax.results.session import Session
 from sbmlvax.run.chance import Validation
-from sbmlvax.run.runner import Course, curve_times
-from sbmlvax.study.case import Case
-from sbmlvax.study.history import History
+from sbmlvax.run.course import Course, curve_times
+from sbmlvax.run.posed import Posed
+from sbmlvax.study.case import Case, PastDoses
 from sbmlvax.study.ledger.courses import ordinal
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.ledger import SUPPLIED, Ledger, given_to
@@ -36,16 +36,19 @@ VALUED_PERIODS = 12  # at least, for the baseline
 
 
 def evaluate(session: Session, task: Task) -> Evaluation:
-    study, policy, case = session.study, session.policy(task), session.case(task)
-    schedule = session.schedule(task, case)
-    edges = _listed_edges(policy, schedule, case)
+    study = session.study
+    runner = session.runner(task.method)
+    policy = session.fixed(task)
+    posed = runner.pose(policy, task.scenario)
+    case = posed.case
+    schedule = posed.schedule
+    edges = _listed_edges(session.policy(task), posed)
     times = curve_times(case.horizon)
-    simulator = session.simulator(task.method)
     days = whole_days(study, case) if task.scenario == BASELINE and study.ledger else np.empty(0)
-    course = simulator.run(schedule, case, edges, times, days)
+    course = runner.course(posed, edges, times, days)
     for message in course.breaches:
         warn(message)
-    for message in simulator.doubts(schedule, case, course):
+    for message in runner.doubts(posed, course):
         warn(f"Policy '{task.policy}' in scenario '{task.scenario}': {message}")
 
     loss, (objective, sign) = float(study.loss(case, course.outcomes)), study.objective_quantity
@@ -57,13 +60,13 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     if ledger := study.ledger:
         doses = _doses(ledger, case, course, edges)
         if task.scenario == BASELINE:
-            is_order = isinstance(policy, Priority) or ORDER in schedule.columns
+            is_order = bool(policy.tiers) or ORDER in schedule.columns
             weeks = rollout_edges(study, case, edges, turning_days(ledger, course, days, by_group=is_order))
             rollout = doses if policy.is_pulse else _doses(ledger, case, course, weeks)
         if VISITS in schedule.columns:
             _warn_of_too_few_people(ledger, task, doses, case.today)
-        if study.history and policy is session.policies.baseline:  # the past is the same under all
-            _warn_of_lost_history(ledger, study.history, doses)
+        if case.history and policy is session.policies.baseline:  # the past is the same under all
+            _warn_of_lost_history(ledger, case.history, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
         for quantity, count in counts.items():
@@ -75,30 +78,29 @@ def evaluate(session: Session, task: Task) -> Evaluation:
 def _before_today(study: Study, case: Case, course: Course) -> float:
     """The part of the objective that no policy can change."""
     so_far = [np.interp(case.today, course.times, series) for series in course.outcomes_so_far.T]
-    is_peak = [outcome.is_peak for outcome in study.outcomes]
-    return study.objective_quantity[1] * float(study.loss(case, np.where(is_peak, 0, so_far)))
+    return study.objective_quantity[1] * float(study.loss(case, np.where(study.peaks, 0, so_far)))
 
 
-def _listed_edges(policy: Policy, schedule: Schedule, case: Case) -> Array:
+def _listed_edges(policy: Policy, posed: Posed) -> Array:
     """The periods by which the results list a policy's doses."""
-    edges = up_to(schedule.edges, case.horizon)
+    case = posed.case
+    edges = up_to(posed.schedule.edges, case.horizon)
     if len(edges) == 2 and not isinstance(policy, Replay):  # what it hands out may still change over time
         edges = policy.edges(case)
     if policy.is_pulse:
         return np.array([0, case.horizon])
-    edges, history = union_of_edges(from_time_0(edges), case.supply.listed_edges), policy.study.history
-    return union_of_edges(edges, history.edges) if history else edges
+    edges = union_of_edges(from_time_0(edges), case.supply.listed_edges)
+    return union_of_edges(edges, case.history.edges) if case.history else edges
 
 
 def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
     """On periods short enough to draw a spline by."""
-    case, ledger = session.case(task), session.study.ledger
-    assert ledger
-    edges = split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1)
-    edges = union_of_edges(
-        _listed_edges(session.policy(task), schedule, case), edges[:0] if session.policy(task).is_pulse else edges
-    )
-    return _doses(ledger, case, session.simulator(task.method).run(schedule, case, edges), edges)
+    policy = session.policy(task)
+    posed = Posed(session.case(task), schedule)
+    edges = _listed_edges(policy, posed)
+    if not policy.is_pulse:
+        edges = union_of_edges(edges, split(schedule.edges, SPLINE_PARTS if SPLINE in schedule.columns else 1))
+    return _doses(policy.ledger, posed.case, session.runner(task.method).course(posed, edges), edges)
 
 
 def _warn_of_too_few_people(ledger: Ledger, task: Task, doses: Doses, today: float) -> None:
@@ -112,7 +114,7 @@ def _warn_of_too_few_people(ledger: Ledger, task: Task, doses: Doses, today: flo
         )
 
 
-def _warn_of_lost_history(ledger: Ledger, history: History, doses: Doses) -> None:
+def _warn_of_lost_history(ledger: Ledger, history: PastDoses, doses: Doses) -> None:
     offered = history.doses
     given = doses.given[doses.starts < history.edges[-1]].sum(axis=0)
     lost = offered - given
@@ -157,19 +159,19 @@ def _controls(study: Study, schedule: Schedule) -> Controls | None:
 
 def value_doses(session: Session, task: Task) -> DoseValues | None:
     """By the policy's own objective, if it has one. A plan's supply is valued with its constraints at their prices."""
-    study, policy, case = session.study, session.policy(task), session.case(task)
+    study = session.study
     if study.spec.campaign:  # a calendar changes by whole days and vials, so it has no slopes
         return None
-    schedule, marginals = session.schedule(task, case), session.marginals(task.method)
-    edges = _listed_edges(policy, schedule, case)
+    policy = session.policy(task)
+    posed = session.pose(task)
+    marginals = partial(dose_values, session.runner(task.method))
+    edges = _listed_edges(policy, posed)
     if policy is session.policies.baseline and task.scenario == BASELINE and not policy.is_pulse:
-        weeks = rollout_edges(study, case, edges, np.empty(0))
+        weeks = rollout_edges(study, posed.case, edges, np.empty(0))
         if len(edges) < VALUED_PERIODS / 2:  # the report draws how the value of a dose changes over time
             edges = union_of_edges(edges, weeks[:: max(1, len(weeks) // VALUED_PERIODS)])
-    objective = policy.objective if isinstance(policy, Optimised) else study.objective
-    weights = np.zeros(len(study.outcomes))
-    weights[list(objective)] = case.evaluate(objective.values())
-    values = marginals(schedule, case, weights, edges)
+    weights = policy.weights(posed.case)
+    values = marginals(posed, weights, edges)
     worth = session.worths.get(session.planned_as(task))
     if values is None or worth is None or not isinstance(policy, Optimised):
         return values
@@ -179,47 +181,48 @@ def value_doses(session: Session, task: Task) -> DoseValues | None:
     if worth.supply is not None:
         values = replace(values, supply=worth.supply)
     elif any(worth.prices):
-        own = marginals(schedule, case, weights + sum(priced.values()), edges)
+        own = marginals(posed, weights + sum(priced.values()), edges)
         values = replace(own or values, by_dose=values.by_dose)
     # A policy that the plan must be no worse than gains too, which tightens those limits.
     for other in (task._replace(policy=name) for name, prices in priced.items() if name and prices.any()):
-        if gains := marginals(session.schedule(other), session.case(other), priced[other.policy], edges):
+        if gains := marginals(session.pose(other), priced[other.policy], edges):
             values = replace(values, supply=values.supply - gains.supply)
     return values
 
 
 def judge(session: Session, draws: range) -> list[Samples]:
     """Each policy of the baseline on these of the fresh draws."""
-    study, simulator = session.study, session.simulator(session.methods[0])
-    tasks = [Task(simulator.method, BASELINE, policy.name) for policy in session.policies.in_scenario(BASELINE)]
-    tasks = list(filter(session.has_schedule, tasks))
-    quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), study.objective_quantity[0]]))
-    so_far = [f"{study.objective_quantity[0]}_before_today"] if study.today and study.spec.campaign else []
-    planned = {task: session.schedule(task) for task in tasks if not isinstance(session.policy(task), FixedPolicy)}
-    values, is_reported = np.empty((len(tasks), len(draws), len(quantities + so_far))), False
-    for i, draw in enumerate(study.draws.layers(study.draws.judge[draws.start : draws.stop])):
-        for task, own in zip(tasks, values, strict=True):
-            case = study.case(BASELINE, session.policy(task).layers, draw)
-            course = simulator.run(planned.get(task) or session.schedule(task, case), case)
-            own[i, : len(quantities)] = np.append(course.outcomes, study.loss(case, course.outcomes))[: len(quantities)]
+    study = session.study
+    runner = session.runner()
+    objective = study.objective_quantity[0]
+    quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), objective]))
+    so_far = [f"{objective}_before_today"] if study.today and study.spec.campaign else []
+    policies = {task: session.fixed(task) for task in session.baseline_tasks()}
+    values = {task: np.empty((len(draws), len(quantities + so_far))) for task in policies}
+    has_warned = False
+    for row, number in enumerate(draws):
+        (draw,) = study.draws.layers(study.draws.judge[number : number + 1])
+        for task, policy in policies.items():
+            posed = runner.pose(policy, BASELINE, draw)
+            course = runner.course(posed)
+            outcomes = np.append(course.outcomes, study.loss(posed.case, course.outcomes))
+            values[task][row, : len(quantities)] = outcomes[: len(quantities)]
             if so_far:
-                own[i, -1] = _before_today(study, case, course)
-            if course.breaches and not is_reported:
-                warn(f"In draw {draws[i]}, and maybe in later ones: {course.breaches[0]}")
-                is_reported = True
-    return [Samples(task, draws.start, quantities + so_far, own) for task, own in zip(tasks, values, strict=True)]
+                values[task][row, -1] = _before_today(study, posed.case, course)
+            if course.breaches and not has_warned:
+                warn(f"In draw {number}, and maybe in later ones: {course.breaches[0]}")
+                has_warned = True
+    return [Samples(task, draws.start, quantities + so_far, values[task]) for task in policies]
 
 
 def validation_of(session: Session, task: Task) -> Validation:
-    return Validation(session.simulator(task.method), session.schedule(task), session.case(task))
+    return Validation(session.runner(task.method), session.pose(task))
 
 
 def facts_of(session: Session, scenario: str) -> list[Fact]:
     """Parameters, reproduction numbers, and where the burn-in ends."""
-    study, case = session.study, session.study.case(scenario)
+    case = session.runner().case(scenario)
     facts = [Fact(scenario, "parameter", "closed_form", id_, case.values[id_]) for id_ in session.parameters]
     facts += [Fact(scenario, label, "closed_form", name, value) for label, name, value in session.reproduction(case)]
-    if study.burn_in:
-        state = study.burn_in.state(study.values(scenario))
-        facts += [Fact(scenario, "burn_in", "amici", id_, value) for id_, value in state.items()]
-    return facts
+    burnt_in = session.runner().burnt_in(scenario)
+    return facts + [Fact(scenario, "burn_in", "amici", id_, value) for id_, value in burnt_in.items()]

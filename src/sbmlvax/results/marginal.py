@@ -6,24 +6,21 @@ has nobody left is worth 0. One adjoint run gives every derivative. Where a stat
 gradient would miss the switch's shift, and differences of the reference are taken instead.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Settings
-from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import warn
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array, sym
-from sbmlvax.model.periods import euler_times, period_of, union_of_edges
+from sbmlvax.model.periods import period_of, union_of_edges
 from sbmlvax.policy.extra import EXTRA
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.run.runner import Simulator
+from sbmlvax.run.equations import Accuracy
+from sbmlvax.run.posed import SUPPLY, Posed
+from sbmlvax.run.runner import Runner
+from sbmlvax.run.runs import Watch
 from sbmlvax.run.steps import settled
-from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse
 
 PEAK_POINTS = 401
@@ -42,103 +39,111 @@ class DoseValues:
     supply: float  # for each dose, if all deliveries and the stockpile grow in proportion
 
 
-class Marginals:
-    """One kernel serves all of a study's policies."""
+def dose_values(runner: Runner, posed: Posed, weights: Array, edges: Array) -> DoseValues | None:
+    """On these periods. `weights` make the objective of the outcomes. None if it would take too many runs."""
+    slopes = _Slopes(runner, posed, weights, edges)
+    found = slopes.by_adjoint() or slopes.by_differences()
+    if found is None:
+        warn("marginal.csv is left out: this model has no adjoint, and too many groups and periods for differences.")
+        return None
+    by_dose, by_supply = found
+    return DoseValues(edges, 0.0 - by_dose / slopes.widths[:, None], 0.0 - by_supply)
 
-    def __init__(self, simulator: Simulator) -> None:
-        study, attached = simulator.study, simulator.attached
-        assert study.ledger
-        self._simulator, self._ledger, self._is_euler = simulator, study.ledger, simulator.method == "euler"
-        self._euler_step = study.spec.euler_step if self._is_euler else 0.0
-        observed = [sym(outcome.id) for outcome in study.outcomes]
-        self._system = lower(attached.model, observed, attached.inputs, euler_step=self._euler_step)
-        self._settings = Settings(self._system)
-        self._peaks = np.array([outcome.is_peak for outcome in study.outcomes])
 
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel(self._system, euler=self._is_euler, adjoint=True)
+class _Slopes:
+    """Of the objective: by the extra doses per time [period, channel], and by one more dose of supply."""
 
-    def __call__(self, schedule: Schedule, case: Case, weights: Array, edges: Array) -> DoseValues | None:
-        """`weights` make the objective of the outcomes. None if it would take too many runs."""
-        attached, delivery = self._simulator.attached, self._ledger.delivery
-        fine = union_of_edges(attached.edges(schedule, case), edges)
-        if not isinstance(delivery, Pulse):
+    def __init__(self, runner: Runner, posed: Posed, weights: Array, edges: Array) -> None:
+        self._runner = runner
+        self._weights = weights
+        self._case = case = posed.case
+        self._attached = runner.reported.attached  # so that one kernel serves all of a study's policies
+        delivery = runner.policies.baseline.ledger.delivery
+        self._vaccines = len(delivery.arriving)
+        is_pulse = isinstance(delivery, Pulse)
+
+        fine = union_of_edges(self._attached.edges(posed), edges)
+        if not is_pulse:
             first = case.horizon / FIRST_STEPS
-            if self._is_euler:  # a cut must not shorten a step
-                first = max(1, round(first / self._euler_step)) * self._euler_step
+            if runner.euler_step:  # a cut must not shorten a step
+                first = max(1, round(first / runner.euler_step)) * runner.euler_step
             fine = union_of_edges(fine, np.array([first]))  # more of a stockpile arrives by then
-        table, durations = attached.table(schedule, case, fine)[1], delivery.durations(fine)
-        all_doses = float(case.supply.arrived_by(case.horizon).sum())
-        if case.today and not isinstance(delivery, Pulse):
-            all_doses -= float(case.supply.arrived_by(case.today).sum())
-        if isinstance(delivery, Pulse):
-            durations = np.full(len(table), 1 / len(table))
-        doses, periods = attached.layout[EXTRA], period_of(edges, fine)
-        widths = np.bincount(periods, durations)
-        more = self._one_more_dose(table, durations, case, all_doses)
-        more[fine[1:] <= case.today * (not isinstance(delivery, Pulse))] = 0
+        self._schedule = posed.schedule.on(fine)
+        self._periods = period_of(edges, fine)
+        self._supply = delivery.input_table(case, fine)
+        self._no_extra = np.zeros((len(fine) - 1, len(runner.policies.baseline.ledger.groups.first)))
+        self._durations = np.full(len(fine) - 1, 1 / (len(fine) - 1)) if is_pulse else np.diff(fine)
+        self.widths = np.bincount(self._periods, self._durations)
 
-        has_gradient = not (self._system.has_state_events if self._is_euler else self._system.switches_on_state)
-        nudged, size = table.copy(), (all_doses or 1.0) / durations.sum()
-        nudged[:, doses] += NUDGE * size
-        nudged[:, : len(delivery.arriving)] += NUDGE * size
-        gradient = self._gradient(fine, nudged, case, weights, doses) if has_gradient else None
-        if gradient is not None:
-            by_dose = np.add.reduceat(gradient[:, doses], np.flatnonzero(np.diff(periods, prepend=-1)))
-            by_supply = float((gradient * more).sum())
-        elif len(widths) * (doses.stop - doses.start) > MOST_DIFFERENCES:
-            warn(
-                "marginal.csv is left out: this model has no adjoint, and too many groups and periods for differences."
-            )
+        doses = float(case.supply.arrived_by(case.horizon).sum())
+        if case.today and not is_pulse:
+            doses -= float(case.supply.arrived_by(case.today).sum())
+        self._doses = doses or 1.0
+
+        # What one more dose of supply adds to the supply's inputs.
+        grows = [id_ not in delivery.flags for id_ in delivery.inputs]
+        self._one_more = np.where(grows, self._supply / self._doses, 0)
+        if not is_pulse:
+            self._one_more[0, : self._vaccines] += case.supply.stockpile / self._doses / self._durations[0]
+            self._one_more[fine[1:] <= case.today] = 0
+
+    def _with(self, extra: Array, more_supply: Array | float = 0.0) -> Posed:
+        columns = self._schedule.columns | {EXTRA: extra, SUPPLY: self._supply + more_supply}
+        return Posed(self._case, Schedule(self._schedule.edges, columns))
+
+    def by_adjoint(self) -> tuple[Array, float] | None:
+        """At a step that halving no longer changes. None if there is no adjoint, or no such step."""
+        runner = self._runner
+        study = runner.study
+        edges = self._schedule.edges
+        outcomes = [sym(outcome.id) for outcome in study.outcomes]
+        if not runner.equations(self._attached, outcomes).has_kernel_gradient:
             return None
-        else:
-            slope = self._differences(fine, table, case, weights)
-            by_dose = np.zeros((len(widths), doses.stop - doses.start))
-            for period, channel in np.ndindex(by_dose.shape):
-                direction = np.zeros_like(table)
-                direction[periods == period, doses.start + channel] = 1
-                by_dose[period, channel] = slope(direction, BUMP * (all_doses or 1.0) / float(widths[period]))
-            by_supply = slope(more, BUMP * (all_doses or 1.0))
-        return DoseValues(edges, 0.0 - by_dose / widths[:, None], 0.0 - by_supply)
-
-    def _one_more_dose(self, table: Array, durations: Array, case: Case, all_doses: float) -> Array:
-        """[period, input]: what one more dose of supply adds to the inputs."""
-        delivery, more = self._ledger.delivery, np.zeros_like(table)
-        scaled = [i for i, id_ in enumerate(delivery.inputs) if id_ not in delivery.flags]
-        more[:, scaled] = table[:, scaled] / (all_doses or 1.0)
-        if not isinstance(delivery, Pulse):
-            more[0, : len(delivery.arriving)] += case.supply.stockpile / (all_doses or 1.0) / durations[0]
-        return more
-
-    def _gradient(self, edges: Array, table: Array, case: Case, weights: Array, doses: slice) -> Array | None:
-        """[period, input], at a step that halving no longer changes. None if there is no such step."""
-        attached, times, since = self._simulator.attached, edges[-1:], self._simulator.state_today(case)
-        cuts = euler_times(self._euler_step, edges) if self._is_euler else np.empty(0)
-        if weights[self._peaks].any():
-            times = cuts if self._is_euler else np.linspace(0, case.horizon, PEAK_POINTS)
+        watch = Watch(
+            outcomes, runner.times_for_a_peak(edges, PEAK_POINTS) if self._weights[study.peaks].any() else edges[-1:]
+        )
+        nudge = NUDGE * self._doses / self._durations.sum()
+        is_arrival = np.arange(self._supply.shape[1]) < self._vaccines
+        nudged = self._with(self._no_extra + nudge, np.where(is_arrival, nudge, 0))
 
         def at_step(step: float) -> Array:
-            changes = attached.model.for_step(attached.changes(case), 0.0 if self._is_euler else step / 2)
-            solver = self._kernel.bind([self._settings(changes, edges, times, cuts, since=since)], step)
-            (observed,) = solver.forward(table[None])
+            """[period, input]: the supply's inputs, and then the extra doses."""
+            runs = runner.run([nudged], watch, Accuracy(step, "adjoint"), self._attached)
+            (observed,) = runs.observe()
             seeds = np.zeros_like(observed)
-            seeds[np.where(self._peaks, observed.argmax(axis=0), -1), np.arange(len(weights))] = weights
-            return np.asarray(solver.backward(seeds[None])[0])
+            seeds[np.where(study.peaks, observed.argmax(axis=0), -1), np.arange(len(outcomes))] = self._weights
+            gradient = runs.pull(seeds[None])
+            return np.hstack([gradient[SUPPLY], gradient[EXTRA]])
 
-        if self._is_euler:
-            return at_step(self._euler_step)
+        extra = slice(self._supply.shape[1], None)
 
         def is_same(coarser: Array, finer: Array) -> bool:
-            before, so_far = (np.cumsum(gradient[:, doses], axis=0) for gradient in (coarser, finer))
+            before, so_far = (np.cumsum(gradient[:, extra], axis=0) for gradient in (coarser, finer))
             return bool(np.abs(so_far - before).max() <= SETTLED / 10 * np.abs(so_far).max())
 
-        trial = settled(at_step, case.horizon / FIRST_STEPS, case.horizon / MOST_STEPS, is_same)
-        return trial.found if trial else None
+        if runner.euler_step:
+            gradient = at_step(runner.euler_step)
+        elif trial := settled(at_step, edges[-1] / FIRST_STEPS, edges[-1] / MOST_STEPS, is_same):
+            gradient = trial.found
+        else:
+            return None
+        by_dose = np.add.reduceat(gradient[:, extra], np.flatnonzero(np.diff(self._periods, prepend=-1)))
+        return by_dose, float((gradient[:, : extra.start] * self._one_more).sum())
 
-    def _differences(self, edges: Array, table: Array, case: Case, weights: Array) -> Callable[[Array, float], float]:
-        def loss(inputs: Array) -> float:
-            return float(self._simulator.run_inputs(edges, inputs, case).outcomes @ weights)
+    def by_differences(self) -> tuple[Array, float] | None:
+        """Of the reported runs. None if they would be too many."""
+        by_dose = np.zeros((len(self.widths), self._no_extra.shape[1]))
+        if by_dose.size > MOST_DIFFERENCES:
+            return None
 
-        unchanged = loss(table)
-        return lambda direction, length: (loss(table + length * direction) - unchanged) / length
+        def loss(posed: Posed) -> float:
+            return float(self._runner.course(posed).outcomes @ self._weights)
+
+        unchanged = loss(self._with(self._no_extra))
+        bump = BUMP * self._doses
+        for period, channel in np.ndindex(by_dose.shape):
+            rate = bump / self.widths[period]
+            extra = self._no_extra.copy()
+            extra[self._periods == period, channel] = rate
+            by_dose[period, channel] = (loss(self._with(extra)) - unchanged) / rate
+        return by_dose, (loss(self._with(self._no_extra, bump * self._one_more)) - unchanged) / bump

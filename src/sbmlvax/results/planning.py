@@ -5,13 +5,15 @@ from dataclasses import replace
 
 from sbmlvax.inputs.errors import warn
 from sbmlvax.inputs.progress import progress
+from sbmlvax.policy.change import NO_CHANGE, Change
 from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.order import ORDER
+from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.results.evaluate import fine_doses
 from sbmlvax.results.records import RankedSchedule, Task, Work
 from sbmlvax.results.session import Session
-from sbmlvax.search import search
 from sbmlvax.search.descent import Descent
 from sbmlvax.search.frontier import FrontierPoint, frontier_policies, trace_frontier
 from sbmlvax.search.margins import with_margins
@@ -19,9 +21,13 @@ from sbmlvax.search.method import pose
 from sbmlvax.search.plan import Plan, Start
 from sbmlvax.search.problem import Problem
 from sbmlvax.search.rivals import Rival, passes_bounds, under_own_terms
+from sbmlvax.search.search import Search
+from sbmlvax.search.situation import Situation
+from sbmlvax.search.space import Space
+from sbmlvax.search.spaces.every import space_of
 from sbmlvax.search.times import Timed, gain_from_halving, has_times
 from sbmlvax.search.verify import without_harmful_periods
-from sbmlvax.search.worth import PlanWorth, is_as_decided, worth_of
+from sbmlvax.search.worth import PlanWorth, worth_of
 from sbmlvax.study.scenarios import BASELINE
 
 EARLIER = "the earlier plan"
@@ -30,50 +36,50 @@ LARGE_RESHUFFLE = 0.2  # of the plan's gain
 MOST_ORDER_STARTS = 6  # unless the policy asks for more; each tries hundreds of orders
 
 
-class Search:
-    """Its starts may be run in any jobs, and then be confirmed in another."""
+class Planning:
+    """The search for one task's plan. Its starts may be run in any jobs, and then be confirmed in another."""
 
     def __init__(self, session: Session, task: Task, starts: int | None = None) -> None:
-        self._session, self._task = session, task
-        simulator, policy, sources = session.simulator(task.method), session.policy(task), session.sources(task)
-        assert isinstance(policy, Optimised)
-        best = {}
-        for source in sources:
-            case = session.case(source)
-            outcomes = simulator.run(session.schedule(source), case).outcomes
-            best[source.scenario] = float(case.evaluate(policy.objective.values()) @ outcomes[list(policy.objective)])
-        self.problem = problem = pose(simulator, policy, task.scenario, best or None)
-        known = [
-            (f"{source.policy} of {source.scenario}", problem.imitate(session.schedule(source), session.case(source)))
-            for source in sorted(sources)
-        ]
+        self._session = session
+        self._task = task
+        space = _space_of(session, task)
+        policy = space.situation.policy
+        sources = {source: session.pose(source) for source in sorted(session.sources(task))}
+        runner = session.runner(task.method)
+        best = {
+            source.scenario: float(runner.course(posed).outcomes @ policy.weights(posed.case))
+            for source, posed in sources.items()
+        }
+        self.problem = problem = pose(space, best or None)
+
+        known = [(f"{source.policy} of {source.scenario}", problem.imitate(posed)) for source, posed in sources.items()]
         rivals = []
         if schedule := earlier_schedule(session, task):
-            known.append((EARLIER, problem.imitate(schedule, problem.case)))
-            rivals = [] if passes_bounds(problem, schedule) else [Rival(under_own_terms(problem, schedule))]
-        usual = session.study.spec.starts
-        self.count = starts or policy.spec.starts or (min(usual, MOST_ORDER_STARTS) if policy.is_order else usual)
-        self._search = search.Search(problem, self.count, known, rivals)
+            known.append((EARLIER, problem.nearest(schedule)))
+            if not passes_bounds(problem, schedule):
+                rivals.append(Rival(EARLIER, under_own_terms(problem, schedule)))
+        self.count = starts or policy.spec.starts or min(session.study.spec.starts, space.most_starts)
+        self.search = Search(space, problem, self.count, known, rivals)
 
     def run(self, indices: Iterable[int] | None = None) -> list[Start]:
         """These starts, or all."""
         ended = []
         for index in range(self.count) if indices is None else indices:
             progress(f"{self._task.policy}, {self._task.scenario}: start {index + 1} of {self.count}")
-            ended.append(self._search.start(index))
+            ended.append(self.search.start(index))
         return ended
 
     def conclude(self, starts: Sequence[Start]) -> Work:
         """The plan, and for the baseline scenario what it and the best starts hand out."""
         session, task = self._session, self._task
-        solved, plan = self._search.conclude(starts)
+        solved, plan = self.search.conclude(starts)
         if any(constraint.under_chance for constraint in self.problem.policy.constraints):
-            solved, plan = with_margins(self.problem, (solved, plan), starts)
+            solved, plan = with_margins(self.search, (solved, plan), starts)
         is_reported = task.scenario == BASELINE and task.method == session.methods[0]
         worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
         _warn_of_a_large_reshuffle(solved, plan, worth)
         work = Work(plans=[(task, plan)], worths=[(task, worth)])
-        if leader := self._start_of(solved, plan, starts):
+        if leader := self._start_of(plan, starts):
             ending = replace(leader.descent, objective=plan.objective, violation=0.0)
             work.starts.append((task, replace(leader, descent=ending)))
         if session.study.ledger and is_reported:
@@ -84,12 +90,40 @@ class Search:
                 work.schedules.append(RankedSchedule(task, rank, fine_doses(session, task, schedule)))
         return work
 
-    def _start_of(self, solved: Problem, plan: Plan, starts: Sequence[Start]) -> Start | None:
-        """The start that has gone on to become the plan, or that began at it. None if a rule has won."""
-        if any(plan.schedule is earlier.schedule for earlier in self._search.rivals):
+    def _start_of(self, plan: Plan, starts: Sequence[Start]) -> Start | None:
+        """The start that has gone on to become the plan, or that began at it. None if another rival has won."""
+        if plan.rival == EARLIER:
             untried = Start(self.count, EARLIER, Descent(plan.decisions, has_converged=False))
             return next((start for start in starts if start.origin == EARLIER), untried)
-        return min(starts, key=lambda start: start.descent.rank) if is_as_decided(solved, plan) else None
+        return None if plan.rival else min(starts, key=lambda start: start.descent.rank)
+
+
+def _space_of(session: Session, task: Task) -> Space:
+    policy = session.policy(task)
+    assert isinstance(policy, Optimised)
+    return space_of(Situation(session.runner(task.method), policy, task.scenario))
+
+
+class Replanning:
+    """One task's policy under changes. A rule is followed as it is, and a plan is made anew from where it stands.
+
+    A plan of least regret is measured against other plans, so it stays as it is.
+    """
+
+    def __init__(self, session: Session, task: Task) -> None:
+        self._session = session
+        self._task = task
+        policy = session.policy(task)
+        self._what_if = policy if isinstance(policy, WhatIf) and policy.change.order is None else None
+        self._decides = session.planned_as(session.sources(task)[0] if self._what_if else task)
+        is_searched = self._decides in session.plans and not session.sources(self._decides)
+        self._space = _space_of(session, self._decides) if is_searched else None
+
+    def policy_for(self, change: Change) -> FixedPolicy:
+        if self._space is None or change == NO_CHANGE:
+            return self._session.fixed(self._task, change)
+        anew = self._space.adapted(self._session.plans[self._decides], change)
+        return self._what_if.of(anew) if self._what_if else anew
 
 
 def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
@@ -99,7 +133,7 @@ def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -
     as good as their prices, and so is often large at the optimum.
     """
     gain = max(abs(problem.goal.origin - plan.objective), problem.goal.scale / 10)
-    is_free = problem.decisions.is_stepwise and is_as_decided(problem, plan) and ORDER not in plan.schedule.columns
+    is_free = problem.decisions.dose_column and not plan.rival and ORDER not in plan.schedule.columns
     is_large = is_free and not problem.policy.constraints and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain
     if is_large and not without_harmful_periods(problem, plan.decisions):
         warn(
@@ -111,7 +145,7 @@ def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -
 def _finer_periods(problem: Problem, plan: Plan) -> float | None:
     """What they would gain, where the periods are the study's own."""
     best = Timed(problem, Descent(plan.decisions))
-    is_asked = not problem.policy.periods.are_free(problem.case) and is_as_decided(problem, plan)
+    is_asked = not problem.policy.periods.are_free(problem.case) and not plan.rival
     return gain_from_halving(best) if is_asked and has_times(best) else None
 
 
@@ -123,7 +157,7 @@ def frontier(session: Session) -> list[FrontierPoint]:
     if not all(map(session.has_schedule, tasks)):
         return []
     fair, free = (session.plans[task] for task in tasks)
-    return trace_frontier(session.simulator(method), ends[0], fair, free, spec.points)
+    return trace_frontier(session.runner(), ends[0], fair, free, spec.points)
 
 
 def earlier_schedule(session: Session, task: Task) -> Schedule | None:

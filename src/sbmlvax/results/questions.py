@@ -1,36 +1,38 @@
 """What a director asks of a campaign: what more or less vaccine would do, what waiting costs, and what past doses did.
 
 Each answer is a difference between two whole runs, in each of the draws that no plan was made on. A best campaign is
-planned anew for each supply and delay; a listed one keeps its order.
+planned anew for each supply and delay; a listed one keeps its order. Both runs have the policy's controls and `set`.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError, SolverError, warn
 from sbmlvax.inputs.yamlfile import Text
-from sbmlvax.model.expr import Array
-from sbmlvax.policy.kinds.best_campaign import BestCampaign
-from sbmlvax.policy.kinds.campaign import Campaign
-from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.visits import VISITS, Planner, Route, Visit, Visits
+from sbmlvax.model.expr import Array, sym
+from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.change import NO_CHANGE, Change
+from sbmlvax.policy.policy import FixedPolicy, PolicySpec, Unchanged
+from sbmlvax.policy.visits import planner_of
+from sbmlvax.results.planning import Replanning
 from sbmlvax.results.records import Answer, Task
 from sbmlvax.results.session import Session
-from sbmlvax.run.attach import PAST, attach
-from sbmlvax.run.ensemble import Ensemble
-from sbmlvax.search.estimate import Estimate
-from sbmlvax.search.method import pose
-from sbmlvax.search.routes import Router
+from sbmlvax.run.equations import Accuracy
+from sbmlvax.run.posed import Posed
+from sbmlvax.run.runner import Runner
+from sbmlvax.run.runs import Watch
+from sbmlvax.run.steps import settled
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import QuestionsSpec
 from sbmlvax.study.study import Study
 
 USUAL_MULTIPLES = (0.25, 0.5, 1.5, 2.0)  # of the study's supply
 AIM_CLOSE = 0.02  # of the doses
-Terms = Callable[[Planner], Planner]
-"""A change of the supply or of the start."""
+AGREEMENT = 1e-4  # between two steps, of the objective
+FIRST_STEPS, MOST_STEPS = 100, 100_000
+PROBED_DRAWS = 8  # on which the step is chosen
 
 
 class Asked:
@@ -51,65 +53,85 @@ class Asked:
             self.aim = study.formulas.positive_number(Text(spec.aim.removesuffix("%"), spec.aim.place))
 
 
-class _Runs:
-    """The study's draws under any calendar and any past."""
+class _OverDraws:
+    """One policy in all the draws, bound once, under changes that leave the model's values as they are."""
 
-    def __init__(self, study: Study) -> None:
-        assert study.ledger
-        self._case, self._attached = study.case(BASELINE), attach(study, [Visits(study.ledger.groups)], with_past=True)
-        self.planner = Planner(study, self._case)
-        self._edges, self._idle = self._attached.table(Schedule(self.planner.days, {}), self._case)
-        draws = study.draws.layers(study.draws.judge) if study.uncertainty else []
-        cases = [study.case(BASELINE, (), draw) for draw in draws] or [self._case]
-        self._planners = [Planner(study, case) for case in cases]
-        if all(map(self.planner.is_like, self._planners)):
-            self._planners = [self.planner]
-        probe = self._inputs(self.planner, tuple(map(tuple, study.ledger.groups.places.values())))
-        self._ensemble = Ensemble(study, self._attached, cases, self._edges, probe)
-        self.whole, before_today = self._ensemble.losses(self._idle)
-        self.ahead = float(np.mean(self.whole - before_today))
+    def __init__(self, runner: Runner, policy: FixedPolicy, edges: Array, start: float, hardest: Change) -> None:
+        """Its inputs may change at `edges`. The runs begin at `start`, with a step that suits the `hardest` change."""
+        study = runner.study
+        self._runner = runner
+        self._draws = study.draws.layers(study.draws.judge) if study.uncertainty else [None]
+        posed = [
+            Posed(one.case, one.schedule.on(union_of_edges(edges, one.schedule.edges)))
+            for one in self._pose(policy, hardest)
+        ]
+        self._cases = [one.case for one in posed]  # while they are held, the runner poses in them at no cost
 
-    def _inputs(self, planner: Planner, route: Route) -> Array:
-        inputs = self._idle.copy()
-        inputs[:, self._attached.layout[VISITS]] = planner.rates(planner.calendar(route), self._edges)
-        return inputs
+        outcomes = list(study.objective)
+        self._is_peak = study.peaks[outcomes]
+        self._weights = np.array([case.evaluate(study.objective.values()) for case in self._cases])
+        times = np.array([start, study.today, edges[-1]])
+        if self._is_peak.any():
+            times = np.append(times, planner_of(study, self._cases[0]).days)
+        watch = Watch([sym(study.outcomes[position].id) for position in outcomes], np.unique(times))
+        self._today = int(np.searchsorted(watch.times, study.today))
+        step = runner.euler_step or self._settled_step(posed[:PROBED_DRAWS], watch)
+        self._runs = runner.run(posed, watch, Accuracy(step))
 
-    def gains(self, route: Route, terms: Terms) -> Array:
-        """[draw], over giving no more doses. Each draw has the calendar of its own teams and people."""
-        inputs = np.array([self._inputs(terms(planner), route) for planner in self._planners])
-        return self.whole - self._ensemble.losses(inputs)[0]
+    def _pose(self, policy: FixedPolicy, change: Change) -> Iterator[Posed]:
+        return (self._runner.pose(policy, BASELINE, draw, change) for draw in self._draws)
 
-    def without_past(self, channels: list[int]) -> Array:
-        inputs = self._idle.copy()
-        inputs[:, self._attached.layout[PAST].start + 1 + np.array(channels)] = 0
-        return self._ensemble.losses(inputs)[0]
+    def _settled_step(self, posed: Sequence[Posed], watch: Watch) -> float:
+        def run(step: float) -> Array:
+            return self._runner.run(posed, watch, Accuracy(step)).observe()[:, -1]
+
+        def is_same(coarser: Array, finer: Array) -> bool:
+            return bool(np.abs(finer - coarser).max() <= AGREEMENT * np.abs(finer).max())
+
+        horizon = watch.times[-1]
+        first = min(horizon / FIRST_STEPS, self._runner.study.calendar.day)
+        trial = settled(run, first, horizon / MOST_STEPS, is_same)
+        if trial is None:
+            raise SolverError("no step of the kernel gives a settled result, so the model may be stiff.")
+        return 2 * trial.step
+
+    def losses(self, policy: FixedPolicy, change: Change) -> tuple[Array, Array]:
+        """[draw]: the objective by the horizon, and its part before today. Lower is better."""
+        self._runs.pose(self._pose(policy, change))
+        ahead = self._runs.observe()[:, self._today :]
+        whole = np.where(self._is_peak, ahead.max(axis=1), ahead[:, -1])
+        before = np.where(self._is_peak, 0, ahead[:, 0])
+        return (whole * self._weights).sum(axis=1), (before * self._weights).sum(axis=1)
 
 
 class _Options:
     """One campaign under other supplies and starts."""
 
-    def __init__(self, session: Session, task: Task, runs: _Runs) -> None:
-        policy, self._runs, self.name = session.policy(task), runs, task.policy
-        self._route: Route = session.route(task)
-        self._problem = None
-        if isinstance(policy, BestCampaign):
-            self._problem = pose(session.simulator(task.method), policy, BASELINE)
-            self._estimate = Estimate(self._problem, runs.planner)
-        as_stated = runs.gains(self._route, lambda planner: planner), runs.planner.calendar(self._route)
-        self.by_supply = {runs.planner.supply: as_stated}
+    def __init__(self, session: Session, task: Task) -> None:
+        self.name = task.policy
+        self._replanning = Replanning(session, task)
+        self._case = session.case(task)
+        self.planner = planner_of(session.study, self._case)
+        policy = session.fixed(task)
+        everywhere = Change(order=tuple(map(tuple, policy.ledger.groups.places.values())))
+        self._runs = _OverDraws(session.runner(), policy, self.planner.days, session.study.today, everywhere)
+        self._without, before_today = self._runs.losses(policy, Change(order=()))
+        self.ahead = float(np.mean(self._without - before_today))  # the objective from today on, with no more doses
+        self.by_supply = {self.planner.supply: self._under(NO_CHANGE)}
 
-    def _under(self, terms: Terms) -> tuple[Array, list[Visit]]:
-        planner = terms(self._runs.planner)
-        route = Router(self._problem, planner, self._estimate).quick(self._route) if self._problem else self._route
-        return self._runs.gains(route, terms), planner.calendar(route)
+    def _under(self, change: Change) -> tuple[Array, float]:
+        """The gain [draw] over giving no more doses, and the doses of the calendar. Each draw has its own calendar."""
+        policy = self._replanning.policy_for(change)
+        visits = policy.under(change).visits(self._case) or ()
+        return self._without - self._runs.losses(policy, change)[0], sum(visit.doses for visit in visits)
 
     def with_supply(self, doses: float) -> Array:
         if doses not in self.by_supply:
-            self.by_supply[doses] = self._under(lambda planner: planner.with_supply(doses))
+            self.by_supply[doses] = self._under(Change(campaign_doses=doses))
         return self.by_supply[doses][0]
 
-    def later_by(self, days: int) -> tuple[Array, list[Visit]]:
-        return self._under(lambda own: own.later_by(days)) if days else self.by_supply[self._runs.planner.supply]
+    def later_by(self, days: int) -> tuple[Array, float]:
+        return self._under(Change(start_delay=days)) if days else self.by_supply[self.planner.supply]
 
     def doses_for(self, aim: float) -> tuple[float, Array]:
         """The least supply tried whose mean gain reaches the aim, and each draw's own by interpolation; inf if none."""
@@ -117,7 +139,7 @@ class _Options:
         def reaches(doses: float) -> bool:
             return bool(self.with_supply(doses).mean() >= aim)
 
-        plenty = self._runs.planner.supply_that_never_binds
+        plenty = self.planner.supply_that_never_binds
         while (most := max(self.by_supply)) < plenty:
             self.with_supply(min(plenty, float(np.ceil(4 * most)) or plenty))
         while (enough := min(filter(reaches, self.by_supply), default=math.inf)) < math.inf:
@@ -127,7 +149,7 @@ class _Options:
                 break
             self.with_supply(between)
         amounts = [0.0, *sorted(self.by_supply)]
-        gains = np.maximum.accumulate([0 * self._runs.whole, *map(self.with_supply, amounts[1:])])
+        gains = np.maximum.accumulate([0 * self._without, *map(self.with_supply, amounts[1:])])
         return enough, np.array([np.interp(aim, own, amounts, right=math.inf) for own in gains.T])
 
     def _next_to_try(self, aim: float, short: float, enough: float) -> float:
@@ -146,16 +168,16 @@ def _answer(question: str, setting: object, policy: str, values: Array, without:
     return Answer(question, name, policy, float(values.mean()), float(low), float(high), without, doses)
 
 
-def _of_a_campaign(options: _Options, runs: _Runs, asked: Asked) -> Iterator[Answer]:
-    name, ahead = options.name, runs.ahead
-    for doses in asked.supplies or [round(multiple * runs.planner.supply) for multiple in USUAL_MULTIPLES]:
+def _of_a_campaign(options: _Options, asked: Asked) -> Iterator[Answer]:
+    name = options.name
+    ahead = options.ahead
+    for doses in asked.supplies or [round(multiple * options.planner.supply) for multiple in USUAL_MULTIPLES]:
         options.with_supply(doses)
-    for doses, (gains, visits) in sorted(options.by_supply.items()):
-        yield _answer("supply", round(doses, 3), name, gains, ahead, sum(visit.doses for visit in visits))
+    for supply, (gains, doses) in sorted(options.by_supply.items()):
+        yield _answer("supply", round(supply, 3), name, gains, ahead, doses)
     on_time = options.later_by(0)[0]
     for days in sorted({0, *map(int, asked.delays)}):
-        gains, visits = options.later_by(days)
-        doses = sum(visit.doses for visit in visits)
+        gains, doses = options.later_by(days)
         yield _answer("delay", days, name, gains, ahead, doses)
         if days:
             yield _answer("cost_of_delay", days, name, on_time - gains, ahead, doses)
@@ -165,41 +187,36 @@ def _of_a_campaign(options: _Options, runs: _Runs, asked: Asked) -> Iterator[Ans
         yield _answer("aim", aim, name, by_draw, ahead, enough)._replace(value=enough)
 
 
-def _of_the_past(session: Session, runs: _Runs) -> Iterator[Answer]:
-    """With no doses from today on."""
+def _of_the_past(session: Session) -> Iterator[Answer]:
+    """With no doses from today on, and no other policy either."""
     study = session.study
-    assert study.ledger
-    given = study.history.doses if study.history else np.zeros(1)
+    case = session.baseline_case
+    if not (case.history and case.history.doses.any()):
+        return
+    given = case.history.doses
     channels = np.flatnonzero(given).tolist()
+    policy = Unchanged(study, Text("no more doses"), PolicySpec())
     by_place: dict[str, list[int]] = {}
     for channel in channels:
-        by_place.setdefault(study.ledger.groups.place_of(channel), []).append(channel)
-    idle = [own.name for own in session.policies.in_scenario(BASELINE) if getattr(own.spec, "rule", "") == "none"]
-    for place, own in [*by_place.items(), ("all", channels)] if channels else ():
-        without = runs.without_past(own)
-        yield _answer(
-            "past", place, "".join(idle[:1]), without - runs.whole, float(without.mean()), float(given[own].sum())
-        )
+        by_place.setdefault(policy.ledger.groups.place_of(channel), []).append(channel)
+
+    runs = _OverDraws(session.runner(), policy, np.array([0, case.horizon]), 0.0, NO_CHANGE)
+    with_them = runs.losses(policy, NO_CHANGE)[0]
+    name = next((rule.name for rule in session.policies.in_scenario(BASELINE) if rule.only_withholds_doses), "")
+    for place, left_out in [*by_place.items(), ("all", channels)]:
+        without = runs.losses(policy, Change(without_history=frozenset(left_out)))[0]
+        yield _answer("past", place, name, without - with_them, float(without.mean()), float(given[left_out].sum()))
 
 
 def answers(session: Session, share: slice = slice(None)) -> list[Answer]:
-    """A share of these: each campaign of the baseline scenario that changes no values of its own; and the past."""
-    policies = session.policies.in_scenario(BASELINE)
-    names = [
-        own.name for kind in (BestCampaign, Campaign) for own in policies if isinstance(own, kind) and not own.layers
-    ]
-    tasks = list(filter(session.has_schedule, (Task(session.methods[0], BASELINE, name) for name in names)))
-    subjects, found = [*tasks[:1], None, *tasks[1:]][share], list[Answer]()
+    """A share of the baseline scenario's campaigns, the searched ones first. The past comes second in the list."""
+    tasks = [task for task in session.baseline_tasks() if session.fixed(task).route is not None]
+    tasks.sort(key=lambda task: task not in session.plans)
+    found: list[Answer] = []
     try:
-        runs = _Runs(session.study) if subjects else None
-        for task in subjects:
-            assert runs
-            found += (
-                _of_a_campaign(_Options(session, task, runs), runs, Asked(session.study))
-                if task
-                else _of_the_past(session, runs)
-            )
-        return found
+        for task in [*tasks[:1], None, *tasks[1:]][share]:
+            found += _of_a_campaign(_Options(session, task), Asked(session.study)) if task else _of_the_past(session)
     except SolverError as error:
         warn(f"questions.csv is left out: {error}")
         return []
+    return found

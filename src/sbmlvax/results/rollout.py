@@ -8,7 +8,7 @@ from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
 from sbmlvax.results.names import TRICKLE
-from sbmlvax.run.runner import Course
+from sbmlvax.run.course import Course
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.study import Study

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from sbmlvax.engines.sampler import NotStochasticError, Sampler, require_stochastic
+from sbmlvax.engines.sampler import Sampler
 from sbmlvax.engines.setting import Setting
 from sbmlvax.inputs.errors import warn
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.policy.policies import Policies
-from sbmlvax.policy.schedule import Schedule
-from sbmlvax.run.attach import attach
 from sbmlvax.run.leap_steps import check_method, steps_for
-from sbmlvax.run.runner import Simulator
-from sbmlvax.study.case import Case
+from sbmlvax.run.posed import Posed
+from sbmlvax.run.runner import Runner
+from sbmlvax.run.whole_people import NotStochasticError, require_stochastic
 from sbmlvax.study.laws import DoseLaw
 from sbmlvax.study.scenarios import matching
 from sbmlvax.study.schema import StochasticSpec
@@ -46,13 +45,15 @@ def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
 class Validation:
     """One schedule in one case. Outcomes keep the model's units, also where it runs in head counts."""
 
-    def __init__(self, simulator: Simulator, schedule: Schedule, case: Case) -> None:
-        """`simulator` runs the past, in which nothing is left to chance."""
-        study, policies, self._since = simulator.study, simulator.policies, simulator.state_today(case)
+    def __init__(self, runner: Runner, posed: Posed) -> None:
+        """Nothing is left to chance in the past."""
+        study = runner.study
+        case = posed.case
+        self._since = runner.state_today(case)
         self._spec, self._seed = study.spec.stochastic or StochasticSpec(), study.spec.seed
         population = study.heads_per_unit(case)
         require_stochastic(study.model, case.values, population)
-        attached = attach(study, policies.parts_of(schedule))
+        attached = runner.attached(posed.schedule.columns)
         self._study, self._case, self._law = study, case, DoseLaw(attached.model, study.ledger)
         observed = {outcome.quantity: sym(outcome.id) for outcome in study.outcomes}
         for name, total in study.ledger.reported.items() if study.ledger else ():
@@ -63,7 +64,7 @@ class Validation:
         self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
         self._one_dose = (2 if case.today else 1) / (population or 1.0)  # the state at today is rounded too
         self._attached, self.runs, self.is_asked_for = attached, self._spec.runs, study.spec.stochastic is not None
-        self._edges, self._inputs = _without_idle_edges(*attached.table(schedule, case), case.today)
+        self._edges, self._inputs = _without_idle_edges(posed.edges, attached.table(posed, posed.edges), case.today)
 
     def _setting(self, steps: int) -> Setting:
         """A peak is looked for at the ends of steps, so that looking changes no run."""

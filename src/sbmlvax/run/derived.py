@@ -6,21 +6,19 @@ study are applied once, with the slot `u[i]` in place of fitted value i.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from sbmlvax.engines.amici_engine import AmiciEngine
-from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Settings, Solver
+from sbmlvax.engines.setting import Solver
 from sbmlvax.engines.start_formulas import StartFormulas
-from sbmlvax.engines.system import lower
-from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import ONE, Array, slots, substitute, sym
 from sbmlvax.model.network import Model
 from sbmlvax.model.periods import merge_times, nearest
 from sbmlvax.model.radius import radius_of, radius_slopes
 from sbmlvax.model.scaling import at_start, linearised
+from sbmlvax.run.equations import Accuracy, Equations, Outset, Timeline
 from sbmlvax.study.burn_in import BurnIn
 from sbmlvax.study.study import Study
 from sbmlvax.study.values import Layer, Values
@@ -59,7 +57,7 @@ class _BurnInRun:
     """Each state at the end of its own duration T. Its derivative by T is its rate of change there."""
 
     def __init__(self, model: Model, burn_in: BurnIn, values: Values, count: int) -> None:
-        self._place = burn_in.spec.duration.place
+        self._burn_in = burn_in
         formulas = values.under(burn_in.layer).formulas
         self._durations = StartFormulas(at_start(model, formulas, burn_in.durations), count)
         model = model.copy()
@@ -71,33 +69,23 @@ class _BurnInRun:
         observed = [sym(id_) for id_ in burn_in.ids]
         if not self._durations.is_constant:
             observed += [states[id_] for id_ in burn_in.ids]
-        self._system = lower(model, observed, names)
-        self._settings = Settings(self._system)
+        self._equations = Equations(model, observed, names)
         self._states = np.arange(len(burn_in.ids))
-        self._amici: dict[bool, AmiciEngine] = {}
-        self.use(None, with_gradient=True)
+        self.use(Accuracy(gradient="forward"))
 
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel(self._system, adjoint=True)
-
-    def use(self, step: float | None, *, with_gradient: bool) -> None:
-        self._step, self._with_gradient = step, with_gradient
+    def use(self, accuracy: Accuracy) -> None:
+        self._accuracy = accuracy
         self._bound_for = np.empty(0)
 
     def _bind(self, durations: Array) -> Solver:
-        if not ((durations > 0) & (durations < np.inf)).all():
-            raise InputError("the burn-in's duration must be above 0.", self._place)
+        self._burn_in.check(durations)
         longest = float(durations.max())
         times = merge_times(longest, durations)
         self._records = nearest(times, durations)
-        edges, step = np.array([0, longest]), self._step
-        if step and longest < step * MOST_BURN_IN_STEPS and not self._system.switches_on_state:
-            setting = self._settings(self._system.model.for_step({}, step / 2), edges, times)
-            return self._kernel.bind([setting], step)
-        if self._with_gradient not in self._amici:
-            self._amici[self._with_gradient] = AmiciEngine(self._system, "forward" if self._with_gradient else None)
-        return self._amici[self._with_gradient].bind([self._settings({}, edges, times)])
+        accuracy = self._accuracy
+        if accuracy.step and (longest >= accuracy.step * MOST_BURN_IN_STEPS or not self._equations.has_kernel_gradient):
+            accuracy = replace(accuracy, step=None)
+        return self._equations.bind([Outset({})], Timeline(np.array([0, longest]), times), accuracy)
 
     def forward(self, inputs: Array) -> Array:
         durations = self._durations(inputs)
@@ -150,10 +138,10 @@ class Derived:
         scale = Layer("the scale", dict(zip(self._unit_r0, inputs[self._count :], strict=True)))
         return _BurnInRun(self._study.model, self._burn_in, self._values.under(scale), len(inputs))
 
-    def use(self, step: float | None, *, with_gradient: bool = True) -> None:
-        """The burn-in runs on the kernel at this step, or on AMICI."""
+    def use(self, accuracy: Accuracy) -> None:
+        """Of the burn-in."""
         if self._run:
-            self._run.use(step, with_gradient=with_gradient)
+            self._run.use(accuracy)
 
     def forward(self, values: Array) -> Array:
         """The value of each of `ids`."""

@@ -4,9 +4,8 @@ import numpy as np
 
 from sbmlvax.model.expr import TIME, compare, maximum, num
 from sbmlvax.model.network import Event
-from sbmlvax.policy.policies import Policies
-from sbmlvax.policy.schedule import Schedule
-from sbmlvax.run.attach import attach
+from sbmlvax.run.posed import Posed
+from sbmlvax.run.runner import Runner
 from sbmlvax.sbml.write import write_sbml
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
@@ -15,10 +14,13 @@ HEAD_START = 1e-9  # of the horizon: a period begins this early, so that an even
 PEAK_TRACKING = 1e4  # per horizon: how fast a running maximum follows its formula
 
 
-def policy_sbml(study: Study, policies: Policies, schedule: Schedule, case: Case) -> str:
+def policy_sbml(runner: Runner, posed: Posed) -> str:
     """Inputs change by events, since those make every integrator stop at each switch."""
-    attached = attach(study, policies.parts_of(schedule), with_past=True)
-    edges, table = attached.table(schedule, case)
+    study = runner.study
+    case = posed.case
+    attached = runner.attached(posed.schedule.columns, with_past=True)
+    edges = attached.edges(posed)
+    table = attached.table(posed, edges)
     model = attached.model.with_values(attached.changes(case.past) | dict(zip(attached.inputs, table[0], strict=True)))
     if changed_today := _set_from_today(study, case):
         assignments = {attached.renamed.get(id_, id_): num(value) for id_, value in changed_today.items()}

@@ -83,7 +83,7 @@ def check_method(
         return
     if horizon / step * runs > MOST_LEAPS:
         raise InputError(f"a step of {step:g} needs more than {MOST_LEAPS:.0e} leaps in all. Use a longer one.")
-    used = min(step, float((setting.ends - setting.starts).max()))
+    used = min(step, setting.longest_piece)
     coarse, fine = (sampler.mean_leap(setting, inputs, h) for h in (used, used / 2))
     bias = _bias(coarse, fine, len(names), results)
     species, turnover = max(coarse.turnover.items(), key=lambda item: item[1], default=("", 0.0))

@@ -8,13 +8,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sbmlvax.engines.kernel import Kernel
-from sbmlvax.engines.setting import Settings, State
-from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import ZERO, Array, Expr, compare, select, sym, walk
 from sbmlvax.model.network import Event, Model
 from sbmlvax.model.periods import period_of, union_of_edges
+from sbmlvax.run.equations import Accuracy, Equations, Outset, Timeline
 from sbmlvax.run.steps import trials
 
 AGREEMENT = 1e-3  # of each result's largest value
@@ -26,16 +24,15 @@ MOST_TRIALS = 3
 
 
 @dataclass(frozen=True)
-class Reported:
+class OtherRun:
     """A run by another method."""
 
-    changes: Mapping[str, float]
+    outset: Outset
     edges: Array
     inputs: Array  # [period, input]
     times: Array
     results: Array  # [time, result]
     people: Array  # [time, compartment], in heads
-    since: State | None = None
 
 
 class SecondOpinion:
@@ -48,21 +45,23 @@ class SecondOpinion:
         self._below, self._results, self._inputs = below.value, list(results.values()), [*inputs, cut.value]
 
     @cached_property
-    def _engine(self) -> tuple[Kernel, Settings, int]:
-        """With the most steps that it is worth taking."""
-        system = lower(self._model, self._results, self._inputs)
-        return Kernel(system), Settings(system), int(min(MOST_STEPS, MOST_WORK / (1 + len(walk(system.derivatives)))))
+    def _equations(self) -> Equations:
+        return Equations(self._model, self._results, self._inputs)
 
-    def _run(self, run: Reported, times: Array, step: float, cut: float = math.inf, person: float = 1.0) -> Array:
-        kernel, settings, _ = self._engine
+    @cached_property
+    def _most_steps(self) -> int:
+        """That it is worth taking."""
+        return int(min(MOST_STEPS, MOST_WORK / (1 + len(walk(self._equations.system.derivatives)))))
+
+    def _run(self, run: OtherRun, times: Array, step: float, cut: float = math.inf, person: float = 1.0) -> Array:
         edges = union_of_edges(run.edges, np.array([cut]))
         inputs = np.column_stack([run.inputs[period_of(run.edges, edges)], (edges[:-1] + edges[1:]) / 2 > cut])
-        changes = self._model.for_step(run.changes, step / 2) | {self._below: FRACTION * person}
-        setting = settings(changes, edges, times, after_edges=True, since=run.since)
-        return np.asarray(kernel.bind([setting], step).forward(inputs[None])[0])
+        outset = run.outset._replace(changes={**run.outset.changes, self._below: FRACTION * person})
+        solver = self._equations.bind([outset], Timeline(edges, times, after_edges=True), Accuracy(step))
+        return np.asarray(solver.forward(inputs[None])[0])
 
     def doubts(
-        self, run: Reported, *, at_end_only: bool, weights: Array | None, person: float, is_exact: bool
+        self, run: OtherRun, *, at_end_only: bool, weights: Array | None, person: float, is_exact: bool
     ) -> list[str]:
         """Warnings. `weights` make the one result that matters, if there is one. `person` is the amount of one head.
 
@@ -97,10 +96,10 @@ class SecondOpinion:
                     ]
         return []
 
-    def _settle(self, run: Reported, times: Array, reported: Array, size: Array) -> tuple[float, Array | None, bool]:
+    def _settle(self, run: OtherRun, times: Array, reported: Array, size: Array) -> tuple[float, Array | None, bool]:
         """Halve the step until the kernel agrees, or has settled on something else (True). None if it does neither."""
         horizon = float(run.edges[-1])
-        shortest = horizon / max(FIRST_STEPS, self._engine[2])
+        shortest = horizon / max(FIRST_STEPS, self._most_steps)
         for step, found, coarser in trials(partial(self._run, run, times), horizon / FIRST_STEPS, shortest):
             apart = _lasting(np.abs(found - reported) / size).max()
             if apart <= AGREEMENT:
@@ -122,7 +121,7 @@ class SecondOpinion:
         i = int(change.argmax())
         return self._names[i] if weights is not None or change[i] > MATTERS else "", before[i], after[i]
 
-    def _fractions(self, run: Reported, *, troughs_only: bool) -> list[tuple[float, str, float]]:
+    def _fractions(self, run: OtherRun, *, troughs_only: bool) -> list[tuple[float, str, float]]:
         """The last times at which a compartment that grows later is a mere fraction, with its id and lowest amount."""
         people = run.people
         if people[0].sum() < FEWEST_PEOPLE:

@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sbmlvax.engines.sampler import Sampler, require_stochastic
+from sbmlvax.engines.sampler import Sampler
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
-from sbmlvax.model.expr import Array, call, compare, num, select, sym
+from sbmlvax.model.expr import Array, Expr, call, compare, num, select, sym
 from sbmlvax.model.network import FIRST_DAY, Model
 from sbmlvax.model.periods import merge_times
-from sbmlvax.run.equations import Integrator
+from sbmlvax.run.equations import RK4_COARSE, Accuracy, Equations, Outset, Settled, disagreement
 from sbmlvax.run.leap_steps import check_method, steps_for
-from sbmlvax.run.second_opinion import Reported, SecondOpinion
+from sbmlvax.run.second_opinion import OtherRun, SecondOpinion
+from sbmlvax.run.whole_people import require_stochastic
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.laws import PeopleLaw
 from sbmlvax.study.live import make_live
@@ -119,14 +120,14 @@ def simulate(
         amounts = _sample(network, columns, numbers, times, method, step, runs, seed, population)
         front = {"time": np.tile(times, runs), "run": np.repeat(np.arange(runs), points)}
     else:
-        step = step or (until / DEFAULT_STEPS if method == "euler" else None)
         wanted = columns.formulas
         law = PeopleLaw(network, wanted, method)
-        integrator = Integrator(network, [*wanted, *law.observed], (), method, step)
         looks = merge_times(until, times, np.linspace(0, until, FEWEST_LOOKS)) if method == "amici" else times
-        amounts, observed = np.split(integrator.run(numbers, edges, np.empty((1, 0)), looks), [len(wanted)], axis=1)
+        amounts, observed = np.split(
+            _solve(network, [*wanted, *law.observed], numbers, looks, method, step), [len(wanted)], axis=1
+        )
         doubts = law.breaches(looks, observed, values) if network.reactions else []
-        run = Reported(numbers, edges, np.empty((1, 0)), looks, amounts, observed[:, : len(law.people)])
+        run = OtherRun(Outset(numbers), edges, np.empty((1, 0)), looks, amounts, observed[:, : len(law.people)])
         second = SecondOpinion(network, dict(zip(columns.names, wanted, strict=True)), (), law.people)
         for message in (
             *doubts,
@@ -142,6 +143,23 @@ def simulate(
         if method in STOCHASTIC and not (amounts[:, i] % 1).any() and abs(amounts[:, i]).max() < 2**53
     ]
     return pd.concat([pd.DataFrame(front), table.astype(dict.fromkeys(whole, "int64"))], axis=1)
+
+
+def _solve(
+    model: Model, formulas: Sequence[Expr], changes: Mapping[str, float], times: Array, method: str, step: float | None
+) -> Array:
+    """[time, formula]"""
+    if method == "euler":
+        step = step or times[-1] / DEFAULT_STEPS
+        return Equations(model, formulas, euler_step=step).solve(changes, times, Accuracy(step))
+    equations = Equations(model, formulas)
+    if method == "amici" or step is None:
+        return equations.solve(changes, times, Accuracy() if method == "amici" else Settled())
+    step = min(step, times[1])
+    observed, finer = (equations.solve(changes, times, Accuracy(length)) for length in (step, step / 2))
+    if (error := disagreement(observed, finer)) > RK4_COARSE:
+        warn(f"The step {step:g} is too coarse: half of it changes a result by {error:.1%}.")
+    return observed
 
 
 def _sample(

@@ -1,6 +1,7 @@
-"""The one rule by which the kernel's step is chosen: it is halved until halving no longer matters.
+"""The one rule by which the kernel's step is chosen: it is halved until the result is good enough.
 
-Each user says what is to be run, and what counts as the same. None has a loop of its own.
+That is until halving no longer matters (`settled`), or until it meets a reference (`longest_step`). The caller says
+what is to be run, and what counts as the same. Euler steps are the study's own, and are never chosen.
 """
 
 from collections.abc import Callable, Iterator
@@ -40,6 +41,14 @@ def settled(
     run: Callable[[float], Array], first: float, shortest: float, is_same: Callable[[Array, Array], bool]
 ) -> Trial | None:
     """The first trial whose result `is_same(coarser, finer)` as that of twice its step. None if there is none."""
-    return next(
-        (own for own in trials(run, first, shortest) if own.coarser and is_same(own.coarser[-1], own.found)), None
-    )
+    for trial in trials(run, first, shortest):
+        if trial.coarser and is_same(trial.coarser[-1], trial.found):
+            return trial
+    return None
+
+
+def longest_step(
+    run: Callable[[float], Array], first: float, shortest: float, is_right: Callable[[Array], bool]
+) -> float | None:
+    """The first step whose result `is_right`, by a reference that the caller has. None if there is none."""
+    return next((trial.step for trial in trials(run, first, shortest) if is_right(trial.found)), None)

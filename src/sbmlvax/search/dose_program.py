@@ -18,10 +18,9 @@ import numpy as np
 
 from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import Array
-from sbmlvax.search.decisions import Decisions
-from sbmlvax.study.case import Case
+from sbmlvax.policy.amounts import AMOUNT
+from sbmlvax.search.problem import Problem
 from sbmlvax.study.ledger.delivery import Pulse, Store
-from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.ledger.pools import pools_of
 
 MARGIN = 1.3  # m above
@@ -38,17 +37,22 @@ class Reshuffle:
 
 
 class DoseProgram:
-    def __init__(self, ledger: Ledger, decisions: Decisions, case: Case, step: float) -> None:
-        self._ledger, self._decisions, self._pools = ledger, decisions, pools_of(ledger)
+    def __init__(self, problem: Problem) -> None:
+        self._ledger = ledger = problem.policy.ledger
+        self._decisions = decisions = problem.decisions
+        self._pools = pools_of(ledger)
+        self._are_amounts = decisions.dose_column == AMOUNT
+        case = problem.case
+        shortest = problem.runner.euler_step or (problem.accuracy.step or 0) / 2  # in which a run empties a pool
         periods, vaccines, groups = decisions.size
-        self._is_store = decisions.are_amounts and isinstance(ledger.delivery, Store)
+        self._is_store = self._are_amounts and isinstance(ledger.delivery, Store)
         self._widths = widths = ledger.delivery.durations(decisions.edges)
-        per_time = np.ones_like(decisions.shared) if decisions.are_amounts else decisions.shared
+        per_time = np.ones_like(decisions.shared) if self._are_amounts else decisions.shared
         self._unit = np.repeat(per_time * widths[:, None], groups, axis=1)  # [period, channel]: doses
         self._floors = decisions.floors.reshape(periods, -1) * widths[:, None]
         self._most = decisions.most.reshape(periods, -1) * self._unit
         self._of_vaccine = np.repeat(np.eye(vaccines), groups, axis=1)  # [vaccine, channel]
-        self._tail = max(float(case.evaluate([ledger.run_out])[0]), step) / widths  # tau / width
+        self._tail = max(float(case.evaluate([ledger.run_out])[0]), shortest) / widths  # tau / width
         self._is_pulse = isinstance(ledger.delivery, Pulse)
         within_periods = np.linspace(decisions.edges[:-1], decisions.edges[1:], 9)[1:-1]
         self._limits = ledger.known_capacity
@@ -107,7 +111,7 @@ class DoseProgram:
         so_far = np.tri(periods) if self._is_store else per_period
         blocks = [sparse.kron(so_far, self._of_vaccine)]
         supply = self._decisions.shared * self._widths[:, None]
-        if self._decisions.are_amounts:
+        if self._are_amounts:
             sent = so_far @ doses @ self._of_vaccine.T
             supply = sent + spare * (1 if self._is_store else self._widths[:, None])
         bounds = [supply.ravel()]

@@ -15,7 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.visits import VISITS, Planner, Stop, Visit
+from sbmlvax.policy.change import Stop
+from sbmlvax.policy.visits import VISITS, Planner, Visit
 from sbmlvax.search.descent import EXPLORE
 from sbmlvax.search.goal import Penalty
 from sbmlvax.search.problem import Problem

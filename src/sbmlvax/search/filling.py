@@ -19,10 +19,8 @@ ROUNDS = 3  # of the multipliers, where there are constraints
 
 class Filling:
     def __init__(self, problem: Problem) -> None:
-        assert problem.study.ledger
         self._problem, self._decisions = problem, problem.decisions
-        shortest = (problem.method.step or 0) / (1 if problem.simulator.method == "euler" else 2)
-        self._program = DoseProgram(problem.study.ledger, problem.decisions, problem.case, shortest)
+        self._program = DoseProgram(problem)
         self.evaluations = 0
 
     def _columns(self, point: Array) -> tuple[dict[str, Array], Array]:
@@ -84,7 +82,7 @@ class Filling:
         columns, doses = self._columns(point)
         self._problem.observe_columns(columns)
         finishing = self._program.finishing_periods(doses, self._problem.surrogate.stocks()[0])
-        if decisions.turns is None or not np.isfinite(finishing).any():
+        if not decisions.takes_turns or not np.isfinite(finishing).any():
             return None
         periods, by_group = np.arange(len(doses)), doses.sum(axis=1) + 1e-300
         mean_time = periods @ by_group / by_group.sum(axis=0)

@@ -8,11 +8,14 @@ from sbmlvax.inputs.errors import InputError, suggest
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policies import Policies
-from sbmlvax.run.runner import Simulator
+from sbmlvax.run.posed import Posed
+from sbmlvax.run.runner import Runner
 from sbmlvax.search.method import pose
 from sbmlvax.search.plan import Plan
-from sbmlvax.search.rivals import Rival
+from sbmlvax.search.rivals import as_rival
 from sbmlvax.search.search import Search, from_plan
+from sbmlvax.search.situation import Situation
+from sbmlvax.search.spaces.every import space_of
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import FrontierSpec
 
@@ -46,9 +49,10 @@ def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Optimised
     return fair, free
 
 
-def trace_frontier(simulator: Simulator, policy: Optimised, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
+def trace_frontier(runner: Runner, policy: Optimised, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
     """Each plan is feasible at the next point and competes there, so the frontier cannot rise."""
-    problem = pose(simulator, policy, BASELINE)
+    space = space_of(Situation(runner, policy, BASELINE))
+    problem = pose(space)
     goal, (case,) = problem.goal, problem.cases
     loosened = np.array([bool(constraint.against) for constraint in policy.constraints])
 
@@ -60,9 +64,9 @@ def trace_frontier(simulator: Simulator, policy: Optimised, fair: Plan, free: Pl
     for i, allowed in enumerate(np.linspace(0, max(0.0, largest_loss(free)), points)):
         if i:
             looser = problem.with_limits(goal.limits + allowed * loosened)
-            search = Search(looser, FRESH_STARTS, rivals=[Rival(plan.schedule, plan.rule) for plan in (best, free)])
+            search = Search(space, looser, FRESH_STARTS, rivals=[as_rival(looser, plan) for plan in (best, free)])
             starts = [from_plan(looser, plan) for plan in (best, free)]
             _, best = search.conclude(starts + [search.start(i * FRESH_STARTS + n) for n in range(FRESH_STARTS)])
-        outcomes = simulator.run(best.schedule, case).outcomes
+        outcomes = runner.course(Posed(case, best.schedule)).outcomes
         found.append(FrontierPoint(float(allowed), largest_loss(best), best.objective, outcomes))
     return found

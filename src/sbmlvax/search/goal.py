@@ -40,10 +40,8 @@ class Goal:
         """`others` are the outcomes [case, outcome] of the policies that constraints compare with."""
         constraints, spec = policy.constraints, policy.spec
         self.outcomes = sorted({*policy.objective, *(c.outcome for c in constraints)})
-        self.peaks = np.array([study.outcomes[i].is_peak for i in self.outcomes])
-        self.weights = np.zeros((len(cases), len(self.outcomes)))
-        positions = [self.outcomes.index(i) for i in policy.objective]
-        self.weights[:, positions] = [case.evaluate(policy.objective.values()) for case in cases]
+        self.peaks = study.peaks[self.outcomes]
+        self.weights = np.array([policy.weights(case)[self.outcomes] for case in cases])
         self.best_possible = np.zeros(len(cases)) if best_possible is None else best_possible
         self.tail = {"mean": 1.0, "cvar": study.tail, "worst": 0.0, "regret": 0.0}[spec.risk]
 

@@ -14,15 +14,13 @@ import numpy as np
 from sbmlvax.inputs.errors import listed
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.policy import FixedPolicy
-from sbmlvax.policy.schedule import Schedule
 from sbmlvax.run.chance import Validation
+from sbmlvax.run.posed import Posed
 from sbmlvax.search.descent import EXPLORE, descend
 from sbmlvax.search.plan import Miss, NoPlanError, Plan, Start
 from sbmlvax.search.problem import Problem
 from sbmlvax.search.rivals import leaves_doses, rules_as_rivals
 from sbmlvax.search.search import Search, from_plan
-from sbmlvax.study.case import Case
 
 FIRST_RUN = 2**40  # far from the runs that judge
 SURE = 2.05  # the normal quantile of 98%
@@ -36,9 +34,6 @@ class _Runs:
         self._compared: dict[str, Array] = {}
         self._steps = 0
 
-    def _validation(self, schedule: Schedule, case: Case) -> Validation:
-        return Validation(self._problem.simulator, schedule, case)
-
     def _sample(self, validation: Validation) -> Array:
         validation.steps = self._steps
         return validation.run(range(FIRST_RUN, FIRST_RUN + validation.runs))
@@ -46,17 +41,14 @@ class _Runs:
     def shortfalls(self, plan: Plan) -> tuple[Array, Array]:
         """[constraint]: by how much the runs miss what is asked of them, and the standard error of that."""
         problem = self._problem
-        own = self._validation(plan.schedule, problem.case)
+        planned = Validation(problem.runner, Posed(problem.case, plan.schedule))
         if not self._steps:
-            others = {}
-            for name in sorted({constraint.against for constraint in self._constraints} - {""}):
-                rule = problem.simulator.policies.by_name[name]
-                assert isinstance(rule, FixedPolicy)
-                case = problem.study.case(problem.scenario, rule.layers)
-                others[name] = self._validation(rule.schedule(case), case)
-            self._steps = max(validation.steps for validation in (own, *others.values()))
+            rules = problem.policy.compared_with
+            others = {name: Validation(problem.runner, problem.situation.pose(rule)) for name, rule in rules.items()}
+            self._steps = max(validation.steps for validation in (planned, *others.values()))
             self._compared = {name: self._sample(validation) for name, validation in others.items()}
-        values, excess = self._sample(own), []
+        values = self._sample(planned)
+        excess = []
         for constraint, bound in zip(
             self._constraints, problem.case.evaluate(c.bound for c in self._constraints), strict=True
         ):
@@ -67,9 +59,11 @@ class _Runs:
         return np.where(is_asked, np.mean(excess, axis=1) + (1.96 + SURE * math.sqrt(2)) * error, -np.inf), error
 
 
-def with_margins(problem: Problem, found: tuple[Problem, Plan], starts: Sequence[Start]) -> tuple[Problem, Plan]:
+def with_margins(search: Search, found: tuple[Problem, Plan], starts: Sequence[Start]) -> tuple[Problem, Plan]:
     """What was `found` meets the constraints in the equations. The best plan tried that meets them in the runs too."""
-    goal, runs = problem.goal, _Runs(problem)
+    problem = search.problem
+    goal = problem.goal
+    runs = _Runs(problem)
     (solved, plan), margins, kept = found, np.zeros(len(goal.signs)), list[tuple[Problem, Plan]]()
     leaders = [start.descent.decisions for start in sorted(starts, key=lambda start: start.descent.rank)[:RESTARTED]]
     for _ in range(ROUNDS):
@@ -85,12 +79,12 @@ def with_margins(problem: Problem, found: tuple[Problem, Plan], starts: Sequence
         progress(f"{problem.policy.name}: widening the margins for chance")
         again = [from_plan(tighter, plan), *(Start(0, "", descend(tighter, point, EXPLORE)) for point in leaders)]
         try:
-            solved, plan = Search(tighter, 0).conclude(again)
+            solved, plan = Search(search.space, tighter, 0).conclude(again)
         except NoPlanError:
             break
-    for schedule, name in rules_as_rivals(problem) if not kept else ():
+    for name, schedule, _ in rules_as_rivals(problem) if not kept else ():
         values = problem.outcomes_of(schedule)
-        rule = replace(plan, schedule=schedule, objective=goal.objective(values), rule=name)
+        rule = replace(plan, schedule=schedule, objective=goal.objective(values), rule=name, rival=name)
         if (
             goal.violation(values) == 0
             and not leaves_doses(problem, schedule)

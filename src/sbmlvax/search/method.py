@@ -1,21 +1,19 @@
 """Posing a problem, and the one choice of how its search solves the equations: the engine, the step and the ramps."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError, SolverError, warn
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.policy import FixedPolicy, Policy
-from sbmlvax.run.runner import Simulator
+from sbmlvax.policy.amounts import AMOUNT
 from sbmlvax.run.steps import halvings
 from sbmlvax.search.decisions import Decisions
 from sbmlvax.search.goal import Goal
 from sbmlvax.search.problem import PROBED_CASES, Problem
-from sbmlvax.search.surrogate import Method, Surrogate
-from sbmlvax.study.case import Case
+from sbmlvax.search.surrogate import ON_AMICI, Surrogate
 
 OUTCOME_AGREEMENT = 1e-4  # between the kernel and AMICI, of each outcome
 GAIN_AGREEMENT = 1e-3  # of the differences between plans
@@ -25,74 +23,56 @@ MOST_STEPS = (30_000, 120_000)  # for any model, and for one so small that even 
 MOST_WORK = 5_000_000  # steps times states times cases, between those two
 
 
-def pose(
-    simulator: Simulator, policy: Optimised, scenario: str, best_possible: Mapping[str, float] | None = None
-) -> Problem:
+def pose(decisions: Decisions, best_possible: Mapping[str, float] | None = None) -> Problem:
     """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
-    study = simulator.study
-    worlds = sorted(policy.worlds(scenario).values()) if policy.spec.over == "worlds" else [scenario]
+    situation = decisions.situation
+    policy = situation.policy
+    others = {name: situation.outcomes_of(rule) for name, rule in policy.compared_with.items()}
+    best = None if best_possible is None else np.array([best_possible[world] for world in situation.worlds])
+    goal = Goal(situation.runner.study, policy, situation.cases, others, best)
+    surrogate = Surrogate(decisions, goal.outcomes, relaxed=decisions.dose_column == AMOUNT)
+    problem = Problem(decisions, goal, surrogate, ON_AMICI, np.zeros((len(situation.cases), len(goal.outcomes))))
 
-    def cases_for(own: Policy) -> list[Case]:
-        if policy.spec.over == "draws":
-            return [study.case(scenario, own.layers, draw) for draw in study.draws.layers(study.draws.optimise)]
-        return [study.case(world, own.layers) for world in worlds]
-
-    others = {}
-    for name in sorted({constraint.against for constraint in policy.constraints} - {""}):
-        rule = simulator.policies.by_name[name]
-        assert isinstance(rule, FixedPolicy)
-        others[name] = np.array([simulator.run(rule.schedule(case), case).outcomes for case in cases_for(rule)])
-    case, cases = study.case(scenario, policy.layers), cases_for(policy)
-    decisions = Decisions(policy, case, cases)
-    best = None if best_possible is None else np.array([best_possible[world] for world in worlds])
-    goal = Goal(study, policy, cases, others, best)
-    surrogate = Surrogate(simulator, policy, cases, decisions, goal.outcomes)
-    method, no_shift = Method(None, is_relaxed=decisions.are_amounts), np.zeros((len(cases), len(goal.outcomes)))
-    problem = Problem(simulator, policy, scenario, case, cases, decisions, goal, surrogate, method, no_shift)
-
-    # Three unlike plans choose the method, and set the scales.
-    corner = problem.all_to(np.zeros(decisions.size[0], dtype=int))
-    probes = [problem.baseline, corner, problem.random(np.random.default_rng(0))]
-    problem = replace(problem, method=_choose(problem, probes))
+    # Three unlike plans choose the accuracy, and set the scales.
+    corner = decisions.all_to(np.zeros(decisions.size[0], dtype=int))
+    probes = [problem.baseline, corner, decisions.random(np.random.default_rng(0))]
+    problem = _with_accuracy(problem, probes)
     values = [goal.values(problem.observe(probe)) for probe in probes]
-    problem = replace(problem, goal=goal.scaled(values, surrogate.bound(problem.method).overdraft_scales))
+    problem = replace(problem, goal=goal.scaled(values, surrogate.overdraft_scales))
     return problem.shifted_at(_within_supply(problem, problem.baseline))
 
 
-def _choose(problem: Problem, probes: Sequence[Array]) -> Method:
-    spec, place, bound = problem.study.spec, problem.policy.place, problem.surrogate.bound(problem.method)
-    if problem.simulator.method == "euler":
-        if bound.system.has_state_events:
+def _with_accuracy(problem: Problem, probes: Sequence[Array]) -> Problem:
+    engine = problem.study.spec.engine
+    place = problem.policy.place
+    runs = problem.surrogate.runs(ON_AMICI)
+    system = runs.equations.system
+    if problem.runner.euler_step:
+        if system.has_state_events:
             raise InputError("Euler steps give no gradient through an event. Give the switch a 'width'.", place)
-        return replace(problem.method, step=spec.euler_step)
-    if spec.engine == "amici":
-        return problem.method
+        return problem.with_step(problem.runner.euler_step)
+    if engine == "amici":
+        return problem
+
     reason = "a state triggers an event"
-    if not bound.system.has_state_events:
-        longest = bound.longest_piece
-        step = longest / np.ceil(longest * FEWEST_STEPS / problem.case.horizon - 1e-9)
-        first = replace(problem.method, step=float(step), ramp=RAMP * bound.system.jumps_on_state)
-        for method in _halvings(problem, first):
-            if _agrees(replace(problem, method=method), probes):
-                return method
-        reason = (
-            f"no step down to 1/{_most_steps(problem):,} of the horizon agrees with AMICI, so the model may be stiff"
-        )
-    if spec.engine == "kernel":
+    if not system.has_state_events:
+        longest = runs.setting.longest_piece
+        first = longest / math.ceil(longest * FEWEST_STEPS / problem.case.horizon - 1e-9)
+        ramped = replace(problem, accuracy=replace(ON_AMICI, ramp=RAMP if system.jumps_on_state else 0.0))
+        for step in halvings(first, _shortest_step(problem)):
+            if _agrees(ramped.with_step(step), probes):
+                return ramped.with_step(step)
+        most = round(problem.case.horizon / _shortest_step(problem))
+        reason = f"no step down to 1/{most:,} of the horizon agrees with AMICI, so the model may be stiff"
+    if engine == "kernel":
         raise InputError(f"the kernel cannot take this model: {reason}. Use 'engine: auto'.", place)
     warn(f"The search ran on AMICI's sensitivities, which is slower than the kernel: {reason}.")
-    return problem.method
+    return problem
 
 
-def _most_steps(problem: Problem) -> int:
-    size = len(problem.surrogate.bound(problem.method).system.states) * len(problem.cases)
-    return int(np.clip(MOST_WORK // max(1, size), *MOST_STEPS))
-
-
-def _halvings(problem: Problem, method: Method) -> Iterator[Method]:
-    """This method, and then ever shorter steps."""
-    for step in halvings(method.step or 0.0, problem.case.horizon / _most_steps(problem)):
-        yield replace(method, step=step)
+def _shortest_step(problem: Problem) -> float:
+    size = problem.surrogate.states * len(problem.cases)
+    return problem.case.horizon / int(np.clip(MOST_WORK // max(1, size), *MOST_STEPS))
 
 
 def _agrees(problem: Problem, probes: Sequence[Array]) -> bool:
@@ -103,7 +83,7 @@ def _agrees(problem: Problem, probes: Sequence[Array]) -> bool:
     except SolverError:
         return False
     wanted = np.array([problem.reference(probe, PROBED_CASES) for probe in usable])
-    error, size = (found - wanted) / (WITH_RAMPS if problem.method.ramp else 1), np.abs(wanted).max(axis=0)
+    error, size = (found - wanted) / (WITH_RAMPS if problem.accuracy.ramp else 1), np.abs(wanted).max(axis=0)
     # The search looks for a peak at fewer times than the reference, whatever the step.
     allowed = np.where(goal.peaks, 5e-3 * size, 1e-8 * size + 1e-300)
     on_outcomes = np.abs(error) <= allowed + OUTCOME_AGREEMENT * size
@@ -113,7 +93,7 @@ def _agrees(problem: Problem, probes: Sequence[Array]) -> bool:
 
 def _within_supply(problem: Problem, point: Array) -> Array:
     """Fewer doses, until none is overdrawn. Only there do the surrogate and a real delivery agree."""
-    scales = problem.surrogate.bound(problem.method).overdraft_scales
+    scales = problem.surrogate.overdraft_scales
     for factor in (1, 0.9, 0.5, 0.1) if len(scales) else ():
         fewer = problem.decisions.with_fewer_doses(point, factor)
         if (problem.observe(fewer)[:, :, len(problem.goal.outcomes) :] / scales).max() < 1e-6:
@@ -123,7 +103,7 @@ def _within_supply(problem: Problem, point: Array) -> Array:
 
 def sharpened(problem: Problem, point: Array, tolerance: float) -> Problem:
     """With its step halved for as long as the gain at this point is off by more than this, and halving helps."""
-    if problem.method.step is None or problem.simulator.method == "euler":
+    if problem.accuracy.step is None or problem.runner.euler_step:
         return problem
     goal, points = problem.goal, (_within_supply(problem, problem.baseline), point)
 
@@ -132,12 +112,12 @@ def sharpened(problem: Problem, point: Array, tolerance: float) -> Problem:
 
     wanted = gain([problem.reference(own, PROBED_CASES) for own in points])
     best, least = problem, np.inf
-    for method in _halvings(problem, problem.method):
-        trial = replace(problem, method=method)
+    for step in halvings(problem.accuracy.step, _shortest_step(problem)):
+        trial = problem.with_step(step)
         error = abs(gain([goal.values(trial.observe(own)) for own in points]) - wanted)
         if error > 0.7 * least:
             break
         best, least = trial, error
         if error <= tolerance:
             break
-    return problem if best.method == problem.method else best.shifted_at(points[0])
+    return problem if best.accuracy == problem.accuracy else best.shifted_at(points[0])

@@ -7,6 +7,7 @@ import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.model.arrays import StoredArray
+from sbmlvax.policy.change import Route
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.search.descent import Descent
 
@@ -36,6 +37,8 @@ class Plan:
     margins: StoredArray = field(default_factory=lambda: np.empty(0))  # by which each was tightened for chance
     ramp: float = 0.0  # the width that the search gave each switch on a state
     better_rule: str = ""  # a fixed policy that beats the best order, and is no order
+    route: Route | None = None  # of a campaign
+    rival: str = ""  # what has won as it is: a rule's name, or other words. Empty if the plan is the search's own
 
 
 @dataclass(frozen=True)

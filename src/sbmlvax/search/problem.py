@@ -13,13 +13,16 @@ import numpy as np
 from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.spline import controls_on
-from sbmlvax.run.runner import Course, Simulator
+from sbmlvax.run.course import Course
+from sbmlvax.run.equations import Accuracy
+from sbmlvax.run.posed import Posed
+from sbmlvax.run.runner import Runner
 from sbmlvax.search.decisions import Decisions
 from sbmlvax.search.goal import Goal
-from sbmlvax.search.surrogate import Method, Surrogate
+from sbmlvax.search.situation import Situation
+from sbmlvax.search.surrogate import Surrogate
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 
@@ -31,39 +34,56 @@ Rank = tuple[float, float]
 
 @dataclass(frozen=True)
 class Problem:
-    simulator: Simulator
-    policy: Optimised
-    scenario: str
-    case: Case
-    cases: Sequence[Case]  # that the one plan is for
     decisions: Decisions
     goal: Goal
     surrogate: Surrogate
-    method: Method
+    accuracy: Accuracy  # of the surrogate
     shift: Array  # [case, outcome]: what makes the surrogate meet the reference where they were last compared
     runs: dict[Hashable, Course] = field(default_factory=dict)  # the reference is slow, and often asked the same
 
     @property
+    def situation(self) -> Situation:
+        return self.decisions.situation
+
+    @property
+    def runner(self) -> Runner:
+        return self.situation.runner
+
+    @property
     def study(self) -> Study:
-        return self.simulator.study
+        return self.runner.study
+
+    @property
+    def policy(self) -> Optimised:
+        return self.situation.policy
+
+    @property
+    def case(self) -> Case:
+        return self.situation.case
+
+    @property
+    def cases(self) -> Sequence[Case]:
+        return self.situation.cases
 
     @property
     def subject(self) -> str:
-        return f"policy '{self.policy.name}' in scenario '{self.scenario}'"
+        return f"policy '{self.policy.name}' in scenario '{self.situation.scenario}'"
 
     # Other problems
 
     def shifted_at(self, point: Array) -> Self:
-        unshifted = self.surrogate.observe(self.decisions.columns(point), self.method)
+        unshifted = self.surrogate.observe(self.decisions.columns(point), self.accuracy)
         return replace(self, shift=self.reference(point) - self.goal.values(unshifted))
 
-    def on_periods(self, edges: Array) -> Self:
-        decisions = Decisions(self.policy, self.case, self.cases, edges=edges)
-        return replace(self, decisions=decisions, surrogate=self.surrogate.on(decisions), runs={})
+    def with_decisions(self, decisions: Decisions, *, relaxed: bool) -> Self:
+        surrogate = Surrogate(decisions, self.goal.outcomes, relaxed=relaxed)
+        return replace(self, decisions=decisions, surrogate=surrogate, runs={})
 
-    def on_real_delivery(self) -> Self:
-        """Which cuts planned amounts off when the doses run out."""
-        return replace(self, method=replace(self.method, is_relaxed=False))
+    def on_periods(self, edges: Array) -> Self:
+        return self.with_decisions(self.decisions.on(edges), relaxed=self.surrogate.relaxed)
+
+    def with_step(self, step: float) -> Self:
+        return replace(self, accuracy=replace(self.accuracy, step=step))
 
     def with_limits(self, limits: Array) -> Self:
         return replace(self, goal=self.goal.with_limits(limits))
@@ -75,15 +95,16 @@ class Problem:
         return self.outcomes_of(self.decisions.schedule(point), count)
 
     def outcomes_of(self, schedule: Schedule, count: int | None = None) -> Array:
-        return np.array([self._run(schedule, case).outcomes[self.goal.outcomes] for case in self.cases[:count]])
+        courses = (self._course(Posed(case, schedule)) for case in self.cases[:count])
+        return np.array([course.outcomes[self.goal.outcomes] for course in courses])
 
-    def _run(self, schedule: Schedule, case: Case) -> Course:
-        columns = ((name, values.tobytes()) for name, values in sorted(schedule.columns.items()))
-        key = (schedule.edges.tobytes(), *columns, *case.changes.items())
+    def _course(self, posed: Posed) -> Course:
+        columns = ((name, values.tobytes()) for name, values in sorted(posed.schedule.columns.items()))
+        key = (posed.case, posed.schedule.edges.tobytes(), *columns)
         if key not in self.runs:
             if len(self.runs) > KEPT_RUNS:
                 del self.runs[next(iter(self.runs))]
-            self.runs[key] = self.simulator.run(schedule, case, self.decisions.edges)
+            self.runs[key] = self.runner.course(posed, self.decisions.edges)
         return self.runs[key]
 
     # The surrogate
@@ -93,7 +114,7 @@ class Problem:
 
     def observe_columns(self, columns: Mapping[str, Array]) -> Array:
         """[case, record, column]: the outcomes, then any overdrafts."""
-        observed = self.surrogate.observe(columns, self.method)
+        observed = self.surrogate.observe(columns, self.accuracy)
         observed[:, :, : self.shift.shape[1]] += self.shift[:, None]
         return observed
 
@@ -114,52 +135,25 @@ class Problem:
 
     # Points
 
-    def imitate(self, schedule: Schedule, case: Case, *, as_given: bool = False) -> Array:
+    def imitate(self, posed: Posed, *, as_given: bool = False) -> Array:
         """The point that comes closest to offering what another schedule offers, or what it really gives."""
-        by_group, controls, later = self.offers_of(schedule, case, self.decisions, as_given=as_given)
-        point, edges, periods = self.decisions.imitate(by_group, controls, later), self.decisions.edges, len(by_group)
-        if self.policy.is_order:  # in the order of the mean time of their doses
-            doses = by_group.sum(axis=1) + 1e-300 * (np.arange(periods) == periods - 1)[:, None]
-            return self.in_order([[group] for group in np.argsort(edges[1:] @ doses / doses.sum(axis=0))], point)
-        return point
+        return self.decisions.imitate(*self.offers_of(posed, as_given=as_given))
 
-    def offers_of(
-        self, schedule: Schedule, case: Case, decisions: Decisions, *, as_given: bool = False
-    ) -> tuple[Array, Array, Array]:
-        """On the periods of these decisions: first doses per time [period, vaccine, group], controls, later doses."""
-        edges, (periods, vaccines, groups) = decisions.edges, decisions.size
-        course = self._run(schedule, case) if decisions is self.decisions else self.simulator.run(schedule, case, edges)
+    def offers_of(self, posed: Posed, *, as_given: bool = False) -> tuple[Array, Array, Array]:
+        """On the plan's periods: first doses per time [period, vaccine, group], controls, and later doses."""
+        edges = self.decisions.edges
+        _, vaccines, groups = self.decisions.size
+        course = self._course(posed)
         offered = course.between(course.given if as_given else course.offered, edges)
         if self.study.ledger:
             offered /= self.study.ledger.delivery.durations(edges)[:, None]
         first, later = np.split(offered, [vaccines * groups], axis=1)
-        return first.reshape(periods, vaccines, groups), controls_on(schedule, edges), later
+        return first.reshape(self.decisions.size), controls_on(posed.schedule, edges), later
 
-    def in_order(self, tiers: Sequence[Sequence[int]], like: Array) -> Array:
-        """The point that serves these tiers one after another, with the controls of `like`."""
-        assert self.decisions.turns
-        return self.decisions.with_turns(like, self.decisions.turns.of_tiers(tiers))
-
-    def random(self, generator: np.random.Generator) -> Array:
-        point = self.decisions.random(generator)
-        if self.policy.is_order:
-            return self.in_order(generator.permutation(self.decisions.size[2])[:, None].tolist(), point)
-        return point
-
-    def imitate_fixed(self, policy: FixedPolicy) -> Array:
-        case = self.study.case(self.scenario, policy.layers)
-        return self.imitate(policy.schedule(case), case)
-
-    def all_to(self, groups: np.ndarray) -> Array:
-        """The point that gives all of each period's doses to one group, with the controls at their most."""
-        shares = np.eye(max(1, self.decisions.size[2]))[groups][:, None, : self.decisions.size[2]]
-        offered = shares * self.decisions.supply[..., None]
-        point = self.decisions.imitate(offered, np.full((len(groups), len(self.study.controls)), np.inf))
-        if self.policy.is_order:
-            first_ones = dict.fromkeys([*groups.tolist(), *range(self.decisions.size[2])])
-            return self.in_order([[group] for group in first_ones], point)
-        return point
+    def nearest(self, schedule: Schedule) -> Array:
+        """The point that imitates this schedule in the plan's own case."""
+        return self.imitate(Posed(self.case, schedule))
 
     @cached_property
     def baseline(self) -> Array:
-        return self.imitate_fixed(self.simulator.policies.baseline)
+        return self.imitate(self.situation.pose(self.runner.policies.baseline))

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from sbmlvax.model.expr import Array
-from sbmlvax.search.orders import obvious_orders, reordered
-from sbmlvax.search.problem import PROBED_CASES, Problem, Rank
+from sbmlvax.run.posed import Posed
+from sbmlvax.search.moves import obvious_orders
+from sbmlvax.search.problem import Problem, Rank
 
 MOST_GROUPS_FOR_CORNERS, MOST_GROUPS_FOR_SWITCHES = 30, 4
 MOST_SWITCH_TIMES = 60
@@ -25,53 +26,49 @@ def promise(problem: Problem, seed: Seed) -> Rank:
 
 def random_seed(problem: Problem, index: int) -> Seed:
     """It depends on the study's seed and its own number alone, so any split over jobs gives the same result."""
-    names = (zlib.crc32(name.encode()) for name in (problem.scenario, problem.policy.name))
-    return "random", problem.random(np.random.default_rng([problem.study.spec.seed, *names, index]))
+    names = (zlib.crc32(name.encode()) for name in (problem.situation.scenario, problem.policy.name))
+    return "random", problem.decisions.random(np.random.default_rng([problem.study.spec.seed, *names, index]))
 
 
-def informed_seeds(problem: Problem, known: Sequence[Seed]) -> list[Seed]:
-    """Of the known points, the study's rules and the corners: the most promising first, and the baseline second."""
-    policies, rank = problem.simulator.policies, partial(promise, problem)
-    baseline, seeds = (policies.baseline.name, problem.baseline), list(known)
-    for policy in policies.rules_in(problem.scenario):
-        if policy is not policies.baseline:
-            seeds.append((policy.name, problem.imitate_fixed(policy)))
-    seeds += [] if problem.policy.is_order else _corners(problem)
+def informed_seeds(problem: Problem, known: Sequence[Seed], more: Sequence[Seed] = ()) -> list[Seed]:
+    """Of the known points, the study's rules and some more: the most promising first, and the baseline second."""
+    baseline = problem.runner.policies.baseline
+    rules = [rule for rule in problem.situation.rules if rule is not baseline]
+    imitated = [(rule.name, problem.imitate(problem.situation.pose(rule))) for rule in rules]
     distinct: dict[bytes, Seed] = {}
-    for seed in (baseline, *seeds):
+    for seed in [(baseline.name, problem.baseline), *known, *imitated, *more]:
         distinct.setdefault(seed[1].round(6).tobytes(), seed)
-    others = sorted(list(distinct.values())[1:], key=rank)
-    return [*sorted([baseline, *others[:1]], key=rank), *others[1:]]
+
+    rank = partial(promise, problem)
+    usual, *others = distinct.values()
+    others.sort(key=rank)
+    return [*sorted([usual, *others[:1]], key=rank), *others[1:]]
 
 
 def order_seeds(problem: Problem) -> list[Seed]:
-    """The obvious orders, the best first. For a schedule, the best of them is improved on."""
-    is_order = problem.policy.is_order
-    if problem.decisions.turns is None or (problem.method.step is None and not is_order):
-        return []
-    seeds = [(name, problem.in_order(order, problem.baseline)) for name, order in obvious_orders(problem).items()]
-    seeds.sort(key=partial(promise, problem))
-    if not is_order and len(problem.cases) <= PROBED_CASES:
-        seeds.insert(0, ("the best order", reordered(problem, seeds[0][1]).decisions))
-    return seeds
+    """The obvious orders, the best first."""
+    orders = obvious_orders(problem)
+    seeds = [(name, problem.decisions.in_order(order, problem.baseline)) for name, order in orders.items()]
+    return sorted(seeds, key=partial(promise, problem))
 
 
-def _corners(problem: Problem) -> list[Seed]:
+def corners(problem: Problem) -> list[Seed]:
     """All doses to one group, and for few groups the best single switch from one to another."""
-    (periods, _, groups), corners = problem.decisions.size, []
+    periods, _, groups = problem.decisions.size
+    seeds: list[Seed] = []
     names = problem.study.ledger.groups.names if problem.study.ledger else ()
     if 1 < groups <= MOST_GROUPS_FOR_CORNERS:
-        corners += [(f"all to {name}", problem.all_to(np.full(periods, g))) for g, name in enumerate(names)]
-    if groups <= MOST_GROUPS_FOR_SWITCHES and periods > 1 and problem.method.step:
+        seeds += [(f"all to {name}", problem.decisions.all_to(np.full(periods, g))) for g, name in enumerate(names)]
+    if groups <= MOST_GROUPS_FOR_SWITCHES and periods > 1 and problem.accuracy.step:
         for first, then in itertools.permutations(range(groups), 2):
             switches = []
             for at in range(1, periods, -(-periods // MOST_SWITCH_TIMES)):
-                point = problem.all_to(np.where(np.arange(periods) < at, first, then))
+                point = problem.decisions.all_to(np.where(np.arange(periods) < at, first, then))
                 switches.append((f"{names[first]}, then {names[then]}", point))
-            corners.append(min(switches, key=partial(promise, problem)))
+            seeds.append(min(switches, key=partial(promise, problem)))
     if problem.policy.spec.second_doses == "optimise":
         decisions = problem.decisions
-        offers, controls, _ = problem.offers_of(decisions.schedule(problem.baseline), problem.case, decisions)
-        corners.append(("later doses when due", decisions.imitate(offers, controls, np.inf)))
-        corners.append(("no later doses", decisions.imitate(offers, controls, 0.0)))
-    return corners
+        offers, controls, _ = problem.offers_of(Posed(problem.case, decisions.schedule(problem.baseline)))
+        seeds.append(("later doses when due", decisions.imitate(offers, controls, np.inf)))
+        seeds.append(("no later doses", decisions.imitate(offers, controls, 0.0)))
+    return seeds

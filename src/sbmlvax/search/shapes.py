@@ -1,83 +1,165 @@
-"""The second stage: each shape of plan has its own way down from a point."""
+"""Shapes map decisions within bounds to the columns of a schedule. These are constant within each period."""
 
-from dataclasses import replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.order import ORDER
-from sbmlvax.policy.visits import Routes
-from sbmlvax.search.descent import EXPLORE, FEW_CONSTRAINTS, LONG, Descent, descend, while_it_gains
-from sbmlvax.search.filling import Filling
-from sbmlvax.search.orders import reordered
-from sbmlvax.search.problem import Problem
-from sbmlvax.search.routes import ByVisits
-from sbmlvax.study.ledger.pools import pools_of
+from sbmlvax.policy.amounts import AMOUNT
+from sbmlvax.policy.controls import CONTROL
+from sbmlvax.policy.later_doses import LATER
+from sbmlvax.policy.shares import SHARE
 
-WORTH_A_RESTART = 1e-5  # of the objective's scale
+_SMALL = 1e-12  # keeps shares defined when all weights are 0
 
 
-class Way(Protocol):
-    def down(self, problem: Problem, point: Array, *, as_it_is: bool = False) -> Descent:
-        """One descent. `as_it_is` leaves out a first step that takes most points to the same place."""
+@dataclass(frozen=True)
+class Example:
+    """A policy to imitate, averaged over the shape's periods."""
 
-    def further(self, problem: Problem, best: Descent) -> Descent:
-        """What is too slow for every start, and is done for the best."""
-
-
-def way_down(problem: Problem) -> Way:
-    if problem.policy.is_order:
-        return ByVisits(problem) if isinstance(problem.decisions.turns, Routes) else ByMoves()
-    could_fill = _has_pools(problem) and (problem.policy.takes_turns or problem.decisions.size[2] > 2)
-    return ByFilling() if could_fill and Filling(problem).is_needed() else ByGradient()
+    shares: Array  # [period, vaccine, group], of what is left after the floors
+    amounts: Array  # the same in doses per time
+    controls: Array  # [period, control]
+    later: Array | float = math.inf  # [period, channel of later doses], in doses per time; by default all that are due
 
 
-def _has_pools(problem: Problem) -> bool:
-    ledger = problem.study.ledger
-    return bool(ledger and not problem.policy.is_pulse and problem.decisions.is_stepwise and pools_of(ledger))
+class Shape(Protocol):
+    """Maps decisions within bounds to columns of a schedule."""
+
+    lower: Array
+    upper: Array
+
+    def columns(self, decisions: Array) -> dict[str, Array]: ...
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        """The gradient by the decisions, given that by each column."""
+
+    def imitate(self, example: Example) -> Array:
+        """Decisions that come close to the example."""
+
+    def random(self, generator: np.random.Generator) -> Array: ...
 
 
-class ByGradient:
-    """Shares, splines, amounts and controls."""
+class StepwiseShares:
+    """Two groups have one decision, the first's share. More groups each have a weight, and shares follow the weights.
 
-    def down(self, problem: Problem, point: Array, *, as_it_is: bool = False) -> Descent:
-        return descend(problem, point, EXPLORE)
+    Either way the corners can be reached and the order of the groups does not matter. If doses may go
+    unused, one more decision is the part of the supply that is handed out.
+    """
 
-    def further(self, problem: Problem, best: Descent) -> Descent:
-        """A stiff penalty stalls among many constraints, so it begins afresh."""
-        if len(best.multipliers) <= FEW_CONSTRAINTS:
-            return best
-        return while_it_gains(problem, best, lambda last: descend(problem, last.decisions, LONG), WORTH_A_RESTART)
+    def __init__(self, periods: int, pro_rata: Array, is_open: np.ndarray, *, may_leave_unused: bool) -> None:
+        """`pro_rata` and `is_open` are [vaccine, group]."""
+        vaccines, groups = is_open.shape
+        # With the root of its size as a weight's unit, the objective curves alike in small and large groups.
+        self._pro_rata, self._base = pro_rata, np.sqrt(np.maximum(pro_rata, 1e-3 / groups))
+        self._is_open, self._has_choice = is_open, is_open.sum(axis=1, keepdims=True) > 1
+        self._weights = groups if groups > 2 else groups - 1
+        self._size = (periods, vaccines, self._weights + may_leave_unused)
+        self._may_leave_unused = may_leave_unused
+        self.lower, self.upper = np.zeros(self._size).ravel(), np.ones(self._size).ravel()
+
+    def _split(self, decisions: Array) -> tuple[Array, Array | float, Array | float]:
+        """The shares of what is handed out, that part, and the sum of the weights."""
+        table = decisions.reshape(self._size)
+        used = table[..., -1:] if self._may_leave_unused else 1.0
+        own = table[..., : self._weights]
+        if self._weights <= 1:
+            shares = np.concatenate([own, 1 - own.sum(axis=2, keepdims=True)], axis=2)
+            return np.where(self._has_choice, shares, self._is_open), used, 1.0
+        weights = self._is_open * self._base * (own + _SMALL)
+        total = weights.sum(axis=2, keepdims=True)
+        return weights / total, used, total
+
+    def columns(self, decisions: Array) -> dict[str, Array]:
+        shares, used, _ = self._split(decisions)
+        return {SHARE: (shares * used).reshape(len(shares), -1)}
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        shares, used, total = self._split(decisions)
+        gradient = gradients[SHARE].reshape(shares.shape)
+        mean = (gradient * shares).sum(axis=2, keepdims=True)
+        if self._weights <= 1:
+            pulled = used * self._has_choice * (gradient[..., :-1] - gradient[..., -1:])
+        else:
+            pulled = used * self._is_open * self._base * (gradient - mean) / total
+        return (np.concatenate([pulled, mean], axis=2) if self._may_leave_unused else pulled).ravel()
+
+    def imitate(self, example: Example) -> Array:
+        used = example.shares.sum(axis=2, keepdims=True)
+        shares = np.where(used > 1e-9, example.shares / np.maximum(used, 1e-9), self._pro_rata)
+        weights = shares / self._base
+        own = shares[..., :-1] if self._weights <= 1 else weights / (2 * weights.max(axis=2, keepdims=True))
+        return np.ravel(np.clip(np.concatenate([own, used], axis=2) if self._may_leave_unused else own, 0, 1))
+
+    def random(self, generator: np.random.Generator) -> Array:
+        table = generator.random(self._size)
+        if self._weights > 1:  # uniform weights alone would rarely favour a few of many groups
+            table[..., : self._weights] **= generator.choice([1, 4])
+        return table.ravel()
 
 
-class ByFilling(ByGradient):
-    """Stepwise plans that use whole groups up: linear programs, the gradient, and then turns for those groups."""
+class StepwiseControls:
+    """Each decision is a control's place between its bounds."""
 
-    def down(self, problem: Problem, point: Array, *, as_it_is: bool = False) -> Descent:
-        filling = Filling(problem)
-        found = [descend(problem, point if as_it_is else filling.reshuffled(point), EXPLORE)]
-        if not found[0].error and (in_turns := filling.until_done(found[0].decisions)) is not None:
-            found.append(descend(problem, in_turns, EXPLORE))
-        evaluations = filling.evaluations + sum(descent.evaluations for descent in found)
-        return replace(min(found, key=lambda descent: descent.rank), evaluations=evaluations)
+    def __init__(self, periods: int, lowest: Array, highest: Array) -> None:
+        self._lowest, self._range, self._size = lowest, highest - lowest, (periods, len(lowest))
+        self.lower, self.upper = np.zeros(self._size).ravel(), np.ones(self._size).ravel()
 
-    def further(self, problem: Problem, best: Descent) -> Descent:
-        """A search that has stopped where a group is just used up may go on after a reshuffle."""
-        best, filling = super().further(problem, best), Filling(problem)
-        if ORDER in problem.decisions.columns(best.decisions) or problem.policy.constraints:
-            return best
-        return while_it_gains(
-            problem, best, lambda last: descend(problem, filling.reshuffled(last.decisions), LONG), WORTH_A_RESTART
-        )
+    def columns(self, decisions: Array) -> dict[str, Array]:
+        return {CONTROL: self._lowest + self._range * decisions.reshape(self._size)}
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        return (gradients[CONTROL] * self._range).ravel()
+
+    def imitate(self, example: Example) -> Array:
+        return np.clip((example.controls - self._lowest) / np.where(self._range > 0, self._range, 1), 0, 1).ravel()
+
+    def random(self, generator: np.random.Generator) -> Array:
+        return generator.random(len(self.lower))
 
 
-class ByMoves:
-    """Orders: one group moves at a time, by turns with the gradient of any controls."""
+class StepwiseAmounts:
+    """Each decision is a part of the most that its channel can get. The supply is a constraint of the search."""
 
-    def down(self, problem: Problem, point: Array, *, as_it_is: bool = False) -> Descent:
-        found = reordered(problem, point)
-        for _ in range(2 if problem.study.controls else 0):
-            found = reordered(problem, descend(problem, found.decisions, EXPLORE).decisions)
-        return found
+    def __init__(self, most: Array, arriving: Array) -> None:
+        """`most` is [period, vaccine, group] and `arriving` [period, vaccine], both in doses per time."""
+        self._most, self._arriving = most, arriving[..., None]
+        self.lower, self.upper = np.zeros(most.size), np.ones(most.size)
 
-    def further(self, problem: Problem, best: Descent) -> Descent:
-        return best
+    def columns(self, decisions: Array) -> dict[str, Array]:
+        return {AMOUNT: (decisions * self._most.ravel()).reshape(len(self._most), -1)}
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        return gradients[AMOUNT].ravel() * self._most.ravel()
+
+    def imitate(self, example: Example) -> Array:
+        return np.clip(example.amounts / np.where(self._most > 0, self._most, 1), 0, 1).ravel()
+
+    def random(self, generator: np.random.Generator) -> Array:
+        parts = generator.random(self._most.shape)
+        wanted = (parts * self._most).sum(axis=2, keepdims=True)
+        return (parts * np.minimum(1, self._arriving / np.where(wanted > 0, wanted, 1))).ravel()
+
+
+class LaterAmounts:
+    """Each decision is a part of the most that its channel can get: 1 gives it first call, and 0 makes it wait."""
+
+    def __init__(self, most: Array) -> None:
+        """`most` is [period, channel of later doses], in doses per time."""
+        self._most = most
+        self.lower, self.upper = np.zeros(most.size), np.ones(most.size)
+
+    def columns(self, decisions: Array) -> dict[str, Array]:
+        return {LATER: decisions.reshape(self._most.shape) * self._most}
+
+    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        return (gradients[LATER] * self._most).ravel()
+
+    def imitate(self, example: Example) -> Array:
+        return np.clip(example.later / np.where(self._most > 0, self._most, 1), 0, 1).ravel()
+
+    def random(self, generator: np.random.Generator) -> Array:
+        return generator.random(self._most.size) * generator.random()

@@ -1,215 +1,136 @@
-"""A policy's outcomes and their exact gradient as functions of its decisions, on the engine that searches."""
+"""What a search watches in its runs: the goal's outcomes, any overdrafts, and the stocks that limit a plan.
 
-import copy
+The runs are those of the `Runner`, on the plan's own parts alone, and with the gradient by its columns.
+"""
+
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cached_property, reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from sbmlvax.engines.amici_engine import AmiciEngine
-from sbmlvax.engines.amici_module import Sensitivities
-from sbmlvax.engines.kernel import LANES, Kernel
-from sbmlvax.engines.setting import Setting, Settings, Solver
-from sbmlvax.engines.smoothing import smoothed
-from sbmlvax.engines.system import lower
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.model.expr import Array, sym
-from sbmlvax.model.periods import ROUNDING, euler_times, period_of, union_of_edges
-from sbmlvax.policy.amounts import AMOUNT, PlannedAmounts
-from sbmlvax.policy.kinds.optimised import Optimised
+from sbmlvax.model.expr import Array, Expr, sym
+from sbmlvax.model.periods import ROUNDING, euler_times, union_of_edges
+from sbmlvax.policy.amounts import AMOUNT
 from sbmlvax.policy.order import ORDER
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.shares import SHARE, Shares
-from sbmlvax.run.attach import Attached, attach
-from sbmlvax.run.runner import Simulator
+from sbmlvax.run.equations import Accuracy
+from sbmlvax.run.posed import Posed
+from sbmlvax.run.runs import Runs, Watch
 from sbmlvax.search.decisions import Decisions
-from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse, Store
 from sbmlvax.study.ledger.pools import pools_of
 
 SEARCH_PEAK_POINTS = 140  # about this many times stand for a peak during the search
 AMICI_SEARCH_TOLERANCE = 1e-8
+ON_AMICI = Accuracy(gradient="adjoint", tolerance=AMICI_SEARCH_TOLERANCE)
+KEPT_RUNS = 3  # their tapes are large
 
 
-@dataclass(frozen=True)
-class Method:
-    """How the search solves the equations."""
+class _Watched(NamedTuple):
+    """The formulas are the outcomes and overdrafts, then the people of each pool, and then the spare doses."""
 
-    step: float | None  # of the kernel; None for AMICI
-    ramp: float = 0.0  # the width of each switch on a state, as a part of the sizes that it compares
-    is_relaxed: bool = False  # planned amounts may pass the supply, and the overdraft is observed as a constraint
-
-    @property
-    def engine(self) -> str:
-        return "kernel" if self.step else "amici"
+    runs: Runs
+    width: int  # of the outcomes and overdrafts
+    pools: int
+    at_edges: np.ndarray  # the records that lie on the edges of the plan's periods
 
 
 class Surrogate:
-    """The kernel follows a pool or a store that empties no faster than in half a step, so it is stable at any step.
+    """`relaxed`, planned amounts may pass the supply, and the overdraft is observed as a constraint."""
 
-    A plan in which groups take turns has equations of its own, which are compiled when one is first met.
-    """
-
-    def __init__(
-        self,
-        simulator: Simulator,
-        policy: Optimised,
-        cases: Sequence[Case],
-        decisions: Decisions,
-        outcomes: Sequence[int],
-    ) -> None:
-        if len({case.horizon for case in cases}) > 1:
-            raise InputError("one plan for several cases needs the same horizon in all of them.", policy.place)
-        own_columns = decisions.schedule(decisions.random(np.random.default_rng(0))).columns
-        parts = {part.column: part for part in policy.parts}
-        if ledger := policy.study.ledger:
-            parts |= {SHARE: Shares(ledger.groups), AMOUNT: PlannedAmounts(ledger.groups)}
-
-        @cache
-        def equations(*, relaxed: bool, with_turns: bool) -> _Equations:
-            attached = attach(
-                policy.study, [parts[name] for name in (*own_columns, *[ORDER] * with_turns)], relaxed=relaxed
+    def __init__(self, decisions: Decisions, outcomes: Sequence[int], *, relaxed: bool) -> None:
+        situation = decisions.situation
+        if len({case.horizon for case in situation.cases}) > 1:
+            raise InputError(
+                "one plan for several cases needs the same horizon in all of them.", situation.policy.place
             )
-            return _Equations(simulator, attached, decisions, outcomes, watches_pools=not with_turns)
+        self.relaxed = relaxed
+        self._decisions = decisions
+        self._outcomes = [situation.runner.study.outcomes[position] for position in outcomes]
+        self._kept: dict[tuple[bool, Accuracy], _Watched] = {}
 
-        self._equations, self._is_order = equations, policy.is_order and ORDER in parts and not decisions.is_stepwise
-        self._simulator, self._cases, self._decisions = simulator, cases, decisions
-        self._bound: dict[_Equations, _Bound] = {}
+    def runs(self, accuracy: Accuracy) -> Runs:
+        """Those of a usual point."""
+        return self._watched(self._usual_columns, accuracy).runs
 
-    def on(self, decisions: Decisions) -> "Surrogate":
-        """For the same kind of decisions on other periods. It compiles nothing."""
-        other = copy.copy(self)
-        other._decisions, other._bound = decisions, {}
-        return other
+    @cached_property
+    def states(self) -> int:
+        """How many a usual run has."""
+        return len(self.runs(ON_AMICI).equations.system.states)
 
-    def bound(self, method: Method, *, with_turns: bool = False) -> "_Bound":
-        equations = self._equations(
-            relaxed=method.is_relaxed and not with_turns, with_turns=with_turns or self._is_order
-        )
-        if equations not in self._bound:
-            self._bound[equations] = _Bound(self._simulator, equations, self._cases, self._decisions)
-        return self._bound[equations]
+    @cached_property
+    def _usual_columns(self) -> dict[str, Array]:
+        return self._decisions.columns(self._decisions.random(np.random.default_rng(0)))
 
-    def observe(self, columns: Mapping[str, Array], method: Method) -> Array:
+    def _watched(self, columns: Mapping[str, Array], accuracy: Accuracy) -> _Watched:
+        """A plan in which groups take turns has equations of its own, which are compiled when one is first met."""
+        key = (ORDER in columns, accuracy)
+        if key not in self._kept:
+            if len(self._kept) == KEPT_RUNS:
+                del self._kept[next(iter(self._kept))]
+            self._kept[key] = self._bind(columns, accuracy)
+        return self._kept[key]
+
+    def _bind(self, columns: Mapping[str, Array], accuracy: Accuracy) -> _Watched:
+        decisions = self._decisions
+        runner = decisions.situation.runner
+        ledger = runner.study.ledger
+        schedule = Schedule(decisions.edges, decisions.terms | dict(columns))
+        posed = [Posed(case, schedule) for case in decisions.situation.cases]
+        attached = runner.attached(schedule.columns, relaxed=self.relaxed and ORDER not in columns)
+
+        formulas = [*(sym(outcome.id) for outcome in self._outcomes), *attached.overdrafts]
+        people: list[Expr] = []
+        spare: list[Expr] = []
+        if ledger and decisions.dose_column and ORDER not in columns and not isinstance(ledger.delivery, Pulse):
+            people = [pool.people for pool in pools_of(ledger)]
+            spare = attached.spare if decisions.dose_column == AMOUNT else []
+
+        edges = reduce(union_of_edges, (one.edges for one in posed))
+        times = edges if people or spare or attached.overdrafts else edges[-1:]
+        # Later doses vary within a period, so an overdraft may then be deepest anywhere in it.
+        varies = attached.overdrafts and ledger and ledger.groups.later
+        if varies or any(outcome.is_peak for outcome in self._outcomes):
+            times = euler_times(runner.euler_step, edges) if runner.euler_step else _within_periods(edges)
+        times = times[times >= decisions.edges[0] * (1 - ROUNDING)]
+        runs = runner.run(posed, Watch([*formulas, *people, *spare], times), accuracy, attached)
+        return _Watched(runs, len(formulas), len(people), np.abs(times[:, None] - decisions.edges).argmin(axis=0))
+
+    def observe(self, columns: Mapping[str, Array], accuracy: Accuracy) -> Array:
         """[case, record, column]: the outcomes, then any overdrafts."""
-        self._last = self.bound(method, with_turns=ORDER in columns)
-        return self._last.forward(columns, method)
+        self._last = self._watched(columns, accuracy)
+        self._observed = self._last.runs.observe(columns)
+        return self._observed[:, :, : self._last.width]
+
+    def pull(self, seeds: Array) -> dict[str, Array]:
+        """The gradient of sum(seeds * observed) by the columns last observed."""
+        every = np.zeros(self._observed.shape)
+        every[:, :, : seeds.shape[2]] = seeds
+        return self._last.runs.pull(every)
 
     def stocks(self) -> tuple[Array, Array]:
         """Of the plain plan last observed, as means over the cases: the people [edge, pool] that each pool has left,
         and the spare doses [period, vaccine] at each period's end."""
-        return self._last.stocks()
+        stocks = self._observed[:, self._last.at_edges, self._last.width :].mean(axis=0)
+        return stocks[:, : self._last.pools], stocks[1:, self._last.pools :]
 
-    def pull(self, seeds: Array) -> dict[str, Array]:
-        """The gradient of sum(seeds * observed) by the columns last observed."""
-        return self._last.backward(seeds)
-
-
-class _Equations:
-    """One attached model, lowered and compiled. It knows nothing of periods."""
-
-    def __init__(
-        self,
-        simulator: Simulator,
-        attached: Attached,
-        decisions: Decisions,
-        outcomes: Sequence[int],
-        *,
-        watches_pools: bool,
-    ) -> None:
-        study, ledger = simulator.study, simulator.study.ledger
-        observed = [*(sym(study.outcomes[i].id) for i in outcomes), *attached.overdrafts]
-        watches = watches_pools and ledger and decisions.is_stepwise and not isinstance(ledger.delivery, Pulse)
-        people = [pool.people for pool in pools_of(ledger)] if ledger and watches else []
-        spare = attached.spare if decisions.are_amounts and watches else []
-        self.attached, self.width, self.pools = attached, len(observed), len(people)
-        self.watches_edges = bool(people or spare or attached.overdrafts)
-        # Later doses vary within a period, so an overdraft may then be deepest anywhere in it.
-        varies = attached.overdrafts and ledger and ledger.groups.later
-        self.watches_between = bool(varies or any(study.outcomes[i].is_peak for i in outcomes))
-        self.euler_step = study.spec.euler_step if simulator.method == "euler" else 0.0
-        self.system = lower(attached.model, [*observed, *people, *spare], attached.inputs, euler_step=self.euler_step)
-        self.settings = Settings(self.system)
-        self._kernels: dict[float, Kernel] = {}
-
-    def kernel(self, ramp: float, cases: int) -> Kernel:
-        if ramp not in self._kernels:
-            system = smoothed(self.system, ramp) if ramp else self.system
-            lanes = LANES if cases > 2 else 1
-            self._kernels[ramp] = Kernel(system, euler=bool(self.euler_step), adjoint=True, lanes=lanes)
-        return self._kernels[ramp]
+    @cached_property
+    def overdraft_scales(self) -> Array:
+        """What each overdraft is measured against: a period's worth of a store, or else the usual supply."""
+        decisions = self._decisions
+        attached = self.runs(ON_AMICI).attached
+        widths = np.diff(decisions.edges)
+        scales = np.full(len(attached.overdrafts), decisions.supply.sum(axis=1) @ widths / widths.sum())
+        if len(scales) and attached.ledger and isinstance(attached.ledger.delivery, Store):
+            scales[:] += decisions.situation.cases[0].supply.stockpile.sum() / widths.sum()
+            scales[: decisions.size[1]] *= widths.mean()
+        return np.where(scales > 0, scales, 1.0)
 
 
-class _Bound:
-    """Equations with their cases and periods."""
-
-    def __init__(
-        self, simulator: Simulator, equations: _Equations, cases: Sequence[Case], decisions: Decisions
-    ) -> None:
-        self._equations, self._cases, self.system = equations, cases, equations.system
-        attached, terms = equations.attached, Schedule(decisions.edges, decisions.terms)
-        self._edges = edges = reduce(union_of_edges, (attached.edges(terms, case) for case in cases))
-        self._table = np.array([attached.table(terms, case, edges)[1] for case in cases])
-        self._rows = period_of(decisions.edges, edges)
-        self._firsts = np.flatnonzero(np.diff(self._rows, prepend=-1))
-        self._times = edges if equations.watches_edges else edges[-1:]
-        self._cuts = euler_times(equations.euler_step, edges) if equations.euler_step else np.empty(0)
-        if equations.watches_between:
-            counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
-            between = [np.linspace(a, b, n + 1)[1:] for (a, b), n in zip(pairwise(edges), counts, strict=True)]
-            self._times = self._cuts if equations.euler_step else np.concatenate([[0.0], *between])
-        self._times = self._times[self._times >= decisions.edges[0] * (1 - ROUNDING)]
-        self._states = [simulator.state_today(case) for case in cases]
-        self._at_edges = np.abs(self._times[:, None] - decisions.edges).argmin(axis=0)
-        self._solvers: dict[Method, Solver] = {}
-        self.overdraft_scales = _overdraft_scales(attached, decisions, cases[0])
-
-    def _setting(self, case: int, step: float | None) -> Setting:
-        attached, shortest = self._equations.attached, step / 2 if step and not self._equations.euler_step else 0.0
-        changes = attached.model.for_step(attached.changes(self._cases[case]), shortest)
-        return self._equations.settings(changes, self._edges, self._times, self._cuts, since=self._states[case])
-
-    @property
-    def longest_piece(self) -> float:
-        """Between two times at which a step must end."""
-        setting = self._setting(0, None)
-        return float((setting.ends - setting.starts).max())
-
-    def _bind(self, method: Method) -> Solver:
-        settings = [self._setting(case, method.step) for case in range(len(self._cases))]
-        if method.step:
-            return self._equations.kernel(method.ramp, len(settings)).bind(settings, method.step)
-        # Locating a switch takes many short stretches, for which forward sensitivities are the cheaper.
-        kind: Sensitivities = "forward" if self.system.switches_on_state else "adjoint"
-        return AmiciEngine(self.system, kind, AMICI_SEARCH_TOLERANCE).bind(settings)
-
-    def forward(self, columns: Mapping[str, Array], method: Method) -> Array:
-        if method not in self._solvers:
-            self._solvers = {**dict(list(self._solvers.items())[-1:]), method: self._bind(method)}  # tapes are large
-        for name, values in columns.items():
-            self._table[:, :, self._equations.attached.layout[name]] = values[self._rows]
-        self._solver = self._solvers[method]
-        self._observed = self._solver.forward(self._table)
-        return self._observed[:, :, : self._equations.width]
-
-    def stocks(self) -> tuple[Array, Array]:
-        watched, pools = self._observed[:, self._at_edges, self._equations.width :].mean(axis=0), self._equations.pools
-        return watched[:, :pools], watched[1:, pools:]
-
-    def backward(self, seeds: Array) -> dict[str, Array]:
-        every = np.zeros_like(self._observed)
-        every[:, :, : seeds.shape[2]] = seeds
-        by_input = np.add.reduceat(self._solver.backward(every).sum(axis=0), self._firsts)
-        return {name: by_input[:, part] for name, part in self._equations.attached.layout.items()}
-
-
-def _overdraft_scales(attached: Attached, decisions: Decisions, case: Case) -> Array:
-    """What each overdraft is measured against: a period's worth of a store, or else the usual supply."""
-    supply, widths = decisions.supply.sum(axis=1), np.diff(decisions.edges)
-    scales, ledger = np.full(len(attached.overdrafts), supply @ widths / widths.sum()), attached.ledger
-    if len(scales) and ledger and isinstance(ledger.delivery, Store):
-        scales[:] += case.supply.stockpile.sum() / widths.sum()
-        scales[: len(ledger.groups.vaccines)] *= widths.mean()
-    return np.where(scales > 0, scales, 1.0)
+def _within_periods(edges: Array) -> Array:
+    counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
+    between = [np.linspace(*period, count + 1)[1:] for period, count in zip(pairwise(edges), counts, strict=True)]
+    return np.concatenate([[0.0], *between])

@@ -6,6 +6,7 @@ keeps its mean.
 """
 
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -52,29 +53,38 @@ class Timed(NamedTuple):
 def has_times(best: Timed) -> bool:
     """Turns switch when a group is done, and a search on AMICI is too slow to repeat."""
     problem = best.problem
-    is_stepwise = problem.decisions.is_stepwise and not problem.policy.is_pulse
-    return is_stepwise and bool(problem.method.step) and ORDER not in best.schedule.columns
+    is_stepwise = bool(problem.decisions.dose_column) and not problem.policy.is_pulse
+    return is_stepwise and bool(problem.accuracy.step) and ORDER not in best.schedule.columns
 
 
 def with_best_times(ends: Sequence[Timed]) -> Timed:
-    """`ends` are on the same periods, the best first. Coarse periods can hide the best basin, so several are tried."""
-    best = ends[0]
-    problem, edges = best.problem, best.problem.decisions.edges
-    early = edges[0] + (edges[1] - edges[0]) / 2.0 ** np.arange(1, EARLY_HALVINGS + 1)
-    graded = _on_steps(problem, union_of_edges(edges, np.sort(early)))
-    most = Timed(problem, Descent(problem.all_to(np.zeros(len(edges) - 1, dtype=int))))
-    basins = [*_unlike(ends), *[most] * bool(problem.study.controls)]
-    best = min([best, *(_moved(problem, own.schedule.on(graded)) for own in basins)], key=lambda own: own.rank)
+    """`ends` are on the same periods, the best first."""
+    problem = ends[0].problem
+    best = _best_on_graded_periods(ends)
     for _ in range(ROUNDS):
         earlier, coarse = best, _joined(best)
         if len(coarse.edges) > MOST_PERIODS:
             break
-        best = min(best, _moved(problem, _halved(problem, coarse)), key=lambda own: own.rank)
+        best = min(best, _moved(problem, _halved(problem, coarse)), key=attrgetter("rank"))
         if not earlier.rank[0] and earlier.rank[1] - best.rank[1] < WORTH_A_ROUND * best.gain:
             break
     for simpler in (_joined, _joined, _with_switches, _joined):
         best = _if_as_good(best, simpler(best))
     return best
+
+
+def _best_on_graded_periods(ends: Sequence[Timed]) -> Timed:
+    """Coarse periods can hide the best basin, so unlike plans descend on periods that are short at first."""
+    problem = ends[0].problem
+    edges = problem.decisions.edges
+    early_cuts = edges[0] + (edges[1] - edges[0]) / 2.0 ** np.arange(EARLY_HALVINGS, 0, -1)
+    graded = _on_steps(problem, union_of_edges(edges, early_cuts))
+
+    starts = _unlike(ends)
+    if problem.study.controls:  # at their most they may lie in a basin that no start has reached
+        starts.append(Timed(problem, Descent(problem.decisions.all_to(np.zeros(len(edges) - 1, dtype=int)))))
+    descended = [_moved(problem, start.schedule.on(graded)) for start in starts]
+    return min([ends[0], *descended], key=attrgetter("rank"))
 
 
 def _if_as_good(best: Timed, simpler: Schedule) -> Timed:
@@ -100,9 +110,10 @@ def _unlike(ends: Sequence[Timed]) -> list[Timed]:
 
 def _on_steps(problem: Problem, edges: Array) -> Array:
     """An edge within an Euler step would shorten it, and so change the equations that are solved."""
-    if problem.simulator.method != "euler":
+    step = problem.runner.euler_step
+    if not step:
         return edges
-    step, kept = problem.study.spec.euler_step, np.isin(edges, problem.decisions.edges)
+    kept = np.isin(edges, problem.decisions.edges)
     return union_of_edges(edges[[0, -1]], np.unique(np.where(kept, edges, np.round(edges / step) * step)))
 
 

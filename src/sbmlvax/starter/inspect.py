@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sbmlvax.engines.sampler import NotStochasticError, require_stochastic
 from sbmlvax.inputs.errors import SbmlvaxError, listed
 from sbmlvax.model.expr import sym, symbols_in
 from sbmlvax.model.network import COUNTER, FAILED, WAITING, Model, StartValues
-from sbmlvax.run.equations import Integrator
+from sbmlvax.run.equations import Equations, Settled
+from sbmlvax.run.whole_people import NotStochasticError, require_stochastic
 
 _LIKELY_CONTROL = re.compile("vacc|dose|immuni|treat", re.IGNORECASE)
 _LIKELY_OUTCOME = re.compile(r"dea[dt]|deceas|extinct|^D(_|$)", re.IGNORECASE)
@@ -125,11 +125,10 @@ def _effective_control(found: Inspection, outcome: str, horizon: float) -> str |
     candidates, times = [id_ for id_ in found.controls if id_ in reached], np.linspace(0, horizon, 51)
     try:
         with warnings.catch_warnings(action="ignore"):
-            integrator = Integrator(found.model, [sym(outcome)], (), "rk4")
+            equations = Equations(found.model, [sym(outcome)])
             for id_ in candidates[:MOST_TRIED]:
                 low, high = (
-                    integrator.run({id_: value}, times[[0, -1]], np.empty((1, 0)), times).sum()
-                    for value in _bounds(found.values[id_])
+                    equations.solve({id_: value}, times, Settled()).sum() for value in _bounds(found.values[id_])
                 )
                 if abs(high - low) > LEAST_EFFECT * max(abs(low), abs(high)):
                     return id_

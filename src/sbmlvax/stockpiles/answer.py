@@ -1,7 +1,5 @@
 """A stockpile question answered as rows of summary.csv and allocation.csv."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from sbmlvax.inputs.errors import InputError, listed, warn
@@ -11,8 +9,8 @@ from sbmlvax.model.expr import Array
 from sbmlvax.stockpiles.certify import GAP, MOST_NODES, certify
 from sbmlvax.stockpiles.populations import Populations, read_populations
 from sbmlvax.stockpiles.rules import heuristic, pro_rata
+from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.axes import UNNAMED_VACCINE
-from sbmlvax.study.schema import StockpileSpec
 from sbmlvax.study.study import Study
 
 METHOD = "closed_form"
@@ -105,16 +103,21 @@ def thresholds(populations: Populations) -> dict[str, float]:
     }
 
 
-def study_stockpiles(study: Study, specs: Mapping[Text, StockpileSpec]) -> Rows:
+def study_stockpiles(study: Study, case: Case) -> Rows:
+    """The study's `stockpiles`, whose formulas have their values in this case."""
+
+    def number(text: Text) -> float:
+        return float(case.evaluate([study.formulas.constant(text)])[0])
+
     rows = Rows()
-    for name, spec in specs.items():
+    for name, spec in study.spec.stockpiles.items():
         for r0 in spec.R0 or [Text("")]:
             stem = f"{name};sigma={r0}" if r0 else str(name)
-            populations = read_populations(locate(spec.table), r0=study.number(r0) if r0 else None)
+            populations = read_populations(locate(spec.table), r0=number(r0) if r0 else None)
             rows.add_summary(stem, "", METHOD, thresholds(populations))
             own = Rows()
             for doses in spec.doses:
-                own.extend(split_stockpile(populations, study.number(doses), f"{stem};V={doses}", reserve=spec.reserve))
+                own.extend(split_stockpile(populations, number(doses), f"{stem};V={doses}", reserve=spec.reserve))
             rows.extend(own)
             if gains := [row[4] for row in own.summary if row[1] == "optimal" and row[3] == IMPROVEMENT]:
                 rows.add_summary(

@@ -3,15 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.tables import Row, Table
 from sbmlvax.model.bands import Band, bands_of
-from sbmlvax.model.evaluate import Program
-from sbmlvax.model.expr import Array
-from sbmlvax.model.network import StartValues
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.schema import HistorySpec
 from sbmlvax.tables.dated_table import find_column
@@ -45,18 +41,13 @@ class AgeShares:
     def columns(self) -> list[int]:
         return [column for column in (self.youngest, self.oldest) if column is not None]
 
-    @cached_property
-    def _people(self) -> Array:
-        values = StartValues(self.ledger.groups.scope.model)({})
-        return Program(self.ledger.population or ())({"sym": values, "time": 0.0})
-
     def among(self, members: Sequence[int], row: Row) -> dict[int, float]:
-        """By group of one place: the part of the row's doses."""
-        parts = self._parts_of_bands(row)
-        people = {group: parts.get(self.ledger.groups.age_of(group), 0) * self._people[group] for group in members}
-        if not sum(people.values()) > 0:
+        """By group of one place: the part of its age band that the row was for."""
+        bands = self._parts_of_bands(row)
+        parts = {group: part for group in members if (part := bands.get(self.ledger.groups.age_of(group)))}
+        if not parts:
             raise InputError("nobody of these ages is in the model. Give the row's ages in years, or the key 'ages'.")
-        return {group: float(own / sum(people.values())) for group, own in people.items() if own > 0}
+        return parts
 
     def _parts_of_bands(self, row: Row) -> dict[str, float]:
         if self.oldest is None or is_missing(row.cells[self.oldest]):

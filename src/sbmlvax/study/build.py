@@ -76,11 +76,16 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
     findings.raise_any()
 
     set_by_policies = [key for _, block in policy_blocks(spec) for key in block]
-    restaging = add_restaging(formulas.scope, ledger, history, set_by_policies)
+    stated = Values.of(model).under(set_layer, given)
+    past_doses = None
+    if history and model.waits:
+        with findings.at(place_of(path, spec, "history")):
+            past_doses = history.under(stated.at_start(stated.changes()))
+        findings.raise_any()
+    restaging = add_restaging(formulas.scope, ledger, past_doses, set_by_policies)
     walks, varying = list[Walk](), dict[Expr, Expr]()
     if spec.calibration and spec.calibration.vary:
         with findings.at(Place(str(path))):
-            stated = Values.of(model).under(set_layer, given)
             until = value_of(horizon, stated.at_start(stated.changes()))
             walks, varying = add_walks(formulas, spec.calibration.vary, until)
         findings.raise_any()

@@ -1,20 +1,48 @@
 """A scenario or a draw of a study, under one policy's changes, in numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
 
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array, Expr
+from sbmlvax.model.periods import period_of
 from sbmlvax.study.supply.arrivals import Arrivals
 
 
 @dataclass(frozen=True)
+class PastDoses:
+    """The doses that were given before today."""
+
+    edges: Array  # from 0 to today
+    rates: Array  # [period, channel]: doses per time
+
+    @property
+    def doses(self) -> Array:
+        """[channel]: all that were given."""
+        return np.asarray(np.diff(self.edges) @ self.rates)
+
+    def on(self, edges: Array) -> Array:
+        """[period, 1 + channel], on periods that its own edges do not cut: 1 if it is past, and then the rates."""
+        is_past = ((edges[:-1] + edges[1:]) / 2 < self.edges[-1])[:, None]
+        return np.hstack([is_past, is_past * self.rates[period_of(self.edges, edges)]])
+
+    def without(self, channels: Collection[int]) -> "PastDoses":
+        rates = self.rates.copy()
+        rates[:, list(channels)] = 0
+        return PastDoses(self.edges, rates)
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     changes: dict[str, float]  # of the ids that differ from the model's own
     values: dict[str, float]  # of every id, at time 0
     horizon: float
     supply: Arrivals
     today: float = 0.0  # from when a policy decides
+    history: PastDoses | None = None  # if today is after time 0
     without_policy: "Case | None" = None  # if the policy has changes of its own, which hold only from today
 
     @property
@@ -23,8 +51,11 @@ class Case:
         return self.without_policy or self
 
     def evaluate(self, formulas: Iterable[Expr]) -> Array:
-        return Program(formulas)({"sym": self.values, "time": 0.0})
+        return _program(tuple(formulas))({"sym": self.values, "time": 0.0})
 
     def evaluate_at(self, formulas: Iterable[Expr], times: Array) -> Array:
         """[formula, time], for formulas of constants and time alone."""
-        return Program(formulas)({"sym": self.values, "time": times}, times.shape)
+        return _program(tuple(formulas))({"sym": self.values, "time": times}, times.shape)
+
+
+_program = lru_cache(maxsize=256)(Program)  # every draw asks for the same formulas

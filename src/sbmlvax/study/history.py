@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from sbmlvax.inputs.account import Account, figure
 from sbmlvax.inputs.errors import Findings, InputError, listed, warn
 from sbmlvax.inputs.tables import Row, Table, fold
 from sbmlvax.model.calendar import Calendar
-from sbmlvax.model.expr import Array
-from sbmlvax.model.periods import period_of, union_of_edges
+from sbmlvax.model.evaluate import Program
+from sbmlvax.model.expr import Array, Expr
+from sbmlvax.model.periods import union_of_edges
 from sbmlvax.study.age_shares import AgeShares
+from sbmlvax.study.case import PastDoses
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.courses import ORDINALS
 from sbmlvax.study.ledger.groups import Groups
@@ -30,22 +33,41 @@ _NUMBER_COLUMNS = ("dose", "dose_no", "dose_nr", "dose_num", "dose_order", "dose
 _NUMBER_WORDS = {word: i + 1 for i, word in enumerate(ORDINALS)} | {"premiere": 1, "deuxieme": 2, "troisieme": 3}
 
 
+Takers = tuple[tuple[int, float], ...]
+"""The channels that a row went to, each with the part of its age band that the row was for."""
+
+
 @dataclass(frozen=True)
 class History:
+    """The rows as they were read. Those for several ages are shared out in each case, by its own people."""
+
     edges: Array  # from 0 to today
-    rates: Array  # [period, channel]: doses per time
+    channels: int
+    rates: Mapping[Takers, Array] = field(default_factory=dict)  # [period]: doses per time
+    people: Sequence[Expr] = ()  # by channel, if any row is for several
     by_vaccine: tuple[DosesGiven, ...] = ()
     accounts: tuple[Account, ...] = ()
 
-    @property
-    def doses(self) -> Array:
-        """[channel]: all that were given."""
-        return np.asarray(np.diff(self.edges) @ self.rates)
+    @cached_property
+    def _people(self) -> Program:
+        return Program(self.people)
 
-    def on(self, edges: Array) -> Array:
-        """[period, 1 + channel], on periods that its own edges do not cut: 1 if it is past, and then the rates."""
-        is_past = ((edges[:-1] + edges[1:]) / 2 < self.edges[-1])[:, None]
-        return np.hstack([is_past, is_past * self.rates[period_of(self.edges, edges)]])
+    def under(self, values: Mapping[str, float]) -> PastDoses:
+        people = self._people({"sym": values, "time": 0.0})
+        by_channel = np.zeros((len(self.edges) - 1, self.channels))
+        for takers, rates in self.rates.items():
+            channels = [channel for channel, _ in takers]
+            weights = np.array([part for _, part in takers])
+            if len(takers) > 1:
+                weights *= people[channels]
+            if not weights.sum() > 0:
+                raise InputError("history: nobody of a row's ages is in the model. Check its ages, and the people.")
+            by_channel[:, channels] += np.outer(rates, weights / weights.sum())
+        if (by_channel < 0).any():
+            raise InputError(
+                "history: a group has a negative number of doses on some date. Take it off an earlier row."
+            )
+        return PastDoses(self.edges, by_channel)
 
 
 def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, ledger: Ledger | None) -> History:
@@ -53,7 +75,7 @@ def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, led
     if spec is None or ledger is None or groups is None:
         if spec:
             raise InputError("a history of doses needs a supply.", spec.table.place)
-        return History(np.array([0, today]), np.zeros((1, len(groups.channels) if groups else 0)))
+        return History(np.array([0, today]), len(groups.channels) if groups else 0)
     ours = ["group", "vaccine", "doses", "dose_number", "min_age", "max_age", *_DOSE_COLUMNS, *groups.axes.group_axes]
     ours += [widening.axis for widening in groups.axes.widened.values()]
     table = open_table(spec.table, spec, ours)
@@ -64,7 +86,7 @@ def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, led
     series = read_doses(dated, cells, reading, formulas, left_out)
     _warn_of_its_time(series, dated, today, formulas.calendar)
     series = _so_far(series, dated, spec, today, formulas.calendar).within(0, today, "from today on", cuts=True)
-    return _by_period(takers.in_channels(series), today, groups, formulas.calendar)
+    return _by_period(takers.by_takers(series), today, ledger, formulas.calendar)
 
 
 class _Takers:
@@ -167,37 +189,35 @@ class _Takers:
         )
         return cells, [*totals, left_out]
 
-    def in_channels(self, series: Series) -> Series:
-        """The series by channel. Rows of 0 doses may be for anyone."""
+    def by_takers(self, series: Series) -> Series:
+        """The series by whom its rows went to. Rows of 0 doses may be for anyone."""
         rows, findings = {row.line: row for row in self.table.rows}, Findings()
-        by_channel: dict[Hashable, list[Interval]] = defaultdict(list)
+        by_takers: dict[Hashable, list[Interval]] = defaultdict(list)
         for group, own in series.by_group.items():
             assert isinstance(group, tuple)
             with_doses = [interval for interval in own if interval.amount]
             if not with_doses:
-                by_channel[None] += own
+                by_takers[None] += own
                 continue
             row = rows[with_doses[0].lines[0]]
             with findings.at(self.table.place(row)):
-                for channel, share in self._shares(row, group[-1]).items():
-                    by_channel[channel] += [replace(interval, amount=share * interval.amount) for interval in own]
+                by_takers[self._takers(row, group[-1])] += own
         findings.raise_any()
-        return series.with_groups(by_channel)
+        return series.with_groups(by_takers)
 
-    def _shares(self, row: Row, number: int) -> dict[int, float]:
-        """By channel: the part of the row's doses."""
+    def _takers(self, row: Row, number: int) -> Takers:
         groups, members = self._groups, [0]
         if self._group_columns:
             members, _ = groups.select("/".join(row.cells[column] for column in self._group_columns))
-        shares = {members[0]: 1.0}
+        parts = {members[0]: 1.0}
         if len(members) > 1:
             if self._ages is None or len(set(map(groups.place_of, members))) > 1:
                 raise InputError("a row needs one group. Give a level for each of the groups' axes, or the key 'ages'.")
-            shares = self._ages.among(members, row)
+            parts = self._ages.among(members, row)
         vaccine = groups.vaccine_index("" if self._vaccine is None else row.cells[self._vaccine])
-        if any((vaccine, group, number) not in self._channels for group in shares):
+        if any((vaccine, group, number) not in self._channels for group in parts):
             raise InputError("the model has no such dose for this group.")
-        return {self._channels[vaccine, group, number]: share for group, share in shares.items()}
+        return tuple((self._channels[vaccine, group, number], part) for group, part in parts.items())
 
 
 def _dose_number(cell: str) -> int:
@@ -258,24 +278,25 @@ def _so_far(series: Series, dated: DatedTable, spec: HistorySpec, today: float, 
     return series.with_groups(by_group)
 
 
-def _by_period(series: Series, today: float, groups: Groups, calendar: Calendar) -> History:
+def _by_period(series: Series, today: float, ledger: Ledger, calendar: Calendar) -> History:
+    channels = ledger.groups.channels
     times = [time for interval in series.intervals for time in (interval.start, interval.end)]
     edges = union_of_edges(np.array([0, today]), np.array(times))
     middles = (edges[:-1] + edges[1:]) / 2
-    rates, row_ends = np.zeros((2, len(middles), len(groups.channels)))
-    for channel, own in series.by_group.items():
-        if not isinstance(channel, int):  # rows of 0 doses
+    by_takers: dict[Takers, Array] = {}
+    by_vaccine = [DosesGiven(edges, *np.zeros((2, len(middles)))) for _ in ledger.groups.vaccines]
+    for takers, intervals in series.by_group.items():
+        if not isinstance(takers, tuple):  # rows of 0 doses
             continue
-        for interval in own:
+        rates = by_takers[takers] = np.zeros(len(middles))
+        given = by_vaccine[channels[takers[0][0]].vaccine]
+        for interval in intervals:
             periods = slice(*np.searchsorted(middles, [interval.start, interval.end]))
-            rates[periods, channel] += interval.amount / (interval.end - interval.start)
-            row_ends[periods, channel] = np.maximum(row_ends[periods, channel], interval.end)
-    if (rates < 0).any():
-        raise InputError(
-            "a group has a negative number of doses on some date. Take it off an earlier row.", series.table.place()
-        )
-    by_vaccine = []
-    for vaccine in range(len(groups.vaccines)):
-        own_channels = [channel.vaccine == vaccine for channel in groups.channels]
-        by_vaccine.append(DosesGiven(edges, rates[:, own_channels].sum(axis=1), row_ends[:, own_channels].max(axis=1)))
-    return History(edges, rates, tuple(by_vaccine), (series.account(calendar),))
+            rates[periods] += interval.amount / (interval.end - interval.start)
+            given.row_ends[periods] = np.maximum(given.row_ends[periods], interval.end)
+        given.rates[:] += rates
+
+    people = []
+    if ledger.population and any(len(takers) > 1 for takers in by_takers):
+        people = [ledger.population[channel.group] for channel in channels]
+    return History(edges, len(channels), by_takers, people, tuple(by_vaccine), (series.account(calendar),))

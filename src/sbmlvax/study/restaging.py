@@ -18,7 +18,7 @@ from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import TIME, ZERO, Array, Expr, add, compare, maximum, minimum, num, select, sym
 from sbmlvax.model.network import Event, Wait
 from sbmlvax.model.people import NOBODY
-from sbmlvax.study.history import History
+from sbmlvax.study.case import PastDoses
 from sbmlvax.study.ledger.groups import Channel, Groups
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.ledger.owed import waiting_for
@@ -39,7 +39,7 @@ class Restaging:
         return {id_: 1.0 for id_, wait in self.waits.items() if length(wait, before) != length(wait, now)}
 
 
-def add_restaging(scope: Scope, ledger: Ledger | None, history: History | None, changed: Sequence[Text]) -> Restaging:
+def add_restaging(scope: Scope, ledger: Ledger | None, history: PastDoses | None, changed: Sequence[Text]) -> Restaging:
     """Add the event, for the waits that depend on what any policy has `changed`."""
     model, ids = scope.model, list[str]()
     if ledger is None or history is None or not model.waits:
@@ -66,7 +66,7 @@ def add_restaging(scope: Scope, ledger: Ledger | None, history: History | None, 
     return Restaging(switches)
 
 
-def _cohorts(groups: Groups, history: History, channel: Channel) -> list[tuple[float, Expr]]:
+def _cohorts(groups: Groups, history: PastDoses, channel: Channel) -> list[tuple[float, Expr]]:
     """The time since their dose and the number of those who took the dose before this channel's, the latest first."""
     earlier = [
         position

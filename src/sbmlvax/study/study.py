@@ -4,14 +4,16 @@
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Array, Expr
@@ -26,7 +28,7 @@ from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.outcomes import Outcome
 from sbmlvax.study.restaging import Restaging
-from sbmlvax.study.scenarios import BASELINE, Scenario
+from sbmlvax.study.scenarios import Scenario
 from sbmlvax.study.schema import StudySpec, UncertaintySpec
 from sbmlvax.study.supply.arrivals import no_supply
 from sbmlvax.study.values import Layer, Values, as_texts, read_layer
@@ -105,14 +107,6 @@ class Study:
         """The same study, with a calibration's values among its layers."""
         return replace(self, fit=fit)
 
-    def under(self, layer: Layer) -> "Study":
-        """The same study, as if these values had been given at the command line too."""
-        changed = replace(
-            self, given_layer=replace(self.given_layer, changes={**self.given_layer.changes, **layer.changes})
-        )
-        changed.__dict__.update({name: own for name, own in vars(self).items() if name in ("fit_layer", "draws")})
-        return changed
-
     @cached_property
     def fit_layer(self) -> Layer:
         return read_layer(self.scope, "the fit", as_texts("the fit", self.fit.best))
@@ -148,40 +142,32 @@ class Study:
         """Before any burn-in and any policy, neither of which changes how transmission is scaled to a stated R0."""
         return self.baseline_values.under(*filter(None, [draw]), *self.scenarios[scenario].layers).scaled()
 
-    def values_after_burn_in(self, scenario: str, draw: Layer | None = None) -> Values:
-        values = self.values(scenario, draw)
-        if self.burn_in and self.burn_in.spec.start_from_it:
-            return values.under(Layer.of_numbers("the burn-in", self.burn_in.state(values)))
-        return values
-
-    def case(self, scenario: str, policy: Sequence[Layer] = (), draw: Layer | None = None) -> Case:
-        """The numbers of a scenario under a policy's layers. A burn-in needs a compiled model."""
-        findings = Findings()
-        with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
-            case = self._under_policy(self.values_after_burn_in(scenario, draw), policy)
-        findings.raise_any()
-        return case
-
     def stated_case(self, scenario: str, policy: Sequence[Layer] = (), draw: Layer | None = None) -> Case:
-        """The case without its burn-in, for checks that compile nothing."""
+        """The case without its burn-in, for checks that run nothing. `Runner.case` gives the case that is run."""
+        with self.about(scenario):
+            return self.case_of(self.values(scenario, draw), policy)
+
+    @contextmanager
+    def about(self, scenario: str) -> Iterator[None]:
+        """Name the study and the scenario in an error."""
         findings = Findings()
         with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
-            case = self._under_policy(self.values(scenario, draw), policy)
+            yield
         findings.raise_any()
-        return case
 
-    def _under_policy(self, values: Values, policy: Sequence[Layer]) -> Case:
-        without_policy = self._in_numbers(values) if policy and self.today else None
-        return self._in_numbers(values.under(*policy), without_policy)
+    def case_of(self, values: Values, policy: Sequence[Layer], horizon: float | None = None) -> Case:
+        """These values in numbers, with a policy's layers from today on. `horizon` replaces the study's."""
+        without_policy = self._in_numbers(values, horizon) if policy and self.today else None
+        return self._in_numbers(values.under(*policy), horizon, without_policy)
 
-    def _in_numbers(self, layered: Values, without_policy: Case | None = None) -> Case:
+    def _in_numbers(self, layered: Values, horizon: float | None, without_policy: Case | None = None) -> Case:
         changes = layered.changes()
         values = layered.at_start(changes)
         if without_policy:
             switches = self.restaging.switches(without_policy.values, values)
             changes, values = changes | switches, values | switches
         self.model.check_fractions(values)
-        horizon = value_of(self.horizon, values)
+        horizon = horizon or value_of(self.horizon, values)
         if not 0 < horizon < math.inf:
             raise InputError(f"the horizon is {horizon:g}; it must be above 0.", self.spec.horizon.place)
         if horizon <= self.today:
@@ -192,22 +178,18 @@ class Study:
             if values[id_] < 0:
                 raise InputError(f"{self.model.label(id_)} would start at {values[id_]:g}.")
         supply = no_supply(horizon)
+        past_values = without_policy.values if without_policy else values
         if self.ledger:
-            past_values = without_policy.values if without_policy else values
             given = self.history.by_vaccine if self.history else ()
             has_store = isinstance(self.ledger.delivery, Store)
             supply = self.ledger.supply.arrivals(values, past_values, horizon, given, has_store=has_store)
-        return Case(changes, values, horizon, supply, self.today, without_policy)
+        history = self.history.under(past_values) if self.history else None
+        return Case(changes, values, horizon, supply, self.today, history, without_policy)
 
     def heads_per_unit(self, case: Case) -> float | None:
         """The people that one unit of amount stands for, if the study says."""
         stated = self.spec.stochastic and self.spec.stochastic.population
         return float(case.evaluate([self.formulas.constant(stated)])[0]) if stated else None
-
-    def number(self, text: Text) -> float:
-        """A constant's value in the baseline."""
-        formula = self.formulas.constant(text)
-        return float(formula.value if formula.op == "num" else self.case(BASELINE).evaluate([formula])[0])
 
     @cached_property
     def objective_quantity(self) -> tuple[str, int]:
@@ -231,3 +213,13 @@ class Study:
     def loss(self, case: Case, outcomes: Array) -> Array:
         """From outcomes [..., outcome] to the objective, signed so that lower is better."""
         return outcomes[..., list(self.objective)] @ case.evaluate(self.objective.values())
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        """[outcome]: whether it is one."""
+        return np.array([outcome.is_peak for outcome in self.outcomes])
+
+    def final_outcomes(self, observed: Array) -> Array:
+        """From [..., time, formula], which begin with the outcomes, to each at its peak or at the horizon."""
+        outcomes = observed[..., : len(self.outcomes)]
+        return np.where(self.peaks, outcomes.max(axis=-2), outcomes[..., -1, :])

@@ -30,11 +30,11 @@ class Rank(IntEnum):
     POLICY = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layer:
     name: str  # as in "scenario 'fast'"
     changes: Mapping[str, Expr] = field(default_factory=dict)  # id -> the formula of its new value
-    keys: Mapping[str, Text] = field(default_factory=dict, compare=False)  # id -> the key that changes it
+    keys: Mapping[str, Text] = field(default_factory=dict)  # id -> the key that changes it
 
     @classmethod
     def of_numbers(cls, name: str, numbers: Mapping[str, float]) -> "Layer":

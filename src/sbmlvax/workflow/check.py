@@ -3,11 +3,9 @@
 from sbmlvax.inputs.errors import Findings, Place, warn
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import symbols_in
-from sbmlvax.policy.kinds.best_campaign import BestCampaign
 from sbmlvax.results.questions import Asked
 from sbmlvax.results.session import Session
 from sbmlvax.results.wording import check_labels, costs_and_health
-from sbmlvax.run.attach import attach
 from sbmlvax.run.chance import validated
 from sbmlvax.search.frontier import frontier_policies
 from sbmlvax.study.changes import report_cancelled, report_changes
@@ -22,10 +20,10 @@ from sbmlvax.workflow.check_schedules import check_schedules
 def check_study(session: Session) -> None:
     study, policies, findings = session.study, session.policies, Findings()
     spec, here = study.spec, Place(str(study.path))
-    check_schedules(study, policies)
+    check_schedules(session.runner())
     with findings.at(here):
-        attached = attach(study, policies.parts.values(), with_past=True).model
-        attached.inline(attached.rules())
+        model = session.runner().reported.attached.model
+        model.inline(model.rules())  # finds rules that go in a circle
     with findings.at(here, "stochastic"):
         validated(study, policies)
     with findings.at():
@@ -56,7 +54,7 @@ def check_study(session: Session) -> None:
         Asked(study)
     with findings.at(here):
         if spec.calibration and spec.calibration.backtest:
-            session.origins()
+            session.fitting.origins()
     for stockpile in spec.stockpiles.values():
         from sbmlvax.stockpiles.populations import read_populations  # SciPy is slow to import
 
@@ -74,7 +72,7 @@ def _warn_of_doses_lost_before_today(session: Session) -> None:
         return
     case = study.stated_case(BASELINE)
     arrived = case.supply.arrived_by(study.today).sum()
-    given = study.history.doses.sum() if study.history else 0.0
+    given = case.history.doses.sum() if case.history else 0.0
     if given < 0.98 * arrived:
         warn(
             f"{arrived:,.0f} doses arrive before today, and the history gives {given:,.0f}. The rest count as lost. "
@@ -91,13 +89,12 @@ def _check_changes(session: Session) -> None:
 
     fitted, drawn = list[str](), list[str]()
     if spec.calibration:
-        handed_on = session.fit_problem.handed_on
+        handed_on = session.fitting.problem.handed_on
         fitted = list(spec.calibration.fit or (handed_on if spec.calibration.petab else ()))
     if spec.uncertainty and (spec.calibration is None or not spec.calibration.ensemble):
         first = study.stated_case(BASELINE, draw=study.draws.layers(study.draws.judge[:1])[0])
         for policy in session.policies.in_scenario(BASELINE):
-            if isinstance(policy, BestCampaign):
-                policy.require_one_calendar(study.stated_case(BASELINE), [first])
+            policy.check_cases(study.stated_case(BASELINE), [first])
         drawn = list(study.draws.names)
     if spec.uncertainty:
         drawn = [*spec.uncertainty.parameters, *(name for name in drawn if name not in spec.uncertainty.parameters)]

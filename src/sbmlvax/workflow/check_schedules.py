@@ -4,34 +4,39 @@ import numpy as np
 
 from sbmlvax.inputs.errors import Findings, InputError, listed, warn
 from sbmlvax.model.calendar import DAYS_PER_UNIT
-from sbmlvax.model.expr import Expr
+from sbmlvax.model.expr import Array, Expr
 from sbmlvax.model.people import backward_flows_at_start, per_person_rates
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.policy import FixedPolicy, Policy
-from sbmlvax.search.decisions import CAPACITY_POINTS, Decisions
+from sbmlvax.run.runner import Runner
+from sbmlvax.search.situation import Situation
+from sbmlvax.search.spaces.every import space_of
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse, Store
 from sbmlvax.study.ledger.ledger import Ledger
+from sbmlvax.study.ledger.limits import CAPACITY_POINTS
 from sbmlvax.study.study import Study
 
 SHORT_HORIZON = 25  # below this many units of time, a quarter of a unit is no short time
 
 
-def check_schedules(study: Study, policies: Policies) -> None:
+def check_schedules(runner: Runner) -> None:
     """Make every case and every schedule that needs no simulation."""
-    findings, between_steps, rates = Findings(), set(), per_person_rates(study.model)
+    study = runner.study
+    findings = Findings()
+    between_steps = set()
+    rates = per_person_rates(study.model)
     for scenario in study.scenarios:
         with findings.at():
             base = study.stated_case(scenario)
             _check_case(study, base, rates)
-            for policy in policies.in_scenario(scenario):
+            for policy in runner.policies.in_scenario(scenario):
                 with findings.at(policy.place, f"policy '{policy.name}'"):
                     case = base
                     if policy.layers:
                         case = study.stated_case(scenario, policy.layers)
                         _check_case(study, case, rates)
-                    if _ends_between_steps(study, policy, case):
+                    if _ends_between_steps(study, case, _edges_of(runner, policy, scenario, case)):
                         between_steps.add(policy.name)
     findings.raise_any()
     if between_steps:
@@ -41,13 +46,18 @@ def check_schedules(study: Study, policies: Policies) -> None:
         )
 
 
-def _ends_between_steps(study: Study, policy: Policy, case: Case) -> bool:
-    if isinstance(policy, FixedPolicy):
-        edges = policy.schedule(case).edges
-    elif isinstance(policy, Optimised):
-        edges = Decisions(policy, case).edges
-    else:
-        return False
+def _edges_of(runner: Runner, policy: Policy, scenario: str, case: Case) -> Array:
+    """Of the periods that are known before any search. Making them shows the policy's faults."""
+    if isinstance(policy, Optimised):
+        return space_of(Situation(runner, policy, scenario, stated=case)).edges
+    if not isinstance(policy, FixedPolicy):
+        return np.empty(0)
+    if policy.visits(case) == []:
+        warn(f"{policy.place}: the campaign '{policy.name}' has no visit, for want of doses or of time.")
+    return policy.schedule(case).edges
+
+
+def _ends_between_steps(study: Study, case: Case, edges: Array) -> bool:
     steps = np.setdiff1d(edges, case.supply.edges) / study.spec.euler_step
     return "euler" in study.spec.methods and not np.allclose(steps, steps.round(), rtol=1e-9)
 

@@ -6,16 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sbmlvax.engines import amici_engine
 from sbmlvax.inputs.frozen import digests
 from sbmlvax.inputs.yamlfile import FORMAT
 
 _PACKAGES = ("sbmlvax", "amici", "pypesto", "python-libsbml", "numpy", "scipy", "pandas", "snakemake")
-TOLERANCES = {
-    "amici_relative": amici_engine.RELATIVE_TOLERANCE,
-    "amici_absolute_of_largest_amount": amici_engine.ABSOLUTE_TOLERANCE,
-    "amici_absolute_at_most": amici_engine.LARGEST_ABSOLUTE_TOLERANCE,
-}
 
 
 def provenance(files: Iterable[Path], **settings: object) -> dict[str, Any]:

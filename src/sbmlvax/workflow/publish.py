@@ -17,6 +17,7 @@ from sbmlvax.results.describe import describe_study
 from sbmlvax.results.names import EXTRAS, OUTLINES, PROVENANCE
 from sbmlvax.results.records import Task
 from sbmlvax.results.tables.every import make_tables
+from sbmlvax.run.equations import TOLERANCES
 from sbmlvax.run.export import policy_sbml
 from sbmlvax.search.plan import Plan
 from sbmlvax.study.file import read_study_spec
@@ -25,7 +26,7 @@ from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.workflow.earlier import EARLIER, is_made_alike, keep
 from sbmlvax.workflow.job import Job
 from sbmlvax.workflow.layout import processors
-from sbmlvax.workflow.provenance import TOLERANCES, provenance
+from sbmlvax.workflow.provenance import provenance
 from sbmlvax.workflow.replanning import LEFT, for_replanning
 
 # A study's script runs from its frozen copy, and under its own name, by which it may find its neighbours.
@@ -49,7 +50,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
     stems = file_stems([name for name in names if session.has_schedule(Task(session.methods[0], BASELINE, name))])
     for name, stem in stems.items():
         task = Task(session.methods[0], BASELINE, name)
-        files[f"sbml/{stem}.xml"] = policy_sbml(study, session.policies, session.schedule(task), session.case(task))
+        files[f"sbml/{stem}.xml"] = policy_sbml(session.runner(), session.pose(task))
     as_lists = TypeAdapter(Plan).dump_python
     plans = [task._asdict() | as_lists(session.plans[task]) for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)

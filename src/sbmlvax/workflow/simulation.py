@@ -6,9 +6,10 @@ from typing import Any
 
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frames import write_frame
+from sbmlvax.run.equations import TOLERANCES
 from sbmlvax.run.simulate import simulate
 from sbmlvax.study.file import files_read
-from sbmlvax.workflow.provenance import TOLERANCES, provenance
+from sbmlvax.workflow.provenance import provenance
 
 
 def simulate_to_file(model: Path, until: float, out: Path, **options: Any) -> None:

@@ -9,7 +9,7 @@ from sbmlvax.inputs.frozen import digest
 from sbmlvax.inputs.progress import LOGGER, Countdown, progress
 from sbmlvax.results import reruns
 from sbmlvax.results.evaluate import evaluate, facts_of, judge, validation_of, value_doses
-from sbmlvax.results.planning import Search, frontier
+from sbmlvax.results.planning import Planning, frontier
 from sbmlvax.results.questions import answers
 from sbmlvax.results.records import NoPlan, Prepared, Samples, Task, Work
 from sbmlvax.run.chance import is_too_long_unasked, paired, validated
@@ -33,9 +33,8 @@ def prepare(job: Job) -> Work:
     check_study(session)
     prepared = Prepared(sbml, issued_plan(session, job.folder))
     for method in session.methods:
-        session.simulator(method)
-    if burn_in := session.study.burn_in:
-        burn_in.state(session.study.values(BASELINE))
+        session.runner(method).compile()
+    session.runner().burnt_in(BASELINE)
     return Work(prepared=[prepared], accounts=session.accounts())
 
 
@@ -58,26 +57,26 @@ def _fit_starts(job: Job, indices: range) -> list[FitStart]:
     for index in indices:
         path = job.folder / WORK / f"{FIT_START}{index}.json"
         if not path.is_file():
-            job.write_piece(path, Work(fit_starts=[job.unfitted.fit_start(index)]))
+            job.write_piece(path, Work(fit_starts=[job.unfitted.fitting.start(index)]))
             countdown.step()
         ended += job.read_piece(path).fit_starts
     return ended
 
 
 def fit(job: Job) -> Work:
-    return Work(fit_starts=_fit_starts(job, job.unfitted.fit_starts()[job.shard :: job.request.jobs]))
+    return Work(fit_starts=_fit_starts(job, job.unfitted.fitting.starts()[job.shard :: job.request.jobs]))
 
 
 def backtest(job: Job) -> Work:
     session, work = job.unfitted, Work()
-    for origin in session.origins()[::-1][job.shard :: job.request.jobs]:
+    for origin in session.fitting.origins()[::-1][job.shard :: job.request.jobs]:
         progress(f"back-test from {session.study.calendar.beginning_in_words(origin)}")
-        work.forecasts += session.forecasts_from(origin)
+        work.forecasts += session.fitting.forecasts_from(origin)
     return work
 
 
 def calibrate(job: Job) -> Work:
-    return Work(calibrations=[job.unfitted.calibrate(_fit_starts(job, job.unfitted.fit_starts()))])
+    return Work(calibrations=[job.unfitted.fitting.calibrate(_fit_starts(job, job.unfitted.fitting.starts()))])
 
 
 def search(job: Job) -> Work:
@@ -86,15 +85,15 @@ def search(job: Job) -> Work:
     tasks = session.searches(late=False)
     whole = len(tasks) >= 4 * jobs
     for task in job.own(tasks, "searching") if whole else tasks:
-        own = Search(session, task)
+        own = Planning(session, task)
         work.starts += [(task, start) for start in own.run(None if whole else range(job.shard, own.count, jobs))]
     return work
 
 
-def _concluded(search: Search, task: Task, starts: Sequence[Start]) -> Work:
+def _concluded(planning: Planning, task: Task, starts: Sequence[Start]) -> Work:
     """A policy without a plan must not cost the others their results."""
     try:
-        return search.conclude(starts)
+        return planning.conclude(starts)
     except NoPlanError as error:
         return Work(no_plans=[NoPlan(task, str(error), error.misses)])
 
@@ -102,7 +101,7 @@ def _concluded(search: Search, task: Task, starts: Sequence[Start]) -> Work:
 def confirm(job: Job) -> Work:
     ended, work = sorted(job.load("search").starts, key=lambda pair: pair[1].index), Work()
     for task in job.own(job.session.searches(late=False), "confirming"):
-        work.add(_concluded(Search(job.session, task), task, [start for own, start in ended if own == task]))
+        work.add(_concluded(Planning(job.session, task), task, [start for own, start in ended if own == task]))
     return work
 
 
@@ -110,7 +109,7 @@ def follow_up(job: Job) -> Work:
     """What needs other plans first: plans of least regret."""
     session, work = job.with_plans("confirm"), Work()
     for task in job.own(list(filter(session.has_schedule, session.searches(late=True))), "searching"):
-        own = Search(session, task)
+        own = Planning(session, task)
         starts = own.run()
         work.starts += [(task, start) for start in starts]
         work.add(_concluded(own, task, starts))
@@ -131,7 +130,7 @@ def evaluate_policies(job: Job) -> Work:
         # A plan's changes go to different jobs, as each is a search.
         work.reruns += reruns.with_more_supply(session, task, slice((job.shard + i) % jobs, None, jobs))
     for name, ids in list(reruns.guesses(session).items())[job.shard :: job.request.jobs]:
-        work.reruns += reruns.with_a_smaller_guess(session, session.methods[0], name, ids)
+        work.reruns += reruns.with_a_smaller_guess(session, name, ids)
     for scenario in list(session.study.scenarios)[job.shard :: job.request.jobs]:
         work.facts += facts_of(session, scenario)
     if session.study.spec.frontier and job.shard == 0:  # here it runs beside the stochastic runs

@@ -8,6 +8,9 @@ constexpr int MOST_CASCADES = 100;
 // The tape holds each stage's state. Each piece also has a header: its first state, the flags of the
 // events that fired, and its last state.
 constexpr int HEADER = 2 * NX + NE + 1;
+// A tape of checkpoints holds only each piece's first state and flags. The way back takes its steps again.
+constexpr bool CHECKPOINTS = {{ checkpoints | int }};
+constexpr int CHECKPOINT = NX + NE + 1;
 
 INLINE void copy(const real *__restrict from, real *__restrict to) { EACH(i, NX) to[i] = from[i]; }
 
@@ -64,7 +67,7 @@ extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
     }
     EACH(piece, run->pieces) {
         real *header = tape;
-        tape += keep * HEADER;
+        tape += keep * (CHECKPOINTS ? CHECKPOINT : HEADER);
         const Context c = run->at(piece, flags);
         auto settle = [&](double t, real *fired) {
             EACH(round, STATE_EVENTS ? MOST_CASCADES : 1) {
@@ -74,10 +77,8 @@ extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
             }
         };
         const double start = run->starts[piece], h = (run->ends[piece] - start) / run->steps[piece];
-        if (NE) {
-            copy(x, header);
-            settle(start, header + NX);
-        }
+        if (NE || CHECKPOINTS) copy(x, header);
+        if (NE) settle(start, header + NX);
         EACH(n, run->steps[piece]) {
             double t = start + n * h, left = h;
             EACH(round, MOST_CASCADES) {
@@ -86,7 +87,7 @@ extern "C" void forward(const Run *run, real *tape, integer keep, real *work) {
                 if (!(taken < left)) break;
                 t += taken, left -= taken;
             }
-            tape += keep * STAGES * NX;
+            if (!CHECKPOINTS) tape += keep * STAGES * NX;
         }
         if (run->records[piece] >= 0) {
             copy(x, header + NX + NE + 1);
@@ -114,13 +115,27 @@ INLINE void step_back(const Context &c, real *__restrict adjoint, double t, doub
     EACH(i, NX) adjoint[i] += sum[i] + pulled[i];
 }
 
-// `tape` points just past what `forward` wrote. The inputs' gradient is added to `gradient`.
-extern "C" void backward(const Run *run, const real *tape, const real *seeds, real *gradient, real *work) {
+// The whole tape of one piece, from its checkpoint.
+INLINE void retrace(const Run *run, integer piece, const real *checkpoint, real *tape, real *slope, real *sum) {
+    const Context c = run->at(piece, checkpoint + NX);
+    const double start = run->starts[piece], h = (run->ends[piece] - start) / run->steps[piece];
+    real *x = tape + CHECKPOINT;
+    EACH(i, CHECKPOINT) tape[i] = checkpoint[i];
+    if (NE) jump(c, checkpoint, start, x);
+    else copy(checkpoint, x);
+    EACH(n, run->steps[piece]) step(c, x, start + n * h, h, tape + HEADER + n * STAGES * NX, slope, sum);
+}
+
+// `end` points just past what `forward` kept. The inputs' gradient is added to `gradient`.
+extern "C" void backward(const Run *run, const real *end, const real *seeds, real *gradient, real *work,
+                         real *retraced) {
     FlushToZero guard;
     real *adjoint = work, *seed = adjoint + NX, *pulled = seed + NX, *sum = pulled + NX, *flags = sum + NX;
     EACH(i, NX) adjoint[i] = all(0);
     for (integer piece = run->pieces - 1; piece >= 0; --piece) {
-        tape -= run->steps[piece] * STAGES * NX + HEADER;
+        end -= CHECKPOINTS ? CHECKPOINT : run->steps[piece] * STAGES * NX + HEADER;
+        if (CHECKPOINTS) retrace(run, piece, end, retraced, seed, sum);
+        const real *tape = CHECKPOINTS ? retraced : end;
         const Context c = run->at(piece, tape + NX, gradient);
         const double start = run->starts[piece], h = (run->ends[piece] - start) / run->steps[piece];
         if (run->records[piece] >= 0) {

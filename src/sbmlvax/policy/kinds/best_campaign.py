@@ -5,54 +5,43 @@ from collections.abc import Sequence
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.kinds.campaign import refuse_shares
+from sbmlvax.policy.change import Change, Route
+from sbmlvax.policy.kinds.campaign import ByTeams, Campaign
 from sbmlvax.policy.kinds.optimised import Optimised, OptimisedSpec
-from sbmlvax.policy.order import Turns
-from sbmlvax.policy.policy import Policy
-from sbmlvax.policy.visits import Planner, Routes, Visits
+from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.visits import planner_of
 from sbmlvax.study.case import Case
-from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.study import Study
 
 
-class BestCampaign(Optimised):
-    """To the search it is an order, whose stops may hold several groups."""
+class BestCampaign(ByTeams, Optimised):
+    words = "is the best campaign that was found"
 
     def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
         super().__init__(study, name, spec)
-        refuse_shares(spec)
+        self.may_leave_unused = True
         if study.controls:
             raise InputError("a best campaign decides no controls. Give them values under 'set'.")
         if any(constraint.under_chance for constraint in self.constraints):
             raise InputError("'holds: under_chance' is not for a campaign. Use 'over: draws'.")
 
-    @classmethod
-    def read(cls, study: Study, name: Text, spec: OptimisedSpec) -> list[Policy]:
-        """Every policy with the key `optimise` comes this way."""
-        return [(cls if spec.optimise == "campaign" else Optimised)(study, name, spec)]
-
-    def _add_dose_parts(self, ledger: Ledger) -> None:
-        self.is_order = True
-        self.parts.append(Visits(ledger.groups))
-
     def edges(self, case: Case, listed: int | None = None) -> Array:
-        return Planner(self.study, case).days
+        return planner_of(self.study, case).days
 
-    def turns(self, case: Case, others: Sequence[Case], periods: int) -> Turns:
-        self.require_one_calendar(case, others)
-        return Routes(Planner(self.study, case), len(self.ledger.groups.names))
-
-    def require_one_calendar(self, case: Case, others: Sequence[Case]) -> None:
-        planner = Planner(self.study, case)
-        if not all(planner.is_like(Planner(self.study, other)) for other in others):
+    def check_cases(self, case: Case, others: Sequence[Case]) -> None:
+        planner = planner_of(self.study, case)
+        if not all(planner.is_like(planner_of(self.study, other)) for other in others):
             raise InputError(
                 f"'{self.name}' is one calendar, so the campaign's keys, the populations and the supply must be the "
                 "same in all its draws or worlds. Vary them in scenarios.",
                 self.place,
             )
 
-    def describe(self) -> str:
-        return "is the best campaign that was found"
-
-
-KIND = BestCampaign
+    def found(self, schedule: Schedule, route: Route | None, made_for: Change) -> FixedPolicy:
+        """It keeps its route, and its calendar follows the case."""
+        campaign = Campaign(self.study, Text(self.name, self.place), self.spec)
+        campaign.route = route or ()
+        campaign.layers = self.layers
+        campaign.objective = self.objective
+        return campaign

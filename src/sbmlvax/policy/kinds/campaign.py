@@ -1,16 +1,21 @@
 """`campaign`: teams visit the listed places in their order."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from sbmlvax.inputs.errors import InputError, listed, warn
+from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.inputs.yamlfile import Keyword, Text, Texts
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.policy import FixedPolicy, PolicySpec
+from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.change import Change, Route, Stop
+from sbmlvax.policy.handout import Part
+from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.visits import VISITS, Planner, Route, Stop, Visit, Visits, edges_of
+from sbmlvax.policy.visits import VISITS, Visit, Visits, planner_of
 from sbmlvax.study.case import Case
 from sbmlvax.study.counts import RECENT_DAYS, read_counts
 from sbmlvax.study.study import Study
@@ -23,37 +28,86 @@ class CampaignPolicySpec(PolicySpec):
     ages: Texts = Field([], description="The age bands that every visit is for. Default: all.")
 
 
-def refuse_shares(spec: PolicySpec) -> None:
-    if spec.min_share or spec.max_share or spec.periods or spec.period_length or spec.switch_at:
-        raise InputError("a campaign's calendar follows from its teams, so it has no periods and no limits on shares.")
+class ByTeams(Policy):
+    """What a listed campaign and a best one share."""
 
+    heeds_share_limits = False
 
-class Campaign(FixedPolicy):
-    key, schema = "campaign", CampaignPolicySpec
-
-    def __init__(self, study: Study, name: Text, spec: CampaignPolicySpec) -> None:
+    def __init__(self, study: Study, name: Text, spec: Any) -> None:
         super().__init__(study, name, spec)
-        refuse_shares(spec)
-        groups, self._stops = self.ledger.groups, spec.campaign
-        if spec.ages and not groups.age_axis:
-            raise InputError("'ages' needs groups by place and age.")
-        self._ages = [groups.scope.level(groups.age_axis, band) for band in spec.ages]
-        stops = self._by_recent_cases() if spec.campaign == "most_cases" else self._listed(spec.campaign)
-        of_its_ages = (tuple(g for g in stop if not spec.ages or groups.age_of(g) in self._ages) for stop in stops)
-        self.route: Route = tuple(filter(None, of_its_ages))
-        self.parts.append(Visits(groups))
+        if spec.min_share or spec.max_share or self.periods.are_stated:
+            raise InputError(
+                "a campaign's calendar follows from its teams, so it has no periods and no limits on shares."
+            )
+        self.parts.append(Visits(self.ledger.groups))
 
-    def _listed(self, entries: list[list[Text]]) -> list[Stop]:
-        groups, route = self.ledger.groups, list[Stop]()
+    def read_order(self, entries: Sequence[Sequence[Text]]) -> Route:
+        groups = self.ledger.groups
+        route: list[Stop] = []
         for labels in entries:
             named = {group for label in labels for group in groups.select(label)[0]}
-            stops = [own for members in groups.places.values() if (own := tuple(g for g in members if g in named))]
+            by_place = (tuple(group for group in members if group in named) for members in groups.places.values())
+            stops = list(filter(None, by_place))
             if len(stops) != 1:
                 raise InputError(f"'{listed(labels)}' must be one place that can be vaccinated, or some of its ages.")
             if any(not named.isdisjoint(earlier) for earlier in route):
                 raise InputError(f"'{listed(labels)}' is visited twice. Keep one.")
             route += stops
-        return route
+        return tuple(route)
+
+    def parts_under(self, change: Change) -> list[Part]:
+        return self.parts
+
+
+class Campaign(ByTeams, FixedPolicy):
+    """Teams go along a route, be it listed in the study or found by a search."""
+
+    route: Route
+
+    def describe(self) -> str:
+        return "sends the teams along its route"
+
+    def under(self, change: Change) -> Self:
+        changed = super().under(replace(change, order=None))
+        if change.order is not None:
+            changed.route = change.order
+        return changed
+
+    def goes_on(self, schedule: Schedule) -> bool:
+        return False
+
+    def visits(self, case: Case) -> list[Visit]:
+        return planner_of(self.study, case).under(self.change).calendar(self.route)
+
+    def doses(self, case: Case, edges: Array) -> Schedule:
+        visits = self.visits(case)
+        edges = union_of_edges(edges, np.array([(visit.start, visit.end) for visit in visits]).ravel())
+        return Schedule(edges, {VISITS: planner_of(self.study, case).rates(visits, edges)})
+
+
+class ListedCampaign(Campaign):
+    key, schema = "campaign", CampaignPolicySpec
+
+    def __init__(self, study: Study, name: Text, spec: CampaignPolicySpec) -> None:
+        super().__init__(study, name, spec)
+        groups = self.ledger.groups
+        if spec.ages and not groups.age_axis:
+            raise InputError("'ages' needs groups by place and age.")
+        self._stops = spec.campaign
+        self._ages = [groups.scope.level(groups.age_axis, band) for band in spec.ages]
+        stops = self._by_recent_cases() if spec.campaign == "most_cases" else super().read_order(spec.campaign)
+        self.route = tuple(filter(None, map(self._of_its_ages, stops)))
+
+    def _of_its_ages(self, stop: Stop) -> Stop:
+        return tuple(group for group in stop if not self._ages or self.ledger.groups.age_of(group) in self._ages)
+
+    def read_order(self, entries: Sequence[Sequence[Text]]) -> Route:
+        """A stop that names a place and no ages is for the policy's own."""
+        route = []
+        for labels, stop in zip(entries, super().read_order(entries), strict=True):
+            names_its_ages = len(labels) == len(stop)
+            route.append(stop if names_its_ages else self._of_its_ages(stop))
+        return tuple(filter(None, route))
 
     def _by_recent_cases(self) -> list[Stop]:
         """Of the first column that is counted by place. All earlier cases settle a tie."""
@@ -76,17 +130,3 @@ class Campaign(FixedPolicy):
             stops = ", then ".join(" and ".join(labels) for labels in self._stops)
         ages = f" for the ages {listed(self._ages)}," if self._ages else ""
         return f"sends the teams to {stops},{ages} as far as the supply and the time allow"
-
-    def visits(self, case: Case) -> list[Visit]:
-        return Planner(self.study, case).calendar(self.route)
-
-    def doses(self, case: Case, edges: Array) -> Schedule:
-        planner = Planner(self.study, case)
-        visits = planner.calendar(self.route)
-        if not visits:
-            warn(f"{self.place}: the campaign '{self.name}' has no visit, for want of doses or of time.")
-        edges = edges_of(visits, edges)
-        return Schedule(edges, {VISITS: planner.rates(visits, edges)})
-
-
-KIND = Campaign

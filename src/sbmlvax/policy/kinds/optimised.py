@@ -1,30 +1,24 @@
 """`optimise`: a plan that a search finds, with the objective and the constraints that it is held to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
 from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, plain_word
 from sbmlvax.model.expr import Expr
-from sbmlvax.policy.amounts import PlannedAmounts
-from sbmlvax.policy.kinds.priority import orders_by_number
+from sbmlvax.policy.change import Change, Route
+from sbmlvax.policy.kinds.found import Found
 from sbmlvax.policy.kinds.replay import made_for_one_world
-from sbmlvax.policy.order import Order, Turns
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
-from sbmlvax.policy.shares import Shares
-from sbmlvax.policy.spline import ControlSplines, ShareSplines
-from sbmlvax.study.case import Case
-from sbmlvax.study.ledger.delivery import Store
-from sbmlvax.study.ledger.ledger import Ledger
+from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.outcomes import objective_weights, select_outcomes
 from sbmlvax.study.schema import ByLevel
 from sbmlvax.study.study import Study
 
 FEWEST_RUNS = 20
-MOST_GROUPS_WITH_TURNS = 24  # an order's formulas grow with the square of the groups
 
 
 class ConstraintSpec(Section):
@@ -61,53 +55,34 @@ class Constraint:
 
 
 class Optimised(Policy):
+    """Each shape of plan is a subclass, with the parts that its decisions fill."""
+
     key, schema, family = "optimise", OptimisedSpec, "optimised"
     spec: OptimisedSpec
+    words: ClassVar[str]
 
     def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
         super().__init__(study, name, spec)
         _check_keys(study, spec)
         if spec.over == "worlds":
             self.keep_to_whole_sets_of_worlds()
-        self.objective = study.objective
         if spec.objective:
             self.objective = objective_weights(study.formulas, study.outcomes, spec.objective)
         self.constraints = _read_constraints(study, spec.constraints)
-        self.is_spline, self.is_order = spec.optimise == "spline", spec.optimise == "priority"
-        self.takes_turns = self.may_decide_amounts = False
-        if self.is_spline and study.controls:
-            self.parts.append(ControlSplines(len(study.controls)))
-        if study.ledger or spec.optimise in ("priority", "campaign"):
-            self._add_dose_parts(self.ledger)
+        self.may_leave_unused = spec.may_leave_unused
+        self.compared_with: dict[str, FixedPolicy] = {}  # by its constraints
 
-    def _add_dose_parts(self, ledger: Ledger) -> None:
-        groups = ledger.groups
-        can_be_ordered = ledger.knows_when_served and len(groups.names) > 1
-        if self.is_spline or self.is_order:
-            self.refuse_pulse()
-        if self.is_order and not can_be_ordered:
-            raise InputError("an order needs several groups that can be done. Give allocation.room or max_doses.")
-        self.may_decide_amounts = bool(ledger.capacity or isinstance(ledger.delivery, Store) or self.spec.max_share)
-        # Between two places a plan keeps the shape of the literature, one share for each period, so as to compare.
-        is_pair = len(groups.names) == 2 and not orders_by_number(groups)
-        is_suited = can_be_ordered and not (self.is_pulse or is_pair) and len(groups.names) <= MOST_GROUPS_WITH_TURNS
-        self.takes_turns = self.is_order or is_suited
-        if self.takes_turns:
-            self.parts.append(Order(ledger))
-        if self.is_spline:
-            self.parts.append(ShareSplines(groups))
-        elif not self.is_order:
-            self.parts += [Shares(groups), *[PlannedAmounts(groups)] * self.may_decide_amounts]
-
-    def turns(self, case: Case, others: Sequence[Case], periods: int) -> Turns | None:
-        return Turns(periods, len(self.ledger.groups.names)) if self.takes_turns else None
+    def found(self, schedule: Schedule, route: Route | None, made_for: Change) -> FixedPolicy:
+        """What a search has decided, as a policy that can be run."""
+        return Found(self, schedule, made_for)
 
     def link(self, policies: Mapping[str, Policy]) -> None:
-        for name in {constraint.against for constraint in self.constraints} - {""}:
+        for name in sorted({constraint.against for constraint in self.constraints} - {""}):
             if name not in policies:
                 raise InputError(f"no_worse_than: '{name}' is not a policy. {suggest(name, policies)}")
-            if not isinstance(policies[name], FixedPolicy):
+            if not isinstance(rule := policies[name], FixedPolicy):
                 raise InputError(f"no_worse_than needs a fixed policy, which '{name}' is not.")
+            self.compared_with[name] = rule
         if self.spec.regret_against:
             made_for_one_world(self.spec.regret_against, policies, self)
 
@@ -120,10 +95,7 @@ class Optimised(Policy):
         return min(self.worlds(scenario).values()) if self.spec.over == "worlds" else scenario
 
     def describe(self) -> str:
-        if self.is_order:
-            return "is the best order of the groups that was found"
-        shape = "changes smoothly" if self.is_spline else "changes from period to period"
-        return f"is the best schedule found that {shape}"
+        return self.words
 
 
 def _check_keys(study: Study, spec: OptimisedSpec) -> None:

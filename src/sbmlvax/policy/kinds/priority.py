@@ -118,6 +118,3 @@ class Priority(FixedPolicy):
 
     def doses(self, case: Case, edges: Array) -> Schedule:
         return Schedule(edges, {self._part.column: np.ones((len(edges) - 1, 1))})
-
-
-KIND = Priority

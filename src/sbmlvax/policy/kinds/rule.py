@@ -107,6 +107,3 @@ class Rule(FixedPolicy):
         elif self._rule == "even":
             shares = is_open / is_open.sum(axis=1, keepdims=True)
         return Schedule(edges, {SHARE: np.tile(shares.ravel(), (periods, 1))})
-
-
-KIND = Rule

@@ -84,6 +84,3 @@ class TableOfShares(StatedShares):
         if len(middles) > 1:
             self.refuse_pulse()
         return edges, np.nan_to_num(shares)
-
-
-KIND = TableOfShares

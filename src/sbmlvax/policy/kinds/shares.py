@@ -97,6 +97,3 @@ class ListedShares(StatedShares):
                 weights = people[vaccine, members] if people[vaccine, members].any() else np.ones(len(members))
                 shares[:, vaccine, members] += np.outer(share, weights / weights.sum())
         return edges, shares
-
-
-KIND = ListedShares

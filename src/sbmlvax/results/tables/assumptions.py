@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
-from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 
 if TYPE_CHECKING:
@@ -43,6 +42,6 @@ def assumed(study: Study) -> Iterator[Assumed]:
 def tables(session: Session, work: Work) -> dict[str, "pd.DataFrame"]:
     import pandas as pd  # slow to import, and the jobs that read `assumed` need none
 
-    values = session.study.case(BASELINE).values
+    values = session.baseline_case.values
     rows = [(own.name, own.group, values[own.id], own.source) for own in assumed(session.study)]
     return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source"])}

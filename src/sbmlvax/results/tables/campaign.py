@@ -2,23 +2,14 @@
 
 import pandas as pd
 
-from sbmlvax.policy.kinds.best_campaign import BestCampaign
-from sbmlvax.policy.kinds.campaign import Campaign
-from sbmlvax.policy.visits import Planner, Visit
-from sbmlvax.results.records import Answer, Task, Work
+from sbmlvax.policy.visits import planner_of
+from sbmlvax.results.records import Answer, Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables.dates import with_dates
 
 COLUMNS = ["scenario", "policy", "group", "start_date", "end_date", "teams", "people", "doses", "vials"]
 LATER_COLUMNS = ["ages", "start", "end", "is_whole"]
 REQUEST_COLUMNS = ["scenario", "policy", "people", "doses", "doses_with_buffer", "vials", "litres", "cost", "supply"]
-
-
-def _visits(session: Session, task: Task) -> list[Visit] | None:
-    """None if the policy is no campaign."""
-    if not isinstance(session.policy(task), Campaign | BestCampaign):
-        return None
-    return Planner(session.study, session.case(session.planned_as(task))).calendar(session.route(task))
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -28,7 +19,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     groups = ledger.groups
     method = work.evaluations[0].task.method
     for task in (evaluation.task for evaluation in work.evaluations if evaluation.task.method == method):
-        if (visits := _visits(session, task)) is None:
+        case = session.case(task)
+        if (visits := session.fixed(task).visits(case)) is None:
             continue
         for visit in sorted(visits, key=lambda visit: visit.start):
             bands = ", ".join(filter(None, map(groups.age_of, visit.groups)))
@@ -46,12 +38,13 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
                     visit.is_whole,
                 )
             )
-        terms = ledger.teams.terms(session.case(task))
+        planner = planner_of(study, case)
+        terms = planner.terms
         people, doses = sum(_whole(visit.people) for visit in visits), sum(visit.doses for visit in visits)
         vials = terms.vials_for(doses * (1 + terms.buffer))
         asked = vials * terms.vial
         costs = pd.Series([asked * terms.price, people * terms.cost_per_person]).sum(min_count=1)
-        litres, supply = asked * terms.cm3_per_dose / 1000, round(Planner(study, session.case(task)).supply)
+        litres, supply = asked * terms.cm3_per_dose / 1000, round(planner.supply)
         requests.append((*task[1:], people, doses, asked, vials, litres, costs, supply))
     return {
         "campaign": with_dates(pd.DataFrame(rows, columns=[*COLUMNS, *LATER_COLUMNS]), study.calendar),

@@ -7,12 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sbmlvax.policy.kinds.best_campaign import BestCampaign
-from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.results.planning import earlier_schedule
 from sbmlvax.results.records import Evaluation, Issued, Task, Work
 from sbmlvax.results.session import Session
+from sbmlvax.run.posed import Posed
 from sbmlvax.study.scenarios import BASELINE
 
 COLUMNS = ["policy", "kind", "name", "earlier", "now"]
@@ -35,7 +34,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         if task[:2] != (session.methods[0], BASELINE):
             continue
         schedule = earlier_schedule(session, task)
-        is_campaign = isinstance(session.policy(task), Campaign | BestCampaign)
+        is_campaign = bool(study.spec.campaign) and session.fixed(task).route is not None
         if schedule:
             rows.append(_objective(session, task, schedule))
         if (schedule or is_campaign) and task.policy in earlier.doses and evaluation.rollout:
@@ -45,10 +44,12 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
 
 
 def _objective(session: Session, task: Task, earlier: Schedule) -> Row:
-    study, case, simulator = session.study, session.case(task), session.simulator(task.method)
+    study = session.study
+    now = session.pose(task)
+    case = now.case
     objective, sign = study.objective_quantity
     edges = np.array([study.today, case.horizon])
-    courses = [simulator.run(schedule, case, edges) for schedule in (earlier, session.schedule(task))]
+    courses = [session.runner().course(posed, edges) for posed in (Posed(case, earlier), now)]
     before, after = (sign * float(study.loss(case, course.outcomes)) for course in courses)
     return task.policy, "objective", objective, before, after
 
@@ -74,7 +75,7 @@ def _doses(session: Session, evaluation: Evaluation, earlier: Issued) -> Iterato
     of_group = [channel.group for channel in groups.channels]
     parts = [_part_from(today, start, end) for start, end in zip(rollout.starts, rollout.ends, strict=True)]
     planned, given = np.bincount(of_group, np.array(parts) @ rollout.given), np.zeros(len(groups.names))
-    if history := study.history:
+    if history := session.case(evaluation.task).history:
         given += np.bincount(of_group, np.diff(np.clip(history.edges, earlier.today, today)) @ history.rates)
     for name, doses_planned, doses_given in zip(groups.names, planned, given, strict=True):
         yield policy, "doses", name, ahead[name], doses_planned

@@ -19,7 +19,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
 
 def _objective_of(session: Session, task: Task) -> str:
     policy, study = session.policy(task), session.study
-    if not isinstance(policy, Optimised) or policy.objective == study.objective:
+    if policy.objective == study.objective:
         return study.objective_quantity[0]
     return " + ".join(study.outcomes[i].quantity for i in policy.objective)
 

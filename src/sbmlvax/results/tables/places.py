@@ -8,7 +8,6 @@ from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.study.counts import RECENT_DAYS, read_counts
 from sbmlvax.study.geography import Geography, read_geography
-from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 
 
@@ -24,7 +23,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     table[["population", "recent", "forecast"]] = math.nan
     if (ledger := study.ledger) and ledger.population and geography.axis in ledger.groups.strata[0]:
         places = [stratum[geography.axis][1] for stratum in ledger.groups.strata]
-        table["population"] = pd.Series(study.case(BASELINE).evaluate(ledger.population)).groupby(places).sum()
+        table["population"] = pd.Series(session.baseline_case.evaluate(ledger.population)).groupby(places).sum()
     if study.spec.calibration and study.spec.calibration.counts:
         table[["recent", "forecast"]] = _cases(session, work, geography.axis).reindex(levels)
     return {"places": table.rename_axis("group").reset_index()}

@@ -35,7 +35,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     for task in regrets if "regret" not in taken else ():
         rows.add_summary(task.scenario, task.policy, task.method, _with_worst(session, task, regrets))
     rows.summary += map(astuple, work.facts)
-    closed_form = study_stockpiles(study, study.spec.stockpiles)
+    closed_form = study_stockpiles(study, session.baseline_case)
     rows.extend(closed_form)
     rows.extend(draws.summary_rows(session, work))
     made = {"summary": pd.DataFrame(rows.summary, columns=SUMMARY_COLUMNS)}

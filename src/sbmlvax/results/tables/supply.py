@@ -7,7 +7,6 @@ from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables.dates import with_dates
 from sbmlvax.study.ledger.delivery import Pulse
-from sbmlvax.study.scenarios import BASELINE
 
 COLUMNS = ["vaccine", "start", "end", "doses", "doses_in_source"]
 
@@ -16,7 +15,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     study, ledger = session.study, session.study.ledger
     if ledger is None:
         return {}
-    case, rows = study.case(BASELINE), []
+    case = session.baseline_case
+    rows = []
     edges, (scale,) = case.supply.edges, case.evaluate([ledger.supply.scale])
     for vaccine, stock, rates in zip(ledger.groups.vaccines, case.supply.stockpile, case.supply.rates.T, strict=True):
         if stock:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from sbmlvax.engines.webassembly import compile_for_a_page
 from sbmlvax.inputs.errors import SbmlvaxError, listed
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
+from sbmlvax.policy.change import NO_CHANGE, Change
 from sbmlvax.policy.kinds.what_if import UNCOUNTED
 from sbmlvax.policy.order import ORDER
-from sbmlvax.policy.visits import VISITS, Planner
+from sbmlvax.policy.visits import VISITS, planner_of
 from sbmlvax.results.what_if import ranges
 from sbmlvax.results.what_if.formulas import PageFormulas
 from sbmlvax.results.what_if.ranges import Slider
-from sbmlvax.results.what_if.trial import Change, Posed, Trial
+from sbmlvax.results.what_if.trial import Trial, TrialRun
 
 MOST_DRAWS = 64
 
@@ -27,12 +27,14 @@ class Engine:
     def __init__(self, trial: Trial, reported: Array, gain: float) -> None:
         self._trial, self._gain, self.notes = trial, gain, list[str]()
         self._step = step = ranges.step_as_reported(trial, reported)
-        self._stated = stated = trial.pose(Change(), step)
+        self._stated = stated = trial.bind(NO_CHANGE, step)
         self._draws = self._usable_draws()
         sliders = ranges.candidates(trial, stated, step)
-        self._formulas = PageFormulas(trial, [own.name for own in sliders], [stated, *self._draws])
+        self._formulas = PageFormulas(
+            trial, [own.name for own in sliders], [one.case for one in (stated, *self._draws)]
+        )
         self._names = [own.name for own in sliders]
-        if not all(self._is_right(Change(), posed, posed) for posed in [stated, *self._draws[:1]]):
+        if not all(self._is_right(NO_CHANGE, tried, tried) for tried in [stated, *self._draws[:1]]):
             raise SbmlvaxError("its values at the start cannot be worked out from formulas alone.")
         self.sliders: list[Slider] = []
         for own in sliders:
@@ -51,39 +53,39 @@ class Engine:
             self.notes.append(UNCOUNTED)
         self.delays = ranges.delays_of(trial, stated.case.horizon)
 
-    def _usable_draws(self) -> list[Posed]:
+    def _usable_draws(self) -> list[TrialRun]:
         trial, study = self._trial, self._trial.study
         layers = study.draws.layers(study.draws.judge[:MOST_DRAWS]) if study.uncertainty else []
-        draws = [trial.pose(Change(), self._step, layer) for layer in layers]
-        if all(ranges.has_the_same_inputs(trial, self._stated, posed) for posed in draws):
+        draws = [trial.bind(NO_CHANGE, self._step, layer) for layer in layers]
+        if all(ranges.has_the_same_inputs(trial, self._stated, tried) for tried in draws):
             return draws
         self.notes.append("It has no intervals, since the draws change the supply, the shares or a date.")
         return []
 
-    def _is_right(self, change: Change, unchanged: Posed, posed: Posed) -> bool:
-        return self._formulas.give(self._formulas.values(unchanged, change, self._step), posed)
+    def _is_right(self, change: Change, unchanged: TrialRun, tried: TrialRun) -> bool:
+        return self._formulas.give(self._formulas.values(unchanged, change, self._step), tried)
 
     def _can_take(self, change: Change) -> bool:
         try:
-            posed = self._trial.pose(change, self._step)
+            tried = self._trial.bind(change, self._step)
         except SbmlvaxError:
             return False
-        return ranges.has_the_same_inputs(self._trial, self._stated, posed) and self._is_right(
-            change, self._stated, posed
+        return ranges.has_the_same_inputs(self._trial, self._stated, tried) and self._is_right(
+            change, self._stated, tried
         )
 
     def payload(self) -> dict[str, Any]:
-        trial, formulas, library = self._trial, self._formulas, self._trial.kernel.library
+        trial = self._trial
+        formulas = self._formulas
         progress("compiling the what-if page's model")
-        module = compile_for_a_page(library, formulas.constants, formulas.state, formulas.schedule)
-        courses = [
-            [self._course(Change(delay=delay, is_reordered=order)) for order in (False, True)[: 1 + trial.has_order]]
-            for delay in self.delays
-        ]
+        module = trial.equations.for_a_page(formulas.constants, formulas.state, formulas.schedule)
+        orders = [None, trial.any_order] if trial.has_order else [None]
+        courses = [[self._course(Change(delay=delay, order=order)) for order in orders] for delay in self.delays]
         if trial.study.ledger and not self._follows_supply:
             self.notes.append("It has no slider for the doses, since their expiry does not follow them in proportion.")
         step = ranges.step_for(trial, self._corners(), self._step)
-        system, draws = trial.system, [formulas.values(posed, Change(), step) for posed in self._draws]
+        system = trial.equations.system
+        draws = [formulas.values(tried, NO_CHANGE, step) for tried in self._draws]
         fires_at_start = [*(event.fires_at_start for event in system.events), True]
         if trial.study.today:  # the page begins later than the model does
             fires_at_start = [False] * len(fires_at_start)
@@ -96,7 +98,7 @@ class Engine:
             "fixedStarts": module.fixed_starts,
             "workedOut": module.worked_out.astype(np.int32),
             "sizes": {
-                "constants": len(library.gather),
+                "constants": len(trial.equations.kernel().library.gather),
                 "states": len(system.states),
                 "inputs": len(system.inputs),
                 "schedule": len(system.schedule),
@@ -105,14 +107,14 @@ class Engine:
                 "scratch": module.scratch,
             },
             "firesAtStart": list(map(int, fires_at_start)),
-            "isEuler": bool(trial.euler_step),
+            "isEuler": bool(trial.runner.euler_step),
             "step": step,
             "drawStep": self._step_for_draws(step),
-            "stated": formulas.values(self._stated, Change(), step),
+            "stated": formulas.values(self._stated, NO_CHANGE, step),
             "draws": [own.astype(np.float32) for own in draws],
             "factors": self._names,
             "times": trial.times,
-            "peaks": trial.peaks.tolist(),
+            "peaks": trial.study.peaks.tolist(),
             "weights": list(zip(trial.study.objective, weights, strict=True)),
             "courses": courses,
             "orderAt": order_at,
@@ -123,9 +125,9 @@ class Engine:
         """The pieces and the inputs under one delay. The inputs are a straight line in the amount of supply."""
         trial, has_supply = self._trial, self._trial.study.ledger is not None
         one, more, less = (
-            trial.pose(replace(change, supply=factor if has_supply else 1), self._step) for factor in (1, 2, 0.5)
+            trial.bind(replace(change, supply=factor if has_supply else 1), self._step) for factor in (1, 2, 0.5)
         )
-        inputs = [posed.inputs.copy() for posed in (one, more, less)]
+        inputs = [tried.runs.inputs[0].copy() for tried in (one, more, less)]
         for own in inputs if trial.route is not None else ():
             own[:, trial.attached.layout[VISITS]] = 0
         is_straight = len({own.shape for own in inputs}) == 1 and np.allclose(
@@ -134,13 +136,13 @@ class Engine:
         self._follows_supply &= is_straight
         if not (self._is_right(replace(change, supply=2 if has_supply else 1), self._stated, more)):
             raise SbmlvaxError("its values under another supply cannot be worked out from formulas alone.")
-        setting = one.setting
-        course = {"starts": setting.starts, "ends": setting.ends, "probes": setting.probes, "edges": one.edges}
+        setting = one.runs.setting
+        course = {"starts": setting.starts, "ends": setting.ends, "probes": setting.probes, "edges": one.runs.edges}
         course |= {"periods": setting.periods.astype(np.int32), "records": setting.records.astype(np.int32)}
         course |= {"inputs": inputs[0].ravel(), "perSupply": (inputs[int(is_straight)] - inputs[0]).ravel()}
         if trial.route is None:
             return course
-        planner, with_more = Planner(trial.study, one.case), Planner(trial.study, more.case)
+        planner, with_more = planner_of(trial.study, one.case), planner_of(trial.study, more.case)
         received = np.array(planner.received)
         teams = {
             "received": received,
@@ -154,7 +156,7 @@ class Engine:
         corners = [change for slider in self.sliders for change in _ends_of(slider)]
         if self._trial.study.ledger:
             most = Change(
-                ranges.MOST_SUPPLY, capacity=max(self.capacities, default=1), is_reordered=self._trial.has_order
+                supply=ranges.MOST_SUPPLY, capacity=max(self.capacities, default=1), order=self._trial.any_order
             )
             corners += [most, replace(most, supply=0.5, delay=self.delays[-1])]
         return corners
@@ -162,9 +164,9 @@ class Engine:
     def _step_for_draws(self, step: float) -> float:
         """An interval needs fewer digits. It is of the gain, which may be a small part of the objective."""
         trial, longer = self._trial, step
-        if trial.euler_step or not self._draws:
+        if trial.runner.euler_step or not self._draws:
             return step
-        changes = [Change(), Change(capacity=max(self.capacities, default=1))]
+        changes = [NO_CHANGE, Change(capacity=max(self.capacities, default=1))]
 
         def losses(own: float) -> Array:
             return np.array([trial.study.loss(self._stated.case, trial.run(change, own)) for change in changes])

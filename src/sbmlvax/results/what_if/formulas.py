@@ -11,32 +11,32 @@ import numpy as np
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import TIME, ZERO, Array, Expr, slots, substitute, sym, walk
 from sbmlvax.model.network import SHORTEST_TIME
-from sbmlvax.results.what_if.trial import Change, Posed, Trial
+from sbmlvax.policy.change import Change
+from sbmlvax.results.what_if.trial import Trial, TrialRun
+from sbmlvax.study.case import Case
 from sbmlvax.study.scenarios import BASELINE
 
-LEVERS = 3
 SHORTEST = 3  # its position; the factors follow
 
 
 class PageFormulas:
-    def __init__(self, trial: Trial, sliders: Sequence[str], cases: Sequence[Posed]) -> None:
+    def __init__(self, trial: Trial, sliders: Sequence[str], cases: Sequence[Case]) -> None:
         """`cases` are the stated one and the draws."""
-        study, system, renamed = trial.study, trial.system, trial.attached.renamed
-        layered = study.values_after_burn_in(BASELINE).under(*trial.source.layers).formulas
-        changed = dict.fromkeys(id_ for posed in cases for id_ in posed.case.changes)
+        study = trial.study
+        system = trial.equations.system
+        renamed = trial.attached.renamed
+        layered = trial.runner.values(BASELINE).under(*trial.policy.layers).formulas
+        changed = dict.fromkeys(id_ for case in cases for id_ in case.changes)
         numbers = [id_ for id_ in changed if id_ not in layered or layered[id_].op == "num"]
         self._trial, self._sliders = trial, list(sliders)
-        self._drawn = [id_ for id_ in numbers if len({posed.case.values[id_] for posed in cases}) > 1]
+        self._drawn = [id_ for id_ in numbers if len({case.values[id_] for case in cases}) > 1]
         first_drawn = SHORTEST + 1 + len(sliders)
         values = slots("u", first_drawn + len(self._drawn) + (len(system.states) if study.today else 0))
 
         own = dict(layered) | dict(zip(self._drawn, values[first_drawn:], strict=False))
         definitions = system.model.starts() | {renamed.get(id_, id_): formula for id_, formula in own.items()}
         if study.ledger:
-            levers = study.ledger.supply.levers
-            definitions |= dict(
-                zip((own.value for own in (levers.supply, levers.delay, levers.capacity)), values, strict=False)
-            )
+            definitions |= dict(zip(study.ledger.supply.levers.ids, values, strict=False))
         definitions |= {v.id: values[SHORTEST] for v in system.model.variables.values() if v.role == SHORTEST_TIME}
         for name, factor in zip(sliders, values[SHORTEST + 1 :], strict=False):
             for id_ in (renamed.get(id_, id_) for id_, _ in study.scope.select(name)):
@@ -51,16 +51,17 @@ class PageFormulas:
         if not study.today:
             self.state = substitute((written_out.get(id_, sym(id_)) for id_ in system.states), {TIME: ZERO})
 
-    def values(self, unchanged: Posed, change: Change, step: float) -> Array:
+    def values(self, unchanged: TrialRun, change: Change, step: float) -> Array:
         """Of a case under a change. The page has those of no change, and puts its own in front."""
-        factors, state = dict(change.factors), unchanged.setting.state if self._trial.study.today else ()
-        front = [change.supply, change.delay, change.capacity, self._trial.shortest_time(step)]
+        factors = dict(change.factors)
+        state = unchanged.runs.setting.state if self._trial.study.today else ()
+        front = [change.supply, change.delay, change.capacity, self._trial.equations.shortest_time(step)]
         front += [factors.get(name, 1.0) for name in self._sliders]
         return np.array([*front, *(unchanged.case.values[id_] for id_ in self._drawn), *state])
 
-    def give(self, values: Array, posed: Posed) -> bool:
+    def give(self, values: Array, tried: TrialRun) -> bool:
         """Whether they give the very numbers that Python has worked out."""
-        setting = posed.setting
+        setting = tried.runs.setting
         found = Program([*self.constants, *self.state])({"u": values, "time": 0.0})
         schedule = Program(self.schedule)({"u": values, "time": setting.probes}, setting.probes.shape).T
         pairs = (

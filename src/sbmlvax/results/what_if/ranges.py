@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, SolverError
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array, symbols_in
-from sbmlvax.policy.visits import Planner
+from sbmlvax.policy.change import NO_CHANGE, Change
+from sbmlvax.policy.visits import planner_of
 from sbmlvax.results.tables.assumptions import assumed
-from sbmlvax.results.what_if.trial import Change, Posed, Trial
-from sbmlvax.run.steps import settled, trials
+from sbmlvax.results.what_if.trial import Trial, TrialRun
+from sbmlvax.run.steps import longest_step, settled
 from sbmlvax.study.study import Study
 
 MOST_SUPPLY, LEAST_CAPACITY, MOST_CAPACITY = 2.0, 0.25, 2.0
@@ -36,14 +38,14 @@ class Slider:
 def delays_of(trial: Trial, horizon: float) -> list[float]:
     """Up to eight weeks; or in a short or very long study, about half of it."""
     study, ahead = trial.study, horizon - trial.study.today
-    if study.ledger is None or trial.source.is_pulse:
+    if study.ledger is None or trial.policy.is_pulse:
         return [0.0]
     days = DAYS_PER_UNIT.get(study.model.time_unit, 0.0)
     step = float(f"{ahead / (2 * DELAYS):.1g}")
     if 16 <= ahead * days <= 1100:
         step = min(7, math.floor(ahead * days / (2 * DELAYS))) / days
-    if trial.euler_step:
-        step = max(1, round(step / trial.euler_step)) * trial.euler_step
+    if trial.runner.euler_step:
+        step = max(1, round(step / trial.runner.euler_step)) * trial.runner.euler_step
     return [round(i * step, 12) for i in range(DELAYS + 1) if i * step < ahead]
 
 
@@ -55,34 +57,36 @@ def differ(found: Array, wanted: Array, tolerance: float) -> bool:
 def step_as_reported(trial: Trial, reported: Array) -> float:
     """The longest at which the untouched page has the results' own outcomes."""
     ahead = float(trial.times[-1] - trial.times[0])
-    first = trial.euler_step or (trial.study.calendar.day if trial.route is not None else ahead / FIRST_STEPS)
-    for own in trials(lambda step: trial.run(Change(), step), first, first if trial.euler_step else ahead / MOST_STEPS):
-        if not differ(own.found, reported, AS_REPORTED):
-            return own.step
+    first = trial.runner.euler_step or (trial.study.calendar.day if trial.route is not None else ahead / FIRST_STEPS)
+    shortest = trial.runner.euler_step or ahead / MOST_STEPS
+    if step := longest_step(
+        partial(trial.run, NO_CHANGE), first, shortest, lambda found: not differ(found, reported, AS_REPORTED)
+    ):
+        return step
     raise SolverError("at no step does the kernel give the results' outcomes, so the model may be stiff.")
 
 
 def step_for(trial: Trial, changes: Sequence[Change], step: float) -> float:
     """The longest, from this one down, that halving does not change under any of these changes."""
-    if trial.euler_step:
+    if trial.runner.euler_step:
         return step
     shortest = float(trial.times[-1] - trial.times[0]) / MOST_STEPS
     for change in changes:
-        found = settled(lambda own: trial.run(change, own), step, shortest, lambda a, b: not differ(a, b, SETTLED))  # noqa: B023
+        found = settled(partial(trial.run, change), step, shortest, lambda a, b: not differ(a, b, SETTLED))
         step = 2 * found.step if found else step  # where none settles, the page's own check refuses the setting
     return step
 
 
-def has_the_same_inputs(trial: Trial, one: Posed, other: Posed) -> bool:
+def has_the_same_inputs(trial: Trial, one: TrialRun, other: TrialRun) -> bool:
     """The page has one table of inputs and one set of pieces for all values of the parameters."""
-    if trial.route is not None and not Planner(trial.study, one.case).is_like(Planner(trial.study, other.case)):
+    if trial.route is not None and not planner_of(trial.study, one.case).is_like(planner_of(trial.study, other.case)):
         return False
-    weights = [posed.case.evaluate(trial.study.objective.values()) for posed in (one, other)]
-    pairs = (one.inputs, other.inputs), (one.setting.ends, other.setting.ends), weights
+    weights = [tried.case.evaluate(trial.study.objective.values()) for tried in (one, other)]
+    pairs = (one.runs.inputs, other.runs.inputs), (one.runs.setting.ends, other.runs.setting.ends), weights
     return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
 
 
-def candidates(trial: Trial, stated: Posed, step: float) -> list[Slider]:
+def candidates(trial: Trial, stated: TrialRun, step: float) -> list[Slider]:
     """The study's own `sliders`; or else single numbers, by how far a fifth less moves the objective."""
     study, values = trial.study, stated.case.values
     ids = _parameters(trial)
@@ -92,13 +96,14 @@ def candidates(trial: Trial, stated: Posed, step: float) -> list[Slider]:
         names = sorted(stated_as_numbers, key=lambda name: len(ids[name]) > 1)
         is_single = [name for name in names if len(ids[name]) == 1]
         names = is_single if len(is_single) >= 2 * MOST_SLIDERS else names
-    moves, before = {}, float(study.loss(stated.case, trial.outcomes(stated, step)))
+    moves = {}
+    before = trial.loss(stated)
     past = _set_in_the_past(study)
     for name in [name for name in names if past.isdisjoint(ids[name])][:MOST_CANDIDATES]:
         try:
-            posed = trial.pose(Change(factors=((name, 0.8),)), step)
-            if has_the_same_inputs(trial, stated, posed):
-                moves[name] = abs(float(study.loss(posed.case, trial.outcomes(posed, step))) - before)
+            smaller = trial.bind(Change(factors=((name, 0.8),)), step)
+            if has_the_same_inputs(trial, stated, smaller):
+                moves[name] = abs(trial.loss(smaller) - before)
         except SbmlvaxError:
             continue
     if study.spec.sliders is None:
@@ -124,7 +129,7 @@ def _parameters(trial: Trial) -> dict[str, list[str]]:
         ids.setdefault(own.name, []).append(own.id)
     taken = {id_ for symbol in study.model.symbols.values() for id_ in symbol.cells.values()}
     taken |= {*trial.attached.inputs, *trial.attached.renamed, *study.model.derivatives()}
-    taken |= set(study.ledger.supply.levers.layer().changes if study.ledger else ())
+    taken |= set(study.ledger.supply.levers.ids if study.ledger else ())
     for id_, variable in study.model.variables.items():
         if id_ not in taken and variable.kind == "parameter" and variable.initial and not variable.role:
             ids[id_] = [id_]

@@ -13,6 +13,8 @@ from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.schema import AllocationSpec
 
+CAPACITY_POINTS = 201  # times at which a capacity is looked at
+
 
 @dataclass(frozen=True)
 class Limit:

@@ -1,7 +1,6 @@
 """Three numbers that change a supply from today on: how much comes, how much later, and the capacity to give it.
 
-They are parameters of the model, so a layer changes them as it does any other. The worth of more supply is measured by
-them, and a study's `what_if` sets them.
+They are parameters of the model, so a layer changes them as it does any other. A `Change` makes that layer.
 """
 
 from collections.abc import Sequence
@@ -24,9 +23,14 @@ class Levers:
         supply, capacity = (model.define("what_if", word, initial=ONE) for word in ("supply", "capacity"))
         return cls(supply, model.define("what_if", "delay"), capacity)
 
-    def layer(self, supply: float = 1.0, delay: float = 0.0, capacity: float = 1.0) -> Layer:
-        numbers = {self.supply.value: supply, self.delay.value: delay, self.capacity.value: capacity}
-        return Layer.of_numbers("what_if", numbers)
+    @property
+    def ids(self) -> list[str]:
+        return [self.supply.value, self.delay.value, self.capacity.value]
+
+    def layer(self, supply: float, delay: float, capacity: float) -> Layer:
+        """It builds on the values that the levers have, so two such layers add up."""
+        formulas = [supply * self.supply, self.delay + delay, capacity * self.capacity]
+        return Layer("what_if", dict(zip(self.ids, formulas, strict=True)))
 
 
 def moved(lots: Sequence[Lot], today: float, horizon: float, factor: float, delay: float, day: float) -> list[Lot]:

@@ -1,33 +1,29 @@
 """The search among orders of the groups: the obvious ones, and moves of one group at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sbmlvax.model.expr import Array
+from sbmlvax.policy.change import Route
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.kinds.priority import Priority, orders_by_number
+from sbmlvax.policy.kinds.priority import orders_by_number
 from sbmlvax.search.descent import Descent
 from sbmlvax.search.problem import Problem
-
-Ranking = tuple[tuple[int, ...], ...]
-"""Tiers of groups, the first served first."""
 
 NEAR = 10  # with more groups than this, a group is not tried in every place
 MOST_TRIALS = 4000
 
 
-def obvious_orders(problem: Problem) -> dict[str, Ranking]:
+def obvious_orders(problem: Problem) -> dict[str, Route]:
     """The study's own orders, oldest and youngest first, and the groups by what all doses to each would gain."""
     policy, groups = problem.policy, problem.policy.ledger.groups
     every = range(len(groups.names))
-    found: dict[str, list[list[int]]] = {}
-    for other in problem.simulator.policies.rules_in(problem.scenario):
-        if isinstance(other, Priority):
-            found[other.name] = other.tiers
+    found: dict[str, Sequence[Sequence[int]]] = {}
+    found |= {rule.name: rule.tiers for rule in problem.situation.rules if rule.tiers}
     for axis, tiers in orders_by_number(groups).items():
         found |= {f"{axis} from the top": tiers, f"{axis} from the bottom": tiers[::-1]}
-    alone = [problem.rank(problem.in_order([[group]], problem.baseline))[1] for group in every]
+    alone = [problem.rank(problem.decisions.in_order([[group]], problem.baseline))[1] for group in every]
     found["by the gain from each group"] = [[group] for group in np.argsort(alone, kind="stable").tolist()]
     found["all together"] = [list(every)]
     if not _allows_ties(policy):
@@ -39,7 +35,7 @@ def _allows_ties(policy: Optimised) -> bool:
     return not (policy.ledger.capacity or policy.spec.max_share)
 
 
-def _moves(order: Ranking, group: int, *, ties: bool) -> Iterator[Ranking]:
+def _moves(order: Route, group: int, *, ties: bool) -> Iterator[Route]:
     """The orders with this group elsewhere: between two tiers, or in one."""
     here = next(place for place, tier in enumerate(order) if group in tier)
     rest = tuple(kept for tier in order if (kept := tuple(other for other in tier if other != group)))
@@ -54,17 +50,16 @@ def _moves(order: Ranking, group: int, *, ties: bool) -> Iterator[Ranking]:
 def reordered(problem: Problem, point: Array) -> Descent:
     """Move one group at a time to its best place, until no move gains. A tie must gain more than a plain move."""
     turns = problem.decisions.turns
-    assert turns
-    order: Ranking = tuple(map(tuple, turns.tiers(problem.decisions.turns_of(point))))
-    ranks: dict[Ranking, tuple[float, float]] = {}
+    order: Route = tuple(map(tuple, turns.tiers(problem.decisions.turns_of(point))))
+    ranks: dict[Route, tuple[float, float]] = {}
 
-    def rank(trial: Ranking) -> tuple[float, float]:
+    def rank(trial: Route) -> tuple[float, float]:
         if trial not in ranks:
-            ranks[trial] = problem.rank(problem.in_order(trial, point))
+            ranks[trial] = problem.rank(problem.decisions.in_order(trial, point))
         violation, objective = ranks[trial]
         return violation, objective - 1e-5 * problem.goal.scale * len(trial)
 
-    def gains(trial: Ranking) -> bool:
+    def gains(trial: Route) -> bool:
         (violation, objective), (before, earlier) = rank(trial), rank(order)
         return violation < before or (violation == before and objective < earlier - 1e-7 * problem.goal.scale)
 
@@ -76,4 +71,4 @@ def reordered(problem: Problem, point: Array) -> Descent:
             if gains(best):
                 order, has_gained = best, True
     violation, objective = ranks[order]
-    return Descent(problem.in_order(order, point), objective, violation, len(ranks))
+    return Descent(problem.decisions.in_order(order, point), objective, violation, len(ranks))

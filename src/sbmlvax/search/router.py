@@ -8,10 +8,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
-from sbmlvax.model.expr import Array
-from sbmlvax.policy.kinds.campaign import Campaign
-from sbmlvax.policy.visits import VISITS, Planner, Route, Routes, Stop
-from sbmlvax.search.descent import Descent
+from sbmlvax.policy.change import Route, Stop
+from sbmlvax.policy.visits import VISITS, Planner
 from sbmlvax.search.estimate import Estimate
 from sbmlvax.search.problem import Problem, Rank
 
@@ -37,7 +35,7 @@ class Router:
         self._place_of = {group: members for members in self.places for group in members}
         self.ranks: dict[Route, Rank] = {}
         self._estimates: dict[Route, float] = {}
-        work = len(problem.surrogate.bound(problem.method).system.states) * len(planner.days) * len(problem.cases)
+        work = problem.surrogate.states * len(planner.days) * len(problem.cases)
         allowed = int(MOST_WORK / work)
         self.most_runs = min(allowed, MOST_RUNS) if allowed > LARGE else FEWEST_RUNS
 
@@ -127,8 +125,7 @@ class Router:
 
     def listed(self) -> dict[str, Route]:
         """The study's own campaigns, by name."""
-        rules = self._problem.simulator.policies.rules_in(self._problem.scenario)
-        return {rule.name: rule.route for rule in rules if isinstance(rule, Campaign)}
+        return {rule.name: rule.route for rule in self._problem.situation.rules if rule.route is not None}
 
     def best_order(self) -> Route:
         return min(itertools.permutations(self.places), key=self.rank)
@@ -146,41 +143,3 @@ def _changes(route: Route, place: Stop, reached: int) -> Iterator[Route]:
             yield (*rest[:position], own, *rest[position:])
     for position in sorted({0, here}):
         yield from ((*rest[:position], ages, *rest[position:]) for ages in _targets(place))
-
-
-class ByVisits:
-    """A campaign's way down, and its seeds."""
-
-    def __init__(self, problem: Problem) -> None:
-        assert isinstance(problem.decisions.turns, Routes)
-        self._planner = problem.decisions.turns.planner
-        self._estimate = Estimate(problem, self._planner)
-
-    def seeds(self, problem: Problem) -> list[tuple[str, Array]]:
-        """The best first."""
-        router = Router(problem, self._planner, self._estimate)
-        routes = {f"by the gain for its {cost}": router.by_estimate(router.by_gain(cost)) for cost in ("doses", "days")}
-        routes |= router.listed()
-        if len(router.places) <= EVERY_ORDER:
-            routes["the best of all orders"] = router.best_order()
-        ranked = sorted(routes, key=lambda name: router.rank(routes[name]))
-        return [(name, problem.in_order(router.visited(routes[name]), problem.baseline)) for name in ranked]
-
-    def down(self, problem: Problem, point: Array, *, as_it_is: bool = False) -> Descent:
-        router = Router(problem, self._planner, self._estimate)
-        assert problem.decisions.turns
-        stops = problem.decisions.turns.tiers(problem.decisions.turns_of(point))
-        seed = router.completed(stops)
-        without_other_places = seed[
-            : len({problem.policy.ledger.groups.place_of(group) for stop in stops for group in stop})
-        ]
-        route = router.by_runs(
-            min(without_other_places, seed, router.by_estimate(seed), key=router.rank), router.most_runs
-        )
-        violation, objective = router.rank(route)
-        return Descent(
-            problem.in_order(router.visited(route), problem.baseline), objective, violation, len(router.ranks)
-        )
-
-    def further(self, problem: Problem, best: Descent) -> Descent:
-        return best

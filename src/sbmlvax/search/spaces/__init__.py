@@ -1,0 +1,1 @@
+"""One space for each kind of optimised policy. `every` says which."""
