@@ -38,12 +38,12 @@ def problems() -> Iterator[tuple[str, Session, str, Peer]]:
     """A name, the study, its scenario, and the same model written by hand."""
     for countries in STUDIES:
         study = session(countries).study
-        peer = two_strains(study.case("baseline"), study.model.axes["country"])
+        peer = two_strains(study.stated_case("baseline"), study.model.axes["country"])
         yield f"{countries} countries", session(countries), "baseline", peer
     if ages := bubar():
         scenario = "R0=1.15/leaky/supply=0.3"
         labels = [id_.removeprefix("ifr_") for id_ in ages.study.model.symbols["ifr"].cells.values()]
-        yield "bubar", ages, scenario, age_bands(ages.study.case(scenario), labels)
+        yield "bubar", ages, scenario, age_bands(ages.study.stated_case(scenario), labels)
 
 
 def clock() -> float:

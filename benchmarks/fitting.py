@@ -85,7 +85,7 @@ def write_zones(folder: Path, count: int, more: str = "") -> Path:
 def session_of(count: int, more: str = "") -> Session:
     with tempfile.TemporaryDirectory() as folder:
         session = Session(write_zones(Path(folder), count, more))
-        session.fit_problem.with_gradient(session.fit_problem.parameters.nominal)  # reads and compiles
+        session.fitting.problem.with_gradient(session.fitting.problem.parameters.nominal)  # reads and compiles
     return session
 
 
@@ -117,7 +117,7 @@ def gradient_row(name: str, problem) -> Row:
 
 
 def growth() -> Iterator[Row]:
-    few, many = (session_of(count).fit_problem for count in (68, 680))
+    few, many = (session_of(count).fitting.problem for count in (68, 680))
     yield gradient_row("68 zones", few)
     yield gradient_row("680 zones", many)
     small, large = best_times(*(at_new_points(problem, problem.with_gradient) for problem in (few, many)))
@@ -143,7 +143,7 @@ def our_time_to_reach(problem, target: float) -> float:
 
 def beside_jax() -> Row:
     """Both start from the nominal values, and both clocks stop within 0.5 of where our start ends."""
-    problem = session_of(68).fit_problem
+    problem = session_of(68).fitting.problem
     end, nominal = run_start(problem, 0, 1, 1).negative_log_likelihood, problem.parameters.nominal
     ours = min(our_time_to_reach(problem, end + 0.5) for _ in range(3))
     theirs = likelihood(problem._counts.reshape(68, WEEKS), WEIGHTS, SIZE, problem._step)
@@ -158,18 +158,18 @@ def whole_fits() -> Iterator[Row]:
     for name, more in (("", ""), (" with walks", "  vary: {contacts: {every: 42, sd: 0.05}}\n")):
         session = session_of(68, more + "  ensemble: 200\n  posterior: laplace\n")
         began = clock()
-        start = run_start(session.fit_problem, 0, 1, 1)
+        start = run_start(session.fitting.problem, 0, 1, 1)
         note = f"{len(start.point)} parameters; {start.status} at {start.negative_log_posterior:.2f}"
         yield f"one start, 68 zones{name}", duration(clock() - began), "", "", note
         began = clock()
         with warnings.catch_warnings(action="ignore"):
-            pareto_k = session.calibrate().tables["diagnostics"]["value"][-1]
+            pareto_k = session.fitting.calibrate().tables["diagnostics"]["value"][-1]
         note = f"with AMICI's check, 200 draws of the approximation (Pareto k {pareto_k:.2f}) and their forecasts"
         yield f"the whole fit, 68 zones{name}", duration(clock() - began), "", "", note
 
 
 def measure() -> Iterator[Row]:
-    yield gradient_row("10 zones", session_of(10).fit_problem)
+    yield gradient_row("10 zones", session_of(10).fitting.problem)
     yield from growth()
     yield beside_jax()
     yield from whole_fits()

@@ -19,7 +19,7 @@ def errors_from(folder: Path, today: str) -> pd.DataFrame:
     """By region: what happened, the forecast's median and band, and the two simple forecasts."""
     (path := folder / "then.yaml").write_text(f"extends: regions.yaml\ntoday: {today}\n")
     session = Session(path)
-    forecast = pd.DataFrame(session.calibrate().tables["forecast"])
+    forecast = pd.DataFrame(session.fitting.calibrate().tables["forecast"])
     ahead = forecast[(forecast.name == "in_hospital") & (forecast.time == session.study.today + 14)].set_index("group")
     beds = pd.read_csv(folder / "weekly.csv").pivot(index="week", columns="region", values="in_hospital")
     last = beds.index.get_loc(today) - 1

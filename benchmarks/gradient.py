@@ -15,7 +15,6 @@ from sbmlvax.engines.kernel import LANES, Kernel
 from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import System, lower
 from sbmlvax.model.expr import TIME, Array, call, num, select, slots, substitute, sym
-from sbmlvax.run.attach import attach
 
 VALUE_ERROR, GRADIENT_ERROR = 1e-5, 1e-4  # relative; the gradient's is of its largest entry
 Gradient = Callable[[], tuple[float, Array]]
@@ -72,9 +71,10 @@ def _in_one_run(
 
 
 def _measure(countries: int) -> Iterator[Row]:
-    study, policies = session(countries).study, session(countries).policies
-    case, attached = study.case("baseline"), attach(study, policies.baseline.parts)
-    edges, table = attached.table(policies.baseline.schedule(case), case)
+    posed = session(countries).pose(session(countries).baseline)
+    attached = session(countries).runner().attached(posed.schedule.columns)
+    edges = attached.edges(posed)
+    table = attached.table(posed, edges)
     system = lower(attached.model, [sym("deaths_total")], attached.inputs)
     setting, shares = Settings(system)({}, edges, edges[-1:]), attached.layout["share"]
 

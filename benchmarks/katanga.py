@@ -11,7 +11,9 @@ import pandas as pd
 from benchmarks.common import Row
 from benchmarks.outbreak import KATANGA, STUDY, edit, katanga
 from sbmlvax.fit.forecast import COMPARED, Skill
-from sbmlvax.results.planning import Search
+from sbmlvax.policy.kinds.found import Found
+from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.questions import answers
 from sbmlvax.results.records import Task
 from sbmlvax.results.session import Session
@@ -35,7 +37,7 @@ def forecasts(folder: Path, today: str, origins: str, cases: str) -> Row:
     katanga(folder, today, 0, cases=cases)
     edit(folder, backtest=origins)
     session = Session(folder / STUDY)
-    tables = [pd.DataFrame(session.forecasts_from(origin)) for origin in session.origins()]
+    tables = [pd.DataFrame(session.fitting.forecasts_from(origin)) for origin in session.fitting.origins()]
     skill, *each = (Skill.of(*(table[column] for column in COMPARED)) for table in (pd.concat(tables), *tables))
     by_origin = ", ".join(f"{own.error_ratio:.2f}" for own in each)
     covered = f"{skill.in_band:.0%} of {skill.counts:,} counts in the 90% band"
@@ -44,7 +46,7 @@ def forecasts(folder: Path, today: str, origins: str, cases: str) -> Row:
 
 def _fitted(folder: Path) -> Session:
     session = Session(folder / STUDY)
-    return session.with_fit(session.calibrate().values)
+    return session.with_fit(session.fitting.calibrate().values)
 
 
 def eight_zones(folder: Path, variant: str) -> Row:
@@ -71,11 +73,16 @@ def _of(whole: float, mean: float, low: float, high: float) -> str:
     return f"{mean / whole:.1%} ({100 * low / whole:.1f} to {100 * high / whole:.1f})"
 
 
-def _totals(session: Session, schedule: object) -> np.ndarray:
+def _totals(session: Session, policy: FixedPolicy) -> np.ndarray:
     """[draw]: all the cases by the horizon."""
-    study, simulator = session.study, session.simulator("rk4")
-    cases = (study.case("baseline", (), draw) for draw in study.draws.layers(study.draws.judge))
-    return np.array([study.loss(case, simulator.run(schedule, case).outcomes) for case in cases])
+    draws, runner = session.study.draws, session.runner("rk4")
+    posed = (runner.pose(policy, "baseline", draw) for draw in draws.layers(draws.judge))
+    return np.array([runner.course(one).outcomes @ policy.weights(one.case) for one in posed])
+
+
+def _as_planned(session: Session, task: Task) -> FixedPolicy:
+    """The very doses and dates, whatever a later fit says of the people."""
+    return Found(session.policy(task), session.pose(task).schedule)
 
 
 def campaigns(folder: Path) -> Iterator[Row]:
@@ -93,13 +100,13 @@ def campaigns(folder: Path) -> Iterator[Row]:
         edit(folder / name, horizon=HORIZON, teams=teams, parties=2, policies=f"\n  real_order: {{campaign: {order}}}")
     then, later = _fitted(folder / "then"), _fitted(folder / "later")
     best = Task("rk4", "baseline", "best_campaign")
-    search = Search(then, best)
+    search = Planning(then, best)
     then.adopt(search.conclude(search.run()))
     hindsight, idle = then.with_fit(later.study.fit), best._replace(policy="no_campaign")
-    without = _totals(hindsight, then.schedule(idle))
-    totals = {"the campaigns as they took place": _totals(later, later.schedule(idle))}
+    without = _totals(hindsight, then.fixed(idle))
+    totals = {"the campaigns as they took place": _totals(later, later.fixed(idle))}
     for policy in ("real_order", "most_cases_first", "most_cases_under_five", "best_campaign"):
-        totals[policy] = _totals(hindsight, then.schedule(best._replace(policy=policy)))
+        totals[policy] = _totals(hindsight, _as_planned(then, best._replace(policy=policy)))
     for name, own in totals.items():
         low, high = np.quantile(without - own, [0.05, 0.95])
         averted = f"{(without - own).mean():,.0f} cases averted ({low:,.0f} to {high:,.0f})"

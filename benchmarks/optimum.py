@@ -6,12 +6,11 @@ import numpy as np
 
 from benchmarks.common import Row, clock, duration, faster, problems
 from benchmarks.transcription import time_to_target
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Task
+from sbmlvax.run.equations import Accuracy
 from sbmlvax.search.descent import POLISH, descend
-from sbmlvax.search.problem import Problem
-from sbmlvax.search.shapes import way_down
-from sbmlvax.search.surrogate import Method
+from sbmlvax.search.search import Search
 
 LIMITED = [(False, "limited-memory")]  # one Jacobian or Hessian of the other forms costs hundreds of gradients
 EVERY = [*LIMITED, (False, "exact"), (True, "limited-memory"), (True, "exact")]
@@ -23,18 +22,18 @@ SETTINGS = {
 }
 
 
-def _our_course(problem: Problem) -> list[tuple[float, float]]:
+def _our_course(search: Search) -> list[tuple[float, float]]:
     """The time and total of every feasible plan that the search meets."""
-    way = way_down(problem)
+    problem = search.problem
     course, observe, began = [], problem.surrogate.observe, clock()
 
-    def watched(columns: dict[str, np.ndarray], method: Method) -> np.ndarray:
-        observed = observe(columns, method)  # the problem then shifts it in place
+    def watched(columns: dict[str, np.ndarray], accuracy: Accuracy) -> np.ndarray:
+        observed = observe(columns, accuracy)  # the problem then shifts it in place
         course.append((clock() - began, observed))
         return observed
 
     problem.surrogate.observe = watched
-    explored = way.down(problem, problem.baseline)
+    explored = search.space.descend(problem, problem.baseline)
     descend(problem, explored.decisions, POLISH, explored)
     del problem.surrogate.observe
     goal = problem.goal
@@ -46,15 +45,16 @@ def measure() -> Iterator[Row]:
     for name, session, scenario, peer in problems():
         policies, close, forms, seconds = SETTINGS[name]
         for policy in policies:
-            problem = Search(session, Task("amici", scenario, policy)).problem
-            courses = [_our_course(problem) for _ in range(3)]
+            search = Planning(session, Task("amici", scenario, policy)).search
+            problem = search.problem
+            courses = [_our_course(search) for _ in range(3)]
             optimum = min(total for _, total in courses[0])
             target = optimum * (1 + close)
             ours = min(next(t for t, total in course if total <= target) for course in courses)
 
             limits = problem.goal.limits[0] if problem.policy.constraints else None
             # Without turns, the peer loses the doses that a full group is slow to take, so it needs a short step.
-            steps = 10 if name == "bubar" else round(peer.period / problem.method.step)
+            steps = 10 if name == "bubar" else round(peer.period / problem.accuracy.step)
             theirs, best, (lifted, hessian) = min(
                 (*time_to_target(peer, steps, limits, target, *form, seconds), form) for form in forms
             )

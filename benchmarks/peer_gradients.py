@@ -16,7 +16,6 @@ from sbmlvax.engines.setting import Settings
 from sbmlvax.engines.system import lower
 from sbmlvax.model.expr import sym
 from sbmlvax.results.session import Session
-from sbmlvax.run.attach import attach
 
 Gradient = Callable[[], tuple[float, np.ndarray]]
 """The deaths under pro rata, and their gradient by the shares [period, vaccine, group]."""
@@ -72,11 +71,12 @@ def _jax(peer: Peer, steps: int, *, recompute: bool) -> Gradient:
 
 
 def _kernel(session: Session, scenario: str, peer: Peer, steps: int) -> Gradient:
-    study, baseline = session.study, session.policies.baseline
-    case, attached = study.case(scenario), attach(study, baseline.parts)
-    edges, table = attached.table(baseline.schedule(case), case, peer.period * np.arange(len(peer.supply) + 1.0))
+    posed = session.pose(session.baseline._replace(scenario=scenario))
+    attached = session.runner().attached(posed.schedule.columns)
+    edges = peer.period * np.arange(len(peer.supply) + 1.0)
+    table = attached.table(posed, edges)
     system = lower(attached.model, [sym("deaths_total")], attached.inputs)
-    setting = Settings(system)(attached.changes(case), edges, edges[-1:])
+    setting = Settings(system)(attached.changes(posed.case), edges, edges[-1:])
     solver, inputs, seeds = (
         Kernel(system, adjoint=True).bind([setting], peer.period / steps),
         table[None],

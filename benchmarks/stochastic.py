@@ -81,9 +81,9 @@ def _two_countries(supply, delta, steps):
 
 
 def _against_numba() -> Row:
-    study, policies = session(2).study, session(2).policies
-    case, runs = study.case("baseline"), 1000
-    validation = Validation(session(2).simulator("amici"), policies.baseline.schedule(case), case)
+    posed = session(2).pose(session(2).baseline)
+    case, runs = posed.case, 1000
+    validation = Validation(session(2).runner("amici"), posed)
     validation.steps = 6000
     delta = np.array([[case.values[f"delta_{v}_{k}"] for k in ("wild", "mutant")] for v in ("none", "mrna", "vector")])
     totals = (

@@ -241,9 +241,7 @@ def check_law_12(results, study, write):
     if supply.table:
         keys["table"] = str(locate(supply.table))
     if supply.rate or supply.table or supply.ecdc:
-        keys["scale"] = (
-            1.01 * Session(study).study.case("baseline").evaluate([Session(study).study.ledger.supply.scale])[0]
-        )
+        keys["scale"] = 1.01 * Session(study).baseline_case.evaluate([Session(study).study.ledger.supply.scale])[0]
     keys |= {key: f"1.01 * ({keys[key]})" for key in ("total", "stockpile") if key in keys}
     more = sbmlvax.load(write("more.yaml", f"extends: {study}\nsupply: {json.dumps(keys)}"))
     before, after = (

@@ -1,4 +1,5 @@
-"""Small random studies that mix supplies, limits, regimens, policies, scenarios, a burn-in, draws and a today.
+"""Small random studies that mix supplies, limits, regimens, policies, controls, campaigns, scenarios, a burn-in,
+draws, a today and a fit.
 
 A recipe says what a study is. `Writing` says how it is put down, in ways that must not change any result.
 """
@@ -28,6 +29,8 @@ class Recipe:
     burn_in: bool
     draws: bool
     today: str = ""  # or the stock is by the books, or counted
+    controls: bool = False
+    campaign: bool = False
 
     @property
     def has_store(self):
@@ -42,6 +45,7 @@ class Writing:
     unit: str = "day"
     split: bool = False  # the first town as two equal halves
     idle: bool = False  # with a limit that never binds, an empty scenario, a draw without spread, a spare parameter
+    by_set: bool = False  # the model has other values, and the study's `set` has the right ones
 
 
 def pick_today(structure, made):
@@ -50,6 +54,21 @@ def pick_today(structure, made):
 
 def recipe(seed, structures=None):
     """With `structures`, there are only that many different sets of equations, so few are compiled."""
+    structure = seed % structures if structures else seed
+    made = _without_controls(seed, structures)
+    return replace(made, controls=True, policies=(*made.policies, "own_control")) if structure % 3 == 2 else made
+
+
+def campaign_recipe(seed):
+    """Teams go to the towns, also under a policy's own control and its own `set`."""
+    pick = random.Random(f"campaign {seed}")
+    supply, regimen = pick.choice(["stockpile", "shipments"]), pick.choice(REGIMENS[:2])
+    policies = tuple(pick.sample(["listed", "own_set", "own_control"], 3))
+    today = ("counted", "", "books")[seed % 3]
+    return Recipe(seed, supply, regimen, (), policies, "", False, False, today, controls=True, campaign=True)
+
+
+def _without_controls(seed, structures):
     pick = random.Random(seed % structures if structures else seed)
     supply, regimen = pick.choice(SUPPLIES), pick.choice(REGIMENS)
     limits = tuple(limit for limit in LIMITS if pick.random() < 0.3)
@@ -75,6 +94,7 @@ class _Author:
         self.parts = {town: [town] for town in TOWNS}
         if writing.split:
             self.parts["north"] = ["north_a", "north_b"]
+        self.set = {}
         self.products = ["double", "single"] if recipe.regimen == "two_products" else [""]
 
     def by_town(self, values, *, divided=False):
@@ -125,6 +145,11 @@ class _Author:
             transitions["boost"] = {"from": "V", "to": "W", "doses": count, "after": "interval", "stages": 3}
         if self.writing.idle:
             parameters["spare"] = 3
+        if self.writing.by_set:
+            self.set = {"illness": parameters["illness"]}
+            for name in ("size", "beta"):
+                self.set |= {f"{name}[{town}]": own for town, own in parameters[f"{name}[town]"].items()}
+            parameters |= {"illness": 2, "size[town]": 1000, "beta[town]": 0.5}
         everywhere = "sum(I for town) / sum(size for town)"
         return {
             "time_unit": self.writing.unit,
@@ -142,6 +167,8 @@ class _Author:
     def supply(self):
         kind, pick, daily = self.recipe.supply, self.pick, self.daily
         rate, named = {"rate": self.by_product(daily * self.days)}, len(self.products) > 1
+        if self.recipe.campaign and kind == "stockpile":
+            return {"stockpile": 20 * daily}
         if kind in ("rate", "total", "stockpile", "shelf_life", "pulse"):
             return {
                 "rate": rate,
@@ -176,7 +203,7 @@ class _Author:
             made["capacity"] = f"{part} * size * (0.2 + time * {days} / {HORIZON})"
         elif "shared_capacity" in limits:
             made |= {"capacity": f"{part} * sum(size for town)", "capacity_by": []}
-        elif self.writing.idle and self.recipe.supply != "pulse":
+        elif self.writing.idle and self.recipe.supply != "pulse" and not self.recipe.campaign:
             made["capacity"] = "1e4 * size"
         if "max_doses" in limits:
             made["max_doses"] = "0.4 * size"
@@ -207,11 +234,14 @@ class _Author:
             return {"schedule": self.table("schedule.csv", ["group", "start", "end", "share"], rows)}
         if kind == "priority":
             return {"priority": [self.parts[town] for town in self.pick.sample(TOWNS, 2)]}
+        usual = {"campaign": self.pick.sample(TOWNS, 3)} if self.recipe.campaign else {"rule": "population"}
         return {
+            "listed": usual,
+            "own_control": usual | {"controls": {"contact": 0.6}},
             "incidence": {"rule": "incidence"},
             "floor": {"rule": "I", "min_share": self.by_town({"north": 0.3}, divided=True)},
             "ceiling": {"rule": "population", "max_share": self.by_town({"north": 0.2}, divided=True)},
-            "own_set": {"rule": "population", "set": {"contact": "0.8 * contact"}},
+            "own_set": usual | {"set": {"contact": "0.8 * contact"}},
         }[kind]
 
     def past(self):
@@ -227,6 +257,11 @@ class _Author:
         recipe, writing = self.recipe, self.writing
         made = {"model": "model.yaml", "start": self.day(0), "horizon": self.day(HORIZON - 1)}
         made |= {"supply": self.supply(), "allocation": self.allocation()}
+        made["set"] = self.set
+        if recipe.controls:
+            made["controls"] = {"contact": {"min": 0.1, "max": 2}}
+        if recipe.campaign:
+            made["campaign"] = {"teams": 4, "per_team_day": 60, "lead_time": 3, "coverage": 0.6}
         if recipe.today:
             made |= self.past()
             made["supply"] |= {"in_store": self.by_product(5 * self.daily)} if recipe.today == "counted" else {}
@@ -237,7 +272,7 @@ class _Author:
         made["curves"] = {name: f"sum({name})" for name in "SIRV" + "W" * bool(recipe.second_doses)}
         made["policies"] = {kind: self.policy(kind) for kind in recipe.policies}
         made["scenarios"] = {"mild": {"contact": "0.7 * contact"}, "long": {"illness": "1.5 * illness"}}
-        if recipe.supply != "pulse":
+        if recipe.supply != "pulse" and not recipe.campaign:
             made["worlds"] = ["long", "mild"] if writing.shuffled else ["mild", "long"]
             made["policies"]["again"] = {"replay": recipe.policies[0]}
         made |= {"methods": "euler", "euler_step": STEP / self.days, "stochastic": {"runs": 0}}

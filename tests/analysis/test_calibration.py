@@ -71,7 +71,7 @@ def test_the_fit_is_at_least_as_good_as_the_nominal_values(data, tmp_path):
 
 @pytest.mark.long
 def test_a_format_1_study_is_fitted_as_before():
-    fitted = Session(ROOT / "tests/formats/1/calibrated/study.yaml").calibrate()
+    fitted = Session(ROOT / "tests/formats/1/calibrated/study.yaml").fitting.calibrate()
     for row in pd.DataFrame(fitted.tables["parameters"]).itertuples():
         assert row.p025 < TRUTH[row.parameter] < row.p975 and row.best == pytest.approx(TRUTH[row.parameter], rel=0.2)
     assert len(pd.DataFrame(fitted.tables["ensemble"])) == 400
@@ -112,7 +112,7 @@ def test_intervals_cover_the_truth_of_synthetic_outbreaks(write):
     ranks = []
     for truth, counts in map(outbreak, range(OUTBREAKS)):
         write("counts.csv", counts.to_csv(index=False))
-        ensemble = pd.DataFrame(Session(write("s.yaml", OUTBREAK)).calibrate().tables["ensemble"])
+        ensemble = pd.DataFrame(Session(write("s.yaml", OUTBREAK)).fitting.calibrate().tables["ensemble"])
         ranks.append([(ensemble[name] < value).mean() for name, value in truth.items()])
     covered = (np.abs(np.array(ranks) - 0.5) < 0.45).mean(axis=0)
     print("covered by the 90% intervals:", covered)
@@ -120,7 +120,7 @@ def test_intervals_cover_the_truth_of_synthetic_outbreaks(write):
 
 
 def test_the_adjoint_of_a_fit_with_walks_and_a_history_matches_differences():
-    problem = Session(ROOT / "config/studies/calibrated.yaml").fit_problem
+    problem = Session(ROOT / "config/studies/calibrated.yaml").fitting.problem
     point = problem.parameters.nominal + np.random.default_rng(1).normal(0, 0.05, len(problem.parameters.names))
     differences = [
         (problem.with_gradient(point + n)[0] - problem.with_gradient(point - n)[0]) / 2e-5

@@ -54,7 +54,7 @@ def problem(write):
     rows = [f"z{i},{t},{round((20 + i) * np.exp(t / 8))}" for i in range(ZONES) for t in (10, 20, 30)]
     write("c.csv", "\n".join(["zone,time,ill_now", *rows]))
     write("m.yaml", MODEL)
-    return Session(write("s.yaml", STUDY)).fit_problem
+    return Session(write("s.yaml", STUDY)).fitting.problem
 
 
 def test_a_fit_of_many_places_finds_the_closed_form(problem):

@@ -76,7 +76,7 @@ def session_of(write, case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_gradient_matches_central_differences(write, case):
-    problem = session_of(write, case).fit_problem
+    problem = session_of(write, case).fitting.problem
     point = problem.parameters.nominal + np.random.default_rng(1).normal(0, 0.05, len(problem.parameters.names))
     differences = [
         (problem.with_gradient(point + n)[0] - problem.with_gradient(point - n)[0]) / 2e-6

@@ -78,7 +78,7 @@ def test_the_cholera_template_has_the_r0_that_it_states(write, tmp_path):
         write(name, text)
     shutil.copy(CASES / "template-r0/study.yaml", tmp_path)
     session = Session(tmp_path / "study.yaml")
-    ((_, _, value),) = session.reproduction(session.study.case("baseline"))
+    ((_, _, value),) = session.reproduction(session.baseline_case)
     assert value == pytest.approx(1.4, rel=1e-6)
 
 

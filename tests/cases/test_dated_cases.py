@@ -95,7 +95,7 @@ def test_one_wave_does_not_fit_two(edited, errors):
 
 
 def counts_of(path):
-    series = Session(CASES / path).fit_problem.series
+    series = Session(CASES / path).fitting.problem.series
     return {each.group: {end: n for end, n in zip(each.ends, each.counts, strict=True) if n} for each in series}
 
 
@@ -103,7 +103,7 @@ def test_a_line_list_is_added_up_by_zone_and_day_or_week(edited):
     assert counts_of("line-list/line.yaml") == {"A": {8: 2, 16: 1}, "B": {9: 1}, "C": {10: 1}}
     weekly = edited("line-list/line.yaml", "  observe:", "  interval: 7\n  observe:")
     assert counts_of(weekly) == {"A": {14: 2, 21: 1}, "B": {14: 1}, "C": {14: 1}}
-    assert [len(each.counts) for each in Session(weekly).fit_problem.series] == [5, 5, 5]
+    assert [len(each.counts) for each in Session(weekly).fitting.problem.series] == [5, 5, 5]
 
 
 def test_ages_that_the_model_lacks_are_added_up():

@@ -82,7 +82,7 @@ def test_a_change_may_follow_time_or_the_state():
 
 def test_the_stated_r0_is_the_one_that_is_reported():
     session = Session(CASES / "r0-stated-vs-reported/study.yaml")
-    case = session.study.case("baseline")
+    case = session.baseline_case
     assert session.reproduction(case)[0][2] == pytest.approx(4)
     # Macdonald: (0.1 bites x 2 mosquitoes a person x 5 days) x (to_people x 10 days) x the part susceptible
     assert case.values["to_people"] == pytest.approx(0.4 * 10_000 / 9_999)

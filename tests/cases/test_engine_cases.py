@@ -74,7 +74,7 @@ def test_an_export_is_right_when_an_event_meets_an_edge(tmp_path):
     study = sbmlvax.load(CASES / "export-event-order/study.yaml")
     plan, session, task = sbmlvax.evaluate(study, "best"), study._session, Task("euler", "baseline", "best")
     path = tmp_path / "best.xml"
-    path.write_text(policy_sbml(session.study, session.policies, session.schedule(task), session.case(task)))
+    path.write_text(policy_sbml(session.runner(task.method), session.pose(task)))
     assert run_exported(path, 60)["ill"] == pytest.approx(plan.value("ill"), rel=0.01) == pytest.approx(743, rel=0.01)
 
 
@@ -107,7 +107,7 @@ def test_a_peak_between_samples():
 @pytest.mark.parametrize(("file", "expected"), [("terms", 4), ("sis", 0.05 / 0.101)])
 def test_r0_does_not_depend_on_the_writing(file, expected):
     session = sbmlvax.load(CASES / f"r0-depends-on-writing/{file}.yaml")._session
-    assert session.reproduction(session.study.case("baseline"))[0][2] == pytest.approx(expected)
+    assert session.reproduction(session.baseline_case)[0][2] == pytest.approx(expected)
 
 
 def test_r0_without_the_latent_is_refused():

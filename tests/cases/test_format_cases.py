@@ -70,7 +70,7 @@ def test_a_submodel_may_be_in_a_file_beside_it_and_is_never_fetched(infected, wr
 def test_an_export_has_its_unit_of_time():
     session = Session(CASES / "export-time-unit/study.yaml")
     task = session.tasks()[0]
-    text = policy_sbml(session.study, session.policies, session.schedule(task), session.case(task))
+    text = policy_sbml(session.runner(task.method), session.pose(task))
     model = (document := libsbml.readSBMLFromString(text)).getModel()
     (unit,) = model.getUnitDefinition(model.getTimeUnits()).getListOfUnits()
     assert (unit.isSecond(), unit.getMultiplier(), document.getNumErrors()) == (True, 86_400, 0)

@@ -99,7 +99,7 @@ def test_a_gradient_of_ten_zones_takes_one_run_and_one_scale_of_r0(data, tmp_pat
     people = pd.read_csv(data / "katanga_measles_2015/zones.csv", index_col="zone").population_under5
     people.loc[zones].rename("population").rename_axis("region").to_csv(tmp_path / "groups.csv")
     pd.DataFrame(0.0005 + 0.995 * np.eye(10), zones, zones).to_csv(tmp_path / "contacts.csv")
-    problem, calls = Session(tmp_path / "study.yaml").fit_problem, []
+    problem, calls = Session(tmp_path / "study.yaml").fitting.problem, []
     assert problem.with_gradient(problem.parameters.nominal)[1].all()
     for owner, name in ((KernelSolver, "forward"), (KernelSolver, "backward"), (derived, "radius_of")):
         real = getattr(owner, name)

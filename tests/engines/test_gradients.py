@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ from sbmlvax.engines.system import lower
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.results.session import Session
 from sbmlvax.sbml.load import read_model
-from sbmlvax.search.decisions import Decisions
-from sbmlvax.search.surrogate import Method, Surrogate
+from sbmlvax.search.situation import Situation
+from sbmlvax.search.spaces.every import space_of
+from sbmlvax.search.surrogate import ON_AMICI, Surrogate
 
 
 def differences(function, point, step):
@@ -28,16 +30,15 @@ def close(found, expected, tolerance):
 @pytest.mark.parametrize("policy", ["stepwise_unrestricted", "spline_unrestricted"])
 def test_kernel_amici_and_differences_agree_for_both_shapes(policy):
     session = Session(STUDIES / "huth.yaml")
-    case, policy = session.study.case("baseline"), session.policies.by_name[policy]
-    decisions = Decisions(policy, case)
-    surrogate = Surrogate(session.simulator("amici"), policy, [case], decisions, [0, 1])
+    decisions = space_of(Situation(session.runner("amici"), session.policies.by_name[policy], "baseline"))
+    surrogate = Surrogate(decisions, [0, 1], relaxed=False)
     middle = (decisions.lower + decisions.upper) / 2
-    seeds = np.zeros_like(surrogate.observe(decisions.columns(middle), Method(1.0)))
+    seeds = np.zeros_like(surrogate.observe(decisions.columns(middle), replace(ON_AMICI, step=1.0)))
     seeds[0, -1] = 1.0, 0.7
     unequal = decisions.random(np.random.default_rng(4))
 
     def value(point, step):
-        return (surrogate.observe(decisions.columns(point), Method(step)) * seeds).sum()
+        return (surrogate.observe(decisions.columns(point), replace(ON_AMICI, step=step)) * seeds).sum()
 
     def gradient(point, step):
         value(point, step)
@@ -165,3 +166,29 @@ def test_the_gradient_through_a_switch_that_slides(write):
     expected = differences(lambda p: solver.forward(p[None, None]).sum(), point, 1e-3)
     solver.forward(point[None, None])
     assert close(solver.backward(np.ones((1, 1, 1))).ravel(), expected, 4 / SLIDING_STEPS)  # first order in its step
+
+
+def test_checkpoints_give_the_gradient_of_the_whole_tape(write):
+    """Lanes of a large model keep only some steps, and run the others again. A single case keeps them all."""
+    count = 300
+    model = {
+        "axes": {"place": list(range(count))},
+        "compartments": {"S": ["place"], "I": ["place"]},
+        "parameters": {"u": 0, "beta": 1},
+        "initial": {"S": 1, "I": "0.001 * (1 + number(place))"},
+        "transitions": {
+            "infection": {"from": "S", "to": "I", "per_person": "beta * I"},
+            "removal": {"from": ["S", "I"], "per_person": "u"},
+        },
+    }
+    changes = [{"beta": beta} for beta in (1, 1.5, 2)]
+    system, settings = bound(
+        write("m.yaml", json.dumps(model)), ["sum(I)"], ["u"], [0, 1, 2.5, 7], [0.5, 3, 7], changes
+    )
+    inputs, seeds = np.tile([[0.1], [0.4], [0.2]], (3, 1, 1)), np.tile([[1.0], [2.0], [3.0]], (3, 1, 1))
+    together = Kernel(system, adjoint=True, lanes=8).bind(settings, 0.05)
+    alone = Kernel(system, adjoint=True).bind(settings[-1:], 0.05)
+    assert np.array_equal(together.forward(inputs)[-1], alone.forward(inputs[-1:])[0])
+    gradient = alone.backward(seeds[-1:])[0]
+    for _ in range(2):
+        assert np.array_equal(together.backward(seeds)[-1], gradient)

@@ -21,7 +21,9 @@ POLICIES = [
 def generated(write, number, name, *, supply=1.0, earlier=0, capacity=1.0):
     generator = np.random.default_rng(number)
     write("sir.yaml", SIR.replace("I: 20", "I: 5"))
-    days, doses = np.sort(generator.choice(np.arange(3, 25), 3, replace=False)), generator.uniform(400, 1200, 3)
+    today = 6 * (number % 3 > 0)
+    days, doses = np.sort(generator.choice(np.arange(3, 25), 3, replace=False)) + today, generator.uniform(400, 1200, 3)
+    stock = f", in_store: {300 * supply}" if today else ""
     write(
         f"{name}.csv",
         "time,doses\n" + "".join(f"{d - earlier},{n * supply}\n" for d, n in zip(days, doses, strict=True)),
@@ -33,7 +35,8 @@ def generated(write, number, name, *, supply=1.0, earlier=0, capacity=1.0):
         horizon: 120
         methods: euler
         euler_step: 0.25
-        supply: {{table: {name}.csv}}
+        {f"today: {today}" if today else ""}
+        supply: {{table: {name}.csv{stock}}}
         allocation: {{capacity: {generator.uniform(80, 200) * capacity}, capacity_by: []}}
         outcomes:
           cases[town]: I + R

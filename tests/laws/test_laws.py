@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from generated import HORIZON, STEP, Writing, recipe, write_study
+from generated import HORIZON, STEP, Writing, campaign_recipe, recipe, write_study
 from support import runner
 
 from sbmlvax.results.evaluate import evaluate, judge, validation_of
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Task
 from sbmlvax.results.session import Session
 from sbmlvax.run.export import policy_sbml
@@ -63,7 +63,7 @@ def the_export_equals_the_summary(made, folder):
     session = Session(write_study(folder, made, euler_step=STEP / 8))
     task = Task("rk4", "baseline", made.policies[0])
     path = folder / "exported.xml"
-    path.write_text(policy_sbml(session.study, session.policies, session.schedule(task), session.case(task)))
+    path.write_text(policy_sbml(session.runner(task.method), session.pose(task)))
     simulator = runner(path)
     simulator.integrator.relative_tolerance = simulator.integrator.absolute_tolerance = 1e-8
     simulator.simulate(0, HORIZON, 2)
@@ -84,11 +84,11 @@ def runs_draws_and_the_search_see_the_summarys_values(made, folder):
     runs = validation_of(session, task).run(range(12))[:, 0]
     assert runs.mean() == pytest.approx(cases, abs=5 * runs.std(ddof=1) / 12**0.5 + 0.02 * cases)
 
-    problem = Search(session, task._replace(policy="plan")).problem
+    problem = Planning(session, task._replace(policy="plan")).problem
     nothing = problem.decisions.with_fewer_doses(problem.baseline, 0)
     session.plans[task._replace(policy="plan")] = Plan(nothing, problem.decisions.schedule(nothing), 0, "kernel", STEP)
     seen = problem.goal.objective(
-        problem.goal.values(problem.surrogate.observe(problem.decisions.columns(nothing), problem.method))
+        problem.goal.values(problem.surrogate.observe(problem.decisions.columns(nothing), problem.accuracy))
     )
     assert seen == pytest.approx(evaluate(session, task._replace(policy="plan")).loss, rel=1e-9)
 
@@ -105,7 +105,7 @@ def a_constrained_plan_keeps_its_limit_and_beats_pro_rata(made, folder):
     outcomes = {"cases": "sum(I) + sum(R)", "north": "I[north] + R[north]"}
     plan = {"optimise": "stepwise", "starts": 2, "constraints": {"north": {"no_worse_than": "pro_rata"}}}
     session = Session(write_study(folder, made, outcomes=outcomes, policies={"plan": plan}, worlds=[]))
-    search = Search(session, task := Task("euler", "baseline", "plan"))
+    search = Planning(session, task := Task("euler", "baseline", "plan"))
     session.adopt(search.conclude(search.run()))
     found, usual = (evaluate(session, task._replace(policy=name)).quantities for name in ("plan", "pro_rata"))
     assert found["north"] <= usual["north"] * (1 + 1e-7) and found["cases"] <= usual["cases"] * (1 + 1e-7)
@@ -113,7 +113,7 @@ def a_constrained_plan_keeps_its_limit_and_beats_pro_rata(made, folder):
 
 def own_doses_as_history(session, task, today, step, path):
     edges, groups = np.arange(0, today + step / 2, step), session.study.ledger.groups
-    course = session.simulator(task.method).run(session.schedule(task), session.case(task), edges)
+    course = session.runner(task.method).course(session.pose(task), edges)
     rows = [
         (
             start,
@@ -133,12 +133,12 @@ def own_doses_as_history(session, task, today, step, path):
 @pytest.mark.filterwarnings("ignore:.*The rest count as lost")
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))
 def test_moving_today_forward_on_a_plans_own_doses_changes_nothing(seed, tmp_path):
-    """Law 10. A policy's own `set` acts from today, so it is no fixed plan."""
+    """Law 10. A policy's own `set` and controls act from today, so those are no fixed plans."""
     made = replace(recipe(seed, STRUCTURES), today="")
     if made.supply == "pulse":
         made = replace(made, supply="stockpile")
     before = Session(write_study(tmp_path, made))
-    for policy, today in zip([name for name in made.policies if name != "own_set"], (9, 23), strict=False):
+    for policy, today in zip([name for name in made.policies if not name.startswith("own_")], (9, 23), strict=False):
         task = Task("euler", "baseline", policy)
         own_doses_as_history(before, task, today, STEP, tmp_path / "given.csv")
         after = Session(write_study(tmp_path, made, today=today, history="given.csv"))
@@ -181,5 +181,19 @@ def test_a_generated_study_keeps_the_laws(seed, tmp_path):
     for samples in judge(idle.session, range(2)):
         assert samples.values[:, 0] == pytest.approx(idle.found[samples.task[1:]].quantities[samples.quantities[0]])
 
+    by_set = Run(write_study(tmp_path / "by_set", made, Writing(by_set=True)))
+    agree(plain, by_set, rel=1e-9, abs=1e-6)  # law 16
+
     reworded = Run(write_study(tmp_path / "reworded", made, Writing(shuffled=True, unit="week", split=True)))
     agree(plain, reworded, rel=1e-6, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(FIRST, FIRST + max(3, COUNT // 10)))
+def test_a_generated_campaign_keeps_the_laws(seed, tmp_path):
+    made = campaign_recipe(seed)
+    plain = Run(write_study(tmp_path / "plain", made))
+    check_study(plain.session)
+    doses_balance_and_people_are_kept(plain)
+    the_export_equals_the_summary(made, tmp_path / "exported")
+    for writing in (Writing(idle=True, shift=45), Writing(shuffled=True), Writing(by_set=True)):
+        agree(plain, Run(write_study(tmp_path / "other", made, writing)), rel=1e-7, abs=1e-4)

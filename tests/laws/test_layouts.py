@@ -102,7 +102,7 @@ def test_every_layout_gives_the_same_counts_and_doses_and_accounts_for_every_row
 
     expected = np.array(amounts[:USED_WEEKS])
     assert sum("1 row(s) have no date" in str(warning.message) for warning in caught) == 2
-    for own, counts in zip(session.fit_problem.series, expected.T, strict=True):
+    for own, counts in zip(session.fitting.problem.series, expected.T, strict=True):
         assert (own.starts.tolist(), own.ends.tolist()) == ([0, 7, 14, 21, 28], [7, 14, 21, 28, 35])
         assert own.counts.tolist() == counts.tolist()
     history = session.study.history

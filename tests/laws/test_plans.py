@@ -7,7 +7,7 @@ from support import SIR
 
 from sbmlvax.policy.shares import channel_words
 from sbmlvax.results.evaluate import evaluate
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Issued, Task
 from sbmlvax.results.session import Session
 
@@ -35,7 +35,7 @@ def study_of(write, seed, policies, more=""):
 
 
 def planned(session, policy):
-    search = Search(session, Task("euler", "baseline", policy))
+    search = Planning(session, Task("euler", "baseline", policy))
     return search.conclude(search.run()).plans[0][1]
 
 
@@ -45,7 +45,7 @@ def test_finer_periods_and_free_times_do_no_worse(write, seed):
     policies = ", ".join(f"{name}: {{optimise: stepwise{keys}}}" for name, keys in shapes.items())
     session = study_of(write, seed, f"{{{policies}}}")
     two, eight, free = (planned(session, name).objective for name in shapes)
-    baseline = Search(session, Task("euler", "baseline", "two")).problem.goal.origin
+    baseline = Planning(session, Task("euler", "baseline", "two")).problem.goal.origin
     assert max(eight, free) <= two * (1 + 1e-6) and two < baseline
 
 

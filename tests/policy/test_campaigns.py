@@ -12,7 +12,7 @@ from support import a_sample, run_study
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.questions import answers
 from sbmlvax.results.records import Task
 from sbmlvax.results.reruns import with_a_smaller_guess
@@ -120,8 +120,8 @@ def test_the_best_campaign_is_the_best_of_all_720_orders(load, seed):
     plan = sbmlvax.optimise(study, "best", starts=2)
     orders = {"".join(order): {"campaign": list(order)} for order in itertools.permutations(sizes)}
     session = load(sizes, betas, orders)._session
-    case, simulator = session.study.case("baseline"), session.simulator("euler")
-    lowest = min(simulator.run(session.policies.by_name[name].schedule(case), case).outcomes[0] for name in orders)
+    posed = (session.pose(Task("euler", "baseline", name)) for name in orders)
+    lowest = min(session.runner().course(one).outcomes[0] for one in posed)
     assert plan.value("harm") == pytest.approx(lowest, rel=1e-9)
     assert plan.value("doses_given") == pytest.approx(plan.campaign.people.sum(), abs=3)
 
@@ -206,9 +206,9 @@ def test_a_guess_about_the_teams_moves_the_best_campaigns_calendar(load, tmp_pat
     keys = {"campaign": TEAMS | {"per_team_day": "pace"}, "compare_with": "idle"}
     load(*TWO, {"best": {"optimise": "campaign"}, "idle": {"rule": "none"}}, parameters={"pace": 100}, **keys)
     session = Session(tmp_path / "s.yaml")
-    search = Search(session, Task("euler", "baseline", "best"))
+    search = Planning(session, Task("euler", "baseline", "best"))
     session.adopt(search.conclude(search.run()))
-    (rerun,) = with_a_smaller_guess(session, "euler", "pace", ["pace"])
+    (rerun,) = with_a_smaller_guess(session, "pace", ["pace"])
     harm = [
         sbmlvax.evaluate(load(*TWO, GIVEN, parameters={"pace": p}, **keys), "given").value("harm") for p in (100, 80)
     ]

@@ -90,7 +90,7 @@ def test_doses_by_hand_in_euler_steps_in_the_exported_sbml_and_by_chance(write, 
     assert plan.value("doses_unused") == pytest.approx(plan.value("doses_supplied") - sum(given), abs=1e-6)
 
     session, task = study._session, Task("euler", "baseline", "tested")
-    exported = write("e.xml", policy_sbml(session.study, session.policies, session.schedule(task), session.case(task)))
+    exported = write("e.xml", policy_sbml(session.runner(task.method), session.pose(task)))
     assert run_exported(exported, 50)["doses_given"] == pytest.approx(sum(given), abs=1e-2)
 
     runs = sbmlvax.validate(plan, runs=5).pivot(index="run", columns="quantity", values="value")

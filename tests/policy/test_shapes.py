@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline
 
-from sbmlvax.policy.amounts import Amounts
-from sbmlvax.policy.shape import Example
-from sbmlvax.policy.spline import SplineControls, SplineShares, hermite_matrix
-from sbmlvax.policy.stepwise import StepwiseControls, StepwiseShares
+from sbmlvax.search.shapes import Example, StepwiseControls, StepwiseShares
+from sbmlvax.search.spaces.stepwise import Amounts
+from sbmlvax.search.spline_shapes import SplineControls, SplineShares, hermite_matrix
 
 EDGES = np.array([0.0, 1, 3, 7])
 BASES = [np.array([1.0]), np.array([0.3, 0.7]), np.array([0.1, 0.2, 0.7])]

@@ -8,13 +8,13 @@ from sbmlvax.engines.smoothing import smoothed
 from sbmlvax.engines.system import lower
 from sbmlvax.minimise import minimise
 from sbmlvax.model.expr import sym
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Task
 from sbmlvax.results.session import Session
 from sbmlvax.sbml.load import read_model
 from sbmlvax.search.descent import EXPLORE, Descent, descend
 from sbmlvax.search.quadratic import head_start
-from sbmlvax.search.shapes import ByGradient
+from sbmlvax.search.space import Space
 
 
 @pytest.mark.parametrize("steepness", [1e4, 1e5, 1e6, 1e7])
@@ -30,9 +30,10 @@ def test_a_steep_limit_just_ahead_does_not_end_the_search(steepness):
 
 def test_a_search_that_stalled_among_many_limits_goes_on(write):
     study = write("s.yaml", f"extends: {STUDIES / 'ages.yaml'}\nmethods: euler\neuler_step: 0.5\n")
-    problem = Search(Session(study), Task("euler", "baseline", "fewest_infections")).problem
+    search = Planning(Session(study), Task("euler", "baseline", "fewest_infections")).search
+    problem = search.problem
     stalled = descend(problem, problem.baseline, EXPLORE)
-    best = ByGradient().further(problem, stalled)
+    best = Space.further(search.space, problem, stalled)
     assert best.violation == 0
     assert best.objective < stalled.objective - 1e-3 * problem.goal.scale
     assert descend(problem, best.decisions, EXPLORE).objective > best.objective - 1e-3 * problem.goal.scale
@@ -40,7 +41,7 @@ def test_a_search_that_stalled_among_many_limits_goes_on(write):
 
 def test_quadratic_steps_reach_the_fair_optimum_with_its_prices(write):
     study = write("s.yaml", f"extends: {STUDIES / 'huth.yaml'}\nmethods: euler\neuler_step: 0.5\n")
-    problem = Search(Session(study), Task("euler", "baseline", "stepwise_pareto")).problem
+    problem = Planning(Session(study), Task("euler", "baseline", "stepwise_pareto")).problem
     ahead = head_start(problem, problem.baseline, EXPLORE.margin)
     by_rounds = descend(problem, problem.baseline, EXPLORE, earlier=Descent(problem.baseline))
     assert ahead.evaluations < by_rounds.evaluations / 3

@@ -6,7 +6,7 @@ from support import SIR, SIR_STUDY
 
 import sbmlvax
 from sbmlvax.inputs.errors import SolverError
-from sbmlvax.results.planning import Search
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Task
 from sbmlvax.search.goal import Penalty
 from sbmlvax.search.problem import Problem
@@ -89,15 +89,15 @@ def test_no_feasible_plan_is_an_error(load):
 @pytest.mark.parametrize("all_fail", [False, True])
 def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatch, all_fail):
     session = (study := load())._session
-    made = Search(session, Task("euler", "baseline", "best"))
-    observe, doomed = Problem.observe, made._search.seeds[1][1]
+    made = Planning(session, Task("euler", "baseline", "best"))
+    observe, doomed = Problem.observe, made.search.seeds[1][1]
 
     def failing(self, decisions):
         if all_fail or np.array_equal(decisions, doomed):
             raise SolverError("on purpose")
         return observe(self, decisions)
 
-    monkeypatch.setattr("sbmlvax.api.Search", lambda *_: made)
+    monkeypatch.setattr("sbmlvax.api.Planning", lambda *_: made)
     monkeypatch.setattr(Problem, "observe", failing)
     if all_fail:
         with pytest.raises(sbmlvax.SbmlvaxError, match="all 4 starts failed, so there is no plan: on purpose"):
@@ -119,7 +119,7 @@ def test_failed_starts_are_recorded_and_all_failing_is_an_error(load, monkeypatc
 )
 def test_the_merit_function_has_an_exact_gradient(load, keys):
     session = load(DRAWS + PEAK.replace("periods: 4", f"periods: 3, {keys}"))._session
-    problem = Search(session, Task("euler", "baseline", "best")).problem
+    problem = Planning(session, Task("euler", "baseline", "best")).problem
     point, penalty = (
         np.random.default_rng(2).uniform(0.4, 0.9, len(problem.decisions.lower)),
         Penalty(np.empty(0), 3.0, 0.0, 0.05),

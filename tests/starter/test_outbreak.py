@@ -197,8 +197,8 @@ def test_counts_by_month_are_back_tested_and_shared_out_to_four_weeks(new):
     rows = [f"2027-{month:02},{zone},{cases}" for month in range(1, 7) for zone, cases in (("A", 30), ("B", 60))]
     study, _ = new(places="zone,population\nA,5000\nB,7000", cases="month,zone,cases\n" + "\n".join(rows))
     session = Session(study)
-    assert session.origins() == [31 + 28 + 31, 31 + 28 + 31 + 30, 31 + 28 + 31 + 30 + 31]
-    assert [own.since(session.study.today - 28) for own in session.fit_problem.series] == pytest.approx([28, 56])
+    assert session.fitting.origins() == [31 + 28 + 31, 31 + 28 + 31 + 30, 31 + 28 + 31 + 30 + 31]
+    assert [own.since(session.study.today - 28) for own in session.fitting.problem.series] == pytest.approx([28, 56])
 
 
 def test_places_alone_make_a_study(new):
@@ -276,7 +276,9 @@ def test_a_back_test_is_blind_to_later_counts(example):
     other = workspace / "config/other.yaml"
     other.write_text((workspace / "config/studies/plan.yaml").read_text().replace("cases.csv", "other.csv"))
     session = Session(other)
-    assert [row.median for row in session.forecasts_from(session.origins()[0])] == stored["median"].tolist()
+    assert [row.median for row in session.fitting.forecasts_from(session.fitting.origins()[0])] == stored[
+        "median"
+    ].tolist()
 
 
 @pytest.mark.xdist_group("outbreak")

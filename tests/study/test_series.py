@@ -21,7 +21,7 @@ def counts(write):
     def read(table, keys="", start="2027-01-04", observe="cases: {increase: sum(R)}"):
         write("sir.yaml", SIR), write("t.csv", table.replace(" | ", "\n"))
         study = write("s.yaml", STUDY.format(start=start) + FIT.format(observe=observe, keys=keys))
-        found = Session(study).fit_problem.series
+        found = Session(study).fitting.problem.series
         rows = {own.group: list(zip(own.starts, own.ends, own.counts, strict=True)) for own in found}
         return rows.get("", rows)
 
@@ -161,7 +161,7 @@ def test_katanga_as_published_and_as_a_line_list(data, write, tmp_path):
         assert (counted.used, counted.total) == (rows, 40_557)
         assert given.total == pytest.approx(campaigns.dropna(subset="start_date").vaccinated.sum())
         assert given.why == "4 without a date (206,279 in all, lines 4, 13, 14, 25); 1 without a number (line 23)"
-    for weekly, listed in zip(*(session.fit_problem.series for session in sessions), strict=True):
+    for weekly, listed in zip(*(session.fitting.problem.series for session in sessions), strict=True):
         assert weekly.counts.tolist() == listed.counts.tolist() == cases.cases[cases.zone == weekly.group].tolist()
 
 
