@@ -27,8 +27,7 @@ class Workspace:
     def __init__(self, folder):
         self.folder, self.results = folder, folder / "results/small"
         self.study = folder / "config/studies/small.yaml"
-        for part in ("workflow", "config"):
-            shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("studies"))
+        shutil.copytree(ROOT / "config", folder / "config", ignore=shutil.ignore_patterns("studies"))
         shutil.copy(ROOT / "Snakefile", folder)
         for path, text in ((folder / "models/grammar/sir.yaml", SIR), (self.study, STUDY)):
             path.parent.mkdir(parents=True)

@@ -42,7 +42,7 @@ def _options(
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Make a workspace with the Snakefile and the examples. Nothing is overwritten."""
+    """Make a workspace with the examples, or complete one that has studies. Nothing is overwritten."""
     from sbmlvax.cli.workspace import make_workspace
 
     with speaking():

@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from sbmlvax.cli.checks import check_file
-from sbmlvax.cli.workspace import copy_bundled
+from sbmlvax.cli.workspace import FRAME, copy_bundled
 from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.starter.files import Choices, starter_files
@@ -32,7 +32,7 @@ def new_workspace(
     if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise SbmlvaxError(f"{folder} already has {listed(taken)}. Nothing was written; choose a new folder.")
     print(*notes, sep="\n", flush=True)
-    copy_bundled(("Snakefile", "workflow", "models/sbml"), folder)
+    copy_bundled(FRAME, folder)
     for name, content in files.items():
         write_atomically(folder / name, content)
     if is_outbreak:

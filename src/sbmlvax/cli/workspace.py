@@ -12,26 +12,33 @@ from pathlib import Path
 from sbmlvax.cli.launcher import start_launcher
 from sbmlvax.inputs.errors import SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
+from sbmlvax.workflow.package import BUNDLED
 
-PARTS = ("Snakefile", "config", "models", "workflow")
-
-
-def bundled() -> Path:
-    """The workspace that came with the package: inside a wheel, or around a checkout's source."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "workspace" if (package / "workspace").is_dir() else package.parents[1]
+FRAME = (
+    "Snakefile",
+    "models/sbml/README.md",
+    "workflow/profiles",
+    "workflow/schemas/model.schema.json",
+    "workflow/schemas/study.schema.json",
+    "workflow/scripts/cluster.sh",
+)
+"""What every workspace holds. The rules are not among it: its Snakefile includes the package's."""
+EXAMPLES = ("config", "models/grammar", "workflow/scripts")
 
 
 def make_workspace(folder: Path) -> None:
-    copy_bundled(PARTS, folder)
+    """A folder with studies of its own gets no examples, since they would run beside those."""
+    has_studies = any(folder.glob("config/studies/*"))
+    copy_bundled(FRAME if has_studies else (*FRAME, *EXAMPLES), folder)
     print(f"The workspace is ready. In {folder}, run: snakemake --cores 8")
 
 
 def copy_bundled(parts: Sequence[str], folder: Path) -> None:
-    source, kept = bundled(), []
-    for file in sorted(f for part in parts for f in (source / part, *(source / part).rglob("*")) if f.is_file()):
-        name = file.relative_to(source)
-        if "__pycache__" in name.parts or (name.parent == Path("models/sbml") and name.suffix != ".md"):
+    paths = {path for part in parts for path in (BUNDLED / part, *(BUNDLED / part).rglob("*"))}
+    kept = []
+    for file in sorted(paths):
+        name = file.relative_to(BUNDLED)
+        if file.is_dir() or "__pycache__" in name.parts:
             continue
         if not os.path.lexists(folder / name):
             write_atomically(folder / name, file.read_bytes())
@@ -62,7 +69,7 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
         command = [
             *(sys.executable, "-m", "snakemake", "--cores", str(cores or processors()), "--scheduler", "greedy"),
             *("--printshellcmds",) * verbose,
-            *("--snakefile", str(bundled() / "Snakefile")),
+            *("--snakefile", str(BUNDLED / "Snakefile")),
             *("--directory", str(out.resolve()), "--configfile", settings.name),
         ]
         if subprocess.run(command).returncode:

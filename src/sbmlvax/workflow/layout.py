@@ -2,19 +2,15 @@
 
 import hashlib
 import os
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import locate, plain_key
 from sbmlvax.study.file import files_read, read_study_spec
-
-if TYPE_CHECKING:
-    from sbmlvax.workflow import request
+from sbmlvax.workflow.package import package_digest
 
 GENERATED = ".generated.xml"
 WORK = "work"  # inside a results folder: what the stages hand on, and their logs
@@ -44,8 +40,9 @@ def outline(study: Path) -> Outline:
 
 
 def fingerprint(path: Path) -> str:
-    """A hash of a study or model file and all that it leads to."""
-    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files_read(path))).hexdigest()
+    """A hash of a study or model file, of all that it leads to, and of the package that reads them."""
+    contents = [file.read_bytes() for file in files_read(path)]
+    return hashlib.sha256(b"\0".join([package_digest().encode(), *contents])).hexdigest()
 
 
 def processors() -> int:
@@ -55,18 +52,3 @@ def processors() -> int:
 def default_jobs() -> int:
     """Into how many jobs each stage is split. Results do not depend on it."""
     return min(processors(), 8)
-
-
-class Request:
-    """What the copy of the workflow in a workspace of an earlier release asks for. It still runs, without the locks."""
-
-    @staticmethod
-    def make(folder: Path, study: Path, jobs: int, **_: object) -> "request.Request":
-        from sbmlvax.workflow import request
-
-        print(
-            "warning: this workspace's workflow is from an earlier release, and does not guard a run against others. "
-            "Delete Snakefile and workflow/rules, and run 'sbmlvax init .'",
-            file=sys.stderr,
-        )
-        return request.Request.make(folder, study, jobs, {})

@@ -9,6 +9,7 @@ from typing import Any
 from sbmlvax.engines import amici_engine
 from sbmlvax.inputs.frozen import digests
 from sbmlvax.inputs.yamlfile import FORMAT
+from sbmlvax.workflow.package import package_digest
 
 _PACKAGES = ("sbmlvax", "amici", "pypesto", "python-libsbml", "numpy", "scipy", "pandas", "snakemake")
 TOLERANCES = {
@@ -22,6 +23,10 @@ def provenance(files: Iterable[Path], **settings: object) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "inputs": digests(files),
-        "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
+        "versions": {
+            "python": platform.python_version(),
+            **{name: version(name) for name in _PACKAGES},
+            "sbmlvax_files": package_digest(),
+        },
         **settings,
     }

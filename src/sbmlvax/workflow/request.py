@@ -8,7 +8,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Self
 
@@ -19,6 +18,7 @@ from sbmlvax.inputs.files import write_atomically, writing
 from sbmlvax.inputs.frozen import digest, digest_of_file, digests, frozen
 from sbmlvax.study.file import files_read
 from sbmlvax.workflow.layout import WORK
+from sbmlvax.workflow.package import package_digest
 
 REQUEST, COPIES, LOCK = f"{WORK}/request.json", f"{WORK}/inputs", ".lock"
 
@@ -44,7 +44,7 @@ class Request:
     jobs: int
     inputs: dict[str, str]  # path -> the digest of its content
     changes: dict[str, str]
-    release: str
+    package: str  # the digest of its files
 
     @property
     def name(self) -> str:
@@ -59,7 +59,7 @@ class Request:
         with writing(folder):
             inputs = digests(files_read(study))
         origin = os.path.relpath(Path.cwd(), folder.resolve())
-        return cls(os.path.relpath(study), origin, jobs, inputs, dict(changes), version("sbmlvax"))
+        return cls(os.path.relpath(study), origin, jobs, inputs, dict(changes), package_digest())
 
     def is_stored(self, folder: Path) -> bool:
         with suppress(OSError):
