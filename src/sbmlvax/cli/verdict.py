@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def main(folder: Path) -> int:
-    reasons = json.loads((folder / "provenance.json").read_text(encoding="utf-8")).get("no_plans", [])
+    reasons = json.loads((folder / "provenance.json").read_text(encoding="utf-8"))["no_plans"]
     for reason in reasons:
         print(f"error: {reason}", file=sys.stderr)
     if reasons:

@@ -15,7 +15,7 @@ from sbmlvax.grammar.switches import clock_name, define_switch
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.grammar.transitions import Passage, Transition
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import read_extended
+from sbmlvax.inputs.yamlfile import read_extended, read_section
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import ONE, num
 from sbmlvax.model.network import COUNTER, Model, Scaling, StartValues
@@ -36,7 +36,7 @@ _MERGED_KEYS = (
 
 def read_grammar(path: Path) -> Model:
     """The network that a model file describes, or an InputError with all its problems."""
-    spec = read_extended(ModelSpec, path, _MERGED_KEYS)
+    spec = read_section(ModelSpec, read_extended(path, _MERGED_KEYS), Place(str(path), 1))
     model = Model(str(spec.name or path.stem), spec.time_unit, str(spec.description or ""))
     declare.add_axes(model, spec)
     scope, findings = Scope(model), Findings()

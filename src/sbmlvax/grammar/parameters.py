@@ -86,8 +86,7 @@ def _from_table(scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpe
         return _bare_matrix(scope, axes, read_table(locate(file), header=False))
     keys = [spec.keys.get(Text(axis), axis) for axis in names]
     expected = [*keys, spec.column or name, "value", *spec.where, *(scope.axis(axes[1]) if len(axes) == 2 else ())]
-    levels = [level for axis in axes for level in scope.axis(axis)]
-    table = read_table(locate(file), expected, labels=levels, where=spec.where)
+    table = read_table(locate(file), expected, where=spec.where)
     filters = [table.column(column) for column in spec.where]
     if len(axes) == 2 and not spec.keys and None in [table.find(key) for key in keys]:
         key_columns = _columns_of_levels(scope, axes, table)

@@ -1,30 +1,28 @@
-"""Reading text in any common encoding, and writing files whole or not at all."""
+"""Reading text in Unicode or Windows-1252, and writing files whole or not at all."""
 
-import codecs
 import glob
 import gzip
 import io
 import os
+import re
 import secrets
+import sys
 import tempfile
 import unicodedata
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
-from sbmlvax.inputs.code_pages import guess_code_page
+import chardet
+
 from sbmlvax.inputs.errors import InputError, Place, SbmlvaxError, warn
 from sbmlvax.inputs.frozen import source_of
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# With any second code page among these, short French, Spanish and Portuguese tables are taken for that one.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252")
+_ACCENTED_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f]\w{0,20}")
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
@@ -47,36 +45,25 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     return content
 
 
-def marked_encoding(content: bytes) -> str | None:
-    """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:200]
-    if head[1::2].count(0) > len(head) // 4:
-        return "utf-16-le"
-    if head[::2].count(0) > len(head) // 4:
-        return "utf-16-be"
-    return None
-
-
-def decode(content: bytes, path: Path, declared: str | None = None, words: Sequence[str] = ()) -> str:
-    """Text with plain newlines and composed accents. `words` are expected in it."""
-    marked = marked_encoding(content)
+def decode(content: bytes, path: Path, declared: str | None = None) -> str:
+    """Text with plain newlines and composed accents. `declared` is an encoding that the file itself names."""
+    place = Place(str(path))
+    content = content.rstrip(b"\x1a")  # the end mark of DOS
+    found = chardet.detect(
+        content, max_bytes=sys.maxsize, include_encodings=_ENCODINGS, no_match_encoding=None, compat_names=False
+    )
+    encoding = declared or found["encoding"]
+    if encoding is None:
+        raise InputError("is not readable text. Save it as UTF-8.", place)
     try:
-        text = content.decode(marked or declared or "utf-8")
-    except LookupError:
-        raise InputError(f"has the unknown encoding '{declared}'.", Place(str(path), 1)) from None
-    except UnicodeDecodeError as error:
-        place = Place(str(path), content.count(b"\n", 0, error.start) + 1)
-        code_page = None if marked or b"\0" in content else guess_code_page(content, words)
-        if code_page is None:
-            raise InputError("is not readable text. Save it as UTF-8.", place) from None
-        text, name = content.decode(code_page), code_page.replace("cp12", "Windows-12")
-        warn(f"{place}: not UTF-8, so read as {name}. If names look wrong, save it as UTF-8.")
+        text = content.decode(encoding)
+    except (LookupError, UnicodeError):
+        raise InputError(f"cannot be read as {encoding}. Save it as UTF-8.", place) from None
     if "\0" in text:
-        raise InputError("is not a text file. Save it as UTF-8 text.", Place(str(path)))
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError("is not a text file. Save it as UTF-8 text.", place)
+    if encoding == "cp1252" and (word := _ACCENTED_WORD.search(text)):
+        warn(f"{place}: not UTF-8, so read as Windows-1252, as in '{word[0]}'. If that looks wrong, save it as UTF-8.")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
 

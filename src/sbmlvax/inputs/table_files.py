@@ -30,10 +30,9 @@ def read_table(
     expect: Sequence[str] = (),
     *,
     header: bool = True,
-    labels: Sequence[str] = (),
     where: Mapping[Any, Sequence[str]] | None = None,
 ) -> Table:
-    """Its header is the row that holds most of the names in `expect`. Those and `labels` tell its code page.
+    """Its header is the row that holds most of the names in `expect`.
 
     `where` maps a column to the values of the rows to keep. In a text file, the others never take up memory.
     """
@@ -45,7 +44,7 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         separator, rows, passed_over = "xlsx", _best_sheet(content, path, wanted), 0
     else:
-        text = decode(content, path, words=[*expect, *labels, *chain(*where.values())])
+        text = decode(content, path)
         del content
         separator, rows, passed_over = _split_text(text, path, wanted, where)
     if not rows:

@@ -179,14 +179,6 @@ def find_key(document: Mapping[Text, Any], name: str) -> Text | None:
     return next((key for key in document if key.lower() == name), None)
 
 
-def read_extended(schema: type[S], path: Path, merged: Sequence[str]) -> S:
-    """The file as `schema`, or an InputError with every problem and its line.
-
-    It inherits the keys of the file that it `extends`. Under the `merged` keys it does so entry by entry.
-    """
-    return read_section(schema, _inherited(path, merged, ()), Place(str(path), 1))
-
-
 def read_section(schema: type[S], entries: object, place: Place) -> S:
     """Entries of a YAML file as `schema`, or an InputError with every problem. `place` is where they begin."""
     try:
@@ -195,7 +187,8 @@ def read_section(schema: type[S], entries: object, place: Place) -> S:
         raise InputError(_problem(detail, entries, place) for detail in error.errors()) from None
 
 
-def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) -> dict[Text, Any]:
+def read_extended(path: Path, merged: Sequence[str], children: tuple[Path, ...] = ()) -> dict[Text, Any]:
+    """The file with the keys of the one that it `extends`. Under the `merged` keys it inherits entry by entry."""
     own = read_yaml(path)
     if (key := find_key(own, "format")) and own[key] not in (str(FORMAT), f"{FORMAT}.0"):
         raise InputError(
@@ -208,7 +201,7 @@ def _inherited(path: Path, merged: Sequence[str], children: tuple[Path, ...]) ->
     parent, chain = locate(own[key]), (*children, path.resolve())
     if parent in chain:
         raise InputError("these files extend one another in a circle.", key.place)
-    document = _inherited(parent, merged, chain)
+    document = read_extended(parent, merged, chain)
     for name, value in own.items():
         earlier = document.pop(find_key(document, name.lower()) or name, None)
         both = name.lower() in merged and isinstance(earlier, dict) and isinstance(value, dict)

@@ -18,7 +18,7 @@ def what_it_is(view: View) -> Iterator[str]:
     if policy["kind"] != "optimised":
         return
     terms = []
-    for limit in policy.get("limits", ()):
+    for limit in policy["limits"]:
         outcome = view.unit_of(limit["outcome"])
         if any(own["family"] == limit["outcome"] and own["group"] for own in view.quantities.values()):
             outcome = f"each group's {outcome}"

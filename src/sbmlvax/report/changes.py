@@ -20,7 +20,7 @@ def what_changed(view: View) -> Iterator[str]:
     if not len(table):
         return
     since = f"Since the plan of {view.day(table.earlier[table.kind == 'today'].item())}"
-    if source := view.results.provenance.get("replanned_from"):
+    if source := view.results.provenance["replanned_from"]:
         since += f" (kept in {source['folder']})"
     fitted = table[table.kind == "parameter"]
     is_common = ~fitted.name.str.endswith("]")

@@ -16,6 +16,7 @@ import pandas as pd
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.files import remove_parts, staged, write_atomically, writing
 from sbmlvax.inputs.frames import frame_text, read_frame
+from sbmlvax.inputs.migration import migrate_folder, migrate_provenance
 from sbmlvax.inputs.yamlfile import FORMAT
 from sbmlvax.report.listing import files_of, listing_of, record_beside
 from sbmlvax.results.names import EXTRAS, PROVENANCE
@@ -58,6 +59,7 @@ def replace_files(folder: Path, owner: str, files: Mapping[str, str | bytes]) ->
     listing, beside = folder / listing_of(owner), "" if PROVENANCE in files else record_beside(folder)
     contents = {listing: json.dumps({"files": list(files), "beside": beside})}
     with writing(folder), ExitStack() as stack:
+        migrate_folder(folder)
         earlier = files_of(folder, owner)
         remove_parts(listing)
         every = contents | {folder / name: content for name, content in files.items()}
@@ -83,6 +85,7 @@ class Results:
             raise InputError("is missing or damaged, so this is no folder of results.", place) from None
         if self.provenance.get("format") != FORMAT:
             raise InputError("was written by a later release. Upgrade sbmlvax.", place)
+        migrate_provenance(self.provenance)
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:

@@ -55,7 +55,7 @@ def _verdict(view: View, claim: Claim) -> str:
 def harm(view: View) -> str:
     """Why a plan that gains is still not advised: a sentence, or none."""
     policy, policies = view.recommended, view.study["policies"]
-    for idle in (name for name in view.policies if policies[name].get("gives_no_doses") and name != view.baseline):
+    for idle in (name for name in view.policies if policies[name]["gives_no_doses"] and name != view.baseline):
         claim = claims.against(view, policy, idle)
         if claim.gain < 0 and not policies[policy]["constrained"]:
             return f"Compared with giving no doses, it {claim.change()}."

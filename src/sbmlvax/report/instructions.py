@@ -40,10 +40,10 @@ def what_to_do(view: View) -> Iterator[Part]:
         planned = rows[rows.start >= view.today] if rule == "optimise" else first
         busy = _busy_periods(first)
         since = f" Begin on {view.day(busy[0][0])}." if busy and (view.today or busy[0][0]) else ""
-        is_exact = not policy.get("has_share_limits")
+        is_exact = not policy["has_share_limits"]
         if is_exact and policy.get("order"):
             yield from _order(view, policy["order"], first, since)
-        elif is_exact and policy.get("instruction"):
+        elif is_exact and policy["instruction"]:
             yield policy["instruction"] + since
         elif not planned.doses_given.sum():
             yield "Give no doses."
@@ -52,7 +52,7 @@ def what_to_do(view: View) -> Iterator[Part]:
             yield SUMMARY
         if is_later.any() and first.doses_given.sum() and rule in LATER_DOSES:
             yield LATER_DOSES[rule].format("second" if ordinals.nunique() == 2 else "later")
-    if changes := policy.get("set"):
+    if changes := policy["set"]:
         yield f"The plan also sets {listed(f'{view.name(name)} to {value}' for name, value in changes.items())}."
     yield from _controls(view)
 

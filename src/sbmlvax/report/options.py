@@ -77,10 +77,8 @@ def _cost_effectiveness(view: View, cost: str, health: str) -> Table:
 def side_by_side(view: View) -> Iterator[Part]:
     """A column that is the same for every policy is said in a sentence."""
     study, summary = view.study, view.rows("summary")
-    compared = [
-        name for name in study.get("comparisons", ()) if name not in set(summary.quantity[summary.policy == COMPARE])
-    ]
-    counts = study.get("dose_counts", ["doses_unused"])
+    compared = [name for name in study["comparisons"] if name not in set(summary.quantity[summary.policy == COMPARE])]
+    counts = study["dose_counts"]
     supplied = max((abs(view.value(count, view.baseline)) for count in counts), default=0)
     columns = {f"gain over {view.name(view.baseline)}": [view.merit(policy) for policy in view.policies]}
     level = []
@@ -114,7 +112,8 @@ def side_by_side(view: View) -> Iterator[Part]:
             "Comparisons", ["comparison", "value"], [[view.name(r.quantity), r.value] for r in between.itertuples()]
         )
 
-    costs, health = study.get("costs", []), study.get("health", [])
+    costs = study["costs"]
+    health = study["health"]
     if len(costs) == 1 and len(view.policies) > 1:
         yield from (_cost_effectiveness(view, costs[0], outcome) for outcome in health)
     elif len(costs) > 1 and health:
@@ -125,7 +124,7 @@ def glossary(view: View) -> Iterator[Table]:
     policies = view.study["policies"]
     rows = []
     for name in view.policies:
-        words = policies[name].get("words", policies[name]["kind"])
-        words += "".join(f", with {view.name(key)} at {value}" for key, value in policies[name].get("set", {}).items())
+        words = policies[name]["words"]
+        words += "".join(f", with {view.name(key)} at {value}" for key, value in policies[name]["set"].items())
         rows.append([view.name(name), name, words + SECOND_DOSES.get(policies[name].get("second_doses"), "")])
     yield Table("What each policy does", ["policy", "its name in the files", "what it does"], rows, folded=True)

@@ -60,7 +60,7 @@ def _pictures(sections: Iterable[Section]) -> Iterator[Picture]:
 
 
 def _assumptions(view: View) -> Iterator[Table]:
-    if sizes := view.study.get("pro_rata_sizes"):
+    if sizes := view.study["pro_rata_sizes"]:
         whole = sum(sizes.values()) or 1.0
         shares = [[view.name(group), size, f"{size / whole:.1%}"] for group, size in sizes.items()]
         yield Table(
@@ -144,7 +144,7 @@ def make_report(folder: Path, processes: int = 1) -> None:
     opening, compared = headline(view), [*options.side_by_side(view), *options.glossary(view)]
     provenance = view.results.provenance
     problems = [
-        Section("No feasible plan", provenance.get("no_plans", [])),
+        Section("No feasible plan", provenance["no_plans"]),
         Section("Warnings", provenance["warnings"]),
     ]
     problems = [section for section in problems if section.parts]

@@ -91,11 +91,11 @@ class View:
         self.groups: list[dict[str, Any]] = self.study["groups"]
         self.time_unit: str = self.study["time_unit"] or "time"
         self.time_label = f"time ({self.time_unit}s)" if self.study["time_unit"] else "time (the model's unit)"
-        self.today: float = self.study.get("today", 0.0)
+        self.today: float = self.study["today"]
         first_day = date.fromisoformat(self.study["first_day"]) if self.study["first_day"] else None
         self.calendar = Calendar(first_day if self.time_unit in DAYS_PER_UNIT else None, self.time_unit)
-        self._labels: dict[str, str] = self.study.get("labels", {})
-        self.quantities: dict[str, dict[str, Any]] = self.study.get("quantities", {})
+        self._labels: dict[str, str] = self.study["labels"]
+        self.quantities: dict[str, dict[str, Any]] = self.study["quantities"]
         self._in_draws: dict[str, pd.DataFrame] = {}
         self.unit = self.unit_of(self.objective, self.unit)
 
@@ -220,7 +220,7 @@ class View:
     @cached_property
     def candidates(self) -> list[str]:
         """The policies that could be recommended. In a study of campaigns, only those have a calendar."""
-        tried = [name for name in self.policies if name != self.study.get("what_if")]
+        tried = [name for name in self.policies if name != self.study["what_if"]]
         return [name for name in tried if len(self.rows("request", policy=name))] or tried
 
     @cached_property
@@ -240,7 +240,7 @@ class View:
         for name in self.candidates:
             policy = self.study["policies"][name]
             is_listed = policy["kind"] == "fixed" and len(self.rows("request", policy=name))
-            if (policy.get("order") or policy.get("instruction") or is_listed) and not policy.get("set"):
+            if (policy.get("order") or policy["instruction"] or is_listed) and not policy["set"]:
                 simple.append(name)
         return sorted(simple, key=self.merit, reverse=True)
 

@@ -105,7 +105,7 @@ def _sheets(view: View, headline: str, brief: Sequence[Section], options: Sequen
         sheets["Totals"] = _totals(sheets["Campaign"], ["place"], ["people", "doses", "vials"])
     elif len(view.doses(view.recommended)):
         sheets["Doses"] = header, *rows = _doses(view)
-        places = {view.name(group): view.name(place) for group, place in view.study.get("places", {}).items()}
+        places = {view.name(group): view.name(place) for group, place in view.study["places"].items()}
         to_give = [[*row, places.get(row[2])] for row in rows if not row[-1]]
         sheets["Totals"] = _totals(
             [[*header, "place"], *to_give], ["place" if places else "group", "product"], ["doses"]

@@ -20,7 +20,7 @@ _PACKAGE = re.compile(
 _DIAGRAMS = re.compile(
     r"<((?:[\w.-]+:)?listOf(?:Layouts|GlobalRenderInformation))(?:\s[^>]*)?(?:(?<!/)>.*?</\1\s*>|/>)", re.S
 )
-_ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_CODE_PAGE = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.I)
 
 
 def read_safe_xml(path: Path) -> str:
@@ -40,7 +40,7 @@ def read_safe_xml(path: Path) -> str:
 
 def _checked(content: bytes, path: Path) -> str:
     """Well-formed SBML text with its line numbers kept, and with no entity to resolve."""
-    declared = _ENCODING.match(content)
+    declared = _CODE_PAGE.match(content)
     text = decode(content, path, declared[1].decode() if declared else None)
     text = '<?xml version="1.0" encoding="UTF-8"?>' + _DECLARATION.sub(lambda m: "\n" * m[0].count("\n"), text)
     parser = expat.ParserCreate(namespace_separator=" ")

@@ -131,7 +131,7 @@ def _columns_of_counts(table: Table) -> list[int]:
 
 def read_cases(file: Path, places: Sequence[str], notes: list[str]) -> Cases:
     """Of a line list's dates, that of the report goes first: by onset, the last days always lack their late reports."""
-    table = read_table(file, _TITLES, labels=places)
+    table = read_table(file, _TITLES)
     columns, found = _places_of(table, places, notes)
     keys: dict[str, Any] = {"columns": columns | _dates_of(table, (_REPORTED, _ONSET), notes)}
     dated = read_dates(table, DatedKeys.model_validate(keys), Calendar(None, "day"))
@@ -225,7 +225,7 @@ def _meaning_of_missing(table: Table, counts: int | None, notes: list[str]) -> s
 
 
 def read_doses(file: Path, places: Sequence[str], usual_ages: Sequence[str], notes: list[str]) -> Source:
-    table = read_table(file, _TITLES, labels=places)
+    table = read_table(file, _TITLES)
     columns, found = _places_of(table, places, notes)
     amounts = choose(table, with_numbers(table, columns_like(table, _DOSES, _NO_DOSES)), "the number vaccinated", notes)
     if amounts is None or not columns:

@@ -8,15 +8,15 @@ from pathlib import Path
 from sbmlvax.grammar.declare import add_axes, add_definitions, cell_label
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import parse_name
+from sbmlvax.inputs.dates import parse_date
 from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import Text, locate
-from sbmlvax.model.calendar import Calendar
+from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Expr, num, substitute, sym
 from sbmlvax.model.network import FIRST_DAY, Model, StartValues
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.burn_in import BurnIn, carried_states
-from sbmlvax.study.dates import stated_calendar
 from sbmlvax.study.file import place_of, read_study_spec
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.history import History, read_history
@@ -110,8 +110,13 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
 
 def _read_source_and_calendar(path: Path, spec: StudySpec, model: Model) -> tuple[Source | None, Calendar]:
     """Time 0 is the date that the study states, or else the day of the first dated delivery."""
-    stated = [text for text in (spec.start, spec.calibration and spec.calibration.start_date) if text]
-    calendar, findings = stated_calendar(stated, model.time_unit), Findings()
+    findings = Findings()
+    calendar = Calendar(None, model.time_unit)
+    if spec.start:
+        with findings.at(spec.start.place, "the date of time 0"):
+            days_per_unit(model.time_unit)  # refuses a unit that dates cannot be counted in
+            calendar = Calendar(parse_date(spec.start), model.time_unit)
+        findings.raise_any()
     with findings.at(place_of(path, spec, "supply"), "supply"):
         source = read_source(spec.supply, calendar) if spec.supply else None
         if (spec.allocation or spec.campaign) and not spec.supply:

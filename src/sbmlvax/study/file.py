@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from sbmlvax.inputs.errors import InputError, Place
-from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_yaml
+from sbmlvax.inputs.migration import migrate_study
+from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_section, read_yaml
 from sbmlvax.sbml.composed import external_files
 from sbmlvax.study.schema import StudySpec
 
@@ -15,7 +16,9 @@ _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves"
 
 
 def read_study_spec(path: Path) -> StudySpec:
-    return read_extended(StudySpec, path, _MERGED_KEYS)
+    document = read_extended(path, _MERGED_KEYS)
+    migrate_study(document)
+    return read_section(StudySpec, document, Place(str(path), 1))
 
 
 def place_of(path: Path, spec: StudySpec, key: str) -> Place:

@@ -42,7 +42,7 @@ class AllocationSpec(Section):
     capacity_by: Texts | None = Field(None, description="The axes of the units that each have that capacity.")
     max_doses: Text | None = Field(None, description="The most people of a group who will ever take a first dose.")
     overflow: bool = Field(False, description="Pass doses that a group cannot take on to the others.")
-    second_dose: Text | None = Field(None, description="The dose parameter of second doses.")
+    second_dose: Text | None = Field(None, description="The dose parameter of second doses that have no `after`.")
     second_doses: Keyword[Literal["first_call", "reserve", "wait"]] = Field(
         "first_call", description="How second and later doses share the supply with first doses."
     )
@@ -196,7 +196,6 @@ class CalibrationSpec(DatedKeys):
         None,
         description="What a missing row of counts means. zero_at_first is 0 before a group's first row, then a gap.",
     )
-    start_date: Text | None = Field(None, description="The same as the study's `start`.")
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}
     vary: dict[Text, VaryingSpec] = Field({}, description="Parameters whose logarithm follows a random walk.")

@@ -91,7 +91,7 @@ def open_table(file: Text, keys: DatedKeys, ours: Sequence[str], expect: Sequenc
         if fold(key) not in map(fold, known):
             raise InputError(f"columns: '{key}' has no meaning here. {suggest(key, known)}", key.place)
     titles = [*DATE_COLUMNS, *START_COLUMNS, *END_COLUMNS, *ours, *keys.columns.values(), *expect]
-    return read_table(locate(file), titles, labels=list(keys.names), where=keys.where).respelt(keys.names)
+    return read_table(locate(file), titles, where=keys.where).respelt(keys.names)
 
 
 def find_column(table: Table, keys: DatedKeys, ours: str, *usual_names: str) -> int | None:

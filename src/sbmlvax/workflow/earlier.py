@@ -11,6 +11,7 @@ from typing import Any
 
 from sbmlvax.inputs.files import writing
 from sbmlvax.inputs.frozen import digest_of_file
+from sbmlvax.inputs.migration import migrate_folder
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.report.listing import files_of, is_beside_its_tables
 from sbmlvax.results.names import PROVENANCE
@@ -47,6 +48,7 @@ def keep(folder: Path) -> None:
     """Copy the published results to earlier/, in one step, unless they are there."""
     if not (folder / PROVENANCE).is_file() or kept_as(folder, digest_of_file(folder / PROVENANCE)):
         return
+    migrate_folder(folder)
     names = files_of(folder, "tables")
     for owner in ("report", "what_if"):
         names += files_of(folder, owner) if is_beside_its_tables(folder, owner) else []

@@ -1,0 +1,82 @@
+"""Studies and results of release 0.1.0, brought to the present form as they are read.
+
+No other module knows an earlier form. tests/formats holds files of each.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from sbmlvax.inputs.dates import parse_date
+from sbmlvax.inputs.errors import Findings, InputError
+from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.yamlfile import Text, find_key, plain_key
+
+_TABLES = (
+    "summary|allocation(_[a-z0-9]+)?|rollout|marginal|worth|orders|infeasible|assumptions|stochastic(_summary)?|curves|"
+    "controls|supply|starts|schedules|draws(_summary)?|draw_values|drivers|frontier|changes|"
+    "fit_(parameters|starts|ensemble|diagnostics|measurements|forecast)"
+)
+_UNLISTED_FILES = {
+    "tables": rf"({_TABLES})\.csv|(plans|for_replanning|provenance)\.json|sbml/[^/]+\.xml",
+    "report": r"report\.html|plan\.xlsx|figures/[^/]+\.(png|csv)",
+}
+
+
+def migrate_study(document: dict[Text, Any]) -> None:
+    """`calibration.start_date` becomes the study's `start`."""
+    calibration = document.get(find_key(document, "calibration") or Text(""))
+    if not isinstance(calibration, dict):
+        return
+    old_key = next((key for key in calibration if plain_key(key) == "start_date"), None)
+    if old_key is None or (stated := calibration.pop(old_key)) is None:
+        return
+    key = find_key(document, "start") or Text("start", old_key.place)
+    document[key] = document.get(key) or stated
+    findings = Findings()
+    with findings.at(old_key.place, "the date of time 0"):
+        if parse_date(str(stated)) != parse_date(str(document[key])):
+            raise InputError(f"it is {stated} here and {document[key]} under 'start'. Keep 'start' alone.")
+    findings.raise_any()
+
+
+def migrate_provenance(record: dict[str, Any]) -> None:
+    """Fill in the keys that a study's provenance.json has gained, each with what its absence meant."""
+    if "study" not in record:  # of a stockpile or a PEtab problem
+        return
+    record.setdefault("no_plans", [])
+    record.setdefault("replanned_from", None)
+    study = record["study"] = {
+        "today": 0.0,
+        "what_if": "",
+        "labels": {},
+        "quantities": {},
+        "comparisons": [],
+        "dose_counts": ["doses_unused"],
+        "places": {},
+        "pro_rata_sizes": {},
+        "costs": [],
+        "health": [],
+        **record["study"],
+    }
+    for name, policy in study["policies"].items():
+        study["policies"][name] = {
+            "words": policy["kind"],
+            "instruction": "",
+            "limits": [],
+            "set": {},
+            "gives_no_doses": False,
+            "has_share_limits": False,
+            **policy,
+        }
+
+
+def migrate_folder(folder: Path) -> None:
+    """Give results without contents/ their lists of files, by the names that those had then."""
+    if (folder / "contents").exists() or not (folder / "provenance.json").is_file():
+        return
+    names = sorted(path.relative_to(folder).as_posix() for depth in ("*", "*/*") for path in folder.glob(depth))
+    for owner, pattern in _UNLISTED_FILES.items():
+        files = [name for name in names if re.fullmatch(pattern, name)]
+        write_atomically(folder / "contents" / f"{owner}.json", json.dumps({"files": files}))
