@@ -42,9 +42,10 @@ def test_encoding_line_ends_and_the_case_of_keys_change_nothing(write, tmp_path,
             "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}, *a{i - 1}]\n" for i in range(1, 30)),
             "expands past the limit",
         ),
-        ("a: &a [*a]\n", "no anchor"),
+        ("a: &a [*a]\n", "line 1: nested deeper than the limit"),
+        ("a: 1\nb: *c\n", "line 2: .*undefined alias 'c'"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_faults_get_their_line(write, text, message):
     with pytest.raises(InputError, match=message):

@@ -123,6 +123,7 @@ def resuming(inputs):
     """Wrap the input function of a first job, so that jobs a killed run left unfinished are done again.
 
     This is --rerun-incomplete, which a workflow can set no earlier than while its jobs are planned.
+    tests/workflow/test_snakemake_patches.py fails if Snakemake stops heeding either setting.
     """
 
     def planned(wildcards):

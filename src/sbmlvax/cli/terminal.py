@@ -1,7 +1,7 @@
 """What the terminal shows of a Snakemake run. Snakemake's own log file keeps everything.
 
 Snakemake's --quiet would empty that file too, so this filters its handler for the terminal instead.
-tests/workflow/test_terminal.py fails if that handler or its messages change.
+tests/workflow/test_snakemake_patches.py fails if that handler, its messages or the scheduler's timer change.
 """
 
 import gc

@@ -137,10 +137,19 @@ def _build(sbml: str, sensitivities: bool, with_jacobian: bool, name: str, folde
     package = (source / name).rename(folder / name)
     shutil.rmtree(source)
     shutil.rmtree(package / "lib", ignore_errors=True)
-    # AMICI refuses a module that seems newer than its import, as one on a copied or shared disk may.
-    # A module named by its content cannot be stale.
     wrapper = package / f"{name}.py"
-    wrapper.write_text(wrapper.read_text().replace("if t_imported < t_modified:", "if False:"))
+    wrapper.write_text(without_age_check(wrapper.read_text()))
+
+
+def without_age_check(wrapper: str) -> str:
+    """AMICI's wrapper refuses a module that seems newer than its import, as one on a copied or shared disk may.
+
+    A module that is named by its content cannot be stale.
+    """
+    check = "if t_imported < t_modified:"
+    if check not in wrapper:
+        raise SbmlvaxError("this release of AMICI wraps a model in an unknown way. Install that of requirements.lock.")
+    return wrapper.replace(check, "if False:")
 
 
 def _balanced(terms: list[str]) -> str:

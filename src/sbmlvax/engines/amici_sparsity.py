@@ -1,4 +1,7 @@
-"""Steps of AMICI's import that take hours on a large model, replaced by sparse ones with the same results."""
+"""Steps of AMICI's import that take hours on a large model, replaced by sparse ones with the same results.
+
+They are private to AMICI, so tests/engines/test_amici_patches.py fails if it renames, skips or changes one.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -5,13 +5,15 @@ their author meant.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import CoreSchema, core_schema
-from ruamel.yaml import YAML, events
+from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.nodes import Node, ScalarNode, SequenceNode
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, Problem, suggest
 from sbmlvax.inputs.files import decode, read_bytes
@@ -21,6 +23,7 @@ MOST_MEGABYTES = 2
 MOST_DEPTH = 40
 MOST_VALUES = 200_000
 FORMAT = 1
+_TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels."
 
 T = TypeVar("T")
 
@@ -105,74 +108,56 @@ def read_yaml(path: Path) -> dict[Text, Any]:
             "inside { } or [ ], a comma or a bracket.",
             Place(str(path), mark.line + 1 if mark else 0),
         ) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP, Place(str(path))) from None
     if not isinstance(document, dict):
         raise InputError("expected lines of the form 'key: value'.", Place(str(path), 1))
     return document
 
 
 def _compose(text: str, file: str) -> object:
-    """Build the document from parser events, counting aliases at their full size."""
+    """The document from ruamel's nodes, which know their lines. An alias counts at its full size and depth."""
     findings = Findings()
-    anchors: dict[str, tuple[object, int, int]] = {}
-    open_nodes: list[tuple[Any, list[Any], int]] = [(None, [], 0)]
-    depths = [0]
-    count = 0
-    for event in YAML(typ="safe", pure=True).parse(text):
-        place = Place(file, event.start_mark.line + 1)
-        value: object
-        anchor, before, depth = None, count, 0
-        if isinstance(event, events.CollectionStartEvent):
-            open_nodes.append((event, [], count))
-            depths.append(0)
-            if len(open_nodes) > MOST_DEPTH:
-                raise InputError(f"nested deeper than the limit of {MOST_DEPTH} levels.", place)
-            continue
-        if isinstance(event, events.CollectionEndEvent):
-            start, items, before = open_nodes.pop()
-            is_mapping = isinstance(start, events.MappingStartEvent)
-            value = _mapping(items, findings, place) if is_mapping else items
-            anchor, depth = start.anchor, depths.pop() + 1
-        elif isinstance(event, events.ScalarEvent):
-            empty = not event.style and event.value in ("", "~", "null")
-            value, anchor = None if empty else Text(event.value.strip(), place), event.anchor
-        elif isinstance(event, events.AliasEvent):
-            if event.anchor not in anchors:
-                raise InputError(f"the alias *{event.anchor} has no anchor before it.", place)
-            value, size, depth = anchors[event.anchor]
-            count += size
-        else:
-            continue
-        count += 1
-        if count > MOST_VALUES or depth > MOST_DEPTH:
-            raise InputError(
-                f"expands past the limit of {MOST_VALUES:,} values or {MOST_DEPTH} levels. Put large data in tables.",
-                place,
-            )
-        if anchor:
-            anchors[anchor] = (value, count - before, depth)
-        open_nodes[-1][1].append(value)
-        depths[-1] = max(depths[-1], depth)
+    values_seen = count(1)
+
+    def value_of(node: Node, depth: int) -> object:
+        place = Place(file, node.start_mark.line + 1)
+        if next(values_seen) > MOST_VALUES:
+            raise InputError(f"expands past the limit of {MOST_VALUES:,} values. Put large data in tables.", place)
+        if isinstance(node, ScalarNode):
+            is_empty = not node.style and node.value in ("", "~", "null")
+            return None if is_empty else Text(node.value.strip(), place)
+        if depth >= MOST_DEPTH:
+            raise InputError(_TOO_DEEP, place)
+        if isinstance(node, SequenceNode):
+            return [value_of(item, depth + 1) for item in node.value]
+        pairs = [(value_of(key, depth + 1), value_of(value, depth + 1)) for key, value in node.value]
+        return _mapping(pairs, findings, place)
+
+    yaml = YAML(typ="safe", pure=True)
+    yaml.composer.warn_double_anchors = False  # YAML allows an anchor to be used again
+    roots = [value_of(node, 0) for node in yaml.compose_all(text)]
     findings.raise_any()
-    documents = [document for document in open_nodes[0][1] if document is not None]
+    documents = [root for root in roots if root is not None]
     if len(documents) > 1:
         raise InputError("holds several YAML documents. Remove the '---' between them.", Place(file))
     return documents[0] if documents else None
 
 
-def _mapping(items: list[Any], findings: Findings, end: Place) -> dict[Text, Any]:
-    own: dict[Text, Any] = {}
+def _mapping(pairs: list[tuple[object, object]], findings: Findings, place: Place) -> dict[Text, Any]:
+    entries: dict[Text, Any] = {}
     merged: dict[Text, Any] = {}
-    for key, value in zip(items[::2], items[1::2], strict=True):
+    for key, value in pairs:
         if not isinstance(key, Text):
-            findings.add("a key must be plain text. Put it in quotes.", end)
+            findings.add("a key must be plain text. Put it in quotes.", place)
         elif key == "<<" and isinstance(value, dict):
             merged |= value
-        elif key in own:
-            first = next(earlier for earlier in own if earlier == key)
+        elif key in entries:
+            first = next(earlier for earlier in entries if earlier == key)
             findings.add(f"duplicate key '{key}' (first on line {first.place.line}). Keep one.", key.place)
         else:
-            own[key] = value
-    return merged | own
+            entries[key] = value
+    return merged | entries
 
 
 def find_key(document: Mapping[Text, Any], name: str) -> Text | None:

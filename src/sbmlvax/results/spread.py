@@ -1,7 +1,6 @@
 """Policies compared over the same draws or the same stochastic runs."""
 
 from collections.abc import Mapping, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -49,12 +48,10 @@ def spread(values: Array, baseline: Array, sign: int, tail: float) -> dict[str, 
 
 def drivers(names: Sequence[str], draws: Array, gains: Array) -> Mapping[str, float]:
     """The rank correlation of the gain with each parameter that varies."""
-    from scipy.stats import rankdata  # slow to import
+    from scipy.stats import spearmanr  # slow to import
 
-    varies = np.ptp(draws, axis=0) > 0
-    if not (varies.any() and np.ptp(gains) > 0):
-        return {}
-    ranks = rankdata(np.column_stack([gains, draws[:, varies]]), axis=0)
-    ranks -= ranks.mean(axis=0)
-    ranks /= np.linalg.norm(ranks, axis=0)
-    return dict(zip(compress(names, varies), (ranks[:, 0] @ ranks[:, 1:]).tolist(), strict=True))
+    return {
+        name: float(spearmanr(gains, values).statistic)
+        for name, values in zip(names, draws.T, strict=True)
+        if np.ptp(values) > 0 and np.ptp(gains) > 0
+    }

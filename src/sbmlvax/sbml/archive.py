@@ -6,11 +6,9 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
+from xml.etree import ElementTree
 
 from sbmlvax.inputs.errors import InputError, Place, listed
-
-_ENTRY = re.compile(r"<(?:\w+:)?content\s[^>]*>")
-_ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*(["'])(.*?)\2""", re.S)
 
 
 def is_archive(content: bytes) -> bool:
@@ -39,8 +37,11 @@ class Archive:
 
     def model_name(self) -> str:
         """Its only SBML file, or the one that the manifest calls the master."""
-        manifest = self.read("manifest.xml").decode(errors="replace")
-        entries = [{key: value for key, _, value in _ATTRIBUTE.findall(entry)} for entry in _ENTRY.findall(manifest)]
+        try:
+            manifest = ElementTree.fromstring(self.read("manifest.xml"))
+        except (ElementTree.ParseError, LookupError, ValueError) as error:  # the last two are of its encoding
+            raise InputError(f"has a damaged manifest ({error}). Unpack it, and name the file.", self._place) from None
+        entries = [entry.attrib for entry in manifest.iterfind(".//{*}content")]
         models = [
             entry for entry in entries if re.search(r"[/.]sbml\b", entry.get("format", "")) and "location" in entry
         ]
