@@ -39,7 +39,6 @@ nav:
       - results.md
       - running.md
       - python.md
-      - upgrading.md
       - glossary.md
   - Background:
       - problem.md

@@ -82,6 +82,9 @@ def test_a_stored_outbreak_is_planned_anew_a_week_later_after_the_changelogs_ste
     results = sbmlvax.Results(workspace / "results/plan")
     assert results.provenance["replanned_from"]["folder"] == "earlier/2027-05-24"
     assert files_in(results.folder / "earlier/2027-05-24") == files_in(stored.folder)
+    for file in stored.folder.glob("*.csv"):  # new columns go last
+        columns = list(stored.table(file.stem))
+        assert list(results.table(file.stem))[: len(columns)] == columns, file.name
     assert "Since the plan of 24 May 2027" in (results.folder / "report.html").read_text(encoding="utf-8")
     # The counts are the same, so the fit and the outbreak without a campaign are too.
     expected = stored.value("cases_total", "no_campaign")
