@@ -58,3 +58,9 @@ def test_a_damaged_plan_is_named(folder):
     (folder / "results/for_replanning.json").write_text('{"today": 2')
     said = command("sbmlvax", "run", a_week_later(folder), "--out", folder / "results", fails=True)
     assert "for_replanning.json: is damaged" in said
+
+
+def test_an_earlier_plan_without_the_studys_new_control_is_no_start(folder):
+    results = run_study(a_week_later(folder, "controls: {gamma: {min: 0.1, max: 0.11}}\n"), folder / "results")
+    assert "the earlier plan" not in set(results.table("starts").origin)
+    assert "objective" not in set(results.table("changes").kind)

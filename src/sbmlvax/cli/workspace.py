@@ -53,13 +53,13 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     start_launcher()  # first, so that it loads while the study is checked
     gc.set_threshold(200_000, 50, 100)
     from sbmlvax.cli.terminal import show_answers
-    from sbmlvax.engines.cache import compiler
     from sbmlvax.results.session import Session
+    from sbmlvax.run.equations import require_compiler
     from sbmlvax.workflow.check import check_study
     from sbmlvax.workflow.layout import WORK, default_jobs, processors
     from sbmlvax.workflow.request import take_lock
 
-    compiler()
+    require_compiler()
     check_study(Session(study, changes))
     take_lock(out).release()  # the workflow takes it for good; this only spares a refused run its start
     asked = {"study": str(study), "origin": str(Path.cwd()), "changes": changes, "jobs": default_jobs()}

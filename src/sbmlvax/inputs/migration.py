@@ -66,6 +66,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
             "instruction": "",
             "limits": [],
             "set": {},
+            "controls": {},
             "gives_no_doses": False,
             "has_share_limits": False,
             **policy,

@@ -96,7 +96,10 @@ def other_amounts(view: View) -> Iterator[Part]:
     if rows := _answers(view, "supply"):
         gains = [claims.of_question(view, row).with_spread() for row in rows]
         title = f"{view.unit} {'averted' if view.study['sign'] > 0 else 'gained'}"
-        if not view.study["policies"][view.baseline].get("gives_no_doses"):
+        policy = view.study["policies"][rows[0].policy]
+        if policy["controls"] or policy["set"]:
+            yield f"These gains are those of the doses alone, with the rest of {view.quoted(rows[0].policy)} in place."
+        elif not view.study["policies"][view.baseline]["gives_no_doses"]:
             yield f"These gains are over giving no more doses, and not over {view.quoted(view.baseline)}."
         yield Table("", ["doses", *(rough(float(row.setting)) for row in rows)], [[title, *gains]])
     for row in _answers(view, "aim"):

@@ -125,6 +125,7 @@ def glossary(view: View) -> Iterator[Table]:
     rows = []
     for name in view.policies:
         words = policies[name]["words"]
-        words += "".join(f", with {view.name(key)} at {value}" for key, value in policies[name]["set"].items())
+        held = policies[name]["set"] | policies[name]["controls"]
+        words += "".join(f", with {view.name(key)} at {value}" for key, value in held.items())
         rows.append([view.name(name), name, words + SECOND_DOSES.get(policies[name].get("second_doses"), "")])
     yield Table("What each policy does", ["policy", "its name in the files", "what it does"], rows, folded=True)

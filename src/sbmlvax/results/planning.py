@@ -6,6 +6,7 @@ from dataclasses import replace
 from sbmlvax.inputs.errors import warn
 from sbmlvax.inputs.progress import progress
 from sbmlvax.policy.change import NO_CHANGE, Change
+from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.order import ORDER
@@ -33,7 +34,6 @@ from sbmlvax.study.scenarios import BASELINE
 EARLIER = "the earlier plan"
 SCHEDULES_KEPT = 4  # of the best starts
 LARGE_RESHUFFLE = 0.2  # of the plan's gain
-MOST_ORDER_STARTS = 6  # unless the policy asks for more; each tries hundreds of orders
 
 
 class Planning:
@@ -164,8 +164,7 @@ def earlier_schedule(session: Session, task: Task) -> Schedule | None:
     """The policy's earlier plan, with its last period going on to the horizon, if the study can still express it."""
     schedule = session.earlier.plans.get(task.policy) if session.earlier and task.scenario == BASELINE else None
     parts = session.policies.parts
-    if schedule is None or any(
-        len(getattr(parts.get(name), "words", ())) != own.shape[1] for name, own in schedule.columns.items()
-    ):
+    if schedule is None or (session.study.controls and CONTROL not in schedule.columns):
         return None
-    return schedule
+    fits = all(name in parts and len(parts[name].words) == table.shape[1] for name, table in schedule.columns.items())
+    return schedule if fits else None

@@ -11,6 +11,7 @@ import numpy as np
 
 from sbmlvax.engines.amici_engine import ABSOLUTE_TOLERANCE, LARGEST_ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, AmiciEngine
 from sbmlvax.engines.amici_module import Sensitivities
+from sbmlvax.engines.cache import compiler
 from sbmlvax.engines.kernel import LANES, Kernel
 from sbmlvax.engines.setting import Setting, Settings, Solver, State
 from sbmlvax.engines.smoothing import smoothed
@@ -217,3 +218,8 @@ def disagreement(coarse: Array, fine: Array) -> float:
     """Between two runs [time, output], as a part of each output's largest value."""
     size = np.abs(fine).max(axis=0)
     return float((np.abs(fine - coarse) / (size + 1e-9 * size.max() + 1e-300)).max())
+
+
+def require_compiler() -> None:
+    """Every engine needs one, so a run says at once if there is none."""
+    compiler()

@@ -22,7 +22,7 @@ POINTS, POINTS_FOR_A_PEAK = 91, 601
 
 
 class TrialRun(NamedTuple):
-    """A case, and its run as it is tried to the kernel."""
+    """A case, and its run as it is bound to the kernel."""
 
     case: Case
     runs: Runs
