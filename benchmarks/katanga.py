@@ -77,7 +77,7 @@ def _totals(session: Session, policy: FixedPolicy) -> np.ndarray:
     """[draw]: all the cases by the horizon."""
     draws, runner = session.study.draws, session.runner("rk4")
     posed = (runner.pose(policy, "baseline", draw) for draw in draws.layers(draws.judge))
-    return np.array([runner.course(one).outcomes @ policy.weights(one.case) for one in posed])
+    return np.array([runner.outcomes(one) @ policy.weights(one.case) for one in posed])
 
 
 def _as_planned(session: Session, task: Task) -> FixedPolicy:

@@ -6,6 +6,7 @@ import pytest
 from sbmlvax.model.radius import Pattern, radius_of, radius_slopes
 from sbmlvax.results.session import Session
 from sbmlvax.run.derived import Derived
+from sbmlvax.run.equations import Accuracy
 from sbmlvax.study.values import Layer
 
 pytestmark = pytest.mark.filterwarnings("ignore::sbmlvax.SbmlvaxWarning")
@@ -91,11 +92,11 @@ def test_the_scale_of_a_vector_model_is_macdonalds_number(write):
 
 
 def test_the_fit_starts_from_the_scale_and_the_burn_in_that_a_plan_has(write):
-    study, numbers = session_of(write, "burn-in").study, {"gamma": 0.15, "mixing_B": 1.7, "R0": 2.5}
+    session, numbers = session_of(write, "burn-in"), {"gamma": 0.15, "mixing_B": 1.7, "R0": 2.5}
+    study = session.study
     derived = Derived(study, [[id_] for id_ in numbers])
-    derived.use(0.1)
-    values = study.own_values.under(Layer.of_numbers("a fit", numbers)).scaled()
-    planned = values.changes() | study.burn_in.state(values)
+    derived.use(Accuracy(0.1, "adjoint"))
+    planned = session.runner().case("baseline", draw=Layer.of_numbers("a fit", numbers)).changes
     assert derived.forward(np.array([*numbers.values()])) == pytest.approx([planned[i] for i in derived.ids], rel=1e-6)
 
 

@@ -28,7 +28,7 @@ def told(words):
 
 def run(path, policy=None):
     study = sbmlvax.load(CASES / path)
-    return sbmlvax.evaluate(study, policy or study.policies[0], method="euler")
+    return sbmlvax.evaluate(study, policy or study.policies[0])
 
 
 @pytest.fixture

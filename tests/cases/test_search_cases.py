@@ -14,7 +14,7 @@ from sbmlvax.engines.kernel import KernelSolver
 from sbmlvax.minimise import Minimum
 from sbmlvax.results.session import Session
 from sbmlvax.run import derived
-from sbmlvax.search import descent, search
+from sbmlvax.search import descent, space
 
 CASES = Path(__file__).parent / "search"
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
@@ -84,7 +84,7 @@ def test_a_new_plan_is_no_worse_than_last_weeks(tmp_path):
 def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch, write):
     """The search is cut off where it begins."""
     monkeypatch.setattr(descent, "minimise", lambda function, start, *_: function(start) and Minimum(start, False))
-    monkeypatch.setattr(search, "informed_seeds", lambda problem, known: [("pro rata", problem.baseline)])
+    monkeypatch.setattr(space, "informed_seeds", lambda problem, *_: [("pro rata", problem.baseline)])
     free = "policies: {free: {optimise: stepwise, period_length: 14}}"
     study = write("s.yaml", f"extends: {CASES / 'worth-of-supply/study.yaml'}\n{free}")
     with pytest.warns(SbmlvaxWarning, match="moving doses still promises"):

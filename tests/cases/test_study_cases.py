@@ -61,7 +61,10 @@ def test_a_formula_under_set_follows_sweeps_and_given_values():
 
 @pytest.mark.parametrize("burn_in", [0, 6])
 def test_a_fit_acts_through_set_and_after_a_burn_in(extended, write, burn_in):
-    write("counts.csv", "time,X\n" + "".join(f"{t},{1000 * math.exp(-(t + burn_in) / 7)}\n" for t in (1, 4, 9)))
+    """The counts are those of the study's own Euler steps."""
+    write(
+        "counts.csv", "time,X\n" + "".join(f"{t},{1000 * math.exp(-burn_in / 7) * (6 / 7) ** t}\n" for t in (1, 4, 9))
+    )
     keys = "calibration: {counts: counts.csv, observe: {X: X}, fit: {lifetime: {min: 2, max: 50}}, starts: 3}\n"
     study = extended("formula-under-set/study.yaml", keys + f"burn_in: {{duration: {burn_in}}}" * bool(burn_in))
     expected = 1000 * math.exp(-burn_in / 7) * (6 / 7) ** 10

@@ -121,7 +121,7 @@ def test_the_best_campaign_is_the_best_of_all_720_orders(load, seed):
     orders = {"".join(order): {"campaign": list(order)} for order in itertools.permutations(sizes)}
     session = load(sizes, betas, orders)._session
     posed = (session.pose(Task("euler", "baseline", name)) for name in orders)
-    lowest = min(session.runner().course(one).outcomes[0] for one in posed)
+    lowest = min(session.runner().outcomes(one)[0] for one in posed)
     assert plan.value("harm") == pytest.approx(lowest, rel=1e-9)
     assert plan.value("doses_given") == pytest.approx(plan.campaign.people.sum(), abs=3)
 

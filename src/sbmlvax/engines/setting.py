@@ -10,7 +10,7 @@ from sbmlvax.engines.system import System
 from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import Array, walk
-from sbmlvax.model.network import StartValues
+from sbmlvax.model.network import SHORTEST_TIME, StartValues
 from sbmlvax.model.periods import SAME_TIME, Integers, merge_times, nearest
 
 SCAN_POINTS = 2**14 + 1  # a condition that is not linear in time must hold for longer than horizon / this
@@ -74,7 +74,12 @@ class Settings:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self._start_values = StartValues(system.model)
+        read = [
+            leaf.value for leaf in walk([*system.constants, *system.schedule, *system.breaks]) if leaf.op == "start"
+        ]
+        self._start_values = StartValues(system.model, read)
+        self._first_state = StartValues(system.model, system.states)
+        self._shortest_times = system.model.with_role(SHORTEST_TIME)
         self._constants = Program(system.constants)
         self._schedule = Program(system.schedule)
         self._rounds = np.array([b.op in ("floor", "ceil") for b in system.breaks], dtype=bool)
@@ -95,19 +100,22 @@ class Settings:
         after_edges: bool = False,
         since: State | None = None,
         stops_short: bool = False,
+        shortest_time: float = 0.0,
     ) -> Setting:
         """`edges` bound the periods of the inputs, outputs are taken at `times`, and pieces also end at `cuts`.
 
         An output on an edge is the last of the period before it, or with `after_edges` the first of the next.
         The run starts at time 0, or `since` a state, whose time must be an edge. One that `stops_short` leaves the
-        events of its last moment to the run that resumes from it.
+        events of its last moment to the run that resumes from it. No pool or store empties in less than the
+        `shortest_time`.
         """
         system, horizon = self.system, float(edges[-1])
         if overwritten := [system.states[i] for i in system.beginning if system.states[i] in changes]:
             raise InputError(f"{listed(overwritten)} cannot be set, since a control decides its start.")
+        changes = {**changes, **dict.fromkeys(self._shortest_times, shortest_time)}
         values = self._start_values(changes)
         start = since.time if since else 0.0
-        at_start = self._start_values({**changes, **since.values}) if since else values
+        at_start = self._first_state({**changes, **since.values} if since else changes)
         state = np.array([at_start[id_] for id_ in system.states])
         broken = [i for i in np.flatnonzero(~np.isfinite(state)) if i not in system.beginning]
         if broken:

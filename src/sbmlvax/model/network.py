@@ -203,10 +203,6 @@ class Model:
         """The time over which a pool or store empties: as stated, or as short as the method allows."""
         return maximum(run_out, maximum(self.method_parameter(EULER_STEP), self.method_parameter(SHORTEST_TIME)))
 
-    def for_step(self, changes: Mapping[str, float], shortest: float) -> dict[str, float]:
-        """The changes, with the shortest time that a method's step can follow."""
-        return {**changes, **{v.id: shortest for v in self.variables.values() if v.role == SHORTEST_TIME}}
-
     def check_fractions(self, values: Mapping[str, float]) -> None:
         for variable in self.variables.values():
             if variable.role == FRACTION and not 0 <= values[variable.id] <= 1:
@@ -347,19 +343,24 @@ def _ids_reached(ids: Iterable[str], neighbours: Callable[[Expr], Iterable[Expr]
 
 
 class StartValues:
-    """Every id's value at time 0, for any changes of the given values."""
+    """The value at time 0 of every id, or of those that are wanted, for any changes of the given values."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, wanted: Iterable[str] | None = None) -> None:
         self._model = model
-        self._starts = model.starts()
-        self._given = {id_: f.value for id_, f in self._starts.items() if f.op == "num"}
+        starts = model.starts()
+        if wanted is not None:
+            needed = model.behind_the_start_of(wanted)
+            starts = {id_: formula for id_, formula in starts.items() if id_ in needed}
+        self._given = {id_: formula.value for id_, formula in starts.items() if formula.op == "num"}
+        self._derived = {id_: formula for id_, formula in starts.items() if formula.op != "num"}
         self._programs: dict[frozenset[str], tuple[Sequence[str], Program]] = {}
 
     def __call__(self, changes: Mapping[str, float]) -> dict[str, float]:
-        overridden = frozenset(changes.keys() - self._given.keys())
+        overridden = frozenset(changes.keys() & self._derived.keys())
         if overridden not in self._programs:
-            derived = {i: f for i, f in self._starts.items() if i not in self._given and i not in overridden}
+            derived = {id_: formula for id_, formula in self._derived.items() if id_ not in overridden}
             self._programs[overridden] = list(derived), Program(self._model.inline(derived).values())
         ids, program = self._programs[overridden]
-        values = self._given | dict(changes)
-        return values | dict(zip(ids, program({"sym": values, TIME.op: 0.0}).tolist(), strict=True))
+        values = {**self._given, **changes}
+        values.update(zip(ids, program({"sym": values, TIME.op: 0.0}).tolist(), strict=True))
+        return values

@@ -137,7 +137,7 @@ class _Slopes:
             return None
 
         def loss(posed: Posed) -> float:
-            return float(self._runner.course(posed).outcomes @ self._weights)
+            return float(self._runner.outcomes(posed) @ self._weights)
 
         unchanged = loss(self._with(self._no_extra))
         bump = BUMP * self._doses

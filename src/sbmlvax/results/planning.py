@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from sbmlvax.inputs.errors import warn
 from sbmlvax.inputs.progress import progress
@@ -42,24 +43,34 @@ class Planning:
     def __init__(self, session: Session, task: Task, starts: int | None = None) -> None:
         self._session = session
         self._task = task
-        space = _space_of(session, task)
-        policy = space.situation.policy
-        sources = {source: session.pose(source) for source in sorted(session.sources(task))}
-        runner = session.runner(task.method)
+        self._space = _space_of(session, task)
+        stated = starts or self._space.situation.policy.spec.starts
+        self.count = stated or min(session.study.spec.starts, self._space.most_starts)
+
+    @cached_property
+    def search(self) -> Search:
+        """Posing it takes many runs, so a job that has no start does without."""
+        session = self._session
+        policy = self._space.situation.policy
+        runner = session.runner(self._task.method)
+        sources = {source: session.pose(source) for source in sorted(session.sources(self._task))}
         best = {
-            source.scenario: float(runner.course(posed).outcomes @ policy.weights(posed.case))
+            source.scenario: float(runner.outcomes(posed) @ policy.weights(posed.case))
             for source, posed in sources.items()
         }
-        self.problem = problem = pose(space, best or None)
+        problem = pose(self._space, best or None)
 
         known = [(f"{source.policy} of {source.scenario}", problem.imitate(posed)) for source, posed in sources.items()]
         rivals = []
-        if schedule := earlier_schedule(session, task):
+        if schedule := earlier_schedule(session, self._task):
             known.append((EARLIER, problem.nearest(schedule)))
             if not passes_bounds(problem, schedule):
                 rivals.append(Rival(EARLIER, under_own_terms(problem, schedule)))
-        self.count = starts or policy.spec.starts or min(session.study.spec.starts, space.most_starts)
-        self.search = Search(space, problem, self.count, known, rivals)
+        return Search(self._space, problem, self.count, known, rivals)
+
+    @property
+    def problem(self) -> Problem:
+        return self.search.problem
 
     def run(self, indices: Iterable[int] | None = None) -> list[Start]:
         """These starts, or all."""

@@ -38,7 +38,7 @@ def _if_it_runs() -> Iterator[None]:
 
 def _loss(session: Session, task: Task, posed: Posed) -> float:
     """By the objective of the task's policy."""
-    return float(session.runner(task.method).course(posed).outcomes @ session.policy(task).weights(posed.case))
+    return float(session.runner(task.method).outcomes(posed) @ session.policy(task).weights(posed.case))
 
 
 def changes_of_supply(session: Session, task: Task) -> dict[str, Change]:
@@ -124,7 +124,7 @@ def with_a_smaller_guess(session: Session, name: str, ids: list[str]) -> list[Re
 
     def loss(task: Task, draw: Layer | None) -> float:
         posed = session.pose(task, draw)
-        return float(study.loss(posed.case, session.runner().course(posed).outcomes))
+        return float(study.loss(posed.case, session.runner().outcomes(posed)))
 
     def excess(draw: Layer | None) -> float:
         return loss(leader, draw) - (loss(baseline, draw) if others else 0.0)

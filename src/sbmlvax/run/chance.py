@@ -73,8 +73,9 @@ class Validation:
         if self._peaks.any():
             looks = np.linspace(0, 1, PEAK_POINTS)
             times = case.horizon * (looks if is_exact else np.unique(np.round(looks * steps)) / steps)
-        changes = self._attached.model.for_step(self._attached.changes(case), 0 if is_exact else case.horizon / steps)
-        return self._sampler.settings(changes, self._edges, times, since=self._since)
+        changes = self._attached.changes(case)
+        shortest = 0 if is_exact else case.horizon / steps
+        return self._sampler.settings(changes, self._edges, times, since=self._since, shortest_time=shortest)
 
     @cached_property
     def steps(self) -> int:

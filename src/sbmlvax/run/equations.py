@@ -117,13 +117,14 @@ class Equations:
 
     def setting(self, outset: Outset, timeline: Timeline, step: float | None = None) -> Setting:
         return self._settings(
-            self.system.model.for_step(outset.changes, self.shortest_time(step)),
+            outset.changes,
             timeline.edges,
             timeline.times,
             euler_times(self.euler_step, timeline.edges) if self.euler_step else (),
             after_edges=timeline.after_edges,
             since=outset.since,
             stops_short=timeline.stops_short,
+            shortest_time=self.shortest_time(step),
         )
 
     def bind(self, outsets: Sequence[Outset], timeline: Timeline, accuracy: Accuracy | Settled) -> Solver:

@@ -2,8 +2,7 @@
 
     pose     a fixed policy, in a scenario or a draw and under a change, becomes a case and a schedule
     run      posed policies are solved for any formulas, by the kernel or by AMICI, with or without a gradient
-    course   that run by the study's own method, for all that the results report
-
+    course   that run by the study's own method, for all that the results report; `outcomes` gives just those
 In a study with a `today`, the past of each case is run once, with no policy, and ends in a state. A run of a policy
 starts from that state: in the summary, in the search and under chance.
 """
@@ -44,7 +43,7 @@ from sbmlvax.study.values import Layer, Values
 
 PEAK_POINTS = 2001  # at which a peak is first looked for
 CHECKED_POINTS = 21  # the laws are checked at least this often
-KEPT_BYTES = 200e6  # of pasts
+KEPT_NUMBERS = 2e6  # in the states at today of all cases together
 KEPT_CASES = 4  # beside those that are still in use
 
 
@@ -67,7 +66,8 @@ class Runner:
             self.accuracy = Settled(len(study.outcomes) + len(study.curves))
         self._attached: dict[Hashable, Attached] = {}
         self._equations: dict[tuple[Attached, tuple[Expr, ...]], Equations] = {}
-        self._pasts: dict[Hashable, _Past] = {}
+        self._states_today: dict[Hashable, State] = {}
+        self._last_past: tuple[Hashable, _Past] | None = None
         self._cases: WeakValueDictionary[Hashable, Case] = WeakValueDictionary()
         self._recent_cases: deque[Case] = deque(maxlen=KEPT_CASES)
 
@@ -169,7 +169,7 @@ class Runner:
 
     def compile(self) -> None:
         """Build the equations of the reported runs now, and not in each of the jobs that need them."""
-        equations = self.equations(self.reported.attached, self._with_states(self.reported.formulas))
+        equations = self.equations(self.reported.attached, self._reported_and_states)
         if self.method == "amici":
             equations.amici(Accuracy())
         else:
@@ -206,13 +206,26 @@ class Runner:
         observed = self.run(posed, ahead, accuracy, attached, [past.state for past in pasts]).observe()
         return np.hstack([[past.observed for past in pasts], observed[:, :, : len(watch.formulas)]])
 
+    def outcomes(self, posed: Posed) -> Array:
+        """[outcome], by the study's own method."""
+        return self._from_today(posed)[2]
+
     def course(self, posed: Posed, *times: Array) -> Course:
         """At time 0, the horizon and these times, among others. The past has its own edges and the curves' times."""
+        past = self._past(posed.case.past) if posed.case.today else None
+        every, observed, outcomes = self._from_today(posed, *times)
+        if past:
+            every = np.append(past.times, every)
+            observed = np.vstack([past.observed, observed])
+        return self.reported.course(posed.case, every, observed, outcomes)
+
+    def _from_today(self, posed: Posed, *times: Array) -> tuple[Array, Array, Array]:
+        """The times that are looked at, the reported formulas at those, and the outcomes."""
         case = posed.case
-        formulas = self._with_states(self.reported.formulas)
 
         def observe(at: Array) -> Array:
-            runs = self.run([posed], Watch(formulas, at, after_edges=True), self.accuracy, self.reported.attached)
+            watch = Watch(self._reported_and_states, at, after_edges=True)
+            runs = self.run([posed], watch, self.accuracy, self.reported.attached)
             return np.asarray(runs.observe()[0, :, : len(self.reported.formulas)])
 
         peaks = np.flatnonzero(self.study.peaks)
@@ -225,12 +238,7 @@ class Runner:
         outcomes = self.study.final_outcomes(observed)
         if len(peaks) and not self.euler_step:
             outcomes[peaks] = peaks_between(every, observed[:, peaks], lambda at: observe(at)[:, peaks])
-
-        if case.today:
-            past = self._past(case.past)
-            every = np.append(past.times, every)
-            observed = np.vstack([past.observed, observed])
-        return self.reported.course(case, every, observed, outcomes)
+        return every, observed, outcomes
 
     def times_for_a_peak(self, edges: Array, count: int) -> Array:
         """From today on: about this many, or the ends of the Euler steps, since a peak lies on one of those."""
@@ -241,22 +249,29 @@ class Runner:
 
     def state_today(self, case: Case) -> State | None:
         """None if today is time 0."""
-        return self._past(case.past).state if case.today else None
+        if not case.today:
+            return None
+        return self._states_today.get(_key_of_past(case.past)) or self._past(case.past).state
+
+    @cached_property
+    def _reported_and_states(self) -> list[Expr]:
+        return self._with_states(self.reported.formulas)
 
     def _with_states(self, formulas: Sequence[Expr]) -> list[Expr]:
         return [*formulas, *map(sym, self.reported.states)]
 
     def _past(self, case: Case) -> _Past:
-        assert case.history
-        key = (case.horizon, *case.changes, np.append(list(case.changes.values()), case.history.rates).tobytes())
-        if key not in self._pasts:
-            if sum(past.observed.nbytes + 100 * len(past.state.values) for past in self._pasts.values()) > KEPT_BYTES:
-                del self._pasts[next(iter(self._pasts))]
+        """Only the last is kept whole, since it is large. Of the others the state is kept."""
+        key = _key_of_past(case)
+        if self._last_past is None or self._last_past[0] != key:
             attached = self.reported.attached
             times = merge_times(case.today, attached.edges(Posed.without_policy(case)), curve_times(case.horizon))
             watch = Watch(self.reported.formulas, times, after_edges=True)
-            (self._pasts[key],) = self._run_pasts([case], watch, self.accuracy, attached)
-        return self._pasts[key]
+            (past,) = self._run_pasts([case], watch, self.accuracy, attached)
+            self._last_past = key, past
+            if len(self._states_today) * len(past.state.values) < KEPT_NUMBERS:
+                self._states_today[key] = past.state
+        return self._last_past[1]
 
     def _run_pasts(
         self, cases: Sequence[Case], watch: Watch, accuracy: Accuracy | Settled, attached: Attached
@@ -300,3 +315,8 @@ class Runner:
         return self._second_opinion.doubts(
             run, at_end_only=True, weights=weights, person=1 / heads, is_exact=self.method == "amici"
         )
+
+
+def _key_of_past(case: Case) -> Hashable:
+    assert case.history
+    return case.horizon, *case.changes, np.append(list(case.changes.values()), case.history.rates).tobytes()

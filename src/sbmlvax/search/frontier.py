@@ -67,6 +67,6 @@ def trace_frontier(runner: Runner, policy: Optimised, fair: Plan, free: Plan, po
             search = Search(space, looser, FRESH_STARTS, rivals=[as_rival(looser, plan) for plan in (best, free)])
             starts = [from_plan(looser, plan) for plan in (best, free)]
             _, best = search.conclude(starts + [search.start(i * FRESH_STARTS + n) for n in range(FRESH_STARTS)])
-        outcomes = runner.course(Posed(case, best.schedule)).outcomes
+        outcomes = runner.outcomes(Posed(case, best.schedule))
         found.append(FrontierPoint(float(allowed), largest_loss(best), best.objective, outcomes))
     return found

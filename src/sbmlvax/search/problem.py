@@ -15,7 +15,6 @@ from sbmlvax.model.expr import Array
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.spline import controls_on
-from sbmlvax.run.course import Course
 from sbmlvax.run.equations import Accuracy
 from sbmlvax.run.posed import Posed
 from sbmlvax.run.runner import Runner
@@ -27,7 +26,6 @@ from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 
 PROBED_CASES = 4  # of many, on which the surrogate is compared with the reference
-KEPT_RUNS = 40
 Rank = tuple[float, float]
 """By how far the constraints are missed, and then the objective. Lower is better."""
 
@@ -39,7 +37,7 @@ class Problem:
     surrogate: Surrogate
     accuracy: Accuracy  # of the surrogate
     shift: Array  # [case, outcome]: what makes the surrogate meet the reference where they were last compared
-    runs: dict[Hashable, Course] = field(default_factory=dict)  # the reference is slow, and often asked the same
+    known: dict[Hashable, list[Array]] = field(default_factory=dict)  # by schedule and case, as the reference is slow
 
     @property
     def situation(self) -> Situation:
@@ -77,7 +75,7 @@ class Problem:
 
     def with_decisions(self, decisions: Decisions, *, relaxed: bool) -> Self:
         surrogate = Surrogate(decisions, self.goal.outcomes, relaxed=relaxed)
-        return replace(self, decisions=decisions, surrogate=surrogate, runs={})
+        return replace(self, decisions=decisions, surrogate=surrogate)
 
     def on_periods(self, edges: Array) -> Self:
         return self.with_decisions(self.decisions.on(edges), relaxed=self.surrogate.relaxed)
@@ -95,17 +93,11 @@ class Problem:
         return self.outcomes_of(self.decisions.schedule(point), count)
 
     def outcomes_of(self, schedule: Schedule, count: int | None = None) -> Array:
-        courses = (self._course(Posed(case, schedule)) for case in self.cases[:count])
-        return np.array([course.outcomes[self.goal.outcomes] for course in courses])
-
-    def _course(self, posed: Posed) -> Course:
-        columns = ((name, values.tobytes()) for name, values in sorted(posed.schedule.columns.items()))
-        key = (posed.case, posed.schedule.edges.tobytes(), *columns)
-        if key not in self.runs:
-            if len(self.runs) > KEPT_RUNS:
-                del self.runs[next(iter(self.runs))]
-            self.runs[key] = self.runner.course(posed, self.decisions.edges)
-        return self.runs[key]
+        tables = ((name, values.tobytes()) for name, values in sorted(schedule.columns.items()))
+        known = self.known.setdefault((schedule.edges.tobytes(), *tables), [])
+        for case in self.cases[len(known) : count]:
+            known.append(self.runner.outcomes(Posed(case, schedule))[self.goal.outcomes])
+        return np.array(known[:count])
 
     # The surrogate
 
@@ -143,7 +135,7 @@ class Problem:
         """On the plan's periods: first doses per time [period, vaccine, group], controls, and later doses."""
         edges = self.decisions.edges
         _, vaccines, groups = self.decisions.size
-        course = self._course(posed)
+        course = self.runner.course(posed, edges)
         offered = course.between(course.given if as_given else course.offered, edges)
         if self.study.ledger:
             offered /= self.study.ledger.delivery.durations(edges)[:, None]

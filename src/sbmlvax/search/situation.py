@@ -66,4 +66,4 @@ class Situation:
     def outcomes_of(self, rule: FixedPolicy) -> Array:
         """[case, outcome]"""
         posed = (self.runner.pose(rule, scenario, draw, self.change) for scenario, draw in self._variants)
-        return np.array([self.runner.course(one).outcomes for one in posed])
+        return np.array([self.runner.outcomes(one) for one in posed])

@@ -55,7 +55,7 @@ class Formulas:
             return formula
         live = [id_ for id_ in symbols_in([formula]) if id_ in self.model.live]
         with _about(text, key):
-            require_constant(self.model, self.changing - set(map(sym, live)), [formula])
+            require_constant(self.model, self.changing.intersection(walk([formula])) - set(map(sym, live)), [formula])
         if live:
             warn(
                 f"{text.place}: '{text}' must be constant, so it has the value that '{self.model.label(live[0])}' has "

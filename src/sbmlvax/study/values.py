@@ -5,7 +5,7 @@ A change holds wherever its name is read, in earlier layers too: after `k: 1 / l
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -160,11 +160,3 @@ class Values:
     def at_start(self, changes: Mapping[str, float]) -> dict[str, float]:
         """Every id's number, given those of the changed ones."""
         return self._starts.current()[1](changes)
-
-    def as_model(self, without: Collection[str] = ()) -> Model:
-        """The model with the layers' formulas in place of its own."""
-        model = self._starts.model.copy()
-        for id_, formula in self.formulas.items():
-            if id_ not in without:
-                model.change(id_, initial=formula)
-        return model

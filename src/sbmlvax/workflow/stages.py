@@ -85,8 +85,9 @@ def search(job: Job) -> Work:
     tasks = session.searches(late=False)
     whole = len(tasks) >= 4 * jobs
     for task in job.own(tasks, "searching") if whole else tasks:
-        own = Planning(session, task)
-        work.starts += [(task, start) for start in own.run(None if whole else range(job.shard, own.count, jobs))]
+        planning = Planning(session, task)
+        indices = None if whole else range(job.shard, planning.count, jobs)
+        work.starts += [(task, start) for start in planning.run(indices)]
     return work
 
 

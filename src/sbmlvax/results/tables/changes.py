@@ -44,13 +44,10 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
 
 
 def _objective(session: Session, task: Task, earlier: Schedule) -> Row:
-    study = session.study
     now = session.pose(task)
-    case = now.case
-    objective, sign = study.objective_quantity
-    edges = np.array([study.today, case.horizon])
-    courses = [session.runner().course(posed, edges) for posed in (Posed(case, earlier), now)]
-    before, after = (sign * float(study.loss(case, course.outcomes)) for course in courses)
+    objective, sign = session.study.objective_quantity
+    outcomes = [session.runner().outcomes(posed) for posed in (Posed(now.case, earlier), now)]
+    before, after = sign * session.study.loss(now.case, np.array(outcomes))
     return task.policy, "objective", objective, before, after
 
 
