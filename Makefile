@@ -34,7 +34,7 @@ countries: .venv/installed-test
 	SBMLVAX_ALL_COUNTRIES=1 $(BIN)/pytest --numprocesses auto tests/starter -k passes_the_check
 
 coverage: .venv/installed-test
-	SBMLVAX_OUTBREAKS=100 $(BIN)/pytest -s tests/analysis/test_calibration.py -k intervals_cover
+	SBMLVAX_OUTBREAKS=100 $(BIN)/pytest -s tests/fit/test_calibration.py -k intervals_cover
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -57,7 +57,7 @@ export class Kernel {
 
   /**
    * The observed, time after time.
-   * @param {Numbers} values of one case, as pipeline/what_if/formulas.py lists them
+   * @param {Numbers} values of one case, as results/what_if/formulas.py lists them
    * @param {Course} course
    * @param {Float64Array} inputs
    * @param {number} step

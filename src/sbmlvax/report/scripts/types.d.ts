@@ -1,4 +1,4 @@
-// What Python hands to the pages. report/explorer.py and pipeline/what_if write it.
+// What Python hands to the pages. report/explorer.py and results/what_if write it.
 
 export type Numbers = ArrayLike<number> & Iterable<number>;
 
