@@ -272,7 +272,7 @@ class _Author:
         made["curves"] = {name: f"sum({name})" for name in "SIRV" + "W" * bool(recipe.second_doses)}
         made["policies"] = {kind: self.policy(kind) for kind in recipe.policies}
         made["scenarios"] = {"mild": {"contact": "0.7 * contact"}, "long": {"illness": "1.5 * illness"}}
-        if recipe.supply != "pulse" and not recipe.campaign:
+        if recipe.supply != "pulse" and not recipe.controls:
             made["worlds"] = ["long", "mild"] if writing.shuffled else ["mild", "long"]
             made["policies"]["again"] = {"replay": recipe.policies[0]}
         made |= {"methods": "euler", "euler_step": STEP / self.days, "stochastic": {"runs": 0}}

@@ -54,7 +54,7 @@ def agree(first, second, **tolerance):
 
 
 def a_replay_in_its_own_world_is_its_source(run, made):
-    if made.supply != "pulse":
+    if made.supply != "pulse" and not made.controls:
         source = run.numbers("mild", made.policies[0])
         assert run.numbers("mild", "again@mild") == pytest.approx(source, rel=1e-5, abs=0.05)
 

@@ -105,7 +105,7 @@ def test_every_layout_gives_the_same_counts_and_doses_and_accounts_for_every_row
     for own, counts in zip(session.fitting.problem.series, expected.T, strict=True):
         assert (own.starts.tolist(), own.ends.tolist()) == ([0, 7, 14, 21, 28], [7, 14, 21, 28, 35])
         assert own.counts.tolist() == counts.tolist()
-    history = session.study.history
+    history = session.baseline_case.history
     assert history.edges.tolist() == [0, 7, 14, 21, 28, 35] and history.rates * 7 == pytest.approx(expected)
     for account, size in zip(accounts, sizes, strict=True):
         listed = [int(reason.split()[0]) for reason in account.why.split("; ")]

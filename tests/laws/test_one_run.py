@@ -66,7 +66,7 @@ def test_the_fit_the_forecast_and_the_summary_agree(made, by_set, tmp_path):
     made = replace(made, today=made.today or "books", draws=False, burn_in=False)
     write_counts(Session(write_study(tmp_path, made)), tmp_path / "counts.csv")
     calibration = {"counts": "counts.csv", "observe": {"cases": {"increase": CASES}}, "starts": 1, "ensemble": 8}
-    calibration["fit"] = {"contact": {"min": 0.5, "max": 2}}
+    calibration |= {"covers": "from", "fit": {"contact": {"min": 0.5, "max": 2}}}
     keys = {"calibration": calibration, "compare_with": made.policies[-1]}
     session = Session(write_study(tmp_path, made, Writing(by_set=by_set), **keys))
     found = session.fitting.calibrate()
@@ -75,11 +75,10 @@ def test_the_fit_the_forecast_and_the_summary_agree(made, by_set, tmp_path):
     fitted = session.with_fit(found.values)
     course = fitted.runner().course(fitted.pose(fitted.baseline), np.arange(HORIZON + 1.0))
     forecast = pd.DataFrame(found.tables["forecast"])
-    so_far = np.interp([0, *forecast.time], course.times, course.outcomes_so_far[:, 0])
-    assert forecast.time.max() > fitted.study.today + 7
-    assert forecast.fitted.tolist() == pytest.approx(np.diff(so_far), rel=1e-6)
-    counted = found.tables["measurements"]["fitted"]
-    assert counted == pytest.approx(np.diff(so_far)[: len(counted)], rel=1e-6)
+    ahead = forecast[forecast.time > fitted.study.today]
+    so_far = np.interp([fitted.study.today, *ahead.time], course.times, course.outcomes_so_far[:, 0])
+    assert len(ahead) > 7 and ahead.fitted.tolist() == pytest.approx(np.diff(so_far).tolist(), rel=1e-6)
+    assert sum(found.tables["measurements"]["fitted"]) == pytest.approx(so_far[0] - course.outcomes_so_far[0, 0])
 
 
 def edited(path, key, **changes):

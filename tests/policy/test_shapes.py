@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline
 
-from sbmlvax.search.shapes import Example, StepwiseControls, StepwiseShares
+from sbmlvax.policy.controls import CONTROL
+from sbmlvax.search.shapes import Example, StepwiseLevels, StepwiseShares
 from sbmlvax.search.spaces.stepwise import Amounts
 from sbmlvax.search.spline_shapes import SplineControls, SplineShares, hermite_matrix
 
@@ -23,7 +24,7 @@ SHAPES = [
         if unused or len(base) > 1
     ),
     *(SplineShares(EDGES, 2, groups) for groups in (2, 3)),
-    StepwiseControls(3, np.array([1.0, 2]), np.array([3.0, 9])),
+    StepwiseLevels(CONTROL, np.array([1.0, 2]), np.tile([3.0, 9], (3, 1))),
     SplineControls(EDGES, np.array([1.0, 2]), np.array([3.0, 9])),
     Amounts(np.arange(12.0).reshape(3, 2, 2), np.ones((3, 2))),
 ]

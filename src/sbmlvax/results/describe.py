@@ -1,76 +1,82 @@
 """What a reader of a study's tables needs to know of the study. It goes into provenance.json."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.order import order_in_words, plain_order
 from sbmlvax.policy.policy import FixedPolicy, Policy
-from sbmlvax.results.records import Task, Work
+from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.wording import costs_and_health
-from sbmlvax.study.scenarios import BASELINE, worlds_of
+from sbmlvax.study.scenarios import worlds_of
 from sbmlvax.study.schema import StochasticSpec
 from sbmlvax.study.study import Study
 
 
 def _policy(session: Session, policy: Policy) -> dict[str, Any]:
-    described: dict[str, Any] = {"kind": policy.family, "words": policy.describe()}
-    described |= {"shape": None, "over": None, "risk": "mean", "own_objective": False}
-    described |= {"protects": [], "constrained": False, "limits": [], "instruction": policy.instruction()}
-    described["set"] = {str(name): str(value) for name, value in policy.spec.set.items()}
-    described["gives_no_doses"] = policy.only_withholds_doses
-    described["controls"] = {str(name): ", ".join(values) for name, values in policy.spec.controls.items()}
-    described["has_share_limits"] = bool(policy.spec.min_share or policy.spec.max_share)
+    spec = policy.spec
+    described: dict[str, Any] = {
+        "kind": policy.family,
+        "words": policy.describe(),
+        "instruction": policy.instruction(),
+        "set": spec.set,
+        "controls": {name: ", ".join(values) for name, values in spec.controls.items()},
+        "gives_no_doses": policy.only_withholds_doses,
+        "has_share_limits": bool(spec.min_share or spec.max_share),
+        "own_objective": policy.objective != session.study.objective,
+        "shape": None,
+        "over": None,
+        "risk": "mean",
+        "protects": [],
+        "constrained": False,
+        "limits": [],
+    }
     if (ledger := session.study.ledger) and ledger.groups.later:
-        described["second_doses"] = policy.spec.second_doses or ledger.spec.second_doses
+        described["second_doses"] = spec.second_doses or ledger.spec.second_doses
     if isinstance(policy, Optimised):
-        spec, outcomes = policy.spec, session.study.outcomes
-        described |= {
-            "shape": spec.optimise,
-            "over": spec.over,
-            "risk": spec.risk,
-            "own_objective": policy.objective != session.study.objective,
-            "protects": [outcomes[c.outcome].quantity for c in policy.constraints if c.against],
-            "constrained": bool(policy.constraints),
-            "limits": [
-                {
-                    "outcome": str(name),
-                    **limit.model_dump(include={"no_worse_than", "by_at_most", "at_most", "at_least"}),
-                }
-                for name, limit in spec.constraints.items()
-            ],
-            "under_chance": any(constraint.under_chance for constraint in policy.constraints),
-        }
-        described |= _plan(session, policy)
+        described |= _search(policy) | _plan(session, policy)
     if isinstance(policy, FixedPolicy) and policy.tiers:
-        described["order"] = [[policy.ledger.groups.names[group] for group in tier] for tier in policy.tiers]
+        described["order"] = _by_name(policy, policy.tiers)
     return described
+
+
+def _by_name(policy: Policy, tiers: Sequence[Sequence[int]]) -> list[list[str]]:
+    return [[policy.ledger.groups.names[group] for group in tier] for tier in tiers]
+
+
+def _search(policy: Optimised) -> dict[str, Any]:
+    spec = policy.spec
+    limits = [{"outcome": name, **limit.model_dump(exclude={"holds"})} for name, limit in spec.constraints.items()]
+    return {
+        "shape": spec.optimise,
+        "over": spec.over,
+        "risk": spec.risk,
+        "protects": [policy.study.outcomes[limit.outcome].quantity for limit in policy.constraints if limit.against],
+        "constrained": bool(limits),
+        "limits": limits,
+        "under_chance": any(limit.under_chance for limit in policy.constraints),
+    }
 
 
 def _plan(session: Session, policy: Optimised) -> dict[str, Any]:
     """Of the baseline's plan: the rule that it turned out to be, or its order."""
-    plan = (
-        session.plans.get(session.planned_as(Task(session.methods[0], BASELINE, policy.name)))
-        if BASELINE in policy.scenarios
-        else None
-    )
-    if plan is None:
+    task = session.baseline._replace(policy=policy.name)
+    if task not in session.baseline_tasks():
         return {}
+    plan = session.plans[session.planned_as(task)]
     if plan.rule:
         rule = _policy(session, session.policies.by_name[plan.rule])
-        return {
-            "rule": plan.rule,
-            "words": rule["words"],
-            "order": rule.get("order"),
-            "instruction": rule["instruction"],
-        } | ({"second_doses": rule["second_doses"]} if policy.spec.second_doses == "optimise" else {})
-    better = {"better_rule": plan.better_rule} if plan.better_rule else {}
-    if tiers := plain_order(plan.schedule, len(ledger.groups.names) if (ledger := policy.study.ledger) else 0):
-        names = policy.ledger.groups.names
-        order = [[names[group] for group in tier] for tier in tiers]
-        return {"words": order_in_words(names, tiers), "order": order} | better
-    return better
+        followed = ["words", "order", "instruction"]
+        if policy.spec.second_doses == "optimise":
+            followed.append("second_doses")
+        return {"rule": plan.rule} | {key: rule.get(key) for key in followed}
+    described: dict[str, Any] = {"better_rule": plan.better_rule} if plan.better_rule else {}
+    names = policy.ledger.groups.names if policy.study.ledger else ()
+    if tiers := plain_order(plan.schedule, len(names)):
+        described |= {"words": order_in_words(names, tiers), "order": _by_name(policy, tiers)}
+    return described
 
 
 def _pro_rata_sizes(session: Session) -> dict[str, float]:
@@ -108,17 +114,20 @@ def _samples(study: Study, work: Work) -> dict[str, Any]:
 
 
 def describe_study(session: Session, work: Work) -> dict[str, Any]:
-    study, spec = session.study, session.study.spec
+    study = session.study
+    spec = study.spec
     objective, sign = study.objective_quantity
     worlds = dict.fromkeys(tuple(worlds_of(name, spec, study.scenarios).values()) for name in study.scenarios)
     costs, health = costs_and_health(session)
+    policies = {name: _policy(session, policy) for name, policy in session.policies.by_name.items()}
+    sweeps = {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep}
     return {
         "name": study.name,
         "title": spec.title or study.name,
         "question": spec.question or "",
         "notes": spec.notes,
         "time_unit": study.model.time_unit,
-        "first_day": study.calendar.start.isoformat() if study.calendar.start else "",
+        "first_day": str(study.calendar.start or ""),
         "today": study.today,
         "horizon": session.baseline_case.horizon,
         "methods": session.methods,
@@ -129,12 +138,12 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "sign": sign,
         **_outcomes(study),
         **_samples(study, work),
-        "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
-        "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
+        "policies": policies,
+        "sweeps": sweeps,
         "worlds": list(filter(None, worlds)),
         "pulse": session.policies.baseline.is_pulse,
-        "labels": {str(name): str(words) for name, words in spec.labels.items()},
-        "comparisons": list(map(str, spec.comparisons)),
+        "labels": spec.labels,
+        "comparisons": list(spec.comparisons),
         "dose_counts": list(study.ledger.reported) if study.ledger else [],
         "places": _places(session),
         "pro_rata_sizes": _pro_rata_sizes(session),

@@ -51,13 +51,8 @@ class Planning:
     def search(self) -> Search:
         """Posing it takes many runs, so a job that has no start does without."""
         session = self._session
-        policy = self._space.situation.policy
-        runner = session.runner(self._task.method)
         sources = {source: session.pose(source) for source in sorted(session.sources(self._task))}
-        best = {
-            source.scenario: float(runner.outcomes(posed) @ policy.weights(posed.case))
-            for source, posed in sources.items()
-        }
+        best = {source.scenario: session.loss(self._task, posed) for source, posed in sources.items()}
         problem = pose(self._space, best or None)
 
         known = [(f"{source.policy} of {source.scenario}", problem.imitate(posed)) for source, posed in sources.items()]

@@ -18,7 +18,6 @@ from sbmlvax.results.records import Rerun, Task
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables.assumptions import assumed
 from sbmlvax.run.course import Course
-from sbmlvax.run.posed import Posed
 from sbmlvax.study.case import Case
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
@@ -34,11 +33,6 @@ def _if_it_runs() -> Iterator[None]:
     """A rerun that fails is left out, and one that nobody asked for warns of nothing."""
     with suppress(SbmlvaxError), warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):
         yield
-
-
-def _loss(session: Session, task: Task, posed: Posed) -> float:
-    """By the objective of the task's policy."""
-    return float(session.runner(task.method).outcomes(posed) @ session.policy(task).weights(posed.case))
 
 
 def changes_of_supply(session: Session, task: Task) -> dict[str, Change]:
@@ -65,13 +59,13 @@ def with_more_supply(session: Session, task: Task, share: slice = slice(None)) -
         return []
     replanning = Replanning(session, task)
     unchanged = session.pose(task)
-    before = _loss(session, task, unchanged)
+    before = session.loss(task, unchanged)
     reruns = []
     for name, change in changes:
         with _if_it_runs():
             posed = session.runner(task.method).pose(replanning.policy_for(change), task.scenario, change=change)
             size = _doses_ahead(posed.case) - _doses_ahead(unchanged.case) if name == ONE_PERCENT_MORE else 1.0
-            reruns.append(Rerun(task, name, size, before, _loss(session, task, posed)))
+            reruns.append(Rerun(task, name, size, before, session.loss(task, posed)))
     return reruns
 
 
@@ -123,8 +117,7 @@ def with_a_smaller_guess(session: Session, name: str, ids: list[str]) -> list[Re
     leader = next(iter([*recommended, *plans, *others]), baseline)
 
     def loss(task: Task, draw: Layer | None) -> float:
-        posed = session.pose(task, draw)
-        return float(study.loss(posed.case, session.runner().outcomes(posed)))
+        return session.loss(baseline, session.pose(task, draw))
 
     def excess(draw: Layer | None) -> float:
         return loss(leader, draw) - (loss(baseline, draw) if others else 0.0)

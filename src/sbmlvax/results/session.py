@@ -161,3 +161,7 @@ class Session:
 
     def pose(self, task: Task, draw: Layer | None = None, change: Change = NO_CHANGE) -> Posed:
         return self.runner(task.method).pose(self.fixed(task, change), task.scenario, draw, change)
+
+    def loss(self, task: Task, posed: Posed) -> float:
+        """Of any run, by the task's method and the objective of its policy. Lower is better."""
+        return float(self.runner(task.method).outcomes(posed) @ self.policy(task).weights(posed.case))

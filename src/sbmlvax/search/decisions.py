@@ -17,7 +17,7 @@ from sbmlvax.policy.controls import CONTROL, control_bounds
 from sbmlvax.policy.later_doses import LATER
 from sbmlvax.policy.order import ORDER, Turns
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.search.shapes import Example, LaterAmounts, Shape, StepwiseControls
+from sbmlvax.search.shapes import Example, LaterAmounts, Shape, StepwiseLevels
 from sbmlvax.search.situation import Situation
 from sbmlvax.study.ledger.delivery import Store
 from sbmlvax.study.ledger.ledger import Ledger
@@ -51,7 +51,7 @@ class Decisions(ABC):
             self.shapes.append(self._control_shape(*control_bounds(policy.study, case)))
         if ledger and policy.spec.second_doses == "optimise":
             later = ledger.groups.channels[len(ledger.groups.first) :]
-            self.shapes.append(LaterAmounts(self.reach[:, [channel.vaccine for channel in later]]))
+            self.shapes.append(LaterAmounts(LATER, 0.0, self.reach[:, [channel.vaccine for channel in later]]))
         ends = np.cumsum([0, *(len(shape.lower) for shape in self.shapes)])
         self.parts = [slice(start, end) for start, end in pairwise(ends.tolist())]  # of the vector, by shape
         self.lower = np.concatenate([np.empty(0), *(shape.lower for shape in self.shapes)])
@@ -68,7 +68,7 @@ class Decisions(ABC):
         """That of the first doses, if they have one."""
 
     def _control_shape(self, lowest: Array, highest: Array) -> Shape:
-        return StepwiseControls(self.size[0], lowest, highest)
+        return StepwiseLevels(CONTROL, lowest, np.tile(highest, (self.size[0], 1)))
 
     def on(self, edges: Array) -> Self:
         return type(self)(self.situation, edges)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from sbmlvax.minimise import minimise
 from sbmlvax.model.arrays import StoredArray
 from sbmlvax.model.expr import Array
 from sbmlvax.search.goal import Goal, Penalty
-from sbmlvax.search.problem import Problem
+from sbmlvax.search.problem import LAST_SOFTNESS, Problem
 from sbmlvax.search.quadratic import head_start
 
 
@@ -27,9 +27,9 @@ class Effort:
     may_leap: bool = True  # by the quadratic head start, whose long steps can leave the basin
 
 
-EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10)
-NEARBY = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=200, rounds=10, may_leap=False)
-LONG = Effort(progress=1e-8, margin=1e-4, softness=1e-3, iterations=1000, rounds=10)
+EXPLORE = Effort(progress=1e-8, margin=1e-4, softness=LAST_SOFTNESS, iterations=200, rounds=10)
+NEARBY = replace(EXPLORE, may_leap=False)
+LONG = replace(EXPLORE, iterations=1000)
 POLISH = Effort(progress=1e-13, margin=1e-6, softness=1e-4, iterations=1000, rounds=12)
 FIRST_WEIGHT, FIRST_SOFTNESS = 10.0, 3e-2
 FEW_CONSTRAINTS = 2

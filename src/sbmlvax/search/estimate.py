@@ -17,8 +17,6 @@ import numpy as np
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.change import Stop
 from sbmlvax.policy.visits import VISITS, Planner, Visit
-from sbmlvax.search.descent import EXPLORE
-from sbmlvax.search.goal import Penalty
 from sbmlvax.search.problem import Problem
 
 PROBED_DAYS, PROBED_PART = 7, 0.5
@@ -61,7 +59,5 @@ class Estimate:
 
 def _gains_from_rates(problem: Problem, rates: Array) -> Array:
     """[day, group]: minus the objective's gradient by the doses per time."""
-    no_penalty = Penalty(np.empty(0), 1e-9, 0.0, EXPLORE.softness)
     nudged = rates + 1e-9  # so that the slope is that of giving more
-    _, seeds, _ = problem.goal.merit(problem.observe_columns({VISITS: nudged}), no_penalty)
-    return -problem.surrogate.pull(seeds)[VISITS] * problem.goal.scale
+    return -problem.gradient({VISITS: nudged})[VISITS] * problem.goal.scale

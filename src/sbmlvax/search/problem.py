@@ -19,13 +19,15 @@ from sbmlvax.run.equations import Accuracy
 from sbmlvax.run.posed import Posed
 from sbmlvax.run.runner import Runner
 from sbmlvax.search.decisions import Decisions
-from sbmlvax.search.goal import Goal
+from sbmlvax.search.goal import Goal, Penalty
 from sbmlvax.search.situation import Situation
 from sbmlvax.search.surrogate import Surrogate
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 
 PROBED_CASES = 4  # of many, on which the surrogate is compared with the reference
+LAST_SOFTNESS = 1e-3  # of a smoothed maximum, at the end of a descent
+
 Rank = tuple[float, float]
 """By how far the constraints are missed, and then the objective. Lower is better."""
 
@@ -113,6 +115,11 @@ class Problem:
     def pull(self, point: Array, seeds: Array) -> Array:
         """The gradient of sum(seeds * observed) at the point last observed."""
         return self.decisions.pull(point, self.surrogate.pull(seeds))
+
+    def gradient(self, columns: Mapping[str, Array]) -> dict[str, Array]:
+        """Of the objective alone, in units of its scale, by each column."""
+        no_penalty = Penalty(np.empty(0), 1e-9, 0.0, LAST_SOFTNESS)
+        return self.surrogate.pull(self.goal.merit(self.observe_columns(columns), no_penalty)[1])
 
     def rank(self, point: Array) -> Rank:
         return self.rank_of(self.decisions.columns(point))

@@ -101,42 +101,43 @@ class StepwiseShares:
         return table.ravel()
 
 
-class StepwiseControls:
-    """Each decision is a control's place between its bounds."""
+class StepwiseLevels:
+    """Each decision is the place of one input of a column between its lowest and its highest value in one period."""
 
-    def __init__(self, periods: int, lowest: Array, highest: Array) -> None:
-        self._lowest, self._range, self._size = lowest, highest - lowest, (periods, len(lowest))
-        self.lower, self.upper = np.zeros(self._size).ravel(), np.ones(self._size).ravel()
+    def __init__(self, column: str, lowest: Array | float, highest: Array) -> None:
+        """`highest` is [period, input]."""
+        self._column = column
+        self._lowest = lowest
+        self._range = highest - lowest
+        self.lower = np.zeros(highest.size)
+        self.upper = np.ones(highest.size)
 
     def columns(self, decisions: Array) -> dict[str, Array]:
-        return {CONTROL: self._lowest + self._range * decisions.reshape(self._size)}
+        return {self._column: self._lowest + self._range * decisions.reshape(self._range.shape)}
 
     def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
-        return (gradients[CONTROL] * self._range).ravel()
+        return (gradients[self._column] * self._range).ravel()
 
     def imitate(self, example: Example) -> Array:
-        return np.clip((example.controls - self._lowest) / np.where(self._range > 0, self._range, 1), 0, 1).ravel()
+        wanted = {
+            AMOUNT: example.amounts.reshape(len(self._range), -1),
+            CONTROL: example.controls,
+            LATER: example.later,
+        }
+        return np.clip((wanted[self._column] - self._lowest) / np.where(self._range > 0, self._range, 1), 0, 1).ravel()
 
     def random(self, generator: np.random.Generator) -> Array:
         return generator.random(len(self.lower))
 
 
-class StepwiseAmounts:
-    """Each decision is a part of the most that its channel can get. The supply is a constraint of the search."""
+class StepwiseAmounts(StepwiseLevels):
+    """First doses per time. The supply is a constraint of the search, which a random start keeps."""
 
     def __init__(self, most: Array, arriving: Array) -> None:
         """`most` is [period, vaccine, group] and `arriving` [period, vaccine], both in doses per time."""
-        self._most, self._arriving = most, arriving[..., None]
-        self.lower, self.upper = np.zeros(most.size), np.ones(most.size)
-
-    def columns(self, decisions: Array) -> dict[str, Array]:
-        return {AMOUNT: (decisions * self._most.ravel()).reshape(len(self._most), -1)}
-
-    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
-        return gradients[AMOUNT].ravel() * self._most.ravel()
-
-    def imitate(self, example: Example) -> Array:
-        return np.clip(example.amounts / np.where(self._most > 0, self._most, 1), 0, 1).ravel()
+        super().__init__(AMOUNT, 0.0, most.reshape(len(most), -1))
+        self._most = most
+        self._arriving = arriving[..., None]
 
     def random(self, generator: np.random.Generator) -> Array:
         parts = generator.random(self._most.shape)
@@ -144,22 +145,8 @@ class StepwiseAmounts:
         return (parts * np.minimum(1, self._arriving / np.where(wanted > 0, wanted, 1))).ravel()
 
 
-class LaterAmounts:
-    """Each decision is a part of the most that its channel can get: 1 gives it first call, and 0 makes it wait."""
-
-    def __init__(self, most: Array) -> None:
-        """`most` is [period, channel of later doses], in doses per time."""
-        self._most = most
-        self.lower, self.upper = np.zeros(most.size), np.ones(most.size)
-
-    def columns(self, decisions: Array) -> dict[str, Array]:
-        return {LATER: decisions.reshape(self._most.shape) * self._most}
-
-    def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
-        return (gradients[LATER] * self._most).ravel()
-
-    def imitate(self, example: Example) -> Array:
-        return np.clip(example.later / np.where(self._most > 0, self._most, 1), 0, 1).ravel()
+class LaterAmounts(StepwiseLevels):
+    """The most later doses per time: the highest gives a channel first call, and 0 makes it wait."""
 
     def random(self, generator: np.random.Generator) -> Array:
-        return generator.random(self._most.size) * generator.random()
+        return super().random(generator) * generator.random()

@@ -11,8 +11,7 @@ from sbmlvax.model.expr import Array
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import SHARE
 from sbmlvax.run.posed import Posed
-from sbmlvax.search.descent import EXPLORE, POLISH, Descent, descend, while_it_gains
-from sbmlvax.search.goal import Penalty
+from sbmlvax.search.descent import POLISH, Descent, descend, while_it_gains
 from sbmlvax.search.method import GAIN_AGREEMENT, sharpened
 from sbmlvax.search.plan import Miss, NoPlanError, Plan
 from sbmlvax.search.problem import PROBED_CASES, Problem, Rank
@@ -147,8 +146,7 @@ def without_harmful_periods(problem: Problem, point: Array) -> Schedule | None:
     schedule = problem.decisions.schedule(point)
     if problem.policy.spec.may_leave_unused or SHARE not in problem.decisions.columns(point):
         return None
-    no_penalty = Penalty(np.empty(0), 1e-9, 0.0, EXPLORE.softness)
-    gradient = problem.surrogate.pull(problem.goal.merit(problem.observe(point), no_penalty)[1])[SHARE]
+    gradient = problem.gradient(problem.decisions.columns(point))[SHARE]
     shares = schedule.columns[SHARE]
     does_harm = (gradient * shares).sum(axis=1, keepdims=True) > 1e-9
     return Schedule(schedule.edges, schedule.columns | {SHARE: shares * ~does_harm}) if does_harm.any() else None

@@ -46,9 +46,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
 def _objective(session: Session, task: Task, earlier: Schedule) -> Row:
     now = session.pose(task)
     objective, sign = session.study.objective_quantity
-    outcomes = [session.runner().outcomes(posed) for posed in (Posed(now.case, earlier), now)]
-    before, after = sign * session.study.loss(now.case, np.array(outcomes))
-    return task.policy, "objective", objective, before, after
+    before = session.loss(session.baseline, Posed(now.case, earlier))
+    return task.policy, "objective", objective, sign * before, sign * session.loss(session.baseline, now)
 
 
 def _first_visits(today: float, evaluation: Evaluation, earlier: Issued) -> Row:

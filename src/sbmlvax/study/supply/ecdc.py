@@ -55,6 +55,3 @@ class Tracker(Source):
             start, end = formulas.calendar.beginning(days), formulas.calendar.end(days)
             made.append(Consignment(vaccine, start, end, num(doses / (end - start)), place=self._place))
         return Deliveries(made, lambda horizon: [self._account])
-
-
-SOURCE = Tracker

@@ -34,6 +34,3 @@ class Rate(Source):
                 )
             made.append(Consignment(vaccine, 0.0, math.inf, formulas.constant(text, key="rate"), place=text.place))
         return Deliveries(made)
-
-
-SOURCE = Rate

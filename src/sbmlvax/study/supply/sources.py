@@ -1,6 +1,5 @@
 """The sources of deliveries, and the keys under `supply`, which are theirs and the common ones."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, create_model
@@ -8,10 +7,12 @@ from pydantic import Field, create_model
 from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text
 from sbmlvax.model.calendar import Calendar
+from sbmlvax.study.supply.ecdc import Tracker
+from sbmlvax.study.supply.rate import Rate
 from sbmlvax.study.supply.source import ByVaccine, Source
+from sbmlvax.study.supply.table import DeliveryTable
 
-MODULES = ("table", "ecdc", "rate")  # beside this one; each names its class as SOURCE
-SOURCES: list[type[Source]] = [import_module(f"{__package__}.{name}").SOURCE for name in MODULES]
+SOURCES: list[type[Source]] = [DeliveryTable, Tracker, Rate]
 
 
 class CommonKeys(Section):

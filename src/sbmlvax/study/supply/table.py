@@ -169,6 +169,3 @@ def _rates_as_doses(series: Series, per_unit: float) -> Series:
         by_group[vaccine] = [replace(each, amount=each.amount * per_unit * (each.end - each.start)) for each in own]
     findings.raise_any()
     return series.with_groups(by_group)
-
-
-SOURCE = DeliveryTable
