@@ -3,8 +3,7 @@ import pytest
 from scipy.interpolate import CubicHermiteSpline
 
 from sbmlvax.policy.controls import CONTROL
-from sbmlvax.search.shapes import Example, StepwiseLevels, StepwiseShares
-from sbmlvax.search.spaces.stepwise import Amounts
+from sbmlvax.search.shapes import Example, StepwiseAmounts, StepwiseLevels, StepwiseShares
 from sbmlvax.search.spline_shapes import SplineControls, SplineShares, hermite_matrix
 
 EDGES = np.array([0.0, 1, 3, 7])
@@ -26,7 +25,7 @@ SHAPES = [
     *(SplineShares(EDGES, 2, groups) for groups in (2, 3)),
     StepwiseLevels(CONTROL, np.array([1.0, 2]), np.tile([3.0, 9], (3, 1))),
     SplineControls(EDGES, np.array([1.0, 2]), np.array([3.0, 9])),
-    Amounts(np.arange(12.0).reshape(3, 2, 2), np.ones((3, 2))),
+    StepwiseAmounts(np.arange(12.0).reshape(3, 2, 2), np.ones((3, 2))),
 ]
 
 

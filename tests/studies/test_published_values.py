@@ -24,9 +24,10 @@ def test_holleran(tmp_path):
 
 def test_castonguay(tmp_path):
     """On the kernel alone. The shapes of the plans are in the table of the study's script."""
-    results = run_without(tmp_path, "castonguay", ["robust"], methods="rk4", starts=1)
+    results = run_without(tmp_path, "castonguay", ["robust"], methods="rk4", starts=2)
     shape = pd.read_csv(results.folder / "figures/diagnostics.csv", index_col="scenario")
-    rows = reference("castonguay").replace({"method": {"amici": "rk4"}})
+    rows = reference("castonguay")
+    rows.loc[(rows.method == "amici") & (rows.policy != "burn_in"), "method"] = "rk4"
     is_shape = rows.quantity.isin(shape.columns)
     assert misses(results, rows[~is_shape]) == []
     for row in rows[is_shape].itertuples():
