@@ -2,6 +2,9 @@
 
 Reruns, a campaign's questions, the page's sliders and a study's `what_if` are all changes. `FixedPolicy.under` gives
 the policy under one, which keeps all else that it has: its controls, its `set` and its limits.
+
+The first five fields become `layers` of values. A policy reads `order`, a campaign's `Planner` the next two, and
+`Runner.pose` the last two.
 """
 
 from dataclasses import dataclass
@@ -16,16 +19,16 @@ Route = tuple[Stop, ...]
 
 @dataclass(frozen=True)
 class Change:
-    """`Change()` changes nothing, and `first | second` makes both. All but the last field hold from today on."""
+    """`Change()` changes nothing, and `first | second` combines two. All but the last field hold from today on."""
 
     set: tuple[Layer, ...] = ()  # other values
     factors: tuple[tuple[str, float], ...] = ()  # on parameters, by name
     supply: float = 1.0  # a factor on the doses
     capacity: float = 1.0  # a factor on every capacity, or on the teams
-    delay: float = 0.0  # the time by which the doses come later, and a campaign begins later
+    delay: float = 0.0  # of a `what_if`: the time by which the doses come later, and a campaign begins later
     order: Route | None = None  # in place of the policy's own decisions
-    campaign_doses: float | None = None  # all that a calendar may use; the stock and each delivery change alike
-    start_delay: int = 0  # days by which a campaign begins later, while its doses come on time
+    campaign_doses: float | None = None  # of a question: all that a calendar may use. The model's store stays as it is
+    start_delay: int = 0  # of a question: days by which a campaign begins later, while its doses come on time
     horizon: float | None = None  # a later one, to which the model runs on
     without_history: frozenset[int] = frozenset()  # the channels whose past doses are left out
 
@@ -48,7 +51,7 @@ class Change:
         layers = list(self.set)
         if self.factors:
             scaled = as_texts("a slider", {name: f"{factor!r} * {name}" for name, factor in self.factors})
-            layers.append(read_layer(study.scope, "a slider", scaled, Rank.POLICY))
+            layers.append(read_layer(study.scope, "a slider", scaled, Rank.CHANGE))
         if study.ledger and (self.supply, self.delay, self.capacity) != (1, 0, 1):
             layers.append(study.ledger.supply.levers.layer(self.supply, self.delay, self.capacity))
         return layers

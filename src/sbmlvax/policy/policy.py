@@ -39,7 +39,7 @@ class PolicySpec(Section):
     max_share: ByLevel | None = None
     second_doses: SecondDoses | None = Field(None, description="In place of the allocation's.")
     scenarios: Texts = Field([Text("*")], description="Names or patterns of the scenarios it runs in.")
-    set: Changes = Field({}, description="Values that hold under this policy, from time 0 on.")
+    set: Changes = Field({}, description="Values that hold under this policy, from today on.")
 
 
 class Policy(ABC):
@@ -47,6 +47,7 @@ class Policy(ABC):
     schema: ClassVar[type[PolicySpec]] = PolicySpec
     family: ClassVar[str]  # fixed, optimised, replay or what_if
     heeds_share_limits: ClassVar[bool] = True
+    rank_of_set: ClassVar[Rank] = Rank.POLICY
 
     def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:
         self.study = study
@@ -55,7 +56,7 @@ class Policy(ABC):
         self.spec = spec
         self.objective = study.objective  # by which it is chosen, and its changes are valued
         self.scenarios = matching(spec.scenarios, study.scenarios, "scenario")
-        self.layers = [read_layer(study.scope, f"policy '{name}'", spec.set, Rank.POLICY)] if spec.set else []
+        self.layers = [read_layer(study.scope, f"policy '{name}'", spec.set, self.rank_of_set)] if spec.set else []
         self.periods = Periods(study.formulas, spec.periods or (), spec.period_length, spec.switch_at or ())
         self.parts: list[Part] = [Controls(study)] if study.controls else []
         self.limits: ShareLimits | None = None

@@ -116,4 +116,6 @@ def other_amounts(view: View) -> Iterator[Part]:
         until = view.day(view.study["horizon"], is_end=True)
         spread = f" ({between(*claim.spread)})" if claim.spread else ""
         given = f"the {rough(row.doses)} given so far"
-        yield f"By {until}, and with no more doses, {given} {claim.change(would=True)}{spread}."
+        has_measures = any(policy["controls"] or policy["set"] for policy in view.study["policies"].values())
+        nothing = "no more doses or other measures" if has_measures else "no more doses"
+        yield f"By {until}, and with {nothing}, {given} {claim.change(would=True)}{spread}."

@@ -19,7 +19,7 @@ from sbmlvax.results.session import Session
 from sbmlvax.search.descent import Descent
 from sbmlvax.search.frontier import FrontierPoint, frontier_policies, trace_frontier
 from sbmlvax.search.margins import with_margins
-from sbmlvax.search.method import pose
+from sbmlvax.search.method import problem_of
 from sbmlvax.search.plan import Plan, Start
 from sbmlvax.search.problem import Problem
 from sbmlvax.search.rivals import Rival, passes_bounds, under_own_terms
@@ -53,7 +53,7 @@ class Planning:
         session = self._session
         sources = {source: session.pose(source) for source in sorted(session.sources(self._task))}
         best = {source.scenario: session.loss(self._task, posed) for source, posed in sources.items()}
-        problem = pose(self._space, best or None)
+        problem = problem_of(self._space, best or None)
 
         known = [(f"{source.policy} of {source.scenario}", problem.imitate(posed)) for source, posed in sources.items()]
         rivals = []
@@ -113,23 +113,23 @@ def _space_of(session: Session, task: Task) -> Space:
 class Replanning:
     """One task's policy under changes. A rule is followed as it is, and a plan is made anew from where it stands.
 
-    A plan of least regret is measured against other plans, so it stays as it is.
+    A plan of least regret is measured against other plans, so it stays as it is. So do the decisions of a `what_if`,
+    unless that changes nothing and so is its source.
     """
 
     def __init__(self, session: Session, task: Task) -> None:
+        policy = session.policy(task)
+        if isinstance(policy, WhatIf) and policy.change == NO_CHANGE:
+            (task,) = session.sources(task)
         self._session = session
         self._task = task
-        policy = session.policy(task)
-        self._what_if = policy if isinstance(policy, WhatIf) and policy.change.order is None else None
-        self._decides = session.planned_as(session.sources(task)[0] if self._what_if else task)
-        is_searched = self._decides in session.plans and not session.sources(self._decides)
-        self._space = _space_of(session, self._decides) if is_searched else None
+        self._plan = session.plans.get(session.planned_as(task)) if not session.sources(task) else None
+        self._space = _space_of(session, session.planned_as(task)) if self._plan else None
 
     def policy_for(self, change: Change) -> FixedPolicy:
-        if self._space is None or change == NO_CHANGE:
-            return self._session.fixed(self._task, change)
-        anew = self._space.adapted(self._session.plans[self._decides], change)
-        return self._what_if.of(anew) if self._what_if else anew
+        if self._space and self._plan and change != NO_CHANGE:
+            return self._space.adapted(self._plan, change)
+        return self._session.fixed(self._task, change)
 
 
 def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:

@@ -24,6 +24,7 @@ from sbmlvax.run.posed import Posed
 from sbmlvax.run.runner import Runner
 from sbmlvax.run.runs import Watch
 from sbmlvax.run.steps import settled
+from sbmlvax.study.ledger.ledger import IN_STORE, SUPPLIED, UNUSED
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import QuestionsSpec
 from sbmlvax.study.study import Study
@@ -51,6 +52,20 @@ class Asked:
         self.aim, self.is_part = math.nan, bool(spec.aim and spec.aim.endswith("%"))
         if spec.aim:
             self.aim = study.formulas.positive_number(Text(spec.aim.removesuffix("%"), spec.aim.place))
+        self.may_change_supply = not _reads_the_stock(study)
+        if (spec.supply or spec.aim) and not self.may_change_supply:
+            raise InputError(
+                "questions: the objective reads the doses supplied, unused or in store, and a question changes only "
+                "the calendar. Remove 'supply' and 'aim', and try other supplies as scenarios.",
+                study.place_of("questions"),
+            )
+
+
+def _reads_the_stock(study: Study) -> bool:
+    if not (study.ledger and study.spec.campaign):
+        return False
+    reached = study.model.reach(study.outcomes[position].id for position in study.objective)
+    return any(study.ledger.totals[name].value in reached for name in (SUPPLIED, UNUSED, IN_STORE))
 
 
 class _OverDraws:
@@ -97,7 +112,7 @@ class _OverDraws:
 
     def losses(self, policy: FixedPolicy, change: Change) -> tuple[Array, Array]:
         """[draw]: the objective by the horizon, and its part before today. Lower is better."""
-        self._runs.pose(self._pose(policy, change))
+        self._runs.take_inputs(self._pose(policy, change))
         ahead = self._runs.observe()[:, self._today :]
         whole = np.where(self._is_peak, ahead.max(axis=1), ahead[:, -1])
         before = np.where(self._is_peak, 0, ahead[:, 0])
@@ -171,7 +186,8 @@ def _answer(question: str, setting: object, policy: str, values: Array, without:
 def _of_a_campaign(options: _Options, asked: Asked) -> Iterator[Answer]:
     name = options.name
     ahead = options.ahead
-    for doses in asked.supplies or [round(multiple * options.planner.supply) for multiple in USUAL_MULTIPLES]:
+    usual = [round(multiple * options.planner.supply) for multiple in USUAL_MULTIPLES if asked.may_change_supply]
+    for doses in asked.supplies or usual:
         options.with_supply(doses)
     for supply, (gains, doses) in sorted(options.by_supply.items()):
         yield _answer("supply", round(supply, 3), name, gains, ahead, doses)

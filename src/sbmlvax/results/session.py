@@ -144,23 +144,25 @@ class Session:
         """What must be planned before this task's schedule can be made."""
         return [Task(task.method, scenario, name) for scenario, name in self.policy(task).needs(task.scenario)]
 
-    def fixed(self, task: Task, change: Change = NO_CHANGE) -> FixedPolicy:
+    def fixed(self, task: Task, made_for: Change = NO_CHANGE) -> FixedPolicy:
         """The task's policy with all its decisions made. They are meant for this change, and so do not follow it."""
         policy = self.policy(task)
         if isinstance(policy, FixedPolicy):
             return policy
         if isinstance(policy, Optimised):
             plan = self.plans[self.planned_as(task)]
-            return policy.found(plan.schedule, plan.route, change)
+            return policy.found(plan.schedule, plan.route, plan.rule, made_for)
         (source,) = self.sources(task)
         if isinstance(policy, WhatIf):
-            return policy.of(self.fixed(source, change))
+            return policy.of(self.fixed(source))
         assert isinstance(policy, Replay)
-        schedule = replayed(self.runner(task.method), policy, self.pose(source, change=change), self.case(task))
-        return Found(policy, schedule, change)
+        runner = self.runner(task.method)
+        posed = runner.pose(self.fixed(source, made_for), source.scenario, change=made_for)
+        schedule = replayed(runner, policy, posed, self.case(task))
+        return Found(policy, schedule, made_for)
 
-    def pose(self, task: Task, draw: Layer | None = None, change: Change = NO_CHANGE) -> Posed:
-        return self.runner(task.method).pose(self.fixed(task, change), task.scenario, draw, change)
+    def pose(self, task: Task, draw: Layer | None = None) -> Posed:
+        return self.runner(task.method).pose(self.fixed(task), task.scenario, draw)
 
     def loss(self, task: Task, posed: Posed) -> float:
         """Of any run, by the task's method and the objective of its policy. Lower is better."""

@@ -21,7 +21,8 @@ class Posed:
     schedule: Schedule
 
     @classmethod
-    def without_policy(cls, case: Case) -> "Posed":
+    def idle(cls, case: Case) -> "Posed":
+        """With no decisions at all, as in the past."""
         return cls(case, Schedule(np.array([0, case.horizon]), {}))
 
     @property

@@ -4,7 +4,8 @@
     run      posed policies are solved for any formulas, by the kernel or by AMICI, with or without a gradient
     course   that run by the study's own method, for all that the results report; `outcomes` gives just those
 In a study with a `today`, the past of each case is run once, with no policy, and ends in a state. A run of a policy
-starts from that state: in the summary, in the search and under chance.
+starts from that state: in the summary, in the search and under chance. A run that watches the past too, as a fit
+does, begins at time 0.
 """
 
 import copy
@@ -29,6 +30,7 @@ from sbmlvax.policy.policies import Policies
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import SHARE, Shares
+from sbmlvax.policy.visits import VISITS
 from sbmlvax.run.attach import Attached, attach, with_fitted_inputs
 from sbmlvax.run.burn_in import BurnInRun
 from sbmlvax.run.course import Course, Reported, curve_times
@@ -122,12 +124,16 @@ class Runner:
         return BurnInRun(self.study.model, self.study.burn_in) if self.study.burn_in else None
 
     def _handing_over(self, schedule: Schedule, after: Schedule, horizon: float) -> Schedule:
-        """The schedule, and from its end to a later horizon the last period of another."""
+        """The schedule, and from its end to a later horizon the last period of another, with that one's controls.
+
+        No visit goes on, since only its calendar keeps it within the supply.
+        """
         columns = {}
         for name in schedule.columns | after.columns:
             part = self._part(name)
             idle = np.full((len(schedule.edges) - 1, len(part.words)), part.idle)
-            columns[name] = np.vstack([schedule.columns.get(name, idle), after.columns.get(name, idle)[-1]])
+            going_on = idle if name == VISITS else after.columns.get(name, idle)
+            columns[name] = np.vstack([schedule.columns.get(name, idle), going_on[-1]])
         return Schedule(np.append(schedule.edges, horizon), columns)
 
     # Equations
@@ -198,6 +204,8 @@ class Runner:
 
     def through_today(self, posed: Sequence[Posed], watch: Watch, accuracy: Accuracy) -> Array:
         """[case, time, formula], at times on both sides of today. The past too is run at this accuracy."""
+        if watch.times[-1] <= self.study.today:
+            posed = [Posed.idle(one.case.past) for one in posed]
         if not any(one.case.without_policy for one in posed):
             return self.run(posed, watch, accuracy).observe()
         attached = self.attached(posed[0].schedule.columns, with_past=True)
@@ -265,7 +273,7 @@ class Runner:
         key = _key_of_past(case)
         if self._last_past is None or self._last_past[0] != key:
             attached = self.reported.attached
-            times = merge_times(case.today, attached.edges(Posed.without_policy(case)), curve_times(case.horizon))
+            times = merge_times(case.today, attached.edges(Posed.idle(case)), curve_times(case.horizon))
             watch = Watch(self.reported.formulas, times, after_edges=True)
             (past,) = self._run_pasts([case], watch, self.accuracy, attached)
             self._last_past = key, past
@@ -280,7 +288,7 @@ class Runner:
         today = self.study.today
         times = watch.times[watch.times < today * (1 - SAME_TIME)]
         until_today = Watch(self._with_states(watch.formulas), np.append(times, today), watch.after_edges, True)
-        runs = self.run(list(map(Posed.without_policy, cases)), until_today, accuracy, attached)
+        runs = self.run(list(map(Posed.idle, cases)), until_today, accuracy, attached)
         pasts = []
         for observed in runs.observe():
             watched, states = np.split(observed, [len(watch.formulas)], axis=1)

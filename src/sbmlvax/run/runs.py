@@ -40,7 +40,7 @@ class Runs:
         self.attached = attached
         self.edges = up_to(reduce(union_of_edges, map(attached.edges, posed)), float(watch.times[-1]))
         self.inputs = np.empty((len(posed), len(self.edges) - 1, len(attached.inputs)))  # [case, period, input]
-        self.pose(posed)
+        self.take_inputs(posed)
         self._outsets = [Outset(attached.changes(one.case), state) for one, state in zip(posed, states, strict=True)]
         self._timeline = Timeline(self.edges, watch.times, watch.after_edges, watch.stops_short)
         self._accuracy = accuracy
@@ -57,8 +57,8 @@ class Runs:
         step = None if isinstance(self._accuracy, Settled) else self._accuracy.step
         return self.equations.setting(self._outsets[0], self._timeline, step)
 
-    def pose(self, posed: Iterable[Posed]) -> None:
-        """Take other schedules or histories, for the same values and on the same periods."""
+    def take_inputs(self, posed: Iterable[Posed]) -> None:
+        """Of other schedules or histories. Their values and periods must be those that it was bound to."""
         for table, one in zip(self.inputs, posed, strict=True):
             table[...] = self.attached.table(one, self.edges)
 

@@ -10,7 +10,7 @@ from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policies import Policies
 from sbmlvax.run.posed import Posed
 from sbmlvax.run.runner import Runner
-from sbmlvax.search.method import pose
+from sbmlvax.search.method import problem_of
 from sbmlvax.search.plan import Plan
 from sbmlvax.search.rivals import as_rival
 from sbmlvax.search.search import Search, from_plan
@@ -52,7 +52,7 @@ def frontier_policies(spec: FrontierSpec, policies: Policies) -> tuple[Optimised
 def trace_frontier(runner: Runner, policy: Optimised, fair: Plan, free: Plan, points: int) -> list[FrontierPoint]:
     """Each plan is feasible at the next point and competes there, so the frontier cannot rise."""
     space = space_of(Situation(runner, policy, BASELINE))
-    problem = pose(space)
+    problem = problem_of(space)
     goal, (case,) = problem.goal, problem.cases
     loosened = np.array([bool(constraint.against) for constraint in policy.constraints])
 

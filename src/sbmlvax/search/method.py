@@ -23,7 +23,7 @@ MOST_STEPS = (30_000, 120_000)  # for any model, and for one so small that even 
 MOST_WORK = 5_000_000  # steps times states times cases, between those two
 
 
-def pose(decisions: Decisions, best_possible: Mapping[str, float] | None = None) -> Problem:
+def problem_of(decisions: Decisions, best_possible: Mapping[str, float] | None = None) -> Problem:
     """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
     situation = decisions.situation
     policy = situation.policy

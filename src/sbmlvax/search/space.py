@@ -14,7 +14,7 @@ from sbmlvax.policy.order import ORDER
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.search.decisions import Decisions
 from sbmlvax.search.descent import EXPLORE, FEW_CONSTRAINTS, LONG, Descent, descend, while_it_gains
-from sbmlvax.search.method import pose
+from sbmlvax.search.method import problem_of
 from sbmlvax.search.moves import reordered
 from sbmlvax.search.plan import Plan
 from sbmlvax.search.problem import PROBED_CASES, Problem
@@ -71,14 +71,16 @@ class Space(Decisions):
 
     def adapted(self, plan: Plan, change: Change) -> FixedPolicy:
         """The plan, made anew for a change by one descent from where it stands."""
+        if plan.route is not None:  # a listed campaign has won, and keeps its order
+            return self.situation.policy.found(plan.schedule, plan.route, plan.rule, change)
         changed = type(self)(replace(self.situation, change=change))
-        problem = pose(changed)
+        problem = problem_of(changed)
         if len(plan.margins):
             problem = problem.with_limits(problem.goal.limits - plan.margins)
         problem, best = changed.resumed(problem, plan)
         rivals = [as_rival(problem, plan), *(rules_as_rivals(problem) if plan.rule else ())]
         _, anew = changed.finish(problem, [best], rivals)
-        return self.situation.policy.found(anew.schedule, anew.route, change)
+        return self.situation.policy.found(anew.schedule, anew.route, anew.rule, change)
 
     def resumed(self, problem: Problem, plan: Plan) -> tuple[Problem, Descent]:
         """Where a search for a slightly different supply goes on from this plan."""

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sbmlvax.inputs.account import Account, figure
-from sbmlvax.inputs.errors import Findings, InputError, listed, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
 from sbmlvax.inputs.tables import Row, Table, fold
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.evaluate import Program
@@ -47,6 +47,7 @@ class History:
     people: Sequence[Expr] = ()  # by channel, if any row is for several
     by_vaccine: tuple[DosesGiven, ...] = ()
     accounts: tuple[Account, ...] = ()
+    place: Place | None = None  # its first negative row, or else its table
 
     @cached_property
     def _people(self) -> Program:
@@ -61,11 +62,11 @@ class History:
             if len(takers) > 1:
                 weights *= people[channels]
             if not weights.sum() > 0:
-                raise InputError("history: nobody of a row's ages is in the model. Check its ages, and the people.")
+                raise InputError("history: nobody of a row's ages is in the model. Check its ages.", self.place)
             by_channel[:, channels] += np.outer(rates, weights / weights.sum())
         if (by_channel < 0).any():
             raise InputError(
-                "history: a group has a negative number of doses on some date. Take it off an earlier row."
+                "history: a group has a negative number of doses on some date. Take it off an earlier row.", self.place
             )
         return PastDoses(self.edges, by_channel)
 
@@ -299,4 +300,6 @@ def _by_period(series: Series, today: float, ledger: Ledger, calendar: Calendar)
     people = []
     if ledger.population and any(len(takers) > 1 for takers in by_takers):
         people = [ledger.population[channel.group] for channel in channels]
-    return History(edges, len(channels), by_takers, people, tuple(by_vaccine), (series.account(calendar),))
+    negative = [line for interval in series.intervals if interval.amount < 0 for line in interval.lines]
+    place = Place(str(series.table.path), min(negative, default=0))
+    return History(edges, len(channels), by_takers, people, tuple(by_vaccine), (series.account(calendar),), place)

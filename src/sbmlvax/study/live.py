@@ -25,10 +25,11 @@ Block = tuple[Rank, Mapping[Text, Text]]
 
 
 def policy_blocks(spec: StudySpec) -> list[Block]:
-    """Each policy's `set`, before the policies themselves are read."""
+    """Each policy's `set` and that of the `what_if`, before the policies themselves are read."""
     sections = [entry for entry in spec.policies.values() if isinstance(entry, Mapping)]
     blocks = [block for entry in sections for key, block in entry.items() if plain_key(key) == "set"]
-    return [(Rank.POLICY, block) for block in blocks if isinstance(block, Mapping)]
+    found: list[Block] = [(Rank.POLICY, block) for block in blocks if isinstance(block, Mapping)]
+    return [*found, (Rank.CHANGE, spec.what_if.set)] if spec.what_if else found
 
 
 def blocks_of(spec: StudySpec, given: Mapping[Text, Text]) -> list[Block]:

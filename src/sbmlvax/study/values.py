@@ -28,6 +28,7 @@ class Rank(IntEnum):
     SCENARIO = 3
     BURN_IN = 4
     POLICY = 5
+    CHANGE = 6  # a `what_if` or a slider, which builds on its policy's own values
 
 
 @dataclass(frozen=True, eq=False)

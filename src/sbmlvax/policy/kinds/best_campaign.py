@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.change import Change, Route
-from sbmlvax.policy.kinds.campaign import ByTeams, Campaign
+from sbmlvax.policy.kinds.campaign import ByTeams
 from sbmlvax.policy.kinds.optimised import Optimised, OptimisedSpec
-from sbmlvax.policy.policy import FixedPolicy
-from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.visits import planner_of
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
@@ -19,10 +16,13 @@ class BestCampaign(ByTeams, Optimised):
     words = "is the best campaign that was found"
 
     def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
+        if study.controls:
+            raise InputError(
+                "a best campaign decides no controls. Remove the study's 'controls', and give each policy's values "
+                "under its own 'set'."
+            )
         super().__init__(study, name, spec)
         self.may_leave_unused = True
-        if study.controls:
-            raise InputError("a best campaign decides no controls. Give them values under 'set'.")
         if any(constraint.under_chance for constraint in self.constraints):
             raise InputError("'holds: under_chance' is not for a campaign. Use 'over: draws'.")
 
@@ -37,11 +37,3 @@ class BestCampaign(ByTeams, Optimised):
                 "same in all its draws or worlds. Vary them in scenarios.",
                 self.place,
             )
-
-    def found(self, schedule: Schedule, route: Route | None, made_for: Change) -> FixedPolicy:
-        """It keeps its route, and its calendar follows the case."""
-        campaign = Campaign(self.study, Text(self.name, self.place), self.spec)
-        campaign.route = route or ()
-        campaign.layers = self.layers
-        campaign.objective = self.objective
-        return campaign

@@ -1,9 +1,8 @@
 """A schedule that a search or a replay has found, as a fixed policy."""
 
-import numpy as np
-
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import union_of_edges
 from sbmlvax.policy.amounts import AMOUNT
 from sbmlvax.policy.change import Change
 from sbmlvax.policy.controls import CONTROL
@@ -42,6 +41,4 @@ class Found(FixedPolicy):
         delay = self.change.delay - self._made_for.delay
         if not delay or columns.keys() & {SPLINE, CONTROL}:  # those are tied to their times
             return Schedule(edges, columns)
-        switches = edges[1:-1] + delay
-        moved = np.concatenate([edges[:1], switches[switches < edges[-1]], edges[-1:]])
-        return Schedule(moved, {name: values[: len(moved) - 1] for name, values in columns.items()})
+        return Schedule(edges + delay, columns).on(union_of_edges(edges[[0, -1]], edges[1:-1] + delay))

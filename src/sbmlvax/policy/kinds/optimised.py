@@ -10,6 +10,7 @@ from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, plain_word
 from sbmlvax.model.expr import Expr
 from sbmlvax.policy.change import Change, Route
+from sbmlvax.policy.kinds.campaign import Campaign
 from sbmlvax.policy.kinds.found import Found
 from sbmlvax.policy.kinds.replay import made_for_one_world
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
@@ -72,11 +73,22 @@ class Optimised(Policy):
         self.may_leave_unused = spec.may_leave_unused
         self.compared_with: dict[str, FixedPolicy] = {}  # by its constraints
 
-    def found(self, schedule: Schedule, route: Route | None, made_for: Change) -> FixedPolicy:
-        """What a search has decided, as a policy that can be run."""
-        return Found(self, schedule, made_for)
+    def found(self, schedule: Schedule, route: Route | None, rule: str, made_for: Change) -> FixedPolicy:
+        """What a search has decided, as a policy that can be run. `rule` names the fixed policy that won, if one did.
+
+        A route is kept, and not its calendar, since that follows the case.
+        """
+        if route is None:
+            return Found(self, schedule, made_for)
+        spec = self._policies[rule].spec if rule else PolicySpec()
+        campaign = Campaign(self.study, Text(self.name, self.place), spec)
+        campaign.route = route
+        campaign.layers = self.layers
+        campaign.objective = self.objective
+        return campaign
 
     def link(self, policies: Mapping[str, Policy]) -> None:
+        self._policies = policies
         for name in sorted({constraint.against for constraint in self.constraints} - {""}):
             if name not in policies:
                 raise InputError(f"no_worse_than: '{name}' is not a policy. {suggest(name, policies)}")

@@ -12,13 +12,16 @@ from sbmlvax.study.case import Case
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import WhatIfSpec
 from sbmlvax.study.study import Study
+from sbmlvax.study.values import Rank
 
 NAME = "what_if"
 UNCOUNTED = "A change of the doses or of their delay leaves today's stock as it is, since the study has no 'in_store'."
 
 
 class WhatIf(Policy):
-    key, family = NAME, NAME
+    key = NAME
+    family = NAME
+    rank_of_set = Rank.CHANGE
 
     def __init__(self, study: Study, asked: WhatIfSpec, policies: Mapping[str, Policy]) -> None:
         source = policies.get(asked.policy)
@@ -31,6 +34,13 @@ class WhatIf(Policy):
             raise InputError("'capacity' needs the allocation's capacity or a campaign, and a pulse has no 'delay'.")
         if (asked.supply, asked.delay) != (1, 0) and self.ledger.supply.has_uncounted_stock:
             warn(f"{asked.policy.place}: {UNCOUNTED}")
+
+        chosen = study.spec.controls if isinstance(source, Optimised) else source.spec.controls
+        decided = {id_ for key in chosen for id_, _ in study.scope.select(key)}
+        if lost := [key for key in asked.set for id_, _ in study.scope.select(key) if id_ in decided]:
+            raise InputError(
+                f"'{source.name}' decides the control '{lost[0]}', so it cannot be set. Add a policy for it."
+            )
 
         order = None if asked.order is None else source.read_order(asked.order)
         self.source = source
@@ -45,7 +55,7 @@ class WhatIf(Policy):
         return [(scenario, self.source.name)]
 
     def describe(self) -> str:
-        return f"is {self.source.name} under the study's what_if"
+        return f"keeps the decisions of the policy '{self.source.name}', under the changes of the study's what_if"
 
     def edges(self, case: Case, listed: int | None = None) -> Array:
         return self.source.edges(case, listed)

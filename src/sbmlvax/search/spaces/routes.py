@@ -10,7 +10,7 @@ from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.visits import VISITS, planner_of
 from sbmlvax.search.descent import Descent
 from sbmlvax.search.estimate import Estimate
-from sbmlvax.search.method import pose
+from sbmlvax.search.method import problem_of
 from sbmlvax.search.plan import Plan
 from sbmlvax.search.problem import Problem
 from sbmlvax.search.rivals import Rival
@@ -72,9 +72,9 @@ class Routes(Orders):
 
     @cached_property
     def _problem(self) -> Problem:
-        return pose(self)
+        return problem_of(self)
 
     def adapted(self, plan: Plan, change: Change) -> FixedPolicy:
         """For other doses or a later start, which change nothing but the calendar. So one problem serves them all."""
         route = self._router(self._problem, change).quick(plan.route or ())
-        return self.situation.policy.found(plan.schedule, route, change)
+        return self.situation.policy.found(plan.schedule, route, "", change)

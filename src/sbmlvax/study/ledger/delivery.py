@@ -114,8 +114,11 @@ class Store(Delivery):
 
             stocktaking = expiry.at_an_edge(is_counted, counted)
             assignments |= stocktaking.assignments | {store.value: (1 - is_counted) * stocktaking.good + counted}
-            if supply.is_counted:  # doses beyond the books were supplied too, and those that are missing are lost
-                assignments[arrived.value] = arrived + is_counted * maximum(0, counted - stocktaking.good)
+            if supply.is_counted:
+                # Doses beyond the books were supplied too, and those that are missing are lost. What a `what_if` takes
+                # off the count, or adds to it, changes the doses supplied.
+                beyond_the_books = maximum(0, supply.in_store[v] - stocktaking.good)
+                assignments[arrived.value] = arrived + is_counted * (beyond_the_books + counted - supply.in_store[v])
             if supply.expires:
                 written_off = model.define("doses_written_off", vaccine, rate=expiry.decay)
                 assignments[written_off.value] = written_off + store - stocktaking.good

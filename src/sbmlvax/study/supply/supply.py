@@ -66,14 +66,14 @@ class Supply:
         self._consignments = [(index_of(consignment.vaccine), consignment) for consignment in consignments]
         self.levers = Levers.added_to(formulas.model)
         stockpile = by_vaccine("stockpile", spec.stockpile, ZERO)
-        self._in_store = by_vaccine("in_store", spec.in_store, ZERO)
+        self.in_store = by_vaccine("in_store", spec.in_store, ZERO)
         if spec.in_store is not None and len(named(spec.in_store)) < len(vaccines):
             raise InputError("give in_store for each vaccine, with 0 if none is left.")
         self.is_counted = spec.in_store is not None and today > 0
         if spec.in_store is not None and not self.is_counted:
             if spec.stockpile is not None:
                 raise InputError("today is time 0, so 'stockpile' and 'in_store' are the same. Keep one.")
-            stockpile = self._in_store
+            stockpile = self.in_store
         on_time = select(compare("<=", self.levers.delay, ZERO), self.levers.supply, 0)
         self.stockpile = [doses if today else doses * on_time for doses in stockpile]
         self._totals = by_vaccine("total", spec.total, NO_LIMIT)
@@ -90,7 +90,7 @@ class Supply:
             *stockpile,
             *self._totals,
             *self._lives,
-            *self._in_store,
+            *self.in_store,
         ]
         self.constants += [consignment.rate for consignment in consignments]
         self._program = Program(self.constants)
