@@ -15,7 +15,7 @@ from sbmlvax.workflow.job import SHARDED, Job
 from sbmlvax.workflow.publish import write_tables
 from sbmlvax.workflow.stages import STAGES
 
-RELEASE = "1af7b73"
+RELEASE = "9f9dbd8"
 
 
 def timed(folder: Path, *words: str, **variables: str) -> tuple[float, str]:

@@ -27,6 +27,7 @@ for stage, needs in STAGES.items():
             stage=stage,
             folder=folder,
             shard=lambda wildcards: wildcards.get("shard", 0),
+        priority: -1 if stage == "backtest" else 0  # only the tables wait for it, so it takes a core that is idle
         resources:
             **RESOURCES,
         shell:

@@ -46,7 +46,8 @@ class Program:
 
     def _in_batches(self, values: Array) -> Array:
         for positions, operation, operands in self._batches:
-            values[positions] = operation(*values[operands])
+            is_a_sum = operation is OPERATIONS["add"]  # which may have a term for each of thousands of groups
+            values[positions] = values[operands].sum(axis=0) if is_a_sum else operation(*values[operands])
         return values[self._results]
 
     @cached_property

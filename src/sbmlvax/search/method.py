@@ -12,6 +12,7 @@ from sbmlvax.policy.amounts import AMOUNT
 from sbmlvax.run.steps import halvings
 from sbmlvax.search.decisions import Decisions
 from sbmlvax.search.goal import Goal
+from sbmlvax.search.plan import Plan
 from sbmlvax.search.problem import PROBED_CASES, Problem
 from sbmlvax.search.surrogate import ON_AMICI, Surrogate
 
@@ -23,8 +24,13 @@ MOST_STEPS = (30_000, 120_000)  # for any model, and for one so small that even 
 MOST_WORK = 5_000_000  # steps times states times cases, between those two
 
 
-def problem_of(decisions: Decisions, best_possible: Mapping[str, float] | None = None) -> Problem:
-    """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret."""
+def problem_of(
+    decisions: Decisions, best_possible: Mapping[str, float] | None = None, like: Plan | None = None
+) -> Problem:
+    """`best_possible` is each world's own optimum, by scenario, for a policy that minimises regret.
+
+    A problem that is `like` that of a known plan takes its accuracy.
+    """
     situation = decisions.situation
     policy = situation.policy
     others = {name: situation.outcomes_of(rule) for name, rule in policy.compared_with.items()}
@@ -36,7 +42,10 @@ def problem_of(decisions: Decisions, best_possible: Mapping[str, float] | None =
     # Three unlike plans choose the accuracy, and set the scales.
     corner = decisions.all_to(np.zeros(decisions.size[0], dtype=int))
     probes = [problem.baseline, corner, decisions.random(np.random.default_rng(0))]
-    problem = _with_accuracy(problem, probes)
+    if like:
+        problem = replace(problem, accuracy=replace(ON_AMICI, step=like.step, ramp=like.ramp))
+    else:
+        problem = _with_accuracy(problem, probes)
     values = [goal.values(problem.observe(probe)) for probe in probes]
     problem = replace(problem, goal=goal.scaled(values, surrogate.overdraft_scales))
     return problem.shifted_at(_within_supply(problem, problem.baseline))

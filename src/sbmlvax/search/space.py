@@ -74,7 +74,7 @@ class Space(Decisions):
         if plan.route is not None:  # a listed campaign has won, and keeps its order
             return self.situation.policy.found(plan.schedule, plan.route, plan.rule, change)
         changed = type(self)(replace(self.situation, change=change))
-        problem = problem_of(changed)
+        problem = problem_of(changed, like=plan)
         if len(plan.margins):
             problem = problem.with_limits(problem.goal.limits - plan.margins)
         problem, best = changed.resumed(problem, plan)

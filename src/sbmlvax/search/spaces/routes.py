@@ -1,7 +1,6 @@
 """`optimise: campaign`: a route for the teams. Groups with the same turn are one stop; those with none are left out."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.change import NO_CHANGE, Change, Route
@@ -28,6 +27,7 @@ class Routes(Orders):
         self.takes_turns = True
         self.planner = planner_of(situation.runner.study, situation.case)
         self._estimate: Estimate | None = None
+        self._problem: Problem | None = None
 
     def route(self, point: Array) -> Route:
         return tuple(map(tuple, self.turns.tiers(self.turns_of(point))))
@@ -70,11 +70,8 @@ class Routes(Orders):
         route, rule = self._best_of_each(tried)
         return route, rule.rule if beats(rule, route) else ""
 
-    @cached_property
-    def _problem(self) -> Problem:
-        return problem_of(self)
-
     def adapted(self, plan: Plan, change: Change) -> FixedPolicy:
         """For other doses or a later start, which change nothing but the calendar. So one problem serves them all."""
+        self._problem = self._problem or problem_of(self, like=plan)
         route = self._router(self._problem, change).quick(plan.route or ())
         return self.situation.policy.found(plan.schedule, route, "", change)
