@@ -78,11 +78,15 @@ class StepwiseShares:
         return {SHARE: (shares * used).reshape(len(shares), -1)}
 
     def pull(self, decisions: Array, gradients: Mapping[str, Array]) -> Array:
+        gradient = gradients[SHARE].reshape(*self._size[:2], -1)
+        to_the_first = self._has_choice * (gradient[..., :-1] - gradient[..., -1:])
+        if self._weights <= 1 and not self._may_leave_unused:  # the shares are linear in the decisions
+            return np.ravel(to_the_first)
+
         shares, used, total = self._split(decisions)
-        gradient = gradients[SHARE].reshape(shares.shape)
         mean = (gradient * shares).sum(axis=2, keepdims=True)
         if self._weights <= 1:
-            pulled = used * self._has_choice * (gradient[..., :-1] - gradient[..., -1:])
+            pulled = used * to_the_first
         else:
             pulled = used * self._is_open * self._base * (gradient - mean) / total
         return (np.concatenate([pulled, mean], axis=2) if self._may_leave_unused else pulled).ravel()
