@@ -10,7 +10,7 @@ from typing import Any
 
 from sbmlvax.fit.likelihood import Experiment, Measurement, MeasurementsFit, fitted
 from sbmlvax.fit.parameters import DENSITIES, Fitted, Parameters, Prior
-from sbmlvax.inputs.errors import Findings, InputError, Place, suggest
+from sbmlvax.inputs.errors import InputError, Place, located, suggest
 from sbmlvax.inputs.yamlfile import Text, locate, read_yaml
 from sbmlvax.model.expr import TIME, UNARY, Expr, add, call, mul, num, sym
 from sbmlvax.model.network import StartValues
@@ -53,11 +53,8 @@ def petab_problem(path: Path, condition: str | None) -> MeasurementsFit:
     if condition is not None and condition not in by_name:
         raise InputError(f"has no condition '{condition}'. {suggest(condition, by_name)}", place)
     chosen = by_name[condition] if condition else experiments[0].changes if len(experiments) == 1 else {}
-    findings = Findings()
-    with findings.at(place):
-        problem = MeasurementsFit(model, Parameters(parameters), experiments, chosen)
-    findings.raise_any()
-    return problem
+    with located(place):
+        return MeasurementsFit(model, Parameters(parameters), experiments, chosen)
 
 
 def _fitted(name: str, row: Any, nominal: float, place: Place) -> Fitted:

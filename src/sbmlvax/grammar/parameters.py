@@ -7,7 +7,7 @@ from typing import Any
 
 from sbmlvax.grammar.schema import ParameterSpec
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.inputs.errors import Findings, InputError, listed, warn
+from sbmlvax.inputs.errors import Findings, InputError, listed, located, warn
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Row, Table, is_total
 from sbmlvax.inputs.yamlfile import Text, locate
@@ -61,14 +61,12 @@ def _nested(scope: Scope, axes: Sequence[str], values: Any, above: Levels) -> It
     elif isinstance(values, Mapping) and rest:
         seen = set()
         for key, inner in values.items():
-            findings = Findings()
-            with findings.at(key.place):
+            with located(key.place):
                 level = scope.level(rest[0], key)
                 if level in seen or inner is None:
                     raise InputError(f"'{key}' needs exactly one value.")
                 seen.add(level)
                 yield from _nested(scope, axes, inner, (*above, level))
-            findings.raise_any()
     elif rest:
         raise InputError(f"give values by the name of each level, as in {{{scope.axis(rest[0])[0]}: 0.5}}.")
     else:

@@ -77,6 +77,15 @@ class Findings:
             raise InputError(self.problems)
 
 
+@contextmanager
+def located(place: Place | None = None, subject: str = "") -> Iterator[None]:
+    """Raise the block's InputError at once, with what `Findings.at` adds to it."""
+    findings = Findings()
+    with findings.at(place, subject):
+        yield
+    findings.raise_any()
+
+
 def warn(message: str) -> None:
     warnings.warn(message, SbmlvaxWarning, stacklevel=2)
 

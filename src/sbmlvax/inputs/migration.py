@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sbmlvax.inputs.dates import parse_date
-from sbmlvax.inputs.errors import Findings, InputError
+from sbmlvax.inputs.errors import InputError, located
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.yamlfile import Text, find_key, plain_key
 
@@ -34,11 +34,9 @@ def migrate_study(document: dict[Text, Any]) -> None:
         return
     key = find_key(document, "start") or Text("start", old_key.place)
     document[key] = document.get(key) or stated
-    findings = Findings()
-    with findings.at(old_key.place, "the date of time 0"):
+    with located(old_key.place, "the date of time 0"):
         if parse_date(str(stated)) != parse_date(str(document[key])):
             raise InputError(f"it is {stated} here and {document[key]} under 'start'. Keep 'start' alone.")
-    findings.raise_any()
 
 
 def migrate_provenance(record: dict[str, Any]) -> None:

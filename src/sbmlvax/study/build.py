@@ -9,7 +9,7 @@ from sbmlvax.grammar.declare import add_axes, add_definitions, cell_label
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.dates import parse_date
-from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.errors import Findings, InputError, Place, located
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.evaluate import value_of
@@ -79,16 +79,14 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
     stated = Values.of(model).under(set_layer, given)
     past_doses = None
     if history and model.waits:
-        with findings.at(place_of(path, spec, "history")):
+        with located(place_of(path, spec, "history")):
             past_doses = history.under(stated.at_start(stated.changes()))
-        findings.raise_any()
     restaging = add_restaging(formulas.scope, ledger, past_doses, set_by_policies)
     walks, varying = list[Walk](), dict[Expr, Expr]()
     if spec.calibration and spec.calibration.vary:
-        with findings.at(Place(str(path))):
+        with located(Place(str(path))):
             until = value_of(horizon, stated.at_start(stated.changes()))
             walks, varying = add_walks(formulas, spec.calibration.vary, until)
-        findings.raise_any()
     return Study(
         path=path,
         spec=spec,
@@ -118,15 +116,13 @@ def _read_source_and_calendar(path: Path, spec: StudySpec, model: Model) -> tupl
     findings = Findings()
     calendar = Calendar(None, model.time_unit)
     if spec.start:
-        with findings.at(spec.start.place, "the date of time 0"):
+        with located(spec.start.place, "the date of time 0"):
             days_per_unit(model.time_unit)  # refuses a unit that dates cannot be counted in
             calendar = Calendar(parse_date(spec.start), model.time_unit)
-        findings.raise_any()
-    with findings.at(place_of(path, spec, "supply"), "supply"):
+    with located(place_of(path, spec, "supply"), "supply"):
         source = read_source(spec.supply, calendar) if spec.supply else None
         if (spec.allocation or spec.campaign) and not spec.supply:
             raise InputError(f"{'an allocation' if spec.allocation else 'a campaign'} needs a supply. Add one.")
-    findings.raise_any()
     if source and calendar.start is None:
         calendar = replace(calendar, start=source.first_day)
     for id_ in model.with_role(FIRST_DAY):
@@ -154,7 +150,7 @@ def _read_definitions_and_ledger(
     path: Path, spec: StudySpec, formulas: Formulas, source: Source | None, today: float, changes: list[Block]
 ) -> Ledger | None:
     """The two may name one another, so the ledger's names are declared first. The changes may name both."""
-    scope, findings = formulas.scope, Findings()
+    scope = formulas.scope
     if spec.supply is None:
         add_definitions(scope, spec)
         make_live(scope, changes)
@@ -163,10 +159,9 @@ def _read_definitions_and_ledger(
     vaccines = [*(source.vaccines if source else ()), *named(spec.supply.stockpile), *named(spec.supply.in_store)]
     taken = {key.partition("[")[0].strip() for key in (*spec.parameters, *spec.expressions, *spec.outcomes)}
     places = {key: place_of(path, spec, key) for key in ("supply", "allocation", "campaign")}
-    with findings.at(places["supply"], "supply"):
+    with located(places["supply"], "supply"):
         axes = find_axes(scope, allocation, [name for name in dict.fromkeys(vaccines) if name])
         names = declare_ledger(scope, allocation, axes, taken)
-    findings.raise_any()
     add_definitions(scope, spec)
     make_live(scope, changes)
     return open_ledger(formulas, allocation, spec.supply, spec.campaign, source, axes, names, places, today)

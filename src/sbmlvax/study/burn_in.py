@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbmlvax.grammar.scope import Stratum
-from sbmlvax.inputs.errors import Findings, InputError
+from sbmlvax.inputs.errors import InputError, located
 from sbmlvax.model.expr import Array
 from sbmlvax.model.network import FAILED, WAITING, Model
 from sbmlvax.study.formulas import Formulas
@@ -36,11 +36,9 @@ class BurnIn:
         for name, symbol in formulas.model.symbols.items():
             if not set(ids).isdisjoint(symbol.cells.values()):
                 strata |= dict(formulas.scope.select(name))
-        findings = Findings()
-        with findings.at(spec.duration.place, "burn_in"):
+        with located(spec.duration.place, "burn_in"):
             self.layer = read_layer(formulas.scope, "the burn-in's set", spec.set, Rank.BURN_IN)
             self.durations = [formulas.constant(spec.duration, _stratum_of(id_, strata)) for id_ in ids]
-        findings.raise_any()
 
     def check(self, durations: Array) -> None:
         if not ((durations > 0) & (durations < np.inf)).all():

@@ -4,24 +4,19 @@ Every part of a study reads its formulas through here, so that each problem has 
 knows which values anything reads.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 from sbmlvax.grammar.declare import require_constant
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.inputs.dates import looks_like_date, parse_days
-from sbmlvax.inputs.errors import Findings, InputError, warn
+from sbmlvax.inputs.errors import InputError, located, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import TIME, Expr, num, substitute, sym, symbols_in, walk
 
 
-@contextmanager
-def _about(text: Text, key: str) -> Iterator[None]:
-    findings = Findings()
-    with findings.at(text.place, f"{key} '{text}'".strip()):
-        yield
-    findings.raise_any()
+def _about(text: Text, key: str) -> AbstractContextManager[None]:
+    return located(text.place, f"{key} '{text}'".strip())
 
 
 class Formulas:

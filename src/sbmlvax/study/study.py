@@ -4,8 +4,8 @@
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.errors import InputError, Place, located
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Array, Expr
@@ -130,13 +130,10 @@ class Study:
 
     @cached_property
     def draws(self) -> Draws:
-        findings = Findings()
-        with findings.at(Place(str(self.path)), "uncertainty"):
+        with located(Place(str(self.path)), "uncertainty"):
             if self.uncertainty is None:
                 raise InputError("a plan over draws needs this section. Add it.")
-            draws = read_draws(self.scope, self.uncertainty, self.spec.seed, self.fit.ensemble)
-        findings.raise_any()
-        return draws
+            return read_draws(self.scope, self.uncertainty, self.spec.seed, self.fit.ensemble)
 
     def values(self, scenario: str, draw: Layer | None = None) -> Values:
         """Before any burn-in and any policy, neither of which changes how transmission is scaled to a stated R0."""
@@ -147,13 +144,9 @@ class Study:
         with self.about(scenario):
             return self.case_of(self.values(scenario, draw), policy)
 
-    @contextmanager
-    def about(self, scenario: str) -> Iterator[None]:
+    def about(self, scenario: str) -> AbstractContextManager[None]:
         """Name the study and the scenario in an error."""
-        findings = Findings()
-        with findings.at(Place(str(self.path)), f"scenario '{scenario}'"):
-            yield
-        findings.raise_any()
+        return located(Place(str(self.path)), f"scenario '{scenario}'")
 
     def case_of(self, values: Values, policy: Sequence[Layer], horizon: float | None = None) -> Case:
         """These values in numbers, with a policy's layers from today on. `horizon` replaces the study's."""

@@ -24,7 +24,7 @@ from sbmlvax.inputs.dates import (
     refuse_short_years_first,
     week_of,
 )
-from sbmlvax.inputs.errors import Findings, InputError, listed, suggest, warn
+from sbmlvax.inputs.errors import Findings, InputError, listed, located, suggest, warn
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Row, Table, fold, is_total, words_of
 from sbmlvax.inputs.yamlfile import Text, locate
@@ -156,9 +156,8 @@ def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: 
     title, findings = table.header.cells[column], Findings()
     day_first = day_comes_first(_filled(table, column, *alike)) if keys.dates is None else keys.dates == "day_first"
     reader = _ColumnReader(replace(table, rows=rows), keys, calendar, column, day_first)
-    with findings.at(table.place(rows[0]), f"column '{title}'"):
+    with located(table.place(rows[0]), f"column '{title}'"):
         parse, words = reader.form()
-    findings.raise_any()
     moments, known = {}, dict[tuple[str, ...], Moment]()
     for row in rows:
         cells = reader.cells_of(row)
@@ -168,9 +167,8 @@ def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: 
         if cells in known:
             moments[row.line] = known[cells]
     findings.raise_any()
-    with findings.at(table.place(rows[0]), f"column '{title}'"):
+    with located(table.place(rows[0]), f"column '{title}'"):
         refuse_short_years_first(reader.cells, [when for when in known.values() if isinstance(when, Days)])
-    findings.raise_any()
     return DateColumn(moments, words)
 
 

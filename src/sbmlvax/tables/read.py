@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 from sbmlvax.inputs.account import figure
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.dates import Moment
-from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, located, warn
 from sbmlvax.inputs.tables import Row, Table, fold, is_total
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
@@ -158,10 +158,8 @@ def _spans(
     if is_one_day:
         rhythm = replace(rhythm, covers="from", length=calendar.day)
         dated = replace(dated, keys=dated.keys.model_copy(update={"interval": None}))
-    findings = Findings()
-    with findings.at(dated.table.place()):
+    with located(dated.table.place()):
         spans, covered = spans_of(dated, lines, calendar, rhythm)
-    findings.raise_any()
     if is_list and length:
         return _in_bins(spans, length), f"intervals of {length:g} from time 0"
     return spans, covered

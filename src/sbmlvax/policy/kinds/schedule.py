@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.errors import Findings, InputError, Place, located
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import Array
@@ -43,7 +43,7 @@ class TableOfShares(StatedShares):
         group, start, end, share = (table.column(name) for name in ("group", "start", "end", "share"))
         vaccine, self._place = table.find("vaccine"), table.place()
         table.warn_of_unused([vaccine], {"vaccine": "vaccine", "product": "vaccine"})
-        with findings.at(self._place):
+        with located(self._place):
             starts = read_date_column(table, DatedKeys(), study.calendar, start, end).moments
             ends = read_date_column(table, DatedKeys(), study.calendar, end, start).moments
             for row in table.rows:
@@ -52,7 +52,6 @@ class TableOfShares(StatedShares):
             # The groups share one supply, so their periods are one series.
             stated = [(starts[row.line], ends[row.line]) for row in table.rows]
             periods = period_spans(stated, [table.place(row) for row in table.rows], study.calendar, None)
-        findings.raise_any()
         self._rows = []
         for row, (begins, stops), value in zip(table.rows, periods, table.numbers(share), strict=True):
             with findings.at(table.place(row)):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from sbmlvax.grammar.declare import create_cells, declare
 from sbmlvax.grammar.pools import RUN_OUT_DAYS
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.inputs.errors import Findings, InputError, Place
+from sbmlvax.inputs.errors import Findings, InputError, Place, located
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, compare, num, select, sym
@@ -117,10 +117,9 @@ def open_ledger(
 ) -> Ledger:
     """`names` are those that `declare_ledger` made known. `places` has the lines of the study's sections."""
     model, findings = formulas.model, Findings()
-    with findings.at(places["allocation"], "allocation"):
+    with located(places["allocation"], "allocation"):
         groups, drives = find_groups(formulas, spec, axes)
         population = group_populations(formulas, spec, groups, drives)
-    findings.raise_any()
     with findings.at(places["supply"], "supply"):
         supply = Supply(
             supply_spec, source, formulas, groups.vaccines, groups.vaccine_index, population, places["supply"], today
@@ -134,20 +133,18 @@ def open_ledger(
     findings.raise_any()
     teams = None
     if campaign:
-        with findings.at(places["campaign"], "campaign"):
+        with located(places["campaign"], "campaign"):
             teams = read_teams(formulas, campaign, spec, groups, population, today).under(supply.levers)
             if supply.expires or supply_spec.carry_over is False:
                 raise InputError("its doses wait in a store, and do not expire. Remove carry_over and any expiry.")
             capacity, max_doses = [teams.capacity(groups)], teams.max_doses(groups)
-        findings.raise_any()
-    with findings.at(places["allocation"], "allocation"):
+    with located(places["allocation"], "allocation"):
         if spec.pulse is not None:
             delivery: Delivery = _pulse(formulas, spec, spec.pulse, supply, groups)
         elif teams or _needs_store(supply_spec, source, supply):
             delivery = Store(model, groups, supply, model.emptying_time(run_out), teams.usable if teams else ONE)
         else:
             delivery = Flow(model, groups)
-    findings.raise_any()
 
     offered, given = _count_channels(groups, delivery)
     if isinstance(delivery, Pulse):
