@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from briefs import Brief
 from support import SIR, SIR_STUDY, run_study
 
 import sbmlvax
@@ -65,7 +64,7 @@ def test_a_lockdown_is_not_called_giving_no_doses(tmp_path):
     results = run_study(CASES / "lockdown-called-no-doses/study.yaml", tmp_path)
     gain = results.value("infections", "nothing") - results.value("infections", "teams")
     assert gain == pytest.approx(60_418, rel=1e-3)
-    assert "Compared with giving no doses, it raises" not in " ".join(Brief(results).text.values())
+    assert "Compared with giving no doses" not in (tmp_path / "report.html").read_text()
 
 
 def test_a_rerun_of_a_what_if_makes_both_changes():
