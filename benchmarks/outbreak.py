@@ -69,5 +69,5 @@ def measure() -> Iterator[Row]:
         if KATANGA.is_dir():
             yield from of_katanga(Path(name, "katanga"))
         yield generated(Path(name, "cholera"), 24, "cholera", missing=0.2)
-        for zones in (68, 519):
+        for zones in (10, 68, 519):
             yield generated(Path(name, str(zones)), zones)
