@@ -214,9 +214,9 @@ class Runner:
         observed = self.run(posed, ahead, accuracy, attached, [past.state for past in pasts]).observe()
         return np.hstack([[past.observed for past in pasts], observed[:, :, : len(watch.formulas)]])
 
-    def outcomes(self, posed: Posed) -> Array:
-        """[outcome], by the study's own method."""
-        return self._from_today(posed)[2]
+    def outcomes(self, posed: Posed, *times: Array) -> Array:
+        """[outcome], by the study's own method, whose steps also end at these times."""
+        return self._from_today(posed, *times)[2]
 
     def course(self, posed: Posed, *times: Array) -> Course:
         """At time 0, the horizon and these times, among others. The past has its own edges and the curves' times."""

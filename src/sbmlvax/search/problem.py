@@ -77,7 +77,7 @@ class Problem:
 
     def with_decisions(self, decisions: Decisions, *, relaxed: bool) -> Self:
         surrogate = Surrogate(decisions, self.goal.outcomes, relaxed=relaxed)
-        return replace(self, decisions=decisions, surrogate=surrogate)
+        return replace(self, decisions=decisions, surrogate=surrogate, known={})
 
     def on_periods(self, edges: Array) -> Self:
         return self.with_decisions(self.decisions.on(edges), relaxed=self.surrogate.relaxed)
@@ -98,7 +98,8 @@ class Problem:
         tables = ((name, values.tobytes()) for name, values in sorted(schedule.columns.items()))
         known = self.known.setdefault((schedule.edges.tobytes(), *tables), [])
         for case in self.cases[len(known) : count]:
-            known.append(self.runner.outcomes(Posed(case, schedule))[self.goal.outcomes])
+            # On the surrogate's own periods. With longer pieces, a settled step can be too coarse to judge it by.
+            known.append(self.runner.outcomes(Posed(case, schedule), self.decisions.edges)[self.goal.outcomes])
         return np.array(known[:count])
 
     # The surrogate
