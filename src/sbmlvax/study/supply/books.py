@@ -16,8 +16,6 @@ from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import period_of, union_of_edges
 from sbmlvax.study.supply.lots import Lot, parted_at
 
-SLICES = 100  # of the past, at least, where doses expire one by one
-
 
 @dataclass(frozen=True)
 class DosesGiven:
@@ -39,10 +37,10 @@ class Books:
 
 @dataclass
 class _Slice:
-    """The part of a lot that arrives in one period."""
+    """A part of a lot that arrives in one period, and expires in one."""
 
     lot: Lot
-    good_until: float
+    good_until: float  # when the last of its doses expires
     left: float
 
 
@@ -50,9 +48,9 @@ def balance(lots: Sequence[Lot], given: DosesGiven, life: float, *, has_store: b
     """`life` is that of doses from outside. If they `came_early`, they are taken from any later delivery first."""
     today = float(given.edges[-1])
     past, future = parted_at(lots, today)
-    times = [time for lot in past for time in (lot.start, lot.end, lot.expires, lot.start + lot.life)]
-    if life < math.inf:
-        times += np.linspace(0, today, SLICES + 1).tolist()
+    times = []
+    for lot in past:
+        times += [lot.start, lot.end, lot.expires, lot.start + lot.life, lot.end + lot.life]
     edges = union_of_edges(given.edges, np.array(times))
     slices = [*_sliced(past, edges, has_store=has_store), *(_Slice(lot, math.inf, lot.doses) for lot in future)]
     by_expiry = sorted(slices, key=lambda each: (each.good_until, each.lot.start))
@@ -61,7 +59,7 @@ def balance(lots: Sequence[Lot], given: DosesGiven, life: float, *, has_store: b
     for (start, end), period in zip(pairwise(edges.tolist()), period_of(given.edges, edges).tolist(), strict=True):
         doses = given.rates[period] * (end - start)
         arrived = [each for each in by_expiry if each.lot.start < end - tolerance]
-        good = [each for each in arrived if each.good_until >= end - tolerance]
+        good = [each for each in arrived if each.good_until > start + tolerance]
         short = doses - _take(good, doses)
         if short <= 1e-9 * doses:
             continue
@@ -69,30 +67,29 @@ def balance(lots: Sequence[Lot], given: DosesGiven, life: float, *, has_store: b
         later = [each for each in slices if each.lot.start >= end - tolerance]
         later.sort(key=lambda each: each.lot.start)
         short -= _move([each for each in later if each.lot.end <= given.row_ends[period] + tolerance], short)
-        expired = [each for each in reversed(arrived) if each.good_until < end - tolerance]
-        short -= _move([each for each in expired if not has_store or _last_good(each.lot) > start], short)
+        expired = [each for each in reversed(arrived) if each.good_until <= start + tolerance]
+        if not has_store:  # then a dose that is given later than it came has not expired
+            short -= _move(expired, short)
         overdue = _move(expired, short)
         after_expiry, short = after_expiry + overdue, short - overdue
         if short > 1e-9 * doses:
             beyond, first_short = beyond + short, min(first_short, start)
             _move(later if came_early else [], short)
     rearranged = sorted([*(each.lot for each in slices), *moved]) if moved else list(lots)
-    in_store = sum(each.left for each in slices if each.lot.start < today < each.good_until)
+    in_store = sum(each.left for each in slices if each.lot.start < today < each.good_until - tolerance)
     return Books(rearranged, in_store, after_expiry, beyond, first_short)
 
 
-def _last_good(lot: Lot) -> float:
-    return min(lot.expires, lot.end + lot.life)
-
-
 def _sliced(lots: Sequence[Lot], edges: Array, *, has_store: bool) -> list[_Slice]:
-    """A slice counts as good only while all of it is. Without a store, that is while it arrives."""
+    """Without a store, a slice is good only while it arrives."""
     slices = []
+    tolerance = 1e-9 * edges[-1]
     for lot in lots:
-        inner = edges[(edges > lot.start + 1e-9 * edges[-1]) & (edges < lot.end - 1e-9 * edges[-1])].tolist()
+        cuts = union_of_edges(edges, edges - lot.life)
+        inner = cuts[(cuts > lot.start + tolerance) & (cuts < lot.end - tolerance)].tolist()
         for start, end in pairwise([lot.start, *inner, lot.end]):
             part = lot.between(start, end)
-            good_until = max(end, min(part.expires, start + part.life)) if has_store else end
+            good_until = max(end, min(part.expires, end + part.life)) if has_store else end
             slices.append(_Slice(part, good_until, part.doses))
     return slices
 
