@@ -1,3 +1,4 @@
+import atexit
 import re
 import shlex
 import sys
@@ -96,6 +97,7 @@ def request_of(study):
     with chdir(ONE_STUDY["origin"]) if ONE_STUDY else nullcontext():
         request = plainly(Request.make, results, path, JOBS, changes)
         if lock:
+            atexit.register(request.remove_copies, results)
             plainly(request.store, results)
     return request, lock
 

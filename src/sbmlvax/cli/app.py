@@ -63,8 +63,16 @@ def new(
     boundaries: Annotated[
         Path | None, typer.Option(metavar="FILE", help="GeoJSON; or a table of coordinates or of neighbours.")
     ] = None,
-    today: Annotated[str | None, typer.Option(metavar="DATE", help="Default: when the cases end.")] = None,
-    stock: Annotated[float | None, typer.Option(metavar="N", min=0, max=1e12, help="Doses in store today.")] = None,
+    today: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Default: the real date, or the end of old counts.")
+    ] = None,
+    stock: Annotated[str | None, typer.Option(metavar="N", help="Doses in store today.")] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TABLE.ROLE=TITLE", help="Name a column or answer a question, as in cases.count=suspected."
+        ),
+    ] = None,
     by: Annotated[
         str | None, typer.Option(metavar="AXIS", help="For a country: age, or region (cholera's default).")
     ] = None,
@@ -77,15 +85,16 @@ def new(
     pathogen: Annotated[str | None, typer.Option(metavar="NAME", help="For respiratory. Default: covid-19.")] = None,
 ) -> None:
     """Make a workspace with a model and a study, called plan: from an outbreak's tables, or for a country."""
-    from sbmlvax.cli.new import new_workspace
+    from sbmlvax.cli.new import new_workspace, parse_stock
     from sbmlvax.inputs.dates import parse_date
     from sbmlvax.starter.files import Choices
     from sbmlvax.starter.outbreak import Outbreak
 
     with speaking():
-        outbreak = Outbreak(tuple(places or ()), cases, doses, boundaries, parse_date(today) if today else None, stock)
+        day = parse_date(today) if today else None
+        outbreak = Outbreak(tuple(places or ()), cases, doses, boundaries, day, parse_stock(stock) if stock else None)
         choices = Choices(by, coverage, pathogen)
-        new_workspace(folder, country, disease, parse_date(start) if start else None, choices, outbreak)
+        new_workspace(folder, country, disease, parse_date(start) if start else None, choices, outbreak, column or ())
 
 
 @app.command()

@@ -1,7 +1,9 @@
 """`sbmlvax new`: a workspace with a first model and study."""
 
 import os
-from collections.abc import Mapping
+import re
+import sys
+from collections.abc import Sequence
 from contextlib import chdir
 from datetime import date
 from pathlib import Path
@@ -11,20 +13,30 @@ from sbmlvax.cli.workspace import FRAME, copy_bundled
 from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.starter.files import Choices, starter_files
+from sbmlvax.starter.interview import Interview
 from sbmlvax.starter.outbreak import Outbreak, outbreak_files
 
 STUDY = Path("config/studies/plan.yaml")
 
 
 def new_workspace(
-    folder: Path, country: str | None, disease: str, start: date | None, choices: Choices, outbreak: Outbreak
+    folder: Path,
+    country: str | None,
+    disease: str,
+    start: date | None,
+    choices: Choices,
+    outbreak: Outbreak,
+    flags: Sequence[str],
 ) -> None:
-    files: Mapping[str, str | bytes]
     is_outbreak = outbreak != Outbreak()
     if is_outbreak and choices != Choices():
         raise InputError("--by, --coverage and --pathogen are for a country. An outbreak has them in its --places.")
+    for table in {flag.partition(".")[0] for flag in flags}:
+        if not getattr(outbreak, table, True):
+            raise InputError(f"--column names the table '{table}', and there is no --{table}.")
     if is_outbreak:
-        files, notes = outbreak_files(outbreak, disease, country, start)
+        interview = Interview(flags, _ask if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() else None)
+        files, notes = outbreak_files(outbreak, disease, country, start, interview)
     elif country:
         files, notes = starter_files(country, disease, choices, start or date.today())
     else:
@@ -39,6 +51,28 @@ def new_workspace(
         _show_the_reading(folder)
     print(f"Values marked REPLACE in models/grammar/plan.yaml and {STUDY} are guesses.")
     print(f"In {folder}, run: snakemake --cores 8")
+
+
+def parse_stock(text: str) -> float:
+    """Doses are whole, so a point or a comma before three digits parts thousands."""
+    digits = re.sub(r"(?<=\d)[.,'\s_](?=\d{3}(?!\d))", "", text.strip())
+    if not re.fullmatch(r"\d{1,12}(\.0)?|\d(\.\d\d?)?e\+?0?\d", digits, re.IGNORECASE):
+        raise InputError(f"--stock {text}: give a whole number of doses, such as 200000.")
+    return float(digits)
+
+
+def _ask(question: str, answers: Sequence[str]) -> int:
+    numbers = [str(number) for number in range(1, len(answers) + 1)]
+    print(question, *(f"  {number}. {answer}" for number, answer in zip(numbers, answers, strict=True)), sep="\n")
+    try:
+        while (
+            reply := input(f"Which is right? Type {' or '.join(numbers)}, or nothing to stop: ").strip()
+        ) not in numbers:
+            if not reply:
+                raise EOFError
+    except EOFError:
+        raise InputError("the question was not answered, and nothing was written.") from None
+    return int(reply) - 1
 
 
 def _show_the_reading(folder: Path) -> None:

@@ -22,12 +22,14 @@ from sbmlvax.tables.series import SAME_TIME
 
 DRAWS = 24
 MOST_STARTS = 3
+FEWEST_DAYS = 28  # of counts before a forecast
 
 
 def origins_of(study: Study) -> list[float]:
     """The times to forecast from. Each must have counts before it, and some within a forecast's reach.
 
-    A time before the last count moves to the nearest end of a count, so that months are not cut.
+    A time before the last count moves to the nearest end of a count, so that months are not cut. It is passed over
+    until the counts reach far enough back, so that a study which grows by the week gains its back-test.
     """
     spec = study.spec.calibration
     if spec is None or not spec.backtest:
@@ -41,6 +43,11 @@ def origins_of(study: Study) -> list[float]:
             origin = float(study.formulas.beginning(text).value)
         else:
             wanted = ends.max() - study.formulas.positive_number(text)
+            if (
+                wanted < max(FEWEST_DAYS * study.calendar.day, np.unique(ends)[:2].max()) - SAME_TIME
+                and study.calendar.start
+            ):
+                continue
             nearest_end = ends[np.argmin(np.abs(ends - wanted))]
             origin = float(nearest_end if ends.min() <= wanted and nearest_end < ends.max() else wanted)
         if ends.min() > origin + SAME_TIME or not any(_ahead(study, each, origin).any() for each in series):

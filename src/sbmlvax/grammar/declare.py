@@ -11,7 +11,7 @@ from sbmlvax.grammar.parameters import parameter_values, sparse_entries
 from sbmlvax.grammar.schema import AxisSpec, Definitions
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import NAME, parse, parse_name
-from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import is_total
 from sbmlvax.inputs.yamlfile import Text, locate
@@ -99,14 +99,13 @@ def _levels_of_table(name: str, spec: AxisSpec, file: Text) -> list[tuple[str, P
         table = replace(table, rows=[row for row in table.rows if row not in left_out])
     elif total := table.total_row(column):
         label = total.cells[column]
-        if is_total(label):
-            warn(f"{table.place(total)}: the row '{label}' is left out as a total. 'without: [{label}]' confirms that.")
-            table = replace(table, rows=[row for row in table.rows if row is not total])
-        else:
-            warn(
-                f"{table.place(total)}: the row '{label}' is the sum of the others, and counts as one more "
-                f"{name}. If it is their total, add 'without: [{label}]' to the axis; if not, 'without: []'."
+        if not is_total(label):
+            raise InputError(
+                f"the row '{label}' is the sum of the others. If it is their total, add 'without: [{label}]' to the "
+                f"axis; if it is one more {name}, 'without: []'.",
+                table.place(total),
             )
+        table = table.with_rows([row for row in table.rows if row is not total])
     labels = table.texts(column)
     for row, label in zip(table.rows, labels, strict=True):
         if _MANGLED_BAND.fullmatch(label) and any(band_of(other) and not other.isdigit() for other in labels):

@@ -7,9 +7,9 @@ from typing import Any
 
 from sbmlvax.grammar.schema import ParameterSpec
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.inputs.errors import Findings, InputError, listed, located, warn
+from sbmlvax.inputs.errors import Findings, InputError, listed, located
 from sbmlvax.inputs.table_files import read_table
-from sbmlvax.inputs.tables import Row, Table, is_total
+from sbmlvax.inputs.tables import Row, Table, is_total, names_a_count
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import Expr, num
 from sbmlvax.model.network import Levels
@@ -98,16 +98,18 @@ def _from_table(scope: Scope, name: str, axes: Sequence[str], spec: ParameterSpe
         column = table.column(spec.column)
     else:
         column = others[0] if len(others) == 1 else table.column(name, "value")
-    table.warn_of_thousands(column, name)
+    if names_a_count(f"{table.title(column)} {name}"):
+        table = table.with_counts([column])
 
     cells = [(row, [row.cells[i] for i in key_columns], column) for row in table.rows]
     unknown = {
         k: row for row, labels, _ in cells for a, k in zip(axes, labels, strict=True) if not scope.find_level(a, k)
     }
     if square and spec.default is None and (dropped := [label for label in unknown if not is_total(label)]):
-        warn(
-            f"{table.place(unknown[dropped[0]])}: {listed(dropped, 4)} is no level of '{axes[0]}', so its "
-            "rows are left out and the matrix sums to less. Add it to the axis, or choose the rows with 'where'."
+        raise InputError(
+            f"{listed(dropped, 4)} is no level of '{axes[0]}', and without its rows the matrix would sum to less. Add "
+            "it to the axis, or choose the rows with 'where'.",
+            table.place(unknown[dropped[0]]),
         )
     if spec.default is None:  # rows for other levels are harmless, since a misspelt level leaves a gap
         cells = [cell for cell in cells if unknown.keys().isdisjoint(cell[1])]

@@ -15,7 +15,7 @@ WeekSystem = Literal["iso", "mmwr"]
 """ISO weeks start on Monday and MMWR weeks on Sunday. In both, week 1 is the one that holds 4 January."""
 
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
-_WEEK = r"(?:w|wk|week|s|se|sem|semaine|ew)[ ._-]?(?P<week>\d{1,2})"
+_WEEK = r"(?:w|wk|week|s|se|sem|semaine|ew|sunw)[ ._-]?(?P<week>\d{1,2})"
 _WEEK_FORMS = (re.compile(rf"{_YEAR}[ ,/_-]*{_WEEK}", re.I), re.compile(rf"{_WEEK}[ ,/_-]+{_YEAR}", re.I))
 _MONTH_FORMS = (
     re.compile(rf"{_YEAR}(?:[-/]|-?M)(?P<month>\d{{1,2}})"),
@@ -34,7 +34,9 @@ _TIME_OF_DAY = re.compile(r"(?<=\d)[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?\s*(Z
 _WITH_YEAR = re.compile(r"(19|20)\d\d([./-]) ?\d{1,2}\2 ?\d{1,2}|\d{1,2}([./-]) ?\d{1,2}\3 ?(19|20)\d\d")
 _PLAIN_MONTH = re.compile(r"(19|20)\d\d-(0[1-9]|1[0-2])")
 _END_OF_RANGE = r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d{2,4}|\d\d?[ -][^\W\d]+\.?[ -]\d{4}|\d{4}-?W\d\d?"
-_RANGE = re.compile(rf"({_END_OF_RANGE}) ?(?:/|--?|\u2013|\u2014|\.\.|_|to|au) ?({_END_OF_RANGE})", re.I)
+_RANGE = re.compile(
+    rf"(?:[^\W\d]+ ?\d+ )?({_END_OF_RANGE}) ?(?:/|--?|\u2013|\u2014|\.\.|_|to|au) ?({_END_OF_RANGE})", re.I
+)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
@@ -90,8 +92,13 @@ def is_week(cell: str) -> bool:
     return any(form.fullmatch(cell) for form in _WEEK_FORMS)
 
 
+def week_system_of(cell: str) -> WeekSystem:
+    """The Americas' epidemiological week, 2026-EW01, starts on Sunday, and so does DHIS2's 2026SunW1."""
+    return "mmwr" if re.search("ew|sunw", cell, re.IGNORECASE) else "iso"
+
+
 def ends_of_range(cell: str) -> tuple[str, str] | None:
-    """The two dates of a cell such as 2027-01-04/2027-01-10."""
+    """The two dates of a cell such as 2027-01-04/2027-01-10, or DHIS2's Week 1 2027-01-04 - 2027-01-10."""
     match = _RANGE.fullmatch(cell)
     return (match[1], match[2]) if match else None
 
@@ -132,12 +139,12 @@ def looks_like_date(text: str) -> bool:
     return False
 
 
-def parse_days(cell: str, day_first: bool | None = None, weeks: WeekSystem = "iso") -> Days:
+def parse_days(cell: str, day_first: bool | None = None, weeks: WeekSystem | None = None) -> Days:
     """A day, a week or a month."""
     text = _ORDINAL.sub("", without_time_of_day(cell))
     for form in _WEEK_FORMS:
         if match := form.fullmatch(text):
-            return week_of(int(match["year"]), int(match["week"]), weeks)
+            return week_of(int(match["year"]), int(match["week"]), weeks or week_system_of(text))
     for form in _MONTH_FORMS:
         if (match := form.fullmatch(text)) and 1 <= month_number(match["month"]) <= 12:
             return month_of(int(match["year"]), month_number(match["month"]))

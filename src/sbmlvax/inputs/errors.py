@@ -1,6 +1,8 @@
 """Errors and warnings that are meant for users: where, what, and what to do."""
 
 import difflib
+import json
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -31,12 +33,35 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Problem:
-    message: str
-    place: Place = Place()
+class Choice:
+    """One reading of a table that has several, as the key that states it."""
+
+    key: str  # such as `weeks`, or `where.kind` for the entry `kind` under `where`
+    value: str | tuple[str, ...]
+    meaning: str = ""  # completes "if ..."
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.message}" if self.place.file else self.message
+        key, _, entry = self.key.partition(".")
+        value = _in_yaml(self.value) if isinstance(self.value, str) else f"[{', '.join(map(_in_yaml, self.value))}]"
+        line = f"{key}: {{{_in_yaml(entry)}: {value}}}" if entry else f"{key}: {value}"
+        return f"'{line}' if {self.meaning}" if self.meaning else f"'{line}'"
+
+
+def _in_yaml(text: str) -> str:
+    return text if re.fullmatch(r"\w[\w ./+()-]*", text) else json.dumps(text, ensure_ascii=False)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """With choices it is a question, which `sbmlvax new` can put to the user."""
+
+    message: str
+    place: Place = Place()
+    choices: tuple[Choice, ...] = ()
+
+    def __str__(self) -> str:
+        advice = f" Add {', or '.join(map(str, self.choices))}." if self.choices else ""
+        return f"{self.place}: {self.message}{advice}" if self.place.file else self.message + advice
 
 
 class InputError(SbmlvaxError):
@@ -50,6 +75,10 @@ class InputError(SbmlvaxError):
         if len(self.problems) > len(lines):
             lines.append(f"... and {len(self.problems) - len(lines)} more")
         super().__init__("\n".join(lines))
+
+
+def question(message: str, place: Place | None, *choices: Choice) -> InputError:
+    return InputError([Problem(message, place or Place(), choices)])
 
 
 class Findings:

@@ -22,7 +22,7 @@ from sbmlvax.inputs.frozen import source_of
 
 # With any second code page among these, short French, Spanish and Portuguese tables are taken for that one.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252")
-_ACCENTED_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f]\w{0,20}")
+_ACCENTED = re.compile(r"[^\x00-\x7f]")
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
@@ -61,8 +61,9 @@ def decode(content: bytes, path: Path, declared: str | None = None) -> str:
         raise InputError(f"cannot be read as {encoding}. Save it as UTF-8.", place) from None
     if "\0" in text:
         raise InputError("is not a text file. Save it as UTF-8 text.", place)
-    if encoding == "cp1252" and (word := _ACCENTED_WORD.search(text)):
-        warn(f"{place}: not UTF-8, so read as Windows-1252, as in '{word[0]}'. If that looks wrong, save it as UTF-8.")
+    if encoding == "cp1252":  # the message shows letters and no word, which could be a patient's name
+        letters = " ".join(sorted(set(_ACCENTED.findall(text)))[:12])
+        warn(f"{place}: not UTF-8, so read as Windows-1252, with the letters {letters}. If not, save it as UTF-8.")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 

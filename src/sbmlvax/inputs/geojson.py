@@ -1,7 +1,7 @@
 """The boundaries in a GeoJSON file (RFC 7946), as outer rings of longitude and latitude."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.files import decode, read_bytes
+from sbmlvax.inputs.tables import Row, Table
 
 MOST_MEGABYTES = 200
 Ring = NDArray[np.float64]
@@ -57,6 +59,39 @@ def _outer_rings(geometry: dict[str, Any]) -> Iterator[list[list[float]]]:
         yield from geometry["coordinates"][:1]
     elif kind == "point":
         yield [geometry["coordinates"]]
+
+
+def rings_of(name: str, features: Sequence[Boundary], path: Path) -> list[Ring]:
+    """Of the features that have one name. They are its parts if they lie close together, and else namesakes."""
+    first = np.vstack(features[0].rings)
+    for feature in features[1:]:
+        points = np.vstack(feature.rings)
+        gap = np.maximum(points.min(axis=0) - first.max(axis=0), first.min(axis=0) - points.max(axis=0)).max()
+        size = max(np.ptp(points, axis=0).max(), np.ptp(first, axis=0).max())
+        if size < gap < 360 - 3 * size:
+            raise InputError(f"two outlines that lie apart are called {name}. Keep the right one.", Place(str(path)))
+    return [ring for feature in features for ring in feature.rings]
+
+
+def as_geojson(rings: Mapping[str, Sequence[Ring]]) -> str:
+    """A feature for each place, with the property `name`."""
+    features = []
+    for name, of_place in rings.items():
+        geometry = {"type": "MultiPolygon", "coordinates": [[ring.tolist()] for ring in of_place]}
+        if len(of_place[0]) == 1:
+            geometry = {"type": "Point", "coordinates": of_place[0][0].tolist()}
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": geometry})
+    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+
+
+def degrees(table: Table, row: Row, longitude: int, latitude: int) -> tuple[float, float] | None:
+    """A table's longitude and latitude in these columns, or None for a blank."""
+    if is_missing(row.cells[longitude]) or is_missing(row.cells[latitude]):
+        return None
+    x, y = table.number(row, longitude), table.number(row, latitude)
+    if abs(x) > 360 or abs(y) > 90:
+        raise InputError(f"{y:g} and {x:g} are no latitude and longitude. Give decimal degrees.", table.place(row))
+    return x, y
 
 
 def area_and_centre(ring: Ring) -> tuple[float, Ring]:

@@ -1,20 +1,18 @@
 """From a file to a table: CSV, TSV, space-separated text or xlsx, as people save them."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice, starmap
+from itertools import chain, islice, starmap, zip_longest
 from pathlib import Path
 from typing import Any
 
 from sbmlvax.inputs.errors import InputError, Place, listed
 from sbmlvax.inputs.files import decode, read_bytes
-from sbmlvax.inputs.tables import FORMULA_STARTS, Exact, Row, Table, column_key, fold
+from sbmlvax.inputs.tables import FORMULA_STARTS, Exact, Merged, Row, Table, column_key, fold
+from sbmlvax.inputs.workbooks import NO_VALUE, read_sheets
 
 MOST_MEGABYTES = 200
 MOST_ROWS = 1_500_000  # that are kept; each takes about a kilobyte
@@ -22,7 +20,11 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
 _HXL_TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*", re.IGNORECASE)
-_NO_VALUE = "\0"  # stands for a formula that has never been worked out
+_UNIT = re.compile(
+    r"\W*(%|n|no|nb|num\w*|nombre|count|integer|entier|persons?|people|personnes|\w*habitants|cases|cas|doses|percent|"
+    r"pourcent\w*|thousands?|milliers|years|ans|months|mois|deg\w*|[dj]+.m+.[ya]+|[ya]+.m+.[dj]+|m+.d+.y+)\W*",
+    re.IGNORECASE,
+)
 
 
 def read_table(
@@ -61,8 +63,10 @@ def _as_table(path: Path, rows: list[Row], separator: str, start: int, *, has_he
         following = rows[start:]
     elif following and _has_row_names(titles, following):
         titles = Row(titles.line, ["", *titles.cells])
+    elif following and any(isinstance(cell, Merged) for cell in following[0].cells):
+        titles = _joined(titles, following.pop(0))
     width, tags = len(titles.cells), list[str]()
-    if following and all(_HXL_TAG.fullmatch(cell) for cell in following[0].cells if cell):
+    if has_header and following and _holds_tags(following[0]):
         tags = following.pop(0).cells + [""] * width
     body = []
     for row in following:
@@ -85,6 +89,22 @@ def _as_table(path: Path, rows: list[Row], separator: str, start: int, *, has_he
     return Table(path, titles, body, separator, [tags[i] for i in used] if tags else ())
 
 
+def _joined(upper: Row, lower: Row) -> Row:
+    """A header of two rows, in which a title may stand over several columns, as Cases does over <5 and 5+."""
+    titles, heading = [], ""
+    for above, below in zip_longest(upper.cells, lower.cells, fillvalue=""):
+        heading = above or heading
+        titles.append(above if below in ("", above) else f"{heading} {below}")
+    return Row(upper.line, titles)
+
+
+def _holds_tags(row: Row) -> bool:
+    """Whether the row under the header has HXL tags, or units such as `persons` and `dd/mm/yyyy`."""
+    filled = [cell for cell in row.cells if cell]
+    has_units = any(map(_UNIT.fullmatch, filled)) and not re.search(r"\d", "".join(filled))
+    return has_units or all(map(_HXL_TAG.fullmatch, filled))
+
+
 def _has_row_names(titles: Row, rows: Sequence[Row]) -> bool:
     """R leaves the column of row names out of the header. They are the row numbers, or the columns' own names."""
     if any(len(row.cells) != len(titles.cells) + 1 for row in rows):
@@ -96,7 +116,9 @@ def _has_row_names(titles: Row, rows: Sequence[Row]) -> bool:
 def _row(line: int, values: Sequence[str]) -> Row:
     cleaned = [value.replace("\u200b", "").replace("\ufeff", "").strip() for value in values]
     cleaned = [c[1:] if c[:1] == "'" and c[1:2] in FORMULA_STARTS else c for c in cleaned]
-    cleaned = [value if isinstance(value, Exact) else own for value, own in zip(values, cleaned, strict=True)]
+    cleaned = [
+        value if isinstance(value, Exact | Merged) else text for value, text in zip(values, cleaned, strict=True)
+    ]
     while cleaned and not cleaned[-1]:
         cleaned.pop()
     return Row(line, cleaned)
@@ -234,37 +256,16 @@ class _Sieve:
 
 
 def _best_sheet(content: bytes, path: Path, wanted: set[str]) -> list[Row]:
-    import openpyxl  # slow to import, and rarely needed
-
-    try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > MOST_MEGABYTES * 2**20:
-            raise ValueError(f"it unpacks to more than {MOST_MEGABYTES} MB")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            written, sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True), {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                written[sheet.title].reset_dimensions()
-                both = zip(sheet.iter_rows(values_only=True), written[sheet.title].iter_rows(), strict=True)
-                rows = (_row(line, list(map(_cell, *pair))) for line, pair in enumerate(both, start=1))
-                if sheet.sheet_state == "visible":
-                    sheets[sheet.title] = [row for row in rows if row.cells]
-    except Exception as error:  # openpyxl raises whatever its zip and XML layers do
-        raise InputError(f"is not a readable xlsx workbook ({error}).", Place(str(path))) from None
+    sheets = {}
+    for title, grid in read_sheets(content, path, MOST_MEGABYTES).items():
+        if rows := [row for row in starmap(_row, enumerate(grid, start=1)) if row.cells]:
+            sheets[title] = rows
     best = max((_fit(rows, wanted)[0] for rows in sheets.values()), default=-1)
-    fitting = [title for title, rows in sheets.items() if rows and _fit(rows, wanted)[0] == best]
-    if len(fitting) > 1 and any(sheets[title] != sheets[fitting[0]] for title in fitting):
+    fitting = [title for title, rows in sheets.items() if _fit(rows, wanted)[0] == best]
+    if len({str([row.cells for row in sheets[title]]) for title in fitting}) > 1:
         raise InputError(f"the sheets {listed(fitting)} could each be the table. Keep one.", Place(str(path)))
     chosen = sheets[fitting[0]] if fitting else []
-    for row in (row for row in chosen if _NO_VALUE in row.cells):
+    for row in (row for row in chosen if NO_VALUE in row.cells):
         message = "a formula here has no stored value. Open the workbook in a spreadsheet, and save it again."
         raise InputError(message, Place(str(path), row.line))
     return chosen
-
-
-def _cell(value: object, as_written: Any) -> str:
-    if value is None:
-        # A formula whose result is an empty text has no stored value either, and is an empty cell.
-        return _NO_VALUE if as_written.data_type == "f" and '""' not in str(as_written.value) else ""
-    return Exact(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value)

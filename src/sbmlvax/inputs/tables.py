@@ -3,15 +3,15 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from sbmlvax.inputs import cells
-from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
 
 FORMULA_STARTS = ("=", "+", "-", "@")  # what a spreadsheet would run; written with a leading apostrophe
 LABEL_COLUMNS = (
@@ -31,9 +31,10 @@ LABEL_COLUMNS = (
 _TOTAL = re.compile(
     r"(grand_|national_)?(totals?|totale|totaal|gesamt|insgesamt|sum|summe|overall)|all_(ages|regions|groups)|total_.*"
 )
-_COUNT = re.compile(r"(^|_)(pop|people|persons|inhabitants|size|doses?|dosi|cases|deaths|count|n)(ulation)?(_|$)")
-
-T = TypeVar("T")
+_PEOPLE = re.compile(
+    r"^(?!.*(million|thousand|millier|densit|\bper\b)).*\b(pop|population|people|persons|\w*habitants)\b"
+)
+_COUNT = re.compile(r"\b(size|doses?|dosi|cases|deaths|count|n)\b")
 
 
 @lru_cache(maxsize=2**16)
@@ -57,6 +58,10 @@ def bare(name: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", name).casefold() if letter.isalnum())
 
 
+def names_a_count(title: str) -> bool:
+    return bool(_PEOPLE.search(words_of(title)) or _COUNT.search(words_of(title)))
+
+
 def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(fold(label)))
 
@@ -67,7 +72,13 @@ class Exact(str):
     __slots__ = ()
 
 
-@dataclass(frozen=True, slots=True)
+class Merged(str):
+    """A cell that a workbook has merged with the one above it, and that repeats its text."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Row:
     line: int
     cells: list[str]
@@ -79,11 +90,29 @@ class Table:
     header: Row
     rows: list[Row]
     separator: str
-    tags: Sequence[str] = ()  # by column, if a row of HXL tags follows the header
-    filtered_out: int = 0  # the rows of the file that a `where` has not kept
+    tags: Sequence[str] = ()  # by column, if a row of HXL tags or of units follows the header
+    filtered_out: int = 0  # the rows of the file that a filter has not kept
+    counts: frozenset[int] = frozenset()  # the columns that count people, cases or doses
 
     def place(self, row: Row | None = None) -> Place:
         return Place(str(self.path), (row or self.header).line)
+
+    def title(self, column: int) -> str:
+        return self.header.cells[column]
+
+    def tag(self, column: int) -> str:
+        return self.tags[column] if self.tags else ""
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.header.cells))
+
+    @property
+    def found(self) -> str:
+        """For a message that a column is missing. A first row with a date is a record, and may be a patient's."""
+        if any(re.search(r"\d[./-]\d\d?[./-]\d", title) for title in self.header.cells):
+            return "Its first row should hold the titles."
+        return f"Found: {listed(self.header.cells)}."
 
     def find(self, *names: str) -> int | None:
         """The position of the first of `names` that is a column."""
@@ -101,19 +130,40 @@ class Table:
         position = self.find(*names)
         if position is None:
             wanted = " or ".join(f"'{name}'" for name in names)
-            raise InputError(f"needs a column {wanted}. Found: {listed(self.header.cells)}.", self.place())
+            raise InputError(f"needs a column {wanted}. {self.found}", self.place())
         return position
 
     def texts(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
 
+    def values(self, column: int) -> list[str]:
+        """The column's distinct cells, in the file's order."""
+        return list(dict.fromkeys(self.texts(column)))
+
     def number(self, row: Row, column: int) -> float:
-        if isinstance(row.cells[column], Exact):
-            return float(row.cells[column])
-        return self._parse(row, column, lambda cell: cells.parse_number(cell, self._mark_of(column)))
+        cell = row.cells[column]
+        try:
+            if isinstance(cell, Merged) and column in self.counts:
+                raise InputError("one number is merged over several rows. Give each row its own.")
+            return float(cell) if isinstance(cell, Exact) else cells.parse_number(cell, self._mark_of(column))
+        except InputError as error:
+            raise InputError(f"column '{self.title(column)}': {error}", self.place(row)) from None
 
     def numbers(self, column: int) -> list[float]:
-        return self._each(lambda row: self.number(row, column))
+        findings, values = Findings(), []
+        for row in self.rows:
+            with findings.at():
+                values.append(self.number(row, column))
+        findings.raise_any()
+        return values
+
+    def with_counts(self, columns: Iterable[int]) -> "Table":
+        """These columns hold whole things, so 120.500 in them is never taken for a decimal."""
+        return replace(self, counts=self.counts | set(columns))
+
+    def with_rows(self, rows: list[Row]) -> "Table":
+        """The others count as filtered out."""
+        return replace(self, rows=rows, filtered_out=self.filtered_out + len(self.rows) - len(rows))
 
     def holds_numbers(self, column: int) -> bool:
         return any(re.fullmatch(r"[+-]?[\d ]*[.,]?\d+([eE][+-]?\d+)?", cell) for cell in self.texts(column))
@@ -127,8 +177,7 @@ class Table:
                 advice = suggest(value, dict.fromkeys(self.texts(column)))
                 raise InputError(f"no row has '{value}' in the column '{name}'. {advice}", self.place())
         kept = {fold(value) for value in wanted}
-        rows = [row for row in self.rows if fold(row.cells[column]) in kept]
-        return replace(self, rows=rows, filtered_out=self.filtered_out + len(self.rows) - len(rows))
+        return self.with_rows([row for row in self.rows if fold(row.cells[column]) in kept])
 
     def filtered(self, conditions: Mapping[Any, Sequence[str]]) -> "Table":
         """Column -> the values of the rows to keep."""
@@ -136,19 +185,6 @@ class Table:
         for name, wanted in conditions.items():
             table = table.where(name, wanted)
         return table
-
-    def respelt(self, names: Mapping[Any, str]) -> "Table":
-        """With each of these names replaced, wherever it fills a cell."""
-        if not names:
-            return self
-        meant = {fold(name): str(other) for name, other in names.items()}
-        present = {fold(cell) for row in (self.header, *self.rows) for cell in row.cells}
-        if absent := [name for name in names if fold(name) not in present]:
-            warn(f"{self.place()}: no row has {listed(absent)}, so that entry under 'names' changes nothing.")
-        header, *rows = (
-            Row(row.line, [meant.get(fold(cell), cell) for cell in row.cells]) for row in (self.header, *self.rows)
-        )
-        return replace(self, header=header, rows=rows)
 
     def without_columns(self, columns: Collection[int]) -> "Table":
         kept = [i for i in range(len(self.header.cells)) if i not in columns]
@@ -171,41 +207,40 @@ class Table:
                     return self.rows[values.index(largest)]
         return None
 
-    def warn_of_thousands(self, column: int, name: str = "") -> None:
-        """Where a column of counts has only figures like 120.500, which are read as decimals."""
-        texts = {cell for cell in self.texts(column) if not isinstance(cell, Exact)}
-        is_count = _COUNT.search(f"{fold(self.header.cells[column])}_{fold(name)}")
-        mark = self._mark_of(column)
-        either = {cell for cell in texts if mark and cells.is_either(cell, mark)}
-        doubtful = [row for row in self.rows if row.cells[column] in either]
-        if is_count and doubtful and not cells.decimal_marks(texts):
-            cell = doubtful[0].cells[column]
-            warn(
-                f"{self.place(doubtful[0])}: column '{self.header.cells[column]}': '{cell}' is read as a "
-                f"decimal. If it means {re.sub('[.,]', '', cell)}, drop the thousands marks; if not, add a "
-                "fourth decimal."
-            )
-
-    def warn_of_unused(
-        self, used: Collection[int | None], ours: Mapping[str, str], advice: str = "Rename it to '{ours}'."
-    ) -> None:
-        """`ours` maps words that a column could go by to the name that would be read."""
-        for position, title in enumerate(self.header.cells):
-            close = difflib.get_close_matches(fold(title).removesuffix("_date"), ours, n=1, cutoff=0.8)
-            if close and position not in used:
-                words = advice.format(ours=ours[close[0]], theirs=title)
-                warn(f"{self.place()}: the column '{title}' is not used. {words}")
+    def refuse_misspelt(self, ours: str, *other_words: str) -> None:
+        """An optional column that is there under a slightly different title would go unused."""
+        for title in self.header.cells if self.find(ours) is None else ():
+            if difflib.get_close_matches(fold(title), [ours, *other_words], n=1, cutoff=0.8):
+                raise InputError(
+                    f"the column '{title}' is not read. Rename it to '{ours}', or remove it.", self.place()
+                )
 
     @cached_property
     def _marks(self) -> dict[int, str | None]:
         return {}
 
     def _mark_of(self, column: int) -> str | None:
-        """The decimal mark that the column's own cells show, or else the table's."""
+        """The decimal mark that the column's own cells show, or else the table's. None if nothing settles it."""
         if column not in self._marks:
-            own = cells.decimal_marks(cell for cell in self.texts(column) if not isinstance(cell, Exact))
-            self._marks[column] = own.pop() if len(own) == 1 else self._decimal_mark
+            written = {cell for cell in self.texts(column) if not isinstance(cell, Exact)}
+            shown = cells.decimal_marks(written)
+            if len(shown) == 1:
+                self._marks[column] = shown.pop()
+            elif column in self.counts and not shown:
+                self._marks[column] = self._mark_of_counts(column, written)
+            else:
+                self._marks[column] = self._decimal_mark
         return self._marks[column]
+
+    def _mark_of_counts(self, column: int, written: Collection[str]) -> str | None:
+        """In counts such as 1.250 the mark parts thousands, unless they may be a model's own, with three decimals."""
+        used = [mark for mark in ".," if any(cells.is_either(cell, mark) for cell in written)]
+        if len(used) != 1:
+            return None
+        has_hundreds = any(cell.isdigit() and len(cell) == 3 for cell in written)
+        if used[0] == self._decimal_mark and not has_hundreds and not _PEOPLE.search(words_of(self.title(column))):
+            return None
+        return "," if used[0] == "." else "."
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -214,18 +249,3 @@ class Table:
         if marks:
             return marks.pop() if len(marks) == 1 else None
         return "." if self.separator in (",", "xlsx") and not any(re.search(r"\d,\d", c) for c in every) else None
-
-    def _parse(self, row: Row, column: int, parse: Callable[[str], T]) -> T:
-        try:
-            return parse(row.cells[column])
-        except InputError as error:
-            label = f"row '{row.cells[0]}', " if column and row.cells[0] else ""
-            raise InputError(f"{label}column '{self.header.cells[column]}': {error}", self.place(row)) from None
-
-    def _each(self, read: Callable[[Row], T]) -> list[T]:
-        findings, values = Findings(), []
-        for row in self.rows:
-            with findings.at():
-                values.append(read(row))
-        findings.raise_any()
-        return values

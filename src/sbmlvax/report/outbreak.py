@@ -1,6 +1,7 @@
 """The opening of a fitted study's brief: where the outbreak stands, and how well the model fits and forecasts it."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,7 +31,13 @@ def situation(view: View) -> Iterator[Part]:
 
 def _so_far(view: View, known: pd.DataFrame) -> str:
     last, length = known.time.max(), RECENT_DAYS * view.calendar.day
-    text = f"Reported {view.name(known.name.iloc[0])} up to {view.day(last, is_end=True)}: {known.measured.sum():,.0f}"
+    reading = view.table("reading")
+    counts = reading[reading.table.str.startswith("counts")] if len(reading) else reading
+    has_earlier = len(counts) and re.search("before time 0|only a start", str(counts.why.iloc[0]))
+    since = f"from {view.day(0)} to" if has_earlier else "up to"
+    text = (
+        f"Reported {view.name(known.name.iloc[0])} {since} {view.day(last, is_end=True)}: {known.measured.sum():,.0f}"
+    )
     if known.time.min() > last - length:
         return text + "."
     ends, cuts = np.append(0, known.time), last - length * np.array([2, 1, 0])

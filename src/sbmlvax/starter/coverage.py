@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from sbmlvax.inputs.cells import is_missing, parse_number
-from sbmlvax.inputs.errors import InputError, listed
+from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Table, bare
 from sbmlvax.model.expr import Array
-from sbmlvax.starter.columns import choose, columns_like, with_numbers
 from sbmlvax.starter.country import AGES, Country
+from sbmlvax.tables.suggest.draft import Draft
+from sbmlvax.tables.suggest.places import year_columns
 
 AGE_AT_DOSE = 0.75  # years
 
@@ -34,19 +35,22 @@ def coverage_by_age(given: str, country: Country, notes: list[str]) -> Array:
 
 
 def _by_year(table: Table, country: Country, notes: list[str]) -> tuple[Array, Array]:
-    year = choose(table, with_numbers(table, columns_like(table, (r"\b(year|annee)\b",))), "the year", notes)
-    numeric = with_numbers(table, columns_like(table, (r"cover|couvert|mcv ?1?\b|\bvar\b|percent", ""), r"mcv ?2"))
-    value = choose(table, [column for column in numeric if column != year], "the coverage", notes)
-    if year is None or value is None:
-        raise InputError(f"needs the columns year and coverage. Found: {listed(table.header.cells)}.", table.place())
-    names = {bare(country.code), bare(country.name)}
+    draft = Draft(table, {})
+    numbers = [column for column in draft.with_numbers() if column not in year_columns(table)]
+    numbers = [column for column in numbers if column not in draft.like("second_routine_dose", "other_disease")]
+    year = draft.choose("year", "the year", year_columns(table)[:1])
+    fitting = draft.like("coverage", among=numbers) or numbers
+    if year is None or len(fitting) != 1:
+        raise InputError(f"needs one column of years and one called coverage. {table.found}", table.place())
+    value, names = fitting[0], {bare(country.code), bare(country.name)}
     rows = [row for row in table.rows if not is_missing(row.cells[value])]
-    if own := [row for row in rows if names & set(map(bare, row.cells))]:
-        rows = own
-    elif columns_like(table, (r"country|pays|\biso",)):
+    if of_country := [row for row in rows if names & set(map(bare, row.cells))]:
+        rows = of_country
+    elif draft.like("country"):
         raise InputError(f"has no row for {country.name} or {country.code}.", table.place())
     by_year = {table.number(row, year): table.number(row, value) for row in rows}
     if not rows or len(by_year) < len(rows):
         raise InputError("needs one row for each year. Keep one country and one dose.", table.place())
-    notes.append(f"{table.path.name}: {len(rows)} years are used, from {min(by_year):.0f} to {max(by_year):.0f}.")
-    return np.array(sorted(by_year)), np.array([by_year[own] for own in sorted(by_year)])
+    years = sorted(by_year)
+    notes.append(f"{table.path.name}: '{table.title(value)}' is used, from {years[0]:.0f} to {years[-1]:.0f}.")
+    return np.array(years), np.array([by_year[each] for each in years])

@@ -1,29 +1,36 @@
 """The files of an outbreak's first study, from the user's own tables. The study is ready to fit."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pandas as pd
 
 from sbmlvax.inputs.errors import InputError, listed, suggest, warn
-from sbmlvax.inputs.files import read_bytes
 from sbmlvax.inputs.frames import frame_text
-from sbmlvax.inputs.table_files import MOST_MEGABYTES
-from sbmlvax.model.bands import Band
+from sbmlvax.inputs.tables import Table
+from sbmlvax.model.bands import Band, bands_of
 from sbmlvax.model.expr import Array
-from sbmlvax.starter.ages import risks_by_age
-from sbmlvax.starter.case_ages import cases_by_age
 from sbmlvax.starter.country import AGES, Country, members_of
-from sbmlvax.starter.places import NEAREST, Places, neighbours, read_places, with_boundaries
-from sbmlvax.starter.reports import Cases, read_cases, read_doses
+from sbmlvax.starter.interview import Interview
+from sbmlvax.starter.neighbours import NEAREST, neighbours
+from sbmlvax.starter.places import Geography, from_tables, with_boundaries
+from sbmlvax.starter.reports import ages_of_cases, cases_source, doses_source, vaccinated_before
 from sbmlvax.starter.templating import CONFIG, rendered
+from sbmlvax.study.risks import risks_by_age
+from sbmlvax.tables.places import Places
+from sbmlvax.tables.series import total_of
+from sbmlvax.tables.suggest.draft import Draft, Keys, open_file
+from sbmlvax.tables.suggest.reports import Report, suggest_cases, suggest_doses
 
 WEEK = timedelta(7)
 MOST_WEEKS_BACK, WEEKS_AHEAD = 52, 26
-BACKTEST_DAYS, FEWEST_DAYS_TO_FIT = (28, 56, 84), 28
+RECENT = timedelta(61)  # counts that end so lately are those of an outbreak that is going on
 YOUNG_COUNTRY = 26.0  # years: without a country, the people fall off with age as exp(-age / this)
 PER_TEAM_DAY, CAMPAIGN_DAYS, VISIT_DAYS = 450, 56, 10  # for the first guess at the teams
 
@@ -34,13 +41,21 @@ class _Disease:
     usual_target: tuple[str, ...]
     usual_coverage: float  # where the user gives none
     usual_risks: tuple[float, ...]  # by band, where the cases have no ages. For measles they fall by a quarter a year
+    risk: str  # the model's name for those
+    yearly_loss: float  # of an earlier campaign's protection, after its first year
 
 
 DISEASES = {
     "measles": _Disease(
-        ("6-59 months", "5-9", "10-14", "15+"), ("6-59 months", "5-9", "10-14"), 0.7, (0.5, 0.15, 0.045, 0.01)
+        ("6-59 months", "5-9", "10-14", "15+"),
+        ("6-59 months", "5-9", "10-14"),
+        0.7,
+        (0.5, 0.15, 0.045, 0.01),
+        "escaped",
+        0.0,
     ),
-    "cholera": _Disease(("1-4", "5-14", "15+"), ("1-4", "5-14", "15+"), 0.0, (1.0, 1.0, 1.0)),
+    # One dose protects 60% over a year and 47% over two (Xu et al. 2025).
+    "cholera": _Disease(("1-4", "5-14", "15+"), ("1-4", "5-14", "15+"), 0.0, (1.0, 1.0, 1.0), "risk", 0.25),
 }
 
 
@@ -56,71 +71,136 @@ class Outbreak:
     stock: float | None = None
 
 
+@dataclass(frozen=True)
+class _Tables:
+    """The user's tables as they were read, with time 0 and today."""
+
+    geography: Geography
+    country: Country | None
+    cases: Report | None
+    doses: Report | None
+    start: date
+    today: date
+
+
 def outbreak_files(
-    outbreak: Outbreak, disease_name: str, country_name: str | None, start: date | None
-) -> tuple[dict[str, str | bytes], list[str]]:
-    """Path in the workspace -> content; and what was chosen."""
+    outbreak: Outbreak, disease_name: str, country_name: str | None, start: date | None, interview: Interview
+) -> tuple[dict[str, str], list[str]]:
+    """Path in the workspace -> text; and what was chosen."""
     disease, notes = DISEASES.get(disease_name := disease_name.lower()), list[str]()
     if disease is None:
         raise InputError(f"an outbreak's tables need --disease measles or cholera. {suggest(disease_name, DISEASES)}")
-    country = _country(
-        country_name, (outbreak.today or date.today()).year, has_places=bool(outbreak.places), notes=notes
-    )
-    places = read_places(outbreak.places, notes) if outbreak.places else _regions(country, notes)
-    if outbreak.boundaries:
-        places = with_boundaries(places, outbreak.boundaries, notes)
-    cases = read_cases(outbreak.cases, places.names, notes) if outbreak.cases else None
-    doses = read_doses(outbreak.doses, places.names, disease.usual_target, notes) if outbreak.doses else None
-    start, today = _dates(cases, start, outbreak.today, notes)
-    table, links = _with_coverage(places.table, disease, notes), _links(places, notes)
+    read = _read_tables(outbreak, disease_name, country_name, start, interview, notes)
+    places, country, start, today = read.geography.places, read.country, read.start, read.today
+    table, links = _with_coverage(places.table, disease, notes), _links(read.geography, notes)
     people = _people_by_age(table, disease.bands, country.people if country else np.exp(-AGES / YOUNG_COUNTRY))
-    targets = people[list(disease.usual_target)].sum(axis=1)
-    stock = round(targets.sum() / 4) if outbreak.stock is None else outbreak.stock
-    teams = max(1, round(stock / PER_TEAM_DAY / CAMPAIGN_DAYS))
+    aged = ages_of_cases(read.cases, start, today) if read.cases else {}
+    _tell_the_risks(disease, aged, people.sum().to_numpy(), notes)
+    cases = cases_source(read.cases, places.names, disease.risk if aged else "") if read.cases else None
+    doses = doses_source(read.doses, disease.usual_target, start) if read.doses else None
 
-    copied = {
-        "cases": outbreak.cases,
-        "doses": outbreak.doses,
-        "boundaries": outbreak.boundaries if places.boundaries else None,
+    files = {
+        "data/places.csv": frame_text(table.drop(columns="under_five").dropna(axis=1, how="all").reset_index()),
+        "data/people.csv": frame_text(people.reset_index()),
+        "data/neighbours.csv": frame_text(links.round({"share": 6})) if len(links) else "",
+        "data/boundaries.geojson": read.geography.outlines,
+        "data/cases.csv": cases.text if cases else "",
+        "data/doses.csv": doses.text if doses and today > start else "",
     }
-    paths = {role: f"data/{role}{file.suffix.lower()}" for role, file in copied.items() if file}
-    files: dict[str, str | bytes] = {
-        paths[role]: read_bytes(file, MOST_MEGABYTES) for role, file in copied.items() if file
-    }
-    files["data/places.csv"] = frame_text(table.drop(columns="under_five").dropna(axis=1, how="all").reset_index())
-    files["data/people.csv"] = frame_text(people.reset_index())
-    if len(links):
-        files["data/neighbours.csv"] = frame_text(links.round({"share": 6}))
-    known_days = (min(today, cases.after) - start).days if cases else 0
-    fewest_days = max(FEWEST_DAYS_TO_FIT, 2 * cases.spacing) if cases else 0
-    people_in_a_visit = teams * PER_TEAM_DAY * VISIT_DAYS
-    parties = int(np.clip(round(people_in_a_visit / targets.median()), 1, min(teams, len(table))))
-    values = {
+    if read.doses and doses and "before_start" in doses.keys:
+        earlier = vaccinated_before(read.doses, people, disease.usual_target, start, disease.yearly_loss)
+        files["data/protected.csv"] = frame_text(earlier.reset_index())
+    files = {path: text for path, text in files.items() if text}
+    of_reports = [note for report in (read.cases, read.doses) if report for note in report.draft.notes]
+    notes = [*read.geography.notes, *of_reports, *notes]
+    values = _supply(outbreak.stock, people[list(disease.usual_target)].sum(axis=1), notes) | {
         "where": f" in {country.name if country else country_name}" if country_name else "",
         "ages_source": f"Your populations, by the ages of {country.demography_source()}"
         if country
         else "REPLACE: your populations, by a guess at their ages",
         "has_coverage": places.table.coverage.notna().any(),
-        "has_neighbours": bool(len(links)),
         "has_coordinates": places.table.latitude.notna().any(),
-        "boundaries": places.boundaries,
+        "has_ages": bool(aged),
+        "risks": dict(zip(disease.bands, disease.usual_risks, strict=True)),
         "largest": list(table.population.sort_values(ascending=False, kind="stable").index),
         "start": start,
         "today": today,
         "horizon": today + WEEKS_AHEAD * WEEK - timedelta(1),
-        "backtest": [days for days in BACKTEST_DAYS if known_days - days >= fewest_days],
-        "stock": f"{stock:.10g}",
-        "is_stock_known": outbreak.stock is not None,
-        "teams": teams,
-        "parties": parties,
-        "per_team_day": PER_TEAM_DAY,
+        "count": read.cases.count if read.cases else "",
+        "is_monthly": read.cases and _spacing(read.cases).days >= 28,
+        "disease": disease,
+        "cases": cases,
+        "doses": doses,
+        "files": set(files),
+        "notes": notes,
     }
-    aged = cases_by_age(cases, places.names, today, notes) if cases else {}
-    values |= _risks(disease, aged, people.sum().to_numpy(), notes)
-    values |= {"disease": disease, "cases": cases, "doses": doses, "paths": paths, "notes": notes}
     files["models/grammar/plan.yaml"] = rendered(f"outbreak/{disease_name}_model", values)
     files["config/studies/plan.yaml"] = rendered(f"outbreak/{disease_name}_study", values)
     return files | CONFIG, notes
+
+
+def _read_tables(
+    outbreak: Outbreak,
+    disease: str,
+    country_name: str | None,
+    start: date | None,
+    interview: Interview,
+    notes: list[str],
+) -> _Tables:
+    """Populations go by the year of today, which the cases may set; so the places are read before them and after."""
+    tables = [open_file(file) for file in outbreak.places]
+
+    def places_in(year: int, notes: list[str]) -> tuple[Geography, Country | None]:
+        country = _country(country_name, year, has_places=bool(tables), notes=notes)
+
+        def attempt(stated: Keys) -> tuple[Geography, float]:
+            found = from_tables(tables, stated, disease, year)
+            return found, found.places.table.population.sum()
+
+        return interview.settle("places", attempt) if tables else _regions(country), country
+
+    places = places_in((outbreak.today or date.today()).year, [])[0].places
+    cases, doses = None, None
+    if outbreak.cases:
+        cases = _report(
+            interview, "cases", open_file(outbreak.cases), partial(suggest_cases, places=places, disease=disease)
+        )
+    if outbreak.doses:
+        doses = _report(
+            interview, "doses", open_file(outbreak.doses), partial(suggest_doses, places=places, disease=disease)
+        )
+    today = outbreak.today or _today(cases, start, notes)
+    listed_places, country = places_in(today.year, notes)
+    geography = listed_places
+    if file := outbreak.boundaries:
+        geography = interview.settle(
+            "boundaries", lambda keys: (with_boundaries(listed_places, file, keys, today.year), math.nan)
+        )
+    interview.finish()
+    return _Tables(geography, country, cases, doses, _start(cases, doses, start, today, notes), today)
+
+
+def _report(interview: Interview, name: str, table: Table, suggest_keys: Callable[[Draft], Report]) -> Report:
+    def attempt(stated: Keys) -> tuple[Report, float]:
+        report = suggest_keys(Draft(table, stated))
+        return report, total_of(report.series.intervals)
+
+    return interview.settle(name, attempt)
+
+
+def _supply(stated: float | None, targets: pd.Series, notes: list[str]) -> dict[str, object]:
+    """For the templates: the stock, and a first guess at the teams."""
+    stock = round(targets.sum() / 4) if stated is None else stated
+    notes.append(f"The stock is {'a guess at ' if stated is None else ''}{stock:,.0f} doses.")
+    teams = max(1, round(stock / PER_TEAM_DAY / CAMPAIGN_DAYS))
+    people_in_a_visit = teams * PER_TEAM_DAY * VISIT_DAYS
+    return {
+        "stock": f"{stock:.15g}",
+        "is_stock_known": stated is not None,
+        "teams": teams,
+        "parties": int(np.clip(round(people_in_a_visit / targets.median()), 1, min(teams, len(targets)))),
+        "per_team_day": PER_TEAM_DAY,
+    }
 
 
 def _country(name: str | None, year: int, *, has_places: bool, notes: list[str]) -> Country | None:
@@ -137,40 +217,58 @@ def _country(name: str | None, year: int, *, has_places: bool, notes: list[str])
     return country
 
 
-def _regions(country: Country | None, notes: list[str]) -> Places:
+def _regions(country: Country | None) -> Geography:
     regions = country.regions() if country else None
     if regions is None:
         raise InputError("give --places: a table with the columns zone and population.")
-    notes += ["Without --places, the places are the country's regions.", *regions.notes]
-    places = Places.of(regions.names, np.round(regions.people))
+    places = Places.of(dict(zip(regions.names, np.round(regions.people), strict=True)))
     places.table[["longitude", "latitude"]] = regions.centres
-    return places
+    return Geography(places, ["Without --places, the places are the country's regions.", *regions.notes])
 
 
-def _dates(cases: Cases | None, start: date | None, today: date | None, notes: list[str]) -> tuple[date, date]:
-    """Time 0 and today. Time 0 is where a row begins, so that no count is cut."""
-    if today is None:
-        today = cases.after if cases else start or date.today()
-        notes.append(f"Without --today, today is {today}{', when the counts end' if cases else ''}.")
-    if cases and cases.first >= today:
-        raise InputError(f"the cases begin on {cases.first}, so there are none before --today {today}.")
-    if cases and cases.after + 4 * WEEK < today:
-        warn(
-            f"The cases end on {cases.after - timedelta(1)}, long before today, so the fit knows little of the present."
-        )
-    if start is None and cases:
-        step = WEEK if cases.is_line_list else timedelta(cases.spacing)
-        start = today + (cases.first - today) // WEEK * WEEK if cases.is_line_list else cases.first
-        if (too_early := today - MOST_WEEKS_BACK * WEEK - start) >= step:
-            start += too_early // step * step
-            notes.append(f"The fit begins on {start}, since the model has no births. Earlier counts are left out.")
-    start = start or today
-    if start > today:
-        raise InputError(f"--start {start} lies after today, {today}.")
-    return start, today
+def _today(cases: Report | None, start: date | None, notes: list[str]) -> date:
+    """The real date for an outbreak that is going on, so that no plan begins in the past. Else when its counts end."""
+    today = cases.days.last + timedelta(1) if cases else start or date.today()
+    if cases and today < date.today() <= today + RECENT:
+        today = date.today()
+    notes.append(f"Without --today, today is {today}.")
+    return today
+
+
+def _spacing(cases: Report) -> timedelta:
+    """The usual time that a count covers in the study."""
+    lengths = [interval.end - interval.start for interval in cases.series.intervals]
+    return timedelta(
+        round(float(cases.draft.keys.get("interval", 0) if cases.series.is_line_list else 0) or median(lengths))
+    )
+
+
+def _start(cases: Report | None, doses: Report | None, stated: date | None, today: date, notes: list[str]) -> date:
+    """Time 0 is where a row begins, so that no count is cut. A line list's weeks end today."""
+    earliest = today - MOST_WEEKS_BACK * WEEK
+    if stated and stated > today:
+        raise InputError(f"--start {stated} lies after today, {today}.")
+    if cases is None:
+        first_dose = doses.days.first if doses and doses.series.intervals else today
+        return stated or (first_dose if earliest <= first_dose < today else today)
+    start, last = cases.days.first, cases.days.last
+    if start >= today:
+        raise InputError(f"the cases begin on {start}, so there are none before --today {today}.")
+    if last + RECENT < today:
+        warn(f"The cases end on {last}, long before today, so the fit knows little of the present.")
+    if cases.series.is_line_list and "interval" in cases.draft.keys:
+        start = today + (start - today) // _spacing(cases) * _spacing(cases)
+    if not stated and earliest - start >= _spacing(cases):
+        start += (earliest - start) // _spacing(cases) * _spacing(cases)
+        notes.append(f"The fit begins on {start}, since the model has no births. Earlier counts are left out.")
+    return stated or start
 
 
 def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> pd.DataFrame:
+    """Administrative coverage passes 100% where more people came than were counted."""
+    if over := list(table.index[table.coverage > 1]):
+        notes.append(f"The coverage of {listed(over, 6)} is over 100%, and is taken as 100%.")
+    table = table.assign(coverage=table.coverage.clip(upper=1))
     unknown = list(table.index[table.coverage.isna()])
     usual = disease.usual_coverage if len(unknown) == len(table) else table.coverage.median()
     if unknown:
@@ -179,27 +277,21 @@ def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> 
     return table.fillna({"coverage": usual}).round({"coverage": 6})
 
 
-def _risks(disease: _Disease, aged: Mapping[Band, float], people: Array, notes: list[str]) -> dict[str, object]:
-    """For the templates: the risks by age, which are at most 1, and how many cases they rest on."""
-    risks, count = risks_by_age(aged, disease.bands, people, np.array(disease.usual_risks))
+def _tell_the_risks(disease: _Disease, aged: Mapping[Band, float], people: Array, notes: list[str]) -> None:
+    bands = list((bands_of(disease.bands) or {}).values())
+    risks = risks_by_age(aged, bands, people, np.array(disease.usual_risks))
     parts = (f"{band}: {part:.0%}" for band, part in zip(disease.bands, risks * people / (risks @ people), strict=True))
-    basis = f"By the ages of {count:,} cases" if count else "No ages of cases were read, so by a guess"
+    basis = f"By the ages of {sum(aged.values()):,.0f} cases" if aged else "No ages of cases were read, so by a guess"
     notes.append(f"{basis}, the model's cases fall on {listed(parts)}.")
-    by_band = (f"{band}: {risk:.3g}" for band, risk in zip(disease.bands, risks / max(1, *risks), strict=True))
-    return {"risks": "{" + ", ".join(by_band) + "}", "aged_cases": count}
 
 
-def _links(places: Places, notes: list[str]) -> pd.DataFrame:
-    links = neighbours(places)
+def _links(geography: Geography, notes: list[str]) -> pd.DataFrame:
+    links = neighbours(geography.places, geography.pairs)
     if links.empty:
         notes.append("Nothing says where the places lie, so each meets all the others, and there is no map.")
-        return links
-    notes.append("Each place meets its neighbours." if places.pairs else f"Each place meets the {NEAREST} nearest.")
-    if alone := [name for name in places.names if name not in set(links["from"])]:
-        warn(
-            f"Nothing says where {listed(alone, 6)} lie, so no cases come from or go to them. Add them to "
-            "data/neighbours.csv."
-        )
+    else:
+        whom = "its neighbours" if geography.pairs else f"the {NEAREST} nearest"
+        notes.append(f"Each place meets {whom}, or all the others if nothing says where it lies.")
     return links
 
 

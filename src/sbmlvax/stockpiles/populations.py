@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sbmlvax.inputs.errors import Findings, InputError, warn
+from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Row, Table, fold, is_total
 from sbmlvax.model.expr import Array
@@ -84,11 +84,12 @@ def read_populations(
         raise InputError("has more infectious stages than were described. Give each with --stage.", table.place())
     defaults = {"efficacy": efficacy, "floor": floor, **dict.fromkeys(later, 0.0)}
     positions = {name: table.column(name) for name in COLUMNS} | {name: table.find(name) for name in defaults}
-    words = {name: name for name in defaults} | {"vaccine_efficacy": "efficacy", "effectiveness": "efficacy"}
-    table.warn_of_unused(positions.values(), words)
-    table.warn_of_thousands(table.column("population"))
-    if (total := table.total_row(table.column("name"))) and not is_total(total.cells[table.column("name")]):
-        warn(f"{table.place(total)}: this row is the sum of the others. If it is their total, remove it.")
+    table.refuse_misspelt("efficacy", "vaccine_efficacy", "effectiveness")
+    table.refuse_misspelt("floor")
+    table = table.with_counts([table.column("population")])
+    # Two small populations often add up to a third in a textbook's example, and three seldom do to a fourth.
+    if len(table.rows) > 3 and (total := table.total_row(table.column("name"))):
+        raise InputError("this row is the total of the others. Remove it.", table.place(total))
     findings, rows, seen = Findings(), [], dict[str, int]()
     for row in table.rows:
         name = row.cells[table.column("name")]

@@ -26,6 +26,7 @@ from sbmlvax.study.ledger.ledger import Ledger, declare_ledger, open_ledger
 from sbmlvax.study.live import Block, blocks_of, make_live, policy_blocks
 from sbmlvax.study.outcomes import add_outcomes, objective_weights
 from sbmlvax.study.restaging import add_restaging
+from sbmlvax.study.risks import correct_risks
 from sbmlvax.study.scenarios import read_scenarios
 from sbmlvax.study.schema import AllocationSpec, StudySpec
 from sbmlvax.study.study import Control, Study
@@ -75,6 +76,8 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
         given = read_layer(formulas.scope, "--set", given_texts, Rank.GIVEN)
     findings.raise_any()
 
+    if spec.calibration:
+        correct_risks(formulas, spec.calibration, ledger, today)
     set_by_policies = [key for _, block in policy_blocks(spec) for key in block]
     stated = Values.of(model).under(set_layer, given)
     past_doses = None

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
-from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
-from sbmlvax.inputs.geojson import Ring, area_and_centre, centre_of, read_boundaries
+from sbmlvax.inputs.geojson import Boundary, Ring, area_and_centre, centre_of, degrees, read_boundaries, rings_of
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Table, bare
 from sbmlvax.inputs.yamlfile import Text, locate
@@ -16,6 +16,7 @@ from sbmlvax.study.schema import MapSpec
 from sbmlvax.study.study import Study
 
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
+Centres = dict[str, tuple[float, float]]
 POINTS_ACROSS = 500  # outlines are moved to a grid this fine, so that neighbours still share their borders
 
 
@@ -44,6 +45,7 @@ def read_geography(study: Study) -> Geography | None:
         centres |= stated
     if absent := [level for level in study.scope.axis(axis) if level not in centres]:
         warn(f"The maps lack {listed(absent, 6)}. Give coordinates, or match their boundaries under the map's 'names'.")
+    centres, rings = _over_the_date_line(centres, rings)
     return Geography(axis, centres, _simplified({level: own for level, own in rings.items() if len(own[0]) > 2}))
 
 
@@ -61,27 +63,16 @@ def _best_match(study: Study, columns: Mapping[str, Iterable[str]], place: Place
     return title, axis, levels[axis]
 
 
-def degrees(table: Table, columns: tuple[int, int]) -> list[tuple[float, float] | None]:
-    """By row: the longitude and the latitude in these columns, or None for a blank."""
-    found: list[tuple[float, float] | None] = []
-    for row in table.rows:
-        if any(is_missing(row.cells[column]) for column in columns):
-            found.append(None)
-            continue
-        x, y = (table.number(row, column) for column in columns)
-        if abs(x) > 360 or abs(y) > 90:
-            raise InputError(f"{y:g} and {x:g} are no latitude and longitude. Give decimal degrees.", table.place(row))
-        found.append((x, y))
-    return found
-
-
 def _coordinates(study: Study, table: Table) -> tuple[str, dict[str, tuple[float, float]]]:
     columns = {title: table.texts(i) for i, title in enumerate(table.header.cells)}
     title, axis, level_of = _best_match(study, columns, table.place())
-    rows = zip(
-        map(bare, columns[title]), degrees(table, (table.column(*LONGITUDE), table.column(*LATITUDE))), strict=True
-    )
-    return axis, {level_of[name]: centre for name, centre in rows if name in level_of and centre}
+    longitude, latitude = table.column(*LONGITUDE), table.column(*LATITUDE)
+    centres: Centres = {}
+    for name, row in zip(map(bare, columns[title]), table.rows, strict=True):
+        centre = degrees(table, row, longitude, latitude) if name in level_of else None
+        if centre and centres.setdefault(level_of[name], centre) != centre:
+            raise InputError(f"{level_of[name]} has other coordinates on an earlier row. Keep one.", table.place(row))
+    return axis, centres
 
 
 def _boundaries(study: Study, spec: MapSpec, file: Text) -> tuple[str, dict[str, list[Ring]]]:
@@ -96,11 +87,20 @@ def _boundaries(study: Study, spec: MapSpec, file: Text) -> tuple[str, dict[str,
         written = (boundary.properties.get(key, "") for boundary in boundaries)
         columns[key] = [meant.get(bare(name), name) for name in written]
     key, axis, level_of = _best_match(study, columns, Place(str(locate(file))))
-    rings: dict[str, list[Ring]] = {}
+    features: dict[str, list[Boundary]] = {}
     for name, boundary in zip(map(bare, columns[key]), boundaries, strict=True):
         if name in level_of:
-            rings.setdefault(level_of[name], []).extend(boundary.rings)
-    return axis, rings
+            features.setdefault(level_of[name], []).append(boundary)
+    return axis, {level: rings_of(level, of_level, locate(file)) for level, of_level in features.items()}
+
+
+def _over_the_date_line(centres: Centres, rings: dict[str, list[Ring]]) -> tuple[Centres, dict[str, list[Ring]]]:
+    """Where places lie on both sides of it, as Fiji's do, longitudes run on past 180 degrees."""
+    points = np.vstack([np.reshape(list(centres.values()), (-1, 2)), *chain.from_iterable(rings.values())])
+    if not len(points) or np.ptp(points[:, 0] % 360) >= np.ptp(points[:, 0]) - 1:
+        return centres, rings
+    moved = {level: [np.column_stack([r[:, 0] % 360, r[:, 1]]) for r in of_level] for level, of_level in rings.items()}
+    return {level: (x % 360, y) for level, (x, y) in centres.items()}, moved
 
 
 def _simplified(rings: Mapping[str, list[Ring]]) -> dict[str, list[list[list[float]]]]:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 from sbmlvax.grammar.schema import Definitions
 from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
 from sbmlvax.study.supply.sources import SupplySpec
-from sbmlvax.tables.keys import DatedKeys, DoseKeys, Names
+from sbmlvax.tables.keys import CountKeys, HistoryKeys, Names
 
 DEFAULT_BIAS = 0.01
 
@@ -167,14 +167,13 @@ class VaryingSpec(Section):
     half_life: Text | None = Field(None, description="The time in which a cell's own change fades by half.")
 
 
-class HistorySpec(DoseKeys):
+class HistorySpec(HistoryKeys):
     table: Text = Field(
         description="Rows with date, group and doses; perhaps vaccine, and dose_number or second_doses."
     )
     unfinished: Keyword[Literal["so_far", "spread"]] | None = Field(
         None, description="Whether a row that today falls in holds the doses so far, or those of all its time."
     )
-    ages: Texts = Field([], description="The age bands that a row for a whole place went to, by their people.")
 
 
 class ObservedSpec(Section):
@@ -189,13 +188,9 @@ class ObservedSpec(Section):
     where: dict[Text, Texts] = Field({}, description="The rows of a long table that hold these counts.")
 
 
-class CalibrationSpec(DatedKeys):
+class CalibrationSpec(CountKeys):
     petab: Text | None = None
     counts: Text | None = Field(None, description="A table with a column time or date.")
-    missing: Keyword[Literal["gap", "zero", "zero_at_first"]] | None = Field(
-        None,
-        description="What a missing row of counts means. zero_at_first is 0 before a group's first row, then a gap.",
-    )
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}
     vary: dict[Text, VaryingSpec] = Field({}, description="Parameters whose logarithm follows a random walk.")

@@ -1,6 +1,10 @@
-"""The one reader of dated tables: counts, past doses and deliveries.
+"""The one reader of users' tables: counts, past doses, deliveries and places.
 
-`dated_table` says what each row's cells give as its time, `rhythm` makes an interval of that, `sums` adds up the rows
-that the model does not tell apart, and `running_totals` takes differences. `read` takes these steps in turn, and the
-result is a `Series`, which knows what has become of every row.
+`suggest` is the only guesser. It finds a table's keys once, for `sbmlvax new`, which writes them into the study. All
+else reads by those keys and by fixed rules, and where two readings remain it raises a question with the key for each.
+
+A dated table goes through these steps. `rows` opens it and applies its filters. `dated_table` gives each row its date.
+`counts` or `doses` finds each amount and whom it is for. `read` then makes a `Series` of them: `rhythm` turns dates
+into intervals, `sums` adds the rows that share a key, and `running_totals` takes differences. words.toml has the
+English and French words that any of them knows.
 """

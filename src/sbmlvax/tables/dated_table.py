@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import pairwise
 
-from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.dates import (
     Days,
     Moment,
@@ -23,25 +22,20 @@ from sbmlvax.inputs.dates import (
     parse_days,
     refuse_short_years_first,
     week_of,
+    week_system_of,
 )
-from sbmlvax.inputs.errors import Findings, InputError, listed, located, suggest, warn
-from sbmlvax.inputs.table_files import read_table
-from sbmlvax.inputs.tables import Row, Table, fold, is_total, words_of
-from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.inputs.errors import Choice, Findings, InputError, located, question
+from sbmlvax.inputs.tables import Row, Table, is_total
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.tables.keys import DatedKeys
+from sbmlvax.tables.rows import find_column, is_period
+from sbmlvax.tables.words import TITLES, described, is_blank, plain, says
 
-DATE_COLUMNS = (
-    *("date", "time", "day", "week_ending", "week_end", "week_start", "week_starting", "week_beginning", "week"),
-    *("iso_week", "mmwr_week", "epi_week", "year_week", "semaine", "month", "year_month", "mois", "jour"),
-)
-START_COLUMNS = ("start", "start_date", "date_start", "date_debut", "debut", "d\xe9but")
-END_COLUMNS = ("end", "end_date", "date_end", "date_fin", "fin")
-YEAR_COLUMNS = ("year", "iso_year", "mmwr_year", "epi_year", "annee", "ann\xe9e")
 WEEKS_FROM_START = "weeks that begin at time 0 with week "
-_WEEK_TITLE = re.compile(r"week|semaine|semana|settimana|woche|\b(wk|se|ew|kw)\b")
-_MONTH_TITLE = re.compile(r"month|\b(mois|mes|mese)\b")
-_ENDING_TITLE = re.compile(r"weekend|\b(end|ends|ended|ending|fin)\b")
+_WEEK_SYSTEMS = (
+    Choice("weeks", "iso", "they are weeks of the year that start on Monday"),
+    Choice("weeks", "mmwr", "they start on Sunday"),
+)
 _YEAR_AND_NUMBER = re.compile(r"((?:19|20)\d\d)(?:[-/_ ](\d\d?)|\.?(\d\d))")
 _MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
 _DATES_AS_NUMBERS = ((32_874, 55_153), (1900_01_01, 2100_12_31))  # a spreadsheet's days of 1990 to 2050, and 20210201
@@ -49,8 +43,9 @@ _DATES_AS_NUMBERS = ((32_874, 55_153), (1900_01_01, 2100_12_31))  # a spreadshee
 
 @dataclass(frozen=True)
 class DateColumn:
-    moments: Mapping[int, Moment]  # by line; a row without a date is not among them
+    moments: Mapping[Row, Moment]  # a row without a date is not among them
     words: str  # how they were read, as in "ISO weeks"
+    helpers: tuple[int, ...] = ()  # the columns of the year and the month, if the cells may lack those
 
 
 @dataclass(frozen=True)
@@ -63,68 +58,54 @@ class DatedTable:
 
     @property
     def title(self) -> str:
-        """The words in the title of its column of dates."""
-        return words_of(self.table.header.cells[self.columns[0]])
+        """That of its column of dates."""
+        return described(self.table, self.columns[0])
 
     @property
     def is_weekly(self) -> bool:
-        return bool(_WEEK_TITLE.search(self.title))
+        return says(self.title, "week")
 
     @property
     def is_monthly(self) -> bool:
-        return bool(_MONTH_TITLE.search(self.title))
+        return says(self.title, "month")
 
     @property
     def gives_last_days(self) -> bool:
         """As a column `week_ending` does."""
-        return bool(_ENDING_TITLE.search(self.title))
+        return says(self.title, "last_day")
 
     @property
     def first_day(self) -> date | None:
         return min((when.first for when in self.starts.moments.values() if isinstance(when, Days)), default=None)
 
 
-def open_table(file: Text, keys: DatedKeys, ours: Sequence[str], expect: Sequence[str] = ()) -> Table:
-    """`ours` are the names that `columns` may have, beside those of time. `expect` are other likely titles."""
-    known = ("date", "start", "end", "year", *ours)
-    for key in keys.columns:
-        if fold(key) not in map(fold, known):
-            raise InputError(f"columns: '{key}' has no meaning here. {suggest(key, known)}", key.place)
-    titles = [*DATE_COLUMNS, *START_COLUMNS, *END_COLUMNS, *ours, *keys.columns.values(), *expect]
-    return read_table(locate(file), titles, where=keys.where).respelt(keys.names)
-
-
-def find_column(table: Table, keys: DatedKeys, ours: str, *usual_names: str) -> int | None:
-    """The column that the study names for one of ours, or else the first with our name or a usual one."""
-    if theirs := keys.own_name(ours):
-        return table.column(theirs)
-    found = table.find(ours, *usual_names)
-    is_taken = found is not None and any(table.find(name) == found for name in keys.columns.values())
-    return None if is_taken else found
-
-
 def read_dates(table: Table, keys: DatedKeys, calendar: Calendar) -> DatedTable:
     """The columns that the study names go first, then a `start` with an `end`, then a `date`."""
-    day = find_column(table, keys, "date", *DATE_COLUMNS)
-    start, end = find_column(table, keys, "start", *START_COLUMNS), find_column(table, keys, "end", *END_COLUMNS)
+    day, start, end = (date_column(table, keys, role) for role in ("date", "start", "end"))
     if keys.own_name("date") and not keys.own_name("start") and start is not None:
         start, end = None, end if keys.own_name("end") else None
-    if day is None:
-        day = next((i for i, tag in enumerate(table.tags) if tag.lower().startswith("#date")), None)
     first = day if start is None or end is None else start
     if first is None:
         raise InputError(
-            f"needs a column 'date', or the columns 'start' and 'end'. Found: {listed(table.header.cells)}. Name its "
-            "own, as in 'columns: {date: reported_on}'.",
+            f"needs a column 'date', or the columns 'start' and 'end'. {table.found} Name its own, as in "
+            "'columns: {date: reported_on}'.",
             table.place(),
         )
     cells = _filled(table, first)
     if end is None and cells and all(map(ends_of_range, cells)):
-        halves = _split_ranges(table, first)
-        return DatedTable(table, keys, *_periods(halves, keys, calendar, 0, 1), (first,))
+        return DatedTable(table, keys, *_ranges(table, keys, calendar, first), (first,))
     if end is not None and end != first:
         return DatedTable(table, keys, *_periods(table, keys, calendar, first, end), (first, end))
-    return DatedTable(table, keys, read_date_column(table, keys, calendar, first), None, (first,))
+    starts = read_date_column(table, keys, calendar, first)
+    return DatedTable(table, keys, starts, None, (first, *starts.helpers))
+
+
+def date_column(table: Table, keys: DatedKeys, role: str) -> int | None:
+    """By its title, or else by its HXL tag: #date+start, #date+end, or for a `date` any #date."""
+    if (column := find_column(table, keys, role)) is not None:
+        return column
+    tags = [table.tag(column).lower() for column in table.columns]
+    return next((column for column, tag in enumerate(tags) if tag.startswith("#date") and role in tag), None)
 
 
 def _periods(table: Table, keys: DatedKeys, calendar: Calendar, start: int, end: int) -> tuple[DateColumn, DateColumn]:
@@ -132,25 +113,27 @@ def _periods(table: Table, keys: DatedKeys, calendar: Calendar, start: int, end:
     return replace(starts, words="periods"), read_date_column(table, keys, calendar, end, start)
 
 
-def _split_ranges(table: Table, column: int) -> Table:
-    header = Row(table.header.line, [table.header.cells[column]] * 2)
-    rows = [Row(row.line, list(ends_of_range(row.cells[column]) or ("", ""))) for row in table.rows]
-    return replace(table, header=header, rows=rows)
+def _ranges(table: Table, keys: DatedKeys, calendar: Calendar, column: int) -> tuple[DateColumn, DateColumn]:
+    """Of cells that each hold a start and an end."""
+    whole_of = {Row(row.line, list(ends_of_range(row.cells[column]) or ("", ""))): row for row in table.rows}
+    halves = replace(table, header=Row(table.header.line, [table.title(column)] * 2), rows=list(whole_of), tags=())
+    starts, ends = (
+        replace(half, moments={whole_of[row]: when for row, when in half.moments.items()})
+        for half in _periods(halves, DatedKeys(dates=keys.dates, weeks=keys.weeks), calendar, 0, 1)
+    )
+    return starts, ends
 
 
 def _filled(table: Table, *columns: int) -> list[str]:
-    """The distinct cells that are not blank, in the file's order."""
+    """The distinct cells that are neither blank nor the word Total, in the file's order."""
     every = dict.fromkeys(cell for column in columns for cell in table.texts(column))
-    return [cell for cell in every if not _is_blank(cell)]
-
-
-def _is_blank(cell: str) -> bool:
-    return is_missing(cell) or is_total(cell) or fold(cell) in ("unknown", "inconnu", "inconnue", "missing", "nat", "?")
+    return [cell for cell in every if not is_blank(cell) and not is_total(cell)]
 
 
 def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: int, *alike: int) -> DateColumn:
     """One column, in one form throughout. Columns `alike` help to tell day from month."""
-    rows = [row for row in table.rows if not _is_blank(row.cells[column])]
+    filled = set(_filled(table, column))
+    rows = [row for row in table.rows if row.cells[column] in filled]
     if not rows:
         return DateColumn({}, "no dates")
     title, findings = table.header.cells[column], Findings()
@@ -165,11 +148,13 @@ def read_date_column(table: Table, keys: DatedKeys, calendar: Calendar, column: 
             with findings.at(table.place(row), f"column '{title}'"):
                 known[cells] = parse(row)
         if cells in known:
-            moments[row.line] = known[cells]
+            moments[row] = known[cells]
+        elif findings.problems[-1].choices:  # one answer settles all the rows
+            break
     findings.raise_any()
     with located(table.place(rows[0]), f"column '{title}'"):
         refuse_short_years_first(reader.cells, [when for when in known.values() if isinstance(when, Days)])
-    return DateColumn(moments, words)
+    return DateColumn(moments, words, reader.helpers)
 
 
 def _seem_to_wrap(numbers: Sequence[int], in_a_year: int) -> bool:
@@ -188,19 +173,23 @@ class _ColumnReader:
     def __init__(self, table: Table, keys: DatedKeys, calendar: Calendar, column: int, day_first: bool | None) -> None:
         self._table, self._keys, self._calendar = table, keys, calendar
         self._column, self._day_first = column, day_first
-        self._name = table.header.cells[column]
-        self._title = words_of(self._name)
-        self._years = find_column(table, keys, "year", *YEAR_COLUMNS)
-        self._months = table.find("month", "mois", "mes") if self._title in ("day", "jour", "dia", "date") else None
+        self._title = table.title(column)
         self.cells = _filled(table, column)
+        self._years = self._months = None
+        if not any(map(is_period, self.cells[:1])):
+            self._years = find_column(table, keys, "year")
+            self._months = (
+                table.find(*TITLES["month"]) if plain(self._title) in ("day", "jour", "dia", "date") else None
+            )
+        self.helpers = tuple(helper for helper in (self._months, self._years) if helper is not None)
 
     def cells_of(self, row: Row) -> tuple[str, ...]:
         """All that its date is read from."""
-        return tuple(row.cells[column] for column in (self._column, self._months, self._years) if column is not None)
+        return tuple(row.cells[column] for column in (self._column, *self.helpers))
 
     def form(self) -> _Form:
-        says_weeks = bool(_WEEK_TITLE.search(self._title)) or self._keys.weeks is not None
-        says_months = bool(_MONTH_TITLE.search(self._title))
+        says_weeks = says(self._title, "week") or self._keys.weeks is not None
+        says_months = says(self._title, "month")
         if self._keys.weeks == "times":
             return self._times()
         if all(_YEAR_AND_NUMBER.fullmatch(cell) for cell in self.cells) and not self._is_decimal_time(says_weeks):
@@ -229,8 +218,10 @@ class _ColumnReader:
             try:
                 return parse_days(cell, self._day_first, weeks)
             except InputError as error:
-                advice = " Or add 'dates: day_first' or 'dates: month_first'." if "day/month" in str(error) else ""
-                raise InputError(f"{error}{advice}") from None
+                if "day/month" not in str(error):
+                    raise
+                choices = Choice("dates", "day_first"), Choice("dates", "month_first")
+                raise question(f"'{cell}' could be day/month or month/day.", None, *choices) from None
 
         return parse, f"{weeks.upper()} weeks" if all(map(is_week, self.cells)) else "dates"
 
@@ -254,11 +245,9 @@ class _ColumnReader:
         if not says_months and (says_weeks or any(split(cell)[1] > 12 for cell in self.cells)):
             weeks = self._week_system()
             return lambda row: week_of(*split(row.cells[self._column]), weeks), f"{weeks.upper()} weeks"
-        if not says_months and self.cells[0].isdigit():
-            raise InputError(
-                f"'{self.cells[0]}' could be a week or a month. For weeks add 'weeks: iso' or 'weeks: mmwr'. Write "
-                "months as 2027-01."
-            )
+        if not says_months and self.cells[0].isdigit() and not says(self._title, "period"):
+            message = f"'{self.cells[0]}' could be a week or a month. Write months as 2027-01."
+            raise question(message, None, *_WEEK_SYSTEMS)
         return lambda row: month_of(*split(row.cells[self._column])), "months"
 
     def _months_of_a_year(self) -> _Form:
@@ -289,14 +278,11 @@ class _ColumnReader:
     def _week_system(self) -> WeekSystem:
         if self._keys.weeks == "iso" or self._keys.weeks == "mmwr":
             return self._keys.weeks
-        if re.search(r"mmwr|\bcdc\b", self._title):
+        if says(self._title, "sunday_weeks") or week_system_of(self.cells[0]) == "mmwr":
             return "mmwr"
         starts_on_sunday = self._calendar.start is not None and self._calendar.start.isoweekday() == 7
-        if "iso" not in self._title and ("epi" in self._title or starts_on_sunday):
-            warn(
-                f"{self._table.place()}: the weeks under '{self._name}' are read as ISO weeks, which start on Monday; "
-                "'weeks: iso' confirms that. If they start on Sunday, add 'weeks: mmwr'."
-            )
+        if not says(self._title, "monday_weeks") and (says(self._title, "either_weeks") or starts_on_sunday):
+            raise question("nothing says on which day these weeks start.", None, *_WEEK_SYSTEMS)
         return "iso"
 
     # Weeks that have only a number
@@ -331,23 +317,19 @@ class _ColumnReader:
         are_days = len(numbers) > 1 and all(number % 7 == 0 for number in numbers)
         if are_days or self._calendar.time_unit not in DAYS_PER_UNIT:
             return self._times()
+        # Where time 0 begins week 1 of a year, the weeks of the year are those from the start.
         begins_the_year = start is not None and start == week_of((start + timedelta(3)).year, 1).first
-        if self._calendar.time_unit == "week":
-            form = self._times()
-            is_sure = start is None or (begins_the_year and self._keys.covers is not None)
-        elif start is None or begins_the_year or min(numbers) <= 1 or max(numbers) > 53:
-            form = self._weeks_from_start(numbers)
-            is_sure = start is None or begins_the_year
-        else:
-            form = self._calendar_weeks(numbers)
-            is_sure = False
-        if not is_sure:
-            warn(
-                f"{self._table.place()}: the numbers under '{self._name}' are read as {form[1]}. Say which is meant: "
-                "'weeks: iso' or 'weeks: mmwr' for weeks of the year, 'weeks: from_start' if week 1 begins at time 0, "
-                "or 'weeks: times' for times of the model."
-            )
-        return form
+        if self._calendar.time_unit != "week" and (start is None or begins_the_year):
+            return self._weeks_from_start(numbers)
+        if start is None or (begins_the_year and self._keys.covers is not None):
+            return self._times()
+        raise question(
+            "these numbers could be weeks of the year, or count from time 0.",
+            None,
+            *_WEEK_SYSTEMS,
+            Choice("weeks", "from_start", "week 1 begins at time 0"),
+            Choice("weeks", "times", "they are times of the model"),
+        )
 
     def _calendar_weeks(self, numbers: Sequence[int]) -> _Form:
         if self._years is None and _seem_to_wrap(numbers, 52):

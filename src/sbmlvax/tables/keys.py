@@ -14,6 +14,9 @@ Names = Annotated[dict[Text, Text], BeforeValidator(lambda value: value or {})] 
 class DatedKeys(Section):
     columns: dict[Text, Text] = Field({}, description="Our name of a column, or an axis -> the table's own name.")
     where: dict[Text, Texts] = Field({}, description="A column of the table -> the values of the rows to keep.")
+    without: dict[Text, Texts] = Field(
+        {}, description="A column -> the values of the rows to drop. Beside a `where`, any third value is refused."
+    )
     names: Names = Field({}, description="A name as the table spells it -> the name that is meant.")
     interval: Text | None = Field(None, description="The time that a row covers; or since_last; or spacing.")
     covers: Keyword[Covers] | None = Field(
@@ -27,11 +30,27 @@ class DatedKeys(Section):
     ends: Keyword[Literal["last_day", "next_day"]] | None = Field(None, description="What a period's end date is.")
     add_up: Texts = Field([], description="Columns over whose values the rows of one date and group are added.")
     line_list: bool | None = Field(None, description="Each row is one case or dose, or a few, on its own date.")
+    running_total: bool | None = Field(None, description="Each row holds all the cases or doses so far.")
 
     def own_name(self, ours: str) -> str | None:
         """The table's name for one of our columns, if the study gives it."""
         return next((str(theirs) for key, theirs in self.columns.items() if fold(key) == fold(ours)), None)
 
 
-class DoseKeys(DatedKeys):
-    running_total: bool | None = Field(None, description="Each row holds all the doses so far.")
+class CountKeys(DatedKeys):
+    missing: Keyword[Literal["gap", "zero", "zero_if_few", "zero_at_first"]] | None = Field(
+        None,
+        description="What a missing row of counts means. zero_if_few is 0 after a small count, and else a gap. "
+        "zero_at_first is 0 before a group's first row, then a gap.",
+    )
+    risk_by_age: Text | None = Field(None, description="A parameter by age, which the ages of the cases correct.")
+
+
+class HistoryKeys(DatedKeys):
+    ages: Texts = Field([], description="The age bands that a row for a whole place went to, by their people.")
+    units: dict[Text, Keyword[Literal["months", "years"]]] = Field(
+        {}, description="min_age, max_age or ages -> its unit, if neither its title nor its cells say."
+    )
+    before_start: float | None = Field(
+        None, ge=0, description="The table's doses from before time 0, which the model's own start must hold."
+    )

@@ -1,28 +1,29 @@
 """From what a row says of its time to the interval that it covers.
 
 A period, a week and a month are intervals already. A single date needs a length, which comes from the rhythm of its
-own group's rows. Only a group with too few rows to show one takes that of the others.
+own group's rows. Only a group with too few rows to show one takes that of the others. Rows that keep no rhythm are
+refused until the study gives their `interval`.
 """
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby, pairwise
 
 from sbmlvax.inputs.dates import Days, Moment, month_of
-from sbmlvax.inputs.errors import InputError, Place, warn
-from sbmlvax.inputs.tables import fold
+from sbmlvax.inputs.errors import Choice, InputError, Place, question, warn
+from sbmlvax.inputs.tables import Row, fold
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.tables.dated_table import WEEKS_FROM_START, DatedTable
 from sbmlvax.tables.keys import Covers
+from sbmlvax.tables.words import says
 
 SINCE_LAST, SPACING = "since_last", "spacing"
 LATE = 0.3  # of the usual spacing: by how much a report may be early or late
 Span = tuple[float, float]
-Spans = dict[Hashable, dict[int, Span]]
-"""Group -> line -> the start and the end."""
+Spans = dict[Row, Span]
 
 
 @dataclass(frozen=True)
@@ -36,33 +37,33 @@ class Rhythm:
 
 
 def spans_of(
-    dated: DatedTable, lines: Mapping[Hashable, Sequence[int]], calendar: Calendar, rhythm: Rhythm
+    dated: DatedTable, groups: Collection[Sequence[Row]], calendar: Calendar, rhythm: Rhythm
 ) -> tuple[Spans, str]:
-    """The interval of each group's lines, and in words what a row covers."""
+    """The interval of each group's rows, and in words what a row covers."""
+    moments, spans = dated.starts.moments, Spans()
     if dated.ends is not None:
-        return {group: _stated_periods(dated, own, calendar) for group, own in lines.items()}, "periods"
-    moments = dated.starts.moments
+        for rows in groups:
+            periods = [(moments[row], dated.ends.moments[row]) for row in rows]
+            places = [dated.table.place(row) for row in rows]
+            spans |= zip(rows, period_spans(periods, places, calendar, dated.keys.ends), strict=True)
+        return spans, "periods"
     distinct = set(moments.values())
     if any(isinstance(when, Days) and when.first != when.last for when in distinct):
-        whole = {when: (calendar.beginning(when), calendar.end(when)) for when in distinct}
-        spans = {group: {line: whole[moments[line]] for line in own} for group, own in lines.items()}
+        spans = {row: (calendar.beginning(when), calendar.end(when)) for row, when in moments.items()}
         return spans, dated.starts.words if dated.starts.words != "dates" else "months"
     covers = _what_dates_mark(dated, calendar, rhythm)
     if rhythm.length is None and dated.keys.interval is None and _are_months(dated, distinct, covers):
-        months = {when: _month_beside(when, covers) for when in distinct if isinstance(when, Days)}
-        whole = {when: (calendar.beginning(month), calendar.end(month)) for when, month in months.items()}
-        return {group: {line: whole[moments[line]] for line in own} for group, own in lines.items()}, "months"
+        months = {row: _month_beside(when, covers) for row, when in moments.items() if isinstance(when, Days)}
+        return {row: (calendar.beginning(month), calendar.end(month)) for row, month in months.items()}, "months"
 
     time_of = {when: calendar.end(when) if covers == "through" else calendar.beginning(when) for when in distinct}
-    times = {group: sorted({time_of[moments[line]] for line in own}) for group, own in lines.items()}
-    lengths = _Lengths(dated, calendar, rhythm, times, runs_forward=covers == "from")
-    spans = {}
-    for group, own in lines.items():
+    times_by_group = [sorted({time_of[moments[row]] for row in rows}) for rows in groups]
+    lengths = _Lengths(dated, calendar, rhythm, times_by_group, runs_forward=covers == "from")
+    for rows, times in zip(groups, times_by_group, strict=True):
         span_of = {}
-        for time, length in zip(times[group], lengths.of(times[group]), strict=True):
+        for time, length in zip(times, lengths.of(times), strict=True):
             span_of[time] = (time, time + length) if covers == "from" else (time - length, time)
-        spans[group] = {line: span_of[time_of[moments[line]]] for line in own}
-    lengths.warn_of_doubts()
+        spans |= {row: span_of[time_of[moments[row]]] for row in rows}
     preposition = {"from": "from", "before": "before", "through": "up to and with"}[covers]
     return spans, f"{_length_in_words(lengths.usual, calendar)} {preposition} each row's date"
 
@@ -84,11 +85,13 @@ def _what_dates_mark(dated: DatedTable, calendar: Calendar, rhythm: Rhythm) -> C
     if not days or not (dated.is_weekly or dated.is_monthly):
         return rhythm.covers
     weekdays = {day.isoweekday() for day in days}
-    is_plain = not any(word in dated.title for word in ("start", "begin", "commenc", "debut"))
-    if dated.is_weekly and is_plain and weekdays in ({6}, {7}) and weekdays != {calendar.first_day.isoweekday()}:
-        warn(
-            f"{dated.table.place()}: the dates are {min(days):%A}s, and each is read as the first day of its week; "
-            "'covers: from' confirms that. If it is the last, add 'covers: through'."
+    ends_weeks = weekdays in ({6}, {7}) and weekdays != {calendar.first_day.isoweekday()}
+    if dated.is_weekly and ends_weeks and not says(dated.title, "first_day"):
+        raise question(
+            f"the dates are {min(days):%A}s, which could begin their weeks or end them.",
+            dated.table.place(),
+            Choice("covers", "from", "each is the first day"),
+            Choice("covers", "through", "it is the last"),
         )
     return "from"
 
@@ -111,13 +114,6 @@ def _are_months(dated: DatedTable, moments: set[Moment], covers: Covers) -> bool
 def _month_beside(when: Days, covers: Covers) -> Days:
     day: date = when.first - timedelta(1) if covers == "before" else when.first
     return month_of(day.year, day.month)
-
-
-def _stated_periods(dated: DatedTable, lines: Sequence[int], calendar: Calendar) -> dict[int, Span]:
-    assert dated.ends
-    periods = [(dated.starts.moments[line], dated.ends.moments[line]) for line in lines]
-    places = [Place(str(dated.table.path), line) for line in lines]
-    return dict(zip(lines, period_spans(periods, places, calendar, dated.keys.ends), strict=True))
 
 
 def period_spans(
@@ -162,21 +158,20 @@ def _usual_gap(gaps: Sequence[float]) -> float | None:
 
 
 class _Lengths:
-    """The length of each row that has a single date. It gathers its doubts, so that each is told once."""
+    """The length of each row that has a single date."""
 
     def __init__(
         self,
         dated: DatedTable,
         calendar: Calendar,
         rhythm: Rhythm,
-        times: Mapping[Hashable, Sequence[float]],
+        times: Sequence[Sequence[float]],
         *,
         runs_forward: bool,
     ) -> None:
         self._dated, self._calendar, self._rhythm, self._runs_forward = dated, calendar, rhythm, runs_forward
         self._rule = fold(dated.keys.interval or "")
-        self._doubts: dict[str, float] = {}  # what was found -> the first time at which it was
-        every_gap = [gap for own in times.values() for gap in _gaps(own)]
+        every_gap = [gap for of_group in times for gap in _gaps(of_group)]
         week = 7 * calendar.day
         says_weeks = dated.is_weekly and dated.starts.words != "times"
         are_weeks = says_weeks and self._rule in ("", SPACING) and all(_is_multiple(gap, week) for gap in every_gap)
@@ -185,14 +180,14 @@ class _Lengths:
         if self._fixed is not None:
             self.usual = self._fixed
         elif every_gap:
-            self.usual = self._of_the_table(times, every_gap)
+            self.usual = self._of_the_table(every_gap)
         else:
             self.usual = week if says_weeks else calendar.day
-            across = _gaps(sorted({time for own in times.values() for time in own}))
+            across = _gaps(sorted({time for of_group in times for time in of_group}))
             if across and all(_is_multiple(gap, week) for gap in across):
-                self._doubts["no group has two rows to show their spacing, so each row covers one day"] = 0.0
+                self._doubt("no group has two rows to show their spacing", 0)
 
-    def _of_the_table(self, times: Mapping[Hashable, Sequence[float]], every_gap: Sequence[float]) -> float:
+    def _of_the_table(self, every_gap: Sequence[float]) -> float:
         usual = _usual_gap(every_gap)
         if self._rhythm.is_sparse and (usual is None or every_gap.count(usual) < len(every_gap) / 2):
             days = [round(gap / self._calendar.day, 6) for gap in every_gap]
@@ -230,14 +225,14 @@ class _Lengths:
         own = _usual_gap(gaps)
         if own is not None and gaps.count(own) >= max(2, len(gaps) / 2):
             if not math.isclose(own, self.usual, rel_tol=LATE):
-                self._doubts.setdefault("the groups differ in their spacing, and each keeps its own", times[0])
+                self._doubt("the groups differ in their spacing", times[0])
             return own
         if self._is_irregular:
             if max(gaps) > (1 + 2 * LATE) * min(gaps):
-                self._doubts.setdefault("the rows have no usual spacing, so each covers its whole gap", times[0])
+                self._doubt("the rows have no usual spacing", times[0])
             return None
         if min(gaps) >= 7 * self.usual * (1 - 1e-6):
-            self._doubts.setdefault("a group has few rows, far apart, and each covers the others' spacing", times[0])
+            self._doubt("a group has few rows, far apart", times[0])
         return self.usual
 
     def _covered(self, times: Sequence[float], gaps: Sequence[float], step: float) -> list[float]:
@@ -249,22 +244,23 @@ class _Lengths:
             if gap <= 1.5 * step:
                 covered += [gap] * count
             elif is_new_rhythm and not self._rhythm.is_sparse:
-                self._doubts.setdefault("the spacing changes, and each row follows the new one", at)
+                self._doubt("the spacing changes", at)
                 covered += [gap] * count
             elif _is_multiple(gap, step, LATE):
                 covered += [step] * count
             else:
-                self._doubts.setdefault("a gap is no multiple of the usual spacing, so its row covers all of it", at)
+                self._doubt("a gap is no multiple of the usual spacing", at)
                 covered += [gap] * count
         return covered
 
-    def warn_of_doubts(self) -> None:
+    def _doubt(self, finding: str, time: float) -> None:
         if self._rule or not self._rhythm.lengths_matter:
             return
-        for doubt, time in self._doubts.items():
-            where = f" (first at {self._calendar.beginning_in_words(time)})" if time else ""
-            warn(
-                f"{self._dated.table.place()}: {doubt}{where}; 'interval: spacing' confirms that. If every row covers "
-                f"the same time, give it, as in 'interval: {self.usual:g}'. If each covers all the time since the "
-                "last, add 'interval: since_last'."
-            )
+        when = f" at {self._calendar.beginning_in_words(time)}" if time else ""
+        raise question(
+            f"{finding}{when}, so the time that a row covers is not known.",
+            self._dated.table.place(),
+            Choice("interval", SINCE_LAST, "each covers all the time since the last"),
+            Choice("interval", f"{self.usual:g}", "each covers that long"),
+            Choice("interval", SPACING, "each covers the spacing of the rows around it"),
+        )

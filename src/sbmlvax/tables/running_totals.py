@@ -1,96 +1,131 @@
 """Columns that hold all the cases or doses so far: how to know one, and how to take its differences."""
 
-import re
+import math
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 
-from sbmlvax.inputs.tables import words_of
-from sbmlvax.tables.series import Interval, LeftOut
+from sbmlvax.inputs.account import figure
+from sbmlvax.inputs.errors import Choice, InputError, listed, question
+from sbmlvax.model.calendar import Calendar
+from sbmlvax.tables.series import SAME_TIME, Interval, LeftOut, Series, total_of
 
 DIP = "out of line with the running total"
-_CUMULATIVE = re.compile(r"\b(cum|cumul\w*|running|to date|so far|ytd)\b")
+MOST_DIPS = 1 / 5  # of the rows: more are no revisions or slips
 
 
-def is_called_cumulative(title: str, tag: str = "") -> bool:
-    return bool(_CUMULATIVE.search(words_of(f"{title} {tag}")))
+def _rises(series: Series) -> list[list[float]]:
+    """By group, from each known amount to the next. A 0 that stays 0 says nothing, and is not counted."""
+    found = []
+    for intervals in series.by_group.values():
+        amounts = [interval.amount for interval in intervals if not math.isnan(interval.amount)]
+        found.append([later - earlier for earlier, later in pairwise(amounts) if earlier or later])
+    return found
 
 
-def _rises(amounts: Sequence[float]) -> list[float]:
-    return [later - earlier for earlier, later in pairwise(amounts)]
+def _falls_at_most(series: Series, share: float) -> bool:
+    every = [rise for rises in _rises(series) for rise in rises]
+    return sum(rise < 0 for rise in every) <= share * len(every)
 
 
-def _changes(groups: Iterable[Sequence[Interval]]) -> list[float]:
-    """From each row to the next. A 0 that stays 0 says nothing, and is not counted."""
-    pairs = (pair for own in groups for pair in pairwise(interval.amount for interval in own))
-    return [later - earlier for earlier, later in pairs if earlier or later]
+def levels_off(series: Series) -> bool:
+    """Whether counts look like a running total. New cases rise too, but then they fall, and do not level off."""
+    have_risen = [rises for rises in _rises(series) if sum(rise > 0 for rise in rises) >= 7]
+    is_level = any(all(0 <= rise < max(rises) / 4 for rise in rises[-4:]) for rises in have_risen)
+    return is_level and _falls_at_most(series, 1 / 7)
 
 
-def hardly_ever_falls(groups: Iterable[Sequence[Interval]]) -> bool:
-    """One fall in seven is allowed, for revisions and slips."""
-    changes = _changes(groups)
-    return sum(change < 0 for change in changes) <= len(changes) / 7
+def never_falls(series: Series) -> bool:
+    """Whether counts rise as a total does: by uneven steps, and yet without the falls that new cases' scatter makes."""
+    steps = [pair for rises in _rises(series) for pair in pairwise(rises)]
+    slower = sum(later < earlier for earlier, later in steps)
+    return (len(steps) >= 50 or slower >= max(4, len(steps) / 4)) and _falls_at_most(series, 1 / 30)
 
 
-def rises_like_a_total(groups: Iterable[Sequence[Interval]], fewest_rises: int) -> bool:
-    """New cases scatter, so they fall more than once for thirty rises even while an outbreak grows."""
-    changes = _changes(groups)
-    rises = sum(change > 0 for change in changes)
-    return rises >= fewest_rises and sum(change < 0 for change in changes) <= rises / 30
-
-
-def grows_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
+def doses_keep_growing(series: Series) -> bool:
     """Whether doses look like a running total. Doses for each row rise too while a campaign gathers speed, but they
     seldom do so for eight rows on end, or by as much as the first row in every row."""
-    every = [list(own) for own in groups]
-    if not hardly_ever_falls(every):
-        return False
-    for own in every:
-        amounts = [interval.amount for interval in own if interval.amount > 0]
-        rising = sum(rise > 0 for rise in _rises(amounts))
+    for intervals in series.by_group.values() if _falls_at_most(series, 1 / 7) else ():
+        amounts = [interval.amount for interval in intervals if interval.amount > 0]
+        rising = sum(later > earlier for earlier, later in pairwise(amounts))
         if rising >= 7 or (rising >= 3 and amounts[-1] >= 0.6 * rising * amounts[0]):
             return True
     return False
 
 
-def levels_off_like_a_total(groups: Iterable[Sequence[Interval]]) -> bool:
-    """Whether counts look like a running total. New cases rise too, but then they fall, and do not level off."""
-    every = [list(own) for own in groups]
-    if not hardly_ever_falls(every):
-        return False
-    for own in every:
-        rises = _rises([interval.amount for interval in own])
-        has_risen = sum(rise > 0 for rise in rises) >= 7
-        if has_risen and all(0 <= rise < max(rises) / 4 for rise in rises[-4:]):
-            return True
-    return False
+def is_it_a_total(series: Series) -> InputError:
+    """The question, for amounts that were read as new ones."""
+    last = total_of(intervals[-1] for intervals in series.by_group.values() if intervals)
+    return question(
+        "the amounts hardly ever fall, and look like a running total.",
+        series.table.place(),
+        Choice("running_total", "true", f"they are those so far, {figure(last)} in all"),
+        Choice("running_total", "false", f"each row has only its own, {figure(total_of(series.intervals))} in all"),
+    )
 
 
-def in_line(totals: Sequence[Interval]) -> tuple[list[Interval], list[LeftOut]]:
-    """The most totals that never fall, and the others. Of two choices as long, the one with the lower totals is kept,
-    since a revision corrects what came before it. This is the longest non-decreasing subsequence."""
+def differenced(series: Series, calendar: Calendar, until: float, *, from_zero: bool) -> Series:
+    """What each total adds to the one before it. The first is an amount of its own if the count runs `from_zero`."""
+    by_group, left_out, dips = {}, [], []
+    for group, intervals in series.by_group.items():
+        known = [total for total in intervals if not math.isnan(total.amount)]
+        left_out += [LeftOut("not over by today", total.rows) for total in known if total.end > until + SAME_TIME]
+        totals = _across_years([total for total in known if total.end <= until + SAME_TIME], calendar)
+        kept = _never_falling(totals)
+        dips += sorted((row for total in set(totals) - set(kept) for row in total.rows), key=attrgetter("line"))
+        rises = [replace(b, start=a.end, amount=b.amount - a.amount) for a, b in pairwise(kept)]
+        by_group[group] = [*kept[:1], *rises] if from_zero else rises
+        if kept and not from_zero:
+            left_out.append(LeftOut.of("only a start for the running total", kept[0]))
+        if from_zero:
+            _refuse_a_late_start(series, by_group[group])
+    if len(dips) > max(2, MOST_DIPS * len(series.table.rows)):
+        raise InputError(
+            f"the running total falls, and {len(dips)} rows are out of line (lines "
+            f"{listed(str(row.line) for row in dips)}). Correct them. If each row holds only its own amount, write "
+            "'running_total: false', and for counts 'increase' in place of 'total'.",
+            series.table.place(dips[0]),
+        )
+    return series.with_groups(by_group, [LeftOut(DIP, tuple(dips)), *left_out])
+
+
+def _across_years(totals: Sequence[Interval], calendar: Calendar) -> list[Interval]:
+    """A total that falls by half or more at the new year, and stays lower, counts that year alone."""
+    carried, joined = 0.0, list(totals[:1])
+    for position, (earlier, later) in enumerate(pairwise(totals), start=1):
+        stays_lower = all(total.amount < earlier.amount for total in totals[position : position + 2])
+        if calendar.start and later.amount <= earlier.amount / 2 and stays_lower:
+            last_day = calendar.day_until(later.end)
+            if last_day.timetuple().tm_yday <= 14 or last_day.year > calendar.day_until(earlier.end).year:
+                carried += earlier.amount
+        joined.append(replace(later, amount=later.amount + carried))
+    return joined
+
+
+def _never_falling(totals: Sequence[Interval]) -> list[Interval]:
+    """The most totals that never fall. Of two choices as long, the one with the lower totals is kept, since a
+    revision corrects what came before it. This is the longest non-decreasing subsequence."""
     lowest_ends: list[float] = []  # [length - 1]: the lowest total that ends a run of that length
     lengths = []
     for total in totals:
         length = bisect_right(lowest_ends, total.amount)
         lowest_ends[length : length + 1] = [total.amount]
         lengths.append(length)
-    kept, dips, wanted = [], [], len(lowest_ends) - 1
+    kept: list[Interval] = []
     for total, length in zip(reversed(totals), reversed(lengths), strict=True):
-        if length == wanted:
+        if length == len(lowest_ends) - 1 - len(kept):
             kept.append(total)
-            wanted -= 1
-        else:
-            dips.append(LeftOut(DIP, total.lines))
-    return kept[::-1], dips[::-1]
+    return kept[::-1]
 
 
-def differences(totals: Sequence[Interval], *, starts_at_zero: bool) -> tuple[list[Interval], list[LeftOut]]:
-    """What each total adds to the one before it. The first is an amount of its own if the count `starts_at_zero`."""
-    rises = []
-    for earlier, later in pairwise(totals):
-        rises.append(replace(later, start=earlier.end, amount=later.amount - earlier.amount))
-    if starts_at_zero:
-        return [*totals[:1], *rises], []
-    return rises, [LeftOut("only a start for the running total", first.lines) for first in totals[:1]]
+def _refuse_a_late_start(series: Series, amounts: Sequence[Interval]) -> None:
+    """A first total that is far beyond any later row's pace was not given in that row's time."""
+    first, *later = [interval.amount / (interval.end - interval.start) for interval in amounts] or [0.0]
+    if first > 10 * max(later, default=0) > 0 and amounts[0].start > SAME_TIME:
+        raise InputError(
+            f"the first total, {figure(amounts[0].amount)}, is too large for that row's own time. Add a row with a "
+            "total of 0 for the day before the doses began.",
+            series.table.place(amounts[0].rows[0]),
+        )

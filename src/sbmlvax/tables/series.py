@@ -2,18 +2,41 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Self
 
 from sbmlvax.inputs.account import Account, reason_in_words
 from sbmlvax.inputs.dates import Moment
-from sbmlvax.inputs.tables import Table
+from sbmlvax.inputs.tables import Row, Table
 from sbmlvax.model.calendar import Calendar
+from sbmlvax.tables.words import is_blank
 
 SAME_TIME = 1e-9  # of a unit of time
 FEW_ROWS = 10  # the account gives the lines of up to this many rows that are left out for one reason
+SMALL_SHARE = 0.02  # of a table's amounts
 NO_DATE, NO_AMOUNT = "without a date", "without a number"
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One amount of a table. A wide table has several in each row."""
+
+    row: Row
+    group: Hashable
+    amount: float  # NaN for a blank, and 1 for a row of a line list
+    expires: Moment = math.inf
+
+
+def cell_of(table: Table, row: Row, group: Hashable, column: int | None) -> Cell:
+    if column is None:
+        return Cell(row, group, 1.0)
+    return Cell(row, group, math.nan if is_blank(row.cells[column]) else table.number(row, column))
+
+
+def total_of(parts: Iterable["Cell | Interval"]) -> float:
+    return math.fsum(part.amount for part in parts if not math.isnan(part.amount))
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +44,7 @@ class Interval:
     start: float
     end: float
     amount: float
-    lines: tuple[int, ...]  # of the rows that it comes from; none for a zero that stands for a missing row
+    rows: tuple[Row, ...]  # that it comes from; none for a zero that stands for a missing row
     expires: Moment = math.inf  # of a delivery
 
 
@@ -30,12 +53,21 @@ class LeftOut:
     """Some rows, or a part of them, that the study does not use."""
 
     why: str
-    lines: tuple[int, ...]
+    rows: tuple[Row, ...]
     amount: float = 0.0
 
     @classmethod
     def of(cls, why: str, interval: Interval) -> Self:
-        return cls(why, interval.lines, interval.amount)
+        return cls(why, interval.rows, interval.amount)
+
+    @classmethod
+    def of_cells(cls, why: str, cells: Sequence[Cell]) -> Self:
+        return cls(why, tuple(cell.row for cell in cells), total_of(cells))
+
+
+def is_small_share(some: Sequence[Cell], every: Sequence[Cell]) -> bool:
+    """Whether so little may be left out with no key that says so."""
+    return abs(total_of(some)) <= SMALL_SHARE * total_of(every)
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,9 @@ class Series:
     by_group: Mapping[Hashable, tuple[Interval, ...]]  # in order of time
     left_out: tuple[LeftOut, ...]
     is_level: bool = False  # the amounts are not to be added over time
+    is_line_list: bool = False
+    is_running_total: bool = False  # the table's amounts were, and the intervals hold their differences
+    added_over: tuple[int, ...] = ()  # the columns that tell apart the rows of one interval
 
     @property
     def intervals(self) -> list[Interval]:
@@ -52,7 +87,8 @@ class Series:
 
     def with_groups(self, by_group: Mapping[Hashable, Iterable[Interval]], left_out: Iterable[LeftOut] = ()) -> Self:
         """With other intervals, and these rows left out too."""
-        kept = {group: tuple(own) for group, own in by_group.items()}
+        in_time = attrgetter("start", "end")
+        kept = {group: tuple(sorted(intervals, key=in_time)) for group, intervals in by_group.items()}
         return replace(self, by_group=kept, left_out=(*self.left_out, *left_out))
 
     def within(self, first: float, last: float, why_later: str, *, cuts: bool) -> Self:
@@ -68,7 +104,7 @@ class Series:
                 elif cuts and end > start + SAME_TIME:
                     inside = interval.amount * (end - start) / (interval.end - interval.start)
                     kept[group].append(replace(interval, start=start, end=end, amount=inside))
-                    left_out.append(LeftOut(why, interval.lines, interval.amount - inside))
+                    left_out.append(LeftOut(why, interval.rows, interval.amount - inside))
                 else:
                     left_out.append(LeftOut.of(why, interval))
         return self.with_groups(kept, left_out)
@@ -76,15 +112,16 @@ class Series:
     def account(self, calendar: Calendar) -> Account:
         """A row counts as used if any part of it is."""
         intervals, table = self.intervals, self.table
-        used = {line for interval in intervals for line in interval.lines}
-        reasons = [reason_in_words("not chosen by 'where'", table.filtered_out)] if table.filtered_out else []
+        used = {row for interval in intervals for row in interval.rows}
+        reasons = [reason_in_words("not chosen by a filter", table.filtered_out)] if table.filtered_out else []
         by_reason = defaultdict(list)
         for left_out in self.left_out:
             by_reason[left_out.why].append(left_out)
         counted = set(used)
         for why, own in by_reason.items():
-            lines = sorted({line for left_out in own for line in left_out.lines} - counted)
-            counted.update(lines)
+            rows = {row for left_out in own for row in left_out.rows} - counted
+            counted |= rows
+            lines = sorted(row.line for row in rows)
             amount = 0.0 if self.is_level else math.fsum(left_out.amount for left_out in own)
             shown = lines if why in (NO_DATE, NO_AMOUNT) or len(lines) <= FEW_ROWS else ()
             if lines or amount:
@@ -96,5 +133,6 @@ class Series:
             last = calendar.end_in_words(max(interval.end for interval in intervals))
         if self.is_level:  # the latest level of each group
             intervals = [own[-1] for own in self.by_group.values() if own]
-        rows, total = len(table.rows) + table.filtered_out, math.fsum(interval.amount for interval in intervals)
-        return Account(self.words, rows, len(used), rows - len(used), "; ".join(reasons), first, last, total)
+        size = len(table.rows) + table.filtered_out
+        why = "; ".join(reasons)
+        return Account(self.words, size, len(used), size - len(used), why, first, last, total_of(intervals))

@@ -1,157 +1,130 @@
-"""Rows of one group and time that the model does not tell apart, such as those by age or sex: may they be added?
+"""The closed rule: rows that share a group and a time are added only over columns that are known to hold parts.
 
-Parts of one count may. But cases and deaths under a column `indicator`, a total beside its parts, and a row that was
-pasted twice look just the same, so whatever is not known to be a part is told.
+Cases and deaths under a column `indicator`, a namesake in another province, a total beside its parts and a row that
+was pasted twice all look like parts. So a column counts as one only by `add_up`, or by a title such as sex or facility.
 """
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Iterable, Sequence
 
-from sbmlvax.inputs.errors import InputError, listed, warn
-from sbmlvax.inputs.tables import Row, Table, fold, is_total, words_of
+from sbmlvax.inputs.errors import Choice, listed, question
+from sbmlvax.inputs.tables import Table, fold
+from sbmlvax.model.bands import band_of, bands_of
 from sbmlvax.tables.keys import DatedKeys
+from sbmlvax.tables.rows import which_rows
+from sbmlvax.tables.series import Cell, total_of
+from sbmlvax.tables.words import age_in_english, columns_meaning, is_whole, means
 
 SMALL_COUNT = 5  # up to this, counts are often 0 or equal by chance
-_PARTS = re.compile(
-    r"\b(ages?|agegroup|tranche|sexe?|gender|genre|id|uid|code|facility|site|centre|center|clinic|hospital|team|"
-    r"village|ward|town|city|commune|aire|area|zone|district|county|province|region|state|adm\w*|"
-    r"vaccine|product|supplier|manufacturer|lot|batch|phase|round)\b"
-)
-_NUMBERED_PARTS = re.compile(r"\b(id|uid|code)$|^(ages?|site|team|ward|zone|district|county|province|region)$")
-_ONE_PERSON = re.compile(r"(case|patient|person) (id|uid)")
-_WHOLE = ("all", "both", "tous", "toutes", "ensemble", "both_sexes", "national")
+PLACES = ("country", "province", "district", "village", "facility")
+Alike = list[Cell]
+"""Cells of one group and time."""
 
 
-def is_whole(label: str) -> bool:
-    """Whether it names the sum of the other levels."""
-    return is_total(label) or fold(label) in _WHOLE
+def columns_of_parts(table: Table, keys: DatedKeys, known: Collection[int], labels: Collection[int]) -> list[int]:
+    """`known` are the columns that have a role, and `labels` those of them that name a row's group.
 
-
-def looks_like_line_list(table: Table, known: Collection[int]) -> bool:
-    """Whether a table without a column of amounts has none under another name. `known` are those of time and group."""
-    if any(_ONE_PERSON.fullmatch(words_of(title)) for title in table.header.cells):
-        return True
-    for column, title in enumerate(table.header.cells):
-        is_known = column in known or _PARTS.search(words_of(title)) or words_of(title) in ("", "year", "week")
-        cells = [cell for cell in table.texts(column) if cell]
-        are_numbers = all(re.fullmatch(r"[\d .,]+", cell) and not re.search(r"\..*\.", cell) for cell in cells)
-        if not is_known and cells and are_numbers and cells != [str(i + 1) for i in range(len(cells))]:
-            return False
-    return True
-
-
-def _holds_only_numbers(table: Table, column: int) -> bool:
-    return all(re.fullmatch(r"[\d .,+-]*", cell) for cell in set(table.texts(column)))
-
-
-def _names_parts(table: Table, column: int) -> bool:
-    """Numbers under a title such as `in_hospital` or `district_population` are measures, and no labels."""
-    title = words_of(table.header.cells[column])
-    return bool((_NUMBERED_PARTS if _holds_only_numbers(table, column) else _PARTS).search(title))
-
-
-def parts_side_by_side(table: Table, ends: Mapping[Hashable, Mapping[int, float]], known: Collection[int]) -> list[int]:
-    """The columns, such as a district, whose labels each have a series of their own at the same time as the others'.
-
-    `ends` has each group's lines with their times. A phase or a lot, whose labels follow one another, is none.
+    Only places that are narrower than the groups' own are parts. A wider one would tell namesakes apart.
     """
-    rows, found = {row.line: row for row in table.rows}, []
-    for column in range(len(table.header.cells)):
-        if column in known or not _names_parts(table, column):
-            continue
-        for own in ends.values():
-            times = defaultdict(list)
-            for line, time in own.items():
-                times[fold(rows[line].cells[column])].append(time)
-            lives = sorted((min(each), max(each)) for each in times.values() if min(each) < max(each))
-            if any(later[0] < earlier[1] for earlier, later in pairwise(lives)):
-                found.append(column)
-                break
+    titles = [table.title(column) for column in labels if not means(table.title(column), "people")]
+    narrowest = max(map(_rank_of_place, titles), default=-1)
+    usual = columns_meaning(table, "people", "consignment", *PLACES[narrowest + 1 :])
+    return [column for column in dict.fromkeys([*map(table.column, keys.add_up), *usual]) if column not in known]
+
+
+def _rank_of_place(title: str) -> int:
+    """A title that we do not know may be that of any places below the provinces."""
+    return next((rank for rank, place in enumerate(PLACES) if means(title, place)), PLACES.index("province"))
+
+
+def labels_of(cell: Cell, columns: Iterable[int]) -> tuple[str, ...]:
+    return tuple(fold(cell.row.cells[column]) for column in columns)
+
+
+def differing(sets: Sequence[Alike], columns: Iterable[int]) -> list[int]:
+    return [column for column in columns if any(len({labels_of(c, [column]) for c in cells}) > 1 for cells in sets)]
+
+
+def named_totals(sets: Sequence[Alike], columns: Iterable[int]) -> list[Cell]:
+    """The cells that are called a total, and stand beside their parts."""
+    found = []
+    for column in differing(sets, columns):
+        for cells in sets:
+            wholes = [cell for cell in cells if is_whole(cell.row.cells[column])]
+            found += wholes if len(wholes) < len(cells) else []
     return found
 
 
-class Repeats:
-    """The sets of rows that share a group and an interval, and the columns that tell those rows apart."""
-
-    def __init__(self, table: Table, cells: Iterable[tuple[Hashable, Row]], known: Collection[int]) -> None:
-        """`cells` has each row under its group and interval. `known` are the columns of those and of the amounts."""
-        self._table = table
-        together = defaultdict(list)
-        for key, row in cells:
-            together[key].append(row)
-        self._sets = [rows for rows in together.values() if len(rows) > 1]
-        self.columns: list[int] = []
-        for column, title in enumerate(table.header.cells):
-            differs = any(len({fold(row.cells[column]) for row in rows}) > 1 for rows in self._sets)
-            is_a_measure = not _PARTS.search(words_of(title)) and _holds_only_numbers(table, column)
-            if column not in known and differs and not is_a_measure:
-                self.columns.append(column)
-
-    def titles(self, columns: Iterable[int]) -> str:
-        return listed(self._table.header.cells[column] for column in columns)
-
-    def totals(self) -> list[Row]:
-        """The rows that are called a total and stand beside their parts."""
-        found = []
-        for rows in self._sets:
-            wholes = [row for row in rows if any(is_whole(row.cells[column]) for column in self.columns)]
-            if len(wholes) < len(rows):
-                found += wholes
-        return found
-
-    def warn_of_unnamed_totals(self, keys: DatedKeys, amount: Callable[[Row], float]) -> None:
-        """A row that is the sum of two or more others on every date, whatever it is called."""
-        confirmed = [self._table.column(name) for name in keys.add_up]
-        for column in (column for column in self.columns if column not in confirmed):
-            as_sum, otherwise = dict[str, Row](), set[str]()
-            for rows in self._sets:
-                whole = sum(map(amount, rows))
-                for row in rows:
-                    if 2 * amount(row) != whole:
-                        otherwise.add(row.cells[column])
-                    elif sum(amount(own) > 0 for own in rows) > 2 and amount(row) > SMALL_COUNT:
-                        as_sum.setdefault(row.cells[column], row)
-            title = self._table.header.cells[column]
-            for label in (label for label in as_sum if label not in otherwise and not is_whole(label)):
-                warn(
-                    f"{self._table.place(as_sum[label])}: on each date the row of '{label}' equals the sum of the "
-                    f"others, and is added to them; 'add_up: [{title}]' confirms that. If it is their total, choose "
-                    "the rows with 'where'."
+def unnamed_totals(table: Table, keys: DatedKeys, sets: Sequence[Alike], parts: Iterable[int]) -> list[Cell]:
+    """The cells of a label that is the sum of two or more others wherever it stands. Once may be chance."""
+    found = []
+    for column in parts:
+        by_label, proofs, others = defaultdict(list), defaultdict(list), set()
+        for cells in sets:
+            whole, filled = total_of(cells), sum(cell.amount > 0 for cell in cells)
+            for cell in cells:
+                label = cell.row.cells[column]
+                by_label[label].append(cell)
+                if not math.isclose(2 * cell.amount, whole):
+                    others.add(label)
+                elif filled > 2 and cell.amount > SMALL_COUNT:
+                    proofs[label].append(cell)
+        title = table.title(column)
+        for label in proofs.keys() - others:
+            if len(proofs[label]) > 1:
+                found += by_label[label]
+            elif title not in keys.add_up:
+                raise question(
+                    f"the row of '{label}' equals the sum of the others.",
+                    table.place(proofs[label][0].row),
+                    Choice(f"without.{title}", (label,), "it is their total"),
+                    Choice("add_up", (title,), "that is chance"),
                 )
+    return found
 
-    def _first_alike(self, columns: Sequence[int]) -> Row | None:
-        """The first row that these columns do not tell from an earlier one of its set."""
-        for rows in self._sets:
-            seen = set()
-            for row in rows:
-                labels = tuple(fold(row.cells[column]) for column in columns)
-                if labels in seen:
-                    return row
-                seen.add(labels)
-        return None
 
-    def check(self, keys: DatedKeys, *, refuses_twins: bool) -> None:
-        """Warn of a sum over a column that may not hold parts. Rows that no column tells apart may be refused."""
-        table = self._table
-        parts = [table.column(name) for name in keys.add_up]
-        parts += [column for column in self.columns if _PARTS.search(words_of(table.header.cells[column]))]
-        if self._first_alike(parts) is None:
-            return
-        if twin := self._first_alike([*parts, *self.columns]):
-            message = (
-                "this row has the date and group of an earlier one. If it repeats or corrects that row, keep one. If "
-                "such rows add up, add 'line_list: true'."
-            )
-            if refuses_twins:
-                raise InputError(message, table.place(twin))
-            warn(f"{table.place(twin)}: {message} They are added for now.")
-            return
-        column = next(column for column in self.columns if column not in parts)
-        title, values = table.header.cells[column], list(dict.fromkeys(table.texts(column)))
-        warn(
-            f"{table.place()}: rows that differ only in '{title}' ({listed(values, 4)}) are added up; "
-            f"'add_up: [{title}]' confirms that. If only some count, choose them, as in "
-            f"'where: {{{title}: {values[0]}}}'."
-        )
+def refuse_other_differences(table: Table, sets: Sequence[Alike], parts: Sequence[int], known: Collection[int]) -> None:
+    """Refuse rows that the `parts` do not tell apart, and name the column that does."""
+    twins = _twins(sets, parts)
+    if not twins:
+        _refuse_overlapping_ages(table, sets, parts)
+        return
+    most_alike = max(map(len, sets))
+    categories = []
+    for column in differing(sets, (column for column in table.columns if column not in (*known, *parts))):
+        is_numeric = holds_only_numbers(table, column)
+        if not is_numeric or (len(twins) > 2 and len(table.values(column)) <= most_alike):  # else it is a measure
+            categories.append((len(_twins(sets, [*parts, column])), is_numeric, len(table.values(column)), column))
+    if categories:
+        raise which_rows(table, min(categories)[-1])
+    raise question(
+        "this row has the date and group of an earlier one. If it repeats or corrects that row, keep one.",
+        table.place(twins[0].row),
+        Choice("line_list", "true", "such rows add up"),
+    )
+
+
+def _twins(sets: Sequence[Alike], columns: Sequence[int]) -> list[Cell]:
+    """The cells that these columns do not tell from an earlier one of their set."""
+    twins = []
+    for cells in sets:
+        firsts = {labels_of(cell, columns): cell for cell in reversed(cells)}
+        twins += [cell for cell in cells if firsts[labels_of(cell, columns)] is not cell]
+    return twins
+
+
+def _refuse_overlapping_ages(table: Table, sets: Sequence[Alike], parts: Sequence[int]) -> None:
+    """As under 5 and under 15 would, one would count its children again."""
+    for column in (column for column in parts if means(table.title(column), "people")):
+        for labels in {frozenset(cell.row.cells[column] for cell in cells) for cells in sets}:
+            ages = sorted(label for label in labels if band_of(age_in_english(label)))
+            if ages and bands_of(list(set(map(age_in_english, ages)))) is None:
+                title = table.title(column)
+                choices = [Choice(f"without.{title}", (label,)) for label in ages]
+                raise question(f"the ages {listed(ages)} under '{title}' overlap.", table.place(), *choices)
+
+
+def holds_only_numbers(table: Table, column: int) -> bool:
+    return all(re.fullmatch(r"[\d .,+-]*", cell) for cell in table.values(column))

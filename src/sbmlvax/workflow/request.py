@@ -5,6 +5,7 @@ Only the holder of the lock writes a request. Its jobs then read nothing but the
 
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -79,6 +80,11 @@ class Request:
         for copy in copies.iterdir():
             if copy.name not in self.inputs.values():
                 copy.unlink()
+
+    @staticmethod
+    def remove_copies(folder: Path) -> None:
+        """When the run ends, however it went: a table may hold personal data, and results get sent on."""
+        shutil.rmtree(folder / COPIES, ignore_errors=True)
 
     @classmethod
     def stored(cls, folder: Path) -> Self:

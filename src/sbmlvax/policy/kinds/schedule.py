@@ -42,15 +42,15 @@ class TableOfShares(StatedShares):
         table = read_table(locate(spec.schedule), ["group", "vaccine", "start", "end", "share"])
         group, start, end, share = (table.column(name) for name in ("group", "start", "end", "share"))
         vaccine, self._place = table.find("vaccine"), table.place()
-        table.warn_of_unused([vaccine], {"vaccine": "vaccine", "product": "vaccine"})
+        table.refuse_misspelt("vaccine", "product")
         with located(self._place):
             starts = read_date_column(table, DatedKeys(), study.calendar, start, end).moments
             ends = read_date_column(table, DatedKeys(), study.calendar, end, start).moments
             for row in table.rows:
-                if row.line not in starts or row.line not in ends:
+                if row not in starts or row not in ends:
                     raise InputError("this row needs a start and an end.", table.place(row))
             # The groups share one supply, so their periods are one series.
-            stated = [(starts[row.line], ends[row.line]) for row in table.rows]
+            stated = [(starts[row], ends[row]) for row in table.rows]
             periods = period_spans(stated, [table.place(row) for row in table.rows], study.calendar, None)
         self._rows = []
         for row, (begins, stops), value in zip(table.rows, periods, table.numbers(share), strict=True):

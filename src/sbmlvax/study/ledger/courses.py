@@ -11,8 +11,7 @@ from sbmlvax.inputs.errors import InputError, listed, suggest
 from sbmlvax.model.network import DoseStream, Model, StartValues
 from sbmlvax.model.people import Path, paths_of, reachable
 from sbmlvax.study.schema import AllocationSpec
-
-ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+from sbmlvax.tables.doses import ORDINALS
 
 
 def ordinal(number: int) -> str:

@@ -1,0 +1,71 @@
+"""Filters for the columns that hold several kinds of row: diseases, indicators, classes of case, and a status."""
+
+from sbmlvax.inputs.errors import Choice, listed, question
+from sbmlvax.tables.rows import is_a_case, label_of
+from sbmlvax.tables.suggest.draft import Draft
+from sbmlvax.tables.words import columns_meaning, is_blank, means, plain, says, without_words
+
+DISEASES = ("measles", "cholera", "other_disease")
+
+
+def choose_kinds(draft: Draft, disease: str, *not_done: str) -> None:
+    """`not_done` are the meanings of a status whose rows do not count. What stays unsure, the reader asks."""
+    table, roles = draft.whole, set(map(draft.column, draft.keys["columns"]))
+    for column in columns_meaning(table, "disease", "indicator", "vaccine"):
+        if column not in roles and not draft.is_settled(column):
+            _of_the_disease(draft, column, disease)
+    if "discarded" in not_done:
+        _of_the_classification(draft)
+        return
+    for column in columns_meaning(table, "status"):
+        dropped = [value for value in table.values(column) if says(value, *not_done)]
+        if dropped and not draft.is_settled(column):
+            draft.keep_only(column, [value for value in table.values(column) if value not in dropped], dropped)
+
+
+def _of_the_disease(draft: Draft, column: int, disease: str) -> None:
+    """Keep the values that name it, but not its deaths. Of several, keep suspected cases, or parts by age or sex."""
+    title, values = draft.whole.title(column), draft.whole.values(column)
+    kept = values
+    if any(says(value, *DISEASES) for value in values):
+        kept = [value for value in values if says(value, disease)]
+    if not kept:
+        raise question(
+            f"no row is of {disease} by '{title}'.",
+            draft.whole.place(),
+            *(Choice(f"where.{title}", v) for v in values[:6]),
+        )
+    if means(title, "indicator"):
+        kept = [value for value in kept if not says(value, "death", "no_cases", "second_routine_dose")] or kept
+        kept = [v for v in kept if says(v, "suspected")] or [v for v in kept if says(v, "cases", "given")] or kept
+        kept = [value for value in kept if not says(value, "age", "sex")] or kept
+    are_parts = len({without_words(value, "age", "sex", "figure") for value in kept}) == 1
+    is_sure = not any(map(is_blank, values)) and (are_parts or not means(title, "indicator"))
+    if is_sure and (len(kept) < len(values) or are_parts or says(values[0], disease)):
+        draft.keep_only(column, kept, [value for value in values if value not in kept])
+        if are_parts and len(kept) > 1:
+            draft.keys["add_up"].append(title)
+
+
+def _of_the_classification(draft: Draft) -> None:
+    """Only a case's own classification discards it, and a final one goes before any other."""
+    table, found = draft.whole, []
+    for column in columns_meaning(table, "classification"):
+        if "classif" in plain(table.title(column)) or any(says(v, "a_case", "discarded") for v in table.values(column)):
+            found.append(column)
+    found = [column for column in found if draft.is_settled(column)] or draft.like("final", among=found) or found
+    discarding = {column: tuple(v for v in table.values(column) if says(v, "discarded")) for column in found}
+    found = [column for column in found if discarding[column]] or found[:1]
+    if len(found) > 1:
+        choices = (Choice(f"without.{table.title(column)}", discarding[column]) for column in found)
+        raise question(
+            f"{listed(map(table.title, found))} could each say which rows are cases.", table.place(), *choices
+        )
+    for column in found:
+        title, values = table.title(column), table.values(column)
+        kept, dropped = draft.keys["where"].get(title, []), draft.keys["without"].get(title, [])
+        if title in draft.keys["add_up"] or any(map(is_a_case, kept)):  # the user has said which classes count
+            return
+        unstated = [value for value in values if label_of(value) not in map(label_of, [*kept, *dropped])]
+        kept += [value for value in unstated if is_a_case(value)]
+        draft.keep_only(column, kept, [*dropped, *(value for value in unstated if says(value, "discarded"))])
