@@ -124,12 +124,22 @@ def run(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/<study>.")] = None,
     cores: Annotated[int | None, typer.Option(min=1, help="Default: all.")] = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")] = False,
+    allow_script: Annotated[
+        bool, typer.Option("--allow-script", help="Run the study's script though it lies outside this folder.")
+    ] = False,
 ) -> None:
     """Run the workflow for one study."""
     from sbmlvax.cli.workspace import run_study
 
     with speaking():
-        run_study(study, parse_changes(changes), out or Path("results", study.stem), cores, verbose=verbose)
+        run_study(
+            study,
+            parse_changes(changes),
+            out or Path("results", study.stem),
+            cores,
+            verbose=verbose,
+            allow_script=allow_script,
+        )
 
 
 @app.command()

@@ -10,7 +10,7 @@ from pydantic import Field, create_model
 
 from sbmlvax.grammar.schema import ModelSpec
 from sbmlvax.inputs.account import in_words
-from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.errors import InputError, Problem
 from sbmlvax.inputs.yamlfile import Text, find_key, read_yaml
 from sbmlvax.model.network import FIRST_DAY, StartValues
 from sbmlvax.model.people import backward_flows_at_start, per_person_rates
@@ -42,8 +42,9 @@ def check_file(path: Path) -> str:
         return "\n".join([*map(in_words, session.accounts()), verdict])
     model = read_model(path)
     if not model.with_role(FIRST_DAY):  # else only a study can give it values
-        for message in backward_flows_at_start(model, per_person_rates(model), StartValues(model)({})):
-            warn(message)
+        backwards = backward_flows_at_start(model, per_person_rates(model), StartValues(model)({}))
+        if problems := [Problem(message) for message in backwards]:
+            raise InputError(problems)
     return f"{path}: a valid model, with {len(model.species)} species and {len(model.reactions)} reactions."
 
 

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sbmlvax.cli.launcher import start_launcher
-from sbmlvax.inputs.errors import SbmlvaxError, listed
+from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
+from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.workflow.package import BUNDLED
 
 FRAME = (
@@ -49,7 +50,9 @@ def copy_bundled(parts: Sequence[str], folder: Path) -> None:
         print(f"Left as they are, though they differ from this release's: {listed(kept)}.")
 
 
-def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None, *, verbose: bool) -> None:
+def run_study(
+    study: Path, changes: dict[str, str], out: Path, cores: int | None, *, verbose: bool, allow_script: bool
+) -> None:
     start_launcher()  # first, so that it loads while the study is checked
     gc.set_threshold(200_000, 50, 100)
     from sbmlvax.cli.terminal import show_answers
@@ -60,7 +63,13 @@ def run_study(study: Path, changes: dict[str, str], out: Path, cores: int | None
     from sbmlvax.workflow.request import take_lock
 
     require_compiler()
-    check_study(Session(study, changes))
+    session = Session(study, changes)
+    check_study(session)
+    if (script := session.study.spec.script) and not allow_script:
+        is_ours = any(locate(script).resolve().is_relative_to(folder.resolve()) for folder in (Path(), BUNDLED))
+        if not is_ours:
+            advice = "It would run as you, so read it first, and then add --allow-script."
+            raise InputError(f"the script {script} lies outside this folder. {advice}", script.place)
     take_lock(out).release()  # the workflow takes it for good; this only spares a refused run its start
     asked = {"study": str(study), "origin": str(Path.cwd()), "changes": changes, "jobs": default_jobs()}
     with tempfile.NamedTemporaryFile("w", suffix=".json") as settings:

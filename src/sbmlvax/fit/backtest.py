@@ -43,10 +43,8 @@ def origins_of(study: Study) -> list[float]:
             origin = float(study.formulas.beginning(text).value)
         else:
             wanted = ends.max() - study.formulas.positive_number(text)
-            if (
-                wanted < max(FEWEST_DAYS * study.calendar.day, np.unique(ends)[:2].max()) - SAME_TIME
-                and study.calendar.start
-            ):
+            earliest = max(FEWEST_DAYS * study.calendar.day, np.unique(ends)[:2].max())
+            if study.calendar.start and wanted < earliest - SAME_TIME:
                 continue
             nearest_end = ends[np.argmin(np.abs(ends - wanted))]
             origin = float(nearest_end if ends.min() <= wanted and nearest_end < ends.max() else wanted)

@@ -56,7 +56,7 @@ class CountsFit:
         self._study = study = runner.study
         self._spec = spec
         series, self.accounts = read_counts(study)
-        self.has_backtest, self._case = bool(spec.backtest), study.stated_case(BASELINE)
+        self._case = study.stated_case(BASELINE)
         self._use(series, math.inf)
         if self._last_count > self._case.horizon and (study.walks or study.history):
             raise InputError(
@@ -64,7 +64,7 @@ class CountsFit:
             )
         self._derived = Derived(study, self._unknowns.ids)
         self._step: float | None = None
-        self._warn_of_doses(file)
+        self._require_a_history(file)
 
     def _use(self, series: list[Counts], known_until: float) -> None:
         self.series, self._unknowns = series, Unknowns(self._study, self._spec, series)
@@ -74,7 +74,7 @@ class CountsFit:
         for cached in ("_predictions", "_rows_of_places"):
             vars(self).pop(cached, None)
 
-    def _warn_of_doses(self, file: Text) -> None:
+    def _require_a_history(self, file: Text) -> None:
         study, supply = self._study, self._case.supply
         if study.ledger is None or study.today:
             return
@@ -83,9 +83,10 @@ class CountsFit:
         else:
             has_doses = supply.arrived_by(self._last_count * (1 - ROUNDING)).any()
         if has_doses:
-            warn(
-                f"{file}: the counts run to time {self._last_count:g} and doses arrive before that, but the "
-                "fit takes it that none was given. Give 'today' and a 'history' of the doses."
+            raise InputError(
+                f"the counts run to time {self._last_count:g} and doses arrive before that, so the fit must know how "
+                "many were given. Give 'today' and a 'history' of the doses.",
+                file.place,
             )
 
     @cached_property

@@ -4,17 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from operator import attrgetter
 from typing import Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
 from sbmlvax.fit.fit_start import FitStart
-from sbmlvax.fit.laplace import LARGEST_PARETO_K, MOST_TO_WEIGH, by_laplace, by_refits, is_reliable
+from sbmlvax.fit.laplace import MOST_TO_WEIGH, by_laplace, by_refits, is_reliable
 from sbmlvax.fit.nuts import by_nuts
 from sbmlvax.fit.posterior import Likelihood, Posterior
 from sbmlvax.fit.sample import Sample
-from sbmlvax.fit.starts import count_starts, run_start
+from sbmlvax.fit.starts import continued, count_starts, run_start
 from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.inputs.progress import Countdown
@@ -23,6 +24,7 @@ from sbmlvax.model.expr import Array
 Method = Literal["auto", "laplace", "nuts"]
 
 FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT, MOST_DIVERGING = 50, 1.05, 0.01
+MOST_RESTARTS, LONGER_RUN = 3, 4
 
 
 class FitProblem(Likelihood, Protocol):
@@ -35,9 +37,6 @@ class FitProblem(Likelihood, Protocol):
     @property
     def accounts(self) -> Sequence[Account]:
         """Of the dated tables that it has read."""
-
-    @property
-    def has_backtest(self) -> bool: ...
 
     def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
         """[point, name]. With a generator, what the data say nothing of is drawn from its prior."""
@@ -56,18 +55,35 @@ class Fit:
     point: dict[str, float]  # by the fit's own names, for a later fit to start from
 
 
+def _at_the_best(starts: Sequence[FitStart]) -> list[FitStart]:
+    lowest = min(start.negative_log_posterior for start in starts)
+    return [start for start in starts if start.negative_log_posterior < lowest + 0.1 + 1e-3 * len(start.point)]
+
+
+def _with_further_starts(problem: FitProblem, starts: Sequence[FitStart], seed: int) -> list[FitStart]:
+    """While only one of several has reached the best fit, up to twice as many more. A best that stopped goes on."""
+    starts, asked = sorted(starts, key=attrgetter("index")), len(starts)
+    while 2 < len(starts) < 3 * asked and len(_at_the_best(starts)) == 1:
+        starts.append(run_start(problem, len(starts), asked, seed))
+    for _ in range(MOST_RESTARTS):
+        if {start.status for start in _at_the_best(starts)} == {"stopped"}:
+            best = min(starts, key=attrgetter("negative_log_posterior"))
+            starts[starts.index(best)] = continued(problem, best)
+    return starts
+
+
 def _best_fit(starts: Sequence[FitStart]) -> tuple[Array, pd.DataFrame]:
     starts = sorted(starts, key=lambda start: start.index)
     ends = [np.array(start.point) for start in starts]
     table = pd.DataFrame(starts).drop(columns="point").rename(columns={"index": "start"})
-    if not math.isfinite(lowest := table.negative_log_posterior.min()):
+    if not math.isfinite(table.negative_log_posterior.min()):
         raise SbmlvaxError(
             f"the model could not be solved at any of the {len(starts)} starts of the fit. Narrow the bounds."
         )
-    reached = table[table.negative_log_posterior < lowest + 0.1 + 1e-3 * len(ends[0])]
+    reached = _at_the_best(starts)
     if len(starts) > 2 and len(reached) < 2:
-        warn("Only one start reached the best fit, so a better one may exist. Raise the calibration's starts.")
-    if not (reached.status == "converged").any():
+        warn(f"Only one of {len(starts)} starts reached the best fit, so a better one may exist. Narrow the bounds.")
+    if all(start.status != "converged" for start in reached):
         warn("The optimiser did not converge at the best fit. Narrow the bounds, add priors, or fit fewer parameters.")
     return ends[int(table.negative_log_posterior.idxmin())], table
 
@@ -79,54 +95,41 @@ def confirmed(problem: FitProblem, best: Array) -> Array:
     return best
 
 
-def _warn_of(sample: Sample, names: Sequence[str]) -> None:
-    # Among hundreds of parameters some look bad by chance, so the worst hundredth is let off.
-    effective, r_hat = (
-        np.quantile(sample.effective, 0.01, method="lower"),
-        np.quantile(sample.r_hat, 0.99, method="higher"),
-    )
+def _doubt_of(sample: Sample, names: Sequence[str]) -> str:
+    """What more draws would mend. Among hundreds of parameters some look bad by chance, so a hundredth is let off."""
+    effective = np.quantile(sample.effective, 0.01, method="lower")
+    r_hat = np.quantile(sample.r_hat, 0.99, method="higher")
     if not effective >= min(FEWEST_EFFECTIVE_DRAWS, len(sample.draws) / 2):
-        name = names[int(np.argmin(sample.effective))]
-        warn(f"The ensemble holds only about {effective:.0f} independent draws of {name}. Ask for more, or add priors.")
+        return f"holds only about {effective:.0f} independent draws of {names[int(np.argmin(sample.effective))]}"
     if not r_hat <= LARGEST_R_HAT:
-        name = names[int(np.argmax(sample.r_hat))]
-        warn(
-            f"The ensemble's chains disagree on {name} (R-hat {r_hat:.2f}), so its width is unsure. Ask for more draws."
-        )
+        return f"has chains that disagree on {names[int(np.argmax(sample.r_hat))]} (R-hat {r_hat:.2f})"
+    return ""
+
+
+def draw_ensemble(problem: Likelihood, best: Array, draws: int, seed: int, method: Method) -> Sample:
+    """Laplace's approximation where that passes its check, and else the sampler, which draws on if it must.
+
+    With too many parameters for that check, `laplace` gives refits, which have none.
+    """
+    posterior, pareto_k, names = Posterior(problem).whitened(best), math.nan, problem.parameters.names
+    if method == "laplace" and len(best) > MOST_TO_WEIGH and (refitted := by_refits(posterior, draws, seed)):
+        return refitted
+    if method != "nuts":
+        sample = by_laplace(posterior, draws, seed)
+        if is_reliable(sample):
+            return sample
+        pareto_k = sample.pareto_k
+    sample = by_nuts(posterior, draws, seed)
+    if _doubt_of(sample, names):
+        sample = by_nuts(posterior, draws, seed, LONGER_RUN)
+    if doubt := _doubt_of(sample, names):
+        warn(f"After a run of {len(sample.every):,}, the ensemble still {doubt}. Add priors, or fit fewer parameters.")
     if sample.divergences > MOST_DIVERGING * len(sample.every):
         warn(
             f"{sample.divergences} of the sampler's {len(sample.every)} moves diverged, so the ensemble may "
             "be too narrow. Add priors."
         )
-
-
-def draw_ensemble(problem: Likelihood, best: Array, draws: int, seed: int, method: Method) -> Sample:
-    """`auto` is Laplace's approximation where that passes its check, and else the sampler."""
-    posterior, pareto_k = Posterior(problem).whitened(best), math.nan
-    if method == "laplace" and len(best) > MOST_TO_WEIGH and (refitted := by_refits(posterior, draws, seed)):
-        return refitted
-    if method != "nuts":
-        sample = by_laplace(posterior, draws, seed)
-        if is_reliable(sample) or method == "laplace":
-            return sample
-        pareto_k = sample.pareto_k
-    sample = by_nuts(posterior, draws, seed)
-    _warn_of(sample, problem.parameters.names)
     return replace(sample, pareto_k=pareto_k)
-
-
-def _warn_of_a_rough_approximation(sample: Sample) -> None:
-    if sample.method == "laplace" and not is_reliable(sample):
-        check = "has too many parameters for its check"
-        if not math.isnan(sample.pareto_k):
-            check = (
-                f"fails its check (Pareto k is {sample.pareto_k:.2f}, and should be at most {LARGEST_PARETO_K}; "
-                f"{sample.effective.min():.0f} effective draws)"
-            )
-        warn(
-            f"Laplace's approximation of the posterior {check}, so the ensemble's intervals are rough. Under "
-            "'calibration', a 'backtest' tests them on the counts; 'posterior: nuts' is exact, and slower."
-        )
 
 
 def _diagnostics(sample: Sample) -> pd.DataFrame:
@@ -160,7 +163,7 @@ def fit(
 def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: int, method: Method = "auto") -> Fit:
     """The best of the starts, in any order, with its ensemble and tables. Run no start on this problem afterwards."""
     parameters, generator = problem.parameters, np.random.default_rng([seed, 5])
-    best, table = _best_fit(starts)
+    best, table = _best_fit(_with_further_starts(problem, starts, seed))
     best = confirmed(problem, best)
     width = np.where(np.isfinite(parameters.upper - parameters.lower), parameters.upper - parameters.lower, 1)
     at_a_bound = np.minimum(best - parameters.lower, parameters.upper - best) < 1e-4 * width
@@ -174,8 +177,6 @@ def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: 
     tables, ensemble, points = {"starts": table}, {}, np.empty((0, len(best)))
     if draws:
         sample = draw_ensemble(problem, best, draws, seed, method)
-        if not problem.has_backtest:  # which tests the intervals themselves
-            _warn_of_a_rough_approximation(sample)
         points, shown = sample.draws, ~parameters.is_step
         tables["ensemble"] = pd.DataFrame(
             parameters.values(points)[:, shown], columns=listing.parameter[shown].tolist()

@@ -50,7 +50,6 @@ def is_reliable(sample: Sample) -> bool:
 
 
 def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
-    """Where the check fails, the weights would leave a handful of draws, so those of q are kept as they are."""
     size, generator = len(posterior.centre), np.random.default_rng([seed, 6])
     mean, covariance = np.zeros(size), np.eye(size)
     for _ in range(PILOTS):
@@ -61,13 +60,9 @@ def by_laplace(posterior: Whitened, draws: int, seed: int) -> Sample:
     if found.effective > HOPELESS * max(PILOT, draws):
         found = _propose(posterior, mean, covariance, max(FEWEST_PROPOSALS, PROPOSALS_PER_DRAW * draws), generator)
 
-    def resampled(weights: Array) -> Sample:
-        every = posterior.points(found.z[_systematic(weights, max(len(weights), draws), generator)])
-        effective, r_hat = np.full(size, found.effective), np.full(size, math.nan)
-        return Sample("laplace", typical(every, draws, generator), every, effective, r_hat, pareto_k=found.pareto_k)
-
-    sample = resampled(found.weights)
-    return sample if is_reliable(sample) else resampled(np.full(len(found.z), 1 / len(found.z)))
+    every = posterior.points(found.z[_systematic(found.weights, max(len(found.weights), draws), generator)])
+    effective, r_hat = np.full(size, found.effective), np.full(size, math.nan)
+    return Sample("laplace", typical(every, draws, generator), every, effective, r_hat, pareto_k=found.pareto_k)
 
 
 def by_refits(whitened: Whitened, draws: int, seed: int) -> Sample | None:

@@ -82,7 +82,6 @@ def _negative_log_density(measurement: Measurement, predicted: Expr, scale: Expr
 
 class MeasurementsFit:
     accounts = ()  # PEtab's tables follow its own rules, and every row is used
-    has_backtest = False
 
     def __init__(
         self, model: Model, parameters: Parameters, experiments: Sequence[Experiment], handed_on: Mapping[str, Expr]

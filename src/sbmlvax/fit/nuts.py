@@ -24,7 +24,7 @@ def _pass_on_interrupt(record: logging.LogRecord) -> bool:
     return True
 
 
-def by_nuts(posterior: Whitened, draws: int, seed: int) -> Sample:
+def by_nuts(posterior: Whitened, draws: int, seed: int, times_as_long: int = 1) -> Sample:
     import mici  # slow to import
     from arviz_stats.base import array_stats
 
@@ -32,7 +32,7 @@ def by_nuts(posterior: Whitened, draws: int, seed: int) -> Sample:
     length = max(draws, FEWEST_DRAWS)
     if size <= MOST_FOR_A_LONG_RUN:
         length = max(length, min(LONG_RUN, 4 * draws))
-    per_chain = math.ceil(length / CHAINS)
+    per_chain = math.ceil(times_as_long * length / CHAINS)
     countdown = Countdown("sampling the posterior", CHAINS * (WARM_UP + per_chain))
 
     def gradient_and_value(z: Array) -> tuple[Array, float]:

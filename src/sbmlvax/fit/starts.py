@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -43,12 +44,21 @@ def run_start(
     problem: Likelihood, index: int, starts: int, seed: int, earlier: Mapping[str, float] | None = None
 ) -> FitStart:
     """`starts` is the number asked for, and `index` is below `count_starts`."""
+    return _descended(problem, index, *_origin(problem, index, starts, seed, earlier))
+
+
+def continued(problem: Likelihood, stopped: FitStart) -> FitStart:
+    """From where it ran out of iterations."""
+    further = _descended(problem, stopped.index, stopped.origin, np.array(stopped.point))
+    return replace(further, at_start=stopped.at_start)
+
+
+def _descended(problem: Likelihood, index: int, origin: str, start: Array) -> FitStart:
     posterior = Posterior(problem)
 
     def without_prior(point: Array) -> float:
         return float(posterior.at(point)[0] - problem.parameters.prior(point, as_density=False)[0])
 
-    origin, start = _origin(problem, index, starts, seed, earlier)
     end = posterior.best_from(start) if posterior.at(start)[0] < math.inf else Minimum(start, False)
     value = float(posterior.at(end.point)[0])
     status: Literal["converged", "stopped", "failed"] = "converged" if end.has_converged else "stopped"

@@ -145,7 +145,7 @@ def _scale_transmission(scope: Scope, spec: ScalingSpec) -> None:
     find = UnitR0(model, StartValues(model))
     model.change(unit_r0.value, initial=num(find({})))
     find.require_proportional()
-    find.warn_unless_from_host_to_host(value_of(stated, StartValues(model)({})))
+    find.require_from_host_to_host(value_of(stated, StartValues(model)({})))
 
 
 def _check_start(model: Model, findings: Findings) -> None:

@@ -18,7 +18,7 @@ from dataclasses import replace
 
 from sbmlvax.grammar.pools import Dose, Kind, Pool
 from sbmlvax.grammar.transitions import Passage
-from sbmlvax.inputs.errors import warn
+from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import ZERO, Expr, add, maximum, sym
 from sbmlvax.model.network import FAILED, Model, Variable
 from sbmlvax.model.people import on_the_way
@@ -84,7 +84,7 @@ class Marks:
                 dose = replace(usual, move=replace(usual.move, source=cell, target=target, words=words))
                 found.append((position, failed.kind, dose))
                 pending += [dose] if dose.can_fail else []
-        _warn_of_sure_second_chances(pools, found)
+        _refuse_sure_second_chances(pools, found)
         return found
 
     def _nearest(self, cell: str, wanted: Iterable[str]) -> str:
@@ -161,13 +161,12 @@ def _pending(kind: Kind, stage: int) -> Words:
     return "pending", kind[0], *kind[1], str(stage)
 
 
-def _warn_of_sure_second_chances(
-    pools: Sequence[Pool], returning: Sequence[tuple[tuple[int, int], Kind, Dose]]
-) -> None:
+def _refuse_sure_second_chances(pools: Sequence[Pool], returning: Sequence[tuple[tuple[int, int], Kind, Dose]]) -> None:
     unsure = {(pools[offer[0]].transition, earlier[0]) for offer, earlier, dose in returning if dose.has_effect}
     for transition, earlier in sorted(unsure, key=lambda pair: (pair[0].name, pair[1])):
         if transition.spec.efficacy is None:
-            warn(
-                f"{transition.name.place}: those in whom '{earlier}' has failed come for '{transition.name}' too, "
-                "which moves them all; 'efficacy: 1' on it confirms that. If it can fail as well, give its efficacy."
+            raise InputError(
+                f"those in whom '{earlier}' has failed come for '{transition.name}' too, and nothing says whether it "
+                "can fail as well. Give its efficacy, which is 'efficacy: 1' if it cannot.",
+                transition.name.place,
             )

@@ -8,7 +8,7 @@ from functools import reduce
 
 from sbmlvax.grammar.syntax import Apply, Date, Index, Label, Loop, Name, Number, Sum, Syntax, parse, parse_name
 from sbmlvax.inputs.dates import Days, looks_like_date
-from sbmlvax.inputs.errors import InputError, listed, suggest, warn
+from sbmlvax.inputs.errors import InputError, listed, suggest
 from sbmlvax.inputs.tables import fold
 from sbmlvax.model import expr
 from sbmlvax.model.bands import bands_of
@@ -149,7 +149,9 @@ class Scope:
     def formula(self, text: str, stratum: Stratum | None = None) -> Expr:
         tree = parse(text)
         if isinstance(tree, Apply) and looks_like_date(text):
-            warn(f"'{text}' is read as arithmetic. If it is a date, write it as 2021-02-01.")
+            raise InputError(
+                f"'{text}' could be a date or arithmetic. Write a date as 2021-02-01, and put spaces in a sum."
+            )
         return self.resolve(tree, stratum or {})
 
     def _time_of(self, days: Days) -> Expr:
@@ -370,7 +372,7 @@ class Scope:
             return bands[level].lower if function == "lower" else bands[level].upper
         numbers = [leading_number(other) for other in bands or () if re.search(r"\d", other)]
         if numbers != sorted(numbers):
-            warn(f"number({axis}) takes each label's first number, whatever its unit. lower({axis}) is in years.")
+            raise InputError(f"number({axis}) would mix these labels' units. Write lower({axis}), which is in years.")
         return leading_number(level)
 
     def initial(self, formula: Expr) -> Expr:

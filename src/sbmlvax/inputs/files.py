@@ -61,8 +61,8 @@ def decode(content: bytes, path: Path, declared: str | None = None) -> str:
         raise InputError(f"cannot be read as {encoding}. Save it as UTF-8.", place) from None
     if "\0" in text:
         raise InputError("is not a text file. Save it as UTF-8 text.", place)
-    if encoding == "cp1252":  # the message shows letters and no word, which could be a patient's name
-        letters = " ".join(sorted(set(_ACCENTED.findall(text)))[:12])
+    # The message shows letters and no word, which could be a patient's name.
+    if encoding == "cp1252" and (letters := " ".join(sorted(set(_ACCENTED.findall(text)))[:12])):
         warn(f"{place}: not UTF-8, so read as Windows-1252, with the letters {letters}. If not, save it as UTF-8.")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)

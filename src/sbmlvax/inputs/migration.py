@@ -56,6 +56,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
         "pro_rata_sizes": {},
         "costs": [],
         "health": [],
+        "reporting": [],
         **record["study"],
     }
     for name, policy in study["policies"].items():

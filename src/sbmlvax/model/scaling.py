@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.derivative import pull_back
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import ONE, RELATIONS, TIME, ZERO, Array, Expr, node, num, substitute, sym, symbols_in, walk
@@ -48,13 +48,13 @@ class UnitR0:
         transfers = -self.jacobian(changes, 0)
         return next_generation_matrix(self.jacobian(changes, 1) + transfers, transfers)
 
-    def warn_unless_from_host_to_host(self, stated: float) -> None:
+    def require_from_host_to_host(self, stated: float) -> None:
         kinds = kinds_of(self._model, self._scaling.infected)
         if len(kinds) == 1:
             return
         whole_cycle = host_to_host(self._matrix({}) * stated / self({}), kinds)
         if not math.isclose(whole_cycle, stated, rel_tol=1e-3):
-            warn(
+            raise InputError(
                 f"'{self._scaling.factor}' scales more than one link of the chain of infection, so the stated R0 of "
                 f"{stated:g} is for one link. From host to host, as 'reproduction' counts, it is {whole_cycle:.3g}. "
                 "To state that number, let the factor scale only the infection of the hosts."

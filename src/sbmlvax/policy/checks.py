@@ -65,9 +65,9 @@ def _check_reach(study: Study, driven: Model, levers: dict[str, Place]) -> None:
     else:
         following = (decided & reached) - levers.keys()
         if frozen := [driven.label(id_) for id_, v in driven.variables.items() if id_ in following and v.initial]:
-            warn(
+            raise InputError(
                 f"A policy reaches {listed(frozen, 4)} through an initial assignment or a parameter's formula, so only "
-                "its first period counts there. To follow the policy over time, use a rule or an expression."
+                "its first period would count there. To follow the policy over time, use a rule or an expression."
             )
     if fixed := [id_ for id_ in symbols_in([study.horizon, *(ledger.constants if ledger else ())]) if id_ in decided]:
         raise InputError(
@@ -95,8 +95,9 @@ def _check_costs(study: Study, ledger: Ledger) -> None:
         if isinstance(ledger.delivery, Pulse):
             message = f"outcome '{key}': in a pulse '{name}' is a count of doses and no rate, so it has no integral."
             raise InputError(f"{message} {advice}", key.place)
-        if ledger.groups.later:
-            warn(f"{key.place}: outcome '{key}' reads '{name}', which counts first doses only. {advice}")
+        if ledger.groups.later and "first" not in key.lower():
+            message = f"outcome '{key}' reads '{name}', which counts first doses only. If that is meant, put 'first' in"
+            raise InputError(f"{message} its name. {advice}", key.place)
 
 
 def _check_set(study: Study, policies: Policies, drives: dict[str, Expr]) -> None:

@@ -75,6 +75,7 @@ class Handout:
         self.refused: list[list[Expr]] = [[] for _ in self.shared]  # by vaccine: the offers that a limit turned away
         self.overdrafts: list[Expr] = []  # what must stay at or below 0
         self.first_call = ONE  # the part of the available doses that later doses may take before the first
+        self.overflows = ONE if ledger.spec.overflow else ZERO  # 1 where refused doses go to the other groups
         # Where no dose can come back or move on, the model's own guard is the only one that a pool needs.
         self.counts_refusals = ONE if ledger.spec.overflow or isinstance(ledger.delivery, Store) else ZERO
         self._left: dict[Limit, Expr] = {}
@@ -217,8 +218,8 @@ def hand_out(model: Model, ledger: Ledger, parts: Mapping[Part, Inputs], *, rela
     for part, inputs in parts.items():
         part.offer(handout, inputs)
     handout.grant()
-    if ledger.spec.overflow:
-        refused = [maximum(0, add(doses)) for doses in handout.refused]
+    if handout.overflows is not ZERO:
+        refused = [handout.overflows * maximum(0, add(doses)) for doses in handout.refused]
         handout.fill({vaccine: groups.open_to(vaccine) for vaccine in range(len(groups.vaccines))}, refused)
     for part, inputs in parts.items():
         part.finish(handout, inputs)

@@ -35,7 +35,7 @@ def headline(view: View) -> str:
             f"{capitalised(view.quoted(policy))} does as well as {view.quoted(baseline)}, and no better.",
             totals,
         ]
-    sentences += [harm(view), _mostly_a_delay(view)]
+    sentences = [_doubt(view), *sentences, harm(view), _mostly_a_delay(view)]
     sentences.insert(0 if is_an_illustration(view) else len(sentences), what_it_rests_on(view))
     return " ".join(filter(None, sentences))
 
@@ -49,7 +49,21 @@ def _verdict(view: View, claim: Claim) -> str:
     if not is_advised(view):
         is_a_price = claim.gain < 0 and view.study["policies"][view.recommended]["constrained"]
         return f"{capitalised(name)} {'keeps its constraints at a price' if is_a_price else 'is not advised'}."
+    if _doubt(view):
+        return f"On that fit the choice is {name}."
     return f"On those values the choice is {name}." if is_an_illustration(view) else f"Follow {name}."
+
+
+def _doubt(view: View) -> str:
+    """Why a fit cannot carry advice: a sentence, or none."""
+    verdicts, faults = view.table("fit_verdict"), []
+    if len(verdicts) and (verdicts.status == "poor").any():
+        faults.append("fits the counts poorly")
+    if view.backtest and view.backtest.is_worse_than_naive:
+        faults.append("forecasts worse than repeating last week's counts")
+    if view.backtest and view.backtest.has_narrow_bands:
+        faults.append("gave intervals that were too narrow when tested on earlier dates")
+    return f"Do not rely on these numbers: the model {', and '.join(faults)}." if faults else ""
 
 
 def harm(view: View) -> str:
@@ -77,6 +91,8 @@ def _later(view: View) -> tuple[str, float] | None:
     if found is None or gain <= 0:
         return None
     claim, until = found
+    if math.isnan(claim.after):
+        return "Whether the gain is only a delay was not checked, as the model cannot be run further.", 1.0
     if view.quotes_means:
         by_then = f"{rough(gain)} by the horizon, and {rough(claim.gain)} by {view.day(until, is_end=True)}"
         return f"At the central values of the parameters the gain is {by_then}.", claim.gain / gain
@@ -98,7 +114,10 @@ def beyond_the_horizon(view: View) -> str:
 
 def _interval(view: View, claim: Claim) -> str:
     if claim.spread:
-        return f"In nine draws of ten the gain is {between(*claim.spread)}."
+        checks = view.table("fit_diagnostics")
+        is_unchecked = len(checks) and checks.value[checks.quantity == "fewest_effective_draws"].isna().any()
+        caveat = ", by an approximation that is unchecked at this size" if is_unchecked else ""
+        return f"In nine draws of ten the gain is {between(*claim.spread)}{caveat}."
     runs = view.rows("stochastic_summary", policy=view.recommended, quantity=view.objective)
     if len(runs) and view.study["stochastic"]["runs"] > 1 and runs.gain_p05.item() < runs.gain_p95.item():
         return (
@@ -151,9 +170,5 @@ def _basis(view: View) -> str:
         return "This rests on the study's own values, with no fit to data."
     verdicts, count = view.table("fit_verdict"), len(guesses(view))
     fit = f"a fit to {verdicts.counts.sum():,} counts" if len(verdicts) else "a fit"
-    if len(verdicts) and (verdicts.status == "poor").any():
-        fit = f"a poor{fit[1:]}"
-    if view.backtest and (view.backtest.is_worse_than_naive or view.backtest.has_narrow_bands):
-        fit += ", whose forecasts fail their back-test,"
     rests_on = [fit, *["on 1 guess" if count == 1 else f"on {count} guesses"] * bool(count)]
-    return f"This rests on {' and '.join(rests_on).removesuffix(',')}."
+    return f"This rests on {' and '.join(rests_on)}."

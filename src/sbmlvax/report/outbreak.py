@@ -73,7 +73,7 @@ def fit_and_forecast(view: View, *, with_figure: bool) -> Iterator[Part]:
         for row in view.table("fit_verdict").itertuples()
     ]
     if sentences:
-        yield " ".join([*sentences, _backtest(view)])
+        yield " ".join([*sentences, _backtest(view), *_reporting(view)])
     if with_figure and len(totals := _totals(view)):
         figure, (axes,) = panels(1, height=1.15)
         axes.fill_between(totals.time, totals.p05, totals.p95, color=GROUP_COLOURS[2], alpha=0.35, linewidth=0)
@@ -84,6 +84,16 @@ def fit_and_forecast(view: View, *, with_figure: bool) -> Iterator[Part]:
         time_axis(axes, view.calendar, view.time_label)
         caption = "All places together: the counts (points), and the model with its 90% band and its forecast."
         yield Picture("fit_total", caption, png(figure))
+
+
+def _reporting(view: View) -> Iterator[str]:
+    fitted = view.table("fit_parameters")
+    for row in fitted[fitted.parameter.isin(view.study["reporting"])].head(1).itertuples():
+        interval = f" (95% interval {row.p025:.0%} to {row.p975:.0%})" if "p025" in fitted else ""
+        yield (
+            f"About {row.best:.0%} of the cases are taken to be reported{interval}. Counts say little of that, and "
+            "with half as many reported the cases averted would be about twice as many."
+        )
 
 
 def _backtest(view: View) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sbmlvax.model.expr import symbols_in
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.order import order_in_words, plain_order
@@ -10,6 +11,7 @@ from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.wording import costs_and_health
+from sbmlvax.study.counts import read_counts
 from sbmlvax.study.scenarios import worlds_of
 from sbmlvax.study.schema import StochasticSpec
 from sbmlvax.study.study import Study
@@ -113,6 +115,16 @@ def _samples(study: Study, work: Work) -> dict[str, Any]:
     return described
 
 
+def _reporting(study: Study) -> list[str]:
+    """The fitted parts, between 0 and 1, on which the reported part of the counts depends."""
+    spec = study.spec.calibration
+    if spec is None or not spec.counts:
+        return []
+    read = study.own_values.definitions(symbols_in(counts.reported for counts in read_counts(study)[0]))
+    parts = [name for name, fitted in spec.fit.items() if fitted.min >= 0 and fitted.max <= 1 and not fitted.each]
+    return [name for name in parts if any(id_ in read for id_, _ in study.scope.select(name))]
+
+
 def describe_study(session: Session, work: Work) -> dict[str, Any]:
     study = session.study
     spec = study.spec
@@ -149,5 +161,6 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "pro_rata_sizes": _pro_rata_sizes(session),
         "costs": costs,
         "health": health,
+        "reporting": _reporting(study),
         "certified": bool(spec.stockpiles),
     }

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sbmlvax.inputs.account import figure
-from sbmlvax.inputs.errors import listed, warn
+from sbmlvax.inputs.errors import InputError, SolverError, listed, warn
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import from_time_0, split, union_of_edges, up_to
 from sbmlvax.policy.kinds.optimised import Optimised
@@ -31,6 +31,7 @@ from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 
 LOST_HISTORY = 0.01  # of a group's past doses: a smaller loss is the tail of a pool that runs out
+MOST_LOST = 0.05  # of all the doses of a history or a calendar
 SPLINE_PARTS = 7  # of a period
 VALUED_PERIODS = 12  # at least, for the baseline
 
@@ -46,8 +47,8 @@ def evaluate(session: Session, task: Task) -> Evaluation:
     times = curve_times(case.horizon)
     days = whole_days(study, case) if task.scenario == BASELINE and study.ledger else np.empty(0)
     course = runner.course(posed, edges, times, days)
-    for message in course.breaches:
-        warn(message)
+    if course.breaches:
+        raise SolverError(f"policy '{task.policy}' in scenario '{task.scenario}': {course.breaches[0]}")
     for message in runner.doubts(posed, course):
         warn(f"Policy '{task.policy}' in scenario '{task.scenario}': {message}")
 
@@ -64,9 +65,9 @@ def evaluate(session: Session, task: Task) -> Evaluation:
             weeks = rollout_edges(study, case, edges, turning_days(ledger, course, days, by_group=is_order))
             rollout = doses if policy.is_pulse else _doses(ledger, case, course, weeks)
         if VISITS in schedule.columns:
-            _warn_of_too_few_people(ledger, task, doses, case.today)
+            _check_the_calendar(ledger, task, doses, case.today)
         if case.history and policy is session.policies.baseline:  # the past is the same under all
-            _warn_of_lost_history(ledger, case.history, doses)
+            _check_the_history(ledger, case.history, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
         for quantity, count in counts.items():
@@ -103,18 +104,19 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
     return _doses(policy.ledger, posed.case, session.runner(task.method).course(posed, edges), edges)
 
 
-def _warn_of_too_few_people(ledger: Ledger, task: Task, doses: Doses, today: float) -> None:
+def _check_the_calendar(ledger: Ledger, task: Task, doses: Doses, today: float) -> None:
     offered, given = (own[doses.starts >= today].sum(axis=0) for own in (doses.offered, doses.given))
     if short := np.flatnonzero(offered - given > LOST_HISTORY * (offered + offered.max())).tolist():
         takers = (f"{figure(given[i])} of {figure(offered[i])} in {ledger.groups.names[i]}" for i in short)
-        warn(
+        _tell_of_lost_doses(
+            1 - given.sum() / offered.sum(),
             f"The calendar of '{task.policy}' vaccinates more people than the model has for a dose, which finds only "
             f"{listed(takers, 3)}. A campaign cannot tell who is immune, so list those under the dose's 'from' too; or "
-            "lower the coverage."
+            "lower the coverage.",
         )
 
 
-def _warn_of_lost_history(ledger: Ledger, history: PastDoses, doses: Doses) -> None:
+def _check_the_history(ledger: Ledger, history: PastDoses, doses: Doses) -> None:
     offered = history.doses
     given = doses.given[doses.starts < history.edges[-1]].sum(axis=0)
     lost = offered - given
@@ -128,10 +130,18 @@ def _warn_of_lost_history(ledger: Ledger, history: PastDoses, doses: Doses) -> N
         name = ledger.groups.names[channel.group]
         takers.append(f"{figure(lost[position])} of {figure(offered[position])} {dose} doses in {name}")
     advice = "the wait for a later dose" if ledger.groups.later else "those populations"
-    warn(
+    _tell_of_lost_doses(
+        lost.sum() / offered.sum(),
         f"The history gives more doses than the model has people for, so {figure(lost.sum())} are lost: "
-        f"{listed(takers, 3)}. Check who is eligible, and {advice}."
+        f"{listed(takers, 3)}. Check who is eligible, and {advice}.",
     )
+
+
+def _tell_of_lost_doses(share: float, message: str) -> None:
+    """A few doses find nobody wherever a population is a little too low. More are a fault of the study."""
+    if share > MOST_LOST:
+        raise InputError(message)
+    warn(message)
 
 
 def _doses(ledger: Ledger, case: Case, course: Course, edges: Array) -> Doses:
@@ -199,7 +209,6 @@ def judge(session: Session, draws: range) -> list[Samples]:
     so_far = [f"{objective}_before_today"] if study.today and study.spec.campaign else []
     policies = {task: session.fixed(task) for task in session.baseline_tasks()}
     values = {task: np.empty((len(draws), len(quantities + so_far))) for task in policies}
-    has_warned = False
     for row, number in enumerate(draws):
         (draw,) = study.draws.layers(study.draws.judge[number : number + 1])
         for task, policy in policies.items():
@@ -209,9 +218,9 @@ def judge(session: Session, draws: range) -> list[Samples]:
             values[task][row, : len(quantities)] = outcomes[: len(quantities)]
             if so_far:
                 values[task][row, -1] = _before_today(study, posed.case, course)
-            if course.breaches and not has_warned:
-                warn(f"In draw {number}, and maybe in later ones: {course.breaches[0]}")
-                has_warned = True
+            if course.breaches:
+                advice = "If the draws reach impossible values, narrow them with 'between'."
+                raise SolverError(f"policy '{task.policy}' in draw {number}: {course.breaches[0]} {advice}")
     return [Samples(task, draws.start, quantities + so_far, values[task]) for task in policies]
 
 

@@ -9,7 +9,7 @@ from sbmlvax.fit.fit_start import FitStart
 from sbmlvax.fit.forecast import Forecast
 from sbmlvax.fit.petab_problem import petab_problem
 from sbmlvax.fit.starts import count_starts, run_start
-from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frozen import require_unchanged
 from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.results.records import Calibration
@@ -17,6 +17,8 @@ from sbmlvax.run.runner import Runner
 from sbmlvax.study.file import files_read
 from sbmlvax.study.schema import CalibrationSpec
 from sbmlvax.study.study import FittedValues
+
+_APART = "Fit 'counts' in its place; or fit it with 'sbmlvax calibrate', and give its values under 'set'."
 
 
 class Fitting:
@@ -58,8 +60,10 @@ def _read_problem(runner: Runner, spec: CalibrationSpec) -> FitProblem:
         raise InputError("calibration: give either petab or counts.")
     if spec.observe or spec.fit or spec.vary:
         raise InputError("calibration: 'observe', 'fit' and 'vary' belong with counts.", spec.petab.place)
-    if study.today:
-        warn(f"{spec.petab.place}: a PEtab problem is fitted as it is, without the study's history or its today.")
+    if study.spec.history:
+        raise InputError(
+            f"calibration: a PEtab problem knows nothing of the study's history. {_APART}", spec.petab.place
+        )
     problem = petab_problem(locate(spec.petab), spec.condition)
     require_unchanged(files_read(locate(spec.petab)))
     if not problem.handed_on:
@@ -68,5 +72,7 @@ def _read_problem(runner: Runner, spec: CalibrationSpec) -> FitProblem:
             spec.petab.place,
         )
     if study.burn_in and study.burn_in.spec.start_from_it:
-        warn(f"{spec.petab.place}: a PEtab problem is fitted from its own start, without the study's burn-in.")
+        raise InputError(
+            f"calibration: a PEtab problem knows nothing of the study's burn-in. {_APART}", spec.petab.place
+        )
     return problem

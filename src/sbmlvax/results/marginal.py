@@ -36,7 +36,7 @@ class DoseValues:
 
     edges: StoredArray
     by_dose: StoredArray  # [period, channel]
-    supply: float  # for each dose, if all deliveries and the stockpile grow in proportion
+    supply: float  # for each dose, if all deliveries and the stock grow in proportion
 
 
 def dose_values(runner: Runner, posed: Posed, weights: Array, edges: Array) -> DoseValues | None:
@@ -77,11 +77,11 @@ class _Slopes:
 
         doses = float(case.supply.arrived_by(case.horizon).sum())
         if case.today and not is_pulse:
-            doses -= float(case.supply.arrived_by(case.today).sum())
+            doses += float(np.nansum(case.supply.counted) - case.supply.arrived_by(case.today).sum())
         self._doses = doses or 1.0
 
         # What one more dose of supply adds to the supply's inputs.
-        grows = [id_ not in delivery.flags for id_ in delivery.inputs]
+        grows = [id_ not in delivery.flags or id_ in delivery.counted for id_ in delivery.inputs]
         self._one_more = np.where(grows, self._supply / self._doses, 0)
         if not is_pulse:
             self._one_more[0, : self._vaccines] += case.supply.stockpile / self._doses / self._durations[0]

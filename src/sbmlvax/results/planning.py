@@ -83,7 +83,16 @@ class Planning:
             solved, plan = with_margins(self.search, (solved, plan), starts)
         is_reported = task.scenario == BASELINE and task.method == session.methods[0]
         worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
-        _warn_of_a_large_reshuffle(solved, plan, worth)
+        if _promises_more(solved, plan, worth):
+            if len(starts) == self.count:  # once, with as many starts again
+                more = [self.search.start(index) for index in range(self.count, 2 * self.count)]
+                work = self.conclude([*starts, *more])
+                work.starts[:0] = [(task, start) for start in more]
+                return work
+            warn(
+                f"For {solved.subject}, moving doses still promises up to {worth.reshuffle:,.4g} after {len(starts)} "
+                "starts, so a better plan may exist. Raise 'starts'."
+            )
         work = Work(plans=[(task, plan)], worths=[(task, worth)])
         if leader := self._start_of(plan, starts):
             ending = replace(leader.descent, objective=plan.objective, violation=0.0)
@@ -132,20 +141,16 @@ class Replanning:
         return self._session.fixed(self._task, change)
 
 
-def _warn_of_a_large_reshuffle(problem: Problem, plan: Plan, worth: PlanWorth) -> None:
+def _promises_more(problem: Problem, plan: Plan, worth: PlanWorth) -> bool:
     """At the best stepwise plan no move of doses gains, to first order. Other shapes cannot make every move.
 
-    Where doses do harm the gain is that of holding them back, of which `verify` tells. Under constraints it is only
+    Where doses do harm the gain is that of holding them back, which `verify` tries. Under constraints it is only
     as good as their prices, and so is often large at the optimum.
     """
     gain = max(abs(problem.goal.origin - plan.objective), problem.goal.scale / 10)
     is_free = problem.decisions.dose_column and not plan.rival and ORDER not in plan.schedule.columns
     is_large = is_free and not problem.policy.constraints and (worth.reshuffle or 0) > LARGE_RESHUFFLE * gain
-    if is_large and not without_harmful_periods(problem, plan.decisions):
-        warn(
-            f"For {problem.subject}, the search stopped where moving doses still promises up to "
-            f"{worth.reshuffle:,.4g}, so a better plan may exist. Raise 'starts'."
-        )
+    return bool(is_large) and not without_harmful_periods(problem, plan.decisions)
 
 
 def _finer_periods(problem: Problem, plan: Plan) -> float | None:

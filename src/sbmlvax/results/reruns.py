@@ -3,6 +3,7 @@
 The brief quotes the differences between these runs, and never a gradient.
 """
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -90,7 +91,7 @@ def beyond_the_horizon(session: Session, task: Task) -> list[Rerun]:
                 return []
             losses.append(float(study.loss(posed.case, course.outcomes)))
         return [Rerun(task, RUN_ON, until, *losses)]
-    return []
+    return [Rerun(task, RUN_ON, until, math.nan, math.nan)]  # so that the brief says that it failed
 
 
 def _adds_up(study: Study, course: Course) -> bool:

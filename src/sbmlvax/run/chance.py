@@ -7,7 +7,7 @@ import numpy as np
 
 from sbmlvax.engines.sampler import Sampler
 from sbmlvax.engines.setting import Setting
-from sbmlvax.inputs.errors import warn
+from sbmlvax.inputs.errors import SolverError, warn
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.policy.policies import Policies
 from sbmlvax.run.leap_steps import check_method, steps_for
@@ -107,7 +107,7 @@ class Validation:
             observed = self._sampler.sample(setting, self._inputs, self._spec.method, step, self._seed, part)
             breaches = (self._law.breaches(own[:, len(self._peaks) :], self._one_dose) for own in observed)
             for message in next(filter(None, breaches), []):
-                warn(f"In a stochastic run: {message}")
+                raise SolverError(f"in a stochastic run: {message}")
             found.append(self._results(observed))
         values = np.vstack([np.empty((0, len(self._peaks))), *found])
         if len(self.quantities) > len(self._peaks):  # the objective is no single outcome

@@ -31,7 +31,7 @@ class Course:
     offered: Array  # [time, channel]: doses so far
     given: Array
     dose_totals: dict[str, float]
-    breaches: list[str]  # of the laws, as warnings
+    breaches: list[str]  # of the laws, in words
     outcomes_so_far: Array  # [time, outcome]
     people: Array  # [time, compartment]
     is_pulse: bool

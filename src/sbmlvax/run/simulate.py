@@ -9,7 +9,7 @@ import pandas as pd
 
 from sbmlvax.engines.sampler import Sampler
 from sbmlvax.grammar.scope import Scope
-from sbmlvax.inputs.errors import InputError, Place, listed, suggest, warn
+from sbmlvax.inputs.errors import InputError, Place, SolverError, listed, suggest, warn
 from sbmlvax.model.expr import Array, Expr, call, compare, num, select, sym
 from sbmlvax.model.network import FIRST_DAY, Model
 from sbmlvax.model.periods import merge_times
@@ -127,6 +127,8 @@ def simulate(
             _solve(network, [*wanted, *law.observed], numbers, looks, method, step), [len(wanted)], axis=1
         )
         doubts = law.breaches(looks, observed, values) if network.reactions else []
+        if doubts and network.symbols:  # a grammar's species are people, and those of other SBML may be anything
+            raise SolverError(doubts[0])
         run = OtherRun(Outset(numbers), edges, np.empty((1, 0)), looks, amounts, observed[:, : len(law.people)])
         second = SecondOpinion(network, dict(zip(columns.names, wanted, strict=True)), (), law.people)
         for message in (

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from sbmlvax.inputs.errors import listed, warn
+from sbmlvax.inputs.errors import listed
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import SHARE
@@ -19,7 +19,7 @@ from sbmlvax.search.rivals import Rival, leaves_doses
 
 ATTEMPTS = 4
 POLISHED = 2  # of the best ends that differ
-WORTH_TELLING, FAR_BEHIND = 0.01, 0.02  # of the objective's scale
+WORTH_HOLDING_BACK, FAR_BEHIND = 0.01, 0.02  # of the objective's scale
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def verify(
     best, better_rule = judge(problem, [*allowed, *searched])
     if best.rank[0] > 0:
         raise _no_plan(problem, best)
-    _warn_if_fewer_doses_are_better(problem, best, holding_back)
+    best = _or_fewer_doses(problem, best, holding_back)
 
     point = problem.nearest(best.rival.schedule) if best.point is None else best.point
     multipliers = min(polished, key=lambda pair: pair[0][-1].rank)[1].multipliers
@@ -127,18 +127,18 @@ def _no_plan(problem: Problem, nearest: Tried) -> NoPlanError:
     )
 
 
-def _warn_if_fewer_doses_are_better(problem: Problem, best: Tried, holding_back: Sequence[Tried]) -> None:
-    """By the rules that hold doses back, and by the plan without the periods in which its doses do harm."""
+def _or_fewer_doses(problem: Problem, best: Tried, holding_back: Sequence[Tried]) -> Tried:
+    """A rule that holds doses back wins if it is clearly better, as does the plan without its harmful periods.
+
+    A study that says `may_leave_unused: false` asks for the best way to hand out every dose.
+    """
+    if "may_leave_unused" in problem.policy.spec.model_fields_set:
+        return best
     fewer = list(holding_back)
     if best.point is not None and (stopped := without_harmful_periods(problem, best.point)):
         fewer.append(_tried(problem, Rival("fewer doses", stopped)))
-    lowest = min((own.rank[1] for own in fewer if own.rank[0] == 0), default=np.inf)
-    if (gain := best.rank[1] - lowest) > WORTH_TELLING * problem.goal.scale:
-        shape = "" if problem.decisions.dose_column else " with 'optimise: stepwise'"
-        warn(
-            f"For {problem.subject}, giving fewer doses is better by at least {gain:,.4g}, but the plan must hand out "
-            f"every dose. Add 'may_leave_unused: true'{shape}."
-        )
+    lowest = min((tried for tried in fewer if tried.rank[0] == 0), key=attrgetter("rank"), default=best)
+    return lowest if best.rank[1] - lowest.rank[1] > WORTH_HOLDING_BACK * problem.goal.scale else best
 
 
 def without_harmful_periods(problem: Problem, point: Array) -> Schedule | None:

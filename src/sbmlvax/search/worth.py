@@ -89,6 +89,6 @@ def _of_one_more_dose(problem: Problem, plan: Plan, best: Reshuffle) -> float:
     if groups.later:  # with first call, each first dose takes some of the later supply for its second
         given = problem.runner.course(Posed(case, plan.schedule)).given[-1]
         values = values * given[: len(groups.first)].sum() / (given.sum() or 1.0)
-    stockpile = np.zeros(len(groups.vaccines)) if case.today else case.supply.stockpile
+    stockpile = np.nan_to_num(case.supply.counted) if case.today else case.supply.stockpile
     arriving = problem.decisions.supply * np.diff(problem.decisions.edges)[:, None]
     return float(((values * arriving).sum() + values[0] @ stockpile) / (arriving.sum() + stockpile.sum() or 1.0))

@@ -167,7 +167,9 @@ def _read_definitions_and_ledger(
         names = declare_ledger(scope, allocation, axes, taken)
     add_definitions(scope, spec)
     make_live(scope, changes)
-    return open_ledger(formulas, allocation, spec.supply, spec.campaign, source, axes, names, places, today)
+    return open_ledger(
+        formulas, allocation, spec.supply, spec.campaign, source, axes, names, places, today, spec.horizon
+    )
 
 
 def _read_history(spec: StudySpec, formulas: Formulas, ledger: Ledger | None, today: float) -> History | None:

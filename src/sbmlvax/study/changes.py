@@ -1,11 +1,14 @@
-"""Warnings about changes of values that do not do what they seem to: overwritten, unread, or read too early."""
+"""Changes of values that do not do what they seem to: overwritten, unread, or read too early.
+
+One that would have no effect is refused, since its results would be reported under its name.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from sbmlvax.inputs.errors import Place, listed, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ZERO, symbols_in
 from sbmlvax.study.scenarios import BASELINE
@@ -33,7 +36,6 @@ def report_changes(
     """
     first = [study.set_layer, fit, study.given_layer]
     baseline = study.own_values.under(*first)
-    _report_overwritten(fit, study.given_layer)
     _report_overwritten(study.given_layer, draws)
     for later in (fit, draws):  # a plain value under 'set' is what a fit starts from, and what draws scatter around
         scaling = {id_: f for id_, f in study.set_layer.changes.items() if id_ in symbols_in([f])}
@@ -66,7 +68,7 @@ def report_changes(
                     _report_overwritten(earlier, layer)
             for earlier in scenario.layers:
                 _report_overwritten(earlier, layer)
-    unread.report()
+    unread.report(idle=(fit.name, draws.name))
 
 
 def report_cancelled(study: Study) -> None:
@@ -78,7 +80,7 @@ def report_cancelled(study: Study) -> None:
         values = study.values(scenario.name)
         has_rescaled = values.formulas[scaling.unit_r0] is not baseline.formulas[scaling.unit_r0]
         if has_rescaled and np.allclose(values.early_growth(), baseline.early_growth(), rtol=1e-6, atol=1e-12):
-            warn(
+            raise InputError(
                 f"The scenario '{scenario.name}' does not change the early spread, since transmission is "
                 "scaled back to the stated R0. Change R0, or hold the value fixed under the model's transmission.at."
             )
@@ -93,9 +95,10 @@ def _report_overwritten(earlier: Layer, later: Layer) -> None:
     ]
     if lost:
         key = earlier.keys[lost[0]]
-        warn(
+        raise InputError(
             f"{_where(later.keys[lost[0]])}{later.name} overwrites the value that {earlier.name} gives '{key}'. "
-            "To build on a value, write a formula of it, such as 'beta: 0.5 * beta'."
+            "To build on a value, write a formula of it, such as 'beta: 0.5 * beta'; to replace it, "
+            "'beta: 0 * beta + 0.2'."
         )
 
 
@@ -136,10 +139,13 @@ class _Unread:
                 if id_ in self._reached[shape]:
                     self._effective.add((key.place, key))
 
-    def report(self) -> None:
+    def report(self, idle: Collection[str]) -> None:
+        """A fit or draws of a value that nothing reads are `idle`, and change no result."""
+        findings = Findings()
         for (place, key), layer in self._layer_of.items():
-            if (place, key) not in self._effective:
-                warn(
-                    f"{_where(key)}changing '{key}' in {layer} has no effect, since nothing reads it. "
-                    "Check whether another change has replaced the formula that did."
-                )
+            message = f"changing '{key}' in {layer} has no effect, since nothing reads it."
+            if (place, key) not in self._effective and layer in idle:
+                warn(_where(key) + message)
+            elif (place, key) not in self._effective:
+                findings.add(f"{message} Remove it, or check whether another change has replaced its reader.", place)
+        findings.raise_any()

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from sbmlvax.grammar.declare import require_constant
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.inputs.dates import looks_like_date, parse_days
-from sbmlvax.inputs.errors import InputError, located, warn
+from sbmlvax.inputs.errors import InputError, located
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.model.expr import TIME, Expr, num, substitute, sym, symbols_in, walk
@@ -44,20 +44,16 @@ class Formulas:
         return formula
 
     def constant(self, text: Text, stratum: Stratum | None = None, key: str = "") -> Expr:
-        """A parameter that a change has made follow time or the state is read at time 0, with a warning."""
         formula = self.any(text, stratum, key)
         if formula.op == "num":
             return formula
-        live = [id_ for id_ in symbols_in([formula]) if id_ in self.model.live]
         with _about(text, key):
-            require_constant(self.model, self.changing.intersection(walk([formula])) - set(map(sym, live)), [formula])
-        if live:
-            warn(
-                f"{text.place}: '{text}' must be constant, so it has the value that '{self.model.label(live[0])}' has "
-                "at time 0, though a change gives that a formula of time or of the state. If that is meant, write "
-                "initial(...) around the change's formula."
-            )
-            return substitute([formula], {sym(id_): self.scope.initial(sym(id_)) for id_ in live})[0]
+            if live := [id_ for id_ in symbols_in([formula]) if id_ in self.model.live]:
+                raise InputError(
+                    f"it must be constant, and a change gives '{self.model.label(live[0])}' a formula of time or of "
+                    "the state. For its value at time 0, write initial(...) around it."
+                )
+            require_constant(self.model, self.changing.intersection(walk([formula])), [formula])
         return formula
 
     def positive_number(self, text: Text) -> float:

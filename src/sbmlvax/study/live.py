@@ -69,7 +69,7 @@ def make_live(scope: Scope, blocks: Iterable[Block]) -> None:
         changing |= _rules_that_read(model, changing)
     for id_, formulas in live.items():
         _make_rule(model, id_, formulas)
-    _warn_of_what_cannot_follow(model, named)
+    _check_what_cannot_follow(model, named)
 
 
 def _rules_that_read(model: Model, ids: set[Expr]) -> set[Expr]:
@@ -119,7 +119,7 @@ def _make_rule(model: Model, id_: str, formulas: list[tuple[Rank, Expr]]) -> Non
     model.live[id_] = LiveParameter(base, switches)
 
 
-def _warn_of_what_cannot_follow(model: Model, named: set[str]) -> None:
+def _check_what_cannot_follow(model: Model, named: set[str]) -> None:
     if not model.live:
         return
     changing = model.changing()
@@ -137,7 +137,7 @@ def _warn_of_what_cannot_follow(model: Model, named: set[str]) -> None:
         if is_constant and (id_ in uses or not named) and model.live.keys() & symbols_in([variable.initial or ZERO]):
             frozen.append(model.label(id_))
     if frozen:
-        warn(
+        raise InputError(
             f"{listed(frozen, 4)} is worked out once, at time 0, so it does not follow a change's formula of time or "
             "of the state. Change it too, or write initial(...) around that formula."
         )

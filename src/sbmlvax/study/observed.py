@@ -33,7 +33,7 @@ class Observed:
     @property
     def errors(self) -> str:
         spec = self.spec
-        return spec.errors or ("normal" if spec.sd else "negative_binomial" if spec.dispersion else "poisson")
+        return spec.errors or ("normal" if spec.sd else "negative_binomial")
 
 
 def read_observed(formulas: Formulas, spec: CalibrationSpec, today: float) -> list[tuple[Observed, DatedTable, Series]]:

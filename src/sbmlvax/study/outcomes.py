@@ -9,7 +9,7 @@ from sbmlvax.grammar.declare import create_cells, declare
 from sbmlvax.grammar.scope import Scope, Stratum
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.dates import looks_like_date
-from sbmlvax.inputs.errors import Findings, InputError, suggest, warn
+from sbmlvax.inputs.errors import Findings, InputError, suggest
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.evaluate import Program
@@ -48,9 +48,9 @@ def add_outcomes(formulas: Formulas, specs: Mapping[Text, OutcomeSpec], today: f
             if spec.discount and spec.discount_per_year:
                 raise InputError("give discount or discount_per_year, not both.")
             if is_a_good(key.partition("[")[0]) and "better" not in spec.model_fields_set:
-                warn(
-                    f"{key.place}: outcome '{key}' is taken as a burden, of which less is better; 'better: lower' "
-                    "confirms that. If more is better, as its name suggests, write {final: ..., better: higher}."
+                raise InputError(
+                    "its name suggests that more is better. Say which is, as in {final: ..., better: higher}, or with "
+                    "'better: lower' if it is a burden."
                 )
             if spec.at and not spec.final:
                 raise InputError("'at' goes with 'final'.")
@@ -113,9 +113,7 @@ def _discount_factor(formulas: Formulas, spec: OutcomeSpec, stratum: Stratum, id
     return call("exp", -rate * TIME)
 
 
-def warn_of_yearly_discounts(
-    formulas: Formulas, specs: Mapping[Text, OutcomeSpec], values: Mapping[str, float]
-) -> None:
+def refuse_yearly_discounts(formulas: Formulas, specs: Mapping[Text, OutcomeSpec], values: Mapping[str, float]) -> None:
     """A rate that is usual for a year, and absurd for the model's own unit of time."""
     unit = formulas.model.time_unit
     per_year = DAYS_PER_UNIT["year"] / DAYS_PER_UNIT.get(unit, math.inf)
@@ -124,10 +122,11 @@ def warn_of_yearly_discounts(
             _, stratum = formulas.scope.select(key.partition("[")[0])[0]
             rate = float(Program([formulas.scope.formula(spec.discount, stratum)])({"sym": values, "time": 0.0})[0])
             if 0.005 <= rate <= 0.2 and rate * per_year > 0.1 and per_year > 1:
-                warn(
-                    f"{spec.discount.place}: outcome '{key}' is discounted by {rate:.3g} for each {unit}, not each "
+                raise InputError(
+                    f"outcome '{key}' is discounted by {rate:.3g} for each {unit}, not each "
                     f"year. For a yearly rate write 'discount_per_year'; 'discount_per_year: {rate * per_year:.6g}' "
-                    "says the same as now."
+                    "says the same as now.",
+                    spec.discount.place,
                 )
 
 

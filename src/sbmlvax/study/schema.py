@@ -41,7 +41,9 @@ class AllocationSpec(Section):
     capacity: Text | None = Field(None, description="The most people per time. It may follow time and the state.")
     capacity_by: Texts | None = Field(None, description="The axes of the units that each have that capacity.")
     max_doses: Text | None = Field(None, description="The most people of a group who will ever take a first dose.")
-    overflow: bool = Field(False, description="Pass doses that a group cannot take on to the others.")
+    overflow: bool | None = Field(
+        None, description="Pass doses that a group cannot take on to the others. By default only pro rata does."
+    )
     second_dose: Text | None = Field(None, description="The dose parameter of second doses that have no `after`.")
     second_doses: Keyword[Literal["first_call", "reserve", "wait"]] = Field(
         "first_call", description="How second and later doses share the supply with first doses."
@@ -54,7 +56,7 @@ class CampaignSpec(Section):
     teams: Text
     per_team_day: Text = Field(description="The people whom one team vaccinates in a day.")
     parties: Text = Field(Text("1"), description="Into how many parties the teams are split, each in its own place.")
-    lead_time: Text = Field(Text("0"), description="Days from today until the first dose can be given.")
+    lead_time: Text = Field(Text("0"), description="Days from today until the first dose can be given, or that date.")
     move_time: Text = Field(Text("0"), description="Days between a party's visits.")
     coverage: Text = Field(Text("1"), description="The part of a group's people that a visit vaccinates.")
     vial: Text = Field(Text("1"), description="Doses in a vial.")

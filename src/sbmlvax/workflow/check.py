@@ -1,6 +1,6 @@
 """Every problem of a study that shows without compiling, beyond those that keep it from being read."""
 
-from sbmlvax.inputs.errors import Findings, Place, warn
+from sbmlvax.inputs.errors import Findings, InputError, Place
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.results.questions import Asked
@@ -11,7 +11,7 @@ from sbmlvax.search.frontier import frontier_policies
 from sbmlvax.study.changes import report_cancelled, report_changes
 from sbmlvax.study.geography import read_geography
 from sbmlvax.study.ledger.delivery import Flow
-from sbmlvax.study.outcomes import warn_of_yearly_discounts
+from sbmlvax.study.outcomes import refuse_yearly_discounts
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.values import Layer, read_layer
 from sbmlvax.workflow.check_schedules import check_schedules
@@ -39,14 +39,14 @@ def check_study(session: Session) -> None:
     with findings.at(here):
         report_cancelled(study)
     with findings.at(here):
-        _warn_of_doses_lost_before_today(session)
+        _account_for_doses_before_today(session)
     with findings.at(here):
         check_labels(session)
         costs_and_health(session)
     with findings.at(here):
         read_geography(study)
     with findings.at(here):
-        warn_of_yearly_discounts(study.formulas, spec.outcomes, study.stated_case(BASELINE).values)
+        refuse_yearly_discounts(study.formulas, spec.outcomes, study.stated_case(BASELINE).values)
     for name in spec.sliders or ():
         with findings.at(name.place, "sliders"):
             study.scope.symbol(name)
@@ -63,7 +63,7 @@ def check_study(session: Session) -> None:
     findings.raise_any()
 
 
-def _warn_of_doses_lost_before_today(session: Session) -> None:
+def _account_for_doses_before_today(session: Session) -> None:
     study, supply = session.study, session.study.spec.supply
     if (
         not (study.today and supply and study.ledger and isinstance(study.ledger.delivery, Flow))
@@ -74,8 +74,8 @@ def _warn_of_doses_lost_before_today(session: Session) -> None:
     arrived = case.supply.arrived_by(study.today).sum()
     given = case.history.doses.sum() if case.history else 0.0
     if given < 0.98 * arrived:
-        warn(
-            f"{arrived:,.0f} doses arrive before today, and the history gives {given:,.0f}. The rest count as lost. "
+        raise InputError(
+            f"{arrived:,.0f} doses arrive before today, and the history gives {given:,.0f}. Where is the rest? "
             "Add 'carry_over: true' to the supply if they are in store, or 'carry_over: false' if they are gone."
         )
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sbmlvax.inputs.errors import Findings, InputError, listed, warn
-from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array, Expr
 from sbmlvax.model.people import backward_flows_at_start, per_person_rates
 from sbmlvax.policy.kinds.optimised import Optimised
@@ -12,12 +11,10 @@ from sbmlvax.run.runner import Runner
 from sbmlvax.search.situation import Situation
 from sbmlvax.search.spaces.every import space_of
 from sbmlvax.study.case import Case
-from sbmlvax.study.ledger.delivery import Pulse, Store
+from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.ledger.limits import CAPACITY_POINTS
 from sbmlvax.study.study import Study
-
-SHORT_HORIZON = 25  # below this many units of time, a quarter of a unit is no short time
 
 
 def check_schedules(runner: Runner) -> None:
@@ -69,7 +66,7 @@ def _check_case(study: Study, case: Case, rates: dict[str, Expr]) -> None:
             message = f"outcome '{outcome.quantity}' is read at {time:g}, outside 0 to the horizon."
             findings.add(message, study.spec.horizon.place)
     for message in backward_flows_at_start(study.model, rates, case.values):
-        warn(message)
+        findings.add(message)
     if ledger:
         with findings.at(ledger.place):
             _check_ledger(study, ledger, case)
@@ -84,9 +81,9 @@ def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
     if is_unsaid and not isinstance(ledger.delivery, Pulse):
         arrived = case.supply.arrived_by(case.today) - case.supply.stockpile
         if arrived.any():
-            warn(
-                "Doses arrive before today, and without a 'history' none counts as given. Give one, with 0 "
-                "if that is so."
+            raise InputError(
+                "Doses arrive before today, and nothing says how many were given. Give a 'history', with 0 if that "
+                "is so; or the supply's 'in_store'."
             )
     if ledger.teams:
         ledger.teams.terms(case)  # refuses impossible ones
@@ -96,10 +93,3 @@ def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
         raise InputError("capacity and max_doses must be 0 or more at all times, and run_out above 0.")
     if not (case.evaluate(channel.uses for channel in ledger.groups.channels) > 0).all():
         raise InputError("what each taker of a dose uses must be above 0.")
-    empties = isinstance(ledger.delivery, Store) or ledger.max_doses
-    is_guess = study.model.time_unit not in DAYS_PER_UNIT and not ledger.spec.run_out
-    if empties and is_guess and case.horizon < SHORT_HORIZON:
-        warn(
-            "The model does not say its unit of time, so a store or max_doses empties over a quarter of a unit, which "
-            "is long for this horizon. Give the study's 'time_unit', or allocation.run_out."
-        )

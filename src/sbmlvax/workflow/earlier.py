@@ -17,7 +17,7 @@ from sbmlvax.report.listing import files_of, is_beside_its_tables
 from sbmlvax.results.names import PROVENANCE
 
 EARLIER = "earlier"
-_WHAT_MADE_IT = ("inputs", "changes", "versions", "replanned_from")
+_PLAN = ("summary.csv", "allocation.csv", "controls.csv", "campaign.csv", "draws_summary.csv")
 
 
 def record_of(folder: Path) -> dict[str, Any]:
@@ -38,10 +38,14 @@ def kept_as(folder: Path, record: str) -> Path | None:
     return next((kept for kept in kept_folders(folder) if digest_of_file(kept / PROVENANCE) == record), None)
 
 
-def is_made_alike(folder: Path, record: Mapping[str, Any]) -> bool:
-    """Whether the results there came from what this provenance names."""
+def is_the_same_plan(folder: Path, record: Mapping[str, Any], files: Mapping[str, str]) -> bool:
+    """Whether the results there have these files' plans and outcomes, for the same today and the same --set."""
     there = record_of(folder)
-    return all(there.get(key) == record.get(key) for key in _WHAT_MADE_IT)
+    if there.get("changes") != record["changes"] or _today_of(there.get("study", {})) != _today_of(record["study"]):
+        return False
+    with suppress(OSError):
+        return all((folder / name).read_bytes() == files[name].encode() for name in _PLAN if name in files)
+    return False
 
 
 def keep(folder: Path) -> None:

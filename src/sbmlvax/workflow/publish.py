@@ -23,7 +23,7 @@ from sbmlvax.search.plan import Plan
 from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.geography import read_geography
 from sbmlvax.study.scenarios import BASELINE
-from sbmlvax.workflow.earlier import EARLIER, is_made_alike, keep
+from sbmlvax.workflow.earlier import EARLIER, is_the_same_plan, keep
 from sbmlvax.workflow.job import Job
 from sbmlvax.workflow.layout import processors
 from sbmlvax.workflow.provenance import provenance
@@ -75,7 +75,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
         warnings=sorted({*notes, *work.warnings}),
     )
     job.require_its_request()
-    if not is_made_alike(job.folder, record):
+    if not is_the_same_plan(job.folder, record, files):
         keep(job.folder)
     replace_files(job.folder, "tables", files | {PROVENANCE: json.dumps(record, indent=1, ensure_ascii=False)})
 

@@ -15,6 +15,7 @@ from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.shares import SHARE, Shares, offer_shares, population_shares
 from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.delivery import Flow
 from sbmlvax.study.study import Study
 
 _WORDS = {"population": "shares doses by population", "even": "shares doses evenly", "none": "gives no doses"}
@@ -49,6 +50,16 @@ class Weights(Part):
         offer_shares(handout, shares)
 
 
+class Overflow(Part):
+    """Pro rata passes on the doses that a group cannot take. If it lost them, any plan would look better than it is."""
+
+    column, words = "overflow", ("holds",)
+
+    def prepare(self, handout: Handout, inputs: Inputs) -> None:
+        handout.overflows = inputs[0]
+        handout.counts_refusals = maximum(handout.counts_refusals, inputs[0])
+
+
 class Rule(FixedPolicy):
     key, schema = "rule", RuleSpec
 
@@ -63,6 +74,11 @@ class Rule(FixedPolicy):
         self._is_idle = spec.rule == "none" and bool(study.spec.campaign)  # a model without shares is much quicker
         if not self._is_idle:
             self.parts.append(self._weights or Shares(groups))
+        has_limits = self.ledger.max_doses or self.ledger.capacity or any(channel.room for channel in groups.first)
+        may_lose = isinstance(self.ledger.delivery, Flow) and len(groups.names) > 1 and has_limits
+        self._overflows = spec.rule == "population" and self.ledger.spec.overflow is None and may_lose
+        if self._overflows:
+            self.parts.append(Overflow())
 
     @classmethod
     def read(cls, study: Study, name: Text, spec: RuleSpec) -> list[Policy]:
@@ -106,4 +122,7 @@ class Rule(FixedPolicy):
             shares = population_shares(self.ledger, case)
         elif self._rule == "even":
             shares = is_open / is_open.sum(axis=1, keepdims=True)
-        return Schedule(edges, {SHARE: np.tile(shares.ravel(), (periods, 1))})
+        columns = {SHARE: np.tile(shares.ravel(), (periods, 1))}
+        if self._overflows:
+            columns[Overflow.column] = np.ones((periods, 1))
+        return Schedule(edges, columns)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import Field
 
-from sbmlvax.inputs.errors import InputError, warn
+from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text, Texts
 from sbmlvax.model.expr import Array
 from sbmlvax.policy.policy import FixedPolicy, PolicySpec
@@ -36,7 +36,7 @@ class StatedShares(FixedPolicy):
         totals = shares.sum(axis=2, keepdims=True)
         if not ((shares >= 0).all() and (totals <= 1 + ROUNDING).all()):
             raise InputError(f"shares must be 0 or more and add up to at most 1; the largest sum is {totals.max():g}.")
-        self._warn_of_closed_channels(shares)
+        self._refuse_closed_channels(shares)
         if not isinstance(self.ledger.delivery, Store) or (totals >= 1 - ROUNDING).all():
             return Schedule(edges, {SHARE: (shares / np.maximum(totals, 1)).reshape(len(shares), -1)})
         assert self.limits
@@ -44,14 +44,14 @@ class StatedShares(FixedPolicy):
         of_the_rest = shares / np.where(totals > 0, totals, 1)
         return Schedule(edges, {SHARE: of_the_rest.reshape(len(shares), -1), HELD: held})
 
-    def _warn_of_closed_channels(self, shares: Array) -> None:
+    def _refuse_closed_channels(self, shares: Array) -> None:
         groups = self.ledger.groups
         closed = np.argwhere(shares.any(axis=0) & ~groups.is_open)
         if len(closed) and isinstance(self.ledger.delivery, Flow) and not self.ledger.spec.overflow:
             vaccine, group = groups.vaccines[closed[0][0]], groups.names[closed[0][1]]
-            warn(
-                f"The policy '{self.name}' gives {group} a share of {vaccine}, which it cannot take, so those doses "
-                "are lost. Name each share's vaccine, as in 'old/mrna: 0.5'."
+            raise InputError(
+                f"it gives {group} a share of {vaccine}, which it cannot take, so those doses "
+                "would be lost. Name each share's vaccine, as in 'old/mrna: 0.5'."
             )
 
 

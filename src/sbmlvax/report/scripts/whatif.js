@@ -11,9 +11,25 @@ import { Trial } from "./trial.js";
 
 const LONGEST_TURN = 30; // milliseconds of draws, after which the user's input goes first
 
+/** @param {Error} error @returns {never} */
+function cannotLoad(error) {
+  tell("refused", "This browser cannot run the page. Open it in a recent Firefox, Chrome, Edge or Safari.");
+  throw error;
+}
+
+/** Safari refuses more than 100 changes of the address in a row. The numbers do not depend on it.
+ * @param {string} fragment */
+function showInAddress(fragment) {
+  try {
+    history.replaceState(null, "", fragment);
+  } catch {
+    // The page's own link has the settings.
+  }
+}
+
 /** @type {Page} */
-const page = await unpack(byId("data").textContent ?? "");
-const kernel = await Kernel.load(page.engine);
+const page = await unpack(byId("data").textContent ?? "").catch(cannotLoad);
+const kernel = await Kernel.load(page.engine).catch(cannotLoad);
 const recommended = new Trial(page, kernel, untouched(page));
 const reported = page.references[0].objective;
 const noise = 3 * Math.abs((recommended.checked()?.objective ?? reported) - reported) + 1e-9 * Math.abs(reported);
@@ -84,13 +100,14 @@ function changed() {
   isWaiting = true;
   setTimeout(() => {
     isWaiting = false;
-    history.replaceState(null, "", asFragment(settings));
     update();
+    showInAddress(asFragment(settings));
   });
 }
 
-function begin() {
-  settings = fromFragment(page, location.hash);
+/** @param {string} fragment */
+function begin(fragment) {
+  settings = fromFragment(page, fragment);
   const shown = wereChecked(page, settings) ? settings : untouched(page);
   const keep = () => {
     settings = shown;
@@ -104,8 +121,8 @@ function begin() {
 byId("ordering").hidden = !page.campaign && !page.order.length;
 byId("campaign").hidden = !page.campaign;
 byId("reset").addEventListener("click", () => {
-  history.replaceState(null, "", "#");
-  begin();
+  begin("");
+  showInAddress("#");
 });
-addEventListener("hashchange", begin);
-begin();
+addEventListener("hashchange", () => begin(location.hash));
+begin(location.hash);

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import reduce
 
 from sbmlvax.grammar.scope import Scope, Stratum
-from sbmlvax.inputs.errors import Findings, InputError, listed, warn
+from sbmlvax.inputs.errors import Findings, InputError, listed
 from sbmlvax.model.derivative import pull_back
 from sbmlvax.model.expr import ONE, ZERO, Expr, add, maximum, minimum, substitute, sym, symbols_in
 from sbmlvax.model.network import DoseStream, Model
@@ -34,7 +34,7 @@ def find_groups(formulas: Formulas, spec: AllocationSpec, axes: DoseAxes) -> tup
     later = []
     for parameter, number in axes.courses.later.items():
         later += wiring.later_channels(parameter, number, first)
-    wiring.warn_of_undecided()
+    wiring.refuse_undecided()
     strata = tuple(stratum for stratum, _ in by_group.values())
     return Groups(scope, axes, tuple(by_group), strata, (*first, *later), wiring.people_axes()), wiring.drives
 
@@ -161,7 +161,7 @@ class _Wiring:
         own_axes = [axes.widened[axis].axis if axis in axes.widened else axis for axis in axes.group_axes]
         return tuple(axis for axis in (*own_axes, *axes.spanned) if axis not in moving)
 
-    def warn_of_undecided(self) -> None:
+    def refuse_undecided(self) -> None:
         """Of a transition that the supply never reaches, and of a count that hides a part of a dose in a formula."""
         model, undecided = self._model, dict[str, list[DoseStream]]()
         for stream in (stream for streams in self._taking.values() for stream in streams):
@@ -176,9 +176,9 @@ class _Wiring:
             advice = "Name its parameter under allocation.drives, or give that a formula for it."
             if not streams[0].input:
                 advice = "Its count is a formula, which is no decision. For a part of a dose, write 'uses: 0.2'."
-            warn(
-                f"The study does not decide the transition '{name}', so it gets none of the supply; "
-                f"'allocation: {{not_decided: [{name}]}}' confirms that. {advice}"
+            raise InputError(
+                f"The study does not decide the transition '{name}', so it would get none of the supply. "
+                f"If that is meant, add 'allocation: {{not_decided: [{name}]}}'. {advice}"
             )
 
 

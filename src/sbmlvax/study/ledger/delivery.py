@@ -33,6 +33,7 @@ class Delivery(ABC):
         self.arriving = [model.define("supply", vaccine) for vaccine in groups.vaccines]  # doses per time
         self.inputs = [doses.value for doses in self.arriving]
         self.flags: list[str] = []  # the inputs that are no doses
+        self.counted: list[str] = []  # those of them that hold the stock as it is counted today
         self.available = list(self.arriving)  # doses per time that can be handed out now
         self.in_store = [ZERO] * len(self.arriving)
         self.expired = [ZERO] * len(self.arriving)
@@ -105,6 +106,7 @@ class Store(Delivery):
             arrived = self.so_far(f"{self.arriving[v].value}_so_far", self.arriving[v])
             store = model.define("doses_in_store", vaccine, initial=stockpile)
             counted = self._flag("doses_counted", vaccine) if supply.is_counted else ZERO
+            self.counted += [counted.value] if supply.is_counted else []
             expiry = self._add_expiry(supply, v, store, run_out)
             taken = add(c.given or sym(c.allocated) for c in groups.channels if c.vaccine == v)
             model.change(store.value, rate=self.arriving[v] - taken / usable - expiry.decay)

@@ -14,7 +14,7 @@ from sbmlvax.grammar.scope import Scope
 from sbmlvax.inputs.errors import Findings, InputError, Place, located
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
-from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, compare, num, select, sym
+from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, compare, minimum, num, select, sym
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.axes import DoseAxes
 from sbmlvax.study.ledger.channels import find_groups
@@ -38,6 +38,9 @@ GIVEN_TO = "doses_given_to"  # by group and vaccine
 def given_to(group: str) -> str:
     """What the results call the doses that a group has had."""
     return f"{GIVEN}_{group}"
+
+
+RUN_OUT_PART = 0.01  # of the horizon, at most, in a model without a unit of time
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,7 @@ def open_ledger(
     names: Collection[str],
     places: Mapping[str, Place],
     today: float,
+    horizon: Text,
 ) -> Ledger:
     """`names` are those that `declare_ledger` made known. `places` has the lines of the study's sections."""
     model, findings = formulas.model, Findings()
@@ -128,6 +132,8 @@ def open_ledger(
         capacity, max_doses = read_capacity(formulas, spec, groups), read_max_doses(formulas, spec, groups)
         capacity = [replace(limit, bound=supply.levers.capacity * limit.bound) for limit in capacity]
         run_out = num(RUN_OUT_DAYS / DAYS_PER_UNIT.get(model.time_unit, 1.0))
+        if model.time_unit not in DAYS_PER_UNIT:  # one unit may be most of the study
+            run_out = minimum(run_out, RUN_OUT_PART * formulas.end(horizon, key="horizon"))
         if spec.run_out:
             run_out = formulas.constant(spec.run_out, key="run_out")
     findings.raise_any()
@@ -141,7 +147,7 @@ def open_ledger(
     with located(places["allocation"], "allocation"):
         if spec.pulse is not None:
             delivery: Delivery = _pulse(formulas, spec, spec.pulse, supply, groups)
-        elif teams or _needs_store(supply_spec, source, supply):
+        elif teams or _needs_store(supply_spec, source, supply, has_capacity=bool(capacity)):
             delivery = Store(model, groups, supply, model.emptying_time(run_out), teams.usable if teams else ONE)
         else:
             delivery = Flow(model, groups)
@@ -178,14 +184,15 @@ def _pulse(formulas: Formulas, spec: AllocationSpec, time: Text, supply: Supply,
     return Pulse(formulas.model, groups, formulas.beginning(time, key="pulse"))
 
 
-def _needs_store(spec: SupplySpec, source: Source | None, supply: Supply) -> bool:
+def _needs_store(spec: SupplySpec, source: Source | None, supply: Supply, *, has_capacity: bool) -> bool:
+    """Doses that a capacity turns away today can be given tomorrow, so it implies a store."""
     if spec.carry_over is False and supply.expires:
         raise InputError("doses expire only in a store. Remove 'carry_over: false'.")
     if spec.stockpile is not None or spec.in_store is not None:
         return True
     if spec.carry_over is False:
         return False
-    return bool(spec.carry_over or supply.expires or (source and source.fills_a_store))
+    return bool(spec.carry_over or has_capacity or supply.expires or (source and source.fills_a_store))
 
 
 def _count_channels(groups: Groups, delivery: Delivery) -> tuple[list[Expr], list[Expr]]:

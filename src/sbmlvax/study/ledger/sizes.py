@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from sbmlvax.inputs.errors import listed, warn
+from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.inputs.tables import fold
 from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import ONE, ZERO, Expr, add, maximum, sym, symbols_in
@@ -52,9 +52,9 @@ def group_populations(
 
 def _ask(names: Sequence[str], doubt: str) -> None:
     formula = " + ".join(f"sum({name})" for name in names)
-    warn(
-        f"{doubt}. Pro rata counts those in {listed(names)}; 'allocation: {{population: {formula}}}' confirms that. "
-        "If it should count others, give each group's people there."
+    raise InputError(
+        f"{doubt}, so pro rata is not defined. If it goes by {listed(names)}, add 'allocation: {{population: "
+        f"{formula}}}'. If not, give each group's people there."
     )
 
 

@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
+from sbmlvax.inputs.dates import looks_like_date
 from sbmlvax.inputs.errors import InputError
+from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import ONE, TIME, Expr, call, compare, maximum, minimum, num, select
 from sbmlvax.study.case import Case
@@ -102,6 +104,9 @@ def read_teams(
     if formulas.model.time_unit not in DAYS_PER_UNIT:
         raise InputError("it counts in days, so give the model's 'time_unit'.")
     texts = {key.name: getattr(spec, key.name) for key in fields(Terms)}
+    if looks_like_date(spec.lead_time):
+        days = (formulas.beginning(spec.lead_time).value - today) * DAYS_PER_UNIT[formulas.model.time_unit]
+        texts["lead_time"] = Text(max(0, round(days)), spec.lead_time.place)
     keys = {key: formulas.constant(text, key=key) if text else num(math.nan) for key, text in texts.items()}
     coverages = [formulas.constant(spec.coverage, stratum, "coverage") for stratum in groups.strata]
     targets = [coverage * people for coverage, people in zip(coverages, population, strict=True)]

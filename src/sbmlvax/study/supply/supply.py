@@ -275,8 +275,8 @@ class Supply:
         lots = [lot for v in range(len(self._vaccines)) for lot in self._net_of_returns(v, numbers, horizon)]
         early = sum(lot.doses for lot in parted_at(lots, 0)[0])
         if early and not states_stock:
-            warn(
-                f"{name} has {early:,.0f} doses that arrive before time 0, and they are left out. "
+            raise InputError(
+                f"{name} has {early:,.0f} doses that arrive before time 0. "
                 "Give those still in store as the supply's 'stockpile', which may be 0."
             )
         if not self._source.lists_periods:
