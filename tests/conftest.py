@@ -1,5 +1,6 @@
 import os
 import textwrap
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,12 @@ pytest.register_assert_rewrite("briefs", "support", "what_if_page")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def the_real_date(monkeypatch):
+    """`new` takes the real date as today where counts are recent, and those of the tests will be one day."""
+    monkeypatch.setattr("sbmlvax.starter.outbreak.real_date", lambda: date(2026, 12, 1))
 
 
 @pytest.fixture(scope="session")

@@ -62,8 +62,7 @@ def test_a_clean_table_gives_the_seed_without_a_warning(case):
         ("reporting-change-a-week-early", ""),
         ("hxl-tag-row", ""),
         ("months-and-week-ranges", ""),
-        ("daily-then-weekly", "the spacing changes.*2027-02-01"),
-        ("dip-in-running-total", "line 37: the running total falls"),
+        ("dip-in-running-total", ""),
     ],
 )
 def test_counts_are_read_as_they_were_meant(case, warning):
@@ -72,15 +71,22 @@ def test_counts_are_read_as_they_were_meant(case, warning):
     assert (plan.value("s"), plan.value("b")) == pytest.approx((20, 0.25), rel=0.02)
 
 
+def test_a_change_of_spacing_needs_its_key(edited):
+    with pytest.raises(SbmlvaxError, match=r"the spacing changes at 2027-02-01.*'interval: since_last'"):
+        sbmlvax.load(CASES / "daily-then-weekly/study.yaml")
+    plan = run(edited("daily-then-weekly/study.yaml", "  observe:", "  interval: since_last\n  observe:"))
+    assert (plan.value("s"), plan.value("b")) == pytest.approx((20, 0.25), rel=0.02)
+
+
 def test_a_first_row_on_the_start_speaks_against_the_default(edited):
-    with told("'covers: before' confirms that.*'covers: from'"):
+    with pytest.raises(SbmlvaxError, match=r"'covers: from'.*'covers: before'"):
         sbmlvax.load(CASES / "period-start-under-date/study.yaml")
     sbmlvax.load(edited("period-start-under-date/study.yaml", "  observe:", "  covers: before\n  observe:"))
 
 
 def test_rows_of_zero_that_were_left_out(edited):
     path = "zero-rows-left-out/study.yaml"
-    with told("no count is 0.*'missing: zero'"):
+    with pytest.raises(SbmlvaxError, match=r"no count is 0.*'missing: zero'"):
         sbmlvax.load(CASES / path)
     for right in (edited(path, "  observe:", "  missing: zero\n  observe:"), "zero-rows-left-out/clean.yaml"):
         assert run(right).value("rate") == pytest.approx(16 / 30, rel=1e-3)
@@ -103,7 +109,7 @@ def test_a_line_list_is_added_up_by_zone_and_day_or_week(edited):
     assert counts_of("line-list/line.yaml") == {"A": {8: 2, 16: 1}, "B": {9: 1}, "C": {10: 1}}
     weekly = edited("line-list/line.yaml", "  observe:", "  interval: 7\n  observe:")
     assert counts_of(weekly) == {"A": {14: 2, 21: 1}, "B": {14: 1}, "C": {14: 1}}
-    assert [len(each.counts) for each in Session(weekly).fitting.problem.series] == [5, 5, 5]
+    assert [len(each.counts) for each in Session(weekly).fitting.problem.series] == [3, 3, 3]  # to the list's end
 
 
 def test_ages_that_the_model_lacks_are_added_up():
@@ -127,7 +133,6 @@ def test_a_zone_without_cases_runs(edited):
         ("history-all-ignored/clean.yaml", "", {"by_today": 2700}),
         ("history-all-ignored/study.yaml", "", {"by_today": 2700}),
         ("history-running-totals/clean.yaml", "", {"by_today": 2280}),
-        ("history-running-totals/study.yaml", "2,280 in all, add 'running_total: true'", {}),
         ("history-after-expiry/clean.yaml", "", {"vaccinated": 3000, "doses_expired": 1000}),
         (
             "history-after-expiry/study.yaml",
@@ -135,7 +140,7 @@ def test_a_zone_without_cases_runs(edited):
             {"vaccinated": 3000, "doses_expired": 1000, "doses_in_store": 0, "doses_supplied": 4000},
         ),
         ("dose-number-in-rows/clean.yaml", "", {"by_today": 4000}),
-        ("dose-number-in-rows/study.yaml", "'dose_number', 1,200 doses come later", {"by_today": 4000}),
+        ("dose-number-in-rows/study.yaml", "", {"by_today": 4000}),
         ("dose-number-in-rows/clean_second.yaml", "", {"by_today": 1200}),
         ("dose-number-in-rows/second.yaml", "", {"by_today": 1200}),
         ("expiry-month-as-number/clean.yaml", "", {"vaccinated": 5600}),
@@ -169,6 +174,11 @@ def test_the_line_of_yaml_that_a_warning_gives_settles_it(edited, case, old, new
     assert {name: plan.value(name) for name in expected} == pytest.approx(expected, abs=0.01)
 
 
+def test_doses_that_look_like_a_total_are_refused_with_both_sums():
+    with pytest.raises(SbmlvaxError, match=r"'running_total: true'.*2,280 in all.*34,000 in all"):
+        run("history-running-totals/study.yaml")
+
+
 def test_a_policy_cannot_change_past_deliveries():
     assert run("past-deliveries/study.yaml", "doubled").value("doses_given") == pytest.approx(8000)
 
@@ -189,8 +199,7 @@ def test_a_month_as_the_horizon(write, horizon):
 
 
 def test_check_prints_the_account():
-    with told("come later"):
-        said = check_file(CASES / "dose-number-in-rows/study.yaml")
+    said = check_file(CASES / "dose-number-in-rows/study.yaml")
     assert "history: doses.csv, doses, by ISO weeks\n  6 of 8 rows used: 2027-01-04 to 2027-02-14, total 4,000" in said
     assert "left out: 2 of a dose that the model lacks (1,200 in all, lines 7, 9)" in said
 

@@ -25,13 +25,12 @@ def starts(path):
     return {model.label(id_): values[id_] for id_ in model.people}
 
 
-def test_a_total_row_is_left_out_or_told(write):
-    with pytest.warns(SbmlvaxWarning, match="'Total' is left out"):
-        plan = sbmlvax.evaluate(sbmlvax.load(CASES / "total-row/study.yaml"), "pro_rata")
+def test_a_total_row_is_left_out_or_refused(write):
+    plan = sbmlvax.evaluate(sbmlvax.load(CASES / "total-row/study.yaml"), "pro_rata")
     assert (plan.value("doses_given_North"), plan.value("doses_given_South")) == pytest.approx((6000, 4000))
     write("people.csv", "state,pop\nNorth,60000\nSouth,40000\nRuritania,100000\n")
     model = (CASES / "total-row/model.yaml").read_text()
-    with pytest.warns(SbmlvaxWarning, match="'Ruritania' is the sum"):
+    with pytest.raises(SbmlvaxError, match="'Ruritania' is the sum"):
         read_model(write("m.yaml", model))
     assert len(starts(write("m.yaml", model.replace("column: state", "without: Ruritania")))) == 4
 
@@ -48,13 +47,12 @@ def test_bands_in_months_and_years():
 
 
 @pytest.mark.parametrize("file", ["points", "remark"])
-def test_thousands_read_as_decimals_are_told(file):
-    with pytest.warns(SbmlvaxWarning, match="means 120500"):
-        sbmlvax.load(CASES / f"thousands-as-decimals/{file}.yaml")
+def test_people_are_whole(file):
+    assert 120_500 in sbmlvax.load(CASES / f"thousands-as-decimals/{file}.yaml")._session.baseline_case.values.values()
 
 
-def test_a_long_matrix_that_drops_a_band_is_told():
-    with pytest.warns(SbmlvaxWarning, match="oldest is no level"):
+def test_a_long_matrix_that_drops_a_band_is_refused():
+    with pytest.raises(SbmlvaxError, match="oldest is no level"):
         read_model(CASES / "long-matrix-drops-band/model.yaml")
 
 

@@ -61,7 +61,7 @@ def test_a_workbook_with_a_title_notes_and_dates(tmp_path):
     ("text", "message"),
     [
         ("name;people;share\nA;1.234;1\n", r"line 2.*'1.234' could be 1234 or a decimal"),
-        ("name,people,share\nA,1,\n", r"line 2: row 'A', column 'share': the value is missing"),
+        ("name,people,share\nA,1,\n", r"line 2: column 'share': the value is missing"),
         ("name,people,share\nA,1,0,5\n", r"line 2: this row has 4 cells"),
         ("name,people,share\nA,nan,1\n", "missing"),
         ("name,people,share\nA,1e999,1\n", "too large"),

@@ -2,7 +2,6 @@
 
 import csv
 import tempfile
-import warnings
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -80,6 +79,7 @@ def test_every_layout_gives_the_same_counts_and_doses_and_accounts_for_every_row
             header, keys[role] = [*dates.split(","), *titles], date_keys | own_keys
             body = [[*cells_of(start + timedelta(7 * week)), *cells] for week, cells in rows]
             body.append([*[""] * len(dates.split(",")), *rows[-1][1]])
+            keys[role]["without"] = {header[len(dates.split(",")) - 1]: ["blank"]}
             order.shuffle(body)
             sizes.append(len(body))
             with (folder / f"{role}.csv").open("w") as file:
@@ -96,12 +96,10 @@ def test_every_layout_gives_the_same_counts_and_doses_and_accounts_for_every_row
             "outcomes": {"ill": "sum(R)"},
         }
         (folder / "sir.yaml").write_text(SIR), (folder / "s.yaml").write_text(yaml.safe_dump(study))
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            session = Session(folder / "s.yaml")
-            accounts = session.accounts()
+        session = Session(folder / "s.yaml")
+        accounts = session.accounts()
 
     expected = np.array(amounts[:USED_WEEKS])
-    assert sum("1 row(s) have no date" in str(warning.message) for warning in caught) == 2
     for own, counts in zip(session.fitting.problem.series, expected.T, strict=True):
         assert (own.starts.tolist(), own.ends.tolist()) == ([0, 7, 14, 21, 28], [7, 14, 21, 28, 35])
         assert own.counts.tolist() == counts.tolist()

@@ -1,23 +1,24 @@
 """From an outbreak's own tables to its brief, its calendar and its what-if page."""
 
 import json
+import math
 import re
-import warnings
-from datetime import date
+from functools import partial
 
 import pandas as pd
 import pytest
-import yaml
+import workspaces
 from briefs import Brief, check_in_a_browser, sheet
 from support import ROOT, command
 from what_if_page import check_what_if
 
 import sbmlvax
-from sbmlvax import SbmlvaxError, SbmlvaxWarning
+from sbmlvax import SbmlvaxError
 from sbmlvax.report.numbers import rough
 from sbmlvax.results.session import Session
-from sbmlvax.starter.outbreak import Outbreak, outbreak_files
-from sbmlvax.starter.places import Places, neighbours
+from sbmlvax.starter.neighbours import neighbours
+from sbmlvax.study.geography import read_geography
+from sbmlvax.tables.places import Places
 
 EXAMPLE = ROOT / "config/outbreak"
 ZONES = """
@@ -39,58 +40,25 @@ DOSES = "Zone;Date début;Date fin;Cible;Enfants vaccinés\nBeni;20/01/2027;24/0
 
 
 @pytest.fixture
-def new(write, tmp_path):
-    """The study that these tables make, and what was told."""
-
-    def make(disease="measles", country=None, encoding="utf-8", **given):
-        for role in ("places", "cases", "doses", "boundaries"):
-            if role in given:
-                (tmp_path / f"{role}.csv").write_bytes(given[role].lstrip().encode(encoding))
-                given[role] = [tmp_path / "places.csv"] if role == "places" else tmp_path / f"{role}.csv"
-        files, notes = outbreak_files(Outbreak(**given), disease, country, None)
-        write("Snakefile", "")
-        for name, content in files.items():
-            write(name, "").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / "config/studies/plan.yaml", " ".join(notes)
-
-    return make
+def new(tmp_path):
+    return partial(workspaces.new, tmp_path, places="zone,population\nA,50000\nB,70000")
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
-def test_french_tables_with_a_line_list_and_a_misspelt_place(new, tmp_path, encoding):
-    with pytest.warns(SbmlvaxWarning, match="'Mutwnga' may be Mutwanga"):
-        study, told = new(
-            "measles", "Somalia", encoding, places=ZONES, cases=LINE_LIST, doses=DOSES, today=date(2027, 2, 1)
-        )
-    assert all(words in told for words in ("lacks Somalia", "is a total", "over 100%", "Non cas are no cases"))
-    places = pd.read_csv(tmp_path / "data/places.csv", index_col=0)
+def test_french_tables_with_a_line_list_and_a_misspelt_place(new, encoding):
+    tables = {"places": ZONES, "cases": LINE_LIST, "doses": DOSES}
+    given = {role: text.lstrip().encode(encoding) for role, text in tables.items()} | {"today": "2027-02-01"}
+    with pytest.raises(SbmlvaxError, match="'Mutwnga' may be Mutwanga"):
+        new(**given)
+    made = new(country="Somalia", flags=["cases.names.Mutwnga=Mutwanga"], **given)
+    assert all(words in made.told for words in ("lacks Somalia", "over 100%", "Non cas under 'Classification finale'"))
+    places = made.table("places")
     assert places.population.tolist() == [120_000, 80_000, 60_000] and places.coverage.tolist() == [0.615, 1, 0.8075]
-    assert 0.88 < pd.read_csv(tmp_path / "data/people.csv").iloc[0, 1] / 20_000 < 0.9
-    with pytest.warns(SbmlvaxWarning, match="Mutwnga are left out"):
-        assert [account.total for account in Session(study).accounts()] == [3, 41_000]
-    study.write_text(study.read_text().replace('# "Mutwnga"', '"Mutwnga"'))
-    with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
-        warnings.filterwarnings("ignore", ".*read as Windows-1252")
-        counts, _ = Session(study).accounts()
+    assert 0.88 < made.table("people").iloc[0, 0] / 20_000 < 0.9
+    counts = made.account()
     assert (counts.total, counts.first, counts.last) == (4, "2027-01-04", "2027-01-31")
-
-
-@pytest.mark.parametrize(
-    "cases",
-    [
-        "week_start,zone,cases\n2027-01-04,A,4\n2027-01-11,A,0\n2027-01-18,A,6\n2027-01-18,B,2",
-        "DS,Week ending,Cases <5,All cases\nA,2027-01-10,1,4\nA,2027-01-17,0,0\nA,2027-01-24,2,6\nB,2027-01-24,2,2",
-        "année,semaine,ZS,cas,décès\n2027,1,A,4,0\n2027,2,A,0,0\n2027,3,A,6,1\n2027,3,B,2,0",
-        "date,A,B\n2027-01-04,4,0\n2027-01-11,0,0\n2027-01-18,6,2",
-    ],
-    ids=["plain", "week_ending", "numbered_weeks", "wide"],
-)
-def test_the_same_counts_in_any_layout(new, cases):
-    study, _ = new("cholera", places="zone,population\nA,5000\nB,7000", cases=cases, stock=1000)
-    with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
-        (counts,) = Session(study).accounts()
-    assert (counts.total, counts.first, counts.last) == (12, "2027-01-04", "2027-01-24")
-    assert "today: 2027-01-25" in study.read_text()
+    assert made.account("history").total == 41_000
 
 
 @pytest.mark.parametrize(
@@ -101,12 +69,12 @@ def test_the_same_counts_in_any_layout(new, cases):
         ({"cases": "date,zone,cases\n2027-01-04,X,1"}, "no column holds the places"),
         ({"cases": "date,zone,cases_under5,cases_5plus\n2027-01-04,A,1,4"}, "all the cases of a row"),
         ({"boundaries": '{"type": "FeatureCollection", "features": [1]}'}, "not a GeoJSON"),
-        ({"cases": "date,zone,cases\n2027-01-04,A,1", "today": date(2026, 1, 1)}, "none before"),
+        ({"cases": "date,zone,cases\n2027-01-04,A,1", "today": "2026-01-01"}, "none before"),
     ],
 )
 def test_tables_that_cannot_be_used_are_refused(new, given, words):
     with pytest.raises(SbmlvaxError, match=words):
-        new(**{"places": "zone,population\nA,5000\nB,7000"} | given)
+        new(**given)
 
 
 def _line_list(titles, cells):
@@ -130,14 +98,27 @@ def _line_list(titles, cells):
     ids=["a_column", "french_columns", "rows_by_band", "years", "months", "units", "words", "two", "age_0_4", "total"],
 )
 @pytest.mark.parametrize("disease", ["measles", "cholera"])
-def test_the_ages_of_the_cases_so_far_set_the_risks(new, tmp_path, cases, disease):
-    study, told = new(disease, places="zone,population\nA,50000\nB,70000", cases=cases, today=date(2027, 1, 11))
-    model = yaml.safe_load((tmp_path / "models/grammar/plan.yaml").read_text())["parameters"]
-    risks = model["escaped[age]" if disease == "measles" else "risk[age]"]
-    at_risk = pd.Series(risks["values"]) * pd.read_csv(tmp_path / "data/people.csv", index_col=0).sum()
-    assert "By the ages of 90 cases" in told and "REPLACE" not in risks["source"]
-    assert 0.3 < at_risk.iloc[0] / at_risk.sum() < 0.38  # 30 of 90, and ten more by the usual risks
-    assert "rests on a guess" not in study.read_text() and sbmlvax.load(study)
+def test_the_ages_of_the_cases_so_far_set_the_risks(new, cases, disease):
+    made = new(disease, cases=cases, today="2027-01-11")
+    assert "By the ages of 90 cases" in made.told and "rests on a guess" not in made.study.read_text()
+    assert 0.3 < part_of_the_youngest(made) < 0.38  # 30 of 90, and ten more by the usual risks
+
+
+def part_of_the_youngest(made):
+    session = Session(made.study)
+    cells = session.study.scope.select(made.keys["calibration"]["risk_by_age"])
+    at_risk = made.table("people").sum() * [session.baseline_case.values[id_] for id_, _ in cells]
+    return at_risk.iloc[0] / at_risk.sum()
+
+
+def test_next_weeks_table_corrects_the_risks_and_brings_a_back_test(new):
+    weeks = [
+        f"2027-W0{week},A,{n},{n if week == 1 else 0}" for week, n in enumerate([90, 70, 99, 60, 80, 70, 90, 75], 1)
+    ]
+    made = new(cases="\n".join(["week,zone,cases,cases_under5", weeks[0]]), today="2027-03-01")
+    assert part_of_the_youngest(made) > 0.9 and Session(made.study).fitting.origins() == []
+    (made.folder / "data/cases.csv").write_text("\n".join(["week,zone,cases,cases_under5", *weeks]))
+    assert part_of_the_youngest(made) < 0.2 and Session(made.study).fitting.origins() == [28]
 
 
 @pytest.mark.parametrize(
@@ -149,15 +130,14 @@ def test_the_ages_of_the_cases_so_far_set_the_risks(new, tmp_path, cases, diseas
         "week_start,zone,cases,cases_under5,cases age unknown\n2027-01-04,A,90,30,20",
     ],
 )
-def test_ages_that_can_be_read_only_in_part_are_not_used(new, cases):
-    with pytest.warns(SbmlvaxWarning, match="ages in cases.csv are not used"):
-        study, _ = new(places="zone,population\nA,5000\nB,7000", cases=cases)
-    assert "the choice of ages rests on a guess" in study.read_text()
+def test_ages_that_can_be_read_only_in_part_are_refused(new, cases):
+    with pytest.raises(SbmlvaxError, match=r"cases\.risk_by_age=none"):
+        new(cases=cases)
+    assert "the choice of ages rests on a guess" in new(cases=cases, flags=["cases.risk_by_age=none"]).study.read_text()
 
 
 def test_the_brief_is_told_where_no_case_has_an_age(new):
-    study, _ = new(places="zone,population\nA,5000\nB,7000", cases="week_start,zone,cases\n2027-01-04,A,4")
-    assert "the choice of ages rests on a guess" in study.read_text()
+    assert "the choice of ages rests on a guess" in new(cases="week,zone,cases\n2027-W01,A,4").study.read_text()
 
 
 def test_new_cases_among_many_places_with_none_are_no_running_total(new):
@@ -165,51 +145,67 @@ def test_new_cases_among_many_places_with_none_are_no_running_total(new):
     days = pd.date_range("2027-01-04", periods=len(wave), freq="7D").date
     rows = [f"{day},{zone},{n * (zone == 'A')}" for day, n in zip(days, wave, strict=True) for zone in "ABCD"]
     places = "zone,population\n" + "\n".join(f"{zone},{size}000" for size, zone in enumerate("ABCD", start=5))
-    study, _ = new(places=places, cases="week_start,zone,cases\n" + "\n".join(rows))
-    with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
-        assert Session(study).accounts()[0].total == sum(wave)
+    assert new(places=places, cases="week_start,zone,cases\n" + "\n".join(rows)).account().total == sum(wave)
 
 
 def test_a_wide_table_whose_columns_are_spelt_otherwise_is_not_read_as_no_cases(new):
-    places, cases = "zone,population\nCentre,5000\nWest,7000", "date,Centre,Ouest,Total\n2027-01-04,4,90,94"
-    study, _ = new(places=places, cases=cases)
-    with pytest.warns(SbmlvaxWarning, match="West have no column, and so no cases, while the columns Ouest are left"):
-        Session(study).accounts()
+    tables = {
+        "places": "zone,population\nCentre,5000\nWest,7000",
+        "cases": "date,Centre,Ouest,Total\n2027-01-04,4,90,94",
+    }
+    with pytest.raises(SbmlvaxError, match="West would have no cases for want of a column, while Ouest is left"):
+        new(**tables)
+    assert new(flags=["cases.names.Ouest=West"], **tables).counts() == {"Centre": [4], "West": [90]}
 
 
 def test_running_totals_on_any_days_are_known_without_a_title(new):
     totals = {1: 5, 3: 20, 8: 60, 9: 90, 14: 200, 17: 300, 22: 340, 23: 350, 27: 360, 29: 362, 30: 363}
     cases = "Date,zone,Cases\n" + "\n".join(f"2027-01-{day:02},A,{total}" for day, total in reversed(totals.items()))
-    with pytest.warns(SbmlvaxWarning, match="hardly ever falls"):
-        study, _ = new("cholera", places="zone,population\nA,5000", cases=cases)
-    assert "today: 2027-01-31" in study.read_text()
-    assert Session(study).accounts()[0].total == 363 - 5
+    with pytest.raises(SbmlvaxError, match=r"cases\.running_total=true"):
+        new("cholera", cases=cases)
+    made = new("cholera", cases=cases, flags=["cases.running_total=true"])
+    assert str(made.keys["today"]) == "2027-01-31" and made.account().total == 363 - 5
 
 
-def test_running_totals_are_known_while_the_outbreak_still_grows(new):
-    rows = [f"2027-01-{day:02},{zone},{n * day**2}" for day in range(1, 30) for zone in "AB" for n in (1, 9)]
-    with pytest.warns(SbmlvaxWarning, match="hardly ever falls"):
-        study, _ = new("cholera", places="zone,population\nA,5000\nB,7000", cases="date,zone,cases\n" + "\n".join(rows))
-    assert "total: ill" in study.read_text()
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_running_totals_are_known_while_the_outbreak_still_grows(new, is_wide):
+    table = pd.DataFrame({"date": [f"2027-01-{day:02}" for day in range(1, 30)], "A": pd.RangeIndex(1, 30) ** 2})
+    table = table.assign(B=9 * table.A)
+    with pytest.raises(SbmlvaxError, match="hardly ever fall"):
+        new(cases=(table if is_wide else table.melt("date", var_name="zone")).to_csv(index=False))
 
 
 def test_counts_by_month_are_back_tested_and_shared_out_to_four_weeks(new):
     rows = [f"2027-{month:02},{zone},{cases}" for month in range(1, 7) for zone, cases in (("A", 30), ("B", 60))]
-    study, _ = new(places="zone,population\nA,5000\nB,7000", cases="month,zone,cases\n" + "\n".join(rows))
-    session = Session(study)
+    session = Session(new(cases="month,zone,cases\n" + "\n".join(rows)).study)
     assert session.fitting.origins() == [31 + 28 + 31, 31 + 28 + 31 + 30, 31 + 28 + 31 + 30 + 31]
     assert [own.since(session.study.today - 28) for own in session.fitting.problem.series] == pytest.approx([28, 56])
 
 
 def test_places_alone_make_a_study(new):
-    study, told = new(places="zone,population\nA,5000\nB,7000", boundaries="a,b\nA,B\nB,A")
-    assert "pairs of neighbours" in told and "largest_first" in sbmlvax.load(study).policies
+    made = new(boundaries="a,b\nA,B\nB,A")
+    assert "pairs of neighbours" in made.told and "largest_first" in sbmlvax.load(made.study).policies
 
 
 def test_travellers_go_by_people_over_the_square_of_the_distance():
-    places = Places.of(["A", "B", "C"], [1000, 2000, 4000])
+    places = Places.of({"A": 1000, "B": 2000, "C": 4000})
     places.table[["longitude", "latitude"]] = [[0, 0], [1, 0], [-2, 0]]
     assert neighbours(places).query("`from` == 'A'").share.tolist() == pytest.approx([2 / 3, 1 / 3])
+
+
+def test_a_place_without_coordinates_meets_all_the_others():
+    places = Places.of({"A": 1000, "B": 3000, "C": 4000})
+    places.table[["longitude", "latitude"]] = [[0, 0], [1, 0], [math.nan, math.nan]]
+    assert neighbours(places).query("`from` == 'C'").share.tolist() == pytest.approx([1 / 4, 3 / 4])
+
+
+def test_places_on_both_sides_of_the_date_line_keep_their_outlines(new):
+    features = []
+    for name, west in (("A", 179), ("B", -180)):
+        ring = [[west, -17], [west + 1, -17], [west + 1, -16.8], [west, -16.8], [west, -17]]
+        features.append({"properties": {"name": name}, "geometry": {"type": "Polygon", "coordinates": [ring]}})
+    outlines = read_geography(Session(new(boundaries=json.dumps({"features": features})).study).study).outlines
+    assert {name: rings[0][2] for name, rings in outlines.items()} == {"A": [180, -16.8], "B": [181, -16.8]}
 
 
 @pytest.fixture(scope="module")
@@ -217,6 +213,7 @@ def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("outbreak")
     files = {"places": "zones.csv", "cases": "cases.csv", "doses": "campaigns.csv", "boundaries": "zones.geojson"}
     flags = [word for role, name in files.items() for word in (f"--{role}", EXAMPLE / name)]
+    flags += ["--today", "2027-05-24"]
     assert "warning" not in command("sbmlvax", "new", folder, "--disease", "measles", "--stock", 200_000, *flags)
     command("snakemake", "--cores", 8, cwd=folder)
     return sbmlvax.Results(folder / "results/plan")

@@ -46,12 +46,12 @@ def test_weeks_and_months(cell, system, first, last):
 
 
 @pytest.mark.parametrize(
-    ("table", "start", "warning", "readings"),
+    ("table", "start", "doubt", "readings"),
     [
         (
             "week,cases | 10,5 | 11,6",
             "2027-03-01",
-            "read as ISO weeks",
+            "could be weeks of the year",
             {"weeks: iso": [7, 14], "weeks: from_start": [63, 70], "weeks: times": [9, 10]},
         ),
         ("epi_week,cases | 2027-W02,5", "2027-01-04", "start on Sunday", {"weeks: iso": [7], "weeks: mmwr": [6]}),
@@ -62,24 +62,18 @@ def test_weeks_and_months(cell, system, first, last):
             {"covers: from": [13, 20], "covers: through": [7, 14]},
         ),
         (
-            "week,kind,cases | 2027-W01,confirmed,5 | 2027-W01,deaths,1",
+            "week,kind,cases | 2027-W01,confirmed,5 | 2027-W01,deaths,1 | 2027-W02,confirmed,6 | 2027-W03,deaths,0",
             "2027-01-04",
-            "differ only in 'kind'",
-            {"add_up: [kind]": [0], "where: {kind: confirmed}": [0]},
-        ),
-        (
-            "start,end,cases | 2027-01-04,2027-01-10,5 | 2027-01-11,2027-01-18,6 | 2027-01-18,2027-01-25,7",
-            "2027-01-04",
-            "starts on the date that this one ends",
-            {"ends: next_day": [0, 7, 14]},
+            "rows differ in 'kind'",
+            {"add_up: [kind]": [0, 7, 14], "where: {kind: confirmed}": [0, 7]},
         ),
     ],
 )
-def test_a_warning_gives_the_lines_that_settle_it(counts, table, start, warning, readings):
-    with pytest.warns(SbmlvaxWarning, match=warning) as caught:
+def test_a_question_gives_the_lines_that_settle_it(counts, table, start, doubt, readings):
+    with pytest.raises(SbmlvaxError, match=doubt) as caught:
         counts(table, start=start)
     for line, starts in readings.items():
-        assert f"'{line}'" in str(caught[0].message)
+        assert f"'{line}'" in str(caught.value)
         assert [row[0] for row in counts(table, line, start)] == starts
 
 
@@ -99,9 +93,32 @@ def test_an_error_gives_the_line_that_settles_it(counts, table, error, line, tot
     assert sum(row[2] for row in counts(table, line)) == total
 
 
+def test_periods_that_touch_only_in_part_are_told(counts):
+    table = "start,end,cases | 2027-01-04,2027-01-10,5 | 2027-01-11,2027-01-18,6 | 2027-01-18,2027-01-25,7"
+    with pytest.warns(SbmlvaxWarning, match="starts on the date that this one ends.*'ends: next_day'"):
+        counts(table)
+    assert [row[0] for row in counts(table, "ends: next_day")] == [0, 7, 14]
+
+
+def test_an_epidemiological_week_of_the_americas_starts_on_sunday(counts):
+    assert counts("week,cases | 2026-EW01,5", start="2025-12-29") == [(6, 13, 5)]
+
+
+def test_totals_for_the_year_so_far_start_again_from_0(counts):
+    table = "week,cases | 2026-W51,100 | 2026-W52,130 | 2026-W53,170 | 2027-W01,50 | 2027-W02,110"
+    found = counts(table, start="2026-12-14", observe="cases: {total: sum(R)}")
+    assert [row[2] for row in found] == [30, 40, 50, 60]
+    with pytest.raises(SbmlvaxError, match="3 rows are out of line"):
+        counts("time,cases | 1,70 | 2,80 | 3,90 | 4,1 | 5,2 | 6,3 | 7,4", observe="cases: {total: sum(R)}")
+
+
+def test_ages_that_overlap_are_not_added(counts):
+    with pytest.raises(SbmlvaxError, match="<15, <5 under 'age' overlap"):
+        counts("week,age,cases | 2027-W01,<5,5 | 2027-W01,<15,8")
+
+
 def test_a_total_beside_its_parts_is_not_counted_twice(counts):
-    with pytest.warns(SbmlvaxWarning, match="line 4: 1 row.*totals of other rows"):
-        assert counts("week,age,cases | 2027-W01,0-4,5 | 2027-W01,5+,2 | 2027-W01,All,7") == [(0, 7, 7)]
+    assert counts("week,age,cases | 2027-W01,0-4,5 | 2027-W01,5+,2 | 2027-W01,All,7") == [(0, 7, 7)]
 
 
 def test_each_group_keeps_its_own_rhythm(counts):
@@ -113,13 +130,12 @@ def test_each_group_keeps_its_own_rhythm(counts):
 
 def test_a_total_with_a_digit_too_many_is_passed_over(counts):
     table = "time,cases | 0,0 | 1,10 | 2,200 | 3,30 | 4,40 | 5,50 | 6,60 | 7,70 | 8,80"
-    with pytest.warns(SbmlvaxWarning, match="line 4: the running total falls"):
-        assert counts(table, observe="cases: {total: sum(R)}")[:3] == [(0, 1, 10), (1, 3, 20), (3, 4, 10)]
+    assert counts(table, observe="cases: {total: sum(R)}")[:3] == [(0, 1, 10), (1, 3, 20), (3, 4, 10)]
 
 
 def test_new_cases_that_level_off_look_like_a_total(counts):
     totals = np.cumsum([1, 4, 20, 90, 100, 40, 15, 6, 2, 1])
-    with pytest.warns(SbmlvaxWarning, match="look like a running total"):
+    with pytest.raises(SbmlvaxError, match="look like a running total"):
         counts("week,cases | " + " | ".join(f"2027-W{i + 1:02},{n}" for i, n in enumerate(totals)))
 
 
@@ -154,13 +170,12 @@ def test_katanga_as_published_and_as_a_line_list(data, write, tmp_path):
     sessions = []
     published = f"counts: {folder}/cases_weekly_2015.csv, where: {{in_source: 1}}, missing: zero"
     for keys, rows in ((published, cases.in_source.sum()), ("counts: list.csv, interval: 7", 40_557)):
-        with pytest.warns(SbmlvaxWarning) as caught:
+        with pytest.warns(SbmlvaxWarning, match="No doses are assumed since"):
             sessions.append(Session(write("s.yaml", KATANGA.format(folder=folder, counts=keys))))
             counted, given = sessions[-1].accounts()
-        assert [" have no date" in str(own.message) for own in caught] == [True, False]
         assert (counted.used, counted.total) == (rows, 40_557)
         assert given.total == pytest.approx(campaigns.dropna(subset="start_date").vaccinated.sum())
-        assert given.why == "4 without a date (206,279 in all, lines 4, 13, 14, 25); 1 without a number (line 23)"
+        assert given.why.endswith("calls unknown (206,279 in all, lines 4, 13, 14, 25); 1 without a number (line 23)")
     for weekly, listed in zip(*(session.fitting.problem.series for session in sessions), strict=True):
         assert weekly.counts.tolist() == listed.counts.tolist() == cases.cases[cases.zone == weekly.group].tolist()
 
@@ -173,8 +188,8 @@ def test_italys_ledger_and_running_totals(data, write):
     keys += f"calibration: {{counts: {data}/italy_regions/dpc-covid19-ita-andamento-nazionale.csv, covers: through, "
     keys += "columns: {date: data}, observe: {totale_casi: {total: sum(R)}}, fit: {gamma: {min: 0.01, max: 1}}}\n"
     study = "model: sir.yaml\nstart: 2020-12-01\ntoday: 2020-12-20\nhorizon: 2021-08-01\noutcomes: {ill: sum(R)}\n"
-    with pytest.warns(SbmlvaxWarning, match="line 117: the running total falls"):  # a revision in June 2020
-        counted, delivered = Session(write("s.yaml", study + keys)).accounts()
+    counted, delivered = Session(write("s.yaml", study + keys)).accounts()
+    assert "1 out of line with the running total (line 117)" in counted.why  # a revision in June 2020
     in_time = ledger[ledger.data_consegna <= "2021-08-01"]
     assert (delivered.rows, delivered.used) == (len(ledger), len(in_time))
     assert delivered.total == pytest.approx(in_time.numero_dosi.sum()) and round(delivered.total) == 71_126_976

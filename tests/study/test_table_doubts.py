@@ -1,10 +1,8 @@
 """Tables whose plain reading would be wrong. A warning that a test does not expect fails it."""
 
-from contextlib import nullcontext
-
 import pytest
 
-from sbmlvax import SbmlvaxError, SbmlvaxWarning
+from sbmlvax import SbmlvaxError
 from sbmlvax.results.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
@@ -36,10 +34,6 @@ def account(write):
     return of
 
 
-def told(words):
-    return pytest.warns(SbmlvaxWarning, match=words) if words else nullcontext()
-
-
 def test_a_year_a_month_and_a_day_are_a_date(account):
     read = account("history", "year,month,day,doses / 2027,1,30,10 / 2027,1,31,20 / 2027,2,1,15", today="2027-02-02")
     assert (read.first, read.last, read.total) == ("2027-01-30", "2027-02-01", 45)
@@ -63,23 +57,39 @@ def test_each_place_has_its_own_running_total(account):
 
 
 @pytest.mark.parametrize(
-    ("rows", "warning", "settles", "total"),
+    ("rows", "keys", "total"),
     [
-        ("W01,X,3 / W01,Y,4 / W01,Niger,7", "'Niger' equals the sum", "add_up: [district]", 14),
-        ("W01,X,3 / W01,Y,40 / W02,X,5 / W03,X,5 / W03,Y,44", "'Y' has no row", "missing: zero", 97),
-        ("W01,X,3 / W02,X,4 / Total,,7", "totals of other rows", "where: {district: X}", 7),
+        ("W01,X,3 / W01,Y,4 / W01,Niger,7", "add_up: [district]", 14),
+        ("W01,X,3 / W01,Y,4 / W01,Niger,7 / W02,X,5 / W02,Y,4 / W02,Niger,9", "", 16),
+        ("W01,X,3 / W01,Y,40 / W02,X,5 / W03,X,5 / W03,Y,44", "", 92),
+        ("W01,X,3 / W01,Y,40 / W02,X,5 / W03,X,5 / W03,Y,44", "missing: zero", 97),
+        ("W01,X,3 / W02,X,4 / Total,,7", "", 7),
     ],
 )
-def test_doubtful_parts_are_told_until_the_study_settles_them(account, rows, warning, settles, total):
-    rows = f"week,district,cases / {rows}".replace("W0", "2027-W0")
-    with told(warning):
-        assert account("counts", rows).total == total
-    assert account("counts", rows, settles).total == total
+def test_totals_are_left_out_and_a_sum_that_lacks_a_report_is_a_gap(account, rows, keys, total):
+    assert account("counts", f"week,district,cases / {rows}".replace("W0", "2027-W0"), keys).total == total
 
 
-def test_a_tracker_that_starts_late_is_told(account):
+@pytest.mark.parametrize(
+    ("role", "rows", "cause"),
+    [
+        ("counts", "week,district,cases / W01,X,3 / W01,Y,4 / W01,Niger,7", "'Niger' equals the sum"),
+        ("history", "week,doses / W01,300 / W01,300", "line 3.*date and group of an earlier one"),
+        ("history", "week,doses / W01,300 / W02,", "line 3.*no number of doses"),
+        ("history", "week,doses / 2026-W50,300 / W01,5", "300 doses lie before time 0"),
+        ("history", "week,doses / 2027-W20,300", "after today, so none"),
+        ("history", "week,status,doses / W01,done,300 / W02,planned,500", "planned under 'status'"),
+        ("history", "week,round,doses / W01,1,300 / W05,2,900", "more than the first"),
+    ],
+)
+def test_what_cannot_be_accounted_for_stops_the_run(account, role, rows, cause):
+    with pytest.raises(SbmlvaxError, match=cause):
+        account(role, rows.replace(" W0", " 2027-W0"))
+
+
+def test_a_tracker_that_starts_late_is_refused(account):
     rows = "date,cumulative / 2027-01-17,9000 / 2027-01-18,9100 / 2027-01-19,9200"
-    with told("the first total, 9,000"):
+    with pytest.raises(SbmlvaxError, match="the first total, 9,000"):
         account("history", rows, "columns: {doses: cumulative}", "2027-01-20")
     rows = rows.replace("cumulative", "cumulative / 2027-01-05,0")
     assert account("history", rows, "columns: {doses: cumulative}", "2027-01-20").total == 9200

@@ -16,7 +16,7 @@ from sbmlvax.inputs.workbooks import NO_VALUE, read_sheets
 
 MOST_MEGABYTES = 200
 MOST_ROWS = 1_500_000  # that are kept; each takes about a kilobyte
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
 _HXL_TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*", re.IGNORECASE)
@@ -178,6 +178,8 @@ def _choose_separator(first_lines: Sequence[str], wanted: set[str]) -> str:
         return _fit([row for row in rows if row.cells], wanted)
 
     separator = max(_SEPARATORS, key=fit_with)
+    if not (fit_with(separator)[0] > 0 and fit_with(separator)[1] > 0.5):  # cells are full of spaces, so those go last
+        separator = max(separator, " ", key=fit_with)
     if len(wanted) == 1 and fit_with(separator)[1] == 0:
         return "\t"  # one column, whose cells may hold commas or spaces
     return separator

@@ -101,7 +101,7 @@ class Table:
         return self.header.cells[column]
 
     def tag(self, column: int) -> str:
-        return self.tags[column] if self.tags else ""
+        return self.tags[column].replace("+", " ") if self.tags else ""
 
     @property
     def columns(self) -> range:

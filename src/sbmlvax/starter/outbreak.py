@@ -28,6 +28,7 @@ from sbmlvax.tables.series import total_of
 from sbmlvax.tables.suggest.draft import Draft, Keys, open_file
 from sbmlvax.tables.suggest.reports import Report, suggest_cases, suggest_doses
 
+real_date = date.today
 WEEK = timedelta(7)
 MOST_WEEKS_BACK, WEEKS_AHEAD = 52, 26
 RECENT = timedelta(61)  # counts that end so lately are those of an outbreak that is going on
@@ -159,7 +160,7 @@ def _read_tables(
 
         return interview.settle("places", attempt) if tables else _regions(country), country
 
-    places = places_in((outbreak.today or date.today()).year, [])[0].places
+    places = places_in((outbreak.today or real_date()).year, [])[0].places
     cases, doses = None, None
     if outbreak.cases:
         cases = _report(
@@ -228,9 +229,9 @@ def _regions(country: Country | None) -> Geography:
 
 def _today(cases: Report | None, start: date | None, notes: list[str]) -> date:
     """The real date for an outbreak that is going on, so that no plan begins in the past. Else when its counts end."""
-    today = cases.days.last + timedelta(1) if cases else start or date.today()
-    if cases and today < date.today() <= today + RECENT:
-        today = date.today()
+    today = cases.days.last + timedelta(1) if cases else start or real_date()
+    if cases and today < real_date() <= today + RECENT:
+        today = real_date()
     notes.append(f"Without --today, today is {today}.")
     return today
 

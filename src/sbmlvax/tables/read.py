@@ -170,11 +170,12 @@ def _without_strays(dated: DatedTable, cells: list[Cell], left_out: list[LeftOut
     if total_of(strays) and not (is_list and is_small_share(strays, cells)):
         lines = listed((str(cell.row.line) for cell in strays), 6)
         written = tuple(dict.fromkeys(cell.row.cells[dated.columns[0]] for cell in strays))
+        drop = Choice(f"without.{dated.table.title(dated.columns[0])}", written, "those rows do not count")
         raise question(
-            f"the date {listed(written)} (lines {lines}) lies months from all the others. Check its year: week 1 may "
-            "begin in December.",
+            f"{min(far).first} (lines {lines}) lies months from all the other dates. Correct its year. "
+            "The last days of December may be in week 1 of the next year.",
             dated.table.place(strays[0].row),
-            Choice(f"without.{dated.table.title(dated.columns[0])}", written, "those rows do not count"),
+            *([] if dated.starts.helpers else [drop]),  # a bare week's number stands in other years too
         )
     left_out.append(LeftOut.of_cells("months from all other dates", strays))
     return _without(cells, strays)

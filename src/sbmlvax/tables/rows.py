@@ -116,7 +116,7 @@ def refuse_mixed_kinds(table: Table, keys: DatedKeys, known: Collection[int], no
     """
     settled = {*known, *columns_named(table, [*keys.where, *keys.without, *keys.add_up])}
     is_classified = any(means(table.title(column), "classification") for column in settled)
-    for column in (column for column in table.columns if column not in settled):
+    for column in sorted(set(table.columns) - settled, key=table.holds_numbers):  # names before their codes
         title = table.title(column)
         if means(title, "disease", "indicator") and len(set(map(label_of, table.values(column))) - {BLANK}) > 1:
             raise which_rows(table, column)

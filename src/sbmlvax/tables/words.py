@@ -48,7 +48,7 @@ def columns_meaning(table: Table, *meanings: str) -> list[int]:
 
 def described(table: Table, column: int) -> str:
     """Its title with its unit, or with the words of its HXL tag."""
-    return f"{table.title(column)} {table.tag(column).replace('+', ' ')}"
+    return f"{table.title(column)} {table.tag(column)}"
 
 
 def is_blank(cell: str) -> bool:

@@ -39,7 +39,8 @@ def _of_the_disease(draft: Draft, column: int, disease: str) -> None:
         kept = [value for value in kept if not says(value, "death", "no_cases", "second_routine_dose")] or kept
         kept = [v for v in kept if says(v, "suspected")] or [v for v in kept if says(v, "cases", "given")] or kept
         kept = [value for value in kept if not says(value, "age", "sex")] or kept
-    are_parts = len({without_words(value, "age", "sex", "figure") for value in kept}) == 1
+    rests = {without_words(value, "age", "sex", "figure") for value in kept}
+    are_parts = len(kept) == 1 or (len(rests) == 1 and all(says(value, "age", "sex") for value in kept))
     is_sure = not any(map(is_blank, values)) and (are_parts or not means(title, "indicator"))
     if is_sure and (len(kept) < len(values) or are_parts or says(values[0], disease)):
         draft.keep_only(column, kept, [value for value in values if value not in kept])
