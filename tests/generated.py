@@ -261,7 +261,7 @@ class _Author:
         if recipe.controls:
             made["controls"] = {"contact": {"min": 0.1, "max": 2}}
         if recipe.campaign:
-            made["campaign"] = {"teams": 4, "per_team_day": 60, "lead_time": 3, "coverage": 0.6}
+            made["campaign"] = {"teams": 4, "per_team_day": 60, "lead_time": 3, "coverage": 0.25}
         if recipe.today:
             made |= self.past()
             made["supply"] |= {"in_store": self.by_product(5 * self.daily)} if recipe.today == "counted" else {}

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Which ages first?
 question: Should the old or the young come first, if second doses must be honoured and hospitals must cope?
 notes:

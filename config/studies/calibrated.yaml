@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: A plan from today
 question: Four weeks of counts are in, and doses have been given for two. How should the next ones be shared?
 notes:

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Sharing scarce vaccine between two jurisdictions
 question: >
   How much is lost by splitting a monthly flow of vaccine by population rather than at least cost?

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: One stockpile over three populations
 question: >
   An outbreak is under way in three regions and the doses are too few for all. Which split leaves

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: The 27 member states of the EU
 question: With the doses that the EU really received in spring 2021, is there a split that saves lives and that no country would veto?
 notes:

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: To give or not to give
 question: >
   A donor area owns all the doses. Can it lose fewer of its own people by serving a nondonor area

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Two countries, two vaccines, two strains
 question: >
   Does a split of the doses that changes over time, and by vaccine, save lives? Is there one that

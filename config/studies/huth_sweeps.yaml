@@ -1,4 +1,4 @@
-format: 1
+format: 2
 extends: huth.yaml
 title: Two countries, with b, eta and gamma swept
 question: How does the gain over pro rata depend on travel, on the mutant, and on how much the vaccinated transmit?

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 extends: huth.yaml
 title: Two countries, with uncertain parameters
 question: Is there one plan that saves lives and that neither country is likely to regret, if the parameters are not known?

@@ -1,5 +1,5 @@
 # COVID-19 in Ohio (Cuadros 2020). Put BioModels' BIOMD0000000969 in models/sbml/ under the name below.
-format: 1
+format: 2
 title: Where in Ohio?
 question: Which counties should get an effort that is enough to cut transmission by a fifth everywhere?
 notes: [The effort and its effect are illustrative.]

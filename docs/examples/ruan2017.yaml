@@ -1,5 +1,5 @@
 # Rabies in China (Ruan 2017). Put BioModels' BIOMD0000000726 in models/sbml/ under the name below.
-format: 1
+format: 2
 title: Dogs or people?
 question: With one budget for rabies vaccine, how much should go to dogs and how much to exposed people?
 notes: [The budget and the prices are illustrative.]

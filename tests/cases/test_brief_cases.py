@@ -23,10 +23,9 @@ def options(results):
     return plain(page[page.index('id="options"') : page.index('id="problems"')])
 
 
-def test_qalys_as_a_burden_are_told_of_and_get_no_verdict(tmp_path):
-    results = run_study(CASES / "qalys-as-burden/study.yaml", tmp_path)
-    assert "better: higher" in results.provenance["warnings"][0]
-    assert "qalys gained averted" not in options(results) and "in qalys" not in options(results)
+def test_qalys_that_could_be_a_burden_are_refused():
+    with pytest.raises(SbmlvaxError, match=r"line 8.*better: higher"):
+        sbmlvax.load(CASES / "qalys-as-burden/study.yaml")
 
 
 def test_a_small_gain_in_a_large_total_is_not_dominated(tmp_path):
@@ -35,9 +34,9 @@ def test_a_small_gain_in_a_large_total_is_not_dominated(tmp_path):
     )
 
 
-def test_a_discount_that_looks_yearly_is_told_of(write):
+def test_a_discount_that_looks_yearly_is_refused(write):
     study = CASES / "discount-per-day/study.yaml"
-    with pytest.warns(SbmlvaxWarning, match="for each day, not each year"):
+    with pytest.raises(SbmlvaxError, match="for each day, not each year"):
         sbmlvax.load(study)
     yearly = write("s.yaml", f"extends: {study}\noutcomes: {{cost: {{integral: S, discount_per_year: 0.03}}}}")
     with warnings.catch_warnings(action="error", category=SbmlvaxWarning):
@@ -67,7 +66,7 @@ def test_doubtful_countries_and_regions_are_told_of():
     for name, words in (("Somalia", "lacks Somalia.*--places"), ("Korea", "South Korea")):
         with pytest.raises(SbmlvaxError, match=words):
             Country(name, 2025)
-    with pytest.warns(SbmlvaxWarning, match="Democratic Republic"):
+    with pytest.raises(SbmlvaxError, match="Democratic Republic"):
         Country("Congo", 2025)
     with pytest.warns(SbmlvaxWarning, match="lack Entre R.*de Buenos Aires .* is doubtful"):
         Country("Argentina", 2025).regions()

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import sbmlvax
-from sbmlvax import SbmlvaxWarning
+from sbmlvax import SbmlvaxError
 from sbmlvax.results.session import Session
 
 CASES = Path(__file__).parent / "study"
@@ -30,8 +30,8 @@ def with_model_changed(tmp_path):
     return study
 
 
-def test_a_factor_on_a_dose_is_told_and_uses_settles_it(with_model_changed):
-    with pytest.warns(SbmlvaxWarning, match="uses"):
+def test_a_factor_on_a_dose_is_refused_and_uses_settles_it(with_model_changed):
+    with pytest.raises(SbmlvaxError, match="uses"):
         sbmlvax.load(CASES / "scaled-dose-dropped/study.yaml")
     mended = with_model_changed("scaled-dose-dropped", '"5 * vials[fifth]"', '"vials[fifth]", uses: 0.2')
     plan = sbmlvax.optimise(sbmlvax.load(mended), "best")
@@ -52,9 +52,8 @@ def test_a_pulse_follows_drives(policy, cases):
 
 def test_those_whose_dose_has_failed_come_for_the_next():
     assert run("failed-first-dose-needs-no-second/clean.yaml").value("doses_given") == pytest.approx(2000, abs=1)
-    with pytest.warns(SbmlvaxWarning, match="efficacy: 1"):
-        plan = run("failed-first-dose-needs-no-second/study.yaml")
-    assert plan.value("doses_given") == pytest.approx(2000, abs=1)
+    with pytest.raises(SbmlvaxError, match="efficacy: 1"):
+        run("failed-first-dose-needs-no-second/study.yaml")
 
 
 @pytest.mark.parametrize("name", ["study", "clean"])

@@ -167,9 +167,9 @@ def test_a_study_that_does_not_say_is_refused(case, cause):
         sbmlvax.load(CASES / case / "study.yaml")
 
 
-@pytest.mark.filterwarnings("ignore:.*No doses are assumed since")
 def test_a_booster_is_nobodys_first_dose():
-    plan = sbmlvax.evaluate(sbmlvax.load(CASES / "booster-read-as-first-dose/study.yaml"), "pro_rata")
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match="No doses are assumed since"):
+        plan = sbmlvax.evaluate(sbmlvax.load(CASES / "booster-read-as-first-dose/study.yaml"), "pro_rata")
     assert plan.value("unvaccinated") == pytest.approx(80_000, abs=5)
 
 

@@ -40,18 +40,20 @@ def test_more_courses_to_choose_from_do_no_harm():
     assert best("mixed-doses-search-stalls", starts=4).value("deaths_total") <= 5378.2
 
 
-def test_fewer_doses_are_told_of_until_they_are_allowed(write):
-    with pytest.warns(SbmlvaxWarning, match="may_leave_unused: true"):
-        best("none-beats-plan")
-    policy = "{optimise: stepwise, period_length: 30, may_leave_unused: true}"
+@pytest.mark.parametrize("key", ["", "may_leave_unused: true"])
+def test_a_plan_is_no_worse_than_giving_nothing(write, key):
+    policy = f"{{optimise: stepwise, period_length: 30, {key}}}"
     study = sbmlvax.load(write("s.yaml", f"extends: {CASES}/none-beats-plan/study.yaml\npolicies: {{best: {policy}}}"))
     assert sbmlvax.optimise(study, "best").value("objective") <= 2122.5
 
 
-def test_harmful_doses_are_told_of_without_a_rule_that_shows_it(write):
-    text = f"extends: {CASES}/none-beats-plan/study.yaml\npolicies: {{best: {{optimise: stepwise, periods: 2}}}}"
-    with pytest.warns(SbmlvaxWarning, match="fewer doses is better"):
-        sbmlvax.optimise(sbmlvax.load(write("s.yaml", text)), "best")
+def test_harmful_doses_are_held_back_without_a_rule_that_shows_it(write):
+    plan = "optimise: stepwise, periods: 2"
+    policies = f"policies: {{best: {{{plan}}}, every_dose: {{{plan}, may_leave_unused: false}}}}"
+    study = sbmlvax.load(write("s.yaml", f"extends: {CASES}/none-beats-plan/study.yaml\n{policies}"))
+    fewer, every = (sbmlvax.optimise(study, name) for name in ("best", "every_dose"))
+    assert fewer.value("objective") < 0.99 * every.value("objective")
+    assert fewer.value("doses_given") < every.value("doses_given")
 
 
 def test_the_best_order_is_an_order(write):
@@ -85,9 +87,10 @@ def test_a_plan_that_a_reshuffle_would_better_is_told_of(monkeypatch, write):
     """The search is cut off where it begins."""
     monkeypatch.setattr(descent, "minimise", lambda function, start, *_: function(start) and Minimum(start, False))
     monkeypatch.setattr(space, "informed_seeds", lambda problem, *_: [("pro rata", problem.baseline)])
-    free = "policies: {free: {optimise: stepwise, period_length: 14}}"
+    monkeypatch.setattr("sbmlvax.search.search.random_seed", lambda problem, _: ("pro rata", problem.baseline))
+    free = "allocation: {overflow: false}\npolicies: {free: {optimise: stepwise, period_length: 14}}"
     study = write("s.yaml", f"extends: {CASES / 'worth-of-supply/study.yaml'}\n{free}")
-    with pytest.warns(SbmlvaxWarning, match="moving doses still promises"):
+    with pytest.warns(SbmlvaxWarning, match="moving doses still promises.*after 2 starts"):
         sbmlvax.optimise(sbmlvax.load(study), "free", starts=1)
 
 

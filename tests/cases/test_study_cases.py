@@ -1,7 +1,6 @@
 """Small studies that are easy to get wrong in silence. A warning that a test does not expect fails it."""
 
 import math
-import warnings
 from pathlib import Path
 
 import pytest
@@ -124,7 +123,7 @@ def test_a_vaccine_of_one_dose_beside_one_of_two():
 def test_the_cost_of_doses(extended):
     with pytest.raises(SbmlvaxError, match=r"price \* doses_given"):
         run("dose-cost/pulse.yaml")
-    with pytest.warns(SbmlvaxWarning, match=r"price \* doses_given"):
+    with pytest.raises(SbmlvaxError, match=r"price \* doses_given"):
         run("dose-cost/second.yaml")
     for file, cost in (("pulse", 20_000), ("second", 100_000)):
         study = extended(f"dose-cost/{file}.yaml", "outcomes: {cost: price * doses_given}")
@@ -147,10 +146,9 @@ def test_a_rate_up_to_a_total(extended):
 
 def test_a_negative_rate_is_named():
     model = CASES / "negative-rate/model.yaml"
-    assert "ve = 95" in command("sbmlvax", "check", model)
-    with warnings.catch_warnings(record=True, action="always") as seen:
+    assert "ve = 95" in command("sbmlvax", "check", model, fails=True)
+    with pytest.raises(SbmlvaxError, match="'breakthrough' is negative"):
         sbmlvax.simulate(model, 1, method="euler")
-    assert "'breakthrough' is negative" in str(seen[0].message)
 
 
 def test_a_curve_shows_the_new_period_on_the_day_of_a_switch():

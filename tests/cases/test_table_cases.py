@@ -47,8 +47,9 @@ def test_bands_in_months_and_years():
 
 
 @pytest.mark.parametrize("file", ["points", "remark"])
-def test_people_are_whole(file):
-    assert 120_500 in sbmlvax.load(CASES / f"thousands-as-decimals/{file}.yaml")._session.baseline_case.values.values()
+def test_doses_that_could_be_thousands_or_a_models_decimals_are_refused(file):
+    with pytest.raises(SbmlvaxError, match="could be 120500"):
+        sbmlvax.load(CASES / f"thousands-as-decimals/{file}.yaml")
 
 
 def test_a_long_matrix_that_drops_a_band_is_refused():

@@ -171,7 +171,7 @@ def test_result_files_and_their_columns(tmp_path):
     folder = shutil.copytree(STORED / "replanning", tmp_path / "study")
     study = folder / "study.yaml"
     text = study.read_text().partition("policies:")[0].replace("today: 2027-01-11", "today: 2027-01-18")
-    study.write_text(text + RARER_TABLES)
+    study.write_text(text.replace("rate: 80", "rate: 80, carry_over: false") + RARER_TABLES)
     said = command("sbmlvax", "run", study, "--out", folder / "results", "--cores", 1, fails=True)
     assert "The other policies' results and the report are written" in said, said
 

@@ -155,6 +155,5 @@ def test_long_running_totals_by_week_with_a_revision_give_the_truth(write):
           ensemble: 0
     """,
     )
-    with pytest.warns(sbmlvax.SbmlvaxWarning, match="the running total falls"):
-        plan = sbmlvax.evaluate(sbmlvax.load(study), "pro_rata", method="euler")
+    plan = sbmlvax.evaluate(sbmlvax.load(study), "pro_rata", method="euler")
     assert [plan.value("b"), plan.value("s")] == pytest.approx([0.3, 30], rel=0.01)

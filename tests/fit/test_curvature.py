@@ -28,7 +28,7 @@ horizon: 30
 outcomes: {ill: sum(I)}
 calibration:
   counts: c.csv
-  observe: {"ill_now[zone]": I}
+  observe: {"ill_now[zone]": {level: I, errors: poisson}}
   fit: {days: {min: 1, max: 20}, seed: {each: true, min: 1, max: 1000}}
 """
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -55,11 +56,20 @@ def test_a_failed_check_falls_back_on_the_sampler_and_the_table_says_so():
     assert set(table.method) == {"nuts"} and table.value.notna().all()
 
 
-def test_the_approximation_alone_warns_and_keeps_its_draws_apart():
-    problem = problem_of(bananas, 12)
-    with pytest.warns(SbmlvaxWarning, match="fails its check"):
-        tables = conclude(problem, [run_start(problem, 0, 1, 1)], 100, 1, "laplace").tables
-    assert set(tables["diagnostics"].method) == {"laplace"} and tables["ensemble"].p0.nunique() == 100
+def test_an_approximation_that_fails_its_check_is_never_quoted_and_the_sampler_draws_on(monkeypatch):
+    monkeypatch.setattr("sbmlvax.fit.fit.LARGEST_R_HAT", 0.5)
+    problem = problem_of(bananas, 2)
+    monkeypatch.setattr("sbmlvax.fit.fit.is_reliable", lambda sample: False)
+    with pytest.warns(SbmlvaxWarning, match="After a run of 400, the ensemble still"):
+        tables = conclude(problem, [run_start(problem, 0, 1, 1)], 20, 1, "laplace").tables
+    assert set(tables["diagnostics"].method) == {"nuts"}
+
+
+def test_a_best_fit_that_only_one_start_has_reached_gets_further_starts():
+    problem = problem_of(bananas, 2)
+    best = run_start(problem, 0, 3, 1)
+    worse = [replace(best, index=index, negative_log_posterior=best.negative_log_posterior + 9) for index in (1, 2)]
+    assert len(conclude(problem, [best, *worse], 0, 1).tables["starts"]) == 4
 
 
 @pytest.mark.parametrize("after", [200, 1500])  # calls: in the warm-up, and later

@@ -38,7 +38,7 @@ def test_one_accent_at_the_end_of_a_long_table(encoding):
 
 
 def test_another_code_page_is_never_misread_in_silence():
-    with pytest.warns(SbmlvaxWarning, match="as in 'Ìîñêâà'. If that looks wrong, save it as UTF-8"):
+    with pytest.warns(SbmlvaxWarning, match="with the letters Ì à â ê î ñ. If not, save it as UTF-8"):
         decode(table("Москва").encode("cp1251"), Path("t.csv"))
 
 

@@ -130,7 +130,6 @@ def own_doses_as_history(session, task, today, step, path):
     pd.DataFrame(rows, columns=["start", "end", "group", "vaccine", "dose_number", "doses"]).to_csv(path, index=False)
 
 
-@pytest.mark.filterwarnings("ignore:.*The rest count as lost")
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))
 def test_moving_today_forward_on_a_plans_own_doses_changes_nothing(seed, tmp_path):
     """Law 10. A policy's own `set` and controls act from today, so those are no fixed plans."""

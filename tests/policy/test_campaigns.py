@@ -135,9 +135,9 @@ def test_the_best_campaign_chooses_the_ages(load):
     assert set(visits.ages) == {"0-4"} and len(visits) == 8
 
 
-def test_a_model_that_doses_only_the_susceptible_is_told_of(load):
+def test_a_model_that_doses_only_the_susceptible_is_refused(load):
     study = load(TWO[0], {"A": 0.6, "B": 0.6}, {"p": {"campaign": ["A", "B"]}}, takers=["S"])
-    with pytest.warns(SbmlvaxWarning, match="more people than the model has"):
+    with pytest.raises(SbmlvaxError, match="more people than the model has"):
         sbmlvax.evaluate(study, "p")
 
 

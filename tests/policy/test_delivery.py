@@ -28,7 +28,7 @@ euler_step: 0.25
 parameters:
   cap[region]: {{east: 20, west: 200}}
 supply: {supply}
-allocation: {{drives: doses, {allocation}}}
+allocation: {{drives: doses, not_decided: second, {allocation}}}
 outcomes:
   waiting[region, age]: S
   done: sum(W)
@@ -49,7 +49,7 @@ CASES = {
         [3000, 0, 2000, 0],
     ),
     "floors": ("{rate: 100}", "", "{shares: {east/20-64: 1}, min_share: 0.1}", [3500, 500, 500, 500]),
-    "a region's capacity": ("{rate: 100}", "capacity: cap", "population", [800, 200, 1500, 1000]),
+    "a region's capacity": ("{rate: 100}", "capacity: cap, overflow: false", "population", [800, 200, 1500, 1000]),
     "hesitancy": ("{rate: 100}", "max_doses: 0.3 * size", "population", [1200, 300, 900, 600]),
     "a store": ("{stockpile: 1200}", "capacity: 10", "even", [300] * 4),
     "a late delivery carries over": (

@@ -50,17 +50,15 @@ def test_errors(load, text, model, message):
         load(text, model)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (CONTROL, r"now\[North\].*only its first period"),
-        (FIXED + "  cut: {rule: even, periods: 7}", "between two Euler steps"),
-    ],
-    ids=range(2),
-)
-def test_warnings(load, text, message):
-    with pytest.warns(sbmlvax.SbmlvaxWarning, match=message):
-        load(text, DERIVED)
+def test_a_control_that_acts_only_on_the_start_must_be_steady(load):
+    assert load(CONTROL.replace("even: even", "even: {rule: even, controls: {k: 0.5}}"), DERIVED)
+    with pytest.raises(sbmlvax.SbmlvaxError, match=r"now\[North\].*only its first period"):
+        load(CONTROL.replace("even: even", "even: {rule: even, controls: {k: [0.5, 0]}}"), DERIVED)
+
+
+def test_periods_between_euler_steps_are_told_of(load):
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match="between two Euler steps"):
+        load(FIXED + "  cut: {rule: even, periods: 7}", DERIVED)
 
 
 def test_a_policys_changes_apply_to_each_draw(load):

@@ -1,9 +1,9 @@
 """The what-if page for models and supplies unlike the examples, and where there can be none."""
 
 import pytest
-from briefs import Brief
-from support import SIR, run_study, sbml_file
-from what_if_page import check_what_if
+from briefs import Brief, browser
+from support import SIR, SIR_STUDY, run_study, sbml_file
+from what_if_page import check_what_if, settle
 
 import sbmlvax
 from sbmlvax.engines import webassembly
@@ -23,6 +23,24 @@ def test_a_dropped_in_sbml_model_with_a_control_and_a_peak(write, tmp_path):
     results = run_study(study, tmp_path / "out")
     check_what_if(results, study, trials=2)
     assert "control when level u time 0 to" in Brief(results).text["What to do"]
+
+
+def test_the_page_outlasts_a_browsers_limits(write, tmp_path):
+    """Safari refuses further changes of the address after 100 in a row, and older browsers cannot unpack the data."""
+    write("sir.yaml", SIR)
+    study = write("s.yaml", SIR_STUDY.replace("best: {optimise: stepwise, periods: 4}", "even: even"))
+    with browser(run_study(study, tmp_path / "out"), "whatif.html") as page:
+        settle(page)
+        before = page.locator("#totals").text_content()
+        page.evaluate("history.replaceState = () => { throw new Error('too many') }; 0")
+        page.locator("input[type=range]").first.press("Home")
+        settle(page)
+        assert page.locator("#totals").text_content() != before
+        old = page.context.browser.new_page()
+        old.add_init_script("delete window.DecompressionStream")
+        old.goto(page.url)
+        settle(old)
+        assert "cannot run the page" in old.locator("#refusal").text_content()
 
 
 def test_a_counted_stock_with_shipments_a_capacity_and_a_past(write, tmp_path):

@@ -104,7 +104,7 @@ def test_r0_follows_scenarios_and_draws_but_not_a_policy_and_contacts_follow_dat
         sbmlvax.evaluate(study, *pair).value("ill") for pair in (("unchanged",), ("unchanged", "long"), ("careful",))
     ]
     assert found == pytest.approx(100 * np.exp([2, 1, -1]), rel=1e-3)
-    with pytest.warns(sbmlvax.SbmlvaxWarning, match="scaled back"):
+    with pytest.raises(sbmlvax.SbmlvaxError, match="scaled back"):
         sbmlvax.load(write("s.yaml", text + "scenarios: {calm: {contact: 0.5}}"))
 
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import sbmlvax
-from sbmlvax import SbmlvaxWarning
+from sbmlvax import SbmlvaxError
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 
@@ -71,10 +71,10 @@ def test_a_wide_group_shares_its_doses_over_its_people(load, groups):
         assert plan.value("doses_given") == pytest.approx(3000)
 
 
-def test_a_dose_that_the_study_does_not_drive_is_told_until_it_is_named(load):
+def test_a_dose_that_the_study_does_not_drive_is_refused_until_it_is_named(load):
     model = ONE_DOSE.replace("MORE", "") + "  clinic: {from: S, to: V, doses: routine}"
     text = "supply: {rate: 100}\noutcomes: {v: V}\nallocation: {drives: doses"
-    with pytest.warns(SbmlvaxWarning, match="not_decided"):
+    with pytest.raises(SbmlvaxError, match="not_decided"):
         load(model, text + "}")
     plan = sbmlvax.evaluate(load(model, text + ", not_decided: clinic}"), "pro_rata")
     assert (plan.value("v"), plan.value("doses_given")) == pytest.approx((6180, 6000))

@@ -170,9 +170,8 @@ def test_katanga_as_published_and_as_a_line_list(data, write, tmp_path):
     sessions = []
     published = f"counts: {folder}/cases_weekly_2015.csv, where: {{in_source: 1}}, missing: zero"
     for keys, rows in ((published, cases.in_source.sum()), ("counts: list.csv, interval: 7", 40_557)):
-        with pytest.warns(SbmlvaxWarning, match="No doses are assumed since"):
-            sessions.append(Session(write("s.yaml", KATANGA.format(folder=folder, counts=keys))))
-            counted, given = sessions[-1].accounts()
+        sessions.append(Session(write("s.yaml", KATANGA.format(folder=folder, counts=keys))))
+        counted, given = sessions[-1].accounts()
         assert (counted.used, counted.total) == (rows, 40_557)
         assert given.total == pytest.approx(campaigns.dropna(subset="start_date").vaccinated.sum())
         assert given.why.endswith("calls unknown (206,279 in all, lines 4, 13, 14, 25); 1 without a number (line 23)")

@@ -88,9 +88,9 @@ def test_counts_and_doses_after_today_do_not_reach_the_plan(example):
     assert after.allocation.equals(before.allocation) and after.summary.equals(before.summary)
 
 
-def test_doses_that_came_and_were_not_given_are_reported(load, write):
+def test_doses_that_came_and_were_not_given_are_refused(load, write):
     write("given.csv", "date,town,doses\n2021-01-13,North,100\n")
-    with pytest.warns(sbmlvax.SbmlvaxWarning, match="800 doses arrive before today, and the history gives 100"):
+    with pytest.raises(sbmlvax.SbmlvaxError, match="800 doses arrive before today, and the history gives 100"):
         load(10)
 
 
@@ -104,12 +104,12 @@ def test_earlier_deliveries_from_today_are_worth_what_a_shift_gains(load, write)
     assert worth.earlier_supply == pytest.approx(10 * (cases[0] - cases[1]), rel=0.03)
 
 
-def test_counts_of_a_misspelt_group_are_reported(example):
+def test_counts_of_a_misspelt_group_are_refused(example):
     (example / "tables/towns_cases.csv").write_text(
         "date,town,cases\n2021-01-05,North,3\n2021-01-05,South,9\n2021-01-06,Nort,4\n"
     )
     (study := example / "s.yaml").write_text(QUICK)
-    with pytest.warns(sbmlvax.SbmlvaxWarning, match="line 4: the counts of Nort are left out"):
+    with pytest.raises(sbmlvax.SbmlvaxError, match=r"line 4: observe '.*': 'Nort' may be North"):
         sbmlvax.load(study)
 
 
@@ -156,8 +156,8 @@ def test_chance_begins_today(load, write, method):
     assert runs.cases_total.nunique() > 3
 
 
-def test_a_history_that_the_people_cannot_take_is_told_with_the_amount(load, write):
+def test_a_history_that_the_people_cannot_take_is_refused_with_the_amount(load, write):
     write("given.csv", "start,end,town,doses\n0,2,South,9000\n")
     text = STUDY.format(today=20).replace("{rate: 80}", "{in_store: 0}") + "methods: euler\neuler_step: 0.25"
-    with pytest.warns(sbmlvax.SbmlvaxWarning, match=r"5,02\d of 9,000 first doses in South"):
+    with pytest.raises(sbmlvax.SbmlvaxError, match=r"5,02\d of 9,000 first doses in South"):
         sbmlvax.evaluate(sbmlvax.load(write("t.yaml", text)), "pro_rata")

@@ -46,7 +46,7 @@ def test_the_digest_follows_each_kind_of_file_and_not_where_it_is_installed(chec
     assert digest_in(source) == seen[-1]
 
 
-def test_a_change_of_the_package_reruns_all_and_keeps_the_plan_that_it_replaces(checkout, tmp_path, write):
+def test_a_change_of_the_package_reruns_all_and_keeps_no_copy_of_the_same_plan(checkout, tmp_path, write):
     write("work/config/config.yaml", "jobs: 1\npreview_horizon: 5\n")
     write("work/models/grammar/sir.yaml", SIR)
     write("work/config/studies/small.yaml", SIR_STUDY.replace("sir.yaml", "models/grammar/sir.yaml"))
@@ -61,14 +61,13 @@ def test_a_change_of_the_package_reruns_all_and_keeps_the_plan_that_it_replaces(
 
     run()
     results = workspace / "results/small"
-    first = sbmlvax.Results(results).provenance
-    assert "Nothing to be done" in run()
+    assert "Nothing to be done" in run() and not (results / "work/inputs").exists()
 
     add_a_line(checkout / "src/sbmlvax/api.py")
     said = run("--printshellcmds")
     assert [job for job in ("expand", "preview", "search", "write_report") if f"job {job} " not in said] == []
     assert sbmlvax.Results(results).provenance["versions"]["sbmlvax_files"] == digest_in(checkout / "src")
-    assert sbmlvax.Results(results / "earlier/0").provenance == first
+    assert not (results / "earlier").exists()
 
     run("--report", "all.html")
     assert "summary.csv" in (workspace / "all.html").read_text(encoding="utf-8")

@@ -17,7 +17,8 @@ def folder(tmp_path):
 
 def a_week_later(folder, more=""):
     study = folder / "study.yaml"
-    study.write_text((STORED / "study.yaml").read_text().replace("today: 2027-01-11", "today: 2027-01-18") + more)
+    text = (STORED / "study.yaml").read_text().replace("rate: 80", "rate: 80, carry_over: false")  # fewer were given
+    study.write_text(text.replace("today: 2027-01-11", "today: 2027-01-18") + more)
     return study
 
 

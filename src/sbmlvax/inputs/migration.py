@@ -1,4 +1,4 @@
-"""Studies and results of release 0.1.0, brought to the present form as they are read.
+"""Studies and results of earlier releases, brought to the present form as they are read.
 
 No other module knows an earlier form. tests/formats holds files of each.
 """
@@ -25,8 +25,35 @@ _UNLISTED_FILES = {
 
 
 def migrate_study(document: dict[Text, Any]) -> None:
+    _move_start_date(document)
+    if str(_under(document, "format")) in ("1", "1.0"):
+        _state_the_defaults_of_format_1(document)
+
+
+def _under(node: object, key: str) -> Any:
+    return node.get(find_key(node, key)) if isinstance(node, dict) else None
+
+
+def _state(node: object, key: str, value: object) -> None:
+    if isinstance(node, dict) and _under(node, key) is None:
+        node[find_key(node, key) or Text(key)] = value
+
+
+def _state_the_defaults_of_format_1(document: dict[Text, Any]) -> None:
+    """Pro rata lost what a group could not take, and counts had Poisson errors."""
+    if _under(document, "supply"):
+        _state(document, "allocation", {})
+        _state(_under(document, "allocation"), "overflow", False)
+    observed = _under(_under(document, "calibration"), "observe")
+    for name, entry in observed.items() if isinstance(observed, dict) else ():
+        observed[name] = entry if isinstance(entry, dict) else {Text("level"): entry}
+        if not (_under(entry, "sd") or _under(entry, "dispersion")):
+            _state(observed[name], "errors", "poisson")
+
+
+def _move_start_date(document: dict[Text, Any]) -> None:
     """`calibration.start_date` becomes the study's `start`."""
-    calibration = document.get(find_key(document, "calibration") or Text(""))
+    calibration = _under(document, "calibration")
     if not isinstance(calibration, dict):
         return
     old_key = next((key for key in calibration if plain_key(key) == "start_date"), None)

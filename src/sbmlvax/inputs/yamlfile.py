@@ -22,7 +22,8 @@ from sbmlvax.inputs.frozen import is_an_input
 MOST_MEGABYTES = 2
 MOST_DEPTH = 40
 MOST_VALUES = 200_000
-FORMAT = 1
+FORMAT = 1  # of models, the SBML annotation and results
+STUDY_FORMAT = 2
 _TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels."
 
 T = TypeVar("T")
@@ -172,12 +173,14 @@ def read_section(schema: type[S], entries: object, place: Place) -> S:
         raise InputError(_problem(detail, entries, place) for detail in error.errors()) from None
 
 
-def read_extended(path: Path, merged: Sequence[str], children: tuple[Path, ...] = ()) -> dict[Text, Any]:
+def read_extended(
+    path: Path, merged: Sequence[str], latest: int = FORMAT, children: tuple[Path, ...] = ()
+) -> dict[Text, Any]:
     """The file with the keys of the one that it `extends`. Under the `merged` keys it inherits entry by entry."""
     own = read_yaml(path)
-    if (key := find_key(own, "format")) and own[key] not in (str(FORMAT), f"{FORMAT}.0"):
+    if (key := find_key(own, "format")) and str(own[key]).removesuffix(".0") not in map(str, range(1, latest + 1)):
         raise InputError(
-            f"format {own[key]} is not known to this release, which reads format {FORMAT}. Upgrade sbmlvax.",
+            f"format {own[key]} is not known to this release, which reads up to {latest}. Upgrade sbmlvax.",
             key.place,
         )
     key = find_key(own, "extends")
@@ -186,7 +189,7 @@ def read_extended(path: Path, merged: Sequence[str], children: tuple[Path, ...] 
     parent, chain = locate(own[key]), (*children, path.resolve())
     if parent in chain:
         raise InputError("these files extend one another in a circle.", key.place)
-    document = read_extended(parent, merged, chain)
+    document = read_extended(parent, merged, latest, chain)
     for name, value in own.items():
         earlier = document.pop(find_key(document, name.lower()) or name, None)
         both = name.lower() in merged and isinstance(earlier, dict) and isinstance(value, dict)

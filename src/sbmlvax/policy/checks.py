@@ -4,6 +4,7 @@ from sbmlvax.inputs.errors import Findings, InputError, Place, listed, warn
 from sbmlvax.model.expr import ZERO, Expr, symbols_in
 from sbmlvax.model.network import Model
 from sbmlvax.policy.policies import Policies
+from sbmlvax.policy.policy import Policy
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.ledger.ledger import GIVEN, Ledger
 from sbmlvax.study.study import Study
@@ -28,8 +29,14 @@ def check_drives(study: Study, policies: Policies) -> None:
     if ledger:
         levers |= {channel.allocated: ledger.place for channel in ledger.groups.first if channel.is_open}
         _check_costs(study, ledger)
-    _check_reach(study, driven, levers)
+    _check_reach(study, driven, levers, any(map(_varies_controls, policies.by_name.values())))
     _check_set(study, policies, drives)
+
+
+def _varies_controls(policy: Policy) -> bool:
+    if getattr(policy.spec, "optimise", None):
+        return policy.spec.periods != ["1"] or bool(policy.spec.switch_at)
+    return any(len(values) > 1 for values in policy.spec.controls.values())
 
 
 def _cannot_drive(model: Model, id_: str) -> str:
@@ -43,7 +50,7 @@ def _cannot_drive(model: Model, id_: str) -> str:
     return ""
 
 
-def _check_reach(study: Study, driven: Model, levers: dict[str, Place]) -> None:
+def _check_reach(study: Study, driven: Model, levers: dict[str, Place], controls_vary: bool) -> None:
     ledger, findings = study.ledger, Findings()
     measured = [outcome.id for outcome in study.outcomes]
     reached = driven.reach(measured)
@@ -53,6 +60,11 @@ def _check_reach(study: Study, driven: Model, levers: dict[str, Place]) -> None:
     findings.raise_any()
 
     decided = driven.started_by(levers)
+    if fixed := [id_ for id_ in symbols_in([study.horizon, *(ledger.constants if ledger else ())]) if id_ in decided]:
+        raise InputError(
+            f"the horizon, the supply and the limits cannot depend on what a policy decides ({listed(fixed, 4)}).",
+            study.place_of("supply"),
+        )
     open_channels = [channel for channel in ledger.groups.first if channel.is_open] if ledger else []
     is_by_transitions = ledger and any(stream.input in ledger.drives for stream in driven.streams)
     if ledger and isinstance(ledger.delivery, Pulse) and not is_by_transitions:
@@ -63,17 +75,16 @@ def _check_reach(study: Study, driven: Model, levers: dict[str, Place]) -> None:
                 ledger.place,
             )
     else:
-        following = (decided & reached) - levers.keys()
+        steady = set() if controls_vary else {control.id for control in study.controls}
+        following = (driven.started_by(levers.keys() - steady) & reached) - levers.keys()
+        if levers.keys() - steady <= driven.reach(measured, through_start=False):
+            following -= driven.derivatives().keys()  # a lever that acts all along may set a state's start too
         if frozen := [driven.label(id_) for id_, v in driven.variables.items() if id_ in following and v.initial]:
             raise InputError(
                 f"A policy reaches {listed(frozen, 4)} through an initial assignment or a parameter's formula, so only "
-                "its first period would count there. To follow the policy over time, use a rule or an expression."
+                "its first period would count there. To follow the policy over time, use a rule or an expression; or "
+                "give a control 'periods: 1'."
             )
-    if fixed := [id_ for id_ in symbols_in([study.horizon, *(ledger.constants if ledger else ())]) if id_ in decided]:
-        raise InputError(
-            f"the horizon, the supply and the limits cannot depend on what a policy decides ({listed(fixed, 4)}).",
-            study.place_of("supply"),
-        )
     aimed = driven.reach(study.outcomes[i].id for i in study.objective)
     if idle := [driven.label(id_) for id_ in levers if id_ not in aimed]:
         warn(f"{listed(idle)} does not reach the objective.")

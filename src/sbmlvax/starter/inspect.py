@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, listed
+from sbmlvax.inputs.yamlfile import STUDY_FORMAT
 from sbmlvax.model.expr import sym, symbols_in
 from sbmlvax.model.network import COUNTER, FAILED, WAITING, Model, StartValues
 from sbmlvax.run.equations import Equations, Settled
@@ -180,7 +181,7 @@ def starter_study(found: Inspection, path: Path, horizon: float) -> str:
         "# A starter study. Copy it to config/studies/ and change the lines marked EDIT.",
         *_block("Candidate controls", _entries(found, found.controls), "# "),
         *_block("Candidate outcomes", _entries(found, found.outcomes), "# "),
-        "format: 1",
+        f"format: {STUDY_FORMAT}",
         f"model: {json.dumps(path.as_posix(), ensure_ascii=False)}",
         f"horizon: {horizon:g}  # EDIT: in the model's unit of time",
     ]

@@ -7,7 +7,7 @@ from typing import Any
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.migration import migrate_study
-from sbmlvax.inputs.yamlfile import Text, locate, read_extended, read_section, read_yaml
+from sbmlvax.inputs.yamlfile import STUDY_FORMAT, Text, locate, read_extended, read_section, read_yaml
 from sbmlvax.sbml.composed import external_files
 from sbmlvax.study.schema import StudySpec
 
@@ -16,7 +16,7 @@ _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves"
 
 
 def read_study_spec(path: Path) -> StudySpec:
-    document = read_extended(path, _MERGED_KEYS)
+    document = read_extended(path, _MERGED_KEYS, STUDY_FORMAT)
     migrate_study(document)
     return read_section(StudySpec, document, Place(str(path), 1))
 

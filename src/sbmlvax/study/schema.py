@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from sbmlvax.grammar.schema import Definitions
-from sbmlvax.inputs.yamlfile import Keyword, Section, Text, Texts, listify
+from sbmlvax.inputs.yamlfile import STUDY_FORMAT, Keyword, Section, Text, Texts, listify
 from sbmlvax.study.supply.sources import SupplySpec
 from sbmlvax.tables.keys import CountKeys, HistoryKeys, Names
 
@@ -234,6 +234,7 @@ class CostEffectivenessSpec(Section):
 
 
 class StudySpec(Definitions):
+    format: int = Field(STUDY_FORMAT, description="The version of the file format.")
     title: Text | None = None
     question: Text | None = None
     notes: Texts = Field([], description="Credits and caveats for the report.")

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from itertools import pairwise
 from operator import attrgetter
 
@@ -92,14 +93,13 @@ def differenced(series: Series, calendar: Calendar, until: float, *, from_zero: 
 
 
 def _across_years(totals: Sequence[Interval], calendar: Calendar) -> list[Interval]:
-    """A total that falls by half or more at the new year, and stays lower, counts that year alone."""
+    """A total that falls by half at the new year counts that year alone. The last week may end on 3 January."""
     carried, joined = 0.0, list(totals[:1])
-    for position, (earlier, later) in enumerate(pairwise(totals), start=1):
-        stays_lower = all(total.amount < earlier.amount for total in totals[position : position + 2])
-        if calendar.start and later.amount <= earlier.amount / 2 and stays_lower:
-            last_day = calendar.day_until(later.end)
-            if last_day.timetuple().tm_yday <= 14 or last_day.year > calendar.day_until(earlier.end).year:
-                carried += earlier.amount
+    for earlier, later in pairwise(totals):
+        if calendar.start and later.amount <= earlier.amount / 2:
+            year_before, year_after = ((calendar.day_until(each.end) - timedelta(3)).year for each in (earlier, later))
+            is_new_year = year_after > year_before or calendar.day_until(later.end).timetuple().tm_yday <= 3
+            carried += earlier.amount if is_new_year else 0
         joined.append(replace(later, amount=later.amount + carried))
     return joined
 
@@ -122,8 +122,11 @@ def _never_falling(totals: Sequence[Interval]) -> list[Interval]:
 
 def _refuse_a_late_start(series: Series, amounts: Sequence[Interval]) -> None:
     """A first total that is far beyond any later row's pace was not given in that row's time."""
-    first, *later = [interval.amount / (interval.end - interval.start) for interval in amounts] or [0.0]
-    if first > 10 * max(later, default=0) > 0 and amounts[0].start > SAME_TIME:
+    if len(amounts) < 2 or amounts[0].start <= SAME_TIME:
+        return
+    lengths = [interval.end - interval.start for interval in amounts]
+    fastest = max(interval.amount / length for interval, length in zip(amounts[1:], lengths[1:], strict=True))
+    if amounts[0].amount / max(lengths[:2]) > 10 * fastest > 0:
         raise InputError(
             f"the first total, {figure(amounts[0].amount)}, is too large for that row's own time. Add a row with a "
             "total of 0 for the day before the doses began.",

@@ -67,7 +67,7 @@ class LeftOut:
 
 def is_small_share(some: Sequence[Cell], every: Sequence[Cell]) -> bool:
     """Whether so little may be left out with no key that says so."""
-    return abs(total_of(some)) <= SMALL_SHARE * total_of(every)
+    return abs(total_of(some)) <= SMALL_SHARE * abs(total_of(every))
 
 
 @dataclass(frozen=True)

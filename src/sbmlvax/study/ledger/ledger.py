@@ -147,7 +147,7 @@ def open_ledger(
     with located(places["allocation"], "allocation"):
         if spec.pulse is not None:
             delivery: Delivery = _pulse(formulas, spec, spec.pulse, supply, groups)
-        elif teams or _needs_store(supply_spec, source, supply, has_capacity=bool(capacity)):
+        elif teams or _needs_store(supply_spec, source, supply):
             delivery = Store(model, groups, supply, model.emptying_time(run_out), teams.usable if teams else ONE)
         else:
             delivery = Flow(model, groups)
@@ -184,15 +184,14 @@ def _pulse(formulas: Formulas, spec: AllocationSpec, time: Text, supply: Supply,
     return Pulse(formulas.model, groups, formulas.beginning(time, key="pulse"))
 
 
-def _needs_store(spec: SupplySpec, source: Source | None, supply: Supply, *, has_capacity: bool) -> bool:
-    """Doses that a capacity turns away today can be given tomorrow, so it implies a store."""
+def _needs_store(spec: SupplySpec, source: Source | None, supply: Supply) -> bool:
     if spec.carry_over is False and supply.expires:
         raise InputError("doses expire only in a store. Remove 'carry_over: false'.")
     if spec.stockpile is not None or spec.in_store is not None:
         return True
     if spec.carry_over is False:
         return False
-    return bool(spec.carry_over or has_capacity or supply.expires or (source and source.fills_a_store))
+    return bool(spec.carry_over or supply.expires or (source and source.fills_a_store))
 
 
 def _count_channels(groups: Groups, delivery: Delivery) -> tuple[list[Expr], list[Expr]]:
