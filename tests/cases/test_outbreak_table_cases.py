@@ -204,13 +204,24 @@ def test_results_hold_nothing_of_a_list_of_doses(tmp_path):
 def test_dates_of_birth_become_ages(tmp_path):
     rows = [f"Madeup {n},{born},2027-01-{n + 10},Amba" for n, born in enumerate(["17/06/2024", "30/01/2020", "?"])]
     workspace = new(tmp_path, cases=" / ".join(["patient_name,dob,date,zone", *rows, rows[0]]))
-    assert workspace.table("cases").age.fillna(-1).tolist() == [2, 6, -1, 2] and workspace.account().total == 3
+    assert workspace.table("cases").age.fillna(-1).tolist() == [2, 6, -1] and workspace.account().total == 3
     assert not files_that_hold(workspace.folder, "Madeup", "17/06/2024")
+
+
+def test_personal_columns_get_no_role_and_stray_cells_are_not_copied(tmp_path):
+    places = "province,zone,population / Kasai,Amba,5000 / Kasai,Boro,7000"
+    rows = [f"K{i},Madeup {i},{zone},{zone},1 May 2020,3,2027-01-04" for i, zone in enumerate(["Amba", "Boro"] * 50)]
+    rows += ["X1,Kasai,Madeup Road,Amba,1 May 2020,+000 555 0000,2027-01-04", "X2,,,Madeup 7,1 May 2020,3,2027-01-04"]
+    cases = " / ".join(["case_id,father_name,home address,zone,D.O.B.,age,date_of_illness", *rows])
+    workspace = new(tmp_path, places=places, cases=cases)
+    assert workspace.account().total == 101 and "Madeup" not in workspace.told
+    assert not files_that_hold(workspace.folder, "Madeup", "+000 555", "May 2020")
 
 
 @pytest.mark.parametrize(
     "cases",
     [
+        "date,zone,sex / 2027-01-04,Amba,F / 2027-01-05,Amba,F / Madeup A,Amba,F",
         "patient,week,zone,cases / Madeup A,2027-W01,Amba,2 / Madeup B,2027-W01,Amba,3",
         "patient,week,zone,cases / Madeup A,2027-W01,Amba,2 / Madeup B,2027-W02,Amba,three",
         "Madeup A,2027-01-04,Amba,4.5 / Madeup B,2027-01-05,Amba,6.5",

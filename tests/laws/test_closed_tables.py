@@ -108,7 +108,8 @@ CHANGES = [idle_column, other_kinds, parts, new_class, repeats, namesakes, total
 def counts_or_refusal(read):
     try:
         return read()
-    except SbmlvaxError:
+    except SbmlvaxError as error:
+        assert "The workspace is in" not in str(error), "new has read the table, and its copy cannot be read"
         return None
 
 

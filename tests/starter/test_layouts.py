@@ -34,6 +34,14 @@ LAYOUTS = {
     "french": table("année;semaine;ZS;Nombre de cas;décès", lambda w, z, n: f"2027;{w};{z};{n};0"),
     "suspected": table("week,district,confirmed,suspected", lambda w, z, n: f"2027-W0{w},{z},0,{n}"),
     "by_disease": table("week,district,malaria_cases,measles_cases", lambda w, z, n: f"2027-W0{w},{z},90,{n}"),
+    "by_age": table(
+        "week,zone,Measles cases <5 years,Measles cases >=5 years", lambda w, z, n: f"2027-W0{w},{z},0,{n}"
+    ),
+    "by_sex": table("week,zone,cases_male,cases_female", lambda w, z, n: f"2027-W0{w},{z},{n // 2},{n - n // 2}"),
+    "subset": table("week,zone,new cases hospitalised,cases", lambda w, z, n: f"2027-W0{w},{z},0,{n}"),
+    "sent_in": table("Year,Week,Date of report,ZS,TOTALCAS", lambda w, z, n: f"2027,{w},2027-01-{day(w, 8)},{z},{n}"),
+    "footnote": table("week,zone,cases", lambda w, z, n: f"2027-W0{w},{z},{n}") + "\n-,-,-\nSource: the ministry",
+    "flags": table("N,zone,date,age,lab_confirmed", lambda i, w, z: f"{i},{z},2027-01-{day(w, 6)},3,{i % 2}", CASES),
     "by_place": "date,Amba,Boro,Total / 2027-01-04,4,0,4 / 2027-01-11,0,0,0 / 2027-01-18,6,2,8",
     "by_week": "District,2027W1,2027W2,2027W3,Total / Amba,4,0,6,10 / Boro,0,0,2,2",
     "units": table("week_start,zone,cases\ndd/mm/yyyy,name,persons", lambda w, z, n: f"{day(w)}/01/2027,{z},{n}"),
@@ -125,6 +133,34 @@ def test_a_place_is_its_name_with_its_parent_or_its_code(tmp_path, cases):
     assert new(tmp_path, places=places, cases=cases).counts() == {"Cala (Nord)": [3], "Cala (Sud)": [5], "Amba": [7]}
 
 
+@pytest.mark.parametrize(
+    ("doses", "total"),
+    [
+        ("zone,campaign,start,end,doses / Amba,MR,{days},5000 / Boro,Polio,{days},6800", 5000),
+        ("zone,status,start,end,doses / Amba,reported,{days},5000 / Boro,planned,{days},6800", 5000),
+        ("zone,round,start,end,doses / Amba,1,2022-10-01,2022-10-05,4000 / Amba,2,{days},3800", 3800),
+        (
+            "zone,tour,start,end,doses / Amba,1er,{days},4000 / Amba,2e,2027-01-25,2027-01-28,3900 / Boro,2e,{days},7",
+            4007,
+        ),
+    ],
+)
+def test_only_this_diseases_first_doses_count(tmp_path, doses, total):
+    doses = doses.format(days="2027-01-11,2027-01-15")
+    assert new(tmp_path, doses=doses, start="2027-01-04", today="2027-02-01").account("history").total == total
+
+
+def test_columns_of_doses_by_age_say_whom_a_campaign_was_for(tmp_path):
+    doses = "zone,start,end,Vaccinés 6-11 mois,Vaccinés 12-59 mois / Amba,2027-01-11,2027-01-15,1000,4000"
+    workspace = new(tmp_path, doses=doses, today="2027-02-01")
+    assert workspace.keys["history"]["ages"] == ["6-59 months"] and workspace.account("history").total == 5000
+
+
+def test_a_column_of_units_is_known_by_its_cells(tmp_path):
+    cases = " / ".join(["date,zone,Age,Months/Years", *["2027-01-04,Amba,30,Months"] * 90])
+    assert "6-59 months: 97%" in new(tmp_path, cases=cases).told
+
+
 def test_the_only_close_name_of_a_place_without_rows_is_taken(tmp_path):
     workspace = new(
         tmp_path,
@@ -176,6 +212,11 @@ QUESTIONS = {
     "coded_indicators": (
         "week,zone,indicator,value / 2027-W01,Amba,101,7 / 2027-W01,Amba,102,2",
         {"cases.where.indicator=101": 7, "cases.add_up=indicator": 9},
+    ),
+    "parts": ("week,zone,cases_in,cases_out / 2027-W01,Amba,3,5", {"cases.count=cases_in + cases_out": 8}),
+    "unknown_count": (
+        "week,zone,sex,malades / 2027-W01,Amba,F,30 / 2027-W01,Amba,M,50",
+        {"cases.count=malades": 80, "cases.line_list=true": 2},
     ),
     "undated": ("date,zone,sex / 2027-01-04,Amba,F / ,Amba,F", {"cases.without.date=blank": 1}),
 }

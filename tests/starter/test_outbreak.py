@@ -67,7 +67,7 @@ def test_french_tables_with_a_line_list_and_a_misspelt_place(new, encoding):
         ({"places": "zone,target\nA,5\nB,6"}, "needs a column 'population'"),
         ({"places": "zone,population\nA,5\na,6"}, "line 3.*on line 2 too"),
         ({"cases": "date,zone,cases\n2027-01-04,X,1"}, "no column holds the places"),
-        ({"cases": "date,zone,cases_under5,cases_5plus\n2027-01-04,A,1,4"}, "all the cases of a row"),
+        ({"cases": "date,zone,cases_under5,deaths\n2027-01-04,A,1,4"}, "all the cases of a row"),
         ({"boundaries": '{"type": "FeatureCollection", "features": [1]}'}, "not a GeoJSON"),
         ({"cases": "date,zone,cases\n2027-01-04,A,1", "today": "2026-01-01"}, "none before"),
     ],

@@ -151,7 +151,8 @@ def parse_days(cell: str, day_first: bool | None = None, weeks: WeekSystem | Non
     try:
         day = _parse_day(text, day_first)
     except ValueError:
-        raise InputError(f"'{cell}' is not a date. Write dates as 2021-02-01.") from None
+        shown = f"'{cell}'" if re.fullmatch(r"\d[\w./ -]{0,11}", cell) else "this"  # a name may have slipped in
+        raise InputError(f"{shown} is not a date. Write dates as 2021-02-01.") from None
     return Days(day, day)
 
 

@@ -9,6 +9,7 @@ from itertools import chain, islice, starmap, zip_longest
 from pathlib import Path
 from typing import Any
 
+from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.errors import InputError, Place, listed
 from sbmlvax.inputs.files import decode, read_bytes
 from sbmlvax.inputs.tables import FORMULA_STARTS, Exact, Merged, Row, Table, column_key, fold
@@ -20,6 +21,7 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
 _HXL_TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"(sources?|notes?|nb|n\.b\.) ?:|\*", re.IGNORECASE)
 _UNIT = re.compile(
     r"\W*(%|n|no|nb|num\w*|nombre|count|integer|entier|persons?|people|personnes|\w*habitants|cases|cas|doses|percent|"
     r"pourcent\w*|thousands?|milliers|years|ans|months|mois|deg\w*|[dj]+.m+.[ya]+|[ya]+.m+.[dj]+|m+.d+.y+)\W*",
@@ -65,13 +67,16 @@ def _as_table(path: Path, rows: list[Row], separator: str, start: int, *, has_he
         titles = Row(titles.line, ["", *titles.cells])
     elif following and any(isinstance(cell, Merged) for cell in following[0].cells):
         titles = _joined(titles, following.pop(0))
+    if separator == "xlsx":  # its cells cannot slip, and a title may be merged over the last columns
+        titles.cells.extend([""] * (max(len(row.cells) for row in rows) - len(titles.cells)))
     width, tags = len(titles.cells), list[str]()
     if has_header and following and _holds_tags(following[0]):
         tags = following.pop(0).cells + [""] * width
     body = []
     for row in following:
         is_comment = row.cells[0].startswith("# ") or (row.cells[0].startswith("#") and len(row.cells) < width)
-        if is_comment or (has_header and row.cells == titles.cells):
+        is_footnote = width > 2 and len(row.cells) == 1 and bool(_FOOTNOTE.match(row.cells[0]))
+        if is_comment or is_footnote or all(map(is_missing, row.cells)) or (has_header and row.cells == titles.cells):
             continue
         if len(row.cells) > width:
             raise InputError(

@@ -46,7 +46,7 @@ def band_of(label: str) -> Band | None:
 def bands_of(levels: Sequence[str]) -> dict[str, Band] | None:
     """From the youngest up. None unless each is a band and no two overlap. In 0-5, 5-10 the first ends at 5."""
     found = [(band, level) for level in levels if (band := band_of(level))]
-    if len(found) < len(levels):
+    if not found or len(found) < len(levels):
         return None
     found.sort()
     bands = {}

@@ -20,13 +20,15 @@ from sbmlvax.starter.country import AGES, Country, members_of
 from sbmlvax.starter.interview import Interview
 from sbmlvax.starter.neighbours import NEAREST, neighbours
 from sbmlvax.starter.places import Geography, from_tables, with_boundaries
-from sbmlvax.starter.reports import ages_of_cases, cases_source, doses_source, vaccinated_before
+from sbmlvax.starter.reports import ages_of_cases, bands_for_doses, cases_source, doses_source, vaccinated_before
 from sbmlvax.starter.templating import CONFIG, rendered
 from sbmlvax.study.risks import risks_by_age
 from sbmlvax.tables.places import Places
 from sbmlvax.tables.series import total_of
+from sbmlvax.tables.suggest.cases import suggest_cases
+from sbmlvax.tables.suggest.doses import suggest_doses
 from sbmlvax.tables.suggest.draft import Draft, Keys, open_file
-from sbmlvax.tables.suggest.reports import Report, suggest_cases, suggest_doses
+from sbmlvax.tables.suggest.reports import Report
 
 real_date = date.today
 WEEK = timedelta(7)
@@ -98,19 +100,24 @@ def outbreak_files(
     aged = ages_of_cases(read.cases, start, today) if read.cases else {}
     _tell_the_risks(disease, aged, people.sum().to_numpy(), notes)
     cases = cases_source(read.cases, places.names, disease.risk if aged else "") if read.cases else None
-    doses = doses_source(read.doses, disease.usual_target, start) if read.doses else None
+    doses, protected = None, ""
+    if read.doses:
+        target = bands_for_doses(read.doses, disease.bands, disease.usual_target)
+        doses = doses_source(read.doses, target, start)
+        if "before_start" in doses.keys:
+            protected = frame_text(
+                vaccinated_before(read.doses, people, target, start, disease.yearly_loss).reset_index()
+            )
 
     files = {
         "data/places.csv": frame_text(table.drop(columns="under_five").dropna(axis=1, how="all").reset_index()),
         "data/people.csv": frame_text(people.reset_index()),
         "data/neighbours.csv": frame_text(links.round({"share": 6})) if len(links) else "",
         "data/boundaries.geojson": read.geography.outlines,
+        "data/protected.csv": protected,
         "data/cases.csv": cases.text if cases else "",
         "data/doses.csv": doses.text if doses and today > start else "",
     }
-    if read.doses and doses and "before_start" in doses.keys:
-        earlier = vaccinated_before(read.doses, people, disease.usual_target, start, disease.yearly_loss)
-        files["data/protected.csv"] = frame_text(earlier.reset_index())
     files = {path: text for path, text in files.items() if text}
     of_reports = [note for report in (read.cases, read.doses) if report for note in report.draft.notes]
     notes = [*read.geography.notes, *of_reports, *notes]
@@ -238,10 +245,10 @@ def _today(cases: Report | None, start: date | None, notes: list[str]) -> date:
 
 def _spacing(cases: Report) -> timedelta:
     """The usual time that a count covers in the study."""
-    lengths = [interval.end - interval.start for interval in cases.series.intervals]
-    return timedelta(
-        round(float(cases.draft.keys.get("interval", 0) if cases.series.is_line_list else 0) or median(lengths))
-    )
+    stated = cases.draft.keys.get("interval", "")
+    if cases.series.is_line_list and stated.isdigit():
+        return timedelta(int(stated))
+    return timedelta(round(median(interval.end - interval.start for interval in cases.series.intervals)))
 
 
 def _start(cases: Report | None, doses: Report | None, stated: date | None, today: date, notes: list[str]) -> date:
@@ -274,7 +281,8 @@ def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> 
     usual = disease.usual_coverage if len(unknown) == len(table) else table.coverage.median()
     if unknown:
         which = "No table gives a coverage" if len(unknown) == len(table) else f"{listed(unknown, 6)}: no coverage"
-        notes.append(f"{which}, so {usual:.0%} is the first guess; correct it in data/places.csv.")
+        basis = "a guess" if len(unknown) == len(table) else "the median of the others"
+        notes.append(f"{which}, so it is {usual:.0%}, {basis}; correct it in data/places.csv.")
     return table.fillna({"coverage": usual}).round({"coverage": 6})
 
 

@@ -58,7 +58,8 @@ def _stated_of(table: Table, stated: Keys) -> Keys:
 def _joined(places: Places, draft: Draft, disease: str, year: int) -> Places:
     if link(draft, places) is None:
         raise InputError(f"has none of the places by name, such as {places.names[0]}.", draft.whole.place())
-    choose_kinds(draft, disease)
+    if disease:
+        choose_kinds(draft, disease)
     suggest_values(draft, year)
     return with_columns_of(places, draft.rows(), draft.as_filter(), year)
 

@@ -12,12 +12,13 @@ import pandas as pd
 from sbmlvax.inputs.account import figure
 from sbmlvax.inputs.errors import listed
 from sbmlvax.model.bands import Band, bands_of
+from sbmlvax.model.calendar import Calendar
 from sbmlvax.tables.ages import cases_by_age, part_within
 from sbmlvax.tables.doses import takers_of
-from sbmlvax.tables.extract import extract
 from sbmlvax.tables.read import UNKNOWN_DATE
 from sbmlvax.tables.series import NO_AMOUNT, total_of
 from sbmlvax.tables.suggest.draft import Keys
+from sbmlvax.tables.suggest.extract import extract
 from sbmlvax.tables.suggest.reports import A_MONDAY, Report
 
 
@@ -39,8 +40,7 @@ def ages_of_cases(cases: Report, start: date, today: date) -> Counter[Band]:
     if "risk_by_age" in cases.draft.keys or cases.series.is_running_total or cases.draft.column("zone") is None:
         return Counter()
     used = cases.series.within(_time_of(start), _time_of(today), "", cuts=False)
-    rows = [row for interval in used.intervals for row in interval.rows]
-    return +cases_by_age(cases.dated, rows, cases.dated.table.find(cases.count) if cases.count else None)
+    return +cases_by_age(cases.dated, used.rows, cases.dated.table.find(cases.count) if cases.count else None)
 
 
 def cases_source(cases: Report, places: Sequence[str], risk: str) -> Source:
@@ -49,12 +49,14 @@ def cases_source(cases: Report, places: Sequence[str], risk: str) -> Source:
     titles = [cases.count] if cases.count else places if cases.draft.column("zone") is None else []
     amounts = [column for title in titles if (column := table.find(title)) is not None]
     keys["risk_by_age"] = risk
-    return Source(_filled(keys), extract(cases.draft.whole, cases.dated, amounts, with_ages=bool(risk)))
+    _note_what_is_not_copied(cases)
+    return Source(_filled(keys), extract(cases, amounts, with_ages=bool(risk)))
 
 
 def doses_source(doses: Report, usual_ages: Sequence[str], start: date) -> Source:
     keys, series = dict(doses.draft.keys), doses.series
     keys["ages"] = list(usual_ages)
+    _note_what_is_not_copied(doses)
     if any(takers_of(group).target is None for group in series.by_group):
         doses.draft.note(f"a row without ages is taken to be for {listed(usual_ages)}.")
     if early := total_of(series.within(-math.inf, _time_of(start), "", cuts=True).intervals):
@@ -66,12 +68,24 @@ def doses_source(doses: Report, usual_ages: Sequence[str], start: date) -> Sourc
     unknown = [row for left in series.left_out if left.why in (UNKNOWN_DATE, NO_AMOUNT) for row in left.rows]
     places = listed(dict.fromkeys(row.cells[zone or 0] for row in unknown))
     caveats = [f"Past campaigns in {places} have no date or no number, so the plan does not know of them."]
-    text = extract(doses.draft.whole, doses.dated, [], with_ages=False)
+    text = extract(doses, [], with_ages=False)
     return Source(_filled(keys), text, caveats if unknown else ())
 
 
+def _note_what_is_not_copied(report: Report) -> None:
+    if report.series.is_line_list and (why := report.series.account(Calendar(A_MONDAY, "day")).why):
+        report.draft.note(f"the workspace's copy leaves out {why}.")
+
+
+def bands_for_doses(doses: Report, bands: Sequence[str], usual: Sequence[str]) -> Sequence[str]:
+    """Those that a row without ages went to: the ones that the table has columns for, or else the usual ones."""
+    limits = bands_of(bands) or {}
+    return [name for name, band in limits.items() if doses.ages and part_within(band, doses.ages) > 0.5] or usual
+
+
 def _filled(keys: Keys) -> Keys:
-    return {key: value for key, value in keys.items() if value or value is False}
+    filled = {key: value for key, value in keys.items() if value or value is False}
+    return filled | {key: int(value) for key, value in filled.items() if isinstance(value, str) and value.isdigit()}
 
 
 def vaccinated_before(

@@ -35,11 +35,10 @@ def correct_risks(formulas: Formulas, spec: CalibrationSpec, ledger: Ledger | No
         cells = formulas.scope.symbol(spec.risk_by_age).cells
         if not (ledger and ledger.population and bands and spec.counts) or set(cells) != {(band,) for band in bands}:
             raise InputError("needs counts, groups by place and by band of age, and a parameter by those bands alone.")
-        entry, dated, series = read_observed(formulas, spec, today)[0]
-        rows = [row for interval in series.intervals for row in interval.rows]
-        cases = cases_by_age(dated, rows, dated.table.find(entry.title))
-        if not cases or series.is_running_total:
-            raise InputError(f"{dated.table.path.name} has no ages of new cases. Add them, or remove this key.")
+    entry, dated, series = read_observed(formulas, spec, today)[0]
+    cases = cases_by_age(dated, series.rows, dated.table.find(entry.title))
+    if not cases or series.is_running_total:
+        raise InputError("has no ages of new cases. Add them, or remove the key 'risk_by_age'.", dated.table.place())
     values = Values.of(formulas.model).at_start({})
     people = dict.fromkeys(bands, 0.0)
     for group, population in enumerate(ledger.population):

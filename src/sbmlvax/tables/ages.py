@@ -20,6 +20,7 @@ from sbmlvax.tables.words import age_in_english, columns_meaning, described, is_
 OLDEST = 65.0  # years, at which an open band is taken to end
 NOT_KNOWN = 99  # years: from here on an age is a code, as 99 and 999 are
 _UNITS = ("years", "months", "weeks", "days")
+_BEFORE_THE_AGE = re.compile(r"^.*?(?=[<>\u2265+\d]|under|over|moins|plus|(?<![a-z])(u|lt)[ _]?\d)", re.IGNORECASE)
 _IN_MONTHS = (23, 35, 59, 119, 179)  # no campaign ends at these ages in years
 
 
@@ -99,10 +100,11 @@ def _is_about_more(table: Table, column: int) -> bool:
 
 
 def unit_column(table: Table) -> int | None:
-    """The one that holds each row's unit of age."""
-    for column in (column for column in table.columns if re.search("unit|age", plain(table.title(column)))):
+    """The one that holds each row's unit of age. Single letters need such a title, as A and D may be outcomes."""
+    for column in table.columns:
         cells = [cell for cell in table.values(column) if not is_blank(cell)]
-        if cells and all(means(cell, *_UNITS) for cell in cells):
+        is_titled = "unit" in plain(table.title(column)) or says(table.title(column), "age")
+        if cells and all(means(cell, *_UNITS) and (is_titled or len(cell) > 2) for cell in cells):
             return column
     return None
 
@@ -110,12 +112,14 @@ def unit_column(table: Table) -> int | None:
 def ages_by_birth(dated: DatedTable) -> dict[Row, str]:
     """In whole years on each row's date. A date of birth that cannot be read is passed over, and is never quoted."""
     table, ages = dated.table, {}
-    for column in [column for column in table.columns if says(table.title(column), "birth")][:1]:
-        day_first = day_comes_first([*table.values(column), *table.values(dated.columns[0])]) is not False
-        for row, when in dated.starts.moments.items():
-            with suppress(InputError):
-                if isinstance(when, Days) and (born := parse_days(row.cells[column], day_first).first) <= when.last:
-                    ages[row] = str(int((when.last - born).days / 365.25))
+    column = next((column for column in table.columns if says(table.title(column), "birth")), None)
+    if column is None:
+        return {}
+    day_first = day_comes_first([*table.values(column), *table.values(dated.columns[0])]) is not False
+    for row, when in dated.starts.moments.items():
+        with suppress(InputError):
+            if isinstance(when, Days) and (born := parse_days(row.cells[column], day_first).first) <= when.last:
+                ages[row] = str(int((when.last - born).days / 365.25))
     return ages
 
 
@@ -123,7 +127,15 @@ def class_columns(table: Table) -> list[int]:
     """Those that count the cases of one class of age, such as cases_under5."""
     titles = {column: table.title(column) for column in table.columns if table.holds_numbers(column)}
     aged = [column for column, title in titles.items() if says(title, "age") and not means(title, "month")]
-    return [column for column in aged if not says(titles[column], "no_cases", "death", "other_disease")]
+    return [column for column in aged if not says(titles[column], "not_a_count", "death", "other_disease")]
+
+
+def classes_of(table: Table, columns: Sequence[int]) -> dict[int, Band]:
+    """The ages in these columns' titles, from the youngest up. Empty unless they are bands without a gap between."""
+    labels = {age_in_english(_BEFORE_THE_AGE.sub("", table.title(column))): column for column in columns}
+    bands = (bands_of(list(labels)) or {}) if len(labels) == len(columns) else {}
+    has_gap = any(younger.upper < older.lower for younger, older in pairwise(bands.values()))
+    return {} if has_gap else {labels[label]: band for label, band in bands.items()}
 
 
 def cases_by_age(dated: DatedTable, rows: Sequence[Row], counts: int | None) -> Counter[Band]:
@@ -139,14 +151,14 @@ def cases_by_age(dated: DatedTable, rows: Sequence[Row], counts: int | None) -> 
         ages = ages_by_birth(dated)
     found, unreadable = Counter[Band](), Counter[str]()
     for row in (row for row in rows if ages.get(row)):
-        band = band_of(ages[row]) or band_of(ages[row].rpartition(" ")[0])
+        band = band_of(ages[row])
         count = cell_of(table, row, None, counts).amount
         if band is None:
-            unreadable.update({row.cells[columns[0]]: count})
+            unreadable.update({str(row.line): count})
         elif band.lower < NOT_KNOWN:
             found.update({band: count})
     if unreadable.total() > SMALL_SHARE * found.total():
-        raise _unreadable(table, f"the ages {listed(unreadable, 3)} cannot be read as in 7, 9 months or 5-14")
+        raise _unreadable(table, f"the ages on lines {listed(unreadable, 3)} cannot be read as in 7, 9 months or 5-14")
     return found
 
 
@@ -157,7 +169,11 @@ def _age_in_words(table: Table, row: Row, columns: Sequence[int], units: int | N
         return ""
     column = next((column for column in filled if row.cells[column] != "0"), filled[0])
     unit = _unit_in(described(table, column) if units is None else row.cells[units])
-    return age_in_english(f"{row.cells[column]} {unit}")
+    age = row.cells[column]
+    with suppress(ValueError):
+        age = f"{float(age):g}"
+    with_unit = age_in_english(f"{age} {unit}")
+    return with_unit if band_of(with_unit) else age_in_english(age)
 
 
 def _from_classes(table: Table, rows: Sequence[Row], counts: int) -> Counter[Band]:
@@ -166,13 +182,12 @@ def _from_classes(table: Table, rows: Sequence[Row], counts: int) -> Counter[Ban
     if not columns:
         return found
     table, named = table.with_counts([counts, *columns]), listed(map(table.title, columns))
-    labels = {age_in_english(table.title(column)): column for column in columns}
-    bands = (bands_of(list(labels)) or {}) if len(labels) == len(columns) else {}
+    bands = classes_of(table, columns)
     in_order = list(bands.values())
-    if not bands or in_order[0].lower >= 1 or any(a.upper < b.lower for a, b in pairwise(in_order)):
+    if not bands or in_order[0].lower >= 1:
         raise _unreadable(table, f"the columns {named} are not bands that follow one another from the youngest on")
     for row in rows:
-        by_band = {bands[label]: table.number(row, c) for label, c in labels.items() if not is_blank(row.cells[c])}
+        by_band = {band: table.number(row, c) for c, band in bands.items() if not is_blank(row.cells[c])}
         rest = table.number(row, counts) - sum(by_band.values())
         if rest < 0 <= table.number(row, counts):
             raise _unreadable(table, f"on line {row.line}, {named} come to more than '{table.title(counts)}'")

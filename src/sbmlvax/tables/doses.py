@@ -5,8 +5,10 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from sbmlvax.inputs.account import figure
+from sbmlvax.inputs.dates import Days
 from sbmlvax.inputs.errors import Choice, InputError, listed, located, question
 from sbmlvax.inputs.tables import Table, fold
 from sbmlvax.tables import running_totals
@@ -25,6 +27,7 @@ DOSE_COLUMNS = tuple(f"{ordinal}_doses" for ordinal in ORDINALS)
 AGE_ROLES = ("min_age", "max_age", "ages")
 ROLES = ("group", "vaccine", "doses", "dose_number", "round", *AGE_ROLES, *DOSE_COLUMNS)
 MOST_BLANK = 1 / 20  # of the rows
+DAYS_OF_A_CAMPAIGN = 365
 MORE_IN_A_ROUND = 1.2  # a later round for the same people reaches at most so many times those of the first
 
 
@@ -93,7 +96,7 @@ def read_past_doses(dated: DatedTable, keys: HistoryKeys, course: Course, timing
                     number = _dose_number(row.cells[numbers], course.doses)
             cells.append(cell_of(dated.table, row, Takers(labels, vaccine, target, number), column))
     if rounds is not None:
-        cells = _by_round(table, cells, rounds)
+        cells = _by_round(dated, cells, rounds)
     beyond = [cell for cell in cells if takers_of(cell.group).number > course.doses]
     left_out.append(LeftOut.of_cells("of a dose that the model lacks", beyond))
     cells = [cell for cell in cells if takers_of(cell.group).number <= course.doses]
@@ -159,24 +162,35 @@ def _numbers_in(cell: str) -> list[int]:
     return in_digits or [number for number, ordinal in enumerate(ORDINALS, start=1) if ordinal in words]
 
 
-def _by_round(table: Table, cells: Sequence[Cell], column: int) -> list[Cell]:
-    """A group's second round gives its people their second dose, whatever number that round has in the table."""
-    round_of = {cell.row: min(_numbers_in(cell.row.cells[column]), default=math.inf) for cell in cells}
-    reached: dict[object, dict[float, float]] = defaultdict(lambda: defaultdict(float))  # by group and round
-    for cell in cells:
-        reached[cell.group][round_of[cell.row]] += total_of([cell])
+def _by_round(dated: DatedTable, cells: Sequence[Cell], column: int) -> list[Cell]:
+    """A group's second round gives its people their second dose, whatever number that round has in the table.
+
+    After a year without doses a new campaign begins, for children who were too young for the last.
+    """
+    table, moments = dated.table, dated.starts.moments
+    day_of = {row: when.first.toordinal() for row, when in moments.items() if isinstance(when, Days)}
+    campaigns: dict[object, list[list[Cell]]] = defaultdict(list)  # by group
+    for cell in sorted(cells, key=lambda cell: day_of.get(cell.row, 0)):
+        earlier = campaigns[cell.group]
+        if not earlier or day_of.get(cell.row, 0) - day_of.get(earlier[-1][-1].row, 0) > DAYS_OF_A_CAMPAIGN:
+            earlier.append([])
+        earlier[-1].append(cell)
+
     numbered = []
-    for cell in cells:
-        takers, this = takers_of(cell.group), round_of[cell.row]
-        rounds = sorted(reached[takers])
-        if reached[takers][this] > MORE_IN_A_ROUND * reached[takers][rounds[0]]:
-            title, label = table.title(column), cell.row.cells[column]
-            raise question(
-                f"the round '{label}' reached {figure(reached[takers][this])} in {listed(takers.labels)}, more than "
-                "the first, so it was not only for the same people.",
-                table.place(cell.row),
-                Choice("add_up", (title,), "each round was for other people"),
-                Choice(f"where.{title}", label, "that round alone counts"),
-            )
-        numbered.append(replace(cell, group=replace(takers, number=takers.number + rounds.index(this))))
+    for campaign in chain.from_iterable(campaigns.values()):
+        by_round = defaultdict(list)
+        for cell in campaign:
+            by_round[min(_numbers_in(cell.row.cells[column]), default=math.inf)].append(cell)
+        rounds, takers = [by_round[number] for number in sorted(by_round)], takers_of(campaign[0].group)
+        for before, of_round in enumerate(rounds):
+            if total_of(of_round) > MORE_IN_A_ROUND * total_of(rounds[0]):
+                title, label = table.title(column), of_round[0].row.cells[column]
+                raise question(
+                    f"the round '{label}' reached {figure(total_of(of_round))} in {listed(takers.labels)}, more than "
+                    "the first, so it was not only for the same people.",
+                    table.place(of_round[0].row),
+                    Choice("add_up", (title,), "each round was for other people"),
+                    Choice(f"where.{title}", label, "that round alone counts"),
+                )
+            numbered += [replace(cell, group=replace(takers, number=takers.number + before)) for cell in of_round]
     return numbered

@@ -8,7 +8,7 @@ from sbmlvax.inputs.errors import Choice, listed, question
 from sbmlvax.inputs.tables import Row, Table, bare, fold, is_total
 from sbmlvax.tables.dated_table import DatedTable
 from sbmlvax.tables.keys import DatedKeys
-from sbmlvax.tables.rows import BLANK, find_column, which_rows
+from sbmlvax.tables.rows import BLANK, filters_on, find_column
 from sbmlvax.tables.series import Cell, is_small_share
 from sbmlvax.tables.words import is_blank, is_whole
 
@@ -40,9 +40,9 @@ def levels_of_rows(table: Table, keys: DatedKeys, column: int, levels: Sequence[
             parents[level] |= {bare(within)} - {""}
     namesakes = [level for level, of_level in parents.items() if len(of_level) > 1]
     if namesakes and parent is not None and table.title(parent) not in keys.add_up:
-        (problem,) = which_rows(table, parent).problems
+        same = Choice("add_up", (table.title(parent),), "it is one place")
         message = f"{listed(namesakes, 4)} stands under more than one '{table.title(parent)}', and may be two places."
-        raise question(message, table.place(), *problem.choices)
+        raise question(message, table.place(), *filters_on(table, parent), same)
     return found
 
 
@@ -71,18 +71,18 @@ def close_levels(name: str, levels: Iterable[str]) -> list[str]:
 
 
 def refuse_strangers(
-    table: Table, column: int, strangers: Sequence[Cell], every: Sequence[Cell], levels: Mapping[str, bool]
+    table: Table, column: int, strangers: Sequence[Cell], every: Sequence[Cell], has_rows: Mapping[str, bool]
 ) -> None:
-    """Only a small share may be left out, and none that could belong to a level. `levels` says which have rows."""
+    """Only a small share may be left out, and none that could belong to a level. `has_rows` is by level."""
     title = table.title(column)
     firsts = {cell.row.cells[column] or BLANK: cell.row for cell in reversed(strangers) if cell.amount}
     for name, row in firsts.items():
-        if name != BLANK and (close := close_levels(name, levels)):
+        if name != BLANK and (close := close_levels(name, has_rows)):
             choices = [Choice(f"names.{name}", level) for level in close]
             left_out = Choice(f"without.{title}", (name,), "it is not in the study")
             raise question(f"'{name}' may be {' or '.join(close)}.", table.place(row), *choices, left_out)
     if firsts and not is_small_share(strangers, every):
-        names, silent = tuple(reversed(firsts)), [level for level, has_rows in levels.items() if not has_rows]
+        names, silent = tuple(reversed(firsts)), [level for level in has_rows if not has_rows[level]]
         raise question(
             f"the study has no {listed(names, 6)}, which stands under '{title}'.",
             table.place(firsts[names[0]]),

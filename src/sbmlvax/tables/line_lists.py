@@ -8,8 +8,8 @@ from sbmlvax.inputs.tables import Row, Table, fold
 from sbmlvax.tables.dated_table import DatedTable
 from sbmlvax.tables.keys import DatedKeys
 from sbmlvax.tables.series import Cell, LeftOut, is_small_share
-from sbmlvax.tables.sums import PLACES
-from sbmlvax.tables.words import columns_meaning, is_blank, means, says
+from sbmlvax.tables.sums import PLACES, labels_of
+from sbmlvax.tables.words import columns_meaning, is_blank, is_personal, means, says
 
 
 def has_no_amounts(table: Table, known: Collection[int]) -> bool:
@@ -19,7 +19,7 @@ def has_no_amounts(table: Table, known: Collection[int]) -> bool:
     for column in (column for column in table.columns if column not in known):
         title, cells = table.title(column), [cell for cell in table.texts(column) if cell]
         is_label = means(title, "age_of_a_row", "case_id", "consignment", "week", "round", *PLACES)
-        is_label = is_label or says(title, "code", "personal") or fold(title) in ("", "year")
+        is_label = is_label or says(title, "code") or is_personal(title) or fold(title) in ("", "year")
         are_numbers = all(re.fullmatch(r"[\d .,]+", cell) and not re.search(r"\..*\.", cell) for cell in cells)
         if not is_label and cells and are_numbers and cells != [str(i + 1) for i in range(len(cells))]:
             return False
@@ -41,7 +41,7 @@ def people_of(table: Table, keys: DatedKeys) -> dict[Row, Hashable]:
     """
     ids = id_column(table, keys)
     if ids is None:
-        names = [column for column in table.columns if says(table.title(column), "personal")]
+        names = [column for column in table.columns if says(table.title(column), "persons_name")]
         telling = [column for column in names if len(table.values(column)) > len(table.rows) / 2]
         return {row: tuple(row.cells) for row in table.rows if any(row.cells[column] for column in telling)}
     if table.title(ids) in keys.add_up:
@@ -57,11 +57,16 @@ def people_of(table: Table, keys: DatedKeys) -> dict[Row, Hashable]:
 
 
 def once_each(dated: DatedTable, cells: Sequence[Cell], *, in_each_group: bool) -> tuple[list[Cell], LeftOut]:
-    """A person's first row counts. Many later ones with another date or group may be other people, and are refused.
+    """A person's first row counts. Many later ones that differ from it may be other people, and are refused.
 
     A person may stand once `in_each_group`, as for a first dose and a second.
     """
     table, moments, people = dated.table, dated.starts.moments, people_of(dated.table, dated.keys)
+    of_a_person = columns_meaning(table, "people")
+
+    def traits(cell: Cell) -> Hashable:
+        return cell.group, moments[cell.row], labels_of(cell, of_a_person)
+
     firsts: dict[Hashable, Cell] = {}
     kept, repeats, unlike = [], [], []
     for cell in cells:
@@ -71,12 +76,12 @@ def once_each(dated: DatedTable, cells: Sequence[Cell], *, in_each_group: bool) 
             kept.append(cell)
             continue
         repeats.append(cell)
-        if first.group != cell.group or moments[first.row] != moments[cell.row]:
+        if traits(first) != traits(cell):
             unlike.append(cell)
     ids = id_column(table, dated.keys)
     if ids is not None and not is_small_share(unlike, cells):
         raise question(
-            f"{len(unlike):,} row(s) repeat the '{table.title(ids)}' of an earlier one, with another date or place. If "
+            f"{len(unlike):,} row(s) repeat the '{table.title(ids)}' of an earlier one, but differ from it. If "
             "they are the same people, keep one row of each.",
             table.place(unlike[0].row),
             Choice("add_up", (table.title(ids),), "every row counts"),

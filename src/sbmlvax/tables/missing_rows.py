@@ -65,7 +65,7 @@ def up_to_its_end(line_list: Series, dated: DatedTable, calendar: Calendar) -> S
 
 
 def only_known(series: Series) -> Series:
-    """Without the places that blank cells have held."""
+    """Without the intervals of blank cells, which have kept the zeros out."""
     known = {}
     for group, intervals in series.by_group.items():
         known[group] = [interval for interval in intervals if not math.isnan(interval.amount)]

@@ -13,7 +13,7 @@ from sbmlvax.inputs.geojson import degrees
 from sbmlvax.inputs.tables import Row, Table, bare, is_total
 from sbmlvax.tables.keys import DatedKeys
 from sbmlvax.tables.levels import levels_of_rows, with_parent
-from sbmlvax.tables.rows import which_rows
+from sbmlvax.tables.rows import filters_on
 from sbmlvax.tables.sums import holds_only_numbers
 from sbmlvax.tables.words import described, is_blank, means, says, without_words
 
@@ -58,6 +58,8 @@ def read_places(table: Table, keys: DatedKeys, year: int) -> Places:
     zone, parent = table.column(keys.own_name("zone") or "zone"), _column(table, keys, "parent")
     people = table.column(keys.own_name("population") or "population")
     table = table.with_counts([people]).with_rows([row for row in table.rows if not _is_a_total(row, zone)])
+    if not table.rows:
+        raise InputError("has only a total, and no places.", table.place())
     names = {row: " ".join(row.cells[zone].split()) for row in table.rows}
     parents = {row: "" if parent is None else row.cells[parent] for row in table.rows}
     namesakes = Counter(name for name, _ in {(bare(names[row]), bare(parents[row])) for row in table.rows})
@@ -129,7 +131,7 @@ def _several_rows(table: Table, name: str, rows: Sequence[Row]) -> InputError:
     choices = []
     for column in table.columns:
         if len({bare(row.cells[column]) for row in rows}) > 1 and not holds_only_numbers(table, column):
-            choices += [choice for choice in which_rows(table, column).problems[0].choices if choice.key != "add_up"]
+            choices += filters_on(table, column)
     message = f"'{name}' is on line {rows[0].line} too. Give each place one row, under a name of its own."
     return question(message, table.place(rows[1]), *choices)
 

@@ -94,14 +94,16 @@ def read_series(
     kind = {"amount": "", "running_total": "a running total, ", "level": "a level, "}[reading.measure]
     words = f"{reading.role}: {table.path.name}, {titles}, {kind}by {covered}"
     words += f", added over {listed(map(table.title, added))}" if added else ""
-    is_total = reading.measure == "running_total"
-    empty = Series(table, words, {}, tuple(left_out), reading.measure == "level", is_list, is_total, tuple(added))
+    is_cumulative = reading.measure == "running_total"
+    empty = Series(table, words, {}, tuple(left_out), reading.measure == "level", is_list, is_cumulative, tuple(added))
     if reading.role != "counts":
         # Each place reports its doses so far on days of its own, so those are differenced before they are added.
-        apart = {*added, *columns_meaning(table, "people", *sums.PLACES)} & set(parts) if is_total else ()
+        apart = {*added, *columns_meaning(table, "people", *sums.PLACES)} & set(parts) if is_cumulative else ()
         return _doses(empty, cells, spans, sorted(apart), timing.calendar)
     series = _added_up(empty, cells, spans, _missing_parts(cells, spans, added, reading))
-    return running_totals.differenced(series, timing.calendar, reading.until, from_zero=False) if is_total else series
+    return (
+        running_totals.differenced(series, timing.calendar, reading.until, from_zero=False) if is_cumulative else series
+    )
 
 
 def _measure(dated: DatedTable, reading: Reading) -> Measure:

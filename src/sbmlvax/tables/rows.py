@@ -7,12 +7,13 @@ from dataclasses import replace
 from sbmlvax.inputs.dates import parse_days
 from sbmlvax.inputs.errors import Choice, InputError, listed, question, suggest
 from sbmlvax.inputs.table_files import read_table
-from sbmlvax.inputs.tables import Row, Table, fold
+from sbmlvax.inputs.tables import Exact, Row, Table, fold
 from sbmlvax.inputs.yamlfile import Text, locate
 from sbmlvax.tables.keys import DatedKeys
-from sbmlvax.tables.words import TITLES, is_blank, is_whole, means, says
+from sbmlvax.tables.words import TITLES, is_blank, is_personal, is_whole, means, says
 
 BLANK = "blank"  # stands for an empty cell in a filter
+PLUS = " + "
 MOST_CHOICES = 8
 
 
@@ -23,9 +24,12 @@ def open_table(file: Text, keys: DatedKeys, ours: Sequence[str], expect: Sequenc
         if fold(key) not in map(fold, known):
             raise InputError(f"columns: '{key}' has no meaning here. {suggest(key, known)}", key.place)
     titles = [*TITLES["date"], *TITLES["start"], *TITLES["end"], *ours, *keys.columns.values(), *expect]
-    # The rows that an open filter drops never take up memory. A closed one must see them all.
+    # The rows that a `where` alone drops never take up memory. With a `without` the filter is closed, and sees all.
     table = read_table(locate(file), titles, where={c: v for c, v in keys.where.items() if c not in keys.without})
-    return chosen_rows(one_period_to_a_row(table), keys)
+    table = chosen_rows(one_period_to_a_row(table), keys)
+    for title in titles:
+        table = with_sum(table, title) if PLUS in title else table
+    return table
 
 
 def one_period_to_a_row(table: Table) -> Table:
@@ -121,7 +125,7 @@ def refuse_mixed_kinds(table: Table, keys: DatedKeys, known: Collection[int], no
         if means(title, "disease", "indicator") and len(set(map(label_of, table.values(column))) - {BLANK}) > 1:
             raise which_rows(table, column)
         is_status = means(title, "classification", "status") and not is_classified
-        if is_status and (unwanted := tuple(value for value in table.values(column) if says(value, *not_done))):
+        if is_status and (unwanted := tuple(value for value in table.values(column) if is_not_done(value, not_done))):
             raise question(
                 f"some rows are {listed(unwanted)} under '{title}'.",
                 table.place(),
@@ -130,12 +134,39 @@ def refuse_mixed_kinds(table: Table, keys: DatedKeys, known: Collection[int], no
             )
 
 
+def is_not_done(status: str, meanings: Sequence[str]) -> bool:
+    return says(status, *meanings) and not says(status, "done")
+
+
 def which_rows(table: Table, column: int) -> InputError:
-    """The question that a column without a role raises. Its cells are quoted only if they are plainly categories."""
-    title, values = table.title(column), [value or BLANK for value in table.values(column)]
-    is_category = len(table.rows) >= 2 * len(values) or means(title, "disease", "indicator")
-    choices = [Choice("add_up", (title,), "they are parts of one count")]
-    if is_category and not says(title, "personal", "birth"):
-        choices[:0] = [Choice(f"where.{title}", value) for value in values[:MOST_CHOICES]]
+    """The question that a column without a role raises."""
+    title = table.title(column)
+    if is_personal(title):
+        message = f"rows of one date and group differ in '{title}'. If one corrects the other, keep one."
+        return question(message, table.place(), Choice("line_list", "true", "such rows add up"))
     message = f"rows differ in '{title}', and nothing says which count. Choose them with 'where', or add them up."
-    return question(message, table.place(), *choices)
+    return question(
+        message, table.place(), *filters_on(table, column), Choice("add_up", (title,), "they are parts of one count")
+    )
+
+
+def filters_on(table: Table, column: int) -> list[Choice]:
+    """One for each of its values. There are none unless those are plainly categories, and so may be quoted."""
+    title, values = table.title(column), [value or BLANK for value in table.values(column)]
+    is_category = len(table.rows) >= 2 * len(values) or means(title, "disease", "indicator", "province")
+    return [
+        Choice(f"where.{title}", value) for value in values[:MOST_CHOICES] if is_category and not is_personal(title)
+    ]
+
+
+def with_sum(table: Table, title: str) -> Table:
+    """With a column of this title, if that is a sum of others, such as 'cases_male + cases_female'."""
+    parts = columns_named(table, title.split(PLUS))
+    if table.find(title) is not None or len(parts) != title.count(PLUS) + 1:
+        return table
+    table, rows = table.with_counts(parts), []
+    for row in table.rows:
+        is_known = not all(is_blank(row.cells[part]) for part in parts)
+        rows.append(Row(row.line, [*row.cells, Exact(sum(table.number(row, p) for p in parts)) if is_known else ""]))
+    tags = [*table.tags, ""] if table.tags else ()
+    return replace(table, header=Row(table.header.line, [*table.header.cells, title]), rows=rows, tags=tags)

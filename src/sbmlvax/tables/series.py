@@ -85,6 +85,11 @@ class Series:
     def intervals(self) -> list[Interval]:
         return [interval for own in self.by_group.values() for interval in own]
 
+    @property
+    def rows(self) -> list[Row]:
+        """Those that are used."""
+        return [row for interval in self.intervals for row in interval.rows]
+
     def with_groups(self, by_group: Mapping[Hashable, Iterable[Interval]], left_out: Iterable[LeftOut] = ()) -> Self:
         """With other intervals, and these rows left out too."""
         in_time = attrgetter("start", "end")

@@ -51,6 +51,11 @@ def described(table: Table, column: int) -> str:
     return f"{table.title(column)} {table.tag(column)}"
 
 
+def is_personal(title: str) -> bool:
+    """The cells of such a column are never quoted, and it gets no role unless the user gives it one."""
+    return says(title, "persons_name", "personal", "birth")
+
+
 def is_blank(cell: str) -> bool:
     return is_missing(cell) or cell == "?" or means(cell, "unknown")
 

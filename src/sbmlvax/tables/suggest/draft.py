@@ -6,13 +6,13 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from sbmlvax.inputs.errors import Choice, listed, question
+from sbmlvax.inputs.errors import Choice, InputError, listed, question
 from sbmlvax.inputs.table_files import read_table
 from sbmlvax.inputs.tables import Table
 from sbmlvax.inputs.yamlfile import S, read_section
 from sbmlvax.tables.keys import DatedKeys
-from sbmlvax.tables.rows import BLANK, chosen_rows, label_of, one_period_to_a_row
-from sbmlvax.tables.words import TITLES, says
+from sbmlvax.tables.rows import BLANK, PLUS, chosen_rows, is_period, label_of, one_period_to_a_row, with_sum
+from sbmlvax.tables.words import TITLES, is_personal, says
 
 Keys = dict[str, Any]
 """As they are written in a study."""
@@ -21,7 +21,10 @@ _NUMBER = re.compile(r"[+-]?[\d\s.,'\u2019]*\d([eE][+-]?\d+)?\s?%?")
 
 
 def open_file(file: Path) -> Table:
-    return one_period_to_a_row(read_table(file, [title for titles in TITLES.values() for title in titles]))
+    table = one_period_to_a_row(read_table(file, [title for titles in TITLES.values() for title in titles]))
+    if any(map(is_period, table.header.cells)):  # then it is a record, and may be a patient's
+        raise InputError("its first row holds a date, and should hold the columns' titles. Add them.", table.place())
+    return table
 
 
 def with_choice(keys: Keys, choice: Choice) -> Keys:
@@ -44,6 +47,11 @@ class Draft:
         self.whole = whole
         self.keys: Keys = {"columns": {}, "where": {}, "without": {}, "names": {}, "add_up": []} | deepcopy(stated)
         self.notes: list[str] = []
+        for title in self.keys["columns"].values():
+            self.add_sum(title)
+
+    def add_sum(self, title: str) -> None:
+        self.whole = with_sum(self.whole, title) if PLUS in title else self.whole
 
     def note(self, sentence: str) -> None:
         self.notes.append(f"{self.whole.path.name}: {sentence}")
@@ -81,14 +89,16 @@ class Draft:
         """The columns with a cell that is one, however its thousands are marked."""
         return [column for column in self.whole.columns if any(map(_NUMBER.fullmatch, self.whole.values(column)))]
 
-    def choose(self, role: str, meaning: str, *tiers: Sequence[int]) -> int | None:
+    def choose(self, role: str, meaning: str, *tiers: Sequence[int], may_add: bool = False) -> int | None:
         """The stated column, or else the one in the first tier that has any. Several that differ are a question."""
         column, table = self.column(role), self.whole
         if column is None:
             candidates = {tuple(table.texts(c)): c for c in reversed(next(filter(None, tiers), []))}
             if len(candidates) > 1:
                 titles = [table.title(column) for column in sorted(candidates.values())]
-                choices = (Choice(f"columns.{role}", title) for title in titles)
+                choices = [Choice(f"columns.{role}", title) for title in titles]
+                if may_add:
+                    choices.append(Choice(f"columns.{role}", PLUS.join(titles), "they are parts of it"))
                 raise question(f"{meaning} could be the column {' or '.join(titles)}.", table.place(), *choices)
             column = next(iter(candidates.values()), None)
         if column is not None:
@@ -110,7 +120,7 @@ class Draft:
             column, kept = self.whole.column(title), self.keys["where"].pop(title)
             self.whole.where(title, [value for value in kept if value != BLANK])  # refuses a value that no row has
             others = [value for value in self.whole.values(column) if label_of(value) not in map(label_of, kept)]
-            if len(others) <= MOST_LISTED and not says(title, "personal", "birth"):
+            if len(others) <= MOST_LISTED and not is_personal(title):
                 self.keep_only(column, kept, others)
             else:
                 self.keys["where"][title] = kept

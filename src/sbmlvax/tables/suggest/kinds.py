@@ -1,7 +1,7 @@
 """Filters for the columns that hold several kinds of row: diseases, indicators, classes of case, and a status."""
 
 from sbmlvax.inputs.errors import Choice, listed, question
-from sbmlvax.tables.rows import is_a_case, label_of
+from sbmlvax.tables.rows import is_a_case, is_not_done, label_of
 from sbmlvax.tables.suggest.draft import Draft
 from sbmlvax.tables.words import columns_meaning, is_blank, means, plain, says, without_words
 
@@ -11,14 +11,19 @@ DISEASES = ("measles", "cholera", "other_disease")
 def choose_kinds(draft: Draft, disease: str, *not_done: str) -> None:
     """`not_done` are the meanings of a status whose rows do not count. What stays unsure, the reader asks."""
     table, roles = draft.whole, set(map(draft.column, draft.keys["columns"]))
-    for column in columns_meaning(table, "disease", "indicator", "vaccine"):
-        if column not in roles and not draft.is_settled(column):
+    for column in table.columns:
+        is_titled = means(table.title(column), "disease", "indicator", "vaccine")
+        named = [cell for cell in table.texts(column) if says(cell, *DISEASES)]
+        # Under any other title, a case's disease could be a second illness. A campaign has only one.
+        names_ours = "planned" in not_done or any(says(cell, disease) for cell in set(named))
+        is_of_kinds = is_titled or (names_ours and len(named) > len(table.rows) / 2)
+        if is_of_kinds and column not in roles and not draft.is_settled(column):
             _of_the_disease(draft, column, disease)
     if "discarded" in not_done:
         _of_the_classification(draft)
         return
     for column in columns_meaning(table, "status"):
-        dropped = [value for value in table.values(column) if says(value, *not_done)]
+        dropped = [value for value in table.values(column) if is_not_done(value, not_done)]
         if dropped and not draft.is_settled(column):
             draft.keep_only(column, [value for value in table.values(column) if value not in dropped], dropped)
 
@@ -36,7 +41,7 @@ def _of_the_disease(draft: Draft, column: int, disease: str) -> None:
             *(Choice(f"where.{title}", v) for v in values[:6]),
         )
     if means(title, "indicator"):
-        kept = [value for value in kept if not says(value, "death", "no_cases", "second_routine_dose")] or kept
+        kept = [value for value in kept if not says(value, "death", "not_a_count", "second_routine_dose")] or kept
         kept = [v for v in kept if says(v, "suspected")] or [v for v in kept if says(v, "cases", "given")] or kept
         kept = [value for value in kept if not says(value, "age", "sex")] or kept
     rests = {without_words(value, "age", "sex", "figure") for value in kept}
@@ -62,11 +67,12 @@ def _of_the_classification(draft: Draft) -> None:
         raise question(
             f"{listed(map(table.title, found))} could each say which rows are cases.", table.place(), *choices
         )
-    for column in found:
-        title, values = table.title(column), table.values(column)
-        kept, dropped = draft.keys["where"].get(title, []), draft.keys["without"].get(title, [])
-        if title in draft.keys["add_up"] or any(map(is_a_case, kept)):  # the user has said which classes count
-            return
-        unstated = [value for value in values if label_of(value) not in map(label_of, [*kept, *dropped])]
-        kept += [value for value in unstated if is_a_case(value)]
-        draft.keep_only(column, kept, [*dropped, *(value for value in unstated if says(value, "discarded"))])
+    if not found:
+        return
+    title, values = table.title(found[0]), table.values(found[0])
+    kept, dropped = draft.keys["where"].get(title, []), draft.keys["without"].get(title, [])
+    if title in draft.keys["add_up"] or any(map(is_a_case, kept)):  # the user has said which classes count
+        return
+    unstated = [value for value in values if label_of(value) not in map(label_of, [*kept, *dropped])]
+    kept += [value for value in unstated if is_a_case(value)]
+    draft.keep_only(found[0], kept, [*dropped, *(value for value in unstated if says(value, "discarded"))])

@@ -1,17 +1,18 @@
 """The keys of a table of places, and those by which any other table names these places."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from sbmlvax.inputs.errors import InputError, listed, question
 from sbmlvax.inputs.tables import Table, bare, fold
 from sbmlvax.tables.levels import close_levels, levels_of_rows
 from sbmlvax.tables.places import Places, core
-from sbmlvax.tables.rows import which_rows
+from sbmlvax.tables.rows import filters_on
+from sbmlvax.tables.series import SMALL_SHARE
 from sbmlvax.tables.suggest.draft import Draft
 from sbmlvax.tables.sums import PLACES
-from sbmlvax.tables.words import TITLES, columns_meaning, is_blank, is_whole, means, says
+from sbmlvax.tables.words import TITLES, columns_meaning, is_blank, is_personal, is_whole, means, says
 
 NEARLY_ALL = 0.8
 
@@ -88,21 +89,31 @@ def link(draft: Draft, places: Places) -> int | None:
     zone = draft.choose("zone", "the place", *_columns_of_places(draft, places))
     if zone is None:
         return None
-    parents = set(map(core, places.parents.values()))
     wider = _wider_than(draft, zone)
-    with_ours = [c for c in draft.whole.columns if c != zone and parents & set(map(core, draft.whole.values(c)))]
+    with_ours = [column for column in draft.whole.columns if _holds_parents(draft.whole, places, zone, column)]
     parent = draft.choose("parent", "its parent", [c for c in wider if c in with_ours][:1], wider[:1], with_ours[:1])
-    if parent is not None and parents and not draft.is_settled(parent):
+    if parent is not None and places.parents and not draft.is_settled(parent):
         _drop_other_parents(draft, places, zone, parent)
     table = draft.rows()
     named = levels_of_rows(table, draft.as_filter(), zone, places.names)
     written = dict.fromkeys(row.cells[zone] for row in table.rows if row not in named)
     strangers = match_names(draft, places, list(written), set(named.values()))
     has_rows = {*named.values(), *draft.keys["names"].values()}
-    if len(has_rows) == len(places.names) and (others := [n for n in strangers if not close_levels(n, places.names)]):
+    others = dict.fromkeys(name for name in strangers if not close_levels(name, places.names))
+    # A few odd rows need no filter, and may hold anything, such as a name that was typed in the wrong column.
+    are_many = sum(cell in others for cell in table.texts(zone)) > SMALL_SHARE * len(table.rows)
+    if are_many and len(has_rows) == len(places.names):
         draft.keys["without"].setdefault(table.title(zone), []).extend(others)
         draft.note(f"{listed(others, 6)} is none of the places, and is left out.")
     return zone
+
+
+def _holds_parents(table: Table, places: Places, zone: int, column: int) -> bool:
+    """Whether a good part of our places' rows have their own parent there."""
+    parent_of = {cell: places.parents.get(places.aliases.get(core(cell), "")) for cell in table.values(zone)}
+    pairs = Counter((parent_of[row.cells[zone]], row.cells[column]) for row in table.rows if parent_of[row.cells[zone]])
+    agreeing = sum(count for (parent, cell), count in pairs.items() if core(parent or "") == core(cell))
+    return column != zone and not is_personal(table.title(column)) and agreeing > pairs.total() / 3
 
 
 def _columns_of_places(draft: Draft, places: Places) -> list[list[int]]:
@@ -116,6 +127,8 @@ def _columns_of_places(draft: Draft, places: Places) -> list[list[int]]:
         found[column] = [
             places.aliases.get(cores[cell], cores[cell]) for cell in table.texts(column) if cores[cell] in known
         ]
+    public = {column: names for column, names in found.items() if names and not is_personal(table.title(column))}
+    found = public or {column: names for column, names in found.items() if len(names) > len(table.rows) / 2}
     most_names = max((len(set(names)) for names in found.values()), default=0)
     best = [column for column, names in found.items() if names and len(set(names)) >= NEARLY_ALL * most_names]
     most_rows = max((len(found[column]) for column in best), default=0)
@@ -140,7 +153,7 @@ def _drop_other_parents(draft: Draft, places: Places, zone: int, parent: int) ->
             kept.append(value)
         elif orphans:
             message = f"{listed(orphans, 4)} stands under '{value}' here, and elsewhere in the table of places."
-            raise question(message, table.place(), *which_rows(table, parent).problems[0].choices)
+            raise question(message, table.place(), *filters_on(table, parent))
         else:
             dropped.append(value)
     if dropped:
