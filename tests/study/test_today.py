@@ -156,6 +156,14 @@ def test_chance_begins_today(load, write, method):
     assert runs.cases_total.nunique() > 3
 
 
+def test_a_history_a_little_beyond_a_population_vaccinates_all_of_it(load, write):
+    write("given.csv", "start,end,town,doses\n0,2,South,4500\n")
+    text = STUDY.format(today=20).replace("{rate: 80}", "{in_store: 0}") + "methods: euler\neuler_step: 0.25"
+    with pytest.warns(sbmlvax.SbmlvaxWarning, match=r"52\d of 4,500 first doses in South"):
+        plan = sbmlvax.evaluate(sbmlvax.load(write("t.yaml", text)), "pro_rata")
+    assert plan.value("doses_given_South") == pytest.approx(4000, rel=0.01)
+
+
 def test_a_history_that_the_people_cannot_take_is_refused_with_the_amount(load, write):
     write("given.csv", "start,end,town,doses\n0,2,South,9000\n")
     text = STUDY.format(today=20).replace("{rate: 80}", "{in_store: 0}") + "methods: euler\neuler_step: 0.25"

@@ -32,6 +32,7 @@ from sbmlvax.study.study import Study
 
 LOST_HISTORY = 0.01  # of a group's past doses: a smaller loss is the tail of a pool that runs out
 MOST_LOST = 0.05  # of all the doses of a history or a calendar
+MOST_BEYOND_POPULATION = 0.25  # of a history's doses. Katanga's of 2015 has 12%
 SPLINE_PARTS = 7  # of a period
 VALUED_PERIODS = 12  # at least, for the baseline
 
@@ -67,7 +68,7 @@ def evaluate(session: Session, task: Task) -> Evaluation:
         if VISITS in schedule.columns:
             _check_the_calendar(ledger, task, doses, case.today)
         if case.history and policy is session.policies.baseline:  # the past is the same under all
-            _check_the_history(ledger, case.history, doses)
+            _check_the_history(ledger, case, case.history, doses)
         by_group = np.bincount([channel.group for channel in ledger.groups.channels], course.given[-1])
         counts = course.dose_totals | dict(zip(map(given_to, ledger.groups.names), by_group.tolist(), strict=True))
         for quantity, count in counts.items():
@@ -109,14 +110,15 @@ def _check_the_calendar(ledger: Ledger, task: Task, doses: Doses, today: float) 
     if short := np.flatnonzero(offered - given > LOST_HISTORY * (offered + offered.max())).tolist():
         takers = (f"{figure(given[i])} of {figure(offered[i])} in {ledger.groups.names[i]}" for i in short)
         _tell_of_lost_doses(
-            1 - given.sum() / offered.sum(),
+            given.sum() < (1 - MOST_LOST) * offered.sum(),
             f"The calendar of '{task.policy}' vaccinates more people than the model has for a dose, which finds only "
             f"{listed(takers, 3)}. A campaign cannot tell who is immune, so list those under the dose's 'from' too; or "
             "lower the coverage.",
         )
 
 
-def _check_the_history(ledger: Ledger, history: PastDoses, doses: Doses) -> None:
+def _check_the_history(ledger: Ledger, case: Case, history: PastDoses, doses: Doses) -> None:
+    """Real campaigns often count more people than a census did. Then all are vaccinated, and more may be lost."""
     offered = history.doses
     given = doses.given[doses.starts < history.edges[-1]].sum(axis=0)
     lost = offered - given
@@ -130,16 +132,21 @@ def _check_the_history(ledger: Ledger, history: PastDoses, doses: Doses) -> None
         name = ledger.groups.names[channel.group]
         takers.append(f"{figure(lost[position])} of {figure(offered[position])} {dose} doses in {name}")
     advice = "the wait for a later dose" if ledger.groups.later else "those populations"
+    within_population = offered
+    if ledger.population:
+        within_population = np.minimum(
+            offered, case.evaluate(ledger.population[c.group] for c in ledger.groups.channels)
+        )
+    lacks_eligible = np.maximum(0, within_population - given).sum() > MOST_LOST * offered.sum()
     _tell_of_lost_doses(
-        lost.sum() / offered.sum(),
+        lacks_eligible or lost.sum() > MOST_BEYOND_POPULATION * offered.sum(),
         f"The history gives more doses than the model has people for, so {figure(lost.sum())} are lost: "
         f"{listed(takers, 3)}. Check who is eligible, and {advice}.",
     )
 
 
-def _tell_of_lost_doses(share: float, message: str) -> None:
-    """A few doses find nobody wherever a population is a little too low. More are a fault of the study."""
-    if share > MOST_LOST:
+def _tell_of_lost_doses(are_too_many: bool | np.bool_, message: str) -> None:
+    if are_too_many:
         raise InputError(message)
     warn(message)
 
