@@ -18,7 +18,7 @@ from sbmlvax.results.planning import Replanning
 from sbmlvax.results.records import Rerun, Task
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables.assumptions import assumed
-from sbmlvax.run.course import Course
+from sbmlvax.run.course import Course, curve_times
 from sbmlvax.study.case import Case
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
@@ -81,15 +81,16 @@ def beyond_the_horizon(session: Session, task: Task) -> list[Rerun]:
     """
     study = session.study
     runner = session.runner(task.method)
-    until = study.today + TIMES_AS_LONG * (session.case(task).horizon - study.today)
+    horizon = session.case(task).horizon
+    until = study.today + TIMES_AS_LONG * (horizon - study.today)
     with _if_it_runs():
         losses = []
         for side in (session.baseline, task):
             posed = runner.pose(session.fixed(side), BASELINE, change=Change(horizon=until))
-            course = runner.course(posed)
+            course = runner.course(posed, np.array([horizon]), curve_times(until))
             if not _adds_up(study, course):
                 return []
-            losses.append(float(study.loss(posed.case, course.outcomes)))
+            losses.append(float(study.loss(posed.case, runner.outcomes_without_regrowth(posed, course, horizon))))
         return [Rerun(task, RUN_ON, until, *losses)]
     return [Rerun(task, RUN_ON, until, math.nan, math.nan)]  # so that the brief says that it failed
 

@@ -304,8 +304,8 @@ class Runner:
         results = {outcome.quantity: sym(outcome.id) for outcome in self.study.outcomes}
         return SecondOpinion(attached.model, results, attached.inputs, self.reported.people.people)
 
-    def doubts(self, posed: Posed, course: Course) -> list[str]:
-        """Warnings: that the kernel disagrees with this run, or that it rests on a fraction of a person."""
+    def _other_run(self, posed: Posed, course: Course) -> tuple[OtherRun, float]:
+        """With the amount that one person is."""
         case = posed.case
         attached = self.reported.attached
         heads = self.study.heads_per_unit(case) or 1.0
@@ -319,10 +319,21 @@ class Runner:
             course.outcomes_so_far[ahead],
             course.people[ahead] * heads,
         )
-        weights = self.policies.baseline.weights(case)
+        return run, 1 / heads
+
+    def doubts(self, posed: Posed, course: Course) -> list[str]:
+        """Warnings: that the kernel disagrees with this run, or that it rests on a fraction of a person."""
+        run, person = self._other_run(posed, course)
+        weights = self.policies.baseline.weights(posed.case)
         return self._second_opinion.doubts(
-            run, at_end_only=True, weights=weights, person=1 / heads, is_exact=self.method == "amici"
+            run, at_end_only=True, weights=weights, person=person, is_exact=self.method == "amici"
         )
+
+    def outcomes_without_regrowth(self, posed: Posed, course: Course, time: float) -> Array:
+        """Those of the course, but an outbreak that is down to a fraction of a person at this time stays over."""
+        run, person = self._other_run(posed, course)
+        results = self._second_opinion.if_it_dies_out(run, time, person)
+        return course.outcomes if results is None else self.study.final_outcomes(results)
 
 
 def _key_of_past(case: Case) -> Hashable:

@@ -12,8 +12,8 @@ from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import ZERO, Array, Expr, compare, select, sym, walk
 from sbmlvax.model.network import Event, Model
 from sbmlvax.model.periods import period_of, union_of_edges
-from sbmlvax.run.equations import Accuracy, Equations, Outset, Timeline
-from sbmlvax.run.steps import trials
+from sbmlvax.run.equations import Accuracy, Equations, Outset, Timeline, disagreement
+from sbmlvax.run.steps import settled, trials
 
 AGREEMENT = 1e-3  # of each result's largest value
 FIRST_STEPS, MOST_STEPS, MOST_WORK = 128, 2**19, 4e8  # the last in operations
@@ -95,6 +95,24 @@ class SecondOpinion:
                         f"{after:,.6g} in place of {before:,.6g}. Add imported cases, or rely on stochastic runs."
                     ]
         return []
+
+    def if_it_dies_out(self, run: OtherRun, time: float, person: float) -> Array | None:
+        """The results [time, result] without the fractions of a person that there are at this time.
+
+        None unless those add up to less than a tenth, and the run has an outbreak grow from one of them.
+        Their sum bounds the chance that anyone is really left.
+        """
+        now = np.abs(run.times - time).argmin()
+        people = run.people[now]
+        is_fraction = (people > 0) & (people < FRACTION)
+        grows = (run.people[now:, is_fraction] > OUTBREAK).any()
+        if not grows or people[is_fraction].sum() >= FRACTION or run.people[0].sum() < FEWEST_PEOPLE:
+            return None
+        cut = partial(self._run, run, run.times, cut=time, person=person)
+        horizon = float(run.edges[-1])
+        shortest = horizon / max(FIRST_STEPS, self._most_steps)
+        trial = settled(cut, horizon / FIRST_STEPS, shortest, lambda *both: disagreement(*both) < AGREEMENT / 10)
+        return trial.found if trial else None
 
     def _settle(self, run: OtherRun, times: Array, reported: Array, size: Array) -> tuple[float, Array | None, bool]:
         """Halve the step until the kernel agrees, or has settled on something else (True). None if it does neither."""

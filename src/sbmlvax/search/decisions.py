@@ -113,7 +113,7 @@ class Decisions(ABC):
 
     # To a point
 
-    def _without_turns(self, by_shape: Iterable[Array]) -> Array:
+    def without_turns(self, by_shape: Iterable[Array]) -> Array:
         return np.concatenate([*by_shape, self.turns.never if self.takes_turns else np.empty(0)])
 
     def imitate(self, offered: Array, controls: Array, later: Array | float = np.inf) -> Array:
@@ -121,7 +121,7 @@ class Decisions(ABC):
         amounts = np.maximum(0, offered - self.floors)
         whole = np.maximum(self.shared[..., None], amounts.sum(axis=2, keepdims=True))
         example = Example(amounts / np.where(whole > 0, whole, 1), amounts, controls, later)
-        return self._without_turns(shape.imitate(example) for shape in self.shapes)
+        return self.without_turns(shape.imitate(example) for shape in self.shapes)
 
     def all_to(self, groups: np.ndarray) -> Array:
         """All of each period's doses to that period's group, with the controls at their most."""
@@ -131,13 +131,13 @@ class Decisions(ABC):
         return self.imitate(shares * self.supply[..., None], controls)
 
     def random(self, generator: np.random.Generator) -> Array:
-        return self._without_turns(shape.random(generator) for shape in self.shapes)
+        return self.without_turns(shape.random(generator) for shape in self.shapes)
 
     def of_columns(self, columns: Mapping[str, Array]) -> Array:
         """The point of a stepwise plan with these columns, on these periods."""
         doses = columns[self.dose_column].reshape(self.size) if self.dose_column in columns else np.empty(self.size)
         example = Example(doses, doses, columns.get(CONTROL, np.empty(0)), columns.get(LATER, np.inf))
-        return self._without_turns(shape.imitate(example) for shape in self.shapes)
+        return self.without_turns(shape.imitate(example) for shape in self.shapes)
 
     def with_doses(self, point: Array, column: Array) -> Array:
         """With other values, [period, vaccine, group], in `dose_column`."""

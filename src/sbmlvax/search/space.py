@@ -1,6 +1,6 @@
 """A space of plans: its decisions, and how to search among them.
 
-Each kind of optimised policy has one, in `spaces`. This base goes down by the gradient, which suits splines as it is.
+Each kind of optimised policy has one, in `spaces`. This base goes down by the gradient.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ from sbmlvax.search.plan import Plan
 from sbmlvax.search.problem import PROBED_CASES, Problem
 from sbmlvax.search.rivals import Rival, as_rival, rules_as_rivals
 from sbmlvax.search.seeds import Seed, corners, informed_seeds, order_seeds
+from sbmlvax.search.times import Timed
 from sbmlvax.search.verify import Tried, verify
 
 WORTH_A_RESTART = 1e-5  # of the objective's scale
@@ -57,7 +58,17 @@ class Space(Decisions):
         self, problem: Problem, ends: list[Descent], orders: Sequence[Array]
     ) -> tuple[Problem, list[Descent], Sequence[Array | Rival]]:
         """The problem on the periods that suit the plan, with the ends of the starts and the orders on those."""
-        return problem, ends, orders
+        if not problem.policy.periods.are_free(problem.case):
+            return problem, ends, orders
+        timed = self.with_best_times([Timed(problem, end) for end in ends])
+        if timed is None:
+            return problem, ends, orders
+        as_schedules = [Rival("an order of the groups", problem.decisions.schedule(point)) for point in orders]
+        return timed.problem, [timed.descent], as_schedules
+
+    def with_best_times(self, ends: Sequence[Timed]) -> Timed | None:
+        """None if the times of such a plan are no decisions."""
+        return None
 
     def finish(
         self, problem: Problem, ends: Sequence[Descent], rivals: Sequence[Array | Rival]
@@ -84,6 +95,9 @@ class Space(Decisions):
 
     def resumed(self, problem: Problem, plan: Plan) -> tuple[Problem, Descent]:
         """Where a search for a slightly different supply goes on from this plan."""
+        has_own_periods = problem.policy.periods.are_free(problem.case) and len(self.lower) > 0
+        if has_own_periods and not (problem.policy.is_pulse or plan.rule):
+            problem = problem.on_periods(plan.schedule.edges)
         is_alike = len(plan.decisions) == len(problem.baseline) and not plan.rule
         point = plan.decisions if is_alike else problem.nearest(plan.schedule)
         if self.has_kinks_at(problem, point):  # the polish alone would not move it

@@ -34,7 +34,7 @@ def _at_edges(by_period: Array) -> Array:
     return 0.5 * (padded[:-1] + padded[1:])
 
 
-class _Splines:
+class SplineShape:
     """`count` splines, with a decision at each edge."""
 
     def __init__(self, edges: Array, count: int) -> None:
@@ -49,11 +49,18 @@ class _Splines:
     def pull_coefficients(self, gradient: Array) -> Array:
         return self._matrix.T @ gradient.reshape(len(self._matrix), -1)
 
+    def values_at(self, decisions: Array, times: Array) -> Array:
+        """The decisions of the same splines, if these times were their knots."""
+        periods = np.maximum(0, np.searchsorted(self.starts[:, 0], times, side="right") - 1)
+        coefficients = self.coefficients(decisions.reshape(self.size)).reshape(len(self.starts), 4, self.size[1])
+        powers = (times[:, None] - self.starts[periods]) ** np.arange(4)
+        return np.ravel(np.clip(np.einsum("tp,tps->ts", powers, coefficients[periods]), -BOUND, BOUND))
+
     def random(self, generator: np.random.Generator) -> Array:
         return generator.uniform(-_RANDOM_BOUND, _RANDOM_BOUND, len(self.lower))
 
 
-class SplineShares(_Splines):
+class SplineShares(SplineShape):
     """Two groups have one spline, and the second's is 0. More groups have one each."""
 
     def __init__(self, edges: Array, vaccines: int, groups: int) -> None:
@@ -77,7 +84,7 @@ class SplineShares(_Splines):
         return np.ravel(np.clip((logarithms - centre)[..., : self._free], -BOUND, BOUND))
 
 
-class SplineControls(_Splines):
+class SplineControls(SplineShape):
     def __init__(self, edges: Array, lowest: Array, highest: Array) -> None:
         super().__init__(edges, len(lowest))
         self._lowest, self._range = (np.tile(values, (len(edges) - 1, 1)) for values in (lowest, highest - lowest))

@@ -23,7 +23,7 @@ from sbmlvax.search.decisions import Decisions
 from sbmlvax.study.ledger.delivery import Pulse, Store
 from sbmlvax.study.ledger.pools import pools_of
 
-SEARCH_PEAK_POINTS = 140  # about this many times stand for a peak during the search
+FEWEST_PEAK_POINTS, MOST_PEAK_POINTS = 140, 2000  # the times that stand for a peak during the search
 AMICI_SEARCH_TOLERANCE = 1e-8
 ON_AMICI = Accuracy(gradient="adjoint", tolerance=AMICI_SEARCH_TOLERANCE)
 KEPT_RUNS = 3  # their tapes are large
@@ -94,7 +94,7 @@ class Surrogate:
         # Later doses vary within a period, so an overdraft may then be deepest anywhere in it.
         varies = attached.overdrafts and ledger and ledger.groups.later
         if varies or any(outcome.is_peak for outcome in self._outcomes):
-            times = euler_times(runner.euler_step, edges) if runner.euler_step else _within_periods(edges)
+            times = euler_times(runner.euler_step, edges) if runner.euler_step else _within_periods(edges, accuracy)
         times = times[times >= decisions.edges[0] * (1 - ROUNDING)]
         runs = runner.run(posed, Watch([*formulas, *people, *spare], times), accuracy, attached)
         return _Watched(runs, len(formulas), len(people), np.abs(times[:, None] - decisions.edges).argmin(axis=0))
@@ -130,7 +130,10 @@ class Surrogate:
         return np.where(scales > 0, scales, 1.0)
 
 
-def _within_periods(edges: Array) -> Array:
-    counts = np.ceil(np.diff(edges) / edges[-1] * SEARCH_PEAK_POINTS - 1e-9).astype(int)
+def _within_periods(edges: Array, accuracy: Accuracy) -> Array:
+    """About one time for each step, so that a shorter step also sees a narrower peak."""
+    steps = edges[-1] / accuracy.step if accuracy.step else MOST_PEAK_POINTS / 4
+    points = np.clip(steps, FEWEST_PEAK_POINTS, MOST_PEAK_POINTS)
+    counts = np.ceil(np.diff(edges) / edges[-1] * points - 1e-9).astype(int)
     between = [np.linspace(*period, count + 1)[1:] for period, count in zip(pairwise(edges), counts, strict=True)]
     return np.concatenate([[0.0], *between])

@@ -49,12 +49,21 @@ class Timed(NamedTuple):
         gain = max(abs(goal.origin - objective), 1e-3 * goal.scale)
         return min(gain, max(abs(objective), 0.01 * gain))
 
+    def merit(self, columns: dict[str, Array]) -> float:
+        """The objective of other columns on the same periods, with the constraints at this descent's prices."""
+        penalty = Penalty(self.descent.multipliers, self.descent.weight, EXPLORE.margin, EXPLORE.softness)
+        goal = self.problem.goal
+        try:
+            return goal.merit(self.problem.observe_columns(columns), penalty)[0] * goal.scale
+        except SolverError:
+            return np.inf
+
 
 def has_times(best: Timed) -> bool:
-    """Turns switch when a group is done, and a search on AMICI is too slow to repeat."""
+    """Turns have none of their own, as they switch when a group is done."""
     problem = best.problem
     is_stepwise = bool(problem.decisions.dose_column) and not problem.policy.is_pulse
-    return is_stepwise and bool(problem.accuracy.step) and ORDER not in best.schedule.columns
+    return is_stepwise and ORDER not in best.schedule.columns
 
 
 def with_best_times(ends: Sequence[Timed]) -> Timed:
@@ -77,14 +86,25 @@ def _best_on_graded_periods(ends: Sequence[Timed]) -> Timed:
     """Coarse periods can hide the best basin, so unlike plans descend on periods that are short at first."""
     problem = ends[0].problem
     edges = problem.decisions.edges
-    early_cuts = edges[0] + (edges[1] - edges[0]) / 2.0 ** np.arange(EARLY_HALVINGS, 0, -1)
-    graded = _on_steps(problem, union_of_edges(edges, early_cuts))
+    graded = graded_edges(problem)
 
     starts = _unlike(ends)
     if problem.study.controls:  # at their most they may lie in a basin that no start has reached
         starts.append(Timed(problem, Descent(problem.decisions.all_to(np.zeros(len(edges) - 1, dtype=int)))))
     descended = [_moved(problem, start.schedule.on(graded)) for start in starts]
     return min([ends[0], *descended], key=attrgetter("rank"))
+
+
+def graded_edges(problem: Problem) -> Array:
+    """The problem's own, with the first period cut ever shorter towards its start."""
+    edges = problem.decisions.edges
+    early_cuts = edges[0] + (edges[1] - edges[0]) / 2.0 ** np.arange(EARLY_HALVINGS, 0, -1)
+    return _on_steps(problem, union_of_edges(edges, early_cuts))
+
+
+def halved_edges(problem: Problem, edges: Array) -> Array:
+    finer = union_of_edges(edges, (edges[:-1] + edges[1:]) / 2)
+    return union_of_edges(edges, _on_steps(problem, finer))
 
 
 def _if_as_good(best: Timed, simpler: Schedule) -> Timed:
@@ -118,9 +138,7 @@ def _on_steps(problem: Problem, edges: Array) -> Array:
 
 
 def _halved(problem: Problem, schedule: Schedule) -> Schedule:
-    edges = schedule.edges
-    finer = union_of_edges(edges, (edges[:-1] + edges[1:]) / 2)
-    return schedule.on(union_of_edges(edges, _on_steps(problem, finer)))
+    return schedule.on(halved_edges(problem, schedule.edges))
 
 
 def _moved(problem: Problem, schedule: Schedule) -> Timed:
@@ -132,21 +150,13 @@ def _moved(problem: Problem, schedule: Schedule) -> Timed:
 
 def _joined(best: Timed) -> Schedule:
     """With each period joined to those before it, at their values or at the mean, if that costs next to nothing."""
-    problem, schedule = best.problem, best.schedule
+    schedule = best.schedule
     widths, columns, kept = np.diff(schedule.edges), schedule.columns, [0]
-    penalty = Penalty(best.descent.multipliers, best.descent.weight, EXPLORE.margin, EXPLORE.softness)
-
-    def merit(trial: dict[str, Array]) -> float:
-        try:
-            return problem.goal.merit(problem.observe_columns(trial), penalty)[0] * problem.goal.scale
-        except SolverError:
-            return np.inf
-
-    before = merit(columns)
+    before = best.merit(columns)
     for period in range(1, len(widths)):
         run = slice(kept[-1], period + 1)
         trials = [_levelled(columns, run, weights) for weights in (widths[run], np.arange(run.stop - run.start) == 0)]
-        after, trial = min(((merit(own), own) for own in trials), key=lambda pair: pair[0])
+        after, trial = min(((best.merit(own), own) for own in trials), key=lambda pair: pair[0])
         if after < before + WORTH_A_SWITCH * best.gain:
             columns, before = trial, after
         else:

@@ -77,19 +77,8 @@ class Shares(Space):
             problem, best, lambda last: descend(problem, filling.reshuffled(last.decisions), LONG), WORTH_A_RESTART
         )
 
-    def refine(
-        self, problem: Problem, ends: list[Descent], orders: Sequence[Array]
-    ) -> tuple[Problem, list[Descent], Sequence[Array | Rival]]:
-        if not (problem.policy.periods.are_free(problem.case) and has_times(Timed(problem, ends[0]))):
-            return problem, ends, orders
-        as_schedules = [Rival("an order of the groups", problem.decisions.schedule(point)) for point in orders]
-        timed = with_best_times([Timed(problem, end) for end in ends])
-        return timed.problem, [timed.descent], as_schedules
-
-    def resumed(self, problem: Problem, plan: Plan) -> tuple[Problem, Descent]:
-        if problem.policy.periods.are_free(problem.case) and not (problem.policy.is_pulse or plan.rule):
-            problem = problem.on_periods(plan.schedule.edges)
-        return super().resumed(problem, plan)
+    def with_best_times(self, ends: Sequence[Timed]) -> Timed | None:
+        return with_best_times(ends) if has_times(ends[0]) else None
 
 
 class Amounts(Shares):
