@@ -120,10 +120,10 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
         return marginal.marginal(snapshot, work), marginal.worth(snapshot, work)
 
     def validation() -> Validation:
-        """With the steps of the baseline, unless it needs more."""
+        """With the steps that its gain over the baseline needs."""
         own = evaluation.validation_of(snapshot, task)
         if session.study.spec.stochastic is None or session.study.spec.stochastic.steps is None:
-            paired([own, evaluation.validation_of(snapshot, task._replace(policy=session.policies.baseline.name))])
+            paired(evaluation.validation_of(snapshot, task._replace(policy=session.policies.baseline.name)), [own])
         return own
 
     return Plan(

@@ -111,10 +111,15 @@ def inspect(model: ModelFile, until: Annotated[float, typer.Option(help="The sta
     """Show species, reactions, parameters and candidate controls, and a starter study."""
     from sbmlvax.sbml.load import read_model
     from sbmlvax.starter.inspect import describe, inspect_model, starter_study
+    from sbmlvax.starter.vaccine import to_vaccinate, vaccine_model, vaccine_study
 
     with speaking():
         found = inspect_model(read_model(model))
         print(describe(found), starter_study(found, model, until), sep="\n\n", end="")
+        if to_vaccinate(found):
+            saved = Path("models/grammar", f"{model.stem}_vaccine.yaml")
+            print(f"\n# It has no vaccination. To add one, save this as {saved.as_posix()}.")
+            print(vaccine_model(found, model), vaccine_study(found, saved, until), sep="\n", end="")
 
 
 @app.command()

@@ -92,6 +92,10 @@ class Curvature:
         blocks, between = slopes @ slopes.transpose(0, 2, 1), slopes @ by_place(shared).transpose(0, 2, 1)
         return cls(layout, blocks, between, shared @ shared.T)
 
+    @property
+    def diagonal(self) -> Array:
+        return self.layout.joined(np.diagonal(self.blocks, axis1=1, axis2=2), np.diag(self.shared))
+
     def scaled(self, factors: Array) -> "Curvature":
         """D H D, for a diagonal D."""
         own, shared = self.layout.split(factors)

@@ -15,6 +15,7 @@ from sbmlvax.fit.laplace import MOST_TO_WEIGH, by_laplace, by_refits, is_reliabl
 from sbmlvax.fit.nuts import by_nuts
 from sbmlvax.fit.posterior import Likelihood, Posterior
 from sbmlvax.fit.sample import Sample
+from sbmlvax.fit.standard_errors import errors_at
 from sbmlvax.fit.starts import continued, count_starts, run_start
 from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
@@ -170,6 +171,13 @@ def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: 
     if bounded := list(compress(parameters.names, at_a_bound & ~parameters.is_dispersion)):
         warn(f"The best fit has {listed(bounded)} at a bound, so the data may prefer a value beyond it.")
 
+    errors = errors_at(Posterior(problem), best)
+    if errors.confounded:
+        warn(
+            f"The data cannot tell {listed(errors.confounded)} apart: other values of them fit as well. Fix all but "
+            "one, or give them priors."
+        )
+
     columns = {"best": best, "min": parameters.lower, "max": parameters.upper}
     listing = pd.DataFrame(
         {"parameter": parameters.names} | {name: parameters.values(own) for name, own in columns.items()}
@@ -186,6 +194,8 @@ def conclude(problem: FitProblem, starts: Sequence[FitStart], draws: int, seed: 
         tables["diagnostics"] = _diagnostics(sample)
         by_name = zip(problem.handed_on, problem.hand_on(points, generator).T, strict=True)
         ensemble = {name: own.tolist() for name, own in by_name if np.ptp(own) > 0}
+    listing["standard_error"] = errors.standard
+    tables["correlations"] = errors.correlations
     tables |= {"parameters": listing[~parameters.is_step]} | problem.tables(best, points, generator)
     values = dict(zip(problem.handed_on, problem.hand_on(best[None], None)[0].tolist(), strict=True))
     return Fit(tables, values, ensemble, dict(zip(parameters.names, parameters.values(best).tolist(), strict=True)))

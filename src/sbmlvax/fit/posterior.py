@@ -21,6 +21,7 @@ ROUNDS, ITERATIONS, TURNS = 60, 40, 8
 SCORING_STEPS, SCORING_GAIN = 60, 1.0  # scoring ends when a step gains less
 LONGEST_STEP = 0.5  # of a parameter in the space without bounds: far from the counts, scoring overshoots
 FLAT = 0.3  # the curvature that a flat prior between bounds has in the space without them
+NUDGE = 1e-4  # on the fitted scale, for a curvature by differences
 LEAST_GAIN = 0.05  # of the log posterior, for which a search goes on
 MOST_FOR_A_HESSIAN = 100  # parameters, up to which the approximation has the curvature itself, and not Fisher's
 
@@ -78,6 +79,21 @@ class Posterior:
         )
         bend = np.maximum(0, (above - below) / 2e-4 * parameters.bounded(free)[1])
         return np.asarray(bend + FLAT * parameters.is_bounded)
+
+    def curvature_at(self, point: Array) -> Curvature:
+        """On the fitted scales: that of the data, by Fisher's information if it is at hand, and that of the priors."""
+        parameters = self.parameters
+        above = np.minimum(point + NUDGE, parameters.upper)
+        below = np.maximum(point - NUDGE, parameters.lower)
+        slopes = [parameters.prior(side, as_density=False)[1] for side in (above, below)]
+        of_priors = np.nan_to_num(np.maximum(0, (slopes[0] - slopes[1]) / (above - below)), posinf=0)
+        if information := self.likelihood.information(point):
+            return information.plus(of_priors)
+        rows = np.empty((len(point), len(point)))
+        for i, is_moved in enumerate(np.eye(len(point), dtype=bool)):
+            slopes = [self.at(np.where(is_moved, side, point))[1] for side in (above, below)]
+            rows[i] = (slopes[0] - slopes[1]) / (above[i] - below[i])
+        return Curvature.whole((rows + rows.T) / 2)
 
     def _hessian(self, free: Array, *, as_density: bool) -> Curvature:
         rows = np.empty((len(free), len(free)))

@@ -1,13 +1,14 @@
 """From a model file to a reaction network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from sbmlvax.grammar import declare
 from sbmlvax.grammar.declare import Declaration
 from sbmlvax.grammar.doses import add_doses, check_constants
+from sbmlvax.grammar.extended import Extended
 from sbmlvax.grammar.pools import Pool, find_pools
 from sbmlvax.grammar.schema import ModelSpec, ScalingSpec
 from sbmlvax.grammar.scope import Scope
@@ -15,7 +16,7 @@ from sbmlvax.grammar.switches import clock_name, define_switch
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.grammar.transitions import Passage, Transition
 from sbmlvax.inputs.errors import Findings, InputError, Place
-from sbmlvax.inputs.yamlfile import read_extended, read_section
+from sbmlvax.inputs.yamlfile import locate, read_extended, read_section
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import ONE, num
 from sbmlvax.model.network import COUNTER, Model, Scaling, StartValues
@@ -23,6 +24,7 @@ from sbmlvax.model.scaling import UnitR0
 
 _MERGED_KEYS = (
     "axes",
+    "cross",
     "compartments",
     "counters",
     "parameters",
@@ -34,13 +36,17 @@ _MERGED_KEYS = (
 )
 
 
-def read_grammar(path: Path) -> Model:
+def read_grammar(path: Path, read_sbml: Callable[[Path], Model]) -> Model:
     """The network that a model file describes, or an InputError with all its problems."""
     spec = read_section(ModelSpec, read_extended(path, _MERGED_KEYS), Place(str(path), 1))
-    model = Model(str(spec.name or path.stem), spec.time_unit, str(spec.description or ""))
+    sbml = _extended_sbml(path, spec, read_sbml)
+    time_unit = spec.time_unit if "time_unit" in spec.model_fields_set else sbml.time_unit or spec.time_unit
+    model = Model(str(spec.name or path.stem), time_unit, str(spec.description or ""))
     declare.add_axes(model, spec)
     scope, findings = Scope(model), Findings()
-    declared = _declare(scope, spec, findings)
+    extended = Extended(sbml, spec, scope)
+    declared = [*extended.declare(), *_declare(scope, spec, findings)]
+    compartments = [*extended.compartments, *map(str, spec.compartments)]
     findings.raise_any()
 
     transitions: list[Transition] = []
@@ -48,7 +54,7 @@ def read_grammar(path: Path) -> Model:
     reactions = terms = 0
     for name, transition_spec in spec.transitions.items():
         with findings.at(name.place, f"transition '{name}'"):
-            transition = Transition(scope, name, transition_spec, list(map(str, spec.compartments)))
+            transition = Transition(scope, name, transition_spec, compartments)
             if not scope.knows(name):  # a parameter may share its name, and then formulas mean that
                 flows.append(declare.declare(scope, name, transition.axes))
             if transition_spec.doses and (scope.knows(f"{name}_given") or scope.knows(f"{name}_unused")):
@@ -64,8 +70,13 @@ def read_grammar(path: Path) -> Model:
 
     declare.create_cells(scope, [*declared, *flows])
     declare.define(scope, spec, findings)
-    _set_initial(scope, spec, findings)
-    _add_reactions(scope, transitions, {flow.name for flow in flows}, findings)
+    passages = []
+    if spec.extends:
+        findings.raise_any()
+        passages = extended.add_to_model(transitions)
+    _set_initial(scope, spec, compartments, findings)
+    passages = _add_reactions(scope, transitions, passages, {flow.name for flow in flows}, findings)
+    extended.name_the_flows(passages)
     for key, formula in spec.integrals.items():
         with findings.at(formula.place, f"integral '{key}'"):
             for id_, stratum in scope.select(parse_name(key).name):
@@ -85,6 +96,20 @@ def read_grammar(path: Path) -> Model:
     return model
 
 
+def _extended_sbml(path: Path, spec: ModelSpec, read_sbml: Callable[[Path], Model]) -> Model:
+    """An empty model if the file extends none."""
+    if spec.extends is None:
+        if spec.cross:
+            raise InputError("'cross' divides an SBML model. Name that under 'extends'.", next(iter(spec.cross)).place)
+        if not spec.compartments:
+            raise InputError("the key 'compartments' is missing. Add it.", Place(str(path), 1))
+        return Model("")
+    sbml = read_sbml(locate(spec.extends))
+    if sbml.symbols:
+        raise InputError("this SBML was made from a grammar file. Extend that file.", spec.extends.place)
+    return sbml
+
+
 def _declare(scope: Scope, spec: ModelSpec, findings: Findings) -> list[Declaration]:
     declared = []
     for stocks, role in ((spec.compartments, ""), (spec.counters, COUNTER)):
@@ -101,8 +126,8 @@ def _declare(scope: Scope, spec: ModelSpec, findings: Findings) -> list[Declarat
     return declared
 
 
-def _set_initial(scope: Scope, spec: ModelSpec, findings: Findings) -> None:
-    stocks = {*spec.compartments, *spec.counters, *(parse_name(key).name for key in spec.integrals)}
+def _set_initial(scope: Scope, spec: ModelSpec, compartments: Sequence[str], findings: Findings) -> None:
+    stocks = {*compartments, *spec.counters, *(parse_name(key).name for key in spec.integrals)}
     for selector, formula in spec.initial.items():
         with findings.at(selector.place, f"initial '{selector}'"):
             cells = scope.select(selector)
@@ -114,8 +139,11 @@ def _set_initial(scope: Scope, spec: ModelSpec, findings: Findings) -> None:
                 scope.model.variables[id_] = replace(variable, initial=start, place=selector.place)
 
 
-def _add_reactions(scope: Scope, transitions: Sequence[Transition], named: set[str], findings: Findings) -> None:
-    model, passages, pools = scope.model, list[Passage](), list[Pool]()
+def _add_reactions(
+    scope: Scope, transitions: Sequence[Transition], earlier: Sequence[Passage], named: set[str], findings: Findings
+) -> list[Passage]:
+    """Return all the passages, the earlier ones among them."""
+    model, passages, pools = scope.model, list(earlier), list[Pool]()
     for transition in transitions:
         with findings.at(transition.formula.place, f"transition '{transition.name}'"):
             if transition.spec.doses is None:
@@ -129,6 +157,7 @@ def _add_reactions(scope: Scope, transitions: Sequence[Transition], named: set[s
             own = [passage for passage in passages if passage.transition is transition]
             for id_, flow in transition.flows(model.symbols[transition.name], own).items():
                 model.change(id_, initial=None, rule=flow)
+    return passages
 
 
 def _scale_transmission(scope: Scope, spec: ScalingSpec) -> None:
@@ -155,5 +184,5 @@ def _check_start(model: Model, findings: Findings) -> None:
         value = values[variable.id]
         if variable.initial and math.isnan(value):
             findings.add(f"{variable.name} is not a number. Check its formula.", variable.place)
-        elif variable.kind == "species" and not 0 <= value < math.inf:
+        elif variable.kind == "species" and variable.initial and not 0 <= value < math.inf:
             findings.add(f"{variable.name} starts at {value:g}; it must be 0 or more, and finite.", variable.place)

@@ -87,11 +87,16 @@ class ScalingSpec(Section):
     at: dict[Text, Text] = Field({}, description="The disease-free state, and any other values at which R0 holds.")
 
 
+class CrossSpec(Section):
+    shares: Text = Field(Text("1"), description="Each level's part of the people, on any scale. Equal by default.")
+    mixing: Text = Field(description="A person's contacts with the level `other`, as in `contacts[age, other]`.")
+
+
 class Definitions(Section):
     """What both a model and a study may define."""
 
     format: int = Field(1, description="The version of the file format.")
-    extends: Text | None = Field(None, description="A file of the same kind whose keys this one inherits.")
+    extends: Text | None = Field(None, description="A file of the same kind to inherit from; for a model, also SBML.")
     axes: dict[Text, Axis] = {}
     parameters: dict[Text, Parameter] = Field({}, description="Constants.")
     expressions: dict[Text, Text] = Field({}, description="Named formulas that hold at all times.")
@@ -101,7 +106,8 @@ class ModelSpec(Definitions):
     name: Text | None = None
     description: Text | None = None
     time_unit: Keyword[Literal["hour", "day", "week", "month", "year"]] = "day"
-    compartments: Stocks = Field(description="Name -> axes. Amounts are people.")
+    cross: dict[Text, CrossSpec] = Field({}, description="The axes by which the SBML that it extends is divided.")
+    compartments: Stocks = Field({}, description="Name -> axes. Amounts are people.")
     counters: Stocks = Field({}, description="Name -> axes. They count firings and are not people.")
     integrals: dict[Text, Text] = Field({}, description="Name -> the formula that it accumulates.")
     switches: dict[Text, SwitchSpec] = {}

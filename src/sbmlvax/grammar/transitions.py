@@ -187,7 +187,7 @@ class Transition:
 class Passage:
     """A move that has its reaction."""
 
-    transition: Transition
+    transition: Transition | None  # None for a reaction of the SBML that the file extends
     move: Move
     reaction: str
     per_person: Expr  # the rate for each person who can take it

@@ -24,6 +24,7 @@ MOST_DEPTH = 40
 MOST_VALUES = 200_000
 FORMAT = 1  # of models, the SBML annotation and results
 STUDY_FORMAT = 2
+SBML_SUFFIXES = (".xml", ".sbml", ".omex")
 _TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels."
 
 T = TypeVar("T")
@@ -176,7 +177,10 @@ def read_section(schema: type[S], entries: object, place: Place) -> S:
 def read_extended(
     path: Path, merged: Sequence[str], latest: int = FORMAT, children: tuple[Path, ...] = ()
 ) -> dict[Text, Any]:
-    """The file with the keys of the one that it `extends`. Under the `merged` keys it inherits entry by entry."""
+    """The file with the keys of the one that it `extends`. Under the `merged` keys it inherits entry by entry.
+
+    The key `extends` is left only where it leads to SBML.
+    """
     own = read_yaml(path)
     if (key := find_key(own, "format")) and str(own[key]).removesuffix(".0") not in map(str, range(1, latest + 1)):
         raise InputError(
@@ -184,12 +188,13 @@ def read_extended(
             key.place,
         )
     key = find_key(own, "extends")
-    if key is None or not isinstance(own[key], Text):
+    if key is None or not isinstance(own[key], Text) or own[key].lower().endswith(SBML_SUFFIXES):
         return own
     parent, chain = locate(own[key]), (*children, path.resolve())
     if parent in chain:
         raise InputError("these files extend one another in a circle.", key.place)
     document = read_extended(parent, merged, latest, chain)
+    del own[key]
     for name, value in own.items():
         earlier = document.pop(find_key(document, name.lower()) or name, None)
         both = name.lower() in merged and isinstance(earlier, dict) and isinstance(value, dict)

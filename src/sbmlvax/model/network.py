@@ -19,6 +19,7 @@ Levels = tuple[str, ...]
 COUNTER = "counter"  # a species that is not people
 FAILED = "failed"  # a species: those of a compartment in whom a dose has failed, or has not yet taken effect
 WAITING = "waiting"  # a rate rule: those of a compartment who are at one stage of the wait for a dose
+CONTINUOUS = "continuous"  # a species whose rate rule has become a reaction, which says nothing of chance
 FIRST_DAY = "first_day"  # a parameter: the number of the day on which time 0 falls, which a study sets
 FRACTION = "fraction"  # a rule that must lie between 0 and 1
 EULER_STEP = "euler_step"

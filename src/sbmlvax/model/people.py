@@ -97,11 +97,11 @@ def per_person_rates(model: Model) -> dict[str, Expr]:
             continue
         sources = [sym(id_) for id_ in reaction.reactants]
         if substitute([reaction.rate], dict.fromkeys(sources, ZERO))[0] is ZERO:
-            rates[reaction.id] = _without_factor(reaction.rate, sources)
+            rates[reaction.id] = without_factor(reaction.rate, sources)
     return rates
 
 
-def _without_factor(rate: Expr, sources: Sequence[Expr]) -> Expr:
+def without_factor(rate: Expr, sources: Sequence[Expr]) -> Expr:
     """A rate such as (1 - S / K) * S keeps the source in its other factors."""
     for source in sources:
         if rate is source:

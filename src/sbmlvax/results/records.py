@@ -72,6 +72,7 @@ class Samples:
     quantities: list[str]
     values: StoredArray  # [sample, quantity]
     steps: int = 0  # of the tau-leap
+    bias: list[float] = field(default_factory=list)  # [quantity]: how far its step shifts the mean
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,9 @@ from sbmlvax.study.study import Study
 PEAK_POINTS = 2001
 RUNS_AT_ONCE = 256
 MOST_STEPS_UNASKED = 128_000
+PILOT = range(2**41, 2**41 + 32)  # the runs that show how narrow the intervals will be; no others have these numbers
+MOST_WORK = 1e9  # steps times runs times reactions, of one policy: several seconds
+LEAST_ERROR = 1e-5  # of an outcome: a smaller bias is never worth more steps
 
 
 def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
@@ -62,7 +65,9 @@ class Validation:
         self.quantities = list(dict.fromkeys([*observed, study.objective_quantity[0]]))
         formulas = [*observed.values(), *self._law.observed]
         self._sampler = Sampler(attached.model, formulas, attached.inputs, population or 1.0)
-        self._one_dose = (2 if case.today else 1) / (population or 1.0)  # the state at today is rounded too
+        self.outcomes = len(study.outcomes)  # the first so many quantities
+        self.one_person = 1 / (population or 1.0)
+        self._one_dose = (2 if case.today else 1) * self.one_person  # the state at today is rounded too
         self._attached, self.runs, self.is_asked_for = attached, self._spec.runs, study.spec.stochastic is not None
         self._edges, self._inputs = _without_idle_edges(posed.edges, attached.table(posed, posed.edges), case.today)
 
@@ -79,18 +84,33 @@ class Validation:
 
     @cached_property
     def steps(self) -> int:
-        """Of the tau-leap. Runs that are to be paired must be given the same, the most that any of them needs."""
+        """Of the tau-leap. It starts as the fewest that the study allows, and `paired` raises it."""
         spec = self._spec
         if spec.steps or spec.method == "ssa":
             return spec.steps or 1
-        return steps_for(
-            self._sampler, self._setting, self._inputs, spec.bias, len(self._study.outcomes), self._results
-        )
+        return steps_for(self._sampler, self._setting, self._inputs, spec.bias, self.outcomes, self._results)
 
     def _results(self, observed: Array) -> Array:
         """From [..., time, observed] to [..., quantity]: each at its peak or at the horizon."""
         own = observed[..., : len(self._peaks)]
         return np.where(self._peaks, own.max(axis=-2), own[..., -1, :])
+
+    def bias(self) -> Array:
+        """[quantity]: how far the step shifts the mean. For Euler steps that is twice what halving them removes."""
+        if self._spec.method == "ssa":
+            return np.zeros(len(self.quantities))
+        means = []
+        for steps in (self.steps, 2 * self.steps):
+            leap = self._sampler.mean_leap(self._setting(steps), self._inputs, self._case.horizon / steps)
+            means.append(self._results(leap.observed))
+        return np.nan_to_num(2 * self._with_objective(np.array([means[0] - means[1]]))).ravel()
+
+    @property
+    def most_steps(self) -> int:
+        """That are worth their time, for a narrower bias alone."""
+        if self._spec.steps or self._spec.method == "ssa":
+            return self.steps
+        return int(MOST_WORK / max(1, self.runs) / len(self._attached.model.reactions))
 
     def check(self) -> None:
         spec, names, step = self._spec, self.quantities[: len(self._study.outcomes)], self._case.horizon / self.steps
@@ -109,28 +129,55 @@ class Validation:
             for message in next(filter(None, breaches), []):
                 raise SolverError(f"in a stochastic run: {message}")
             found.append(self._results(observed))
-        values = np.vstack([np.empty((0, len(self._peaks))), *found])
+        return self._with_objective(np.vstack([np.empty((0, len(self._peaks))), *found]))
+
+    def _with_objective(self, values: Array) -> Array:
         if len(self.quantities) > len(self._peaks):  # the objective is no single outcome
             return np.column_stack([values, self._study.loss(self._case, values)])
         return values
 
 
-def is_too_long_unasked(validation: Validation) -> bool:
+def is_too_long_unasked(validations: Sequence[Validation]) -> bool:
     """A stiff model's runs take many minutes, which a study that says nothing of them should not have to wait."""
-    is_too_long = not validation.is_asked_for and validation.steps > MOST_STEPS_UNASKED
-    if is_too_long:
+    steps = max((validation.steps for validation in validations if not validation.is_asked_for), default=0)
+    if steps > MOST_STEPS_UNASKED:
         warn(
-            f"The plans were not validated stochastically, as the model's fastest rates need {validation.steps:,} "
+            f"The plans were not validated stochastically, as the model's fastest rates need {steps:,} "
             "steps in each run. Add 'stochastic: {runs: 200}' to wait for them, or 'runs: 0' to do without."
         )
-    return is_too_long
+    return steps > MOST_STEPS_UNASKED
 
 
-def paired(validations: Sequence[Validation]) -> None:
-    """Give them all the same steps, so that they meet the same luck."""
-    steps = max(validation.steps for validation in validations)
-    for validation in validations:
+def paired(baseline: Validation, others: Sequence[Validation]) -> None:
+    """Give them all the same steps, so that they meet the same luck; and so many that the step's bias is small.
+
+    Small is below the standard error of each mean gain over the baseline, which is a quarter of its 95% interval.
+    The error comes from a few pilot runs. The bias falls as the step does.
+    """
+    every = [baseline, *others]
+    steps = max(validation.steps for validation in every)
+    for validation in every:
         validation.steps = steps
+    most = min(validation.most_steps for validation in every)
+    if 2 * steps > most:
+        return
+    enough = steps * _bias_in_errors(baseline, others)
+    while steps < enough and 2 * steps <= most:
+        steps *= 2
+    for validation in every:
+        validation.steps = steps
+
+
+def _bias_in_errors(baseline: Validation, others: Sequence[Validation]) -> float:
+    """The largest over the outcomes: of each gain, and of the baseline's own mean."""
+    runs, bias = baseline.run(PILOT), baseline.bias()
+    compared = [(runs, bias), *((other.run(PILOT) - runs, other.bias() - bias) for other in others)]
+    least = LEAST_ERROR * np.abs(runs).mean(axis=0) + baseline.one_person / 100
+    ratios = [
+        np.abs(shift) / np.maximum(values.std(axis=0, ddof=1) / np.sqrt(max(1, baseline.runs)), least)
+        for values, shift in compared
+    ]
+    return float(np.max(ratios, axis=0)[: baseline.outcomes].max())
 
 
 def _without_idle_edges(edges: Array, inputs: Array, today: float) -> tuple[Array, Array]:

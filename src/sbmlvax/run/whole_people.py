@@ -6,7 +6,7 @@ import numpy as np
 
 from sbmlvax.engines.sampler import reacting_species
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.model.network import Model
+from sbmlvax.model.network import CONTINUOUS, Model
 
 FRACTIONS_BELOW = 10  # if all amounts together are less, and not whole, they are no head counts
 
@@ -19,6 +19,8 @@ def require_stochastic(model: Model, values: Mapping[str, float], population: fl
     reacting = reacting_species(model)
     if not reacting:
         raise NotStochasticError("the model has no reactions, so there is nothing to simulate stochastically.")
+    if ruled := model.with_role(CONTINUOUS):
+        raise NotStochasticError(f"{model.label(ruled[0])} follows a rate rule, which says nothing of chance.")
     for reaction in model.reactions.values():
         if any(count % 1 for count in (*reaction.reactants.values(), *reaction.products.values())):
             raise NotStochasticError(f"the reaction '{reaction.id}' moves a fraction of a person.", reaction.place)

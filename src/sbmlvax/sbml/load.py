@@ -15,7 +15,7 @@ def is_grammar(path: Path) -> bool:
 
 def sbml_text(path: Path) -> str:
     """The SBML of a model file of either kind."""
-    return write_sbml(read_grammar(path)) if is_grammar(path) else read_safe_xml(path)
+    return write_sbml(read_grammar(path, read_model)) if is_grammar(path) else read_safe_xml(path)
 
 
 def read_model(path: Path) -> Model:

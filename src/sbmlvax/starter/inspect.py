@@ -12,11 +12,13 @@ import numpy as np
 from sbmlvax.inputs.errors import SbmlvaxError, listed
 from sbmlvax.inputs.yamlfile import STUDY_FORMAT
 from sbmlvax.model.expr import sym, symbols_in
+from sbmlvax.model.infection import Infections
 from sbmlvax.model.network import COUNTER, FAILED, WAITING, Model, StartValues
 from sbmlvax.run.equations import Equations, Settled
 from sbmlvax.run.whole_people import NotStochasticError, require_stochastic
 
 _LIKELY_CONTROL = re.compile("vacc|dose|immuni|treat", re.IGNORECASE)
+_VACCINATION = re.compile("vacc", re.IGNORECASE)
 _LIKELY_OUTCOME = re.compile(r"dea[dt]|deceas|extinct|^D(_|$)", re.IGNORECASE)
 _NEXT_LIKELY_OUTCOME = re.compile(r"infect|^I(_|\d|$)", re.IGNORECASE)
 _COPASI_DUMMY = re.compile(r"(ModelValue|Metabolite|Compartment)_\d+")
@@ -32,6 +34,7 @@ class Inspection:
     overwritten: dict[str, str]  # id -> why it is no control
     outcomes: dict[str, str]
     not_stochastic: str
+    vaccinates: bool  # by the name of one of its parts
 
 
 def inspect_model(model: Model) -> Inspection:
@@ -88,6 +91,10 @@ def inspect_model(model: Model) -> Inspection:
         overwritten,
         {i: outcomes[i] for i in likely},
         reason,
+        any(
+            _VACCINATION.search(f"{part.id} {part.name}")
+            for part in (*model.variables.values(), *model.reactions.values())
+        ),
     )
 
 
@@ -164,14 +171,25 @@ def describe(found: Inspection) -> str:
         return " + ".join(id_ if count == 1 else f"{count:g} {id_}" for id_, count in counts)
 
     reactions = (f"{r.id}: {side(r.reactants.items())} -> {side(r.products.items())}" for r in model.reactions.values())
+    infections = [f"{id_}: {listed(by)}" for id_, by in Infections(model).susceptible.items() if not model.symbols]
     blocks = [
         [_line(model.name), *(f"  axis {name}: {listed(levels)}" for name, levels in model.axes.items())],
         _block("Species, with their starting amounts", _entries(found, {s.id: "" for s in model.species})),
         _block("Reactions", reactions),
+        _block("Infections, by the species that they consume", infections),
         _block("Events", (f"{event.id} sets {listed(event.assignments)}" for event in model.events)),
         _block("Parameters that cannot be controls", _entries(found, found.overwritten)),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if len(block) > 1 or block is blocks[0])
+
+
+def burden_line(found: Inspection) -> str:
+    """The likeliest outcome, as a line of a study."""
+    outcome, remark = next(iter(found.outcomes.items()))
+    kind = "final" if remark else "integral"
+    return (
+        f"  {found.model.fresh_id('burden')}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)"
+    )
 
 
 def starter_study(found: Inspection, path: Path, horizon: float) -> str:
@@ -188,12 +206,7 @@ def starter_study(found: Inspection, path: Path, horizon: float) -> str:
     outcome = next(iter(found.outcomes), None)
     if outcome is None:
         return "\n".join([*lines, "# Nothing in this model changes over time, so there is nothing to measure.", ""])
-    burden, kind = model.fresh_id("burden"), "final" if found.outcomes[outcome] else "integral"
-    lines += [
-        "",
-        "outcomes:",
-        f"  {burden}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)",
-    ]
+    lines += ["", "outcomes:", burden_line(found)]
     control = _effective_control(found, outcome, horizon)
     if control is None:
         lines += ["", "# No parameter was found that is free and moves it, so this study only simulates."]

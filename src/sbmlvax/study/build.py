@@ -44,7 +44,7 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
     model = read_model(sbml or locate(spec.model))
     own_ids, carried = list(model.variables), carried_states(model)
     # The grammar's species are people. Those of other SBML may be anything, and its unit of time may be a default.
-    non_negative = [species.id for species in model.species if model.symbols]
+    non_negative = [species.id for species in model.species if model.symbols and not species.rule]
     if model.symbols and spec.time_unit not in (None, model.time_unit):
         raise InputError(f"time_unit is {spec.time_unit}, but the model's is {model.time_unit}.", Place(str(path)))
     model.time_unit = spec.time_unit or model.time_unit

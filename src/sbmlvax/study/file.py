@@ -18,7 +18,10 @@ _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves"
 def read_study_spec(path: Path) -> StudySpec:
     document = read_extended(path, _MERGED_KEYS, STUDY_FORMAT)
     migrate_study(document)
-    return read_section(StudySpec, document, Place(str(path), 1))
+    spec = read_section(StudySpec, document, Place(str(path), 1))
+    if spec.extends:
+        raise InputError("a study extends another study. Name SBML under 'model'.", spec.extends.place)
+    return spec
 
 
 def place_of(path: Path, spec: StudySpec, key: str) -> Place:

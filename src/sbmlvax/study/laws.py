@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sbmlvax.model.expr import Array, Expr, add, sym, symbols_in
+from sbmlvax.inputs.errors import listed
+from sbmlvax.model.expr import ZERO, Array, Expr, add, sym, symbols_in
 from sbmlvax.model.network import Model
 from sbmlvax.model.people import backward_flow, keeps_its_people, per_person_rates
 from sbmlvax.study.ledger.channels import count_reads
@@ -60,12 +61,14 @@ class DoseLaw:
         self._channels = len(channels)
         self.observed = [ledger.totals[name] for name in (SUPPLIED, GIVEN, IN_STORE, EXPIRED, LOST)]
         self.observed.append(_doses_that_moved_people(model, ledger) or ledger.totals[GIVEN])
+        self.observed.append(ledger.moved or ZERO)
+        self._driven = listed(map(model.label, ledger.drives), 3)
 
     def breaches(self, observed: Array, one_dose: float = 0.0) -> list[str]:
         """`observed` is [time, formula]. Where only whole doses are given, each channel may be one off."""
         if not self.observed:
             return []
-        supplied, given, in_store, expired, lost, moved = observed.T
+        supplied, given, in_store, expired, lost, moved, by_reactions = observed.T
         rounding = 10 * ROUNDING * supplied[-1] + 1e-9 + self._channels * one_dose
         if (shortfall := -min(in_store.min(), expired.min(), lost.min())) > rounding:
             return [
@@ -79,6 +82,12 @@ class DoseLaw:
                 f"{given[-1]:,.6g} doses count as given, but the model's 'doses' transitions vaccinate "
                 f"people for {moved[-1]:,.6g}. Let their count be the driven parameter itself, with 'uses' for a "
                 "part of a dose; or say with allocation.given how many doses a group really takes."
+            ]
+        if by_reactions[-1] > 1.01 * given[-1] + rounding:
+            return [
+                f"{given[-1]:,.6g} doses move {by_reactions[-1]:,.6g} people through {self._driven}. A rate for each "
+                "person is the doses over the people who can take one. If the supply is no count of doses, say so "
+                "with 'given: allocated'."
             ]
         return []
 

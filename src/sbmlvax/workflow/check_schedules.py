@@ -80,7 +80,9 @@ def _check_ledger(study: Study, ledger: Ledger, case: Case) -> None:
     is_unsaid = study.history and not study.spec.history and not ledger.supply.is_counted
     if is_unsaid and not isinstance(ledger.delivery, Pulse):
         arrived = case.supply.arrived_by(case.today) - case.supply.stockpile
-        if arrived.any():
+        if arrived.any() and study.spec.supply and study.spec.supply.carry_over is False:
+            warn("The doses that arrived before today count as lost. If any were given, list them in a 'history'.")
+        elif arrived.any():
             raise InputError(
                 "Doses arrive before today, and nothing says how many were given. Give a 'history', with 0 if that "
                 "is so; or the supply's 'in_store'."

@@ -151,14 +151,18 @@ def validate(job: Job) -> Work:
     tasks = [Task(session.methods[0], *pair) for pair in validated(session.study, session.policies)]
     for scenario in dict.fromkeys(task.scenario for task in tasks):
         together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}
-        paired(list(together.values()))
-        if any(map(is_too_long_unasked, together.values())):
+        if is_too_long_unasked(list(together.values())):
             continue
+        baseline = together[session.baseline._replace(scenario=scenario)]
+        paired(baseline, [validation for validation in together.values() if validation is not baseline])
         for task, validation in together.items():
+            bias = []
             if job.shard == 0:
                 validation.check()
+                bias = validation.bias().tolist()
             runs = job.own_range(validation.runs)
-            work.runs.append(Samples(task, runs.start, validation.quantities, validation.run(runs), validation.steps))
+            values = validation.run(runs)
+            work.runs.append(Samples(task, runs.start, validation.quantities, values, validation.steps, bias))
     return work
 
 

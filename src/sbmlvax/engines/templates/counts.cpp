@@ -41,22 +41,52 @@ INLINE real exponential(real a) {
     return (real)((words)series + ((words)shifted << 52));
 }
 
+// Single precision is enough for how far a count lies from its mean, and its roots and quotients take a third as long.
+typedef float rough __attribute__((vector_size(4 * LANES)));
+typedef int rough_bits __attribute__((vector_size(4 * LANES)));
+INLINE rough roughly(real a) { return __builtin_convertvector(a, rough); }
+INLINE rough root(rough a) {
+#if defined(__AVX__) && {{ lanes }} == 8
+    return __builtin_ia32_sqrtps256(a);
+#else
+    EACH(lane, LANES) a[lane] = __builtin_sqrtf(a[lane]);
+    return a;
+#endif
+}
+INLINE rough logarithm(rough a) {
+    const rough_bits exponent = ((rough_bits)a - 0x3F3504F3) >> 23;  // of a over the root of a half
+    const rough mantissa = (rough)((rough_bits)a - exponent * (1 << 23)), s = (mantissa - 1) / (mantissa + 1), q = s * s;
+    return s * ((2 + q * (2.f / 3)) + (q * q) * (2.f / 5 + q * (2.f / 7))) + 0.69314718f * __builtin_convertvector(exponent, rough);
+}
+
 // The normal quantile, to 1e-4: (2u - 1) times a polynomial in sqrt(-log(4u(1 - u))), fitted by least squares.
-INLINE real normal(real u) {
-    constexpr double c[] = {
+INLINE rough depth_of(real u) { return -logarithm(roughly(4 * u * (1 - u))); }
+INLINE rough argument_of(rough depth) { return root(depth > 0 ? depth : rough{}) * (2 / 5.4f) - 1; }
+INLINE rough normal(real u, rough s) {
+    constexpr float c[] = {
         3.583048543782e+00, 3.792145047197e+00, 2.095572611550e-01, -5.064049462263e-01,
         1.019549952663e+00, -1.310656505246e+00, -6.929805787627e-02, 2.753224128033e+00,
         -1.810349489858e+00, -2.984137730300e+00, 2.746236472154e+00, 1.984864993085e+00,
         -1.796145094359e+00, -7.861887522544e-01, 4.593192048536e-01, 1.457309968758e-01};
-    const real depth = -logarithm(4 * u * (1 - u));
-    const real s = sqrt_of(depth > 0 ? depth : all(0)) * (2 / 5.4) - 1, s2 = s * s, s4 = s2 * s2;
-    auto four = [&](int i) { return (c[i] + s * c[i + 1]) + s2 * (c[i + 2] + s * c[i + 3]); };
-    return (2 * u - 1) * ((four(0) + s4 * four(4)) + (s4 * s4) * (four(8) + s4 * four(12)));
+    const rough s2 = s * s, s4 = s2 * s2;
+    auto four = [&](int i) __attribute__((always_inline)) { return (c[i] + s * c[i + 1]) + s2 * (c[i + 2] + s * c[i + 3]); };
+    return roughly(2 * u - 1) * ((four(0) + s4 * four(4)) + (s4 * s4) * (four(8) + s4 * four(12)));
+}
+
+// One random number, as a uniform and as a normal one.
+struct Luck { real u; rough w; };
+
+// The normal ones of these entries. Short loops let the processor work on several entries at once.
+INLINE void add_normals(Luck *luck, const integer *entries, integer count) {
+    EACH(i, count) luck[entries[i]].w = depth_of(luck[entries[i]].u);
+    EACH(i, count) luck[entries[i]].w = argument_of(luck[entries[i]].w);
+    EACH(i, count) luck[entries[i]].w = normal(luck[entries[i]].u, luck[entries[i]].w);
 }
 
 // A binomial count with this mean and a chance p of at most a half; Poisson without CHANCE. Large means use the
 // Cornish-Fisher expansion with a continuity correction (Giles 2016), whose mean and variance are right to 0.1%.
-template <bool CHANCE> INLINE real quantile(real u, real mean, real p) {
+template <bool CHANCE> INLINE real quantile(const Luck &luck, real mean, real p) {
+    const real u = luck.u;
     const mask many = mean >= MANY;
     const real q = CHANCE ? 1 - p : all(1);
     real count = all(0);
@@ -71,17 +101,19 @@ template <bool CHANCE> INLINE real quantile(real u, real mean, real p) {
         }
     }
     if (!any(many)) return count;
-    const real w = normal(u), w2 = w * w, pq = p * q, spread = sqrt_of(many ? mean * q : all(1));
-    const real skew = CHANCE ? (2 + 2 * p + (q - p) * w2) * (1. / 6) : (2 + w2) * (1. / 6);
-    const real next = CHANCE ? (14 * pq - 2) - (1 + 2 * pq) * w2 : -2 - w2;
-    const real large = whole_part(mean + spread * w + skew + w * next / (72 * spread));
+    const rough w = luck.w, w2 = w * w, chance = roughly(p), pq = chance * (1 - chance);
+    const rough spread = root(roughly(many ? mean * q : all(1)));
+    const rough skew = CHANCE ? (2 + 2 * chance + (1 - 2 * chance) * w2) * (1.f / 6) : (2 + w2) * (1.f / 6);
+    const rough next = CHANCE ? (14 * pq - 2) - (1 + 2 * pq) * w2 : -2 - w2;
+    const real large = whole_part(mean + __builtin_convertvector(spread * w + skew + w * next * (1.f / 72) / spread, real));
     return many ? (large > 0 ? large : all(0)) : count;
 }
 
-INLINE real poisson(real u, real mean) { return quantile<false>(u, mean, all(0)); }
-INLINE real binomial(real u, real n, real p) {
+INLINE real poisson(const Luck &luck, real mean) { return quantile<false>(luck, mean, all(0)); }
+INLINE real binomial(const Luck &luck, real n, real p) {
     const mask flipped = p > 0.5;
     const real chance = flipped ? (p < 1 ? 1 - p : all(0)) : p;
-    const real count = least(n, quantile<true>(flipped ? 1 - u : u, n * chance, chance));
+    const Luck own = {flipped ? 1 - luck.u : luck.u, luck.w * roughly(flipped ? all(-1) : all(1))};
+    const real count = least(n, quantile<true>(own, n * chance, chance));
     return flipped ? n - count : count;
 }

@@ -10,14 +10,18 @@ struct Leaper {
     const Run &run;
     const Network &network;
     Failure &failure;
-    real *x, *n, *left, *a, *held, *flags, *credit, *before;  // n: the counted states, in people
+    real *x, *n, *left, *a, *held, *flags, *credit, *doses, *rest, *before;  // n: the counted states, in people
+    Luck *luck;  // [reaction]
+    integer *frequent;  // the reactions of this step whose counts may be large
     words key;
     Context c;
 
     Leaper(const Run &run, const Network &network, Failure &failure, real *work)
         : run(run), network(network), failure(failure) {
         x = work, n = PEOPLE == 1 ? x : x + NX, left = x + 2 * NX, a = left + NX, held = a + NR + ND;
-        flags = held + NE, credit = flags + NE + 1, before = credit + NSTREAMS;
+        flags = held + NE, credit = flags + NE + 1, doses = credit + NSTREAMS, rest = doses + NSTREAMS;
+        before = rest + NSTREAMS;
+        luck = (Luck *)(before + NX), frequent = (integer *)(luck + NR);
     }
     bool fail(Status status, integer index, double t) {
         failure = {status, index, t};
@@ -82,36 +86,48 @@ struct Leaper {
         return true;
     }
 
-    void give_doses(integer stream, double h, words position) {
-        const integer first = network.stream_start[stream], unused = network.stream_start[stream + 1] - 1;
-        real rest = all(0);
-        for (integer r = first; r <= unused; ++r) rest += a[r];
-        credit[stream] += rest * h * PEOPLE;
-        real doses = whole_part(credit[stream] + WHOLE);
-        credit[stream] -= doses;
-        for (integer r = first; r < unused; ++r) {
-            const mask is_on = (a[r] > 0) & (doses > 0);
-            if (any(is_on)) {
-                const real chance = is_on ? (a[r] < rest ? a[r] / rest * (1 + 1e-15) : all(1)) : all(0);
-                const real given = least(binomial(uniform(position + (word)r * GOLDEN), doses, chance), most(r));
-                fire(r, given);
-                doses -= given;
-            }
-            rest -= a[r];
+    // Each stream's whole doses are shared among its reactions by binomial counts, one after another. The streams take
+    // turns, so that the processor need not wait for one count to begin the next.
+    void give_doses(double h, bool backwards) {
+        const integer *first = network.stream_start;
+        integer longest = 0;
+        EACH(s, NSTREAMS) {
+            rest[s] = all(0);
+            for (integer r = first[s]; r < first[s + 1]; ++r) rest[s] += a[r];
+            credit[s] += rest[s] * h * PEOPLE;
+            doses[s] = whole_part(credit[s] + WHOLE);
+            credit[s] -= doses[s];
+            longest = first[s + 1] - first[s] > longest ? first[s + 1] - first[s] : longest;
         }
-        fire(unused, doses);
+        EACH(turn, longest - 1) EACH(i, NSTREAMS) {
+            const integer s = backwards ? NSTREAMS - 1 - i : i, r = first[s] + turn;
+            if (r >= first[s + 1] - 1) continue;
+            const mask is_on = (a[r] > 0) & (doses[s] > 0);
+            if (any(is_on)) {
+                const real chance = is_on ? (a[r] < rest[s] ? a[r] / rest[s] * (1 + 1e-15) : all(1)) : all(0);
+                const real given = least(binomial(luck[r], doses[s], chance), most(r));
+                fire(r, given);
+                doses[s] -= given;
+            }
+            rest[s] -= a[r];
+        }
+        EACH(s, NSTREAMS) fire(first[s + 1] - 1, doses[s]);
     }
 
     // `backwards` alternates, so that no reaction always has first pick.
     bool leap(double t, double h, word moment, bool backwards) {
         if (!check_rates(t)) return false;
         const words position = key + mix(moment * GOLDEN);
-        EACH(r, NCHANCE) a[r] = poisson(uniform(position + (word)r * GOLDEN), a[r] * (h * PEOPLE));
+        EACH(r, NR) luck[r].u = uniform(position + (word)r * GOLDEN);
+        integer count = 0;
+        EACH(r, NR) frequent[count] = r, count += any(a[r] * (h * PEOPLE) >= (r < NCHANCE ? MANY : 1e-300));
+        add_normals(luck, frequent, count);
+        EACH(r, NCHANCE) a[r] = poisson(luck[r], a[r] * (h * PEOPLE));
         EACH(i, NCHANCE) {
             const integer r = backwards ? NCHANCE - 1 - i : i;
             fire(r, least(a[r], most(r)));
         }
-        EACH(stream, NSTREAMS) give_doses(backwards ? NSTREAMS - 1 - stream : stream, h, position);
+        give_doses(h, backwards);
         return true;
     }
 

@@ -17,10 +17,12 @@ def joined(parts: Sequence[Samples]) -> list[Samples]:
     by_task: dict[Task, list[Samples]] = defaultdict(list)
     for part in sorted(parts, key=lambda part: part.first):
         by_task[part.task].append(part)
-    return [
-        Samples(task, 0, own[0].quantities, np.vstack([part.values.reshape(-1, len(part.quantities)) for part in own]))
-        for task, own in by_task.items()
-    ]
+    whole = []
+    for task, own in by_task.items():
+        values = np.vstack([part.values.reshape(-1, len(part.quantities)) for part in own])
+        bias = next((part.bias for part in own if part.bias), [0.0] * values.shape[1])
+        whole.append(Samples(task, 0, own[0].quantities, values, bias=bias))
+    return whole
 
 
 def long_table(samples: Sequence[Samples], counted_as: str) -> pd.DataFrame:
@@ -39,7 +41,9 @@ def spread_table(session: Session, samples: Sequence[Samples]) -> pd.DataFrame:
     baselines = {own.task.scenario: own for own in samples if own.task.policy == session.policies.baseline.name}
     for own in samples:
         baseline = baselines[own.task.scenario]
-        for quantity, values, compared in zip(own.quantities, own.values.T, baseline.values.T, strict=True):
-            numbers = spread(values, compared, signs.get(quantity, 1), study.tail)
+        for i, quantity in enumerate(own.quantities):
+            sign = signs.get(quantity, 1)
+            bias = sign * (baseline.bias[i] - own.bias[i])
+            numbers = spread(own.values[:, i], baseline.values[:, i], sign, study.tail, bias)
             rows.append((own.task.scenario, own.task.policy, quantity, *numbers.values()))
     return pd.DataFrame(rows, columns=["scenario", "policy", "quantity", *SPREAD_COLUMNS])

@@ -14,12 +14,15 @@ from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.axes import DoseAxes
 from sbmlvax.study.ledger.courses import sources_of, targets_of, transition_of
 from sbmlvax.study.ledger.groups import Channel, Groups
+from sbmlvax.study.ledger.rates import dosing_by
 from sbmlvax.study.schema import AllocationSpec
 
 
-def find_groups(formulas: Formulas, spec: AllocationSpec, axes: DoseAxes) -> tuple[Groups, dict[str, Expr]]:
+def find_groups(
+    formulas: Formulas, spec: AllocationSpec, axes: DoseAxes, run_out: Expr
+) -> tuple[Groups, dict[str, Expr]]:
     """The groups with their channels, and the formula of each parameter that those drive."""
-    scope, wiring = formulas.scope, _Wiring(formulas, spec, axes)
+    scope, wiring = formulas.scope, _Wiring(formulas, spec, axes, run_out)
     by_group = {}
     for levels, stratum in scope.strata(axes.group_axes):
         channels = [wiring.first_channel(vaccine, stratum) for vaccine in range(len(axes.vaccines))]
@@ -49,9 +52,10 @@ def factor_in(formula: Expr, doses: Expr, formulas: Formulas) -> Expr | None:
 class _Wiring:
     """Makes the channels, and gathers in `drives` what each means for the model's parameters."""
 
-    def __init__(self, formulas: Formulas, spec: AllocationSpec, axes: DoseAxes) -> None:
+    def __init__(self, formulas: Formulas, spec: AllocationSpec, axes: DoseAxes, run_out: Expr) -> None:
         self._formulas, self._scope, self._model = formulas, formulas.scope, formulas.model
         self._spec, self._axes = spec, axes
+        self._run_out = run_out
         self.drives = _driven_formulas(self._scope, spec)
         self._taking: dict[str, list[DoseStream]] = {}  # by the id of their count
         for stream in self._model.streams:
@@ -84,6 +88,7 @@ class _Wiring:
             channel = self._through_formulas(channel)
         elif self._taking.keys().isdisjoint(self._scope.symbol(parameter).cells.values()):
             self.drives |= dict.fromkeys(self._cells(parameter, cell), allocated)
+            channel = self._through_reactions(channel)
         else:  # where a `doses` transition takes the parameter, a cell without one is a dose that its group cannot have
             cells = {id_: own for id_, own in self._cells(parameter, cell).items() if id_ in self._taking}
             self._strata_of += [(self._stream_of(id_), own) for id_, own in cells.items()]
@@ -93,7 +98,7 @@ class _Wiring:
             members, text = self._axes.members(cell), getattr(self._spec, key)
             return add(dict.fromkeys(self._formulas.any(text, member, key) for member in members))
 
-        given = stated("given") if self._spec.given else None
+        given = stated("given") if self._spec.given else channel.given
         rooms = [stated("room") / channel.uses] if self._spec.room else []
         rooms += [] if channel.room is None else [channel.room]  # a transition takes no more, whatever the study says
         return replace(channel, given=given, room=reduce(minimum, rooms) if rooms else None)
@@ -118,12 +123,28 @@ class _Wiring:
         if sum(factor is ONE for factor in factors.values()) > 1:
             names = listed(map(self._model.label, fed), 3)
             raise InputError(f"several transitions take their doses from '{names}', so each dose would count twice.")
+        if not fed:
+            return self._through_reactions(channel)
         if len(fed) != 1 or (factor := factors[fed[0]]) is None:
             return channel
         stream = self._stream_of(fed[0])
         self._strata_of.append((stream, channel.cell))
         uses = (sym(stream.uses) if stream.uses else ONE) / factor
         return replace(channel, streams=(stream,), uses=uses, room=sym(stream.room))
+
+    def _through_reactions(self, channel: Channel) -> Channel:
+        """Parameters that get the channel's doses as they are may be counts, or rates for each person. See `rates`."""
+        doses = sym(channel.allocated)
+        parameters = [id_ for id_, formula in self.drives.items() if formula is doses]
+        dosing = dosing_by(self._model, parameters) if parameters else None
+        if dosing and dosing.is_count:
+            return replace(channel, given=dosing.moved)
+        if not (dosing and dosing.is_per_person):
+            return channel
+        run_out = self._model.emptying_time(self._run_out)
+        per_person = doses / maximum(NOBODY, maximum(dosing.people, run_out * doses))
+        self.drives |= dict.fromkeys(parameters, per_person)
+        return replace(channel, given=per_person * dosing.people, room=maximum(0, dosing.people) / run_out)
 
     def later_channels(self, parameter: str, number: int, first: Sequence[Channel]) -> list[Channel]:
         """None for a course that ends earlier. Where courses share a later dose, it is listed under the first."""

@@ -17,11 +17,12 @@ from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import ONE, ZERO, Expr, add, call, compare, minimum, num, select, sym
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.axes import DoseAxes
-from sbmlvax.study.ledger.channels import find_groups
+from sbmlvax.study.ledger.channels import factor_in, find_groups
 from sbmlvax.study.ledger.delivery import Delivery, Flow, Pulse, Store, whole
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.limits import Limit, read_capacity, read_max_doses
 from sbmlvax.study.ledger.owed import Owed, find_owed
+from sbmlvax.study.ledger.rates import moved_by
 from sbmlvax.study.ledger.sizes import group_populations
 from sbmlvax.study.ledger.teams import Teams, read_teams
 from sbmlvax.study.schema import AllocationSpec, CampaignSpec
@@ -60,6 +61,7 @@ class Ledger:
     owed: list[Owed]  # by vaccine
     totals: dict[str, Expr]  # by the names in TOTALS
     teams: Teams | None  # of a campaign
+    moved: Expr | None  # people so far, where the doses drive reactions and all count as given
 
     @property
     def reported(self) -> dict[str, Expr]:
@@ -122,7 +124,8 @@ def open_ledger(
     """`names` are those that `declare_ledger` made known. `places` has the lines of the study's sections."""
     model, findings = formulas.model, Findings()
     with located(places["allocation"], "allocation"):
-        groups, drives = find_groups(formulas, spec, axes)
+        run_out = _run_out(formulas, spec, horizon)
+        groups, drives = find_groups(formulas, spec, axes, run_out)
         population = group_populations(formulas, spec, groups, drives)
     with findings.at(places["supply"], "supply"):
         supply = Supply(
@@ -131,11 +134,6 @@ def open_ledger(
     with findings.at(places["allocation"], "allocation"):
         capacity, max_doses = read_capacity(formulas, spec, groups), read_max_doses(formulas, spec, groups)
         capacity = [replace(limit, bound=supply.levers.capacity * limit.bound) for limit in capacity]
-        run_out = num(RUN_OUT_DAYS / DAYS_PER_UNIT.get(model.time_unit, 1.0))
-        if model.time_unit not in DAYS_PER_UNIT:  # one unit may be most of the study
-            run_out = minimum(run_out, RUN_OUT_PART * formulas.end(horizon, key="horizon"))
-        if spec.run_out:
-            run_out = formulas.constant(spec.run_out, key="run_out")
     findings.raise_any()
     teams = None
     if campaign:
@@ -173,7 +171,25 @@ def open_ledger(
         owed,
         totals,
         teams,
+        _people_moved(formulas, groups, drives),
     )
+
+
+def _run_out(formulas: Formulas, spec: AllocationSpec, horizon: Text) -> Expr:
+    if spec.run_out:
+        return formulas.constant(spec.run_out, key="run_out")
+    usual = num(RUN_OUT_DAYS * formulas.calendar.day)
+    if formulas.model.time_unit in DAYS_PER_UNIT:
+        return usual
+    return minimum(usual, RUN_OUT_PART * formulas.end(horizon, key="horizon"))  # one unit may be most of the study
+
+
+def _people_moved(formulas: Formulas, groups: Groups, drives: Mapping[str, Expr]) -> Expr | None:
+    """So far, by the parameters that are a multiple of doses which nothing else accounts for."""
+    unaccounted = [sym(channel.allocated) for channel in groups.first if not (channel.streams or channel.given)]
+    ids = [id_ for id_, formula in drives.items() if any(factor_in(formula, one, formulas) for one in unaccounted)]
+    moved = moved_by(formulas.model, ids)[0] if ids and not formulas.model.streams else ZERO
+    return None if moved is ZERO else formulas.model.define("people_moved", rate=moved)
 
 
 def _pulse(formulas: Formulas, spec: AllocationSpec, time: Text, supply: Supply, groups: Groups) -> Pulse:

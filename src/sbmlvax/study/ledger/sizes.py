@@ -30,7 +30,7 @@ def group_populations(
         sizes = [groups.total(own, lambda member: formulas.any(text, member, "population")) for own in groups.strata]
         return _parted_by_course(groups, sizes)
     if not groups.people_axes:
-        return _parted_by_course(groups, [ONE] * len(groups.names))
+        return _parted_by_course(groups, _eligible_or_equal(groups))
     model = formulas.model
     populations = populations_of(model)
     dosed = _cells_that_doses_reach(model, groups, drives)
@@ -48,6 +48,16 @@ def group_populations(
         if fold(axis) in _SPECIES_AXES and len(groups.names) > 1:
             _ask(names, f"The model does not show which levels of '{axis}' are people")
     return _parted_by_course(groups, sizes)
+
+
+def _eligible_or_equal(groups: Groups) -> list[Expr]:
+    """Groups that no axis of the compartments tells apart may still each have compartments of their own."""
+    pools: list[dict[str, None]] = [{} for _ in groups.names]
+    for channel in groups.first:
+        pools[channel.group] |= dict.fromkeys(stream.pool for stream in channel.streams)
+    if groups.axes.course_axis or len(pools) == 1 or not all(pools):
+        return [ONE] * len(pools)
+    return [add(map(sym, own)) for own in pools]
 
 
 def _ask(names: Sequence[str], doubt: str) -> None:
