@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sbmlvax.api import Plan, Study, evaluate, load, optimise, stockpile, validate
+    from sbmlvax.api import Plan, Study, evaluate, load, optimise, problem, stockpile, validate
     from sbmlvax.inputs.errors import SbmlvaxError, SbmlvaxWarning
     from sbmlvax.report.folder import Results
     from sbmlvax.run.simulate import simulate
@@ -23,6 +23,7 @@ __all__ = [
     "evaluate",
     "load",
     "optimise",
+    "problem",
     "simulate",
     "stockpile",
     "validate",

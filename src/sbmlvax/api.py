@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -30,8 +31,8 @@ from sbmlvax.workflow.check import check_study
 class Study:
     """A checked study, from `load`. It remembers the plans made for it."""
 
-    def __init__(self, path: str | Path, changes: Mapping[str, str | float] | None = None) -> None:
-        self._checked = Session(Path(path), changes)
+    def __init__(self, path: str | Path | Mapping[str, Any], changes: Mapping[str, str | float] | None = None) -> None:
+        self._checked = Session(path if isinstance(path, Mapping) else Path(path), changes)
         check_study(self._checked)
         self._starts: dict[Task, list[Start]] = {}
         self.name: str = self._checked.study.name
@@ -81,7 +82,12 @@ class Plan:
     starts: pd.DataFrame
     _validation: Callable[[], Validation] = field(repr=False)
     _dose_values: Callable[[], tuple[pd.DataFrame, pd.DataFrame]] = field(repr=False)
-    campaign: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty unless the policy is one
+    campaign: pd.DataFrame  # empty unless the policy is one
+    _under: Callable[[Mapping[str, str | float]], "Plan"] = field(repr=False)
+
+    def under(self, changes: Mapping[str, str | float]) -> "Plan":
+        """The same decisions, with these values in place of those that they were made for."""
+        return self._under(changes)
 
     @property
     def marginal(self) -> pd.DataFrame:
@@ -98,8 +104,8 @@ class Plan:
         return float(self.summary.set_index("quantity").value[quantity])
 
 
-def load(path: str | Path, changes: Mapping[str, str | float] | None = None) -> Study:
-    """Read and check a study file. `changes` sets values by name, as in {"beta": 0.25}."""
+def load(path: str | Path | Mapping[str, Any], changes: Mapping[str, str | float] | None = None) -> Study:
+    """Read and check a study: a file, or a dict with its keys. `changes` sets values by name, as in {"beta": 0.25}."""
     return Study(path, changes)
 
 
@@ -107,7 +113,11 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
     """Simulate any policy of the study. One that needs a search is optimised first, unless it has been."""
     task, session = study._task(policy, scenario, method), study._session
     study._plan(task)
-    found, starts = evaluation.evaluate(session, task), study._starts.get(session.planned_as(task), [])
+    return _evaluated(session, task, study._starts.get(session.planned_as(task), []))
+
+
+def _evaluated(session: Session, task: Task, starts: Sequence[Start]) -> Plan:
+    found = evaluation.evaluate(session, task)
     work = Work(evaluations=[found], starts=[(task, start) for start in starts])
     snapshot = copy.copy(session)  # a later search for this policy must not change this plan
     snapshot.plans, snapshot.worths = dict(session.plans), dict(session.worths)
@@ -135,6 +145,7 @@ def evaluate(study: Study, policy: str, scenario: str = BASELINE, *, method: str
         validation,
         dose_values,
         campaign.tables(session, work).get("campaign", pd.DataFrame()),
+        lambda changes: _evaluated(snapshot.under(changes), task, starts),
     )
 
 
@@ -154,6 +165,21 @@ def optimise(
         raise InputError("starts must be at least 1.")
     study._plan(task, starts)
     return evaluate(study, policy, scenario, method=method)
+
+
+def problem(study: Study, policy: str, scenario: str = BASELINE, *, method: str | None = None) -> Any:
+    """The `pypesto.Problem` of an optimised policy, with the informed starts as its guesses."""
+    from sbmlvax.search.multistart import pypesto_problem  # pyPESTO is slow to import
+
+    task, session = study._task(policy, scenario, method), study._session
+    if not isinstance(session.policy(task), Optimised):
+        raise InputError(f"'{policy}' is not an optimised policy, so it has no problem.")
+    for source in session.sources(task):
+        study._plan(source)
+    search = Planning(session, session.planned_as(task)).search
+    if not len(search.space.lower):
+        raise InputError(f"'{policy}' is an order, which has no gradient and so no pyPESTO problem. Use optimise().")
+    return pypesto_problem(search.problem, [point for _, point in search.seeds])
 
 
 def validate(plan: Plan, *, runs: int | None = None) -> pd.DataFrame:

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from support import ROOT, SIR, runner
 
 import sbmlvax
-from sbmlvax.grammar.expand import read_grammar
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.network import StartValues
-from sbmlvax.sbml.load import read_model, sbml_text
+from sbmlvax.sbml.load import read_model, read_network, sbml_text
 
 
 def slopes(model):
@@ -72,7 +71,7 @@ def test_labels_and_rates_survive_the_way_through_sbml(write, labels, seed):
 
 def test_a_matrix_is_read_by_name_whatever_its_order(write):
     write("c.csv", "age,old,young\nyoung,2,1\nold,4,3\n")
-    model = read_grammar(
+    model = read_network(
         write(
             "m.yaml",
             """
@@ -89,7 +88,7 @@ def test_a_matrix_is_read_by_name_whatever_its_order(write):
 
 
 def test_moves_along_an_axis_inflows_outflows_and_counters(write):
-    model = read_grammar(
+    model = read_network(
         write(
             "m.yaml",
             """
@@ -153,12 +152,12 @@ def test_the_generated_file_runs_alone_in_another_simulator(write):
 )
 def test_mistakes_are_errors(write, old, new, message):
     with pytest.raises(InputError, match=message):
-        read_grammar(write("m.yaml", SIR.replace(old, new)))
+        read_network(write("m.yaml", SIR.replace(old, new)))
 
 
 def test_every_problem_is_reported_at_once(write):
     with pytest.raises(InputError) as caught:
-        read_grammar(
+        read_network(
             write(
                 "m.yaml",
                 SIR.replace("beta * I", "bta * I")
@@ -172,4 +171,4 @@ def test_every_problem_is_reported_at_once(write):
 def test_a_grammar_that_is_too_large_is_refused_with_its_size(write):
     axes = {name: list(range(100)) for name in "abcd"}
     with pytest.raises(InputError, match="would expand to 100,000,000 species"):
-        read_grammar(write("m.yaml", json.dumps({"axes": axes, "compartments": {"S": list(axes)}})))
+        read_network(write("m.yaml", json.dumps({"axes": axes, "compartments": {"S": list(axes)}})))

@@ -1,9 +1,9 @@
 import pytest
 from support import SIR
 
-from sbmlvax.grammar.expand import read_grammar
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import read_yaml
+from sbmlvax.sbml.load import read_network
 
 
 def test_scalars_stay_as_they_were_written(write):
@@ -16,7 +16,7 @@ def test_scalars_stay_as_they_were_written(write):
 def test_encoding_line_ends_and_the_case_of_keys_change_nothing(write, tmp_path, encoding):
     text = SIR.replace("transitions", "Transitions").replace("per_person", "PER_PERSON").replace("\n", "\r\n")
     (tmp_path / "m.yaml").write_bytes(text.encode(encoding))
-    assert read_grammar(tmp_path / "m.yaml").reactions == read_grammar(write("clean.yaml", SIR)).reactions
+    assert read_network(tmp_path / "m.yaml").reactions == read_network(write("clean.yaml", SIR)).reactions
 
 
 @pytest.mark.parametrize(
@@ -49,4 +49,4 @@ def test_encoding_line_ends_and_the_case_of_keys_change_nothing(write, tmp_path,
 )
 def test_faults_get_their_line(write, text, message):
     with pytest.raises(InputError, match=message):
-        read_grammar(write("m.yaml", text))
+        read_network(write("m.yaml", text))

@@ -187,7 +187,7 @@ def plans(wildcards):
 
 
 def reports(studies):
-    return [FOLDER.format(study=name) + file for name in studies if name in STUDIES for file in ("report.html", "summary.csv", "allocation.csv", "stochastic.csv", "work/verdict.done")]
+    return [FOLDER.format(study=name) + file for name in studies if name in STUDIES for file in ("report.html", "archive.omex", "summary.csv", "allocation.csv", "stochastic.csv", "work/verdict.done")]
 
 
 def previews(wildcards):

@@ -40,6 +40,26 @@ rule:
 
 
 rule:
+    """archive.omex, with the results in the COMBINE standards."""
+    name:
+        rule_name("write_archive")
+    input:
+        FOLDER + "provenance.json",
+        attempt("archive"),
+    output:
+        update(FOLDER + "archive.omex"),
+        touch(WORK + "archive.done"),
+    log:
+        WORK + "logs/archive.log",
+    params:
+        folder=folder,
+    resources:
+        **RESOURCES,
+    shell:
+        JOB + " write_archive {params.folder:q} --log {log:q}"
+
+
+rule:
     name:
         rule_name("write_report")
     input:
@@ -66,6 +86,7 @@ rule:
     input:
         FOLDER + "provenance.json",
         WORK + "report.done",
+        WORK + "archive.done",
     output:
         touch(WORK + "verdict.done"),
     localrule: True

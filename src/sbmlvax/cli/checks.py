@@ -62,5 +62,5 @@ def json_schema(kind: str) -> str:
         raise InputError(f"there is no schema '{kind}'. Ask for model or study.")
     schema = ModelSpec.model_json_schema() if kind == "model" else _study_schema()
     # A file that extends another inherits what is required.
-    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["extends"]}]
+    schema["anyOf"] = [{"required": schema.pop("required", ["compartments"])}, {"required": ["extends"]}]
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=1) + "\n"

@@ -27,6 +27,7 @@ DOING = {
     "validate": "making any stochastic runs",
     "tables": "writing the tables",
     "write_what_if": "making the what-if page",
+    "write_archive": "packing the archive",
     "write_report": "writing the report",
 }
 _read: dict[Path, "Session"] = {}  # by folder of results
@@ -84,7 +85,7 @@ def _run_stage(stage: str, folder: Path, shard: int, log: Path) -> None:
             if stage == "tables":
                 publish.write_tables(job, notes)
             else:
-                {"write_what_if": publish.write_what_if, "write_report": publish.write_report}[stage](job)
+                publish.FROM_THE_TABLES[stage](job)
 
 
 def run(arguments: list[str]) -> int:

@@ -4,7 +4,7 @@ Scalars stay text until a schema says what they are. That is why `NO`, `01` and 
 their author meant.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
@@ -24,6 +24,7 @@ MOST_DEPTH = 40
 MOST_VALUES = 200_000
 FORMAT = 1  # of models, the SBML annotation and results
 STUDY_FORMAT = 2
+IN_MEMORY = Path("<dict>")  # stands for the file of keys that were given in Python
 SBML_SUFFIXES = (".xml", ".sbml", ".omex")
 _TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels."
 
@@ -117,6 +118,17 @@ def read_yaml(path: Path) -> dict[Text, Any]:
     return document
 
 
+def _as_if_read(value: object, depth: int = 0) -> Any:
+    """Python's or NumPy's values as `read_yaml` gives those of a file."""
+    if depth > MOST_DEPTH:
+        raise InputError(_TOO_DEEP, Place(str(IN_MEMORY)))
+    if isinstance(value, Mapping):
+        return {_as_if_read(key): _as_if_read(entry, depth + 1) for key, entry in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_as_if_read(entry, depth + 1) for entry in value]
+    return None if value is None else Text(value, Place(str(IN_MEMORY)))
+
+
 def _compose(text: str, file: str) -> object:
     """The document from ruamel's nodes, which know their lines. An alias counts at its full size and depth."""
     findings = Findings()
@@ -175,13 +187,14 @@ def read_section(schema: type[S], entries: object, place: Place) -> S:
 
 
 def read_extended(
-    path: Path, merged: Sequence[str], latest: int = FORMAT, children: tuple[Path, ...] = ()
+    source: Path | Mapping[str, Any], merged: Sequence[str], latest: int = FORMAT, children: tuple[Path, ...] = ()
 ) -> dict[Text, Any]:
     """The file with the keys of the one that it `extends`. Under the `merged` keys it inherits entry by entry.
 
     The key `extends` is left only where it leads to SBML.
     """
-    own = read_yaml(path)
+    path = source if isinstance(source, Path) else IN_MEMORY
+    own = read_yaml(source) if isinstance(source, Path) else _as_if_read(source)
     if (key := find_key(own, "format")) and str(own[key]).removesuffix(".0") not in map(str, range(1, latest + 1)):
         raise InputError(
             f"format {own[key]} is not known to this release, which reads up to {latest}. Upgrade sbmlvax.",

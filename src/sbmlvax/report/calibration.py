@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from sbmlvax.report.style import GROUP_COLOURS, cut, label, panels, png, shared_time_axis
+from sbmlvax.report.style import GROUP_COLOURS, cut, drawn, label, panels, shared_time_axis
 from sbmlvax.report.view import Part, Picture, Table, View
 
 PANELS = 24  # of one figure
+MOST_CORRELATIONS = 10
 
 
 def calibration(view: View) -> Iterator[Part]:
@@ -19,6 +20,10 @@ def calibration(view: View) -> Iterator[Part]:
     yield from _verdicts(view)
     yield from _forecasts(view)
     yield from fit_parts({name: view.table(f"fit_{name}") for name in names}, view.time_label)
+    if len(table := view.table("fit_correlations")):
+        strongest = table.sort_values("correlation", key=abs, ascending=False).head(MOST_CORRELATIONS)
+        caption = "The strongest correlations between the estimates. fit_correlations.csv has more"
+        yield Table(caption, list(strongest), strongest.to_numpy().tolist(), folded=True)
     if len(table := view.table("fit_diagnostics")):
         rows = [[view.name(row.quantity), row.value] for row in table.dropna().itertuples()]
         caption = "The sampler. R-hat should be below 1.05, with 50 effective draws or more"
@@ -55,7 +60,7 @@ def _forecasts(view: View) -> Iterator[Picture]:
                 f"The counts of {view.name(name)} (points), the best fit (line), and the bands in which 50% and 90% of "
                 f"counts should fall. Beyond the dotted line is the forecast under {view.quoted(view.baseline)}."
             )
-            yield Picture("fit" + f"_{number}" * (number > 1), caption, png(figure))
+            yield Picture("fit" + f"_{number}" * (number > 1), caption, drawn(figure))
 
 
 def fit_parts(tables: Mapping[str, pd.DataFrame], time_label: str) -> Iterator[Picture | Table]:
@@ -72,12 +77,13 @@ def fit_parts(tables: Mapping[str, pd.DataFrame], time_label: str) -> Iterator[P
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         label(axes, "starts, best first", "log-likelihood behind the best")
         yield Picture(
-            "fit_starts", f"Where each start ended. The best negative log-likelihood is {values[0]:.4f}.", png(figure)
+            "fit_starts", f"Where each start ended. The best negative log-likelihood is {values[0]:.4f}.", drawn(figure)
         )
     parameters = (
         tables["parameters"]
         .dropna(axis="columns", how="all")
         .rename(columns={"p025": "2.5%", "p975": "97.5%", "effective_draws": "effective draws", "r_hat": "R-hat"})
+        .rename(columns={"standard_error": "standard error"})
     )
     yield Table("The fitted parameters", list(parameters), parameters.to_numpy().tolist(), folded=len(parameters) > 15)
 
@@ -91,5 +97,5 @@ def _measurements(table: pd.DataFrame, time_label: str) -> Picture:
         axes.plot(own.time, own.fitted, color=GROUP_COLOURS[2], linewidth=2)
         label(axes, time_label, name)
     return Picture(
-        "fit", "The data (points) and the best fit (line). fit_measurements.csv has every series.", png(figure)
+        "fit", "The data (points) and the best fit (line). fit_measurements.csv has every series.", drawn(figure)
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sbmlvax.inputs.errors import listed
-from sbmlvax.report.style import cut, grouped_bars, label, legend, panels, png, shared_time_axis, styled
+from sbmlvax.report.style import cut, drawn, grouped_bars, label, legend, panels, shared_time_axis, styled
 from sbmlvax.report.view import Picture, Table, View
 
 MOST_PANELS, MOST_SPECIES = 12, 48
@@ -47,7 +47,7 @@ def curves(view: View) -> Iterator[Picture]:
     legend(figure, view.names(view.drawn), [view.colour(policy) for policy in view.drawn])
     basis = ", at the central values" if view.study["draws"] else ""
     caption = f"The course of the epidemic{basis}. The selectors above show every curve and policy."
-    yield Picture("curves", caption, png(figure))
+    yield Picture("curves", caption, drawn(figure))
 
 
 def by_group(view: View) -> Iterator[Picture | Table | str]:
@@ -83,7 +83,7 @@ def _group_figure(view: View) -> Iterator[Picture]:
         grouped_bars(axes, [cut(name, 16) for name in names], values, colours)
         label(axes, y=unit)
         legend(figure, view.names(view.drawn), colours)
-        yield Picture("groups", f"Each group's {unit} under each policy.", png(figure))
+        yield Picture("groups", f"Each group's {unit} under each policy.", drawn(figure))
     elif others:
         change = 100 * (values[1:] - values[0]) / np.where(values[0] != 0, np.abs(values[0]), np.nan)
         order = np.argsort(change[0])
@@ -96,4 +96,4 @@ def _group_figure(view: View) -> Iterator[Picture]:
         axes.grid(axis="y", color="#eeeeee")
         label(axes, f"change in {unit} against {view.quoted(view.baseline)} (%)", short="")
         legend(figure, view.names(others), [view.colour(policy) for policy in others])
-        yield Picture("groups", f"How each group's {unit} change.", png(figure))
+        yield Picture("groups", f"How each group's {unit} change.", drawn(figure))

@@ -116,9 +116,10 @@ class Results:
 
     def add_figure(self, name: str, figure: "Figure", caption: str) -> None:
         """From a study's script: put a figure in the report and in figures/."""
-        from sbmlvax.report.style import png  # Matplotlib is slow to import
+        from sbmlvax.report.style import drawn  # Matplotlib is slow to import
 
-        self._add({"name": name, "caption": caption, "png": base64.b64encode(png(figure)).decode()})
+        image = drawn(figure)
+        self._add({"name": name, "caption": caption, "png": base64.b64encode(image.png).decode(), "svg": image.svg})
 
     def add_table(self, name: str, table: pd.DataFrame, caption: str) -> None:
         """From a study's script: put a table in the report and in figures/, as CSV."""

@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from sbmlvax.report.style import cut, png
+from sbmlvax.report.style import cut, drawn
 from sbmlvax.report.view import Picture, SideBySide, View
 from sbmlvax.results.names import OUTLINES
 
@@ -37,7 +37,7 @@ def maps(view: View) -> Iterator[SideBySide]:
     ):
         if places[column].notna().any():
             figure = _map(view, places, places[column], places[column], "YlOrRd", scale, f"reported {name}")
-            pictures.append(Picture(f"map_{column}", caption, png(figure)))
+            pictures.append(Picture(f"map_{column}", caption, drawn(figure)))
     visits = view.rows("campaign", policy=view.recommended)
     if len(visits) and visits.group.isin(places.index).any():
         by_place = visits.groupby("group").agg({"start": "min", "doses": "sum"}).reindex(places.index)
@@ -52,7 +52,7 @@ def maps(view: View) -> Iterator[SideBySide]:
             "days until the visit",
             first_named=days,
         )
-        pictures.append(Picture("map_plan", "The plan. Grey places get no visit.", png(figure)))
+        pictures.append(Picture("map_plan", "The plan. Grey places get no visit.", drawn(figure)))
     if pictures:
         yield SideBySide(pictures)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report.maps import maps
 from sbmlvax.report.numbers import between, rough
-from sbmlvax.report.style import GROUP_COLOURS, label, panels, png, time_axis
+from sbmlvax.report.style import GROUP_COLOURS, drawn, label, panels, time_axis
 from sbmlvax.report.view import Part, Picture, View
 
 RECENT_DAYS, MOST_NAMED = 28, 3
@@ -83,7 +83,7 @@ def fit_and_forecast(view: View, *, with_figure: bool) -> Iterator[Part]:
         label(axes, y=f"reported {view.name(totals.name.iloc[0])}")
         time_axis(axes, view.calendar, view.time_label)
         caption = "All places together: the counts (points), and the model with its 90% band and its forecast."
-        yield Picture("fit_total", caption, png(figure))
+        yield Picture("fit_total", caption, drawn(figure))
 
 
 def _reporting(view: View) -> Iterator[str]:

@@ -15,10 +15,11 @@ from sbmlvax.report.explorer import explorer_data
 from sbmlvax.report.folder import Results, file_stems, read_extras, replace_files
 from sbmlvax.report.headline import guesses, headline
 from sbmlvax.report.instructions import what_to_do
+from sbmlvax.report.methods import methods
 from sbmlvax.report.numbers import number
 from sbmlvax.report.pages import render_page
 from sbmlvax.report.reading import reading
-from sbmlvax.report.style import styled
+from sbmlvax.report.style import Image, styled
 from sbmlvax.report.view import Part, Picture, Section, SideBySide, Steps, Table, View
 from sbmlvax.report.why import why
 from sbmlvax.report.workbook import workbook
@@ -105,6 +106,7 @@ DETAIL = {
     "Supply": schedule.supply,
     "The search": schedule.search,
     "Assumptions": _assumptions,
+    "Methods": methods,
 }
 
 
@@ -131,13 +133,15 @@ def make_report(folder: Path, processes: int = 1) -> None:
     view, extras = View(Results(folder)), read_extras(folder)
     first, detail = _sections(view, processes)
     own: list[Part] = [
-        Picture(extra["name"], extra["caption"], base64.b64decode(extra["png"]))
+        Picture(extra["name"], extra["caption"], Image(base64.b64decode(extra["png"]), extra.get("svg", "")))
         if "png" in extra
         else Table(extra["caption"], extra["columns"], extra["rows"], folded=len(extra["rows"]) > 15)
         for extra in extras
     ]
-    detail.insert(-3, Section("This study's own figures", own))
-    contents: dict[str, str | bytes] = {f"{picture.name}.png": picture.png for picture in _pictures(first + detail)}
+    detail.insert(-4, Section("This study's own figures", own))
+    contents: dict[str, str | bytes] = {}
+    for picture in _pictures(first + detail):
+        contents |= picture.files
     contents |= {f"{extra['name']}.csv": extra["csv"] for extra in extras if "csv" in extra}
     files = {f"figures/{stem}": contents[name] for name, stem in file_stems(list(contents)).items()}
 

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from sbmlvax.report.numbers import number, percent
-from sbmlvax.report.style import GROUP_COLOURS, cut, grouped_bars, label, legend, panels, png
+from sbmlvax.report.style import GROUP_COLOURS, cut, drawn, grouped_bars, label, legend, panels
 from sbmlvax.report.view import MOST_POLICIES_DRAWN, Picture, Table, View
+from sbmlvax.results.spread import TIE
 from sbmlvax.study.scenarios import BASELINE
 
-MOST_SWEEPS = 6
+MOST_SWEEPS, MOST_BARS = 6, 13
 
 
 def _histograms(view: View, axes: Axes, samples: dict[str, np.ndarray]) -> None:
@@ -82,7 +83,7 @@ def chance(view: View) -> Iterator[Picture | Table | str]:
         yield Picture(
             "stochastic" + f"_{i + 1}" * (i > 0),
             f"The stochastic runs{where}. Dotted lines are the deterministic values.",
-            png(figure),
+            drawn(figure),
         )
         yield from _spread_table(
             view, f"Spread and gain{where}", view.rows("stochastic_summary", scenario=scenario), "runs"
@@ -111,7 +112,7 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
         yield Picture(
             "draws",
             f"The gain over {view.quoted(view.baseline)} in each draw. Left of the line a policy does worse.",
-            png(figure),
+            drawn(figure),
         )
     spreads = view.table("draws_summary")
     yield from _spread_table(view, "Over the draws", spreads, "draws")
@@ -121,15 +122,27 @@ def uncertainty(view: View) -> Iterator[Picture | Table | str]:
         ["policy", view.unit],
         [[view.name(row.policy), row.cvar] for row in tails.itertuples()],
     )
-    drivers = view.rows("drivers", policy=view.recommended)
-    if len(drivers):
-        drivers = drivers.sort_values("rank_correlation", key=abs).tail(20)
-        figure, (axes,) = panels(1, height=0.6 + 0.25 * len(drivers))
-        axes.barh(range(len(drivers)), drivers.rank_correlation, color=view.colour(view.recommended))
-        axes.set_yticks(range(len(drivers)), [cut(name) for name in drivers.parameter])
-        axes.set_xlim(-1, 1)
-        label(axes, "rank correlation with the gain", short="")
-        yield Picture("drivers", f"Which parameters drive the gain of {view.quoted(view.recommended)}.", png(figure))
+    yield from _information(view)
+
+
+def _information(view: View) -> Iterator[Picture | str]:
+    table = view.table("information")
+    if not len(table):
+        return
+    if table.value.iloc[0] <= TIE * abs(view.value(view.objective, view.baseline)):
+        yield "The same policy is best in every draw, so knowing the parameters better would not change the choice."
+        return
+    table = table.head(MOST_BARS).iloc[::-1]
+    figure, (axes,) = panels(1, height=0.6 + 0.25 * len(table))
+    errors = [table.value - table.low, table.high - table.value]
+    axes.barh(range(len(table)), table.value, xerr=errors, color=GROUP_COLOURS[2])
+    axes.set_yticks(range(len(table)), [cut(view.name(name)) for name in table.name])
+    label(axes, f"expected gain in {view.unit}", short="x")
+    caption = (
+        "The value of information: what would be gained by learning each parameter, or all of them, before choosing "
+        "among these policies. Lines are 95% intervals of the sampling error."
+    )
+    yield Picture("information", caption, drawn(figure))
 
 
 def frontier(view: View) -> Iterator[Picture | Table]:
@@ -149,7 +162,7 @@ def frontier(view: View) -> Iterator[Picture | Table]:
             "frontier",
             "The best total for each loss that a group may be asked to bear. The dotted line is "
             f"{view.quoted(view.baseline)}.",
-            png(figure),
+            drawn(figure),
         )
         rows = np.column_stack([table.allowed_loss, table.largest_loss.clip(lower=0), total]).tolist()
         yield Table("The frontier", ["loss allowed", "largest loss", view.unit], rows)
@@ -204,7 +217,7 @@ def _sweeps(view: View) -> Iterator[Picture]:
     policies = list(dict.fromkeys(policies))
     legend(figure, view.names(policies), [view.colour(policy) for policy in policies])
     caption = "One value changed at a time, with each plan made anew. The table has every scenario and policy."
-    yield Picture("sweeps", caption, png(figure))
+    yield Picture("sweeps", caption, drawn(figure))
 
 
 def regret(view: View) -> Iterator[Picture | Table]:
@@ -225,7 +238,7 @@ def regret(view: View) -> Iterator[Picture | Table]:
             grouped_bars(axes, [cut(world, 24) for world in view.names(worlds)], table.to_numpy(), colours)
             label(axes, "the true world", f"regret in {view.unit}")
             legend(figure, view.names(list(table.index)), colours)
-            yield Picture("regret", "What each plan loses against the plan made for the true world.", png(figure))
+            yield Picture("regret", "What each plan loses against the plan made for the true world.", drawn(figure))
         rows = table.assign(worst=table.max(axis=1)).rename(index=view.name).reset_index().to_numpy().tolist()
         yield Table(
             f"Regret in {worlds[0]} and its sister worlds", ["policy", *view.names(worlds), "worst"], rows, folded=i > 0

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sbmlvax.report.numbers import number
-from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png, shared_time_axis, time_axis
+from sbmlvax.report.style import GROUP_COLOURS, cut, drawn, label, legend, panels, shared_time_axis, time_axis
 from sbmlvax.report.view import Picture, Table, View
 
 MOST_TABLE_PERIODS = 14
@@ -60,7 +60,7 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
         label(axes, y=f"doses per {view.time_unit}")
         time_axis(axes, view.calendar, view.time_label)
         legend(figure, view.names(list(wide)), GROUP_COLOURS[: len(wide.columns)])
-        yield Picture("supply", "The doses that arrive.", png(figure))
+        yield Picture("supply", "The doses that arrive.", drawn(figure))
     flows = flows[flows.doses_in_source.fillna(flows.doses) != 0]
     flows = flows.assign(period=list(map(view.span, flows.start, flows.end)), vaccine=view.names(flows.vaccine))
     columns = ["vaccine", "period", "doses"] + ["doses_in_source"] * (
@@ -125,7 +125,7 @@ def _stacked(view: View, value: str, name: str, caption: str) -> Picture:
     shared_time_axis(figure, grid, view.calendar, view.time_label)
     figure.supylabel("share" if value == "share" else f"doses per {view.time_unit}", fontsize=10)
     legend(figure, view.names(list(wide)), GROUP_COLOURS[: len(wide.columns)])
-    return Picture(name, caption, png(figure))
+    return Picture(name, caption, drawn(figure))
 
 
 def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
@@ -156,7 +156,7 @@ def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
         pad=0.01,
     )
     return Picture(
-        "doses", f"When each group is vaccinated under {view.quoted(view.recommended)}, earliest first.", png(figure)
+        "doses", f"When each group is vaccinated under {view.quoted(view.recommended)}, earliest first.", drawn(figure)
     )
 
 
@@ -171,7 +171,7 @@ def _controls(view: View) -> Picture:
         label(axes, "", "value (the model's unit)", view.name(name))
         time_axis(axes, view.calendar, view.time_label)
     legend(figure, view.names(view.drawn), [view.colour(policy) for policy in view.drawn])
-    return Picture("controls", "The controls under each policy. controls.csv has them all.", png(figure))
+    return Picture("controls", "The controls under each policy. controls.csv has them all.", drawn(figure))
 
 
 def search(view: View) -> Iterator[Picture | Table]:
@@ -206,7 +206,7 @@ def search(view: View) -> Iterator[Picture | Table]:
     yield Picture(
         "starts",
         "Where each start ended, in the objective's unit. A long flat floor means that many starts agree.",
-        png(figure),
+        drawn(figure),
     )
     yield Table("The starts", ["policy", "starts", "within 0.1% of the best gain", "infeasible", "failed"], counts)
 
@@ -232,5 +232,5 @@ def search(view: View) -> Iterator[Picture | Table]:
         yield Picture(
             "best_schedules",
             "The schedules of the four best starts. If those ended level, their differences hardly matter.",
-            png(figure),
+            drawn(figure),
         )

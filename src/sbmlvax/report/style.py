@@ -5,12 +5,13 @@ import math
 import warnings
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
@@ -40,6 +41,7 @@ STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
 }
+SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "sbmlvax"}  # text stays text, and equal figures are equal files
 
 
 def styled() -> Any:
@@ -112,6 +114,20 @@ def grouped_bars(axes: Axes, names: Sequence[str], heights: Array, colours: Sequ
     for i, (own, colour) in enumerate(zip(heights, colours, strict=True)):
         axes.bar(np.arange(len(names)) - 0.4 + (i + 0.5) * width, own, width, color=colour)
     axes.set_xticks(range(len(names)), names)
+
+
+class Image(NamedTuple):
+    png: bytes
+    svg: str
+
+
+def drawn(figure: Figure) -> Image:
+    """For the page, and for a journal. The second keeps the layout of the first, since finding that is slow."""
+    picture, buffer = png(figure), io.StringIO()
+    figure.set_layout_engine("none")
+    with warnings.catch_warnings(action="ignore", category=UserWarning), matplotlib.rc_context(SVG):
+        FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None})  # type: ignore[no-untyped-call]
+    return Image(picture, buffer.getvalue())
 
 
 def png(figure: Figure) -> bytes:

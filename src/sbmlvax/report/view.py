@@ -13,6 +13,7 @@ from sbmlvax.fit.forecast import COMPARED, Skill
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
+from sbmlvax.report.style import Image
 from sbmlvax.study.ledger.courses import split_dose_label
 from sbmlvax.study.scenarios import BASELINE
 
@@ -39,7 +40,11 @@ MONTHS = (
 class Picture:
     name: str
     caption: str
-    png: bytes
+    image: Image
+
+    @property
+    def files(self) -> dict[str, str | bytes]:
+        return {f"{self.name}.png": self.image.png} | ({f"{self.name}.svg": self.image.svg} if self.image.svg else {})
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sbmlvax.report.style import GROUP_COLOURS, cut, label, legend, panels, png, time_axis
+from sbmlvax.report.style import GROUP_COLOURS, cut, drawn, label, legend, panels, time_axis
 from sbmlvax.report.view import Part, Picture, View
 
 MOST_ROWS, MOST_PANELS = 16, 3
@@ -62,7 +62,7 @@ def why(view: View) -> Iterator[Part]:
     caption = "What more doses would gain, by who gets them and when. A good plan moves doses to where that is highest."
     if len(shown) < len(groups):
         caption += f" These are the {MOST_ROWS - 4} highest groups and the 4 lowest; marginal.csv has all."
-    yield Picture("marginal", caption, png(figure))
+    yield Picture("marginal", caption, drawn(figure))
 
 
 def _by_row(view: View, axes: Axes, wide: pd.DataFrame, edges: np.ndarray, unit: str, top: float) -> None:

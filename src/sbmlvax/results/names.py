@@ -1,5 +1,6 @@
 """The files of a folder of results that other stages look for."""
 
+ARCHIVE = "archive.omex"
 PROVENANCE = "provenance.json"
 OUTLINES = "outlines.json"  # of the places, for the maps
 EXTRAS = "work/extras.json"  # what a study's script adds to the report

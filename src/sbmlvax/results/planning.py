@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from sbmlvax.inputs.errors import warn
-from sbmlvax.inputs.progress import progress
 from sbmlvax.policy.change import NO_CHANGE, Change
 from sbmlvax.policy.controls import CONTROL
 from sbmlvax.policy.kinds.optimised import Optimised
@@ -69,11 +70,21 @@ class Planning:
 
     def run(self, indices: Iterable[int] | None = None) -> list[Start]:
         """These starts, or all."""
-        ended = []
-        for index in range(self.count) if indices is None else indices:
-            progress(f"{self._task.policy}, {self._task.scenario}: start {index + 1} of {self.count}")
-            ended.append(self.search.start(index))
-        return ended
+        indices = list(range(self.count) if indices is None else indices)
+        return self.search.run(indices) if indices else []
+
+    def stored(self, starts: Sequence[Start]) -> bytes | None:
+        """In pyPESTO's format; None for an order or a route. A start that went on to be the plan comes twice."""
+        from sbmlvax.search.multistart import stored_result  # pyPESTO is slow to import
+
+        plan = self._session.plans[self._task]
+        by_index: dict[int, Start] = {}
+        for start in starts:
+            if start.index not in by_index:
+                by_index[start.index] = start
+            elif np.array_equal(plan.schedule.edges, self._space.edges):
+                by_index[start.index] = replace(start, descent=replace(start.descent, decisions=plan.decisions))
+        return stored_result(self._space, list(by_index.values())) if len(self._space.lower) else None
 
     def conclude(self, starts: Sequence[Start]) -> Work:
         """The plan, and for the baseline scenario what it and the best starts hand out."""
@@ -85,7 +96,7 @@ class Planning:
         worth = replace(worth_of(solved, plan), finer_periods=_finer_periods(solved, plan) if is_reported else None)
         if _promises_more(solved, plan, worth):
             if len(starts) == self.count:  # once, with as many starts again
-                more = [self.search.start(index) for index in range(self.count, 2 * self.count)]
+                more = self.run(range(self.count, 2 * self.count))
                 work = self.conclude([*starts, *more])
                 work.starts[:0] = [(task, start) for start in more]
                 return work

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sbmlvax.inputs.account import Account
-from sbmlvax.inputs.errors import Findings
+from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.policy.change import NO_CHANGE, Change
 from sbmlvax.policy.checks import check_drives
 from sbmlvax.policy.kinds.found import Found
@@ -26,6 +26,7 @@ from sbmlvax.search.plan import Plan
 from sbmlvax.search.worth import PlanWorth
 from sbmlvax.study.build import read_study
 from sbmlvax.study.case import Case
+from sbmlvax.study.file import StudySource
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import FittedValues
 from sbmlvax.study.values import Layer
@@ -35,8 +36,11 @@ if TYPE_CHECKING:
 
 
 class Session:
-    def __init__(self, path: Path, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> None:
-        self.study = study = read_study(path, changes, sbml)
+    def __init__(
+        self, source: StudySource, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None
+    ) -> None:
+        self._read_from = source, dict(changes or {}), sbml
+        self.study = study = read_study(source, changes, sbml)
         findings = Findings()
         with findings.at():
             self.policies = read_policies(study)
@@ -82,6 +86,16 @@ class Session:
         fitted.worths = {}
         fitted.without_plan = set()
         return fitted
+
+    def under(self, changes: Mapping[str, str | float]) -> "Session":
+        """With other values, and the fit and the plans that this one has."""
+        source, earlier, sbml = self._read_from
+        changed = Session(source, {**earlier, **changes}, sbml).with_fit(self.study.fit)
+        for task in self.plans:
+            if changed.case(task).horizon != self.case(task).horizon:
+                raise InputError("a plan is made for one horizon, and these changes move that.")
+        changed.plans = dict(self.plans)
+        return changed
 
     def runner(self, method: str | None = None) -> Runner:
         """By default, that of the study's first method."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbmlvax.model.expr import TIME, compare, maximum, num
-from sbmlvax.model.network import Event
+from sbmlvax.model.network import Event, Variable
 from sbmlvax.run.posed import Posed
 from sbmlvax.run.runner import Runner
 from sbmlvax.sbml.write import write_sbml
@@ -37,7 +37,14 @@ def policy_sbml(runner: Runner, posed: Posed) -> str:
             highest = model.define(outcome.id, "so_far", initial=now)
             model.change(highest.value, rate=PEAK_TRACKING / case.horizon * maximum(0, now - highest))
             model.change(outcome.id, rule=maximum(highest, now))
+    for id_, (label, formula) in zip(curve_ids(study), study.curves.items(), strict=True):
+        model.variables[id_] = Variable(id_, rule=formula, name=label)
     return write_sbml(model)
+
+
+def curve_ids(study: Study) -> list[str]:
+    """Of the parameters that hold the study's curves in each policy's SBML."""
+    return [study.model.fresh_id("curve", str(number), label) for number, label in enumerate(study.curves, start=1)]
 
 
 def _set_from_today(study: Study, case: Case) -> dict[str, float]:

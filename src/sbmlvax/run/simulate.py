@@ -19,7 +19,7 @@ from sbmlvax.run.second_opinion import OtherRun, SecondOpinion
 from sbmlvax.run.whole_people import require_stochastic
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.laws import PeopleLaw
-from sbmlvax.study.live import make_live
+from sbmlvax.study.live import free_rules, make_live
 from sbmlvax.study.schema import DEFAULT_BIAS
 from sbmlvax.study.values import Rank, Values, as_texts, read_layer
 
@@ -102,6 +102,7 @@ def simulate(
     if network.with_role(FIRST_DAY):
         raise InputError("has dates, and only a study's 'start' says when time 0 is. Run it in one.", Place(str(model)))
     scope, given = Scope(network), as_texts("--set", changes)
+    free_rules(scope, given)
     make_live(scope, [(Rank.GIVEN, given)])
     layered = Values.of(network).under(read_layer(scope, "--set", given, Rank.GIVEN)).scaled()
     numbers = layered.changes()

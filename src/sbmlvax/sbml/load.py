@@ -13,9 +13,14 @@ def is_grammar(path: Path) -> bool:
     return path.suffix.lower() in (".yaml", ".yml")
 
 
+def read_network(path: Path) -> Model:
+    """Of a grammar file, before it passes through SBML."""
+    return read_grammar(path, read_model)
+
+
 def sbml_text(path: Path) -> str:
     """The SBML of a model file of either kind."""
-    return write_sbml(read_grammar(path, read_model)) if is_grammar(path) else read_safe_xml(path)
+    return write_sbml(read_network(path)) if is_grammar(path) else read_safe_xml(path)
 
 
 def read_model(path: Path) -> Model:

@@ -194,3 +194,9 @@ def write_operation(root: Expr, named: Mapping[Expr, str]) -> AST:
     for child, is_condition in children:
         tree.addChild(write_math(child, named, condition=is_condition))
     return tree
+
+
+def as_text(formula: Expr, names: Mapping[Expr, str]) -> str:
+    """In SBML's own notation for people, with these names."""
+    tree = write_math(formula, names, condition=formula.op in CONDITIONS)
+    return str(libsbml.formulaToL3String(tree)).replace(" + -", " - ")

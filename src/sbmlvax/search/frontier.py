@@ -66,7 +66,7 @@ def trace_frontier(runner: Runner, policy: Optimised, fair: Plan, free: Plan, po
             looser = problem.with_limits(goal.limits + allowed * loosened)
             search = Search(space, looser, FRESH_STARTS, rivals=[as_rival(looser, plan) for plan in (best, free)])
             starts = [from_plan(looser, plan) for plan in (best, free)]
-            _, best = search.conclude(starts + [search.start(i * FRESH_STARTS + n) for n in range(FRESH_STARTS)])
+            _, best = search.conclude(starts + search.run(range(i * FRESH_STARTS, (i + 1) * FRESH_STARTS)))
         outcomes = runner.outcomes(Posed(case, best.schedule))
         found.append(FrontierPoint(float(allowed), largest_loss(best), best.objective, outcomes))
     return found

@@ -4,13 +4,15 @@ The first two are done for each start alone, so that starts can be dealt out to 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sbmlvax.inputs.errors import SolverError, warn
+from sbmlvax.inputs.progress import progress
+from sbmlvax.model.expr import Array
 from sbmlvax.search.descent import EXPLORE, Descent, descend
 from sbmlvax.search.method import sharpened
 from sbmlvax.search.plan import NoPlanError, Plan, Start
@@ -30,16 +32,33 @@ class Search:
     known: Sequence[Seed] = ()
     rivals: Sequence[Rival] = ()  # beside the study's rules
 
-    def start(self, index: int) -> Start:
-        """Seed and descend. The first half of the starts, and at least three, are informed."""
-        is_informed = index < max(self.count // 2, min(self.count, 3)) and index < len(self.seeds)
-        origin, point = self.seeds[index] if is_informed else random_seed(self.problem, index)
+    def run(self, indices: Iterable[int]) -> list[Start]:
+        """Seed and descend."""
+        from sbmlvax.search.multistart import multistart  # pyPESTO is slow to import
+
+        seeds = {index: self._seed(index) for index in indices}
+
+        total = max(self.count, max(seeds) + 1)
+
+        def descend_from(index: int, point: Array) -> Start:
+            progress(f"{self.problem.policy.name}, {self.problem.situation.scenario}: start {index + 1} of {total}")
+            return Start(index, seeds[index][0], self._descent(index, point))
+
+        return multistart(self.problem.decisions, {index: point for index, (_, point) in seeds.items()}, descend_from)
+
+    def _is_informed(self, index: int) -> bool:
+        """The first half of the starts are, and at least three."""
+        return index < max(self.count // 2, min(self.count, 3)) and index < len(self.seeds)
+
+    def _seed(self, index: int) -> Seed:
+        return self.seeds[index] if self._is_informed(index) else random_seed(self.problem, index)
+
+    def _descent(self, index: int, point: Array) -> Descent:
+        skips_shortcuts = not self._is_informed(index) and index % 2 == 1  # they lead all to the same few basins
         try:
-            skips_shortcuts = not is_informed and index % 2 == 1  # they would lead all starts to the same few basins
-            descent = self.space.descend(self.problem, point, as_it_is=skips_shortcuts)
-            return Start(index, origin, _judged(self.problem, descent))
+            return _judged(self.problem, self.space.descend(self.problem, point, as_it_is=skips_shortcuts))
         except SolverError as error:
-            return Start(index, origin, Descent(point, error=str(error)))
+            return Descent(point, error=str(error))
 
     def conclude(self, starts: Sequence[Start]) -> tuple[Problem, Plan]:
         """Go on from the best starts, refine the times, and verify. The problem is that of the plan's own periods."""

@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,6 +72,8 @@ def inspect_model(model: Model) -> Inspection:
     def resembles(pattern: re.Pattern[str], id_: str) -> bool:
         return bool(pattern.search(id_) or pattern.search(model.variables[id_].name))
 
+    names = [f"{one.id} {one.name}" for one in model.variables.values()]
+    names += [f"{one.id} {one.name}" for one in model.reactions.values()]
     roles = _roles(model)
     by_name = sorted(
         controls, key=lambda i: (bool(controls[i]), not resembles(_LIKELY_CONTROL, i), roles.get(i, OTHER))
@@ -91,10 +93,7 @@ def inspect_model(model: Model) -> Inspection:
         overwritten,
         {i: outcomes[i] for i in likely},
         reason,
-        any(
-            _VACCINATION.search(f"{part.id} {part.name}")
-            for part in (*model.variables.values(), *model.reactions.values())
-        ),
+        any(map(_VACCINATION.search, names)),
     )
 
 
@@ -183,13 +182,19 @@ def describe(found: Inspection) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if len(block) > 1 or block is blocks[0])
 
 
-def burden_line(found: Inspection) -> str:
-    """The likeliest outcome, as a line of a study."""
-    outcome, remark = next(iter(found.outcomes.items()))
-    kind = "final" if remark else "integral"
-    return (
-        f"  {found.model.fresh_id('burden')}: {{{kind}: {outcome}}}  # EDIT: what to keep low (final, integral or peak)"
-    )
+def burden_line(found: Inspection, groups: Collection[str] = ()) -> str:
+    """The likeliest outcome, as a line of a study. The next likeliest join it until each of these species matters."""
+    chosen, left = list[str](), set(groups)
+    for outcome in found.outcomes:
+        reached = found.model.reach([outcome])
+        if not chosen or not left.isdisjoint(reached):
+            chosen.append(outcome)
+            left -= reached
+        if not left:
+            break
+    kind = "final" if all(found.outcomes[outcome] for outcome in chosen) else "integral"
+    name = found.model.fresh_id("burden")
+    return f"  {name}: {{{kind}: {' + '.join(chosen)}}}  # EDIT: what to keep low (final, integral or peak)"
 
 
 def starter_study(found: Inspection, path: Path, horizon: float) -> str:

@@ -85,7 +85,7 @@ def vaccine_study(found: Inspection, model_file: Path, horizon: float) -> str:
         f"horizon: {horizon:g}  # EDIT",
         f"supply: {{rate: {rate:.2g}}}  # EDIT: doses per unit of time, in the model's unit of people",
         "outcomes:",
-        burden_line(found),
+        burden_line(found, groups),
         "starts: 4",
         "policies:",
         "  no_doses: {rule: none}",

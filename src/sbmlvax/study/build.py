@@ -10,20 +10,20 @@ from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import parse_name
 from sbmlvax.inputs.dates import parse_date
 from sbmlvax.inputs.errors import Findings, InputError, Place, located
-from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.inputs.yamlfile import IN_MEMORY, Text, locate
 from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import Expr, num, substitute, sym
 from sbmlvax.model.network import FIRST_DAY, Model, StartValues
 from sbmlvax.sbml.load import read_model
 from sbmlvax.study.burn_in import BurnIn, carried_states
-from sbmlvax.study.file import place_of, read_study_spec
+from sbmlvax.study.file import StudySource, place_of, read_study_spec
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.history import History, read_history
 from sbmlvax.study.ledger.axes import find_axes
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.ledger.ledger import Ledger, declare_ledger, open_ledger
-from sbmlvax.study.live import Block, blocks_of, make_live, policy_blocks
+from sbmlvax.study.live import Block, blocks_of, free_constant_rules, make_live, policy_blocks
 from sbmlvax.study.outcomes import add_outcomes, objective_weights
 from sbmlvax.study.restaging import add_restaging
 from sbmlvax.study.risks import correct_risks
@@ -38,9 +38,10 @@ from sbmlvax.study.varying import Walk, add_walks
 MOST_DEFAULT_CURVES = 12
 
 
-def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> Study:
+def read_study(study: StudySource, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> Study:
     """`changes` are those of --set. `sbml` is the model's file, if it has been expanded already."""
-    spec, findings = read_study_spec(path), Findings()
+    path = study if isinstance(study, Path) else IN_MEMORY
+    spec, findings = read_study_spec(study), Findings()
     model = read_model(sbml or locate(spec.model))
     own_ids, carried = list(model.variables), carried_states(model)
     # The grammar's species are people. Those of other SBML may be anything, and its unit of time may be a default.
@@ -54,7 +55,9 @@ def read_study(path: Path, changes: Mapping[str, str | float] | None = None, sbm
     formulas = Formulas(Scope(model, calendar), calendar)
     today = _read_today(path, spec, formulas)
     given_texts = as_texts("--set", changes)
-    ledger = _read_definitions_and_ledger(path, spec, formulas, source, today, blocks_of(spec, given_texts))
+    blocks = blocks_of(spec, given_texts)
+    free_constant_rules(formulas.scope, spec, blocks)
+    ledger = _read_definitions_and_ledger(path, spec, formulas, source, today, blocks)
     with findings.at(place_of(path, spec, "history"), "history"):
         history = _read_history(spec, formulas, ledger, today)
     with findings.at():

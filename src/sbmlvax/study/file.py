@@ -7,7 +7,7 @@ from typing import Any
 
 from sbmlvax.inputs.errors import InputError, Place
 from sbmlvax.inputs.migration import migrate_study
-from sbmlvax.inputs.yamlfile import STUDY_FORMAT, Text, locate, read_extended, read_section, read_yaml
+from sbmlvax.inputs.yamlfile import IN_MEMORY, STUDY_FORMAT, Text, locate, read_extended, read_section, read_yaml
 from sbmlvax.sbml.composed import external_files
 from sbmlvax.study.schema import StudySpec
 
@@ -15,8 +15,13 @@ _FILE_KEYS = ("extends", "model", "table", "file", "schedule", "counts", "histor
 _MERGED_KEYS = ("set", "axes", "parameters", "expressions", "outcomes", "curves", "labels")
 
 
-def read_study_spec(path: Path) -> StudySpec:
-    document = read_extended(path, _MERGED_KEYS, STUDY_FORMAT)
+StudySource = Path | Mapping[str, Any]
+"""A study's file, or the keys that it would hold."""
+
+
+def read_study_spec(study: StudySource) -> StudySpec:
+    path = study if isinstance(study, Path) else IN_MEMORY
+    document = read_extended(study, _MERGED_KEYS, STUDY_FORMAT)
     migrate_study(document)
     spec = read_section(StudySpec, document, Place(str(path), 1))
     if spec.extends:

@@ -45,6 +45,28 @@ def blocks_of(spec: StudySpec, given: Mapping[Text, Text]) -> list[Block]:
     return blocks
 
 
+def free_constant_rules(scope: Scope, spec: StudySpec, blocks: Iterable[Block]) -> None:
+    """A value that the study changes, and that a rule holds constant, gets that rule's formula as its start."""
+    named = [*(key for _, changes in blocks for key in changes), *spec.controls]
+    named += (spec.allocation.drives or ()) if spec.allocation else ()
+    named += spec.uncertainty.parameters if spec.uncertainty else ()
+    named += [*spec.calibration.fit, *spec.calibration.vary] if spec.calibration else ()
+    free_rules(scope, named)
+
+
+def free_rules(scope: Scope, selectors: Iterable[str]) -> None:
+    """Faults are left to be reported where each selector is read."""
+    model, ruled = scope.model, list[Variable]()
+    for selector in selectors:
+        with suppress(InputError):
+            cells = (model.variables.get(id_) for id_, _ in scope.select(selector))
+            ruled += [cell for cell in cells if cell and cell.rule and cell.kind != "species"]
+    changing = model.changing() if ruled else set()
+    for variable in ruled:
+        if sym(variable.id) not in changing:
+            model.change(variable.id, initial=variable.rule, rule=None)
+
+
 def make_live(scope: Scope, blocks: Iterable[Block]) -> None:
     """Make a rule of each parameter that these changes let follow time or the state."""
     model = scope.model

@@ -21,7 +21,8 @@ def fit_petab(problem: Path, out: Path, starts: int, ensemble: int, seed: int, n
     tables = fit(petab_problem(problem, None), starts, ensemble, seed).tables
     files: dict[str, str | bytes] = {f"fit_{name}.csv": frame_text(table) for name, table in tables.items()}
     with styled():
-        files |= {f"figures/{p.name}.png": p.png for p in fit_parts(tables, "time") if isinstance(p, Picture)}
+        for picture in (part for part in fit_parts(tables, "time") if isinstance(part, Picture)):
+            files |= {f"figures/{name}": content for name, content in picture.files.items()}
     record = provenance(
         files_read(problem),
         seed=seed,

@@ -38,13 +38,13 @@ def kept_as(folder: Path, record: str) -> Path | None:
     return next((kept for kept in kept_folders(folder) if digest_of_file(kept / PROVENANCE) == record), None)
 
 
-def is_the_same_plan(folder: Path, record: Mapping[str, Any], files: Mapping[str, str]) -> bool:
+def is_the_same_plan(folder: Path, record: Mapping[str, Any], files: Mapping[str, str | bytes]) -> bool:
     """Whether the results there have these files' plans and outcomes, for the same today and the same --set."""
     there = record_of(folder)
     if there.get("changes") != record["changes"] or _today_of(there.get("study", {})) != _today_of(record["study"]):
         return False
     with suppress(OSError):
-        return all((folder / name).read_bytes() == files[name].encode() for name in _PLAN if name in files)
+        return all((folder / name).read_bytes().decode() == files[name] for name in _PLAN if name in files)
     return False
 
 
@@ -54,7 +54,7 @@ def keep(folder: Path) -> None:
         return
     migrate_folder(folder)
     names = files_of(folder, "tables")
-    for owner in ("report", "what_if"):
+    for owner in ("report", "what_if", "archive"):
         names += files_of(folder, owner) if is_beside_its_tables(folder, owner) else []
     part = folder / EARLIER / ".partial"
     with writing(part.parent):

@@ -15,10 +15,11 @@ from sbmlvax.inputs.yamlfile import locate
 from sbmlvax.report.folder import file_stems, replace_files
 from sbmlvax.results.describe import describe_study
 from sbmlvax.results.names import EXTRAS, OUTLINES, PROVENANCE
+from sbmlvax.results.planning import Planning
 from sbmlvax.results.records import Task
 from sbmlvax.results.tables.every import make_tables
 from sbmlvax.run.equations import TOLERANCES
-from sbmlvax.run.export import policy_sbml
+from sbmlvax.run.export import curve_ids, policy_sbml
 from sbmlvax.search.plan import Plan
 from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.geography import read_geography
@@ -45,12 +46,19 @@ def write_tables(job: Job, notes: list[str]) -> None:
     first = ["prepare", "calibrate"] if study.spec.calibration else ["prepare"]
     first += ["backtest"] if study.spec.calibration and study.spec.calibration.backtest else []
     work = job.load(*first, "search", *job.planning_stages(), "evaluate", "validate")
-    files = {f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()}
+    files: dict[str, str | bytes] = {
+        f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()
+    }
     names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
     stems = file_stems([name for name in names if session.has_schedule(Task(session.methods[0], BASELINE, name))])
     for name, stem in stems.items():
         task = Task(session.methods[0], BASELINE, name)
         files[f"sbml/{stem}.xml"] = policy_sbml(session.runner(), session.pose(task))
+    for name, stem in stems.items():
+        task = Task(session.methods[0], BASELINE, name)
+        starts = [start for own, start in work.starts if own == task]
+        if starts and task in session.plans and (result := Planning(session, task).stored(starts)):
+            files[f"pypesto/{stem}.hdf5"] = result
     as_lists = TypeAdapter(Plan).dump_python
     plans = [task._asdict() | as_lists(session.plans[task]) for task in session.tasks() if task in session.plans]
     files["plans.json"] = json.dumps(plans)
@@ -70,6 +78,10 @@ def write_tables(job: Job, notes: list[str]) -> None:
         searches=searches,
         tolerances=TOLERANCES,
         sbml={name: f"sbml/{stem}.xml" for name, stem in stems.items()},
+        sbml_ids={
+            "outcomes": {outcome.quantity: outcome.id for outcome in study.outcomes},
+            "curves": dict(zip(study.curves, curve_ids(study), strict=True)),
+        },
         study=describe_study(session, work),
         no_plans=sorted(own.reason for own in work.no_plans),
         warnings=sorted({*notes, *work.warnings}),
@@ -86,6 +98,13 @@ def write_what_if(job: Job) -> None:
     session = job.with_plans()
     job.require_its_request()
     make_page(session, job.folder)
+
+
+def write_archive(job: Job) -> None:
+    from sbmlvax.workflow import archive  # which only this job may import
+
+    job.require_its_request()
+    archive.write_archive(job.folder, list(map(Path, job.request.inputs)))
 
 
 def write_report(job: Job) -> None:
@@ -106,3 +125,6 @@ def write_report(job: Job) -> None:
             raise SbmlvaxError(f"the study's script, {script}, failed: {done.stderr.strip().rpartition(chr(10))[2]}")
     job.require_its_request()
     make_report(job.folder, min(processors(), 4))
+
+
+FROM_THE_TABLES = {"write_what_if": write_what_if, "write_archive": write_archive, "write_report": write_report}

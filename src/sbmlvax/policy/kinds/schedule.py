@@ -7,11 +7,13 @@ from pydantic import Field
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, located
 from sbmlvax.inputs.table_files import read_table
-from sbmlvax.inputs.yamlfile import Text, locate
+from sbmlvax.inputs.tables import Table
+from sbmlvax.inputs.yamlfile import Text, Texts, locate
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.kinds.allocation import OFFERED, TableOfDoses
 from sbmlvax.policy.kinds.shares import StatedShares
-from sbmlvax.policy.policy import PolicySpec
+from sbmlvax.policy.policy import Policy, PolicySpec
 from sbmlvax.study.case import Case
 from sbmlvax.study.study import Study
 from sbmlvax.tables.dated_table import read_date_column
@@ -20,7 +22,8 @@ from sbmlvax.tables.rhythm import period_spans
 
 
 class ScheduleSpec(PolicySpec):
-    schedule: Text = Field(description="A table with the columns group, start, end and share.")
+    schedule: Text = Field(description="A table with the columns group, start, end and share; or an allocation.csv.")
+    where: dict[Text, Texts] = Field({}, description="A column of that table -> the values of the rows to keep.")
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,15 @@ class _Row:
 class TableOfShares(StatedShares):
     key, schema = "schedule", ScheduleSpec
 
-    def __init__(self, study: Study, name: Text, spec: ScheduleSpec) -> None:
+    @classmethod
+    def read(cls, study: Study, name: Text, spec: ScheduleSpec) -> list[Policy]:
+        table = read_table(locate(spec.schedule), ["group", "vaccine", "start", "end", "share"], where=spec.where)
+        is_of_results = all(table.find(title) is not None for title in ("scenario", "policy", OFFERED))
+        return [(TableOfDoses if is_of_results else cls)(study, name, spec, table)]
+
+    def __init__(self, study: Study, name: Text, spec: ScheduleSpec, table: Table) -> None:
         super().__init__(study, name, spec)
         self._file, groups, findings = spec.schedule, self.ledger.groups, Findings()
-        table = read_table(locate(spec.schedule), ["group", "vaccine", "start", "end", "share"])
         group, start, end, share = (table.column(name) for name in ("group", "start", "end", "share"))
         vaccine, self._place = table.find("vaccine"), table.place()
         table.refuse_misspelt("vaccine", "product")

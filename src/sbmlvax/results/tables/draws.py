@@ -1,12 +1,16 @@
 """draws.csv and its companions: the policies on the draws that no plan was made on."""
 
+import numpy as np
 import pandas as pd
 
 from sbmlvax.inputs.rows import Rows
+from sbmlvax.policy.kinds.what_if import WhatIf
+from sbmlvax.results.information import value_of_information
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.spread import drivers
 from sbmlvax.results.tables.samples import joined, long_table, spread_table
+from sbmlvax.study.study import Study
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -19,12 +23,23 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     for policy, own in losses.items():
         gains = losses[session.policies.baseline.name] - own
         correlations += [(policy, *pair) for pair in drivers(draws.names, draws.judge, gains).items()]
+    choices = [own for policy, own in losses.items() if not isinstance(session.policies.by_name[policy], WhatIf)]
+    information = value_of_information(_by_parameter(session.study), draws.judge, np.column_stack(choices))
     return {
+        "information": pd.DataFrame(information),
         "draws": long_table(samples, "draw"),
         "draw_values": pd.DataFrame(draws.judge, columns=list(map(str, draws.names))).rename_axis("draw").reset_index(),
         "draws_summary": spread_table(session, samples).drop(columns="scenario"),
         "drivers": pd.DataFrame(correlations, columns=["policy", "parameter", "rank_correlation"]),
     }
+
+
+def _by_parameter(study: Study) -> list[str]:
+    """The names of the draws, with the steps of a walk as the cells of one parameter."""
+    steps: dict[str, str] = {}
+    for walk in study.walks:
+        steps |= {id_: f"changes of {walk.name.partition('[')[0]}[{id_}]" for cell in walk.steps for id_ in cell}
+    return [steps.get(name, name) for name in study.draws.names]
 
 
 def summary_rows(session: Session, work: Work) -> Rows:

@@ -12,6 +12,7 @@ from sbmlvax.results.tables import (
     controls,
     curves,
     draws,
+    equations,
     fit,
     frontier,
     infeasible,
@@ -43,6 +44,7 @@ MODULES = (
     fit,
     places,
     assumptions,
+    equations,
     reading,
 )
 

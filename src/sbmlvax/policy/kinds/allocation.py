@@ -1,0 +1,87 @@
+"""`schedule` with a table of results, such as allocation.csv: one policy's first doses, sent out again."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sbmlvax.inputs.dates import parse_date
+from sbmlvax.inputs.errors import Findings, InputError, listed
+from sbmlvax.inputs.tables import Table
+from sbmlvax.inputs.yamlfile import Text
+from sbmlvax.model.expr import Array
+from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.amounts import AMOUNT, PlannedAmounts
+from sbmlvax.policy.policy import FixedPolicy, PolicySpec
+from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.shares import SHARE, Shares
+from sbmlvax.study.case import Case
+from sbmlvax.study.ledger.courses import ordinal, split_dose_label
+from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.study import Study
+
+OFFERED = "doses_offered"
+ADDED_TO_EVERY_STUDY = "pro_rata"
+
+
+class TableOfDoses(FixedPolicy):
+    """Each row's doses go out at a steady pace, as far as the supply allows. Later doses follow the study's rule."""
+
+    def __init__(self, study: Study, name: Text, spec: PolicySpec, table: Table) -> None:
+        super().__init__(study, name, spec)
+        groups = self.ledger.groups
+        self.parts.append(Shares(groups) if self.is_pulse else PlannedAmounts(groups))
+        table = _of_one_policy(table, name)
+        source = table.rows[0].cells[table.column("policy")]
+        self._words = f"gives the doses that {Path(table.place().file).name} lists for {source}"
+        self._check_the_dates(table)
+        columns = [table.numbers(table.column(title)) for title in ("start", "end", "share", OFFERED)]
+        self._rows, findings = [], Findings()
+        for row, start, end, share, doses in zip(table.rows, *columns, strict=True):
+            with findings.at(table.place(row)):
+                vaccine, dose = split_dose_label(row.cells[table.column("vaccine")])
+                (group, *others), _ = groups.select(row.cells[table.column("group")])
+                if others or doses < 0 or not (start < end or self.is_pulse):
+                    raise InputError("a row needs one group, doses of 0 or more, and an end after its start.")
+                if dose == ordinal(1):
+                    value = share if self.is_pulse else doses / (end - start)
+                    self._rows.append((groups.vaccine_index(vaccine), group, start, end, value))
+        findings.raise_any()
+
+    def _check_the_dates(self, table: Table) -> None:
+        """Its times count from the start of the study that wrote it."""
+        column, calendar = table.find("start_date"), self.study.calendar
+        if column is not None and calendar.start and table.rows:
+            row = table.rows[0]
+            day = calendar.day_from(table.number(row, table.column("start")))
+            if day != parse_date(row.cells[column]):
+                raise InputError("its times count from another day than this study's 'start'.", table.place(row))
+
+    def describe(self) -> str:
+        return self._words
+
+    def doses(self, case: Case, edges: Array) -> Schedule:
+        if not self.is_pulse:
+            edges = union_of_edges(edges, np.array([row[2:4] for row in self._rows]).ravel())
+        middles = (edges[:-1] + edges[1:]) / 2
+        values = np.zeros((len(middles), *self.ledger.groups.shape))
+        for vaccine, group, start, end, value in self._rows:
+            values[((start < middles) & (middles < end)) | self.is_pulse, vaccine, group] += value
+        if self.is_pulse:
+            values /= np.maximum(1, values.sum(axis=2, keepdims=True))
+        return Schedule(edges, {SHARE if self.is_pulse else AMOUNT: values.reshape(len(middles), -1)})
+
+
+def _of_one_policy(table: Table, name: str) -> Table:
+    """The baseline's rows, of the policy of this name or else of the only one."""
+    for title, wanted in (("scenario", BASELINE), ("policy", name)):
+        found = list(dict.fromkeys(table.texts(table.column(title))))
+        if wanted not in found and len(found) > 1 and ADDED_TO_EVERY_STUDY in found:
+            found.remove(ADDED_TO_EVERY_STUDY)
+        if wanted not in found and len(found) != 1:
+            example = f"'where: {{{title}: {found[-1] if found else wanted}}}'"
+            raise InputError(f"has rows of {listed(found) or 'nothing'}. Choose with {example}.", table.place())
+        table = table.where(title, [wanted if wanted in found else found[0]])
+    keys = [table.column(title) for title in ("vaccine", "group", "start")]
+    if len({tuple(row.cells[key] for key in keys) for row in table.rows}) < len(table.rows):
+        raise InputError("lists a group's period twice. Keep one plan's rows, with 'where'.", table.place())
+    return table
