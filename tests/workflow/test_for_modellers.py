@@ -115,6 +115,6 @@ def test_the_archive_reproduces_the_curves_in_another_simulator(results):
     }
     points = int(course["numberOfPoints"]) + 1
     found = simulator.simulate(0, float(course["outputEndTime"]), points, [targets["I"], targets["cases_total"]])
-    curves = results.table("curves").query("policy == 'best' and quantity == 'I'")
-    assert found[:, 0] == pytest.approx(curves.value.to_numpy(), rel=1e-3)
+    curves = results.table("curves").query("policy == 'best'")
+    assert found[:, 0] == pytest.approx(curves.I.to_numpy(), rel=1e-3)
     assert found[-1, 1] == pytest.approx(results.value("cases_total", "best"), rel=1e-3)
