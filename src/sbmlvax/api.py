@@ -19,7 +19,7 @@ from sbmlvax.results.reruns import with_more_supply
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables import allocation, campaign, controls, curves, marginal, samples, summary
 from sbmlvax.results.tables import starts as start_table
-from sbmlvax.run.chance import Validation, paired
+from sbmlvax.run.chance import Validation, set_common_steps
 from sbmlvax.search.plan import Start
 from sbmlvax.stockpiles.answer import METHOD, split_stockpile, thresholds
 from sbmlvax.stockpiles.certify import GAP, MOST_NODES
@@ -133,7 +133,9 @@ def _evaluated(session: Session, task: Task, starts: Sequence[Start]) -> Plan:
         """With the steps that its gain over the baseline needs."""
         own = evaluation.validation_of(snapshot, task)
         if session.study.spec.stochastic is None or session.study.spec.stochastic.steps is None:
-            paired(evaluation.validation_of(snapshot, task._replace(policy=session.policies.baseline.name)), [own])
+            set_common_steps(
+                evaluation.validation_of(snapshot, task._replace(policy=session.policies.baseline.name)), [own]
+            )
         return own
 
     return Plan(

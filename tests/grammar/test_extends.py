@@ -13,7 +13,7 @@ from sbmlvax.starter.inspect import inspect_model
 from sbmlvax.starter.vaccine import to_vaccinate, vaccine_model, vaccine_study
 
 PEOPLE = {"S": 9900, "I": 100, "R": 0}
-VALUES = {"beta": 0.4, "N": 0}
+VALUES = {"beta": 0.4, "N": 0, "X": 0}
 RECOVERY = ({"I": 1}, {"R": 1}, "0.1 * I")
 WAYS_TO_WRITE_IT = {
     "frequency": ([({"S": 1}, {"I": 1}, "beta * S * I / N"), RECOVERY], {"N": "S + (I + R)"}),
@@ -23,6 +23,11 @@ WAYS_TO_WRITE_IT = {
         [({"S": 1}, {}, "beta * S * I / N"), ({}, {"I": 1}, "I * beta / N * S"), RECOVERY],
         {"N": "S + I + R"},
     ),
+    "named force": ([({"S": 1}, {"I": 1}, "X * S"), RECOVERY], {"N": "S + I + R", "X": "beta * I / N"}),
+    "rule in a rule": ([({"S": 1}, {"I": 1}, "beta * S * I / N"), RECOVERY], {"N": "S + X", "X": "I + R"}),
+    "guarded": ([({"S": 1}, {"I": 1}, "piecewise(beta * S * I / N, N > 0, 0)"), RECOVERY], {"N": "S + I + R"}),
+    "power": ([({"S": 1}, {"I": 1}, "beta * S * (I / N)^(1 + 1e-9)"), RECOVERY], {"N": "S + I + R"}),
+    "escape": ([({"S": 1}, {"I": 1}, "1e6 * beta * S * (1 - exp(-I / N / 1e6))"), RECOVERY], {"N": "S + I + R"}),
     "rate rules": (
         [],
         {"N": "S + I + R", "S'": "-beta * S * I / N", "I'": "(beta * S / N - 0.1) * I", "R'": "0.1 * I"},
@@ -92,6 +97,47 @@ def test_a_dose_that_can_fail_follows_people_through_the_sbml(write, tmp_path):
     sir(tmp_path, "rate rules")
     with pytest.raises(sbmlvax.SbmlvaxError, match="'efficacy' and 'delay' cannot follow"):
         at_the_end(extended(write, dose))
+
+
+def test_a_size_that_is_restated_by_group_is_that_groups_own(write, tmp_path):
+    sbml_file(tmp_path / "sir.xml", PEOPLE, WAYS_TO_WRITE_IT["frequency"][0], {"beta": 0.4, "N": 10000})
+    path = extended(write)
+    path.write_text(path.read_text().replace("parameters:", "parameters:\n  N[age]: size"))
+    assert at_the_end(path).R_old == pytest.approx(at_the_end(by_hand(write)).R_old, rel=1e-5)
+
+
+def test_a_named_incidence_is_that_of_the_mixed_groups(write, tmp_path):
+    rules = {"N": "S + I + R", "X": "beta * S * I / N"}
+    sbml_file(tmp_path / "sir.xml", PEOPLE, [({"S": 1}, {"I": 1}, "X"), RECOVERY], VALUES, rules)
+    path = extended(write)
+    path.write_text(path.read_text() + "integrals: {ever: X}")
+    found = at_the_end(path, also=["ever"])
+    assert found.ever + 100 == pytest.approx(found.I_old + found.I_young + found.R_old + found.R_young, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "",
+        "transitions: {reaction_0: {from: S, to: I, flow: beta * S * I / N}}",
+        "transitions: {waning: {from: V, to: S, per_person: 0}}",
+    ],
+)
+def test_those_who_start_in_a_new_compartment_count_too(write, tmp_path, more):
+    sir(tmp_path)
+    found = at_the_end(write("m.yaml", f"extends: sir.xml\ncompartments: [V]\ninitial: {{S: 4900, V: 5000}}\n{more}"))
+    assert pytest.approx(at_the_end(tmp_path / "sir.xml", changes={"S": 4900, "R": 5000}).R - 5000, rel=1e-6) == found.R
+
+
+def test_what_cannot_be_divided_rightly_is_refused(write, tmp_path):
+    sir(tmp_path, "named force")
+    path = extended(write)
+    path.write_text(path.read_text().replace("transitions: {", "transitions: {leak: {from: V, to: I, per_person: X}, "))
+    with pytest.raises(sbmlvax.SbmlvaxError, match="'X' is the mean over all groups"):
+        read_model(path)
+    sbml_file(tmp_path / "sir.xml", PEOPLE, [({"S": 1}, {"I": 1}, "min(S, beta * I)"), RECOVERY], VALUES)
+    with pytest.raises(sbmlvax.SbmlvaxError, match="not clear how groups mix in 'reaction_0'"):
+        read_model(extended(write))
 
 
 def test_concentrations_and_events_are_kept(write, tmp_path):

@@ -32,6 +32,13 @@ def test_a_loss_that_is_not_linear_is_found():
     assert row.low - 0.03 < 2 * norm.pdf(1) < row.high + 0.03 and row.high - row.low < 0.2
 
 
+def test_a_poor_and_noisy_policy_hides_nothing():
+    draws = np.random.default_rng(0).normal(size=(1000, 2))
+    losses = np.column_stack([np.full(1000, 100), 100 + 10 * draws[:, 0], 80 + 300 * np.exp(draws[:, 1])])
+    found = {row.name: row for row in value_of_information(["x", "y"], draws, losses)}
+    assert found["x"].low <= of_a_normal_gain(0, 10) <= found["x"].high
+
+
 def test_hundreds_of_idle_cells_on_few_draws_are_one_row_without_value():
     draws = np.random.default_rng(0).normal(size=(48, 319))
     names = ["x", *(f"noise[{i}]" for i in range(318))]

@@ -1,8 +1,8 @@
 """Standard errors and correlations of a best fit, and the parameters that the data cannot tell apart.
 
-The covariance is the inverse of H, the curvature of minus the log posterior. A range of width w adds 12 / w^2 to H,
-as a uniform distribution has the variance w^2 / 12. If a parameter's error grows with the ranges, only those hold it.
-It then has no standard error. If it would have one with the others fixed, the data cannot tell it from them.
+The covariance is the inverse of H, the curvature of minus the log posterior. A parameter whose error would be wider
+than a uniform draw from its range is held only by its bounds, and has no standard error. If it would be well known
+with the others fixed, the data cannot tell it from them.
 """
 
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ from sbmlvax.fit.curvature import Curvature
 from sbmlvax.fit.posterior import Posterior
 from sbmlvax.model.expr import Array
 
-UNIFORM = 12.0  # the curvature of a range, in units of its width
-WIDER, GROWS_WITH_THEM = 10.0, 5.0  # with ranges so many times as wide, an error that they alone hold grows this much
-WELL_KNOWN = 100 * UNIFORM  # a curvature that leaves a tenth of the range's spread
+UNIFORM = 12**-0.5  # the standard deviation of a range, in units of its width
+WELL_KNOWN = 0.1 * UNIFORM
+RIDGE = 0.01  # added to the curvature in those units, so that it has an inverse
 MOST_CORRELATED = 100  # parameters; of more, only those that all places share are listed
 
 
@@ -34,17 +34,16 @@ def errors_at(posterior: Posterior, best: Array) -> Errors:
     curvature = posterior.curvature_at(best).scaled(widths)
     shown = np.flatnonzero(~parameters.is_step)
 
-    within_ranges = np.array([np.linalg.norm(row) for row in _roots(curvature, UNIFORM, shown)])
-    of_wider_ranges = UNIFORM / WIDER**2
-    spread = np.array([np.linalg.norm(row) for row in _roots(curvature, of_wider_ranges, shown)])
-    is_free = spread > GROWS_WITH_THEM * within_ranges
+    errors = np.array([np.linalg.norm(row) for row in _roots(curvature, shown)])  # in units of the widths
+    alone = curvature.diagonal[shown]
+    is_unknown = (errors > UNIFORM) | (alone <= 0)
     standard = np.full(len(best), np.nan)
-    standard[shown] = np.where(is_free, np.nan, spread * (widths * parameters.stretch(best))[shown])
-    confounded = shown[is_free & (curvature.diagonal[shown] > WELL_KNOWN)]
+    standard[shown] = np.where(is_unknown, np.nan, errors * (widths * parameters.stretch(best))[shown])
+    confounded = shown[is_unknown & (alone > WELL_KNOWN**-2)]
 
     listed = shown if len(shown) <= MOST_CORRELATED else np.intersect1d(shown, curvature.layout.shared)
     listed = listed[:MOST_CORRELATED]
-    directions = np.array([row / np.linalg.norm(row) for row in _roots(curvature, of_wider_ranges, listed)])
+    directions = np.array([row / np.linalg.norm(row) for row in _roots(curvature, listed)])
     directions = directions.reshape(len(listed), len(best))
     matrix = directions @ directions.T
     names = [parameters.names[i] for i in listed]
@@ -53,9 +52,9 @@ def errors_at(posterior: Posterior, best: Array) -> Errors:
     return Errors(standard, correlations, [parameters.names[i] for i in confounded])
 
 
-def _roots(curvature: Curvature, of_ranges: float, members: np.ndarray) -> Iterator[Array]:
+def _roots(curvature: Curvature, members: np.ndarray) -> Iterator[Array]:
     """These rows of a matrix W, of which W W' is the covariance."""
     size = curvature.layout.size
-    whitening = curvature.plus(np.full(size, of_ranges)).whitening(of_ranges)
+    whitening = curvature.plus(np.full(size, RIDGE)).whitening(RIDGE)
     for member in members:
         yield whitening.pull(np.eye(1, size, member)[0])

@@ -7,7 +7,7 @@ In an infection, the group's own force gives way to those of its contacts:
     force[a] = sum over b of M[a, b] force(x[b] / w[b])
 
 M is the stated mixing over its mean row sum, sum of w[a] M[a, b], so that people have as many contacts as before.
-Groups that are alike then have the model's own epidemic between them.
+Groups with the same rates and as many contacts then have the model's own epidemic between them.
 """
 
 import math

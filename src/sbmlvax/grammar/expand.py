@@ -77,6 +77,7 @@ def read_grammar(path: Path, read_sbml: Callable[[Path], Model]) -> Model:
     _set_initial(scope, spec, compartments, findings)
     passages = _add_reactions(scope, transitions, passages, {flow.name for flow in flows}, findings)
     extended.name_the_flows(passages)
+    extended.refuse_means_within_groups(passages)
     for key, formula in spec.integrals.items():
         with findings.at(formula.place, f"integral '{key}'"):
             for id_, stratum in scope.select(parse_name(key).name):

@@ -11,6 +11,7 @@ from itertools import compress
 
 from sbmlvax.grammar.crossing import read_crossing
 from sbmlvax.grammar.declare import Declaration, cell_label, declare
+from sbmlvax.grammar.head_counts import head_counts
 from sbmlvax.grammar.schema import ModelSpec
 from sbmlvax.grammar.scope import Scope
 from sbmlvax.grammar.syntax import parse_name
@@ -20,8 +21,9 @@ from sbmlvax.inputs.errors import InputError, Place, listed, located
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ONE, ZERO, Expr, add, substitute, sym, symbols_in
 from sbmlvax.model.infection import Infections
-from sbmlvax.model.network import CONTINUOUS, Levels, Model, Reaction, Symbol, Variable
+from sbmlvax.model.network import CONTINUOUS, Levels, Model, Reaction, StartValues, Symbol, Variable
 from sbmlvax.model.people import marks_by_cell, reachable, without_factor
+from sbmlvax.model.terms import read_among
 
 
 class Extended:
@@ -31,13 +33,15 @@ class Extended:
         self._sbml, self._spec, self._scope = sbml.copy(), spec, scope
         self._place = spec.extends.place if spec.extends else Place()
         self._axes = tuple(map(str, spec.cross))
-        self._restated = {parse_name(key).name for key in (*spec.parameters, *spec.expressions)}
-        self._restated &= {id_ for id_, variable in sbml.variables.items() if variable.kind != "species"}
-        self._take_restated_out()
         if not any(sbml.variables[id_].kind == "species" for id_ in sbml.derivatives()):
-            for id_ in [id_ for id_, variable in self._sbml.variables.items() if variable.rate]:
+            for id_ in [id_ for id_, variable in sbml.variables.items() if variable.rate]:
                 self._sbml.change(id_, kind="species")  # such a model keeps its people in parameters
         self.compartments = [species.id for species in self._sbml.species if not species.rule]
+        self._as_written = self._sbml.copy()
+        self._restated = {parse_name(key).name for key in (*spec.parameters, *spec.expressions)}
+        self._restated &= {id_ for id_, variable in self._sbml.variables.items() if variable.kind != "species"}
+        self._take_restated_out()
+        self._copies: dict[str, dict[Levels, str]] = {}
 
     def _take_restated_out(self) -> None:
         sbml = self._sbml
@@ -68,23 +72,26 @@ class Extended:
 
     def add_to_model(self, transitions: Sequence[Transition]) -> list[Passage]:
         """Give its names their formulas, and return the passages of its reactions."""
-        sbml = self._sbml
+        sbml, model = self._sbml, self._scope.model
         paths = [(source, target) for transition in transitions for source, target in transition.pairs]
-        origins = self._origins(paths)
-        count_in_totals(sbml, origins)
-        for name in origins:
-            sbml.variables[name] = Variable(name, "species", ZERO, rate=ZERO)
-        self._infections = Infections(sbml)
-        for name in origins:
-            del sbml.variables[name]
-        if self._axes and not self._infections.susceptible:
-            raise InputError("no infection was found in this model, so its groups cannot mix.", self._place)
+        moved = {name for path in paths for name in path}
+        as_written = Infections(self._as_written)
+        values = StartValues(self._as_written)({})
+        # Most people begin susceptible, however the infection is written.
+        largest = max(sorted(as_written.states & set(self.compartments)), key=values.__getitem__, default="")
+        origins = self._origins(paths, largest)
+        states = {*as_written.states, *origins}
+        count_in_totals(sbml, states, origins, {*as_written.susceptible, largest})
+        self._infections = Infections(sbml, states)
+        if self._axes:
+            self._require_clear_infections(as_written, largest)
         self._crossing = read_crossing(self._scope, self._spec.cross)
-        self._amounts = [*(species.id for species in sbml.species), *sbml.reactions, *origins]
+        self._divided = [*(species.id for species in sbml.species), *sbml.reactions, *origins, *self._sizes_by_group()]
         self._copies = self._hidden_copies()
         self._readings = {group: self._reading(group) for group in self._crossing.shares}
 
-        moved = {name for path in paths for name in path}
+        left = {loss.species for loss in self._infections.losses()} | moved
+        self._left = {cell for name in left & set(self.compartments) for cell in model.symbols[name].cells.values()}
         passages = []
         for group in self._crossing.shares:
             self._add_variables(group, moved)
@@ -92,10 +99,34 @@ class Extended:
         self._add_events()
         return passages
 
-    def _origins(self, paths: Sequence[tuple[str, str]]) -> dict[str, set[str]]:
-        """Each new compartment, with the SBML's species from which people come to it."""
-        into_new = [(target, source) for source, target in paths if target in self._spec.compartments]
-        return {str(name): reachable([name], into_new) & set(self.compartments) for name in self._spec.compartments}
+    def _require_clear_infections(self, as_written: Infections, largest: str) -> None:
+        unclear = as_written.unclear_losses(largest)
+        for name in unclear:
+            if name not in self._spec.transitions:
+                raise InputError(f"it is not clear how groups mix in '{name}'. Restate that transition.", self._place)
+        if not (unclear or as_written.susceptible):
+            raise InputError("no infection was found in this model, so its groups cannot mix.", self._place)
+
+    def _origins(self, paths: Sequence[tuple[str, str]], largest: str) -> dict[str, set[str]]:
+        """Each new compartment, with the SBML's species whose people it holds.
+
+        Those are where its people come from, or else where they go. One that nobody enters or leaves is of the many.
+        """
+        new, own = self._spec.compartments, set(self.compartments)
+        back = [(target, source) for source, target in paths if target in new]
+        forth = [(source, target) for source, target in paths if source in new]
+        origins = {}
+        for name in map(str, new):
+            is_idle = not any(name in path for path in paths)
+            origins[name] = {largest} if is_idle else reachable([name], back) & own or reachable([name], forth) & own
+        return origins
+
+    def _sizes_by_group(self) -> list[str]:
+        """The parameters that count people and are restated with axes. Each cell is then its group's own number."""
+        by_axis = sorted(name for name in self._restated if self._scope.model.symbols[name].axes)
+        shares = {entry.shares for entry in self._spec.cross.values()}
+        counts = head_counts(self._as_written) if by_axis else set()
+        return [name for name in by_axis if name in counts or name in shares]
 
     def _hidden_copies(self) -> dict[str, dict[Levels, str]]:
         """Of the parameters whose formulas differ between the groups."""
@@ -108,7 +139,7 @@ class Extended:
         for variable in sbml.variables.values():
             formulas = filter(None, (variable.initial, variable.rule, variable.rate))
             uses += [(read, variable.id) for read in symbols_in(formulas)]
-        differing = reachable([*self._amounts, *by_axis], uses) - {*self._amounts, *by_axis} if self._axes else set()
+        differing = reachable([*self._divided, *by_axis], uses) - {*self._divided, *by_axis} if self._axes else set()
         return {
             id_: {group: model.define(id_, *group).value for group in self._crossing.shares}
             for id_ in sbml.variables
@@ -124,10 +155,10 @@ class Extended:
         return list(compress(symbol.cells.values(), fits))
 
     def _reading(self, group: Levels) -> dict[Expr, Expr]:
-        """What the SBML's names stand for in a group. Amounts are those of everyone, were all like this group."""
+        """What the SBML's names stand for in a group. An amount or a flow x is x / w, as `crossing` explains."""
         shares = self._crossing.shares
         reading = {sym(name): add(map(sym, self._cells(name, group))) for name in (*self._restated, *self._copies)}
-        for name in self._amounts:
+        for name in self._divided:
             cells = self._cells(name, group)
             share = shares[group]
             if not set(self._axes) <= set(self._scope.model.symbols[name].axes):  # a cell that several groups share
@@ -141,18 +172,21 @@ class Extended:
     def _mixed(self, formula: Expr, group: Levels, sources: Collection[str] = ()) -> Expr:
         """A rate in a group, with the force of each infection taken from the group's contacts."""
         terms = self._infections.terms(formula) if self._axes else []
-        parts = [self._infections.parts(term, sources) for term in terms]
-        if not any(parts):
+        infections = [self._infections.infection(term, sources) for term in terms]
+        if not any(infections):
             return self._in_group(formula, group)
         mixed = []
-        for term, infection in zip(terms, parts, strict=True):
-            own, force = infection or (term.formula, None)
+        for term, infection in zip(terms, infections, strict=True):
+            if infection is None:
+                mixed.append(self._in_group(term.formula, group))
+                continue
             contacts = self._crossing.mixing[group].items()
-            from_contacts = add(weight * self._in_group(force, other) for other, weight in contacts) if force else 1
-            mixed.append(self._in_group(own, group) * from_contacts)
+            force = add(weight * self._in_group(infection.force, other) for other, weight in contacts)
+            mixed.append(self._in_group(infection.at_risk, group) * force)
         return add(mixed)
 
     def _scale(self, id_: str, group: Levels) -> Expr:
+        """From a value for everyone to what the group's cell holds. A hidden copy stays on the scale of everyone."""
         return ONE if id_ in self._copies else self._crossing.shares[group]
 
     def _add_variables(self, group: Levels, moved: Collection[str]) -> None:
@@ -165,9 +199,7 @@ class Extended:
                 continue
             (cell,) = self._cells(id_, group)
             scale = self._scale(id_, group)
-            formulas = {key: scale * self._in_group(own, group) for key, own in _formulas(variable).items()}
-            if variable.rate:
-                formulas["rate"] = scale * self._mixed(variable.rate, group)
+            formulas = {key: scale * self._mixed(own, group) for key, own in _formulas(variable).items()}
             model.variables[cell] = replace(model.variables[cell], initial=None, boundary=variable.boundary)
             model.change(cell, **formulas)
             if id_ in moved:
@@ -199,7 +231,9 @@ class Extended:
         label = cell_label(reaction.id, group)
         model.reactions[id_] = Reaction(id_, reactants, products, rate, label, reaction.place, reaction.reversible)
         source = next(iter(reactants)) if list(reactants.values()) == [1] else ""
-        move = Move(source, next(iter(products), ""), {}, tuple(self._cells(reaction.id, group)))
+        # Among several products, the person is in one that people also leave, and any other is a tally.
+        target = max(products, key=self._left.__contains__, default="")
+        move = Move(source, target, {}, tuple(self._cells(reaction.id, group)))
         return Passage(None, move, id_, without_factor(rate, [sym(source)]) if source else ZERO)
 
     def _add_events(self) -> None:
@@ -207,18 +241,35 @@ class Extended:
         shares = self._crossing.shares
         totals = {
             sym(name): add(share * self._readings[group][sym(name)] for group, share in shares.items())
-            for name in (*self._amounts, *self._restated)
+            for name in (*self._divided, *self._restated)
         }
         for event in self._sbml.events:
             assignments = {}
             for id_, formula in event.assignments.items():
-                if id_ not in self._amounts and id_ not in self._copies:
+                if id_ not in self._divided and id_ not in self._copies:
                     assignments[id_] = substitute([formula], totals)[0]
                     continue
                 for group in shares:
                     assignments[self._cells(id_, group)[0]] = self._scale(id_, group) * self._in_group(formula, group)
             trigger = substitute([event.trigger], totals)[0]
             self._scope.model.events.append(replace(event, trigger=trigger, assignments=assignments))
+
+    def refuse_means_within_groups(self, passages: Sequence[Passage]) -> None:
+        """In a formula for one group, a name such as a force of infection would be taken for that group's own."""
+        model = self._scope.model
+        formulas = [
+            (one.per_person, one.transition.name.place) for one in passages if one.transition and one.move.stratum
+        ]
+        for key in self._spec.expressions if self._copies else ():
+            symbol = model.symbols[parse_name(key).name]
+            formulas += [(model.variables[id_].rule or ZERO, key.place) for id_ in symbol.cells.values() if symbol.axes]
+        for formula, place in formulas if self._copies else ():
+            if means := read_among([formula], self._copies):
+                raise InputError(
+                    f"'{min(means)}' is the mean over all groups. A group's own force is its infection over its "
+                    "susceptibles, as in 'infection / max(S, 1e-9)'. To read the mean, give it a name without axes.",
+                    place,
+                )
 
     def name_the_flows(self, passages: Sequence[Passage]) -> None:
         """A reaction's name stands for its rate, also where a dose's marks have split it."""

@@ -37,6 +37,7 @@ class Information(NamedTuple):
 def value_of_information(names: Sequence[str], draws: Array, losses: Array) -> list[Information]:
     """`draws` is [draw, name], and `losses` [draw, policy]. First comes that of all the parameters."""
     excess = losses - losses[:, [losses.mean(axis=0).argmin()]]  # over the policy that is best without knowing more
+    excess = excess[:, np.unique([losses.mean(axis=0).argmin(), *losses.argmin(axis=1)])]  # the rest are never best
     found = [_with_interval(EVERYTHING, -excess.min(axis=1))]
     for name, columns in _groups(names):
         values = draws[:, columns]
@@ -44,15 +45,15 @@ def value_of_information(names: Sequence[str], draws: Array, losses: Array) -> l
         if not values.size or len(draws) < 2 * FOLDS:
             continue
         expected = _cross_fitted(_terms(values), excess)
+        expected = np.where(_foretells(expected, excess), expected, excess.mean(axis=0))
         gains = -excess[np.arange(len(excess)), expected.argmin(axis=1)]
-        row = _with_interval(name, gains)
-        found.append(row if _foretells(expected, excess) else row._replace(value=0.0, low=0.0))
+        found.append(_with_interval(name, gains))
     return [found[0], *sorted(found[1:], key=lambda row: -row.value)]
 
 
 def _with_interval(name: str, gains: Array) -> Information:
     half = NORMAL_95 * gains.std(ddof=1) / np.sqrt(len(gains))
-    return Information(name, *(max(0.0, float(gains.mean() + shift)) for shift in (0, -half, half)))
+    return Information(name, *np.maximum(0, gains.mean() + np.array([0, -half, half])).tolist())
 
 
 def _groups(names: Sequence[str]) -> Iterator[tuple[str, list[int]]]:
@@ -86,7 +87,7 @@ def _terms(values: Array) -> Array:
 
 
 def _cross_fitted(terms: Array, losses: Array) -> Array:
-    """[draw, policy]: by ridge regression on the other folds, with the penalty that predicts best."""
+    """[draw, policy]: by ridge regression on the other folds, with the penalty that predicts each policy best."""
     predicted = np.empty((len(PENALTIES), *losses.shape))
     for fold in range(FOLDS):
         is_held = np.arange(len(terms)) % FOLDS == fold
@@ -95,10 +96,11 @@ def _cross_fitted(terms: Array, losses: Array) -> Array:
         projected, held = left.T @ (losses[~is_held] - mean), (terms[is_held] - centre) @ right.T
         for own, penalty in zip(predicted, PENALTIES, strict=True):
             own[is_held] = mean + (held * sizes / (sizes**2 + penalty * len(terms))) @ projected
-    return np.asarray(predicted[np.square(predicted - losses).sum(axis=(1, 2)).argmin()])
+    best = np.square(predicted - losses).sum(axis=1).argmin(axis=0)
+    return np.asarray(predicted[best, :, np.arange(len(best))].T)
 
 
-def _foretells(expected: Array, losses: Array) -> bool:
-    """Whether its squared errors are smaller than those of the means, by more than their own sampling error."""
-    smaller = (np.square(losses - losses.mean(axis=0)) - np.square(losses - expected)).sum(axis=1)
-    return bool(smaller.mean() > smaller.std(ddof=1) / np.sqrt(len(smaller)))
+def _foretells(expected: Array, losses: Array) -> np.ndarray:
+    """[policy]: whether the squared errors are smaller than those of the mean, by more than their sampling error."""
+    smaller = np.square(losses - losses.mean(axis=0)) - np.square(losses - expected)
+    return np.asarray(smaller.mean(axis=0) > smaller.std(axis=0, ddof=1) / np.sqrt(len(smaller)))

@@ -84,7 +84,7 @@ class Validation:
 
     @cached_property
     def steps(self) -> int:
-        """Of the tau-leap. It starts as the fewest that the study allows, and `paired` raises it."""
+        """Of the tau-leap. It starts as the fewest that the study allows, and `set_common_steps` raises it."""
         spec = self._spec
         if spec.steps or spec.method == "ssa":
             return spec.steps or 1
@@ -148,11 +148,11 @@ def is_too_long_unasked(validations: Sequence[Validation]) -> bool:
     return steps > MOST_STEPS_UNASKED
 
 
-def paired(baseline: Validation, others: Sequence[Validation]) -> None:
+def set_common_steps(baseline: Validation, others: Sequence[Validation]) -> None:
     """Give them all the same steps, so that they meet the same luck; and so many that the step's bias is small.
 
     Small is below the standard error of each mean gain over the baseline, which is a quarter of its 95% interval.
-    The error comes from a few pilot runs. The bias falls as the step does.
+    The error comes from a few pilot runs. The bias falls as the step does, and the steps stop at `most_steps`.
     """
     every = [baseline, *others]
     steps = max(validation.steps for validation in every)

@@ -32,7 +32,7 @@ def with_best_knots(first: Timed) -> Timed:
 
 
 def _point_on(other: Decisions, timed: Timed) -> Array:
-    """The same splines, and any stepwise later doses, on the knots of the other decisions."""
+    """The splines' values at the other knots, and any stepwise later doses there. The slopes follow from those."""
     decisions, point = timed.problem.decisions, timed.descent.decisions
     parts = []
     for shape, part in zip(decisions.shapes, decisions.parts, strict=True):

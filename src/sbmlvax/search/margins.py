@@ -14,7 +14,7 @@ import numpy as np
 from sbmlvax.inputs.errors import listed
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
-from sbmlvax.run.chance import Validation, paired
+from sbmlvax.run.chance import Validation, set_common_steps
 from sbmlvax.run.posed import Posed
 from sbmlvax.search.descent import EXPLORE, descend
 from sbmlvax.search.plan import Miss, NoPlanError, Plan, Start
@@ -45,7 +45,7 @@ class _Runs:
         if not self._steps:
             rules = problem.policy.compared_with
             others = {name: Validation(problem.runner, problem.situation.pose(rule)) for name, rule in rules.items()}
-            paired(planned, list(others.values()))
+            set_common_steps(planned, list(others.values()))
             self._steps = planned.steps
             self._compared = {name: self._sample(validation) for name, validation in others.items()}
         values = self._sample(planned)

@@ -24,7 +24,7 @@ from sbmlvax.search.plan import Start
 from sbmlvax.search.problem import Problem
 
 
-def _within_bounds(decisions: Decisions, objective: Any, guesses: Sequence[Array] = ()) -> Any:
+def _as_problem(decisions: Decisions, objective: Any, guesses: Sequence[Array] = ()) -> Any:
     names = []
     for shape, part in zip(decisions.shapes, decisions.parts, strict=True):
         column = next(reversed(shape.columns(decisions.lower[part])))
@@ -52,7 +52,7 @@ def pypesto_problem(problem: Problem, guesses: Sequence[Array]) -> Any:
         merit, seeds, _ = goal.merit(problem.observe(point), penalty)
         return goal.origin + goal.scale * merit, goal.scale * problem.pull(point, seeds)
 
-    return _within_bounds(problem.decisions, pypesto.Objective(fun=objective, grad=True), guesses)
+    return _as_problem(problem.decisions, pypesto.Objective(fun=objective, grad=True), guesses)
 
 
 def _as_result(start: Start, size: int) -> Any:
@@ -85,7 +85,7 @@ def multistart(
 
     logging.getLogger("pypesto").setLevel(logging.ERROR)
     pypesto.optimize.minimize(
-        _within_bounds(decisions, pypesto.Objective(), list(points.values())),
+        _as_problem(decisions, pypesto.Objective(), list(points.values())),
         Descents(),
         n_starts=len(points),
         ids=list(map(str, points)),
@@ -97,7 +97,7 @@ def multistart(
 
 def stored_result(decisions: Decisions, starts: Sequence[Start]) -> bytes:
     """The starts of all jobs as one HDF5 file, which `pypesto.store.read_result` opens."""
-    result = pypesto.Result(_within_bounds(decisions, pypesto.Objective()))
+    result = pypesto.Result(_as_problem(decisions, pypesto.Objective()))
     for start in starts:
         result.optimize_result.append(_as_result(start, len(decisions.lower)), sort=False)
     result.optimize_result.sort()

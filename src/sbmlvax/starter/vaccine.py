@@ -6,7 +6,8 @@ from pathlib import Path
 
 from sbmlvax.inputs.yamlfile import STUDY_FORMAT
 from sbmlvax.model.expr import sym
-from sbmlvax.model.infection import Infections, Term
+from sbmlvax.model.infection import Infections
+from sbmlvax.model.terms import Term
 from sbmlvax.starter.inspect import Inspection, burden_line
 
 COVERED = 0.3  # of the susceptible people, by the doses of the whole horizon
@@ -55,7 +56,7 @@ def _other_deaths(found: Inspection, species: str) -> str:
     model, infections = found.model, Infections(found.model)
     steady = []
     for id_, reaction, term in infections.losses():
-        rate, people = term.parted(infections.states)
+        rate, people = term.without(infections.states).reduced, term.only(infections.states)
         if people == Term((sym(id_),)) and all(factor.op in ("sym", "num") for factor in rate.above + rate.below):
             steady.append((id_, reaction, _as_text(rate)))
     uses = Counter(text for _, _, text in steady)
@@ -68,11 +69,10 @@ def _other_deaths(found: Inspection, species: str) -> str:
 
 
 def _as_text(rate: Term) -> str:
-    above = Counter(factor.value for factor in rate.above if factor.op == "sym")
-    below = Counter(factor.value for factor in rate.below if factor.op == "sym")
-    number = rate.parted([*above, *below])[0].formula.value
-    factors = [*([repr(number)] if number != 1 else []), *(above - below).elements()]
-    return " / ".join([" * ".join(factors) or "1", *(below - above).elements()])
+    above, below = ([one.value for one in side if one.op == "sym"] for side in (rate.above, rate.below))
+    number = rate.without([*above, *below]).formula.value
+    factors = above if number == 1 else [repr(number), *above]
+    return " / ".join([" * ".join(factors) or "1", *below])
 
 
 def vaccine_study(found: Inspection, model_file: Path, horizon: float) -> str:

@@ -12,7 +12,7 @@ from sbmlvax.results.evaluate import evaluate, facts_of, judge, validation_of, v
 from sbmlvax.results.planning import Planning, frontier
 from sbmlvax.results.questions import answers
 from sbmlvax.results.records import NoPlan, Prepared, Samples, Task, Work
-from sbmlvax.run.chance import is_too_long_unasked, paired, validated
+from sbmlvax.run.chance import is_too_long_unasked, set_common_steps, validated
 from sbmlvax.sbml.load import is_grammar, sbml_text
 from sbmlvax.search.plan import NoPlanError, Start
 from sbmlvax.study.scenarios import BASELINE
@@ -154,7 +154,7 @@ def validate(job: Job) -> Work:
         if is_too_long_unasked(list(together.values())):
             continue
         baseline = together[session.baseline._replace(scenario=scenario)]
-        paired(baseline, [validation for validation in together.values() if validation is not baseline])
+        set_common_steps(baseline, [validation for validation in together.values() if validation is not baseline])
         for task, validation in together.items():
             bias = []
             if job.shard == 0:

@@ -40,21 +40,22 @@ class TableOfDoses(FixedPolicy):
             with findings.at(table.place(row)):
                 vaccine, dose = split_dose_label(row.cells[table.column("vaccine")])
                 (group, *others), _ = groups.select(row.cells[table.column("group")])
-                if others or doses < 0 or not (start < end or self.is_pulse):
+                if others or min(doses, share) < 0 or end < start:
                     raise InputError("a row needs one group, doses of 0 or more, and an end after its start.")
+                if (start == end) != self.is_pulse:
+                    raise InputError("only a pulse gives its doses at one moment. Use a table of a like study.")
                 if dose == ordinal(1):
                     value = share if self.is_pulse else doses / (end - start)
                     self._rows.append((groups.vaccine_index(vaccine), group, start, end, value))
         findings.raise_any()
 
     def _check_the_dates(self, table: Table) -> None:
-        """Its times count from the start of the study that wrote it."""
-        column, calendar = table.find("start_date"), self.study.calendar
-        if column is not None and calendar.start and table.rows:
-            row = table.rows[0]
-            day = calendar.day_from(table.number(row, table.column("start")))
-            if day != parse_date(row.cells[column]):
-                raise InputError("its times count from another day than this study's 'start'.", table.place(row))
+        """Its times count from the start of the study that wrote it, in that study's unit."""
+        column, calendar = table.find("end_date"), self.study.calendar
+        for row in table.rows if column is not None and calendar.start else ():
+            start, end = (table.number(row, table.column(title)) for title in ("start", "end"))
+            if max(calendar.day_from(start), calendar.day_until(end)) != parse_date(row.cells[column or 0]):
+                raise InputError("its dates do not fit this study's 'start' and unit of time.", table.place(row))
 
     def describe(self) -> str:
         return self._words
@@ -72,7 +73,7 @@ class TableOfDoses(FixedPolicy):
 
 
 def _of_one_policy(table: Table, name: str) -> Table:
-    """The baseline's rows, of the policy of this name or else of the only one."""
+    """Of the baseline or the only scenario; and of the policy of this name, or the only one beside pro rata."""
     for title, wanted in (("scenario", BASELINE), ("policy", name)):
         found = list(dict.fromkeys(table.texts(table.column(title))))
         if wanted not in found and len(found) > 1 and ADDED_TO_EVERY_STUDY in found:

@@ -6,17 +6,19 @@ The slope dm/dv near v = 0 says what v is:
     1, however large P is       a count per time. The doses that are given are m, which a guard may hold below v
     e P, with e at most 1       a rate for each person, of whom the part e is moved. Then v = doses / P
 
-Anything else, such as a count that is shared with people whom it does not move, is driven as it is written.
+Anything else, such as a count that is shared with people whom it does not move, gets the doses per time as they are.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sbmlvax.model.evaluate import Program
+from sbmlvax.grammar.head_counts import population_sizes
+from sbmlvax.model.evaluate import value_of
 from sbmlvax.model.expr import ZERO, Expr, add, substitute, sym, symbols_in
 from sbmlvax.model.network import Model, StartValues
+from sbmlvax.model.terms import read_among, terms_of
 
 LEAST_EFFICACY = 0.05  # a smaller e is taken for 1 / N, in a count that is shared among N people
 SAME = 0.02  # between slopes. A guard such as P / (P + 1) keeps them a little apart
@@ -29,35 +31,50 @@ class Dosing(NamedTuple):
     is_per_person: bool
 
 
+def _probe(model: Model, formula: Expr, ids: Collection[str]) -> tuple[dict[str, float], float]:
+    """The values at the start with these ids just above 0, and the largest amount of people."""
+    start = StartValues(model, [*symbols_in([formula]), *model.people, *model.derivatives()])({})
+    size = float(np.nanmax([start[id_] for id_ in model.people or model.derivatives()])) or 1.0
+    return start | dict.fromkeys(ids, 1e-6 * min(1.0, size)), size
+
+
 def moved_by(model: Model, ids: Collection[str]) -> tuple[Expr, list[str]]:
     """The people per time whom these ids move beyond those who move when they are 0, and the sources of those."""
-    rates = model.inline({id_: rule for id_, rule in model.rules().items() if id_ not in ids})
+    rules = model.inline({id_: rule for id_, rule in model.rules().items() if id_ not in ids})
+    idle = {sym(id_): ZERO for id_ in ids}
     terms, sources = [], []
     for reaction in model.reactions.values():
-        changes = model.changes(reaction)
-        left = [id_ for id_, count in changes.items() if count < 0 and model.variables[id_].is_people]
-        if left and not set(ids).isdisjoint(symbols_in([rates[reaction.id]])):
-            (without,) = substitute([rates[reaction.id]], {sym(id_): ZERO for id_ in ids})
-            terms.append(rates[reaction.id] - without)
+        left = [id_ for id_, count in model.changes(reaction).items() if count < 0 and model.variables[id_].is_people]
+        if left and read_among([rules[reaction.id]], ids):
+            terms.append(rules[reaction.id] - substitute([rules[reaction.id]], idle)[0])
             sources += left
+    # A rate rule is a source if the ids lower it.
+    ruled = {id_: variable.rate for id_, variable in model.variables.items() if variable.rate}
+    slopes = substitute(ruled.values(), {sym(id_): rule for id_, rule in rules.items()})
+    for id_, slope in zip(ruled, slopes, strict=True):
+        if read_among([slope], ids):
+            loss = substitute([slope], idle)[0] - slope
+            values, size = _probe(model, loss, ids)
+            if value_of(loss, values | {id_: size}) > 0:
+                terms.append(loss)
+                sources.append(id_)
     return add(terms), list(dict.fromkeys(sources))
 
 
-def dosing_by(model: Model, parameters: Collection[str]) -> Dosing:
+def dosing_by(model: Model, parameters: Sequence[str]) -> Dosing:
     moved, sources = moved_by(model, parameters)
     people = add(map(sym, sources))
     if not sources:
         return Dosing(moved, people, False, False)
-    start = StartValues(model, [*symbols_in([moved]), *model.people])({})
-    size = np.nanmax([start[id_] for id_ in model.people]) or 1.0
-    small = 1e-6 * min(1.0, size)
+    values, size = _probe(model, moved, parameters)
 
     def slope(each: float) -> float:
-        values: Mapping[str, float] = start | dict.fromkeys(sources, each) | dict.fromkeys(parameters, small)
-        return float(Program([moved])({"sym": values, "time": 0.0})[0]) / small
+        return value_of(moved, values | dict.fromkeys(sources, each)) / values[parameters[0]]
 
     full, half = slope(size), slope(size / 2)
-    efficacy = full / (size * len(sources))
+    part_moved = full / (size * len(sources))
     is_count = abs(full - 1) < SAME and abs(half - 1) < SAME
-    is_per_person = abs(full - 2 * half) < SAME * full and LEAST_EFFICACY <= efficacy < 1 + SAME
-    return Dosing(moved, people, is_count, is_per_person)
+    is_proportional = abs(full - 2 * half) < SAME * full and LEAST_EFFICACY <= part_moved < 1 + SAME
+    dosed = [term for term in terms_of(moved, [*sources, *parameters]) if term.only(parameters).above]
+    is_shared_with_all = bool(population_sizes(model, dosed))  # which in a model of fractions has the slope P too
+    return Dosing(moved, people, is_count, is_proportional and not is_shared_with_all)
