@@ -31,6 +31,7 @@ KEY_TABLES = [
     ("fitting", "Counts", "key under `observe`", "study", "ObservedSpec"),
     ("fitting", "What is fitted", "key under `fit`", "study", "FittedSpec"),
     ("grammar", "Keys", "key", "model", "ModelSpec"),
+    ("grammar", "Extending SBML", "key of an axis under `cross`", "model", "CrossSpec"),
     ("grammar", "Transitions", "key", "model", "TransitionSpec"),
     ("grammar", "Transitions", "word", "model", "TransitionSpec"),
     ("study", "General keys", "key", "study", "StudySpec"),
@@ -160,11 +161,12 @@ policies:
   impossible: {optimise: stepwise, periods: 2, constraints: {infections_North: {at_most: 1}}}
 controls: {gamma: {min: 0.1, max: 0.11}}
 frontier: {fair: fair, unrestricted: free, points: 2}
+uncertainty: {parameters: {"beta[North]": {uniform: [0.2, 0.3]}}, judge_on: 20}
 """
 
 
 def test_result_files_and_their_columns(tmp_path):
-    """From a small re-plan, and for what only a fit or a campaign writes, from the stored outbreak.
+    """From a small re-plan and a small fit, and for what only a campaign writes, from the stored outbreak.
 
     tests/formats checks that a new run of that outbreak has the stored one's files and columns.
     """
@@ -175,12 +177,16 @@ def test_result_files_and_their_columns(tmp_path):
     said = command("sbmlvax", "run", study, "--out", folder / "results", "--cores", 1, fails=True)
     assert "The other policies' results and the report are written" in said, said
 
+    fit = ROOT / "tests/cases/modelling/unidentifiable-fit-unflagged/study.yaml"
+    command("sbmlvax", "run", fit, "--out", tmp_path / "fit", "--cores", 1)
+    folders = [folder / "results", tmp_path / "fit", STORED / "outbreak/results/plan"]
+
     for files, content in tables_of("results")["Results", "file"]:
         # A row that begins with code, or with "by ...:" and code, lists the columns of its tables.
         listed = re.match(r"(?:by [a-z ]+: )?`([\w, ]+)`", content)
         for file in code_in(files):
             pattern = re.sub(r"<\w+>", "*", file).rstrip("/")
-            found = [*(folder / "results").glob(pattern), *(STORED / "outbreak/results/plan").glob(pattern)]
+            found = [path for one in folders for path in one.glob(pattern)]
             assert found, file
             if listed and file.endswith(".csv"):
                 assert set(listed[1].split(", ")) <= set(pd.read_csv(found[0]).columns), file

@@ -26,7 +26,7 @@ def study(write, tmp_path):
         {"X": 100},
         [({"X": 1}, {}, "a * ruled * reset * X")],
         parameters,
-        {"ruled": "1"},
+        {"ruled": "1 + 1e-12 * time"},
         [("time > 9", {"reset": "0"})],
     )
     return lambda control, shape="stepwise": write("s.yaml", STUDY.format(control=control, shape=shape))

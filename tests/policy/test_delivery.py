@@ -28,7 +28,7 @@ euler_step: 0.25
 parameters:
   cap[region]: {{east: 20, west: 200}}
 supply: {supply}
-allocation: {{drives: doses, not_decided: second, {allocation}}}
+allocation: {{drives: doses, {allocation}}}
 outcomes:
   waiting[region, age]: S
   done: sum(W)
@@ -70,6 +70,7 @@ def load(write, supply, allocation, policy, method="euler"):
     write("m.yaml", MODEL)
     write("late.csv", "start,end,doses\n0,30,0\n30,31,5000\n31,50,0\n")
     write("plan.csv", "group,start,end,share\neast/20-64,0,20,1\nwest/20-64,20,50,0.5\n")
+    allocation = allocation if "second_dose" in allocation else f"not_decided: second, {allocation}"
     return sbmlvax.load(
         write("s.yaml", STUDY.format(supply=supply, allocation=allocation, policy=policy, method=method))
     )

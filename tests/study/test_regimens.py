@@ -65,7 +65,8 @@ def test_a_policys_set_holds_in_its_stochastic_runs(load):
         for policy in ("pro_rata", "never")
     }
     assert twice["never"].max() == 0
-    assert twice["pro_rata"].mean() == pytest.approx(sbmlvax.evaluate(study, "pro_rata").value("twice"), rel=0.01)
+    by_the_equations = sbmlvax.evaluate(study, "pro_rata", method="rk4").value("twice")
+    assert twice["pro_rata"].mean() == pytest.approx(by_the_equations, rel=0.001)
 
 
 def test_italys_ledger_loads_unchanged(data, write):

@@ -24,7 +24,7 @@ RUNS_AT_ONCE = 256
 MOST_STEPS_UNASKED = 128_000
 PILOT = range(2**41, 2**41 + 32)  # the runs that show how narrow the intervals will be; no others have these numbers
 MOST_WORK = 1e9  # steps times runs times reactions, of one policy: several seconds
-LEAST_ERROR = 1e-5  # of an outcome: a smaller bias is never worth more steps
+LEAST_ERROR = 1e-5  # of an outcome: a bias below this and one person is never worth more steps
 
 
 def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
@@ -172,7 +172,7 @@ def _bias_in_errors(baseline: Validation, others: Sequence[Validation]) -> float
     """The largest over the outcomes: of each gain, and of the baseline's own mean."""
     runs, bias = baseline.run(PILOT), baseline.bias()
     compared = [(runs, bias), *((other.run(PILOT) - runs, other.bias() - bias) for other in others)]
-    least = LEAST_ERROR * np.abs(runs).mean(axis=0) + baseline.one_person / 100
+    least = LEAST_ERROR * np.abs(runs).mean(axis=0) + baseline.one_person
     ratios = [
         np.abs(shift) / np.maximum(values.std(axis=0, ddof=1) / np.sqrt(max(1, baseline.runs)), least)
         for values, shift in compared

@@ -73,6 +73,8 @@ def multistart(
     decisions: Decisions, points: Mapping[int, Array], descent: Callable[[int, Array], Start]
 ) -> list[Start]:
     """pyPESTO's multi-start from these points, by their numbers. Its optimiser is the descent that suits the plan."""
+    if not len(decisions.lower):  # an order or a route, which gives pyPESTO no parameter
+        return [descent(index, point) for index, point in points.items()]
     ended = []
 
     class Descents(pypesto.optimize.Optimizer):  # type: ignore[misc]
