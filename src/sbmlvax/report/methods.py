@@ -46,5 +46,5 @@ def _sentences(view: View) -> Iterator[str]:
     if len(view.table("stochastic")):
         runs = study["stochastic"]
         how = f"an Euler tau-leap of {runs['steps']:,} steps" if runs["method"] == "tau-leap" else "exact simulation"
-        yield f"They were validated by {runs['runs']:,} stochastic runs of {how}, with common random numbers."
+        yield f"Policies were validated by {runs['runs']:,} stochastic runs of {how}, with common random numbers."
     yield f"The random seed was {provenance['seed']}."
