@@ -113,13 +113,18 @@ def test_the_doses_given_are_the_people_moved_when_those_run_out(tmp_path, vacci
 
 @pytest.mark.parametrize(
     ("people", "loss", "left"),
-    [(1000, "nu * S", 700), (1000, "nu * S / N", 1000 * np.exp(-0.3)), (1, "nu * S / N", np.exp(-0.3))],
+    [
+        (1000, "nu * S", 700),
+        (1, "piecewise(nu * S, time > 5, 0)", 0.85),
+        (1000, "nu * S / N", 1000 * np.exp(-0.3)),
+        (1, "nu * S / N", np.exp(-0.3)),
+    ],
 )
 def test_doses_mean_the_same_in_rate_rules_and_in_fractions(tmp_path, people, loss, left):
     rules = {"S'": f"-{loss}", "V'": loss}
     path = sbml_file(tmp_path / "m.xml", {"S": people, "V": 0}, (), {"nu": 0, "N": people}, rules)
     keys = {"model": path, "horizon": 10, "supply": {"rate": 0.03 * people}, "outcomes": {"left": "S"}}
-    study = {"methods": "rk4", "allocation": {"groups": [], "drives": "nu"}, "stochastic": {"runs": 0}, **keys}
+    study = {"methods": "rk4", "allocation": {"drives": {"nu": "allocated"}}, "stochastic": {"runs": 0}, **keys}
     assert sbmlvax.evaluate(sbmlvax.load(study), "pro_rata").value("left") == pytest.approx(left, rel=1e-4)
 
 

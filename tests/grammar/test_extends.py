@@ -26,6 +26,7 @@ WAYS_TO_WRITE_IT = {
     "named force": ([({"S": 1}, {"I": 1}, "X * S"), RECOVERY], {"N": "S + I + R", "X": "beta * I / N"}),
     "rule in a rule": ([({"S": 1}, {"I": 1}, "beta * S * I / N"), RECOVERY], {"N": "S + X", "X": "I + R"}),
     "guarded": ([({"S": 1}, {"I": 1}, "piecewise(beta * S * I / N, N > 0, 0)"), RECOVERY], {"N": "S + I + R"}),
+    "inverse": ([({"S": 1}, {"I": 1}, "beta * S * I * N^-1"), RECOVERY], {"N": "S + I + R"}),
     "power": ([({"S": 1}, {"I": 1}, "beta * S * (I / N)^(1 + 1e-9)"), RECOVERY], {"N": "S + I + R"}),
     "escape": ([({"S": 1}, {"I": 1}, "1e6 * beta * S * (1 - exp(-I / N / 1e6))"), RECOVERY], {"N": "S + I + R"}),
     "rate rules": (
@@ -146,6 +147,19 @@ def test_concentrations_and_events_are_kept(write, tmp_path):
     crossed = write("m.yaml", "extends: sir.xml\naxes: {g: [a, b, c]}\ncross: {g: {mixing: 1 + (g == other)}}")
     found = sbmlvax.simulate(crossed, 400, points=2, method="euler", step=0.01).iloc[-1]
     assert found.R_a + found.R_b + found.R_c == pytest.approx(run_exported(path, 400)["R"], rel=2e-3)
+
+
+def test_a_total_of_concentrations_is_not_read_beside_amounts(write, tmp_path):
+    sir(tmp_path, size=2.5, as_amounts=False)
+    text = "extends: sir.xml\ncompartments: [V]\ntransitions: {leak: {from: V, to: I, per_person: beta * I / N}}"
+    with pytest.raises(sbmlvax.SbmlvaxError, match="'N' is made of concentrations"):
+        read_model(write("m.yaml", text))
+
+
+def test_a_stated_r0_scales_the_sbmls_own_parameter(write, tmp_path):
+    path = sir(tmp_path)
+    scaled = write("m.yaml", "extends: sir.xml\ntransmission: {R0: 2, scales: beta, infected: I}")
+    assert pytest.approx(at_the_end(path, changes={"beta": 0.2}).R, rel=1e-6) == at_the_end(scaled).R
 
 
 def test_a_group_without_cases_is_infected_by_chance_from_another(write, tmp_path):

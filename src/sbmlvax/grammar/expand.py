@@ -78,6 +78,7 @@ def read_grammar(path: Path, read_sbml: Callable[[Path], Model]) -> Model:
     passages = _add_reactions(scope, transitions, passages, {flow.name for flow in flows}, findings)
     extended.name_the_flows(passages)
     extended.refuse_means_within_groups(passages)
+    extended.refuse_concentrations(passages)
     for key, formula in spec.integrals.items():
         with findings.at(formula.place, f"integral '{key}'"):
             for id_, stratum in scope.select(parse_name(key).name):

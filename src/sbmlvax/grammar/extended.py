@@ -39,8 +39,10 @@ class Extended:
         self.compartments = [species.id for species in self._sbml.species if not species.rule]
         self._as_written = self._sbml.copy()
         self._restated = {parse_name(key).name for key in (*spec.parameters, *spec.expressions)}
+        self._restated |= {str(spec.transmission.scales)} if spec.transmission else set()
         self._restated &= {id_ for id_, variable in self._sbml.variables.items() if variable.kind != "species"}
         self._take_restated_out()
+        self._divided: list[str] = []  # the names of which each group has its share
         self._copies: dict[str, dict[Levels, str]] = {}
 
     def _take_restated_out(self) -> None:
@@ -104,8 +106,9 @@ class Extended:
         for name in unclear:
             if name not in self._spec.transitions:
                 raise InputError(f"it is not clear how groups mix in '{name}'. Restate that transition.", self._place)
-        if not (unclear or as_written.susceptible):
-            raise InputError("no infection was found in this model, so its groups cannot mix.", self._place)
+        if not as_written.susceptible and self._as_written.reactions.keys().isdisjoint(self._spec.transitions):
+            message = "no infection was found in this model. Restate it as a transition that mixes the groups."
+            raise InputError(message, self._place)
 
     def _origins(self, paths: Sequence[tuple[str, str]], largest: str) -> dict[str, set[str]]:
         """Each new compartment, with the SBML's species whose people it holds.
@@ -269,6 +272,21 @@ class Extended:
                     f"'{min(means)}' is the mean over all groups. A group's own force is its infection over its "
                     "susceptibles, as in 'infection / max(S, 1e-9)'. To read the mean, give it a name without axes.",
                     place,
+                )
+
+    def refuse_concentrations(self, passages: Sequence[Passage]) -> None:
+        """The file's formulas read species as amounts, so a total of concentrations beside them would be a slip."""
+        sbml = self._as_written
+        values = StartValues(sbml)({})
+        volumes = [id_ for id_, one in sbml.variables.items() if one.kind == "compartment" and values[id_] != 1]
+        rules = sbml.inline(Infections(sbml).rules) if volumes else {}
+        scaled = [id_ for id_, rule in rules.items() if read_among([rule], volumes) and id_ not in self._divided]
+        for passage in passages if scaled else ():
+            if passage.transition and (read := read_among([passage.per_person], scaled)):
+                raise InputError(
+                    f"'{min(read)}' is made of concentrations, and here species are amounts. Write it out from the "
+                    "species, or use a reaction's rate, as in 'infection / max(S, 1e-9)'.",
+                    passage.transition.name.place,
                 )
 
     def name_the_flows(self, passages: Sequence[Passage]) -> None:

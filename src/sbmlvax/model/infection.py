@@ -58,6 +58,9 @@ class Infections:
     def _of(self, term: Term, susceptible: Collection[str]) -> Infection | None:
         others = self.states - set(susceptible)
         own, force = term.without(others), term.only(others)
+        for factor in force.above:  # such as (S / N)^2, which others only lower
+            if (raising := in_numerators([factor], self.states)) and not raising & others:
+                own, force = own * Term((factor,)), (force * Term((), (factor,))).reduced
         at_risk, raising = in_numerators(own.above, self.states), in_numerators(force.above, self.states)
         return Infection(own.formula, force.formula) if at_risk and raising and not raising & at_risk else None
 

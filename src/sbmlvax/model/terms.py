@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from sbmlvax.model.evaluate import value_of
-from sbmlvax.model.expr import CONDITIONS, ONE, ZERO, Expr, mul, num, select, symbols_in
+from sbmlvax.model.expr import CONDITIONS, ONE, ZERO, Expr, call, mul, num, select, symbols_in
 
 ANY_VALUE = 0.7  # for a parameter, where only the form of a formula matters
 
@@ -26,6 +26,8 @@ class Term:
         if formula.op == "div":
             divisor = cls.of(formula.args[1])
             return cls.of(formula.args[0]) * cls(divisor.below, divisor.above)
+        if formula.op == "pow" and formula.args[1].op == "num" and formula.args[1].value < 0:
+            return cls((), (call("pow", formula.args[0], -formula.args[1]),))
         return cls((formula,))
 
     def __mul__(self, other: "Term") -> "Term":

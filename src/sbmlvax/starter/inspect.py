@@ -20,7 +20,7 @@ from sbmlvax.run.whole_people import NotStochasticError, require_stochastic
 _LIKELY_CONTROL = re.compile("vacc|dose|immuni|treat", re.IGNORECASE)
 _VACCINATION = re.compile("vacc", re.IGNORECASE)
 _LIKELY_OUTCOME = re.compile(r"dea[dt]|deceas|extinct|^D(_|$)", re.IGNORECASE)
-_NEXT_LIKELY_OUTCOME = re.compile(r"infect|^I(_|\d|$)", re.IGNORECASE)
+_NEXT_LIKELY_OUTCOME = re.compile(r"(?<!un)infect|^I(_|\d|[a-z]?$)", re.IGNORECASE)
 _COPASI_DUMMY = re.compile(r"(ModelValue|Metabolite|Compartment)_\d+")
 MOST_LISTED, MOST_TRIED = 60, 12
 LEAST_EFFECT = 1e-3  # of the outcome, between a control's bounds
@@ -78,12 +78,14 @@ def inspect_model(model: Model) -> Inspection:
     by_name = sorted(
         controls, key=lambda i: (bool(controls[i]), not resembles(_LIKELY_CONTROL, i), roles.get(i, OTHER))
     )
+    susceptible = {} if model.symbols else Infections(model).susceptible
     likely = sorted(
         outcomes,
         key=lambda i: (
             i not in states,
             not resembles(_LIKELY_OUTCOME, i),
             not resembles(_NEXT_LIKELY_OUTCOME, i),
+            i in susceptible,
         ),
     )
     return Inspection(

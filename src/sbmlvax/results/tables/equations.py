@@ -58,10 +58,12 @@ def _definitions(model: Model) -> Iterator[_Equation]:
     for variable in model.variables.values():
         if variable.rate and variable.rate is not ZERO:
             yield _Equation(variable.id, "slope", f"d {model.label(variable.id)} / dt", variable.rate)
-        elif variable.rule:
+        elif variable.rule and not model.reactions.keys() >= set(symbols_in([variable.rule]) or [""]):  # no mere flow
             yield _Equation(variable.id, "definition", "", variable.rule)
         elif variable.initial and variable.kind == "species" and variable.initial is not ZERO:
             yield _Equation(variable.id, "start", "", variable.initial)
+        elif variable.initial and variable.initial.op != "num":
+            yield _Equation(variable.id, "constant", "", variable.initial)
 
 
 def _in_words(model: Model, formula: Expr) -> str:

@@ -62,7 +62,7 @@ class DoseAxes:
 def find_axes(scope: Scope, spec: AllocationSpec, names: Sequence[str]) -> DoseAxes:
     """`names` are those that the supply has for its vaccines. Any new axes are added to the model."""
     model, courses = scope.model, find_courses(scope.model, spec)
-    if spec.groups is None and not courses.first:
+    if spec.groups is None and not courses.first and (model.axes or not spec.drives):
         raise InputError("say over which axes doses are shared, as in 'groups: [country]'.")
     by_parameter = {parameter: scope.symbol(parameter).axes for parameter in courses.first}
     own_axes = (

@@ -9,18 +9,19 @@ The slope dm/dv near v = 0 says what v is:
 Anything else, such as a count that is shared with people whom it does not move, gets the doses per time as they are.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sbmlvax.grammar.head_counts import population_sizes
-from sbmlvax.model.evaluate import value_of
+from sbmlvax.model.evaluate import Program
 from sbmlvax.model.expr import ZERO, Expr, add, substitute, sym, symbols_in
 from sbmlvax.model.network import Model, StartValues
 from sbmlvax.model.terms import read_among, terms_of
 
 LEAST_EFFICACY = 0.05  # a smaller e is taken for 1 / N, in a count that is shared among N people
+TIMES = np.append(0, np.geomspace(0.01, 1e4, 200))
 SAME = 0.02  # between slopes. A guard such as P / (P + 1) keeps them a little apart
 
 
@@ -36,6 +37,11 @@ def _probe(model: Model, formula: Expr, ids: Collection[str]) -> tuple[dict[str,
     start = StartValues(model, [*symbols_in([formula]), *model.people, *model.derivatives()])({})
     size = float(np.nanmax([start[id_] for id_ in model.people or model.derivatives()])) or 1.0
     return start | dict.fromkeys(ids, 1e-6 * min(1.0, size)), size
+
+
+def _most_over_time(formula: Expr, values: Mapping[str, float]) -> float:
+    """Vaccination may be switched on only later."""
+    return float(Program([formula])({"sym": values, "time": TIMES}, TIMES.shape).max())
 
 
 def moved_by(model: Model, ids: Collection[str]) -> tuple[Expr, list[str]]:
@@ -55,7 +61,7 @@ def moved_by(model: Model, ids: Collection[str]) -> tuple[Expr, list[str]]:
         if read_among([slope], ids):
             loss = substitute([slope], idle)[0] - slope
             values, size = _probe(model, loss, ids)
-            if value_of(loss, values | {id_: size}) > 0:
+            if _most_over_time(loss, values | {id_: size}) > 0:
                 terms.append(loss)
                 sources.append(id_)
     return add(terms), list(dict.fromkeys(sources))
@@ -69,7 +75,7 @@ def dosing_by(model: Model, parameters: Sequence[str]) -> Dosing:
     values, size = _probe(model, moved, parameters)
 
     def slope(each: float) -> float:
-        return value_of(moved, values | dict.fromkeys(sources, each)) / values[parameters[0]]
+        return _most_over_time(moved, values | dict.fromkeys(sources, each)) / values[parameters[0]]
 
     full, half = slope(size), slope(size / 2)
     part_moved = full / (size * len(sources))
