@@ -132,7 +132,8 @@ def _information(view: View) -> Iterator[Picture | str]:
     if table.value.iloc[0] <= TIE * abs(view.value(view.objective, view.baseline)):
         yield "The same policy is best in every draw, so knowing the parameters better would not change the choice."
         return
-    table = table.head(MOST_BARS).iloc[::-1]
+    others = " No other parameter showed a value in these draws." if (table.value == 0).any() else ""
+    table = table[table.value > 0].head(MOST_BARS).iloc[::-1]
     figure, (axes,) = panels(1, height=0.6 + 0.25 * len(table))
     errors = [table.value - table.low, table.high - table.value]
     axes.barh(range(len(table)), table.value, xerr=errors, color=GROUP_COLOURS[2])
@@ -140,7 +141,7 @@ def _information(view: View) -> Iterator[Picture | str]:
     label(axes, f"expected gain in {view.unit}", short="x")
     caption = (
         "The value of information: what would be gained by learning each parameter, or all of them, before choosing "
-        "among these policies. Lines are 95% intervals of the sampling error."
+        f"among these policies. Lines are 95% intervals of the sampling error.{others}"
     )
     yield Picture("information", caption, drawn(figure))
 

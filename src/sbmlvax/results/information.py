@@ -47,7 +47,10 @@ def value_of_information(names: Sequence[str], draws: Array, losses: Array) -> l
         expected = _cross_fitted(_terms(values), excess)
         expected = np.where(_foretells(expected, excess), expected, excess.mean(axis=0))
         gains = -excess[np.arange(len(excess)), expected.argmin(axis=1)]
-        found.append(_with_interval(name, gains))
+        row = _with_interval(name, gains)
+        # So few draws could hide a parameter that explains 4 / n of the variance, and so this part of the whole value.
+        hidden = found[0].value * 2 / np.sqrt(len(draws))
+        found.append(row._replace(high=max(row.high, float(hidden))))
     return [found[0], *sorted(found[1:], key=lambda row: -row.value)]
 
 
