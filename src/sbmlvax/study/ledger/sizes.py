@@ -85,8 +85,9 @@ def _is_closed(model: Model, cells: Collection[str]) -> bool:
 
 
 def _compartments(groups: Groups, cells: set[str]) -> list[str]:
-    """Of these cells, those that tell the groups apart."""
+    """Of these cells, those that tell the groups apart. A species that a rule defines is a tally of others."""
     symbols = groups.scope.model.symbols
+    cells = {cell for cell in cells if not groups.scope.model.variables[cell].rule}
     fitting = [name for name, symbol in symbols.items() if set(groups.people_axes) <= set(symbol.axes)]
     return [name for name in fitting if not cells.isdisjoint(symbols[name].cells.values())]
 
