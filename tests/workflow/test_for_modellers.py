@@ -90,6 +90,12 @@ def test_so_can_that_of_a_pulse_or_a_store(folder, tmp_path, keys):
     assert sbmlvax.evaluate(again, "again").value("cases_total") == pytest.approx(plan.value("cases_total"), rel=1e-2)
 
 
+def test_a_row_that_is_missing_from_it_is_refused(folder, results, tmp_path):
+    results.table("allocation").query("policy == 'best'").iloc[1:].to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(sbmlvax.SbmlvaxError, match="has no row for North from 0"):
+        sbmlvax.load({"extends": folder / "s.yaml", "policies": {"again": {"schedule": tmp_path / "a.csv"}}})
+
+
 def test_the_report_has_the_equations_and_the_methods(results):
     page = (results.folder / "report.html").read_text()
     assert "gamma * I[North]" in page and "gamma * I[South]" not in page

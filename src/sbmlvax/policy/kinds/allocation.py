@@ -1,11 +1,12 @@
 """`schedule` with a table of results, such as allocation.csv: one policy's first doses, sent out again."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 
 from sbmlvax.inputs.dates import parse_date
-from sbmlvax.inputs.errors import Findings, InputError, listed
+from sbmlvax.inputs.errors import Findings, InputError, listed, located
 from sbmlvax.inputs.tables import Table
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
@@ -54,8 +55,9 @@ class TableOfDoses(FixedPolicy):
         column, calendar = table.find("end_date"), self.study.calendar
         for row in table.rows if column is not None and calendar.start else ():
             start, end = (table.number(row, table.column(title)) for title in ("start", "end"))
-            if max(calendar.day_from(start), calendar.day_until(end)) != parse_date(row.cells[column or 0]):
-                raise InputError("its dates do not fit this study's 'start' and unit of time.", table.place(row))
+            with located(table.place(row)):
+                if max(calendar.day_from(start), calendar.day_until(end)) != parse_date(row.cells[column or 0]):
+                    raise InputError("its dates do not fit this study's 'start' and unit of time.")
 
     def describe(self) -> str:
         return self._words
@@ -82,7 +84,11 @@ def _of_one_policy(table: Table, name: str) -> Table:
             example = f"'where: {{{title}: {found[-1] if found else wanted}}}'"
             raise InputError(f"has rows of {listed(found) or 'nothing'}. Choose with {example}.", table.place())
         table = table.where(title, [wanted if wanted in found else found[0]])
-    keys = [table.column(title) for title in ("vaccine", "group", "start")]
-    if len({tuple(row.cells[key] for key in keys) for row in table.rows}) < len(table.rows):
+    columns = [table.column(title) for title in ("vaccine", "group", "start")]
+    keys = {tuple(row.cells[column] for column in columns) for row in table.rows}
+    if len(keys) < len(table.rows):
         raise InputError("lists a group's period twice. Keep one plan's rows, with 'where'.", table.place())
+    for channel, start in itertools.product(sorted({key[:2] for key in keys}), sorted({key[2] for key in keys})):
+        if (*channel, start) not in keys:
+            raise InputError(f"has no row for {channel[1]} from {start}. Add one, with 0 if need be.", table.place())
     return table
