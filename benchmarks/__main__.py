@@ -19,6 +19,8 @@ PARTS = (
     "loop",
     "outbreak",
     "katanga",
+    "judge",
+    "known_truth",
     "what_if",
 )
 

@@ -52,7 +52,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    disease: Annotated[str, typer.Option(metavar="NAME", help="measles, cholera or respiratory.")],
+    disease: Annotated[
+        str, typer.Option(metavar="NAME", help="measles, cholera, ebola or respiratory; or a folder of your own.")
+    ],
     country: Annotated[str | None, typer.Option(metavar="NAME", help="Its name or ISO code.")] = None,
     places: Annotated[
         list[Path] | None,

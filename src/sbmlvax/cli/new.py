@@ -12,6 +12,7 @@ from sbmlvax.cli.checks import check_file
 from sbmlvax.cli.workspace import FRAME, copy_bundled
 from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
+from sbmlvax.starter.disease import find_disease
 from sbmlvax.starter.files import Choices, starter_files
 from sbmlvax.starter.interview import Interview
 from sbmlvax.starter.outbreak import Outbreak, outbreak_files
@@ -34,11 +35,12 @@ def new_workspace(
     for table in {flag.partition(".")[0] for flag in flags}:
         if not getattr(outbreak, table, True):
             raise InputError(f"--column names the table '{table}', and there is no --{table}.")
+    found = find_disease(disease)
     if is_outbreak:
         interview = Interview(flags, _ask if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() else None)
-        files, notes = outbreak_files(outbreak, disease, country, start, interview)
+        files, notes = outbreak_files(outbreak, found, country, start, interview)
     elif country:
-        files, notes = starter_files(country, disease, choices, start or date.today())
+        files, notes = starter_files(country, found, choices, start or date.today())
     else:
         raise InputError("give an outbreak's --places and --cases, or a --country.")
     if taken := [name for name in files if os.path.lexists(folder / name)]:

@@ -82,6 +82,7 @@ class Run:
         self.steps = first.steps(step)
         self.inputs = aligned(int(first.periods.max()) + 1, len(system.inputs), lanes)
         self.observed = aligned(first.record_count, len(system.observed), lanes)
+        self.state = in_lanes([setting.state[library.state_order] for setting in padded])
         self._arrays = (
             first.starts,
             first.ends,
@@ -92,7 +93,7 @@ class Run:
             np.array([*fires_at_start, not first.resumes], dtype=np.int64),
             in_lanes([setting.constants[library.gather] for setting in padded]),
             in_lanes([setting.schedule for setting in padded]),
-            in_lanes([setting.state[library.state_order] for setting in padded]),
+            self.state,
             self.inputs,
             self.observed,
             aligned(library.scratch, lanes),

@@ -1,28 +1,21 @@
-"""Forecasts from earlier dates, each by a fit that knows no later count, beside "same as last week".
-
-Such a fit starts from the model's own values. It knows the doses that were really given.
-"""
+"""Forecasts from earlier dates, each by a fit that knows no later count, beside "same as last week"."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from sbmlvax.fit.counts_fit import CountsFit, forecast_length
-from sbmlvax.fit.fit import confirmed, draw_ensemble
+from sbmlvax.fit.counts_problem import forecast_length
 from sbmlvax.fit.forecast import Forecast
-from sbmlvax.fit.starts import run_start
 from sbmlvax.inputs.dates import looks_like_date
-from sbmlvax.inputs.errors import InputError, SbmlvaxWarning, warn
+from sbmlvax.inputs.errors import InputError
 from sbmlvax.model.expr import Array
 from sbmlvax.study.counts import Counts, read_counts
 from sbmlvax.study.study import Study
 from sbmlvax.tables.series import SAME_TIME
 
-DRAWS = 24
-MOST_STARTS = 3
-FEWEST_DAYS = 28  # of counts before a forecast
+NEARLY_COMPLETE = 0.9
+FEWEST_DAYS = 14  # of counts before a forecast
 
 
 def origins_of(study: Study) -> list[float]:
@@ -61,33 +54,12 @@ def _ahead(study: Study, counts: Counts, origin: float) -> np.ndarray:
     return np.asarray(is_later & (counts.ends <= origin + forecast_length(study) + SAME_TIME))
 
 
-def forecasts_from(study: Study, problem: CountsFit, origin: float) -> list[Forecast]:
-    earlier = problem.known_until(origin, forecast_length(study))
-    with warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):  # the forecasts speak for this fit
-        points = _draws_of(study, earlier)
-    if points is None:
-        warn(f"The back-test from {study.calendar.beginning_in_words(origin)} is left out, as its fit failed.")
-        return []
-    simulated = earlier.simulated_counts(points, np.random.default_rng([study.spec.seed, 7]))
-    return _compared(study, earlier.series, origin, np.quantile(simulated, [0.5, 0.05, 0.95], axis=0))
-
-
-def _draws_of(study: Study, problem: CountsFit) -> Array | None:
-    """[draw, parameter]. None if every start fails."""
-    spec, seed = study.spec.calibration, study.spec.seed
-    assert spec
-    starts = min(spec.starts, MOST_STARTS)
-    ends = [run_start(problem, index, starts, seed) for index in range(starts)]
-    best = min(ends, key=lambda end: end.negative_log_posterior)
-    if best.status == "failed":
-        return None
-    return draw_ensemble(problem, confirmed(problem, np.array(best.point)), DRAWS, seed, spec.posterior).draws
-
-
-def _compared(study: Study, series: Sequence[Counts], origin: float, quantiles: Array) -> list[Forecast]:
+def compared(study: Study, series: Sequence[Counts], origin: float, simulated: Array) -> list[Forecast]:
+    """`simulated` is [draw, count]. A count that still lacks many of its reports can judge nothing."""
+    quantiles = np.quantile(simulated, [0.5, 0.05, 0.95], axis=0)
     forecasts, first = [], 0
     for each in series:
-        for i in np.flatnonzero(_ahead(study, each, origin)).tolist():
+        for i in np.flatnonzero(_ahead(study, each, origin) & (each.complete > NEARLY_COMPLETE)).tolist():
             start = each.ends[i] if math.isnan(each.starts[i]) else each.starts[i]
             numbers = each.counts[i], *quantiles[:, first + i], _as_last_week(each, i, origin, 7 * study.calendar.day)
             forecasts.append(Forecast(origin, each.name, each.group, *map(float, (start, *numbers))))

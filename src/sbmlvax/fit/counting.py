@@ -56,6 +56,7 @@ class Counting:
         self.horizon = float(ends.max()) or 1.0
         pieces = _pieces_of(series, study, self.horizon)
         self._counts = pieces.counts
+        self._complete = np.concatenate([each.complete for each in series])
         self._is_rise = ~np.isnan(pieces.starts)
         formulas = [formula for each in series for formula in (each.formula, each.reported, each.scale or ONE)]
         times = merge_times(self.horizon, ends, pieces.starts[self._is_rise], pieces.reported_at)
@@ -76,10 +77,11 @@ class Counting:
     def means_and_scales(self, observed: Array) -> tuple[Array, Array]:
         """[count]. A scale is 1 where the dispersion is fitted."""
         means = np.bincount(self._counts, self._amounts(observed) * observed[self._reported])
-        return np.asarray(means, dtype=float), observed[self._scale]
+        return np.asarray(means * self._complete, dtype=float), observed[self._scale]
 
     def seeds(self, observed: Array, by_mean: Array, by_scale: Array) -> Array:
         """The gradient by the observed, from that by the means and the scales."""
+        by_mean = by_mean * self._complete
         by_amount = by_mean[self._counts] * observed[self._reported]
         by_reported = by_mean[self._counts] * self._amounts(observed)
         by_place = np.concatenate([np.where(self._is_rise, -by_amount, 0), by_amount, by_reported, by_scale])

@@ -11,10 +11,11 @@ import pandas as pd
 
 from sbmlvax.fit.baseline_runs import BaselineRuns
 from sbmlvax.fit.count_tables import count_tables
+from sbmlvax.fit.counts_problem import CountsProblem
 from sbmlvax.fit.curvature import Curvature, Layout
+from sbmlvax.fit.late_reports import KnownCounts, nowcast
 from sbmlvax.fit.noise import Noise
 from sbmlvax.fit.predictions import Predictions, at_step
-from sbmlvax.fit.unknowns import Unknowns
 from sbmlvax.inputs.errors import InputError, SolverError, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
@@ -22,89 +23,49 @@ from sbmlvax.model.periods import ROUNDING
 from sbmlvax.run.derived import Derived
 from sbmlvax.run.runner import Runner
 from sbmlvax.run.steps import longest_step, settled
-from sbmlvax.study.counts import Counts, read_counts
-from sbmlvax.study.ledger.delivery import Pulse
+from sbmlvax.study.counts import Counts
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.schema import CalibrationSpec
-from sbmlvax.study.study import FittedValues, Study
+from sbmlvax.study.study import FittedValues
 
 FEWEST_STEPS, MOST_STEPS = 20, 40_000
 NUDGE = 1e-6
-FORECAST_DAYS = 28
 MOST_FORECAST_RUNS = 256
 FEWEST_FUTURES = 64  # of the walks
 SAME_HISTORY = 1e-3  # of the most doses per time
 
 
-def forecast_length(study: Study) -> float:
-    stated = study.spec.calibration and study.spec.calibration.forecast
-    return study.formulas.positive_number(stated) if stated else FORECAST_DAYS * study.calendar.day
+class CountsFit(CountsProblem):
+    """The likelihood of the counts, with its gradient."""
 
-
-class CountsFit:
-    """The model runs as it is planned on: under `set`, after its burn-in, and with the doses of its history.
-
-    A --set of a fitted parameter comes after the fit. Any other holds in the fit too.
-    """
-
-    def __init__(self, runner: Runner, spec: CalibrationSpec, file: Text) -> None:
-        if not (spec.fit or spec.vary) or not spec.observe:
-            raise InputError(
-                "calibration: counts need 'observe' (column -> formula) and 'fit' (parameter -> bounds).", file.place
-            )
-        self._runner = runner
-        self._study = study = runner.study
-        self._spec = spec
-        series, self.accounts = read_counts(study)
-        self._case = study.stated_case(BASELINE)
-        self._use(series, math.inf)
-        if self._last_count > self._case.horizon and (study.walks or study.history):
-            raise InputError(
-                f"the counts run to time {self._last_count:g}, beyond the horizon. Give 'today'.", file.place
-            )
-        self._derived = Derived(study, self._unknowns.ids)
+    def __init__(self, runner: Runner, spec: CalibrationSpec, file: Text, earlier: KnownCounts) -> None:
+        super().__init__(runner, spec, file, earlier)
+        self._derived = Derived(self.study, self.unknowns.ids)
         self._step: float | None = None
-        self._require_a_history(file)
 
-    def _use(self, series: list[Counts], known_until: float) -> None:
-        self.series, self._unknowns = series, Unknowns(self._study, self._spec, series)
-        self.parameters, self.handed_on = self._unknowns.parameters, self._unknowns.handed_on
+    def use(self, series: list[Counts], known_until: float = math.inf) -> None:
+        super().use(series)
         ends, self._counts = (np.concatenate([getattr(each, key) for each in series]) for key in ("ends", "counts"))
-        self._noise, self._last_count = Noise.of(series, ends <= known_until), float(ends.max())
+        self._noise = Noise.of(series, ends <= known_until)
         for cached in ("_predictions", "_rows_of_places"):
             vars(self).pop(cached, None)
 
-    def _require_a_history(self, file: Text) -> None:
-        study, supply = self._study, self._case.supply
-        if study.ledger is None or study.today:
-            return
-        if isinstance(study.ledger.delivery, Pulse):
-            has_doses = study.ledger.delivery.spans(self._case, supply.edges)[0][0] < self._last_count
-        else:
-            has_doses = supply.arrived_by(self._last_count * (1 - ROUNDING)).any()
-        if has_doses:
-            raise InputError(
-                f"the counts run to time {self._last_count:g} and doses arrive before that, so the fit must know how "
-                "many were given. Give 'today' and a 'history' of the doses.",
-                file.place,
-            )
-
     @cached_property
     def _predictions(self) -> Predictions:
-        predictions = Predictions(self._runner, self._case, self._unknowns, self.series, self._derived)
+        predictions = Predictions(self.runner, self.case, self.unknowns, self.series, self._derived)
         self._step = self._first_step(predictions)
         predictions.use(at_step(self._step))
         return predictions
 
     def _first_step(self, predictions: Predictions) -> float | None:
         """The shorter of the first two steps that agree at the nominal values. None for AMICI."""
-        euler_step = self._runner.euler_step
+        euler_step = self.runner.euler_step
         if not predictions.equations.has_kernel_gradient:
             if euler_step:
                 raise InputError(
                     "calibration: Euler steps give no gradient through an event, so they cannot be fitted. Give the "
                     "switch a 'width', or put amici first under 'methods'.",
-                    self._study.place_of("calibration"),
+                    self.study.place_of("calibration"),
                 )
             warn(
                 "The fit ran on AMICI, which is slower than the kernel, because a state triggers an event or a switch."
@@ -120,7 +81,7 @@ class CountsFit:
 
     @property
     def _shortest_step(self) -> float:
-        return (self._last_count or 1.0) / MOST_STEPS
+        return (self.last_count or 1.0) / MOST_STEPS
 
     def _at_step(self, predictions: Predictions, point: Array, step: float) -> Array:
         predictions.use(at_step(step))
@@ -128,7 +89,7 @@ class CountsFit:
 
     def _predict(self, predictions: Predictions, point: Array) -> tuple[Array, Array]:
         values = self.parameters.values(point)
-        return predictions.forward(values, self._unknowns.steps(values))
+        return predictions.forward(values, self.unknowns.steps(values))
 
     def _predict_a_draw(self, point: Array) -> tuple[Array, Array]:
         """The step was confirmed at the best fit. If a draw needs a shorter one, the later draws keep that."""
@@ -137,7 +98,7 @@ class CountsFit:
             return self._predict(predictions, point)
         except SolverError:
             step = predictions.accuracy.step
-            if not step or step < self._shortest_step or self._runner.euler_step:
+            if not step or step < self._shortest_step or self.runner.euler_step:
                 raise
         predictions.use(at_step(step / 2))
         return self._predict_a_draw(point)
@@ -155,7 +116,7 @@ class CountsFit:
         """
         means, scales = self._predict(self._predictions, point)
         roots, centre = np.sqrt(np.concatenate(self._noise.information(means, scales))), np.append(means, scales)
-        layout, nudge = self._unknowns.layout, NUDGE if self._step else 100 * NUDGE
+        layout, nudge = self.unknowns.layout, NUDGE if self._step else 100 * NUDGE
 
         def slopes(members: np.ndarray) -> Array:
             members = members[members < layout.size]
@@ -174,14 +135,14 @@ class CountsFit:
     @cached_property
     def _rows_of_places(self) -> Layout:
         """Among the means, and the scales after them."""
-        place_of_count = np.repeat(self._unknowns.place_of_series, [len(each.ends) for each in self.series])
-        return Layout.of(np.tile(place_of_count, 2).tolist(), len(self._unknowns.layout.own))
+        place_of_count = np.repeat(self.unknowns.place_of_series, [len(each.ends) for each in self.series])
+        return Layout.of(np.tile(place_of_count, 2).tolist(), len(self.unknowns.layout.own))
 
     def known_until(self, time: float, reach: float) -> "CountsFit":
         """The same fit, up to `reach` after this time, and blind to the counts that end after it."""
-        earlier, rounding = copy.copy(self), ROUNDING * self._last_count
+        earlier, rounding = copy.copy(self), ROUNDING * self.last_count
         series = (each.until(time + reach + rounding) for each in self.series)
-        earlier._use([each for each in series if len(each.ends)], time + rounding)
+        earlier.use([each for each in series if len(each.ends)], time + rounding)
         return earlier
 
     def of_simulated_data(self, point: Array, generator: np.random.Generator) -> list["CountsFit"]:
@@ -204,10 +165,10 @@ class CountsFit:
             return False
         predictions = self._predictions
         step = self._step
-        if step is None or self._runner.euler_step:
+        if step is None or self.runner.euler_step:
             return True
         # By the study's own method, so that one which does without AMICI need not compile it.
-        predictions.use(at_step(step / 8 if self._runner.method == "rk4" else None, with_gradient=False))
+        predictions.use(at_step(step / 8 if self.runner.method == "rk4" else None, with_gradient=False))
         exact = np.array(self._predict(predictions, best))
         run = partial(self._at_step, predictions, best)
         self._step = longest_step(run, step, self._shortest_step, partial(self._noise.hides, exact=exact))
@@ -216,32 +177,22 @@ class CountsFit:
 
     def _has_the_history_of(self, best: Array) -> bool:
         """Doses for several ages are shared by their people. If the fit changed those, it takes the new shares."""
-        if not (self._study.history and self._study.history.people):
+        if not (self.study.history and self.study.history.people):
             return True
-        case = self._runner.case(BASELINE, draw=self._unknowns.as_draw(self.hand_on(best[None], None)[0]))
-        assert case.history and self._case.history
-        if np.abs(case.history.rates - self._case.history.rates).max() <= SAME_HISTORY * case.history.rates.max():
+        case = self.runner.case(BASELINE, draw=self.unknowns.as_draw(self.hand_on(best[None], None)[0]))
+        assert case.history and self.case.history
+        if np.abs(case.history.rates - self.case.history.rates).max() <= SAME_HISTORY * case.history.rates.max():
             return True
-        self._case = replace(self._case, history=case.history)
+        self.case = replace(self.case, history=case.history)
         vars(self).pop("_predictions", None)
         return False
 
     def hand_on(self, points: Array, generator: np.random.Generator | None) -> Array:
         rows = []
         for values in self.parameters.values(points):
-            steps = self._unknowns.steps(values, generator)
-            rows.append(np.concatenate([values[: len(self._unknowns.ids)], *(own.ravel() for own in steps)]))
+            steps = self.unknowns.steps(values, generator)
+            rows.append(np.concatenate([values[: len(self.unknowns.ids)], *(own.ravel() for own in steps)]))
         return np.array(rows)
-
-    def _later_counts(self) -> list[Counts]:
-        """By series, those that are not known yet."""
-        until = min(self._last_count + forecast_length(self._study), self._case.horizon)
-        later = []
-        for each in self.series:
-            ends = np.arange(each.ends[-1] + each.spacing, until * (1 + ROUNDING), each.spacing)
-            starts = ends - each.spacing + 0 * each.starts[-1]  # NaN for a level
-            later.append(replace(each, starts=starts, ends=ends, counts=np.full(len(ends), np.nan)))
-        return later
 
     def _ahead(
         self, series: Sequence[Counts], points: Array, generator: np.random.Generator
@@ -250,20 +201,22 @@ class CountsFit:
         if not any(len(each.ends) for each in series):
             return [(np.empty(0), np.empty(0))] * len(points)
         best = dict(zip(self.handed_on, self.hand_on(points[:1], None)[0].tolist(), strict=True))
-        draws = (self._unknowns.as_draw(row) for row in self.hand_on(points[1:], generator))
-        runs = BaselineRuns(self._runner.with_fit(FittedValues(best)), series, self._step)
-        dispersions = self._unknowns.dispersions_of(series)
+        draws = (self.unknowns.as_draw(row) for row in self.hand_on(points[1:], generator))
+        runs = BaselineRuns(self.runner.with_fit(FittedValues(best)), series, self._step)
+        dispersions = self.unknowns.dispersions_of(series)
         predicted = zip(runs.means_and_scales(draws, len(points) - 1), self.parameters.values(points), strict=True)
         return [(means, dispersions.into(scales, values)) for (means, scales), values in predicted]
 
     def tables(self, best: Array, draws: Array, generator: np.random.Generator) -> dict[str, pd.DataFrame]:
         """The counts beside the fit; and a forecast of later ones, under the baseline policy."""
         points = draws[:MOST_FORECAST_RUNS] if len(draws) else best[None]
-        if self._study.walks:  # each run has a future of its own
+        if self.study.walks:  # each run has a future of its own
             points = np.repeat(points, math.ceil(FEWEST_FUTURES / len(points)), axis=0)
         points = np.vstack([best, points])
-        later = self._later_counts()
+        later = self.later_counts()
         so_far = [self._predict_a_draw(point) for point in points]
         ahead = self._ahead(later, points, generator)
         predicted = [np.hstack(both) for both in zip(so_far, ahead, strict=True)]
-        return count_tables([*self.series, *later], predicted, generator)
+        return count_tables([*self.series, *later], predicted, generator) | nowcast(
+            self.series, self.rival_parts, generator
+        )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from operator import attrgetter
 from typing import Literal, Protocol
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlvax.fit.fit_start import FitStart
+from sbmlvax.fit.fitter import Fit
 from sbmlvax.fit.laplace import MOST_TO_WEIGH, by_laplace, by_refits, is_reliable
 from sbmlvax.fit.nuts import by_nuts
 from sbmlvax.fit.posterior import Likelihood, Posterior
@@ -22,7 +23,7 @@ from sbmlvax.inputs.errors import SbmlvaxError, listed, warn
 from sbmlvax.inputs.progress import Countdown
 from sbmlvax.model.expr import Array
 
-Method = Literal["auto", "laplace", "nuts"]
+Method = Literal["auto", "laplace", "nuts", "filter"]  # the last has a fitter of its own
 
 FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT, MOST_DIVERGING = 50, 1.05, 0.01
 MOST_RESTARTS, LONGER_RUN = 3, 4
@@ -46,14 +47,6 @@ class FitProblem(Likelihood, Protocol):
         """Whether the reference engine agrees there. If not, it has made itself more exact and must be fitted again."""
 
     def tables(self, best: Array, draws: Array, generator: np.random.Generator) -> dict[str, pd.DataFrame]: ...
-
-
-@dataclass(frozen=True)
-class Fit:
-    tables: dict[str, pd.DataFrame]
-    best: dict[str, float]  # by name in the study
-    ensemble: dict[str, list[float]]
-    point: dict[str, float]  # by the fit's own names, for a later fit to start from
 
 
 def _at_the_best(starts: Sequence[FitStart]) -> list[FitStart]:

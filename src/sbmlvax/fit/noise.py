@@ -68,12 +68,27 @@ class Noise:
                 total += float(values.sum())
         return total, by_mean, by_scale
 
+    def log_densities(self, positions: np.ndarray, counts: Array, means: Array, scales: Array) -> Array:
+        """[count, run], of the counts at these positions. Runs that share their scales may give one column of them."""
+        found = np.empty_like(means)
+        with np.errstate(all="ignore"):
+            for density, members in self._densities:
+                own = np.isin(positions, members, kind="table")
+                found[own] = -density(counts[own, None], means[own], scales[own])[0]
+        return found
+
     def information(self, means: Array, scales: Array) -> tuple[Array, Array]:
         """Fisher's, of each mean and each scale. That of the dispersion is approximate."""
         m, k = np.maximum(means, 0) + 0.1, scales
         of_means = self._pick(1 / m, 1 / (m + m * m / k), 1 / k**2)
         of_scales = self._pick(0.0, (m / (m + k) / k) ** 2 / 2, 2 / k**2)
         return np.where(self._is_known, of_means, 0), np.where(self._is_known, of_scales, 0)
+
+    def signals(self, positions: np.ndarray, means: Array, scales: Array) -> Array:
+        """mean^2 / variance, of the counts at these positions: how much each says of its mean's logarithm."""
+        m = np.maximum(means, 0) + SMALLEST_MEAN
+        of_counts = np.where(self._is_wide[positions], m / (1 + m / scales), m)
+        return np.where(self._is_normal[positions], (m / scales) ** 2, of_counts)
 
     def hides(self, rough: Array, exact: Array) -> bool:
         """Whether two runs' means differ by a small part of each count's scatter. Each is [means, scales]."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from sbmlvax.fit.curvature import NOWHERE, Layout
 from sbmlvax.fit.parameters import Fitted, Parameters, Prior
+from sbmlvax.fit.places import Places
 from sbmlvax.inputs.errors import Findings, InputError
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
@@ -85,7 +86,8 @@ class Unknowns:
             self._steps.append(_Steps(walk, count, *places))
             cells += [[id_] for id_ in walk.cells if walk.spec.sd for _ in range(count)]
             cells += [[] for _ in range(count) if walk.spec.shared_sd]
-        self.layout, self.place_of_series = _by_place(study.model, cells, series)
+        self.places = Places(study.model, series)
+        self.layout, self.place_of_series = _by_place(self.places, cells, series)
         self.parameters = Parameters(fitted)
         self.handed_on = [*names, *(id_ for walk in study.walks for cell in walk.steps for id_ in cell)]
 
@@ -126,22 +128,11 @@ class Unknowns:
                 gradient[own.shared] += own.walk.spec.shared_sd * slopes[:, : own.count].sum(axis=0)
 
 
-def _by_place(model: Model, cells: Sequence[Sequence[str]], series: Sequence[Counts]) -> tuple[Layout, list[int]]:
-    """The places are the levels of the counts' longest axis. With the place of each series."""
-    axes = dict.fromkeys(axis for each in series for axis in each.levels)
-    axis = max(axes, key=lambda name: len(model.axes[name]), default="")
-    levels = model.axes.get(axis, ())
-    if not levels or (len(levels) < MANY_PLACES and len(cells) < MANY_UNKNOWNS):
+def _by_place(places: Places, cells: Sequence[Sequence[str]], series: Sequence[Counts]) -> tuple[Layout, list[int]]:
+    """For the curvature, with the place of each series."""
+    if not places.axis or (places.count < MANY_PLACES and len(cells) < MANY_UNKNOWNS):
         return Layout.of([NOWHERE] * len(cells)), [NOWHERE] * len(series)
-    number_of, place_of_cell = {level: i for i, level in enumerate(levels)}, {}
-    for symbol in (symbol for symbol in model.symbols.values() if axis in symbol.axes):
-        for own, id_ in symbol.cells.items():
-            place_of_cell[model.settable(id_)] = number_of[own[symbol.axes.index(axis)]]
-    places = []
-    for ids in cells:
-        found = {place_of_cell.get(id_, NOWHERE) for id_ in ids}
-        places.append(found.pop() if len(found) == 1 else NOWHERE)
-    return Layout.of(places, len(levels)), [number_of.get(each.levels.get(axis, ""), NOWHERE) for each in series]
+    return Layout.of(list(map(places.of_cells, cells)), places.count), list(map(places.of_series, series))
 
 
 def _selector(model: Model, id_: str) -> str:

@@ -1,6 +1,7 @@
 """Result tables on disk: CSV in which text stays text, also in a spreadsheet."""
 
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
@@ -27,7 +28,7 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
     write_atomically(path, frame_text(frame))
 
 
-def read_frame(path: Path) -> pd.DataFrame:
+def read_frame(path: Path | TextIO) -> pd.DataFrame:
     """A table that `write_frame` wrote. Labels such as NA and 01 stay as they are."""
     frame = pd.read_csv(path, dtype=dict.fromkeys(LABEL_COLUMNS, str), keep_default_na=False, na_values=[""])
     for column in frame.columns.intersection(LABEL_COLUMNS):

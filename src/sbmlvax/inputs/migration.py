@@ -84,6 +84,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
         "costs": [],
         "health": [],
         "reporting": [],
+        "worthwhile": None,
         **record["study"],
     }
     for name, policy in study["policies"].items():
@@ -95,6 +96,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
             "controls": {},
             "gives_no_doses": False,
             "has_share_limits": False,
+            "goes_by_incidence": False,
             **policy,
         }
 

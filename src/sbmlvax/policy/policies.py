@@ -19,6 +19,7 @@ from sbmlvax.policy.kinds.shares import ListedShares
 from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
+from sbmlvax.study.counts import counts_by_place
 from sbmlvax.study.study import Study
 
 KINDS: list[type[Policy]] = [Rule, ListedShares, TableOfShares, Priority, ListedCampaign, Replay, Optimised]
@@ -28,7 +29,7 @@ PLANS: dict[str, type[Policy]] = {
     "priority": BestOrder,
     "campaign": BestCampaign,
 }
-PRO_RATA, UNCHANGED = "pro_rata", "unchanged"
+PRO_RATA, UNCHANGED, HIGHEST_INCIDENCE = "pro_rata", "unchanged", "highest_incidence"
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def read_policies(study: Study) -> Policies:
     has_pro_rata |= PRO_RATA in entries or bool(study.spec.campaign)  # which teams cannot carry out
     if study.ledger and study.ledger.population and not has_pro_rata:
         (policies[PRO_RATA],) = read_policy(study, Text(PRO_RATA, baseline.place), Text("population"))
+    policies |= _rival_by_incidence(study, policies)
     compared = policies.get(baseline)
     if not isinstance(compared, FixedPolicy):
         findings.add(f"compare_with: '{baseline}' is not a fixed policy. {suggest(baseline, policies)}", baseline.place)
@@ -105,6 +107,18 @@ def read_policies(study: Study) -> Policies:
     findings.raise_any()
     assert isinstance(compared, FixedPolicy)
     return Policies(policies, compared)
+
+
+def _rival_by_incidence(study: Study, policies: Mapping[str, Policy]) -> dict[str, Policy]:
+    """A best campaign always has that rival, for the ages of the first listed campaign that names any."""
+    best = next((policy for policy in policies.values() if getattr(policy.spec, "optimise", "") == "campaign"), None)
+    has_one = HIGHEST_INCIDENCE in policies or any(policy.goes_by_incidence for policy in policies.values())
+    if best is None or has_one or not (best.ledger.population and counts_by_place(study)):
+        return {}
+    ages: list[Text] = next(filter(None, (getattr(policy.spec, "ages", None) for policy in policies.values())), [])
+    name = Text(HIGHEST_INCIDENCE, best.place)
+    entry = {Text("campaign"): name, Text("ages"): ages, Text("set"): best.spec.set}
+    return {name: read_policy(study, name, entry | {Text("scenarios"): best.spec.scenarios})[0]}
 
 
 def policy_schemas() -> list[type[PolicySpec]]:

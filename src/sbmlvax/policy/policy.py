@@ -47,6 +47,7 @@ class Policy(ABC):
     schema: ClassVar[type[PolicySpec]] = PolicySpec
     family: ClassVar[str]  # fixed, optimised, replay or what_if
     heeds_share_limits: ClassVar[bool] = True
+    goes_by_incidence = False  # such a campaign is the rival that a best one must beat
     rank_of_set: ClassVar[Rank] = Rank.POLICY
 
     def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:

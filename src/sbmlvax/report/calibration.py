@@ -16,7 +16,9 @@ MOST_CORRELATIONS = 10
 def calibration(view: View) -> Iterator[Part]:
     if not len(view.table("fit_parameters")):
         return
-    names = ["parameters", "starts"] + ["measurements"] * (not len(view.table("fit_forecast")))
+    names = ["parameters"] if is_filtered(view) else ["parameters", "starts"]
+    if not len(view.table("fit_forecast")):
+        names.append("measurements")
     yield from _verdicts(view)
     yield from _forecasts(view)
     yield from fit_parts({name: view.table(f"fit_{name}") for name in names}, view.time_label)
@@ -29,7 +31,14 @@ def calibration(view: View) -> Iterator[Part]:
         caption = "The sampler. R-hat should be below 1.05, with 50 effective draws or more"
         if "method" in table and (table.method == "laplace").all():
             caption = "Laplace's approximation. Pareto k should be at most 0.7, with 100 effective draws or more"
+        if is_filtered(view):
+            caption = "The filter. Effective draws are of the shared values. Failed draws did not follow the counts"
         yield Table(caption, ["", "value"], rows)
+
+
+def is_filtered(view: View) -> bool:
+    table = view.table("fit_diagnostics")
+    return "method" in table and bool((table.method == "filter").all())
 
 
 def _verdicts(view: View) -> Iterator[str]:
@@ -64,10 +73,10 @@ def _forecasts(view: View) -> Iterator[Picture]:
 
 
 def fit_parts(tables: Mapping[str, pd.DataFrame], time_label: str) -> Iterator[Picture | Table]:
-    """`tables` holds the fit's parameters and starts, and its measurements if they are to be drawn."""
+    """`tables` holds the fit's parameters, and its starts and measurements if they are to be drawn."""
     if "measurements" in tables:
         yield _measurements(tables["measurements"], time_label)
-    values = np.sort(tables["starts"].negative_log_likelihood.to_numpy())
+    values = np.sort(tables["starts"].negative_log_likelihood.to_numpy()) if "starts" in tables else np.empty(0)
     values = values[np.isfinite(values)]
     if len(values) > 1:
         figure, (axes,) = panels(1, height=2.2)

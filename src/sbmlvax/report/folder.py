@@ -1,7 +1,9 @@
 """A folder of results: replacing its files safely, and reading them."""
 
 import base64
+import io
 import json
+import os
 import re
 import zlib
 from collections import Counter
@@ -9,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -87,6 +89,16 @@ class Results:
             raise InputError("was written by a later release. Upgrade sbmlvax.", place)
         migrate_provenance(self.provenance)
         self._tables: dict[str, pd.DataFrame] = {}
+
+    @classmethod
+    def unwritten(cls, provenance: dict[str, Any], files: Mapping[str, str | bytes]) -> Self:
+        """As they will read once these files are written."""
+        results = cls.__new__(cls)
+        results.folder = Path(os.devnull)
+        results.provenance = json.loads(json.dumps(provenance))
+        tables = {name: text for name, text in files.items() if name.endswith(".csv") and isinstance(text, str)}
+        results._tables = {name.removesuffix(".csv"): read_frame(io.StringIO(text)) for name, text in tables.items()}
+        return results
 
     def table(self, name: str) -> pd.DataFrame:
         """The file `<name>.csv`, such as summary, allocation, stochastic or curves; empty if the study has none."""

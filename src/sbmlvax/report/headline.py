@@ -19,7 +19,9 @@ def headline(view: View) -> str:
     if not view.today:
         period = f"by {view.day(view.study['horizon'], is_end=True)}"
     totals = f"{capitalised(view.unit)} {period}: {claim.both()}."
-    if claim.gain:
+    if is_not_worthwhile(view):
+        sentences = [*_too_little_to_gain(view), totals]
+    elif claim.gain:
         basis = " on average" if view.quotes_means else ""
         sentences = [
             _verdict(view, claim),
@@ -38,6 +40,24 @@ def headline(view: View) -> str:
     sentences = [_doubt(view), *sentences, harm(view), _mostly_a_delay(view)]
     sentences.insert(0 if is_an_illustration(view) else len(sentences), what_it_rests_on(view))
     return " ".join(filter(None, sentences))
+
+
+def is_not_worthwhile(view: View) -> bool:
+    return view.recommended != view.favourite and not view.study["recommend"]
+
+
+def _too_little_to_gain(view: View) -> list[str]:
+    claim, doses = (
+        claims.against(view, view.favourite, view.baseline),
+        view.rows("request", policy=view.favourite).doses,
+    )
+    spread = f" ({between(*claim.spread)})" if claim.spread else ""
+    return [
+        f"Little is left to avert, so the advice is {view.quoted(view.baseline)}.",
+        f"{capitalised(view.quoted(view.favourite))} would take {rough(doses.item())} doses, and "
+        f"{claim.change(would=True)}{spread}. The study counts a campaign as worthwhile up to "
+        f"{rough(view.study['worthwhile'])} doses for each. Plan again if the counts rise.",
+    ]
 
 
 def is_advised(view: View) -> bool:
@@ -128,6 +148,15 @@ def _interval(view: View, claim: Claim) -> str:
 
 def _beside_a_simple_rule(view: View) -> str:
     policy = view.recommended
+    if (rivalry := view.rivalry) and not view.study["recommend"]:
+        if rivalry.objection:
+            return f"The search's own plan, {view.quoted(rivalry.plan)}, {rivalry.objection}, so the rule stands."
+        if policy == rivalry.plan:
+            change = claims.against(view, policy, rivalry.rule).change()
+            return (
+                f"Compared with the simple rule {view.quoted(rivalry.rule)}, it {change}, and does better in "
+                f"{rivalry.wins:.0%} of the draws."
+            )
     if policy != view.best_plan and not view.study["recommend"]:
         more = claims.against(view, view.best_plan, policy)
         if more.gain <= 0:
@@ -159,8 +188,9 @@ def _illustration(view: View) -> str:
     moves = dict(zip(reruns.change, reruns.gain.abs(), strict=True)) if len(reruns) else {}
     names.sort(key=lambda name: -moves.get(SMALLER + name, -math.inf))
     count = "a guess" if len(names) == 1 else f"{len(names)} guesses"
+    priors = " With no counts of cases, the gain comes from the priors." if len(view.table("request")) else ""
     return (
-        f"This is an illustration, not advice: it rests on {count} and no fit. Most worth finding out: "
+        f"This is an illustration, not advice: it rests on {count} and no fit.{priors} Most worth finding out: "
         f"{'; '.join(view.names(names[:MOST_TO_FIND_OUT]))}."
     )
 
@@ -168,6 +198,8 @@ def _illustration(view: View) -> str:
 def _basis(view: View) -> str:
     if not len(view.table("fit_parameters")):
         return "This rests on the study's own values, with no fit to data."
+    if len(totals := view.table("fit_totals")) and not totals.measured.sum():
+        return "No case has been reported, so any gain comes from the priors, and not from the counts."
     verdicts, count = view.table("fit_verdict"), len(guesses(view))
     fit = f"a fit to {verdicts.counts.sum():,} counts" if len(verdicts) else "a fit"
     rests_on = [fit, *["on 1 guess" if count == 1 else f"on {count} guesses"] * bool(count)]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report import campaign
+from sbmlvax.report.departures import departures
 from sbmlvax.report.headline import is_advised
 from sbmlvax.report.numbers import number, rough
 from sbmlvax.report.view import Part, Steps, Table, View
@@ -32,6 +33,7 @@ def what_to_do(view: View) -> Iterator[Part]:
         yield "Read the headline before acting on this."
     if campaign.is_campaign(view):
         yield from campaign.calendar(view)
+        yield from departures(view)
     elif len(rows):
         ordinals = rows.vaccine.map(lambda label: split_dose_label(label)[1])
         is_later = ordinals != "first"

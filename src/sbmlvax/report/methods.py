@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sbmlvax.report.calibration import is_filtered
 from sbmlvax.report.view import Part, Table, View
 
 SOLVERS = {
@@ -31,7 +32,10 @@ def _sentences(view: View) -> Iterator[str]:
         f"(libSBML {versions['python-libsbml']}). Its equations were solved by {solver}."
     )
     if len(starts := view.table("fit_starts")):
-        yield f"Parameters were fitted by maximising the posterior density, from {len(starts)} starting points."
+        if is_filtered(view):
+            yield f"The model was fitted by rounds of {len(starts)} block particle filters with rival shared values."
+        else:
+            yield f"Parameters were fitted by maximising the posterior density, from {len(starts)} starting points."
     if len(starts := view.table("starts")):
         counts = starts.groupby(["method", "scenario", "policy"]).size()
         between = " to ".join(map(str, dict.fromkeys([counts.min(), counts.max()])))

@@ -25,7 +25,9 @@ def _totals(view: View) -> pd.DataFrame:
 
 def situation(view: View) -> Iterator[Part]:
     if len(totals := _totals(view)):
-        yield " ".join([_so_far(view, totals[totals.measured.notna()]), *_most_hit(view), *_ahead(view, totals)])
+        yield " ".join(
+            [_so_far(view, totals[totals.measured.notna()]), *_most_hit(view), *_late(view), *_ahead(view, totals)]
+        )
     yield from maps(view)
 
 
@@ -57,6 +59,21 @@ def _most_hit(view: View) -> Iterator[str]:
         yield f"The most in the last four weeks: {listed(counts)}."
 
 
+def _nowcast(view: View) -> pd.DataFrame:
+    table = view.table("fit_nowcast")
+    return table[table.name == _totals(view).name.iloc[0]] if len(table) else table
+
+
+def _late(view: View) -> Iterator[str]:
+    if len(late := _nowcast(view).tail(MOST_NAMED)):
+        periods = [
+            f"{row.reported:,.0f} up to {view.day(row.time, is_end=True)} should become about {rough(row.p50)} "
+            f"({between(row.p05, row.p95)})"
+            for row in late.itertuples()
+        ]
+        yield f"The latest counts seem to lack reports, and the fit allows for that: {'; '.join(periods)}."
+
+
 def _ahead(view: View, totals: pd.DataFrame) -> Iterator[str]:
     if len(ahead := totals.dropna(subset="p50_ahead")):
         last = ahead.iloc[-1]
@@ -73,17 +90,29 @@ def fit_and_forecast(view: View, *, with_figure: bool) -> Iterator[Part]:
         for row in view.table("fit_verdict").itertuples()
     ]
     if sentences:
-        yield " ".join([*sentences, _backtest(view), *_reporting(view)])
+        yield " ".join([*sentences, _backtest(view), *_places_chosen(view), *_reporting(view)])
     if with_figure and len(totals := _totals(view)):
         figure, (axes,) = panels(1, height=1.15)
         axes.fill_between(totals.time, totals.p05, totals.p95, color=GROUP_COLOURS[2], alpha=0.35, linewidth=0)
         axes.plot(totals.time, totals.p50, color=GROUP_COLOURS[5], linewidth=1.5)
         axes.plot(totals.time, totals.measured, "o", markersize=3, color="#222222")
+        caption = "All places together: the counts (points), and the model with its 90% band and its forecast."
+        if len(late := _nowcast(view)):
+            reach = [late.p50 - late.p05, late.p95 - late.p50]
+            axes.errorbar(late.time, late.p50, reach, fmt="o", markersize=4, mfc="white", color="#222222", linewidth=1)
+            caption += " Open points are the latest counts as estimated, with their late reports."
         axes.set_ylim(bottom=0)
         label(axes, y=f"reported {view.name(totals.name.iloc[0])}")
         time_axis(axes, view.calendar, view.time_label)
-        caption = "All places together: the counts (points), and the model with its 90% band and its forecast."
         yield Picture("fit_total", caption, drawn(figure))
+
+
+def _places_chosen(view: View) -> Iterator[str]:
+    if not math.isnan(view.record_of_places):
+        yield (
+            f"The places that those forecasts ranked first went on to have {view.record_of_places:.2f} times the cases "
+            "of those with the highest incidence."
+        )
 
 
 def _reporting(view: View) -> Iterator[str]:

@@ -13,13 +13,13 @@ from sbmlvax.fit.forecast import COMPARED, Skill
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
+from sbmlvax.report.rivalry import NEARLY_ALL, Rivalry
 from sbmlvax.report.style import Image
 from sbmlvax.study.ledger.courses import split_dose_label
 from sbmlvax.study.scenarios import BASELINE
 
 MOST_POLICIES_DRAWN = 6
 NOISE, LEAST_NOISE = 1e-6, 1e-8  # of a value: the solver's rounding lies between these
-NEARLY_ALL = 0.95  # of a plan's gain: a simple rule that keeps so much is recommended in its place
 MONTHS = (
     "January",
     "February",
@@ -250,10 +250,46 @@ class View:
         return sorted(simple, key=self.merit, reverse=True)
 
     @cached_property
+    def record_of_places(self) -> float:
+        """In the back-test: the cases that followed in the forecast's places, over those in the recent incidence's."""
+        table = self.table("backtest_places")
+        by_rule = table.by_incidence.sum() if len(table) else 0
+        return float(table.by_forecast.sum() / by_rule) if by_rule else math.nan
+
+    @cached_property
+    def rivalry(self) -> Rivalry | None:
+        """Of a best campaign that is judged on draws by the study's own terms, and the best rule by incidence."""
+        policies, draws, plan = self.study["policies"], self.in_draws(self.objective), self.best_plan
+        rules = [name for name in self.candidates if policies[name]["goes_by_incidence"]]
+        has_own_terms = policies[plan]["constrained"] or policies[plan]["own_objective"]
+        if not (rules and len(draws) and plan in self.optimised) or has_own_terms or policies[plan]["risk"] != "mean":
+            return None
+        gains = self.study["sign"] * draws.rsub(draws[self.baseline], axis=0)
+        return Rivalry.of(plan, max(rules, key=self.merit), gains, self.record_of_places)
+
+    @cached_property
     def recommended(self) -> str:
-        """The study's choice; else the best plan, or a simple rule that keeps nearly all its gain and its promises."""
+        """The study's choice; else the favourite, unless that is a campaign with too little to gain."""
         if self.study["recommend"] in self.policies:
             return str(self.study["recommend"])
+        return self.favourite if self._is_worthwhile else self.baseline
+
+    @property
+    def _is_worthwhile(self) -> bool:
+        """With all its doses, or with any of the other amounts that were tried."""
+        most_doses, request = self.study["worthwhile"], self.rows("request", policy=self.favourite)
+        if not (most_doses and len(request) and self.study["policies"][self.baseline]["gives_no_doses"]):
+            return True
+        others = self.rows("questions", policy=self.favourite, question="supply")
+        tried = [(request.doses.item(), self.merit(self.favourite))]
+        tried += [(row.doses, row.value) for row in others.itertuples() if row.doses]
+        return any(doses <= most_doses * gain for doses, gain in tried)
+
+    @cached_property
+    def favourite(self) -> str:
+        """The best plan, or a simple rule that keeps nearly all its gain and its promises."""
+        if self.rivalry and self.rivalry.objection:
+            return self.rivalry.rule
         policies, best = self.study["policies"], self.best_plan
 
         def is_as_good(name: str) -> bool:

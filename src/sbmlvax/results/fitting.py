@@ -1,18 +1,21 @@
 """A study's calibration, in the steps that the workflow deals out to its jobs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from sbmlvax.fit.backtest import forecasts_from, origins_of
+from sbmlvax.fit.backtest import origins_of
 from sbmlvax.fit.counts_fit import CountsFit
-from sbmlvax.fit.fit import FitProblem, conclude
+from sbmlvax.fit.counts_problem import CountsProblem
+from sbmlvax.fit.filter.islands import Filter
+from sbmlvax.fit.fit import FitProblem
 from sbmlvax.fit.fit_start import FitStart
-from sbmlvax.fit.forecast import Forecast
+from sbmlvax.fit.fitter import Fitter
+from sbmlvax.fit.late_reports import KnownCounts
+from sbmlvax.fit.optimiser import Optimiser
 from sbmlvax.fit.petab_problem import petab_problem
-from sbmlvax.fit.starts import count_starts, run_start
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.frozen import require_unchanged
 from sbmlvax.inputs.yamlfile import locate
-from sbmlvax.results.records import Calibration
+from sbmlvax.results.records import Calibration, Earlier
 from sbmlvax.run.runner import Runner
 from sbmlvax.study.file import files_read
 from sbmlvax.study.schema import CalibrationSpec
@@ -22,24 +25,26 @@ _APART = "Fit 'counts' in its place; or fit it with 'sbmlvax calibrate', and giv
 
 
 class Fitting:
-    def __init__(self, runner: Runner, earlier: Mapping[str, float] | None) -> None:
-        """`earlier` is the last plan's fit, which is one of the starts."""
-        assert runner.study.spec.calibration
-        self._study = runner.study
-        self._spec = runner.study.spec.calibration
-        self._earlier = earlier
-        self.problem = _read_problem(runner, self._spec)
-
-    def starts(self) -> range:
-        return range(count_starts(self.problem, self._spec.starts, self._earlier))
-
-    def start(self, index: int) -> FitStart:
-        return run_start(self.problem, index, self._spec.starts, self._study.spec.seed, self._earlier)
+    def __init__(self, runner: Runner, earlier: Earlier | None) -> None:
+        """`earlier` is what the last plan has left."""
+        self._study = study = runner.study
+        spec = study.spec.calibration
+        assert spec
+        last_fit, last_counts = (earlier.fit, earlier.counts) if earlier else ({}, {})
+        self.problem: CountsProblem | FitProblem
+        self.fitter: Fitter
+        if spec.posterior == "filter":
+            if spec.petab or not spec.counts:
+                raise InputError("calibration: the filter needs counts.", study.place_of("calibration"))
+            self.problem = CountsProblem(runner, spec, spec.counts, last_counts)
+            self.fitter = Filter(self.problem, last_fit)
+        else:
+            self.problem = _read_problem(runner, spec, last_counts)
+            self.fitter = Optimiser(self.problem, study, spec, last_fit)
 
     def calibrate(self, starts: Sequence[FitStart] = ()) -> Calibration:
         """From these starts, or from all of its own."""
-        starts = starts or [self.start(index) for index in self.starts()]
-        found = conclude(self.problem, starts, self._spec.ensemble, self._study.spec.seed, self._spec.posterior)
+        found = self.fitter.conclude(starts or list(map(self.fitter.start, self.fitter.starts())))
         tables = {name: table.to_dict("list") for name, table in found.tables.items()}
         return Calibration(FittedValues(found.best, found.ensemble), tables, found.point)
 
@@ -47,15 +52,11 @@ class Fitting:
         """Of the back-test."""
         return origins_of(self._study)
 
-    def forecasts_from(self, origin: float) -> list[Forecast]:
-        assert isinstance(self.problem, CountsFit)
-        return forecasts_from(self._study, self.problem, origin)
 
-
-def _read_problem(runner: Runner, spec: CalibrationSpec) -> FitProblem:
+def _read_problem(runner: Runner, spec: CalibrationSpec, earlier: KnownCounts) -> FitProblem:
     study = runner.study
     if spec.counts and not spec.petab:
-        return CountsFit(runner, spec, spec.counts)
+        return CountsFit(runner, spec, spec.counts, earlier)
     if spec.counts or not spec.petab:
         raise InputError("calibration: give either petab or counts.")
     if spec.observe or spec.fit or spec.vary:

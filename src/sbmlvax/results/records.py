@@ -100,6 +100,7 @@ class Earlier:
     fit: dict[str, float]
     plans: dict[str, Schedule]  # by policy, in the baseline scenario
     channels: list[str]
+    counts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # the last ones, as they stood
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class Session:
         """Of a study with a calibration."""
         from sbmlvax.results.fitting import Fitting  # pandas is slow to import
 
-        return Fitting(self.runner(), self.earlier.fit if self.earlier else None)
+        return Fitting(self.runner(), self.earlier)
 
     def accounts(self) -> list[Account]:
         """Of each dated table that the study reads."""

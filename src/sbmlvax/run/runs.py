@@ -6,12 +6,14 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from sbmlvax.engines.kernel import LANES
 from sbmlvax.engines.setting import Setting, Solver, State
+from sbmlvax.engines.swarm import Swarm as Swarm
 from sbmlvax.model.expr import Array, Expr
 from sbmlvax.model.periods import period_of, union_of_edges, up_to
 from sbmlvax.run.attach import Attached
 from sbmlvax.run.equations import Accuracy, Equations, Outset, Settled, Timeline
-from sbmlvax.run.posed import Posed
+from sbmlvax.run.posed import FITTED, WALKS, Posed
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,12 @@ class Runs:
         """The numbers that the engine gets for the first case."""
         step = None if isinstance(self._accuracy, Settled) else self._accuracy.step
         return self.equations.setting(self._outsets[0], self._timeline, step)
+
+    def swarm(self) -> Swarm:
+        """Copies of the first case, each with its own fitted values and then its own walks. It needs a step."""
+        assert isinstance(self._accuracy, Accuracy) and self._accuracy.step
+        varied = slice(self.attached.layout[FITTED].start, self.attached.layout[WALKS].stop)
+        return Swarm(self.equations.kernel(lanes=LANES), self.setting, self._accuracy.step, self.inputs[0], varied)
 
     def take_inputs(self, posed: Iterable[Posed]) -> None:
         """Of other schedules or histories. Their values and periods must be those that it was bound to."""

@@ -12,14 +12,13 @@ from sbmlvax.model.expr import Array
 from sbmlvax.starter.country import AGES, Country
 from sbmlvax.tables.suggest.draft import Draft
 from sbmlvax.tables.suggest.places import year_columns
+from sbmlvax.tables.words import other_diseases
 
-AGE_AT_DOSE = 0.75  # years
 
-
-def coverage_by_age(given: str, country: Country, notes: list[str]) -> Array:
-    """Each age has the coverage of the year in which it was nine months old, or of the nearest year that is known."""
+def coverage_by_age(given: str, country: Country, disease: str, age_at_dose: float, notes: list[str]) -> Array:
+    """Each age has the coverage of the year of its dose, or of the nearest year that is known."""
     if Path(given).is_file():
-        years, values = _by_year(read_table(Path(given), ("year", "annee", "coverage")), country, notes)
+        years, values = _by_year(read_table(Path(given), ("year", "annee", "coverage")), country, disease, notes)
     else:
         try:
             years, values = np.zeros(1), np.array([parse_number(given.removesuffix("%").replace(",", "."), ".")])
@@ -31,13 +30,13 @@ def coverage_by_age(given: str, country: Country, notes: list[str]) -> Array:
         values = values / 100
     if not ((values >= 0) & (values <= 1.5)).all() or (len(values) == 1 and values[0] > 1):
         raise InputError(f"--coverage {given}: a coverage lies between 0 and 1, or 0 and 100%.")
-    return np.minimum(1, np.interp(country.year + 0.5 - (AGES - AGE_AT_DOSE), years + 0.5, values))
+    return np.minimum(1, np.interp(country.year + 0.5 - (AGES - age_at_dose), years + 0.5, values))
 
 
-def _by_year(table: Table, country: Country, notes: list[str]) -> tuple[Array, Array]:
+def _by_year(table: Table, country: Country, disease: str, notes: list[str]) -> tuple[Array, Array]:
     draft = Draft(table, {})
     numbers = [column for column in draft.with_numbers() if column not in year_columns(table)]
-    numbers = [column for column in numbers if column not in draft.like("second_routine_dose", "other_disease")]
+    numbers = [column for column in numbers if column not in draft.like("second_routine_dose", other_diseases(disease))]
     year = draft.choose("year", "the year", year_columns(table)[:1])
     fitting = draft.like("coverage", among=numbers) or numbers
     if year is None or len(fitting) != 1:

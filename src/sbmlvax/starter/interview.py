@@ -20,7 +20,7 @@ Ask = Callable[[str, Sequence[str]], int]
 MOST_QUESTIONS = 40
 _ROLES = {
     "places": ("zone", "parent", "population", "under_five", "coverage", "latitude", "longitude", "year"),
-    "cases": ("zone", "parent", "count", "date", "start", "end", "year", "id"),
+    "cases": ("reported", "zone", "parent", "count", "date", "start", "end", "year", "id"),
     "doses": (
         "zone",
         "parent",

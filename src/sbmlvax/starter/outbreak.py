@@ -11,17 +11,19 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from sbmlvax.inputs.errors import InputError, listed, suggest, warn
+from sbmlvax.inputs.errors import InputError, listed, warn
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.tables import Table
 from sbmlvax.model.bands import Band, bands_of
 from sbmlvax.model.expr import Array
 from sbmlvax.starter.country import AGES, Country, members_of
+from sbmlvax.starter.disease import REPLACE, Disease, OutbreakFacts
+from sbmlvax.starter.earlier_counts import earlier_years, first_cases
 from sbmlvax.starter.interview import Interview
 from sbmlvax.starter.neighbours import NEAREST, neighbours
 from sbmlvax.starter.places import Geography, from_tables, with_boundaries
 from sbmlvax.starter.reports import ages_of_cases, bands_for_doses, cases_source, doses_source, vaccinated_before
-from sbmlvax.starter.templating import CONFIG, rendered
+from sbmlvax.starter.templating import CONFIG, model_and_study
 from sbmlvax.study.risks import risks_by_age
 from sbmlvax.tables.places import Places
 from sbmlvax.tables.series import total_of
@@ -35,31 +37,9 @@ WEEK = timedelta(7)
 MOST_WEEKS_BACK, WEEKS_AHEAD = 52, 26
 RECENT = timedelta(61)  # counts that end so lately are those of an outbreak that is going on
 YOUNG_COUNTRY = 26.0  # years: without a country, the people fall off with age as exp(-age / this)
-PER_TEAM_DAY, CAMPAIGN_DAYS, VISIT_DAYS = 450, 56, 10  # for the first guess at the teams
-
-
-@dataclass(frozen=True)
-class _Disease:
-    bands: tuple[str, ...]
-    usual_target: tuple[str, ...]
-    usual_coverage: float  # where the user gives none
-    usual_risks: tuple[float, ...]  # by band, where the cases have no ages. For measles they fall by a quarter a year
-    risk: str  # the model's name for those
-    yearly_loss: float  # of an earlier campaign's protection, after its first year
-
-
-DISEASES = {
-    "measles": _Disease(
-        ("6-59 months", "5-9", "10-14", "15+"),
-        ("6-59 months", "5-9", "10-14"),
-        0.7,
-        (0.5, 0.15, 0.045, 0.01),
-        "escaped",
-        0.0,
-    ),
-    # One dose protects 60% over a year and 47% over two (Xu et al. 2025).
-    "cholera": _Disease(("1-4", "5-14", "15+"), ("1-4", "5-14", "15+"), 0.0, (1.0, 1.0, 1.0), "risk", 0.25),
-}
+CAMPAIGN_DAYS, VISIT_DAYS = 56, 10  # for the first guess at the teams
+FIRST_CASES = 1.0  # reported in a week in each place, where there are no counts
+LEAPS_A_DAY = 4
 
 
 @dataclass(frozen=True)
@@ -87,26 +67,31 @@ class _Tables:
 
 
 def outbreak_files(
-    outbreak: Outbreak, disease_name: str, country_name: str | None, start: date | None, interview: Interview
+    outbreak: Outbreak, disease: Disease, country_name: str | None, start: date | None, interview: Interview
 ) -> tuple[dict[str, str], list[str]]:
     """Path in the workspace -> text; and what was chosen."""
-    disease, notes = DISEASES.get(disease_name := disease_name.lower()), list[str]()
-    if disease is None:
-        raise InputError(f"an outbreak's tables need --disease measles or cholera. {suggest(disease_name, DISEASES)}")
-    read = _read_tables(outbreak, disease_name, country_name, start, interview, notes)
+    facts, notes = disease.spec.outbreak, list[str]()
+    if facts is None:
+        raise InputError(f"{disease.spec.name} has no section 'outbreak', so it is for a --country.", disease.place)
+    read = _read_tables(outbreak, disease.spec.name, country_name, start, interview, notes)
     places, country, start, today = read.geography.places, read.country, read.start, read.today
-    table, links = _with_coverage(places.table, disease, notes), _links(read.geography, notes)
-    people = _people_by_age(table, disease.bands, country.people if country else np.exp(-AGES / YOUNG_COUNTRY))
+    table, links = _with_coverage(places.table, facts.coverage, notes), _links(read.geography, notes)
+    by_month = country.people if country else np.exp(-AGES / YOUNG_COUNTRY)
+    people = _people_by_age(table, facts.bands, by_month)
     aged = ages_of_cases(read.cases, start, today) if read.cases else {}
-    _tell_the_risks(disease, aged, people.sum().to_numpy(), notes)
-    cases = cases_source(read.cases, places.names, disease.risk if aged else "") if read.cases else None
+    _tell_the_risks(facts, aged, people.sum().to_numpy(), notes)
+    table["first_cases"] = first_cases(read.cases, table.population, start) if read.cases else FIRST_CASES
+    if earlier := read.cases and earlier_years(read.cases, table.population, start):
+        table["usual_burden"] = earlier.burden
+        notes.append(f"The {earlier.weeks} weeks before {start} give the season and each place's usual burden.")
+    cases = cases_source(read.cases, places.names, facts.ages_tell if aged else "") if read.cases else None
     doses, protected = None, ""
     if read.doses:
-        target = bands_for_doses(read.doses, disease.bands, disease.usual_target)
+        target = bands_for_doses(read.doses, facts.bands, facts.target)
         doses = doses_source(read.doses, target, start)
         if "before_start" in doses.keys:
             protected = frame_text(
-                vaccinated_before(read.doses, people, target, start, disease.yearly_loss).reset_index()
+                vaccinated_before(read.doses, people, target, start, facts.yearly_loss).reset_index()
             )
 
     files = {
@@ -121,7 +106,9 @@ def outbreak_files(
     files = {path: text for path, text in files.items() if text}
     of_reports = [note for report in (read.cases, read.doses) if report for note in report.draft.notes]
     notes = [*read.geography.notes, *of_reports, *notes]
-    values = _supply(outbreak.stock, people[list(disease.usual_target)].sum(axis=1), notes) | {
+    stated, horizon = disease.values(facts), today + WEEKS_AHEAD * WEEK - timedelta(1)
+    pace = stated["per_team_day"].value if "per_team_day" in stated else 1.0  # the template says if it is missing
+    values = _supply(outbreak.stock, people[facts.target].sum(axis=1), pace, notes) | {
         "where": f" in {country.name if country else country_name}" if country_name else "",
         "ages_source": f"Your populations, by the ages of {country.demography_source()}"
         if country
@@ -129,22 +116,51 @@ def outbreak_files(
         "has_coverage": places.table.coverage.notna().any(),
         "has_coordinates": places.table.latitude.notna().any(),
         "has_ages": bool(aged),
-        "risks": dict(zip(disease.bands, disease.usual_risks, strict=True)),
+        "by_band": _by_band(disease, facts, by_month, has_ages=bool(aged)),
+        "season": earlier.season if earlier else "",
         "largest": list(table.population.sort_values(ascending=False, kind="stable").index),
         "start": start,
         "today": today,
-        "horizon": today + WEEKS_AHEAD * WEEK - timedelta(1),
+        "horizon": horizon,
+        "leap_steps": LEAPS_A_DAY * ((horizon - start).days + 1),
         "count": read.cases.count if read.cases else "",
         "is_monthly": read.cases and _spacing(read.cases).days >= 28,
-        "disease": disease,
+        "facts": facts,
+        "narrow": facts.narrow_target,
+        "values": stated,
         "cases": cases,
         "doses": doses,
         "files": set(files),
         "notes": notes,
     }
-    files["models/grammar/plan.yaml"] = rendered(f"outbreak/{disease_name}_model", values)
-    files["config/studies/plan.yaml"] = rendered(f"outbreak/{disease_name}_study", values)
-    return files | CONFIG, notes
+    return files | model_and_study(disease, "outbreak", values) | CONFIG, notes
+
+
+def _usual_by_band(facts: OutbreakFacts) -> Array:
+    return np.array(facts.usual_by_band or [1.0] * len(facts.bands))
+
+
+def _by_band(
+    disease: Disease, facts: OutbreakFacts, by_month: Array, *, has_ages: bool
+) -> dict[str, tuple[dict[str, float], str, str]]:
+    """The model's parameters by age: their values, their meaning and their source."""
+    people = members_of(facts.bands) * by_month
+    columns = {}
+    for name in ("fatality", "relative_effect"):
+        if column := disease.by_age.get(name):
+            columns[name] = people @ column.by_month / people.sum(axis=1), column.meaning, column.source
+    meanings = {
+        "escaped": "of those whom routine doses missed, the part whom no earlier outbreak or campaign reached",
+        "risk": "of infection, beside the other ages",
+    }
+    for name, meaning in meanings.items():
+        columns[name] = np.ones(len(people)), meaning, "It is taken to be the same at all ages"
+    source = "The ages of your cases, which correct these values at each run" if has_ages else REPLACE
+    columns[facts.ages_tell] = _usual_by_band(facts), meanings[facts.ages_tell], source
+    return {
+        name: (dict(zip(facts.bands, values.round(5).tolist(), strict=True)), meaning, source)
+        for name, (values, meaning, source) in columns.items()
+    }
 
 
 def _read_tables(
@@ -196,18 +212,17 @@ def _report(interview: Interview, name: str, table: Table, suggest_keys: Callabl
     return interview.settle(name, attempt)
 
 
-def _supply(stated: float | None, targets: pd.Series, notes: list[str]) -> dict[str, object]:
+def _supply(stated: float | None, targets: pd.Series, per_team_day: float, notes: list[str]) -> dict[str, object]:
     """For the templates: the stock, and a first guess at the teams."""
     stock = round(targets.sum() / 4) if stated is None else stated
     notes.append(f"The stock is {'a guess at ' if stated is None else ''}{stock:,.0f} doses.")
-    teams = max(1, round(stock / PER_TEAM_DAY / CAMPAIGN_DAYS))
-    people_in_a_visit = teams * PER_TEAM_DAY * VISIT_DAYS
+    teams = max(1, round(stock / max(1, per_team_day) / CAMPAIGN_DAYS))
+    people_in_a_visit = teams * per_team_day * VISIT_DAYS
     return {
         "stock": f"{stock:.15g}",
         "is_stock_known": stated is not None,
         "teams": teams,
         "parties": int(np.clip(round(people_in_a_visit / targets.median()), 1, min(teams, len(targets)))),
-        "per_team_day": PER_TEAM_DAY,
     }
 
 
@@ -268,17 +283,17 @@ def _start(cases: Report | None, doses: Report | None, stated: date | None, toda
         start = today + (start - today) // _spacing(cases) * _spacing(cases)
     if not stated and earliest - start >= _spacing(cases):
         start += (earliest - start) // _spacing(cases) * _spacing(cases)
-        notes.append(f"The fit begins on {start}, since the model has no births. Earlier counts are left out.")
+        notes.append(f"The fit begins on {start}, since the model has no births. Earlier counts are not fitted.")
     return stated or start
 
 
-def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> pd.DataFrame:
+def _with_coverage(table: pd.DataFrame, guess: float, notes: list[str]) -> pd.DataFrame:
     """Administrative coverage passes 100% where more people came than were counted."""
     if over := list(table.index[table.coverage > 1]):
         notes.append(f"The coverage of {listed(over, 6)} is over 100%, and is taken as 100%.")
     table = table.assign(coverage=table.coverage.clip(upper=1))
     unknown = list(table.index[table.coverage.isna()])
-    usual = disease.usual_coverage if len(unknown) == len(table) else table.coverage.median()
+    usual = guess if len(unknown) == len(table) else table.coverage.median()
     if unknown:
         which = "No table gives a coverage" if len(unknown) == len(table) else f"{listed(unknown, 6)}: no coverage"
         basis = "a guess" if len(unknown) == len(table) else "the median of the others"
@@ -286,10 +301,10 @@ def _with_coverage(table: pd.DataFrame, disease: _Disease, notes: list[str]) -> 
     return table.fillna({"coverage": usual}).round({"coverage": 6})
 
 
-def _tell_the_risks(disease: _Disease, aged: Mapping[Band, float], people: Array, notes: list[str]) -> None:
-    bands = list((bands_of(disease.bands) or {}).values())
-    risks = risks_by_age(aged, bands, people, np.array(disease.usual_risks))
-    parts = (f"{band}: {part:.0%}" for band, part in zip(disease.bands, risks * people / (risks @ people), strict=True))
+def _tell_the_risks(facts: OutbreakFacts, aged: Mapping[Band, float], people: Array, notes: list[str]) -> None:
+    bands = list((bands_of(facts.bands) or {}).values())
+    risks = risks_by_age(aged, bands, people, _usual_by_band(facts))
+    parts = (f"{band}: {part:.0%}" for band, part in zip(facts.bands, risks * people / (risks @ people), strict=True))
     basis = f"By the ages of {sum(aged.values()):,.0f} cases" if aged else "No ages of cases were read, so by a guess"
     notes.append(f"{basis}, the model's cases fall on {listed(parts)}.")
 

@@ -37,7 +37,7 @@ def from_tables(tables: Sequence[Table], stated: Keys, disease: str, year: int) 
         message = f"needs a column 'population', with all the people of each place. {tables[0].found}"
         raise question(message, tables[0].place(), *choices)
     suggest_names(first)
-    suggest_values(first, year)
+    suggest_values(first, disease, year)
     places = read_places(first.rows(), first.as_filter(), year)
     for draft in (draft for draft in drafts if draft is not first):
         places = _joined(places, draft, disease, year)
@@ -60,7 +60,7 @@ def _joined(places: Places, draft: Draft, disease: str, year: int) -> Places:
         raise InputError(f"has none of the places by name, such as {places.names[0]}.", draft.whole.place())
     if disease:
         choose_kinds(draft, disease)
-    suggest_values(draft, year)
+    suggest_values(draft, disease, year)
     return with_columns_of(places, draft.rows(), draft.as_filter(), year)
 
 

@@ -11,6 +11,7 @@ from sbmlvax.inputs.account import Account
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import ONE, Array, Expr, substitute
 from sbmlvax.study.observed import Observed, read_observed
+from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 from sbmlvax.tables.series import Interval
 
@@ -32,10 +33,12 @@ class Counts:
     ends: Array
     counts: Array
     spacing: float  # the usual time between the latest counts
+    complete: Array  # [count]: the part of its reports that has come in
 
     def until(self, time: float) -> "Counts":
         kept = self.ends <= time
-        return replace(self, starts=self.starts[kept], ends=self.ends[kept], counts=self.counts[kept])
+        starts, ends, counts = self.starts[kept], self.ends[kept], self.counts[kept]
+        return replace(self, starts=starts, ends=ends, counts=counts, complete=self.complete[kept])
 
     def since(self, time: float) -> float:
         """The sum of the counts from then on, with a part of one that began before; for a level, the last."""
@@ -59,6 +62,25 @@ def read_counts(study: Study) -> tuple[list[Counts], list[Account]]:
     return found, accounts
 
 
+def counts_by_place(study: Study) -> list[tuple[str, Counts]]:
+    """Those of the first column that is counted in the places to which doses go, each with its place."""
+    spec = study.spec.calibration
+    if not (spec and spec.counts and spec.observe and study.ledger):
+        return []
+    places = study.ledger.groups.places
+    found = [(level, each) for each in read_counts(study)[0] for level in each.levels.values() if level in places]
+    return [(place, each) for place, each in found if each.name == found[0][1].name]
+
+
+def people_by_place(study: Study) -> dict[str, float]:
+    """Empty if the groups have no populations."""
+    ledger = study.ledger
+    if not (ledger and ledger.population):
+        return {}
+    people = study.stated_case(BASELINE).evaluate(ledger.population)
+    return {place: float(people[list(members)].sum()) for place, members in ledger.groups.places.items()}
+
+
 def _counts(study: Study, entry: Observed, group: str, stratum: Stratum, intervals: Sequence[Interval]) -> Counts:
     def formula(text: Text) -> Expr:
         return substitute([study.formulas.any(text, stratum)], study.varying)[0]
@@ -73,4 +95,5 @@ def _counts(study: Study, entry: Observed, group: str, stratum: Stratum, interva
     spacing = float(np.quantile((ends - starts)[-3:], 0.5, method="lower"))
     starts = np.full(len(ends), np.nan) if spec.level else np.maximum(0, starts)
     levels, ends = dict(stratum.values()), np.maximum(0, ends)
-    return Counts(entry.name, group, levels, measured, reported, entry.errors, scale, starts, ends, counts, spacing)
+    numbers = starts, ends, counts, spacing, np.ones(len(ends))
+    return Counts(entry.name, group, levels, measured, reported, entry.errors, scale, *numbers)

@@ -42,7 +42,7 @@ def read_observed(formulas: Formulas, spec: CalibrationSpec, today: float) -> li
     entries = {key: _entry(key, observed, formulas.scope) for key, observed in spec.observe.items()}
     axes = {axis: formulas.scope.axis(axis) for entry in entries.values() for axis in entry.axes}
     titles = [*(entry.title for entry in entries.values()), *(level for levels in axes.values() for level in levels)]
-    table = open_table(spec.counts, spec, list(axes), titles)
+    table = open_table(spec.counts, spec, [*axes, "reported"], titles)
     # A row of a line list is one case, so of several entries all but one must choose their rows.
     counts_all_rows = next((entry for entry in entries.values() if not entry.spec.where), None)
     findings, found = Findings(), []

@@ -65,6 +65,9 @@ class CampaignSpec(Section):
     cm3_per_dose: Text | None = Field(None, description="Its packed volume in the cold chain.")
     price: Text | None = Field(None, description="Of a dose.")
     cost_per_person: Text | None = Field(None, description="Of the operation, for each person vaccinated.")
+    worthwhile: float | None = Field(
+        None, gt=0, description="The most doses for each unit of gain. Beyond that, no campaign is advised."
+    )
 
 
 class QuestionsSpec(Section):
@@ -196,6 +199,9 @@ class CalibrationSpec(CountKeys):
     observe: dict[Text, Annotated[ObservedSpec, _short_for("level", ObservedSpec)]] = {}
     fit: dict[Text, FittedSpec] = {}
     vary: dict[Text, VaryingSpec] = Field({}, description="Parameters whose logarithm follows a random walk.")
+    late_reports: Texts = Field(
+        [], description="The parts of the last counts that have come in, such as [0.75, 0.4]; or estimate."
+    )
     forecast: Text | None = Field(None, description="How far beyond the last count. Default: four weeks.")
     backtest: Texts = Field(
         [], description="Earlier dates to forecast from. A number is so long before the last count."
@@ -203,7 +209,7 @@ class CalibrationSpec(CountKeys):
     condition: Text | None = Field(None, description="The PEtab condition that the study is about.")
     starts: int = Field(20, ge=1)
     ensemble: int = Field(0, ge=0, description="How many posterior draws to hand on; 0 for the best fit alone.")
-    posterior: Keyword[Literal["auto", "laplace", "nuts"]] = Field(
+    posterior: Keyword[Literal["auto", "laplace", "nuts", "filter"]] = Field(
         "auto", description="How they are drawn. auto is laplace where that passes its check, and else nuts."
     )
 

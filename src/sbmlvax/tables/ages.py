@@ -15,7 +15,17 @@ from sbmlvax.model.bands import Band, band_of, bands_of
 from sbmlvax.tables.dated_table import DatedTable
 from sbmlvax.tables.keys import HistoryKeys
 from sbmlvax.tables.series import SMALL_SHARE, cell_of
-from sbmlvax.tables.words import age_in_english, columns_meaning, described, is_blank, is_whole, means, plain, says
+from sbmlvax.tables.words import (
+    age_in_english,
+    columns_meaning,
+    described,
+    is_blank,
+    is_whole,
+    means,
+    other_diseases,
+    plain,
+    says,
+)
 
 OLDEST = 65.0  # years, at which an open band is taken to end
 NOT_KNOWN = 99  # years: from here on an age is a code, as 99 and 999 are
@@ -123,11 +133,12 @@ def ages_by_birth(dated: DatedTable) -> dict[Row, str]:
     return ages
 
 
-def class_columns(table: Table) -> list[int]:
-    """Those that count the cases of one class of age, such as cases_under5."""
+def class_columns(table: Table, counts: int) -> list[int]:
+    """Those that count the cases of one class of age, such as cases_under5. `counts` may name their disease."""
     titles = {column: table.title(column) for column in table.columns if table.holds_numbers(column)}
     aged = [column for column, title in titles.items() if says(title, "age") and not means(title, "month")]
-    return [column for column in aged if not says(titles[column], "not_a_count", "death", "other_disease")]
+    others = other_diseases(table.title(counts))
+    return [column for column in aged if not says(titles[column], "not_a_count", "death", others)]
 
 
 def classes_of(table: Table, columns: Sequence[int]) -> dict[int, Band]:
@@ -178,7 +189,7 @@ def _age_in_words(table: Table, row: Row, columns: Sequence[int], units: int | N
 
 def _from_classes(table: Table, rows: Sequence[Row], counts: int) -> Counter[Band]:
     """What is left of a row's count is older than the last of the classes."""
-    columns, found = [column for column in class_columns(table) if column != counts], Counter[Band]()
+    columns, found = [column for column in class_columns(table, counts) if column != counts], Counter[Band]()
     if not columns:
         return found
     table, named = table.with_counts([counts, *columns]), listed(map(table.title, columns))

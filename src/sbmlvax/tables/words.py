@@ -9,6 +9,8 @@ from pathlib import Path
 from sbmlvax.inputs.cells import is_missing
 from sbmlvax.inputs.tables import Table, is_total, words_of
 
+Meaning = str | tuple[str, ...]  # the name of a list in words.toml, or the words themselves
+
 _KNOWN = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 TITLES: dict[str, list[str]] = _KNOWN["titles"]
 _SIGNS = {"<": " under ", ">": " over ", "\u2265": " over ", "+": " plus ", "%": " percent ", "\u2116": " no "}
@@ -22,18 +24,29 @@ def plain(text: str) -> str:
     return words_of("".join(letter for letter in letters if not unicodedata.combining(letter)))
 
 
+def words_for(disease: str) -> Meaning:
+    """Its name, and the other words that tables have for it if we know it."""
+    known = (words for words in _KNOWN["diseases"].values() if says(disease, tuple(words)))
+    return re.escape(plain(disease)), *next(known, ())
+
+
+def other_diseases(disease: str) -> Meaning:
+    return tuple(word for words in _KNOWN["diseases"].values() for word in words if word not in words_for(disease))
+
+
 @cache
-def _pattern(meanings: tuple[str, ...]) -> re.Pattern[str]:
-    words = [word for meaning in meanings for word in _KNOWN["words"][meaning]]
+def _pattern(meanings: tuple[Meaning, ...]) -> re.Pattern[str]:
+    lists = (_KNOWN["words"][meaning] if isinstance(meaning, str) else meaning for meaning in meanings)
+    words = [word for own in lists for word in own]
     return re.compile(rf"\b(?:{'|'.join(words)})\b")
 
 
-def says(text: str, *meanings: str) -> bool:
+def says(text: str, *meanings: Meaning) -> bool:
     """Whether a word of one of these meanings is among the text's."""
     return bool(_pattern(meanings).search(plain(text)))
 
 
-def without_words(text: str, *meanings: str) -> str:
+def without_words(text: str, *meanings: Meaning) -> str:
     return " ".join(_pattern(meanings).sub(" ", plain(text)).split())
 
 

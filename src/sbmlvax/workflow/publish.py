@@ -12,7 +12,7 @@ from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.frames import frame_text
 from sbmlvax.inputs.frozen import source_of
 from sbmlvax.inputs.yamlfile import locate
-from sbmlvax.report.folder import file_stems, replace_files
+from sbmlvax.report.folder import Results, file_stems, replace_files
 from sbmlvax.results.describe import describe_study
 from sbmlvax.results.names import EXTRAS, OUTLINES, PROVENANCE
 from sbmlvax.results.planning import Planning
@@ -46,9 +46,8 @@ def write_tables(job: Job, notes: list[str]) -> None:
     first = ["prepare", "calibrate"] if study.spec.calibration else ["prepare"]
     first += ["backtest"] if study.spec.calibration and study.spec.calibration.backtest else []
     work = job.load(*first, "search", *job.planning_stages(), "evaluate", "validate")
-    files: dict[str, str | bytes] = {
-        f"{name}.csv": frame_text(table) for name, table in make_tables(session, work).items()
-    }
+    tables = make_tables(session, work)
+    files: dict[str, str | bytes] = {f"{name}.csv": frame_text(table) for name, table in tables.items()}
     names = [policy.name for policy in session.policies.in_scenario(BASELINE)]
     stems = file_stems([name for name in names if session.has_schedule(Task(session.methods[0], BASELINE, name))])
     for name, stem in stems.items():
@@ -86,6 +85,12 @@ def write_tables(job: Job, notes: list[str]) -> None:
         no_plans=sorted(own.reason for own in work.no_plans),
         warnings=sorted({*notes, *work.warnings}),
     )
+    if "campaign" in tables:
+        from sbmlvax.report.view import View  # Matplotlib is slow to import
+
+        visits, advice = tables["campaign"], View(Results.unwritten(record, files)).recommended
+        is_recommended = (visits.scenario == BASELINE) & (visits.policy == advice)
+        files["campaign.csv"] = frame_text(visits.assign(recommended=is_recommended))
     job.require_its_request()
     if not is_the_same_plan(job.folder, record, files):
         keep(job.folder)

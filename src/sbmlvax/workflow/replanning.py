@@ -14,6 +14,7 @@ from sbmlvax.policy.shares import channel_words
 from sbmlvax.results.names import PROVENANCE
 from sbmlvax.results.records import Earlier, Issued, Work
 from sbmlvax.results.session import Session
+from sbmlvax.study.counts import read_counts
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.workflow.earlier import EARLIER, kept_folders, name_when_kept, record_of
 
@@ -34,7 +35,12 @@ def for_replanning(session: Session, work: Work) -> str:
         task.policy: plan.schedule for task, plan in session.plans.items() if task[:2] == (session.methods[0], BASELINE)
     }
     fit = work.calibrations[0].point if work.calibrations else {}
-    left = Earlier(session.study.today, _first_day(session), fit, dict(sorted(plans.items())), _channels(session))
+    study, counts = session.study, {}
+    if study.spec.calibration and study.spec.calibration.late_reports:
+        from sbmlvax.fit.late_reports import known_counts  # pandas is slow to import
+
+        counts = known_counts(read_counts(study)[0])
+    left = Earlier(study.today, _first_day(session), fit, dict(sorted(plans.items())), _channels(session), counts)
     return json.dumps(_STORED.dump_python(left))
 
 

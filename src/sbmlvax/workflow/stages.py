@@ -57,26 +57,27 @@ def _fit_starts(job: Job, indices: range) -> list[FitStart]:
     for index in indices:
         path = job.folder / WORK / f"{FIT_START}{index}.json"
         if not path.is_file():
-            job.write_piece(path, Work(fit_starts=[job.unfitted.fitting.start(index)]))
+            job.write_piece(path, Work(fit_starts=[job.unfitted.fitting.fitter.start(index)]))
             countdown.step()
         ended += job.read_piece(path).fit_starts
     return ended
 
 
 def fit(job: Job) -> Work:
-    return Work(fit_starts=_fit_starts(job, job.unfitted.fitting.starts()[job.shard :: job.request.jobs]))
+    return Work(fit_starts=_fit_starts(job, job.unfitted.fitting.fitter.starts()[job.shard :: job.request.jobs]))
 
 
 def backtest(job: Job) -> Work:
     session, work = job.unfitted, Work()
-    for origin in session.fitting.origins()[::-1][job.shard :: job.request.jobs]:
-        progress(f"back-test from {session.study.calendar.beginning_in_words(origin)}")
-        work.forecasts += session.fitting.forecasts_from(origin)
+    fitter = session.fitting.fitter
+    for origins in fitter.back_tests(session.fitting.origins())[job.shard :: job.request.jobs]:
+        progress(f"back-test from {session.study.calendar.beginning_in_words(origins[0])}")
+        work.forecasts += fitter.forecasts_from(origins)
     return work
 
 
 def calibrate(job: Job) -> Work:
-    return Work(calibrations=[job.unfitted.fitting.calibrate(_fit_starts(job, job.unfitted.fitting.starts()))])
+    return Work(calibrations=[job.unfitted.fitting.calibrate(_fit_starts(job, job.unfitted.fitting.fitter.starts()))])
 
 
 def search(job: Job) -> Work:

@@ -17,13 +17,13 @@ from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.visits import VISITS, Visit, Visits, planner_of
 from sbmlvax.study.case import Case
-from sbmlvax.study.counts import RECENT_DAYS, read_counts
+from sbmlvax.study.counts import RECENT_DAYS, counts_by_place, people_by_place
 from sbmlvax.study.study import Study
 
 
 class CampaignPolicySpec(PolicySpec):
-    campaign: Keyword[Literal["most_cases"]] | Annotated[list[Texts], Field(min_length=1)] = Field(
-        description="Places, first visited first; a list is some of a place's ages. Or most_cases, by recent counts."
+    campaign: Keyword[Literal["most_cases", "highest_incidence"]] | Annotated[list[Texts], Field(min_length=1)] = Field(
+        description="Places, first visited first; a list is some of a place's ages. Or a rule on the recent counts."
     )
     ages: Texts = Field([], description="The age bands that every visit is for. Default: all.")
 
@@ -94,8 +94,9 @@ class ListedCampaign(Campaign):
         if spec.ages and not groups.age_axis:
             raise InputError("'ages' needs groups by place and age.")
         self._stops = spec.campaign
+        self.goes_by_incidence = spec.campaign == "highest_incidence"
         self._ages = [groups.scope.level(groups.age_axis, band) for band in spec.ages]
-        stops = self._by_recent_cases() if spec.campaign == "most_cases" else super().read_order(spec.campaign)
+        stops = self._by_recent_cases() if isinstance(spec.campaign, str) else super().read_order(spec.campaign)
         self.route = tuple(filter(None, map(self._of_its_ages, stops)))
 
     def _of_its_ages(self, stop: Stop) -> Stop:
@@ -110,23 +111,26 @@ class ListedCampaign(Campaign):
         return tuple(filter(None, route))
 
     def _by_recent_cases(self) -> list[Stop]:
-        """Of the first column that is counted by place. All earlier cases settle a tie."""
+        """All earlier cases settle a tie."""
         study, places = self.study, self.ledger.groups.places
-        calibration = study.spec.calibration
-        counted = read_counts(study)[0] if calibration and calibration.counts and calibration.observe else []
-        by_place = [(level, each) for each in counted for level in each.levels.values() if level in places]
+        by_place = counts_by_place(study)
         if not by_place:
-            raise InputError("most_cases needs the calibration's counts, by place.")
-        recent = max(each.ends[-1] for each in counted) - RECENT_DAYS * study.calendar.day
+            raise InputError(f"{self._stops} needs the calibration's counts, by place.")
+        recent = max(each.ends[-1] for _, each in by_place) - RECENT_DAYS * study.calendar.day
         cases = {place: np.zeros(2) for place in places}
         for place, each in by_place:
-            if each.name == by_place[0][1].name:
-                cases[place] += each.since(recent), each.since(0)
+            cases[place] += each.since(recent), each.since(0)
+        if self.goes_by_incidence:
+            if not (people := people_by_place(study)):
+                raise InputError("highest_incidence needs the groups' populations.")
+            cases = {place: own / max(people[place], 1e-300) for place, own in cases.items()}
         return [tuple(places[place]) for place in sorted(places, key=lambda place: (-cases[place]).tolist())]
 
     def describe(self) -> str:
         stops = f"the places with the most cases in the last {RECENT_DAYS} days first"
-        if self._stops != "most_cases":
+        if self.goes_by_incidence:
+            stops = f"the places with the most cases for each person in the last {RECENT_DAYS} days first"
+        if not isinstance(self._stops, str):
             stops = ", then ".join(" and ".join(labels) for labels in self._stops)
         ages = f" for the ages {listed(self._ages)}," if self._ages else ""
         return f"sends the teams to {stops},{ages} as far as the supply and the time allow"

@@ -7,6 +7,7 @@ from sbmlvax.results.session import Session
 from sbmlvax.results.tables import (
     allocation,
     assumptions,
+    backtest_places,
     campaign,
     changes,
     controls,
@@ -42,6 +43,7 @@ MODULES = (
     stochastic,
     draws,
     fit,
+    backtest_places,
     places,
     assumptions,
     equations,

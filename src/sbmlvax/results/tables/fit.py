@@ -12,7 +12,7 @@ from sbmlvax.results.tables.dates import with_dates
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     made = {f"fit_{name}": pd.DataFrame(own) for fit in work.calibrations for name, own in fit.tables.items()}
     if (spec := session.study.spec.calibration) and spec.counts:
-        for name in ("fit_measurements", "fit_forecast", "fit_totals"):
+        for name in made.keys() & {"fit_measurements", "fit_forecast", "fit_totals", "fit_nowcast"}:
             made[name] = with_dates(made[name], session.study.calendar)
     if work.forecasts:
         made["backtest"] = _backtest(session, work)

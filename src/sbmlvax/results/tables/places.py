@@ -37,11 +37,14 @@ def _without_a_map(study: Study) -> Geography | None:
 
 
 def _cases(session: Session, work: Work, axis: str) -> pd.DataFrame:
-    """Of the first column of new cases by place: those of the last four weeks, and the forecast's medians."""
+    """Of the first column of new cases by place: those of the last four weeks, and the best fit's forecast.
+
+    Medians would not add up: that of a day with few cases is 0.
+    """
     study, forecast = session.study, pd.DataFrame(work.calibrations[0].tables["forecast"])
     series = [each for each in read_counts(study)[0] if axis in each.levels and not math.isnan(each.starts[0])]
     last, rows = max((each.ends[-1] for each in series), default=0), []
-    ahead = forecast[forecast.time > last + 1e-9].groupby(["name", "group"]).p50.sum()
+    ahead = forecast[forecast.time > last + 1e-9].groupby(["name", "group"]).fitted.sum()
     for each in (each for each in series if each.name == series[0].name):
         since = last - RECENT_DAYS * study.calendar.day
         recent = each.since(since) if each.ends[-1] > since + 1e-9 else math.nan

@@ -14,13 +14,13 @@ from sbmlvax.tables.keys import CountKeys
 from sbmlvax.tables.line_lists import has_no_amounts, id_column
 from sbmlvax.tables.places import Places, core
 from sbmlvax.tables.rows import PLUS
-from sbmlvax.tables.suggest.dates import date_columns, say_what_dates_cover, suggest_dates
+from sbmlvax.tables.suggest.dates import date_columns, say_what_dates_cover, suggest_date_of_report, suggest_dates
 from sbmlvax.tables.suggest.draft import Draft
 from sbmlvax.tables.suggest.kinds import choose_kinds
 from sbmlvax.tables.suggest.places import link, match_names, year_columns
 from sbmlvax.tables.suggest.reports import A_MONDAY, InDays, Report, write_down
 from sbmlvax.tables.sums import SMALL_COUNT
-from sbmlvax.tables.words import columns_meaning, described, is_blank, means, plain, says
+from sbmlvax.tables.words import columns_meaning, described, is_blank, means, other_diseases, plain, says, words_for
 
 
 def suggest_cases(draft: Draft, places: Places, disease: str) -> Report:
@@ -35,6 +35,8 @@ def suggest_cases(draft: Draft, places: Places, disease: str) -> Report:
         _as_line_list(draft, zone)
     choose_kinds(draft, disease, "discarded")
     dated = suggest_dates(draft, is_list=is_list)
+    if is_list:
+        suggest_date_of_report(draft, dated)
     title = "" if counts is None else draft.whole.title(counts)
     if not keys.get("line_list"):
         is_called_a_total = counts is not None and says(described(draft.whole, counts), "cumulative")
@@ -75,10 +77,11 @@ def _link_columns(draft: Draft, places: Places) -> None:
 def _column_of_cases(draft: Draft, disease: str) -> int | None:
     """Those of this disease go first, and among them new cases, all cases and suspected ones before any others."""
     table = draft.whole
-    excluded = ["not_a_count", "death", "code", "target", "other_disease", *({"measles", "cholera"} - {disease})]
+    ours = words_for(disease)
+    excluded = ["not_a_count", "death", "code", "target", other_diseases(disease)]
     numbers = [column for column in draft.with_numbers() if not _is_about_one_case(table, column)]
-    columns = draft.like("cases", "all_cases", "suspected", "any_amount", disease, but_not=excluded, among=numbers)
-    columns = draft.like(disease, among=columns) or columns
+    columns = draft.like("cases", "all_cases", "suspected", "any_amount", ours, but_not=excluded, among=numbers)
+    columns = draft.like(ours, among=columns) or columns
     columns = [column for column in columns if not says(described(table, column), "cumulative")] or columns
     by_age, by_sex = draft.like("age", among=columns), draft.like("sex", but_not=["age"], among=columns)
     whole = [column for column in columns if column not in (*by_age, *by_sex)]

@@ -66,6 +66,16 @@ def _tiers(draft: Draft, dates: Sequence[int], *, is_list: bool) -> list[list[in
     return [[] if is_list else by_period[:1], by_event[:1], not_samples, full, without_dates[:1]]
 
 
+def suggest_date_of_report(draft: Draft, dated: DatedTable) -> None:
+    """A line list that goes by onset shows its own delays, if nearly every case also has a date of report or sample."""
+    table = draft.whole
+    full = [c for c in date_columns(table) if sum(map(is_blank, table.texts(c))) <= SMALL_SHARE * len(table.rows)]
+    if says(dated.title, "onset") and not dated.is_weekly:
+        later = [column for column in full if column not in dated.columns and not is_personal(table.title(column))]
+        tiers = draft.like("reported", among=later)[:1], draft.like("sample", among=later)[:1]
+        draft.choose("reported", "the date on which a case became known", *tiers)
+
+
 def say_what_dates_cover(draft: Draft, dated: DatedTable, *, is_total: bool) -> None:
     """A Monday or the first of a month begins its row's time. Any other date ends it, as a running total's does."""
     moments = [when for when in dated.starts.moments.values() if isinstance(when, Days)]

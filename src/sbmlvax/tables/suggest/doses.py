@@ -19,7 +19,7 @@ from sbmlvax.tables.suggest.draft import Draft
 from sbmlvax.tables.suggest.kinds import choose_kinds
 from sbmlvax.tables.suggest.places import link
 from sbmlvax.tables.suggest.reports import A_MONDAY, InDays, Report, write_down
-from sbmlvax.tables.words import TITLES, columns_meaning, described, plain, says
+from sbmlvax.tables.words import TITLES, columns_meaning, described, other_diseases, plain, says
 
 
 def suggest_doses(draft: Draft, places: Places, disease: str) -> Report:
@@ -27,7 +27,7 @@ def suggest_doses(draft: Draft, places: Places, disease: str) -> Report:
     zone, numbers = link(draft, places), draft.with_numbers()
     of_doses = [column for title in TITLES["dose_number"] if (column := table.find(title)) is not None]
     of_doses = [column for column in of_doses if not re.search(r"\d\d", "\n".join(table.values(column)))]
-    excluded = ["not_given", "target", "later_dose", "date", "code", "other_disease", "youngest", "oldest"]
+    excluded = ["not_given", "target", "later_dose", "date", "code", other_diseases(disease), "youngest", "oldest"]
     amounts = [
         c for c in draft.like("given", "doses", "any_amount", but_not=excluded, among=numbers) if c not in of_doses
     ]

@@ -12,7 +12,7 @@ from sbmlvax.inputs.tables import Table
 from sbmlvax.inputs.yamlfile import S, read_section
 from sbmlvax.tables.keys import DatedKeys
 from sbmlvax.tables.rows import BLANK, PLUS, chosen_rows, is_period, label_of, one_period_to_a_row, with_sum
-from sbmlvax.tables.words import TITLES, is_personal, says
+from sbmlvax.tables.words import TITLES, Meaning, is_personal, says
 
 Keys = dict[str, Any]
 """As they are written in a study."""
@@ -76,10 +76,12 @@ class Draft:
         titles = [*self.keys["where"], *self.keys["without"], *self.keys["add_up"]]
         return column in map(self.whole.column, titles)
 
-    def like(self, *meanings: str, but_not: Sequence[str] = (), among: Iterable[int] | None = None) -> list[int]:
+    def like(
+        self, *meanings: Meaning, but_not: Sequence[Meaning] = (), among: Iterable[int] | None = None
+    ) -> list[int]:
         """The columns whose title or tag has a word of these meanings."""
 
-        def has(column: int, wanted: Sequence[str]) -> bool:
+        def has(column: int, wanted: Sequence[Meaning]) -> bool:
             return bool(wanted) and (says(self.whole.title(column), *wanted) or says(self.whole.tag(column), *wanted))
 
         columns = self.whole.columns if among is None else among

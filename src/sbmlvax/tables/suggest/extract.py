@@ -27,7 +27,7 @@ def extract(report: Report, amounts: Collection[int], *, with_ages: bool) -> str
         used.update(columns_that_say_unknown(whole))
     ages = age_columns(whole) if with_ages else []
     if with_ages:
-        used.update(ages or (class_columns(whole) if amounts else ()))
+        used.update(ages or (class_columns(whole, min(amounts)) if amounts else ()))
     if with_ages and (units := unit_column(whole)) is not None:
         used.add(units)
     columns = {whole.title(column): whole.texts(column) for column in sorted({*used, *amounts})}

@@ -3,19 +3,18 @@
 from sbmlvax.inputs.errors import Choice, listed, question
 from sbmlvax.tables.rows import is_a_case, is_not_done, label_of
 from sbmlvax.tables.suggest.draft import Draft
-from sbmlvax.tables.words import columns_meaning, is_blank, means, plain, says, without_words
-
-DISEASES = ("measles", "cholera", "other_disease")
+from sbmlvax.tables.words import columns_meaning, is_blank, means, other_diseases, plain, says, without_words, words_for
 
 
 def choose_kinds(draft: Draft, disease: str, *not_done: str) -> None:
     """`not_done` are the meanings of a status whose rows do not count. What stays unsure, the reader asks."""
+    ours, others = words_for(disease), other_diseases(disease)
     table, roles = draft.whole, set(map(draft.column, draft.keys["columns"]))
     for column in table.columns:
         is_titled = means(table.title(column), "disease", "indicator", "vaccine")
-        named = [cell for cell in table.texts(column) if says(cell, *DISEASES)]
+        named = [cell for cell in table.texts(column) if says(cell, ours, others)]
         # Under any other title, a case's disease could be a second illness. A campaign has only one.
-        names_ours = "planned" in not_done or any(says(cell, disease) for cell in set(named))
+        names_ours = "planned" in not_done or any(says(cell, ours) for cell in set(named))
         is_of_kinds = is_titled or (names_ours and len(named) > len(table.rows) / 2)
         if is_of_kinds and column not in roles and not draft.is_settled(column):
             _of_the_disease(draft, column, disease)
@@ -31,9 +30,9 @@ def choose_kinds(draft: Draft, disease: str, *not_done: str) -> None:
 def _of_the_disease(draft: Draft, column: int, disease: str) -> None:
     """Keep the values that name it, but not its deaths. Of several, keep suspected cases, or parts by age or sex."""
     title, values = draft.whole.title(column), draft.whole.values(column)
-    kept = values
-    if any(says(value, *DISEASES) for value in values):
-        kept = [value for value in values if says(value, disease)]
+    kept, ours = values, words_for(disease)
+    if any(says(value, ours, other_diseases(disease)) for value in values):
+        kept = [value for value in values if says(value, ours)]
     if not kept:
         raise question(
             f"no row is of {disease} by '{title}'.",
@@ -47,7 +46,7 @@ def _of_the_disease(draft: Draft, column: int, disease: str) -> None:
     rests = {without_words(value, "age", "sex", "figure") for value in kept}
     are_parts = len(kept) == 1 or (len(rests) == 1 and all(says(value, "age", "sex") for value in kept))
     is_sure = not any(map(is_blank, values)) and (are_parts or not means(title, "indicator"))
-    if is_sure and (len(kept) < len(values) or are_parts or says(values[0], disease)):
+    if is_sure and (len(kept) < len(values) or are_parts or says(values[0], ours)):
         draft.keep_only(column, kept, [value for value in values if value not in kept])
         if are_parts and len(kept) > 1:
             draft.keys["add_up"].append(title)

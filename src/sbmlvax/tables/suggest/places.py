@@ -12,7 +12,7 @@ from sbmlvax.tables.rows import filters_on
 from sbmlvax.tables.series import SMALL_SHARE
 from sbmlvax.tables.suggest.draft import Draft
 from sbmlvax.tables.sums import PLACES
-from sbmlvax.tables.words import TITLES, columns_meaning, is_blank, is_personal, is_whole, means, says
+from sbmlvax.tables.words import TITLES, columns_meaning, is_blank, is_personal, is_whole, means, other_diseases, says
 
 NEARLY_ALL = 0.8
 
@@ -64,14 +64,16 @@ def _wider_than(draft: Draft, zone: int) -> list[int]:
     return sorted(wider, key=lambda column: says(table.title(column), "code"))
 
 
-def suggest_values(draft: Draft, year: int) -> None:
+def suggest_values(draft: Draft, disease: str, year: int) -> None:
     """A survey's coverage goes before an administrative one, and that of a first dose before any other."""
     table, numbers = draft.whole, draft.with_numbers()
     young = draft.like("under_five", but_not=["coverage", "cases", "given", "death", "some_people"], among=numbers)
     young = [column for column in young if any(re.search(r"\d{3}", cell) for cell in table.values(column))]  # no share
     of_both_sexes = [column for column in young if not re.match("[fm]_", fold(table.title(column)))]
     draft.choose("under_five", "the number of children under five", _of_year(table, of_both_sexes, year))
-    coverages = draft.like("coverage", but_not=["second_routine_dose", "other_disease", "calendar_year"], among=numbers)
+    coverages = draft.like(
+        "coverage", but_not=["second_routine_dose", other_diseases(disease), "calendar_year"], among=numbers
+    )
     by_survey = draft.like("survey", among=coverages)
     draft.choose("coverage", "the coverage", _of_year(table, by_survey, year), _of_year(table, coverages, year))
     for role in ("longitude", "latitude"):
