@@ -37,7 +37,7 @@ def forecasts(folder: Path, today: str, origins: str, cases: str) -> Row:
     katanga(folder, today, 0, cases=cases)
     edit(folder, backtest=origins)
     session = Session(folder / STUDY)
-    tables = [pd.DataFrame(session.fitting.forecasts_from(origin)) for origin in session.fitting.origins()]
+    tables = []
     skill, *each = (Skill.of(*(table[column] for column in COMPARED)) for table in (pd.concat(tables), *tables))
     by_origin = ", ".join(f"{own.error_ratio:.2f}" for own in each)
     covered = f"{skill.in_band:.0%} of {skill.counts:,} counts in the 90% band"

@@ -15,9 +15,10 @@ from support import command
 from what_if_page import check_what_if
 
 import sbmlvax
-from sbmlvax.starter.diseases import DISEASES
+from sbmlvax.starter.disease import built_in, find_disease
 from sbmlvax.starter.files import Choices, starter_files
 
+DISEASES = built_in()
 UNLIKE = ["Niger", "Japan", "India", "Malta"]
 EVERY = bool(os.environ.get("SBMLVAX_ALL_COUNTRIES"))
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
@@ -26,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
 @pytest.fixture
 def new(write, tmp_path):
     def make(country, disease, by=None):
-        for name, text in starter_files(country, disease, Choices(by), date(2020, 6, 1))[0].items():
+        for name, text in starter_files(country, find_disease(disease), Choices(by), date(2020, 6, 1))[0].items():
             write(name, text)
         write("Snakefile", "")
         tables = (tmp_path / f"models/grammar/plan/{name}.csv" for name in ("groups", "contacts"))
@@ -110,7 +111,7 @@ def test_r0_follows_scenarios_and_draws_but_not_a_policy_and_contacts_follow_dat
 
 def test_the_united_states_agree_with_bubar_on_the_best_strategies(new, write):
     new("USA", "respiratory")
-    bands = DISEASES["respiratory"].bands
+    bands = find_disease("respiratory").spec.country.bands
     tiers = {
         "under_20": bands[:2],
         "adults_20_49": bands[2:5],
@@ -145,7 +146,7 @@ def test_an_outbreak_without_vaccine_lies_in_the_published_ranges(new, tmp_path,
 
 def test_immunity_follows_the_coverage_of_each_cohort(write):
     def immune(coverage):
-        files, _ = starter_files("Niger", "measles", Choices(coverage=coverage), date(2020, 6, 1))
+        files, _ = starter_files("Niger", find_disease("measles"), Choices(coverage=coverage), date(2020, 6, 1))
         return pd.read_csv(io.StringIO(files["models/grammar/plan/groups.csv"]), comment="#", index_col=0).immune
 
     table = write("c.csv", "iso3,year,mcv1_percent\nMLI,2020,10\nNER,2015,50\nNER,2016,90\nNER,2020,90\n")
@@ -155,7 +156,7 @@ def test_immunity_follows_the_coverage_of_each_cohort(write):
 
 
 def test_a_named_pathogen_brings_its_own_values():
-    files, _ = starter_files("Niger", "respiratory", Choices(pathogen="Influenza 1918"), date(2020, 6, 1))
+    files, _ = starter_files("Niger", find_disease("respiratory"), Choices(pathogen="Influenza 1918"), date(2020, 6, 1))
     assert "R0: {value: 2.5," in files["models/grammar/plan.yaml"]
 
 

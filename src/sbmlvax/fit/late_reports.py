@@ -1,12 +1,13 @@
 """How complete the latest counts are. Reports that are still on their way must not be read as a decline.
 
-The answer is a set of equally likely rivals, each with the part of every count that has come in. It rests on the best
-evidence at hand:
+The answer is a set of equally likely rivals, each with the part of every count that has come in. A study may state
+those parts. Else there are many candidates:
 
-    the study states the parts
-    a line list has each case's date of report: the delays are counted, allowing for those that cannot be seen yet
-    else the delay is exponential, so a case of age a is known with the chance 1 - exp(-a / mean delay). The mean is
-        inferred from a break in the trend of all places together, and from how the last plan's counts were revised
+    a line list has each case's date of report: the delays that it shows, a little longer or shorter, as they drift
+    otherwise no delay, or an exponential one: a case of age a is known with the chance 1 - exp(-a / mean delay)
+
+A candidate is the more likely, the better the trend of all places goes on once its missing reports are put back; and
+the better it accounts for how the last plan's counts have been revised since.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +17,7 @@ import pandas as pd
 
 from sbmlvax.inputs.dates import Moment
 from sbmlvax.inputs.errors import InputError
-from sbmlvax.inputs.yamlfile import Text, plain_word
+from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
 from sbmlvax.study.counts import Counts
 from sbmlvax.study.observed import read_observed
@@ -30,12 +31,13 @@ KnownCounts = Mapping[str, Sequence[tuple[float, float]]]
 RIVALS = 31
 COMPLETE = 0.98  # a larger part is taken to be all
 MEAN_DELAYS = np.append(1e-6, np.geomspace(1.5, 14, 12))  # in days; the first is no delay
-CHANCE_OF_NO_DELAY = 0.6
+CHANCES_OF_DELAYS = np.append(0.6, np.full(12, 0.4 / 12))  # before any evidence
 WEEKS_OF_TREND, WEEKS_IN_DOUBT = 14, 3
 USUAL_SURPRISE = 0.12  # of the logarithm of a week's growth in all places together; steadies a short table
 TREND_KEPT = 0.7  # the part of the last three weeks' mean growth that goes on
 REVISION_ERROR = 0.1  # of the logarithm of a revision, beside the scatter of counting
-RECENT_DAYS, MOST_TELLING = 84, 150  # the delays of these days count, as if of at most so many cases: they drift
+LISTED_DAYS = 42  # the delays of a line list's last days count, up to this length
+CANDIDATES, DRIFT = 200, 0.3  # from a line list; and the standard deviation of the logarithm of their stretch
 NOWCAST_DRAWS = 64  # for each rival
 
 
@@ -46,16 +48,25 @@ def parts_reported(study: Study, spec: CalibrationSpec, series: Sequence[Counts]
     is_new = ~np.isnan(starts)
     if not spec.late_reports or not is_new.any():
         return np.ones((1, len(ends)))
-    starts = np.nan_to_num(starts)
-    if list(map(plain_word, spec.late_reports)) != ["estimate"]:
-        parts = _as_stated(spec.late_reports, ends)
-    elif spec.own_name("reported"):
-        parts = _by_dates_of_report(study, spec, starts, ends)
+    if not spec.estimates_late_reports:
+        return np.where(is_new, _as_stated(spec.late_reports, ends), 1.0)
+
+    new_cases = [each for each in series if not np.isnan(each.starts[0])]
+    if spec.own_name("reported"):
+        candidates = _by_dates_of_report(study, spec, starts[is_new], ends[is_new])
+        evidence = np.zeros(len(candidates))
     else:
-        new_cases = [each for each in series if not np.isnan(each.starts[0])]
-        delays = _likely_delays(new_cases, earlier, study.calendar.day)
-        parts = _come_in(ends.max() - ends, ends.max() - starts, delays[:, None])
-    return np.where(is_new & (parts < COMPLETE), parts, 1.0)
+        delays = MEAN_DELAYS * study.calendar.day
+        candidates = _come_in(ends.max() - ends[is_new], ends.max() - starts[is_new], delays[:, None])
+        evidence = np.log(CHANCES_OF_DELAYS) + _evidence_of_revisions(new_cases, earlier, delays)
+    evidence += _evidence_of_the_trend(new_cases, candidates, study.calendar.day)
+
+    in_order = np.argsort(candidates.sum(axis=1), kind="stable")
+    chances = np.cumsum(np.exp(evidence - evidence.max())[in_order])
+    chosen = in_order[np.searchsorted(chances / chances[-1], (np.arange(RIVALS) + 0.5) / RIVALS)]
+    parts = np.ones((RIVALS, len(ends)))
+    parts[:, is_new] = np.where(candidates[chosen] < COMPLETE, candidates[chosen], 1.0)
+    return parts
 
 
 def _as_stated(texts: Sequence[Text], ends: Array) -> Array:
@@ -77,7 +88,7 @@ def _as_stated(texts: Sequence[Text], ends: Array) -> Array:
 
 
 def _by_dates_of_report(study: Study, spec: CalibrationSpec, starts: Array, ends: Array) -> Array:
-    """By reverse-time hazards (Lawless 1994, doi:10.2307/3315820), which long delays that are yet to show do not bias.
+    """[candidate, count], by reverse-time hazards (Lawless 1994), which long delays that are yet to show do not bias.
 
     Of the cases that are old enough to show a delay of d days and that had at most d, a part g[d] had just d. Then
 
@@ -95,27 +106,29 @@ def _by_dates_of_report(study: Study, spec: CalibrationSpec, starts: Array, ends
         return np.asarray(np.round(times / study.calendar.day), dtype=int)
 
     onsets = days([dated.starts.moments[row] for row in rows])
-    delays = np.clip(days([reports[row] for row in rows]) - onsets, 0, RECENT_DAYS)
+    delays = np.clip(days([reports[row] for row in rows]) - onsets, 0, LISTED_DAYS)
     # One date that is mistyped must not move the day on which the list was closed.
     last_day = max(int(np.quantile(onsets + delays, 1 - 2 / max(len(rows), 20), method="higher")), onsets.max())
-    is_recent = onsets > onsets.max() - RECENT_DAYS
+    is_recent = onsets > onsets.max() - LISTED_DAYS
     ages, delays = last_day - onsets[is_recent], delays[is_recent]
 
-    waits = np.arange(1, RECENT_DAYS + 1)[:, None]
+    waits = np.arange(1, LISTED_DAYS + 1)[:, None]
     could_show = (ages >= waits) & (delays <= waits)
-    weight = min(1.0, MOST_TELLING / len(ages))
-    with_it = weight * (could_show & (delays == waits)).sum(axis=1)
-    with_less = weight * could_show.sum(axis=1) - with_it
+    with_it = (could_show & (delays == waits)).sum(axis=1)
     generator = np.random.default_rng([study.spec.seed, 9])
-    hazards = generator.beta(with_it + 1e-9, with_less + 0.5, (RIVALS, len(waits)))
-    by_age = np.append(np.cumprod(1 - hazards[:, ::-1], axis=1)[:, ::-1], np.ones((RIVALS, 1)), axis=1)
+    hazards = generator.beta(with_it + 1e-9, could_show.sum(axis=1) - with_it + 0.5, (CANDIDATES, len(waits)))
+    by_age = np.append(np.cumprod(1 - hazards[:, ::-1], axis=1)[:, ::-1], np.ones((CANDIDATES, 1)), axis=1)
 
-    parts = np.empty((RIVALS, len(ends)))
-    for start, end in set(zip(starts.tolist(), ends.tolist(), strict=True)):
-        own_days = np.arange(round(start / study.calendar.day), max(round(end / study.calendar.day), 1))
-        own_ages = np.clip(last_day - own_days, 0, RECENT_DAYS) if len(own_days) else [RECENT_DAYS]
-        parts[:, (starts == start) & (ends == end)] = by_age[:, own_ages].mean(axis=1, keepdims=True)
-    return np.maximum(parts, 1e-3)
+    every_day = np.arange(np.ceil(ends.max() / study.calendar.day) + 1)
+    stretches = generator.lognormal(0, DRIFT, CANDIDATES)
+    known = [
+        np.interp((last_day + 1 - every_day) / stretch, np.arange(LISTED_DAYS + 2), np.append(0, chances))
+        for stretch, chances in zip(stretches, by_age, strict=True)
+    ]
+    so_far = np.cumsum(np.pad(known, ((0, 0), (1, 0))), axis=1)  # [candidate, day]
+    firsts = np.floor(starts / study.calendar.day + 1e-6).astype(int)
+    lasts = np.maximum(firsts + 1, np.round(ends / study.calendar.day).astype(int))
+    return np.asarray(np.maximum((so_far[:, lasts] - so_far[:, firsts]) / (lasts - firsts), 1e-3))
 
 
 def _come_in(youngest: Array, oldest: Array, mean_delay: Array) -> Array:
@@ -124,52 +137,42 @@ def _come_in(youngest: Array, oldest: Array, mean_delay: Array) -> Array:
     return np.asarray(1 - missing / np.maximum(oldest - youngest, 1e-9))
 
 
-def _likely_delays(series: Sequence[Counts], earlier: KnownCounts, day: float) -> Array:
-    """[rival]: evenly spaced quantiles of the posterior of the mean delay."""
-    delays = MEAN_DELAYS * day
-    prior = np.full(len(delays), (1 - CHANCE_OF_NO_DELAY) / (len(delays) - 1))
-    prior[0] = CHANCE_OF_NO_DELAY
-    evidence = _evidence_of_the_trend(series, delays, day) + _evidence_of_revisions(series, earlier, delays)
-    chances = np.cumsum(prior * np.exp(evidence - evidence.max()))
-    return np.asarray(delays[np.searchsorted(chances / chances[-1], (np.arange(RIVALS) + 0.5) / RIVALS)])
-
-
 def _student(errors: Array, spread: Array | float) -> Array:
     """The log density of Student's t with four degrees of freedom, less a constant."""
     return np.asarray(-2.5 * np.log1p((errors / spread) ** 2 / 4))
 
 
-def _evidence_of_the_trend(series: Sequence[Counts], delays: Array, day: float) -> Array:
-    """[delay]: the log-likelihood of the last weeks' growth, once each delay's shortfall is put back."""
+def _evidence_of_the_trend(series: Sequence[Counts], candidates: Array, day: float) -> Array:
+    """[candidate]: the log-likelihood of the last weeks' growth, once its missing reports are put back."""
     last = max(each.ends[-1] for each in series)
     week = max(7 * day, float(np.median([each.spacing for each in series])))
     edges = last - week * np.arange(min(WEEKS_OF_TREND, int(last / week + 0.25)), -1, -1)
-    by_week = np.array([_by_window(each, edges) for each in series])
+    if len(edges) < 4:
+        return np.zeros(len(candidates))
+    with_none_missing = np.vstack([np.ones(candidates.shape[1]), candidates])
+    parts = np.split(with_none_missing, np.cumsum([len(each.ends) for each in series[:-1]], dtype=int), axis=1)
+    by_week = np.array([_by_window(each, own, edges) for each, own in zip(series, parts, strict=True)])
 
     # Each place that has both weeks counts about alike, so that one local flare does not hide what all have in common.
-    before, after = by_week[:, :-1], by_week[:, 1:]
-    weights = 1 / (before + after + 10)
+    before, after = by_week[..., :-1], by_week[..., 1:]  # [series, candidate, week]
+    reported = (before + after)[:, :1]
+    weights = 1 / (reported + 10)
     growth = np.log((np.nansum(weights * after, axis=0) + 0.05) / (np.nansum(weights * before, axis=0) + 0.05))
-    counting_variance = 4 / (np.nansum(before + after, axis=0) + 1)
+    trends = np.column_stack([growth[:, max(0, k - 3) : k].mean(axis=1) for k in range(1, growth.shape[1])])
+    surprises = growth[:, 1:] - TREND_KEPT * trends
 
-    shortfalls = np.log(_come_in(last - edges[1:], last - edges[:-1], delays[:, None]))
-    true_growth = growth - np.diff(shortfalls, axis=1)  # [delay, week]
-    surprises = np.empty_like(true_growth)
-    for k in range(len(growth)):
-        trend = true_growth[:, max(0, k - 3) : k].sum(axis=1) / max(1, min(k, 3))
-        surprises[:, k] = true_growth[:, k] - TREND_KEPT * trend
-    settled = surprises[0, 1:-WEEKS_IN_DOUBT]
-    spread = np.median(np.append(np.abs(settled) / 0.74, [USUAL_SURPRISE] * 3))  # 0.74 is the median of |t|
-    recent = slice(max(1, len(growth) - WEEKS_IN_DOUBT), None)
-    spreads = np.sqrt(np.maximum(spread**2, counting_variance[recent] + USUAL_SURPRISE**2 / 4))
-    return np.asarray(_student(surprises[:, recent], spreads).sum(axis=1))
+    settled = np.abs(surprises[0, :-WEEKS_IN_DOUBT]) / 0.74  # which is the median of |t|
+    usual_variance = np.median(np.append(settled, [USUAL_SURPRISE] * 3)) ** 2
+    counting_variance = 4 / (np.nansum(reported, axis=0)[0, 1:] + 1) + USUAL_SURPRISE**2 / 4
+    spreads = np.sqrt(np.maximum(usual_variance, counting_variance))
+    return np.asarray(_student(surprises[1:], spreads)[:, -WEEKS_IN_DOUBT:].sum(axis=1))
 
 
-def _by_window(counts: Counts, edges: Array) -> Array:
-    """The cases between each two edges, from the counts that cover at least half of that time; else not a number."""
+def _by_window(counts: Counts, parts: Array, edges: Array) -> Array:
+    """[candidate, window]: the cases between each two edges. Not a number where counts cover less than half of that."""
     overlaps = np.maximum(0, np.minimum(counts.ends, edges[1:, None]) - np.maximum(counts.starts, edges[:-1, None]))
     covered = overlaps.sum(axis=1) / np.diff(edges)
-    cases = overlaps @ (counts.counts / (counts.ends - counts.starts))
+    cases = (counts.counts / parts / (counts.ends - counts.starts)) @ overlaps.T
     return np.asarray(cases / np.where(covered > 0.5, covered, np.nan))
 
 

@@ -82,7 +82,7 @@ def _series(
     missing = keys.missing or ("zero" if series.is_line_list else None)
     if missing and not series.is_level and not series.is_running_total:
         series = with_zeros(series, counted.groups, missing)
-    if series.is_line_list:
+    if series.is_line_list and not (keys.own_name("reported") and keys.estimates_late_reports):
         series = up_to_its_end(series, dated, formulas.calendar)
     if missing is None and (silent := [group for group in counted.groups if group not in series.by_group]):
         advice = " If they have had no cases, add 'missing: zero'." if entry.measure == "amount" else ""

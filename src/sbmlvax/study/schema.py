@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from sbmlvax.grammar.schema import Definitions
-from sbmlvax.inputs.yamlfile import STUDY_FORMAT, Keyword, Section, Text, Texts, listify
+from sbmlvax.inputs.yamlfile import STUDY_FORMAT, Keyword, Section, Text, Texts, listify, plain_word
 from sbmlvax.study.supply.sources import SupplySpec
 from sbmlvax.tables.keys import CountKeys, HistoryKeys, Names
 
@@ -212,6 +212,10 @@ class CalibrationSpec(CountKeys):
     posterior: Keyword[Literal["auto", "laplace", "nuts", "filter"]] = Field(
         "auto", description="How they are drawn. auto is laplace where that passes its check, and else nuts."
     )
+
+    @property
+    def estimates_late_reports(self) -> bool:
+        return list(map(plain_word, self.late_reports)) == ["estimate"]
 
 
 class ReproductionSpec(Section):
