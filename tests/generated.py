@@ -130,7 +130,8 @@ class _Author:
         }
         axes = {"town": towns[::-1] if self.writing.shuffled else towns}
         compartments = {name: ["town"] for name in "SIRV"}
-        dose = {"from": "S", "to": "V", "doses": "first"}
+        takers = ["S", "R"] if self.recipe.campaign else "S"  # a team cannot tell who is immune
+        dose = {"from": takers, "to": "V", "doses": "first"}
         if regimen == "two_products":  # the product of one dose is for the south only
             axes["product"] = self.products
             parameters |= {"first[town, product]": 0, "second[town, product]": 0}

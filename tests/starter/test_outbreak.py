@@ -118,7 +118,7 @@ def test_next_weeks_table_corrects_the_risks_and_brings_a_back_test(new):
     made = new(cases="\n".join(["week,zone,cases,cases_under5", weeks[0]]), today="2027-03-01")
     assert part_of_the_youngest(made) > 0.9 and Session(made.study).fitting.origins() == []
     (made.folder / "data/cases.csv").write_text("\n".join(["week,zone,cases,cases_under5", *weeks]))
-    assert part_of_the_youngest(made) < 0.2 and Session(made.study).fitting.origins() == [28]
+    assert part_of_the_youngest(made) < 0.2 and Session(made.study).fitting.origins() == [28, 42]
 
 
 @pytest.mark.parametrize(
@@ -245,9 +245,14 @@ def test_the_options_have_the_same_gain_as_the_headline(example):
 
 
 @pytest.mark.xdist_group("outbreak")
-def test_the_draws_scatter_more_than_the_best_fit_which_follows_the_noise(example):
-    best = example.table("fit_parameters").set_index("parameter").best["cases.dispersion"]
-    assert example.table("fit_ensemble")["cases.dispersion"].median() < best
+def test_the_recommended_calendar_is_marked_and_its_departures_are_explained(example):
+    brief, visits = Brief(example), example.table("campaign")
+    assert visits.recommended.tolist() == (visits.policy == brief.policy).tolist()
+    ours, theirs = (set(visits.group[visits.policy == name]) for name in (brief.policy, "highest_incidence_under_five"))
+    listed = re.findall(r"(\w+) (added|skipped) \d", brief.text["What to do"])
+    assert ours != theirs and dict(listed) == {p: "added" if p in ours else "skipped" for p in ours ^ theirs}
+    assert "times the cases of those with the highest incidence" in brief.text["How well the model fits and forecasts"]
+    assert "the gain survives it" in brief.text["How sure it is"]
 
 
 @pytest.mark.xdist_group("outbreak")
@@ -272,10 +277,10 @@ def test_a_back_test_is_blind_to_later_counts(example):
     counts.to_csv(workspace / "data/other.csv", index=False)
     other = workspace / "config/other.yaml"
     other.write_text((workspace / "config/studies/plan.yaml").read_text().replace("cases.csv", "other.csv"))
-    session = Session(other)
-    assert [row.median for row in session.fitting.forecasts_from(session.fitting.origins()[0])] == stored[
-        "median"
-    ].tolist()
+    fitting = Session(other).fitting
+    origins = fitting.origins()
+    forecasts = fitting.fitter.forecasts_from(origins[:1])
+    assert [row.median for row in forecasts if row.origin == origins[0]] == stored["median"].tolist()
 
 
 @pytest.mark.xdist_group("outbreak")

@@ -41,6 +41,8 @@ def origins_of(study: Study) -> list[float]:
                 continue
             nearest_end = ends[np.argmin(np.abs(ends - wanted))]
             origin = float(nearest_end if ends.min() <= wanted and nearest_end < ends.max() else wanted)
+            if study.calendar.start and not any(_ahead(study, each, origin).any() for each in series):
+                continue  # it lies within the last count
         if ends.min() > origin + SAME_TIME or not any(_ahead(study, each, origin).any() for each in series):
             raise InputError(
                 f"backtest: '{text}' needs counts before it, and later ones that are over by today.", text.place

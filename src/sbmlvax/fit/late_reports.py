@@ -38,7 +38,7 @@ TREND_KEPT = 0.7  # the part of the last three weeks' mean growth that goes on
 REVISION_ERROR = 0.1  # of the logarithm of a revision, beside the scatter of counting
 LISTED_DAYS = 42  # the delays of a line list's last days count, up to this length
 CANDIDATES, DRIFT = 200, 0.3  # from a line list; and the standard deviation of the logarithm of their stretch
-NOWCAST_DRAWS = 64  # for each rival
+NOWCAST_DRAWS = 4000
 
 
 def parts_reported(study: Study, spec: CalibrationSpec, series: Sequence[Counts], earlier: KnownCounts) -> Array:
@@ -213,7 +213,7 @@ def nowcast(series: Sequence[Counts], rival_parts: Array, generator: np.random.G
         parts = rival_parts[:, period.index].mean(axis=1)
         if np.median(parts) < 1:
             reported = period.reported.sum()
-            to_come = generator.negative_binomial(reported + 0.5, parts, (NOWCAST_DRAWS, len(parts)))
+            to_come = generator.negative_binomial(reported + 0.5, parts, (NOWCAST_DRAWS // len(parts), len(parts)))
             band = reported + np.quantile(to_come, [0.05, 0.5, 0.95])
             rows.append((name, time, reported, np.median(parts), *band))
     columns = ["name", "time", "reported", "complete", "p05", "p50", "p95"]

@@ -27,9 +27,7 @@ def what_changed(view: View) -> Iterator[str]:
     if len(fitted) > MOST_FITTED and is_common.any():
         fitted = fitted[is_common]
     shift = (fitted.now - fitted.earlier).abs() / fitted[["earlier", "now"]].abs().max(axis=1)
-    moved = fitted.assign(shift=shift).query(
-        "shift > @NOTABLE and not name.str.endswith(('.dispersion', '.volatility'))"
-    )
+    moved = fitted.assign(shift=shift)[(shift > NOTABLE) & ~fitted.name.str.endswith((".dispersion", ".volatility"))]
     moves = [
         f"{view.name(row.name)} from {' to '.join(apart(row.earlier, row.now))}"
         for row in moved.sort_values("shift", ascending=False).itertuples()

@@ -47,16 +47,14 @@ def is_not_worthwhile(view: View) -> bool:
 
 
 def _too_little_to_gain(view: View) -> list[str]:
-    claim, doses = (
-        claims.against(view, view.favourite, view.baseline),
-        view.rows("request", policy=view.favourite).doses,
-    )
-    spread = f" ({between(*claim.spread)})" if claim.spread else ""
+    doses = view.rows("request", policy=view.favourite).doses.item()
+    spread = claims.against(view, view.favourite, view.baseline).spread
+    interval = f" ({between(*spread)} in nine draws of ten)" if spread else ""
     return [
         f"Little is left to avert, so the advice is {view.quoted(view.baseline)}.",
-        f"{capitalised(view.quoted(view.favourite))} would take {rough(doses.item())} doses, and "
-        f"{claim.change(would=True)}{spread}. The study counts a campaign as worthwhile up to "
-        f"{rough(view.study['worthwhile'])} doses for each. Plan again if the counts rise.",
+        f"A campaign would take {rough(doses)} doses, and its likely gain in {view.unit} is only about "
+        f"{rough(view.median_gain(view.favourite))}{interval}. The study holds each of those to be worth up to "
+        f"{rough(view.study['worthwhile'])} doses. Plan again if the counts rise.",
     ]
 
 

@@ -276,14 +276,22 @@ class View:
 
     @property
     def _is_worthwhile(self) -> bool:
-        """With all its doses, or with any of the other amounts that were tried."""
+        """With all its doses, or with any other amount that was tried. Each gain is scaled as its median is."""
         most_doses, request = self.study["worthwhile"], self.rows("request", policy=self.favourite)
         if not (most_doses and len(request) and self.study["policies"][self.baseline]["gives_no_doses"]):
             return True
         others = self.rows("questions", policy=self.favourite, question="supply")
         tried = [(request.doses.item(), self.merit(self.favourite))]
         tried += [(row.doses, row.value) for row in others.itertuples() if row.doses]
-        return any(doses <= most_doses * gain for doses, gain in tried)
+        typical = self.median_gain(self.favourite) / mean if (mean := self.merit(self.favourite)) > 0 else 0.0
+        return any(doses <= most_doses * typical * gain for doses, gain in tried)
+
+    def median_gain(self, policy: str) -> float:
+        """Over the draws, if there are any. Where an outbreak is nearly over, a few draws make most of the mean."""
+        draws = self.in_draws(self.objective)
+        if policy not in draws:
+            return self.gain(policy)
+        return float(self.study["sign"] * (draws[self.baseline] - draws[policy]).median())
 
     @cached_property
     def favourite(self) -> str:

@@ -65,7 +65,7 @@ def _by_age(country: Country, bands: Sequence[str], columns: Mapping[str, _Colum
     return _Groups(
         "age",
         table.assign(**_means(country, columns, members)),
-        country.contacts(members),
+        country.contacts(members) * (people / np.maximum(1, _whole(people)))[:, None],  # balanced for whole people
         meaning,
         country.contacts_source(),
         notes,

@@ -15,7 +15,9 @@ import pandas as pd
 
 from sbmlvax.fit.baseline_runs import BaselineRuns
 from sbmlvax.fit.count_tables import count_tables
-from sbmlvax.fit.filter.particles import Paths, Track, steps_of
+from sbmlvax.fit.counts_problem import CountsProblem
+from sbmlvax.fit.filter.particles import Paths, steps_of
+from sbmlvax.fit.filter.track import Track
 from sbmlvax.fit.fitter import Fit
 from sbmlvax.fit.late_reports import nowcast
 from sbmlvax.inputs.errors import SbmlvaxError
@@ -27,7 +29,7 @@ MOST_STRAY = 0.5  # of the last four weeks' cases: the sum over the places of wh
 FEWEST_PASSED = 0.25
 
 
-def fit_of(track: Track, paths: Paths, effective_islands: float, generator: np.random.Generator) -> Fit:
+def fit_of(track: Track, step: float, paths: Paths, effective_islands: float, generator: np.random.Generator) -> Fit:
     problem, parameters = track.problem, track.priors.parameters
     centre = parameters.values(parameters.scaled(paths.values.T).mean(axis=0))
     values = np.column_stack([centre, paths.values])  # the best fit comes first
@@ -36,7 +38,8 @@ def fit_of(track: Track, paths: Paths, effective_islands: float, generator: np.r
     best = dict(zip(problem.handed_on, handed_on[:, 0].tolist(), strict=True))
 
     series = [*problem.series, *problem.later_counts()]
-    predicted = _whole_runs(track, series, best, handed_on[:, 1:], values)
+    runs = BaselineRuns(problem.runner.with_fit(FittedValues(best)), series, step)
+    predicted = _whole_runs(problem, runs, series, handed_on[:, 1:], values)
     passed = np.flatnonzero(_has_its_cases(track, paths, predicted[1:])) + 1
     if len(passed) < FEWEST_PASSED * paths.values.shape[1]:
         raise SbmlvaxError(
@@ -48,21 +51,20 @@ def fit_of(track: Track, paths: Paths, effective_islands: float, generator: np.r
     checks = {"draws": len(passed), "fewest_effective_draws": effective_islands}
     checks["failed_draws"] = paths.values.shape[1] - len(passed)
     tables = _of_the_values(track, centre, values[:, passed])
-    tables["ensemble"] = pd.DataFrame(values[:, drawn].T, columns=parameters.names)
+    if len(drawn):
+        tables["ensemble"] = pd.DataFrame(values[:, drawn].T, columns=parameters.names)
     tables["diagnostics"] = pd.DataFrame({"quantity": list(checks), "value": checks.values(), "method": "filter"})
     tables |= count_tables(series, [predicted[i] for i in (0, *passed)], generator)
     tables |= nowcast(problem.series, problem.rival_parts, generator)
     by_name = zip(problem.handed_on, handed_on[:, drawn], strict=True)
-    ensemble = {name: row.tolist() for name, row in by_name if np.ptp(row) > 0}
+    ensemble = {name: row.tolist() for name, row in by_name if (row != row[:1]).any()}
     return Fit(tables, best, ensemble, dict(zip(parameters.names, centre.tolist(), strict=True)))
 
 
 def _whole_runs(
-    track: Track, series: Sequence[Counts], best: dict[str, float], draws: Array, values: Array
+    problem: CountsProblem, runs: BaselineRuns, series: Sequence[Counts], draws: Array, values: Array
 ) -> list[Array]:
     """The [means, scales] of every count, for the best fit and then for each of `draws`, which is [name, draw]."""
-    problem = track.problem
-    runs = BaselineRuns(problem.runner.with_fit(FittedValues(best)), series, track.step)
     layers = map(problem.unknowns.as_draw, draws.T)
     dispersions = problem.unknowns.dispersions_of(series)
     predicted = zip(runs.means_and_scales(layers, draws.shape[1]), values.T, strict=True)

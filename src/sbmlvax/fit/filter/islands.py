@@ -21,7 +21,8 @@ from scipy.special import ndtri
 from sbmlvax.fit.backtest import compared
 from sbmlvax.fit.counts_problem import CountsProblem, forecast_length
 from sbmlvax.fit.filter.belief import fit_of
-from sbmlvax.fit.filter.particles import Particles, Paths, Track
+from sbmlvax.fit.filter.particles import Particles, Paths, settled_engine
+from sbmlvax.fit.filter.track import Engine, Track
 from sbmlvax.fit.fit_start import FitStart
 from sbmlvax.fit.fitter import Fit
 from sbmlvax.fit.forecast import Forecast
@@ -80,11 +81,12 @@ class Filter:
         """`earlier` is the last plan's fit."""
         self._problem = problem
         self._earlier = earlier
+        self.track = Track(problem)
         self._islands = max(FEWEST_ISLANDS, problem.spec.starts)
 
     @cached_property
-    def track(self) -> Track:
-        return Track(self._problem)
+    def engine(self) -> Engine:
+        return settled_engine(self.track)
 
     def _generator(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._problem.study.spec.seed, 10, *purpose])
@@ -114,7 +116,7 @@ class Filter:
     def _island(self, normals: Array, round_: int, index: int) -> Particles:
         """The islands of a round take the rival accounts of the late reports in turn."""
         rival = int((index + 0.5) / self._islands * len(self._problem.rival_parts))
-        return Particles(self.track, normals, PARTICLES, self._generator(round_, index), rival)
+        return Particles(self.track, self.engine, normals, PARTICLES, self._generator(round_, index), rival)
 
     def starts(self) -> range:
         return range(self._islands)
@@ -148,7 +150,8 @@ class Filter:
             weights = proposal.weights(normals, log_likelihoods)
 
         generator = self._generator(ROUNDS)
-        fit = fit_of(self.track, _pooled(islands, _shares(weights, runs), generator), _effective(weights), generator)
+        paths = _pooled(islands, _shares(weights, runs), generator)
+        fit = fit_of(self.track, self.engine.step, paths, _effective(weights), generator)
         fit.tables["starts"] = pd.DataFrame(starts).drop(columns="point").rename(columns={"index": "start"})
         spreads = proposal.towards(normals, weights).spread.tolist()
         fit.point.update({name + SPREAD: spread for name, spread in zip(self._shared_names, spreads, strict=True)})

@@ -14,111 +14,24 @@ Here w is near 1 where a count says much of its mean, and near 0 where it says l
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from sbmlvax.fit.counting import Counting
-from sbmlvax.fit.counts_problem import CountsProblem
 from sbmlvax.fit.curvature import NOWHERE
-from sbmlvax.fit.filter.priors import Priors
-from sbmlvax.fit.noise import Noise
-from sbmlvax.inputs.errors import InputError, SolverError
+from sbmlvax.fit.filter.track import Engine, Track
+from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import Array
-from sbmlvax.model.periods import ROUNDING, merge_times, nearest
-from sbmlvax.policy.schedule import Schedule
-from sbmlvax.run.derived import Derived
-from sbmlvax.run.equations import Accuracy
-from sbmlvax.run.posed import Posed
-from sbmlvax.run.runs import Swarm, Watch
+from sbmlvax.model.periods import ROUNDING
 from sbmlvax.run.steps import settled
-from sbmlvax.study.counts import RECENT_DAYS
 from sbmlvax.study.varying import Walk
 
 SMALLEST_MEAN = 1e-3
 WORST_SURPRISE = -14.0  # the log-likelihood of a count that no particle foresaw, so that one outlier decides nothing
-SAME_MEANS = 0.03  # between two steps, of the logarithm of a mean: far below any count's scatter
+SAME_MEANS = 0.003  # between two steps, of the logarithm of a mean on average: far below any count's scatter
 MOST_STEPS = 20_000
 PROBES = 8  # particles, on which the step is chosen
-
-
-class Track:
-    """What all passes share: the times at which they stop, the counts that end there, and the compiled model."""
-
-    def __init__(self, problem: CountsProblem) -> None:
-        study, series, unknowns = problem.study, problem.series, problem.unknowns
-        self.problem = problem
-        self.walks = study.walks
-        self.priors = Priors(unknowns, study.walks)
-        self.noise = Noise.of(series)
-        self.counts = np.concatenate([each.counts for each in series])
-        self.series_of_count = np.repeat(np.arange(len(series)), [len(each.ends) for each in series])
-        self.dispersions = unknowns.dispersions_of(series)
-
-        watch = Counting(study, series).watch
-        steps = np.concatenate([np.empty(0), *(walk.times[walk.times < problem.last_count] for walk in study.walks)])
-        self.times = merge_times(problem.last_count, np.zeros(1), watch.times, steps)
-        self._watch = Watch(watch.formulas, self.times)
-        starts = np.concatenate([each.starts for each in series])
-        self.ends = np.concatenate([each.ends for each in series])
-        self.is_level = np.isnan(starts)
-        self.is_recent = self.ends > problem.last_count - RECENT_DAYS * study.calendar.day + ROUNDING
-        self.start_of_count = np.where(self.is_level, -1, nearest(self.times, np.nan_to_num(starts)))
-        self.end_of_count = nearest(self.times, self.ends)
-
-        places = unknowns.places
-        self.place_count = places.count
-        self.place_of_series = np.array(list(map(places.of_series, series)))
-        self.places_of_walks = [np.array([places.of_cells([cell]) for cell in walk.cells]) for walk in study.walks]
-        self._attached = problem.runner.with_fitted_inputs(tuple(id_ for ids in unknowns.ids for id_ in ids))
-        self.value_of_input = np.repeat(np.arange(len(unknowns.ids)), [len(ids) for ids in unknowns.ids])
-        self._check()
-        self.step, self.swarm = self._settled_swarm()
-        self.place_of_state = np.array([places.of_cells([id_]) for id_ in self.swarm.state_ids])
-
-    def _check(self) -> None:
-        problem = self.problem
-        needs = {
-            "a parameter under 'vary', with an sd above 0": any(walk.spec.sd for walk in self.walks),
-            "an 'ensemble' of draws": problem.spec.ensemble > 0,
-            "each count and each parameter under 'vary' to be by place": all(
-                NOWHERE not in places for places in (self.place_of_series, *self.places_of_walks)
-            ),
-            "a model without 'transmission' and a study without a burn-in": not Derived(problem.study, []).ids,
-            "a model without events": not problem.runner.equations(self._attached, self._watch.formulas).system.events,
-        }
-        for need, is_met in needs.items():
-            if not is_met:
-                place = problem.study.place_of("calibration")
-                raise InputError(f"calibration: the filter needs {need}. Else use 'posterior: auto'.", place)
-
-    def _swarm_at(self, step: float) -> Swarm:
-        case = self.problem.case
-        posed = Posed(replace(case, changes={}), Schedule(np.array([0, self.problem.last_count]), {}))
-        return self.problem.runner.run([posed], self._watch, Accuracy(step), self._attached).swarm()
-
-    def _settled_swarm(self) -> tuple[float, Swarm]:
-        """At the longest step that halving hardly changes, in a few runs that never look at the counts."""
-
-        def run(step: float) -> Array:
-            self.swarm = self._swarm_at(step)
-            probes = Particles(self, np.zeros(len(self.priors.shared)), PROBES, np.random.default_rng(0))
-            means = np.vstack([probes.advance()[1] for _ in self.times])
-            if not (means > -1).all():
-                raise SolverError("the step is too long.")
-            return np.log1p(means)
-
-        step = self.problem.runner.euler_step
-        if not step:
-            first = min(float(np.diff(self.times).max()), 7 * self.problem.study.calendar.day)
-            trial = settled(
-                run, first, self.times[-1] / MOST_STEPS, lambda a, b: np.abs(a - b).mean() < SAME_MEANS / 10
-            )
-            if trial is None:
-                raise SolverError("the filter finds no step at which the model can be solved. Use 'posterior: auto'.")
-            step = 2 * trial.step
-        return step, self._swarm_at(step)
 
 
 class _Levels:
@@ -172,10 +85,13 @@ class Paths:
 class Particles:
     """One pass. Each array has the particles on its last axis."""
 
-    def __init__(self, track: Track, shared: Array, count: int, generator: np.random.Generator, rival: int = 0) -> None:
+    def __init__(
+        self, track: Track, engine: Engine, shared: Array, count: int, generator: np.random.Generator, rival: int = 0
+    ) -> None:
         """`shared` are the normal numbers of the shared values. `rival` says how complete the last counts are."""
         priors = track.priors
         self._track = track
+        self._engine = engine
         self._generator = generator
         self._complete = track.problem.rival_parts[rival]
         self.log_likelihood = 0.0
@@ -186,7 +102,7 @@ class Particles:
         self._values[priors.own] = priors.values(priors.own, generator.normal(size=(len(priors.own), count)))
         walks = zip(track.walks, track.places_of_walks, self._values[priors.volatilities, 0], strict=True)
         self._levels = [_Levels(walk, places, volatility, count) for walk, places, volatility in walks]
-        self._states = np.tile(track.swarm.start[:, None], count)
+        self._states = np.tile(engine.swarm.start[:, None], count)
         # By series: what is counted, as it stood at the last stop; its reported rise in the count that is under way.
         self._counted, self._risen, self._recent = np.zeros((3, len(track.place_of_series), count))
 
@@ -197,7 +113,7 @@ class Particles:
         for levels in self._levels:
             levels.take_steps(track.times[stop], self._generator, is_future=is_future)
         varied = np.vstack([self._values[track.value_of_input], *(each.shared + each.own for each in self._levels)])
-        observed = track.swarm.advance(stop, self._states, varied)
+        observed = self._engine.swarm.advance(stop, self._states, varied)
         counted, reported, scales = observed[0::3], observed[1::3], observed[2::3]
 
         ending = np.flatnonzero(track.end_of_count == stop)
@@ -252,7 +168,7 @@ class Particles:
         place_of_value = np.full(len(self._values), NOWHERE)
         place_of_value[track.priors.own] = track.priors.place_of_own
         self._values = _follow(self._values, place_of_value, parents)
-        self._states = _follow(self._states, track.place_of_state, parents)
+        self._states = _follow(self._states, self._engine.place_of_state, parents)
         self._levels = [levels.following(parents) for levels in self._levels]
         self._counted, self._risen, self._recent = (
             _follow(array, track.place_of_series, parents) for array in (self._counted, self._risen, self._recent)
@@ -275,6 +191,29 @@ class Particles:
             return np.vstack([levels.past.swapaxes(0, 1).reshape(-1, count) for levels in every])
 
         return Paths(self._values, to_the_horizon(self._generator), to_the_horizon(None), self._recent)
+
+
+def settled_engine(track: Track) -> Engine:
+    """At the longest step that halving hardly changes, in a few runs that never look at the counts."""
+
+    def run(step: float) -> Array:
+        usual = np.zeros(len(track.priors.shared))
+        probes = Particles(track, track.engine(step), usual, PROBES, np.random.default_rng(0))
+        means = np.vstack([probes.advance()[1] for _ in track.times])
+        if not (means > -1).all():
+            raise SolverError("the step is too long.")
+        return np.log1p(means)
+
+    def is_same(coarser: Array, finer: Array) -> bool:
+        return bool(np.abs(coarser - finer).mean() < SAME_MEANS)
+
+    if euler_step := track.problem.runner.euler_step:
+        return track.engine(euler_step)
+    first = min(float(np.diff(track.times).max()), 7 * track.problem.study.calendar.day)
+    trial = settled(run, first, track.times[-1] / MOST_STEPS, is_same)
+    if trial is None:
+        raise SolverError("the filter finds no step at which the model can be solved. Use 'posterior: auto'.")
+    return track.engine(2 * trial.step)
 
 
 def _follow(array: Array, places: np.ndarray, parents: np.ndarray) -> Array:

@@ -43,7 +43,7 @@ outbreak:
     reporting: {min: 0.005, max: 0.98, prior: {lognormal: [0.4, 0.6]}}
     immune_days: {min: 20, max: 5000, prior: {lognormal: [240, 0.7]}}
     effectiveness: {min: 0.2, max: 0.95, scale: linear, prior: {normal: [0.6, 0.045]}}
-  campaign: {vial: 1, buffer: 0.1, cm3_per_dose: 7.85, worthwhile: 5000}  # MSF, for one dose of Euvichol-Plus
+  campaign: {vial: 1, buffer: 0.1, cm3_per_dose: 7.85, worthwhile: 2000}  # MSF, for one dose of Euvichol-Plus
 
 country:
   bands: [0-4, 5-14, 15-49, 50+]

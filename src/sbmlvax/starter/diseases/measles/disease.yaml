@@ -51,7 +51,7 @@ outbreak:
     at_risk: {min: 0.2, max: 6, prior: {lognormal: [1.5, 0.5]}}
     reporting: {min: 0.005, max: 0.98, prior: {lognormal: [0.3, 0.6]}}
     effectiveness: {min: 0.5, max: 0.999, scale: linear, prior: {normal: [0.9, 0.04]}}
-  campaign: {vial: 10, buffer: 0.1, cm3_per_dose: 2.1, worthwhile: 5000}  # MSF; its buffer is 10 to 25%
+  campaign: {vial: 10, buffer: 0.1, cm3_per_dose: 2.1, worthwhile: 2000}  # MSF; its buffer is 10 to 25%
 
 country:
   bands: [0-5 months, 6-8 months, 9-59 months, 5-9, 10-14, 15-29, 30+]

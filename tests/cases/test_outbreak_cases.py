@@ -1,0 +1,103 @@
+"""Advice for outbreaks: late reports, the rule to beat, and when no campaign is worth its doses."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import workspaces
+from briefs import Brief
+from support import command
+
+import sbmlvax
+from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.report.rivalry import Rivalry
+from sbmlvax.results.session import Session
+
+CASES = Path(__file__).parent / "outbreak"
+
+
+def run(made):
+    command("sbmlvax", "run", made.study, "--cores", 1, "--out", made.folder / "out")
+    return sbmlvax.Results(made.folder / "out")
+
+
+def case(tmp_path, name, **more):
+    return run(workspaces.new(tmp_path, places=CASES / name / "places.csv", cases=CASES / name / "cases.csv", **more))
+
+
+def test_the_tail_of_a_list_by_onset_is_no_decline(tmp_path):
+    results = case(tmp_path, "onset-tail-as-decline", today="2027-03-29", stock=100_000)
+    assert 0.7 < results.table("fit_totals").set_index("date").p50["2027-04-05"] / 222 < 1.4
+    assert "57 up to 28 March 2027 should become about" in Brief(results).text["The situation"]
+
+
+def test_the_places_forecasts_add_up_to_the_recent_level(tmp_path):
+    places = case(tmp_path, "place-forecast-zero", stock=10_000).table("places")
+    assert 0.4 < places.forecast.sum() / places.recent.sum() < 3
+
+
+def weekly(**by_place):
+    weeks = [f"2027-W{week + 1:02}" for week in range(len(by_place["Amba"]))]
+    return pd.DataFrame(by_place, pd.Index(weeks, name="week")).melt(ignore_index=False, var_name="zone").to_csv()
+
+
+def test_where_little_is_left_to_avert_no_campaign_is_advised(tmp_path):
+    cases = weekly(Amba=[0] * 20, Boro=[0] * 20).replace("value", "cases")
+    results = run(workspaces.new(tmp_path, "cholera", cases=cases, stock=120_000))
+    brief = Brief(results)
+    assert brief.headline.startswith("Little is left to avert") and "comes from the priors" in brief.headline
+    assert len(results.table("campaign")) and not results.table("campaign").recommended.any()
+    assert "Give no doses" in brief.text["What to do"]
+
+
+def test_an_outbreak_that_is_over_gets_no_campaign(tmp_path):
+    wave = [1, 3, 8, 20, 55, 90, 120, 95, 60, 30, 12, 5, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0]
+    cases = weekly(Amba=wave, Boro=[0, 0, *wave[:-2]]).replace("value", "cases")
+    places = "zone,population / Amba,150000 / Boro,170000"
+    results = run(workspaces.new(tmp_path, places=places, cases=cases, stock=126_000))
+    assert Brief(results).headline.startswith("Little is left to avert") and results.provenance["warnings"] == []
+
+
+def test_highest_incidence_goes_by_cases_for_each_person_and_is_always_a_rival(tmp_path):
+    cases = weekly(Amba=[90, 0, 5, 5, 5, 5], Boro=[0, 0, 6, 6, 6, 6], Cala=[0, 0, 1, 1, 1, 1]).replace("value", "cases")
+    places = "zone,population / Amba,50000 / Boro,70000 / Cala,8000"
+    made = workspaces.new(tmp_path, places=places, cases=cases, flags=["cases.running_total=false"])
+    lines = made.study.read_text().splitlines()
+    made.study.write_text("\n".join(line for line in lines if "highest_incidence" not in line))
+    session = Session(made.study)
+
+    def order(name):
+        policy: FixedPolicy = session.policies.by_name[name]
+        return [(policy.ledger.groups.place_of(stop[0]), len(stop)) for stop in policy.route]
+
+    assert order("highest_incidence") == [("Cala", 3), ("Amba", 3), ("Boro", 3)]
+    assert order("most_cases_first") == [("Boro", 3), ("Amba", 3), ("Cala", 3)]
+
+
+@pytest.mark.parametrize(
+    ("plan", "record", "objection"),
+    [
+        ([13, 13, 13, 9], math.nan, ""),
+        ([13, 13, 13, 9], 0.8, "chose worse places"),
+        ([90, 9, 9, 9], 1.2, "in only 25% of the draws"),
+        ([10.2] * 4, 1.2, "hardly more"),
+    ],
+)
+def test_a_plan_must_earn_its_place(plan, record, objection):
+    found = Rivalry.of("plan", "rule", pd.DataFrame({"plan": plan, "rule": 10}), record).objection
+    assert objection in found and bool(found) == bool(objection)
+
+
+def test_the_back_test_scores_the_choice_of_places(tmp_path):
+    from sbmlvax.fit.forecast import Forecast
+    from sbmlvax.results.records import Work
+    from sbmlvax.results.tables import backtest_places
+
+    cases = weekly(Amba=[9] * 8, Boro=[1, 1, 1, 1, 40, 40, 40, 40]).replace("value", "cases")
+    session = Session(workspaces.new(tmp_path, cases=cases, flags=["cases.running_total=false"]).study)
+    rows = [("Amba", start, 9, 5) for start in (28, 35, 42, 49)] + [("Boro", start, 40, 30) for start in (28, 42, 49)]
+    work = Work(forecasts=[Forecast(28, "cases", *row, 0, 99, 0) for row in rows])
+    (row,) = backtest_places.tables(session, work)["backtest_places"].itertuples()
+    # A quarter of the people are 3/5 of Amba or 3/7 of Boro, and the last two weeks count.
+    assert (row.by_forecast, row.by_incidence) == pytest.approx((80 * 3 / 7, 18 * 3 / 5), rel=1e-3)
