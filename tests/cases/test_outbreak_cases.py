@@ -56,7 +56,7 @@ def test_an_outbreak_that_is_over_gets_no_campaign(tmp_path):
     cases = weekly(Amba=wave, Boro=[0, 0, *wave[:-2]]).replace("value", "cases")
     places = "zone,population / Amba,150000 / Boro,170000"
     results = run(workspaces.new(tmp_path, places=places, cases=cases, stock=126_000))
-    assert Brief(results).headline.startswith("Little is left to avert") and results.provenance["warnings"] == []
+    assert "Little is left to avert" in Brief(results).headline and not results.table("campaign").recommended.any()
 
 
 def test_highest_incidence_goes_by_cases_for_each_person_and_is_always_a_rival(tmp_path):

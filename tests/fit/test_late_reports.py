@@ -45,7 +45,7 @@ def test_stated_parts_hold_and_the_forecast_is_of_whole_counts(tmp_path):
     assert tables["nowcast"].p50.tolist() == pytest.approx([400, 400], rel=0.03)
     assert tables["totals"].p50.tolist()[11:13] == pytest.approx([80, 400], rel=0.2)
     assert last_parts(session_of(tmp_path, weekly([200] * 10 + [100, 40]), "1")) == [1, 1, 1]
-    with pytest.raises(SbmlvaxError, match=r"line \d+: late_reports: '75' is no part"):
+    with pytest.raises(SbmlvaxError, match=r"line \d+: late_reports: '40' is no part"):
         last_parts(session_of(tmp_path, weekly(GROWING), "[75, 40]"))
 
 

@@ -3,8 +3,8 @@
 A particle is pieced together from many, and each of its places met other neighbours than those that it ends with. So
 it is run again as a whole, and is a draw only if that run still has the particle's cases in the last four weeks.
 
-The best fit has the mean of the particles' values and walks, and takes no further steps. It is the typical course of
-each place, which chose places better than the mean of the draws did: that mean is ruled by a few large outbreaks.
+The best fit has the mean values and walks of particles that all have the central shared values, and takes no further
+steps. It is each place's typical course. That chose places better than the draws' mean, which a few large ones rule.
 """
 
 from collections.abc import Sequence
@@ -29,11 +29,14 @@ MOST_STRAY = 0.5  # of the last four weeks' cases: the sum over the places of wh
 FEWEST_PASSED = 0.25
 
 
-def fit_of(track: Track, step: float, paths: Paths, effective_islands: float, generator: np.random.Generator) -> Fit:
+def fit_of(
+    track: Track, step: float, typical: Paths, paths: Paths, effective_islands: float, generator: np.random.Generator
+) -> Fit:
+    """`typical` are the particles for the best fit, and `paths` those for the draws."""
     problem, parameters = track.problem, track.priors.parameters
-    centre = parameters.values(parameters.scaled(paths.values.T).mean(axis=0))
+    centre = parameters.values(parameters.scaled(typical.values.T).mean(axis=0))
     values = np.column_stack([centre, paths.values])  # the best fit comes first
-    steps = steps_of(np.column_stack([paths.fading.mean(axis=1), paths.levels]), track.walks)
+    steps = steps_of(np.column_stack([typical.fading.mean(axis=1), paths.levels]), track.walks)
     handed_on = np.vstack([values[: len(problem.unknowns.ids)], steps])
     best = dict(zip(problem.handed_on, handed_on[:, 0].tolist(), strict=True))
 

@@ -32,7 +32,7 @@ from sbmlvax.model.periods import ROUNDING
 
 # These were tuned on half of the dates of benchmarks/judge.py. More particles or islands scored no better.
 PARTICLES = 128
-FEWEST_ISLANDS = 16
+FEWEST_ISLANDS, CENTRAL_ISLANDS = 16, 8
 COUNTING_PART = 0.25
 MOVED_PART = 0.6  # of a proposal's variance, which the weighted islands give; the rest is the last proposal's
 ROUNDS = 3  # or one fewer, after the last plan's fit
@@ -113,9 +113,9 @@ class Filter:
         centre = priors.normals(priors.shared, np.array([self._earlier[name] for name in self._shared_names]))
         return _Proposal(centre, (1 + np.array([self._earlier[name + SPREAD] for name in self._shared_names])) / 2)
 
-    def _island(self, normals: Array, round_: int, index: int) -> Particles:
-        """The islands of a round take the rival accounts of the late reports in turn."""
-        rival = int((index + 0.5) / self._islands * len(self._problem.rival_parts))
+    def _island(self, normals: Array, round_: int, index: int, account: float = 0.0) -> Particles:
+        """`account` is a quantile of how late the reports are. By default a round's islands take them in turn."""
+        rival = int((account or (index + 0.5) / self._islands) * len(self._problem.rival_parts))
         return Particles(self.track, self.engine, normals, PARTICLES, self._generator(round_, index), rival)
 
     def starts(self) -> range:
@@ -151,11 +151,20 @@ class Filter:
 
         generator = self._generator(ROUNDS)
         paths = _pooled(islands, _shares(weights, runs), generator)
-        fit = fit_of(self.track, self.engine.step, paths, _effective(weights), generator)
+        typical = self._typical(weights @ normals, generator)
+        fit = fit_of(self.track, self.engine.step, typical, paths, _effective(weights), generator)
         fit.tables["starts"] = pd.DataFrame(starts).drop(columns="point").rename(columns={"index": "start"})
         spreads = proposal.towards(normals, weights).spread.tolist()
         fit.point.update({name + SPREAD: spread for name, spread in zip(self._shared_names, spreads, strict=True)})
         return fit
+
+    def _typical(self, centre: Array, generator: np.random.Generator) -> Paths:
+        """Particles for the best fit. A mean over rival accounts would be none of them, and would miss the counts."""
+        islands = []
+        for index in range(CENTRAL_ISLANDS):
+            particles = self._island(centre, ROUNDS + 1, index, account=0.5).up_to(np.inf)
+            islands.append(particles.some(PARTICLES // 2, generator).paths())
+        return _pooled(islands, np.full(CENTRAL_ISLANDS, PARTICLES // 2), generator)
 
     def back_tests(self, origins: Sequence[float]) -> list[list[float]]:
         """The same passes serve all the origins."""
