@@ -16,6 +16,7 @@ nav:
       - howto/country.md
       - howto/sbml.md
   - How to:
+      - howto/disease.md
       - howto/supply.md
       - howto/second-dose.md
       - howto/fractional-doses.md
