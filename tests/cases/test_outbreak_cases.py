@@ -11,8 +11,10 @@ from support import command
 
 import sbmlvax
 from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.policy.visits import planner_of
 from sbmlvax.report.rivalry import Rivalry
 from sbmlvax.results.session import Session
+from sbmlvax.search.shortlist import shortlist
 
 CASES = Path(__file__).parent / "outbreak"
 
@@ -75,6 +77,24 @@ def test_highest_incidence_goes_by_cases_for_each_person_and_is_always_a_rival(t
     assert order("most_cases_first") == [("Boro", 3), ("Amba", 3), ("Cala", 3)]
 
 
+def test_the_search_keeps_near_the_rule_unless_a_listed_campaign_goes_elsewhere(tmp_path):
+    places = "zone,population / " + " / ".join(f"{name},50000" for name in ("Amba", "Boro", "Cala", "Dida"))
+    cases = weekly(Amba=[9, 7, 8], Boro=[3, 4, 3], Cala=[1, 0, 1], Dida=[0, 0, 0]).replace("value", "cases")
+    made = workspaces.new(tmp_path, places=places, cases=cases, stock=8000)  # for the under-fives of one place
+
+    def chosen_among():
+        session = Session(made.study)
+        groups, planner = session.study.ledger.groups, planner_of(session.study, session.baseline_case)
+        found = shortlist(list(groups.places.values()), session.policies.rules_in("baseline"), planner)
+        return [groups.place_of(place[0]) for place in found]
+
+    assert chosen_among() == ["Amba", "Boro"]
+    made.study.write_text(
+        made.study.read_text().replace("policies:\n", "policies:\n  ours: {campaign: [Dida, Cala]}\n")
+    )
+    assert chosen_among() == ["Amba", "Boro", "Dida"]
+
+
 @pytest.mark.parametrize(
     ("plan", "record", "objection"),
     [
@@ -101,3 +121,6 @@ def test_the_back_test_scores_the_choice_of_places(tmp_path):
     (row,) = backtest_places.tables(session, work)["backtest_places"].itertuples()
     # A quarter of the people are 3/5 of Amba or 3/7 of Boro, and the last two weeks count.
     assert (row.by_forecast, row.by_incidence) == pytest.approx((80 * 3 / 7, 18 * 3 / 5), rel=1e-3)
+    work.forecasts.pop(3)  # Amba lacks its last report, and so is in neither choice
+    (row,) = backtest_places.tables(session, work)["backtest_places"].itertuples()
+    assert row.by_forecast == row.by_incidence == 20

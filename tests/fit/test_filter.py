@@ -113,6 +113,31 @@ def test_what_the_filter_cannot_do_is_refused_by_the_check(walking, write):
         Session(write("t.yaml", "extends: s.yaml")).fitting  # noqa: B018
 
 
+def test_many_counts_in_each_place_still_teach_the_shared_values(write):
+    write("m.yaml", MODEL.replace("C]}", "C], age: [a, b, c, d, e]}").replace("N: [place]", "N: [place, age]"))
+    rows = pd.MultiIndex.from_product([range(1, 13), list("ABC"), list("abcde")], names=["time", "place", "age"])
+    counts = np.random.default_rng(0).negative_binomial(1, 1 / 101, len(rows))
+    write("c.csv", pd.DataFrame({"cases": counts}, rows).to_csv())
+    study = STUDY.replace("cases[place]", "cases[place, age]").replace(", dispersion: 25", "")
+    assert Session(write("s.yaml", study)).fitting.calibrate().point["cases.dispersion"] == pytest.approx(1, abs=0.3)
+
+
+def test_a_shared_rise_lasts_alike_whether_counts_come_daily_or_weekly(write):
+    write("m.yaml", MODEL)
+    study = STUDY.replace("horizon: 20\ntoday: 12", "horizon: 200\ntoday: 56").replace(
+        "dispersion: 25", "dispersion: K"
+    )
+    study = study.replace("every: 1, sd: 0.3, half_life: 2", "every: 14, sd: 0.45, shared_sd: 0.06, half_life: 14")
+    lasting = []
+    for days in (1, 7):
+        ends = pd.Index(range(days, 57, days), name="time")
+        write("c.csv", pd.DataFrame(dict.fromkeys("ABC", days * np.where(ends > 42, 300, 100)), ends).to_csv())
+        fitter = Session(write("s.yaml", study.replace("K", str(5 * days)))).fitting.fitter
+        particles = Particles(fitter.track, fitter.engine, np.zeros(1), 512, np.random.default_rng(0))
+        lasting.append(particles.up_to(np.inf).paths().fading.reshape(3, 14, -1)[:, -1].mean())
+    assert lasting[0] == pytest.approx(lasting[1], rel=0.15) and lasting[0] > 0.2
+
+
 def weekly(by_place):
     days = pd.date_range("2026-01-05", periods=len(next(iter(by_place.values()))), freq="7D").date
     table = pd.DataFrame(by_place, pd.Index(days, name="week_start")).rename_axis(columns="zone")

@@ -21,6 +21,7 @@ class Swarm:
         self._pieces = [Run(library, [_one_piece(setting, i)], step) for i in range(len(setting.ends))]
         for piece, period in zip(self._pieces, setting.periods, strict=True):
             piece.inputs[0] = inputs[period, :, None]
+        # The output i is taken at the end of the pieces from the i-th of these up to the next.
         self._first_pieces = np.append(0, np.flatnonzero(setting.records >= 0) + 1)
 
         size = len(library.system.states)

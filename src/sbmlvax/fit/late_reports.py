@@ -35,6 +35,7 @@ CHANCES_OF_DELAYS = np.append(0.6, np.full(12, 0.4 / 12))  # before any evidence
 WEEKS_OF_TREND, WEEKS_IN_DOUBT = 14, 3
 USUAL_SURPRISE = 0.12  # of the logarithm of a week's growth in all places together; steadies a short table
 TREND_KEPT = 0.7  # the part of the last three weeks' mean growth that goes on
+FEW_CASES = 10  # in two weeks: a place with fewer says little of the trend
 REVISION_ERROR = 0.1  # of the logarithm of a revision, beside the scatter of counting
 LISTED_DAYS = 42  # the delays of a line list's last days count, up to this length
 CANDIDATES, DRIFT = 200, 0.3  # from a line list; and the standard deviation of the logarithm of their stretch
@@ -48,10 +49,12 @@ def parts_reported(study: Study, spec: CalibrationSpec, series: Sequence[Counts]
     is_new = ~np.isnan(starts)
     if not spec.late_reports or not is_new.any():
         return np.ones((1, len(ends)))
-    if not spec.estimates_late_reports:
-        return np.where(is_new, _as_stated(spec.late_reports, ends), 1.0)
-
     new_cases = [each for each in series if not np.isnan(each.starts[0])]
+    if not spec.estimates_late_reports:
+        parts = np.ones((1, len(ends)))
+        parts[0, is_new] = _as_stated(spec.late_reports, new_cases)
+        return parts
+
     if spec.own_name("reported"):
         candidates = _by_dates_of_report(study, spec, starts[is_new], ends[is_new])
         evidence = np.zeros(len(candidates))
@@ -69,10 +72,12 @@ def parts_reported(study: Study, spec: CalibrationSpec, series: Sequence[Counts]
     return parts
 
 
-def _as_stated(texts: Sequence[Text], ends: Array) -> Array:
-    periods = np.unique(ends.round(9))[::-1]
-    parts = np.ones((1, len(ends)))
-    for end, text in zip(periods, reversed(texts), strict=False):
+def _as_stated(texts: Sequence[Text], series: Sequence[Counts]) -> Array:
+    """[count]. Periods are counted back from the last count of all, each series by its own spacing."""
+    last = max(each.ends[-1] for each in series)
+    periods_back = np.concatenate([np.floor((last - each.ends) / each.spacing + 0.1) for each in series])
+    parts = np.ones(len(periods_back))
+    for back, text in enumerate(reversed(texts)):
         try:
             part = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
         except ValueError:
@@ -83,7 +88,7 @@ def _as_stated(texts: Sequence[Text], ends: Array) -> Array:
                 "such as [0.75, 0.4]; or the word estimate; or 1 if they are complete.",
                 text.place,
             )
-        parts[0, ends.round(9) == end] = part
+        parts[periods_back == back] = part
     return parts
 
 
@@ -149,6 +154,7 @@ def _evidence_of_the_trend(series: Sequence[Counts], candidates: Array, day: flo
     edges = last - week * np.arange(min(WEEKS_OF_TREND, int(last / week + 0.25)), -1, -1)
     if len(edges) < 4:
         return np.zeros(len(candidates))
+    # The counts as they stand come first, as a row 0 that gives the weights and the usual surprise.
     with_none_missing = np.vstack([np.ones(candidates.shape[1]), candidates])
     parts = np.split(with_none_missing, np.cumsum([len(each.ends) for each in series[:-1]], dtype=int), axis=1)
     by_week = np.array([_by_window(each, own, edges) for each, own in zip(series, parts, strict=True)])
@@ -156,13 +162,14 @@ def _evidence_of_the_trend(series: Sequence[Counts], candidates: Array, day: flo
     # Each place that has both weeks counts about alike, so that one local flare does not hide what all have in common.
     before, after = by_week[..., :-1], by_week[..., 1:]  # [series, candidate, week]
     reported = (before + after)[:, :1]
-    weights = 1 / (reported + 10)
+    weights = 1 / (reported + FEW_CASES)
     growth = np.log((np.nansum(weights * after, axis=0) + 0.05) / (np.nansum(weights * before, axis=0) + 0.05))
     trends = np.column_stack([growth[:, max(0, k - 3) : k].mean(axis=1) for k in range(1, growth.shape[1])])
     surprises = growth[:, 1:] - TREND_KEPT * trends
 
     settled = np.abs(surprises[0, :-WEEKS_IN_DOUBT]) / 0.74  # which is the median of |t|
     usual_variance = np.median(np.append(settled, [USUAL_SURPRISE] * 3)) ** 2
+    # The logarithm of a ratio of two Poisson counts, with n between them, has a variance of about 4 / n.
     counting_variance = 4 / (np.nansum(reported, axis=0)[0, 1:] + 1) + USUAL_SURPRISE**2 / 4
     spreads = np.sqrt(np.maximum(usual_variance, counting_variance))
     return np.asarray(_student(surprises[1:], spreads)[:, -WEEKS_IN_DOUBT:].sum(axis=1))

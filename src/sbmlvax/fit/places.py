@@ -1,6 +1,6 @@
-"""The places of a fit: the levels of the counts' longest axis. Counts without an axis have one place."""
+"""The places of a fit: the levels of one axis of the counts. Counts without an axis have one place."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sbmlvax.fit.curvature import NOWHERE
 from sbmlvax.model.network import Model
@@ -8,9 +8,14 @@ from sbmlvax.study.counts import Counts
 
 
 class Places:
-    def __init__(self, model: Model, series: Sequence[Counts]) -> None:
+    def __init__(self, model: Model, series: Sequence[Counts], varying: Collection[str]) -> None:
+        """Of several axes, the longest by which the `varying` cells differ; or else the longest."""
+        symbols = [
+            own for own in model.symbols.values() if model.settable(next(iter(own.cells.values()), "")) in varying
+        ]
+        walked = {axis for symbol in symbols for axis in symbol.axes}
         axes = dict.fromkeys(axis for each in series for axis in each.levels)
-        self.axis = max(axes, key=lambda name: len(model.axes[name]), default="")
+        self.axis = max(axes, key=lambda name: (name in walked, len(model.axes[name])), default="")
         self._numbers = {level: i for i, level in enumerate(model.axes.get(self.axis, ()))}
         self.count = len(self._numbers) or 1
         self._of_cell = {}

@@ -86,7 +86,7 @@ class Unknowns:
             self._steps.append(_Steps(walk, count, *places))
             cells += [[id_] for id_ in walk.cells if walk.spec.sd for _ in range(count)]
             cells += [[] for _ in range(count) if walk.spec.shared_sd]
-        self.places = Places(study.model, series)
+        self.places = Places(study.model, series, {cell for walk in study.walks for cell in walk.cells})
         self.layout, self.place_of_series = _by_place(self.places, cells, series)
         self.parameters = Parameters(fitted)
         self.handed_on = [*names, *(id_ for walk in study.walks for cell in walk.steps for id_ in cell)]

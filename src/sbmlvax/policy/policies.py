@@ -112,7 +112,7 @@ def read_policies(study: Study) -> Policies:
 def _rival_by_incidence(study: Study, policies: Mapping[str, Policy]) -> dict[str, Policy]:
     """A best campaign always has that rival, for the ages of the first listed campaign that names any."""
     best = next((policy for policy in policies.values() if getattr(policy.spec, "optimise", "") == "campaign"), None)
-    has_one = HIGHEST_INCIDENCE in policies or any(policy.goes_by_incidence for policy in policies.values())
+    has_one = HIGHEST_INCIDENCE in policies or any(policy.recent_incidence for policy in policies.values())
     if best is None or has_one or not (best.ledger.population and counts_by_place(study)):
         return {}
     ages: list[Text] = next(filter(None, (getattr(policy.spec, "ages", None) for policy in policies.values())), [])

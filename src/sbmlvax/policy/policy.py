@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -47,7 +48,8 @@ class Policy(ABC):
     schema: ClassVar[type[PolicySpec]] = PolicySpec
     family: ClassVar[str]  # fixed, optimised, replay or what_if
     heeds_share_limits: ClassVar[bool] = True
-    goes_by_incidence = False  # such a campaign is the rival that a best one must beat
+    # By group, that of its place. Only a campaign that goes by it has this: it is the rival that a best one must beat.
+    recent_incidence: Mapping[int, float] = MappingProxyType({})
     rank_of_set: ClassVar[Rank] = Rank.POLICY
 
     def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:

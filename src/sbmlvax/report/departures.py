@@ -28,7 +28,7 @@ def departures(view: View) -> Iterator[Part]:
         f"It departs from {view.quoted(rivalry.rule)} in these places. One is added where the outbreak is expected to "
         "go on or to grow, so that a dose prevents more, and skipped where it is expected to fade or the visit is slow."
     )
-    columns = ["place", "it is", "cases in the last four weeks", "expected next"]
+    columns = ["place", "it is", "cases in the last four weeks", "cases in the forecast"]
     yield Table("", [*columns, f"{view.unit} prevented there by {PER_DOSES:,} doses"], rows)
 
 

@@ -1,7 +1,7 @@
 """Whether a best campaign has earned its place against "highest incidence first".
 
 Real outbreaks have shown that a model's choice of places is often no better than that rule's, and sometimes far worse.
-So the plan is followed only if the draws and the back-test both speak for it.
+So the plan is followed only if the draws speak for it, and any back-test does not speak against it.
 """
 
 import math

@@ -276,7 +276,7 @@ class View:
 
     @property
     def _is_worthwhile(self) -> bool:
-        """With all its doses, or with any other amount that was tried. Each gain is scaled as its median is."""
+        """With all its doses or any other amount tried. Those have only a mean gain, which the same ratio corrects."""
         most_doses, request = self.study["worthwhile"], self.rows("request", policy=self.favourite)
         if not (most_doses and len(request) and self.study["policies"][self.baseline]["gives_no_doses"]):
             return True

@@ -26,7 +26,7 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
         "set": spec.set,
         "controls": {name: ", ".join(values) for name, values in spec.controls.items()},
         "gives_no_doses": policy.only_withholds_doses,
-        "goes_by_incidence": policy.goes_by_incidence,
+        "goes_by_incidence": bool(policy.recent_incidence),
         "has_share_limits": bool(spec.min_share or spec.max_share),
         "own_objective": policy.objective != session.study.objective,
         "shape": None,

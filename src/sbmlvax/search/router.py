@@ -12,6 +12,7 @@ from sbmlvax.policy.change import Route, Stop
 from sbmlvax.policy.visits import VISITS, Planner
 from sbmlvax.search.estimate import Estimate
 from sbmlvax.search.problem import Problem, Rank
+from sbmlvax.search.shortlist import shortlist
 
 EVERY_ORDER = 6  # with up to this many places, all their orders are tried
 NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are tried in it
@@ -31,7 +32,8 @@ class Router:
 
     def __init__(self, problem: Problem, planner: Planner, estimate: Estimate) -> None:
         self._problem, self._planner, self._estimate = problem, planner, estimate
-        self.places = [tuple(members) for members in problem.policy.ledger.groups.places.values()]
+        every = [tuple(members) for members in problem.policy.ledger.groups.places.values()]
+        self.places = shortlist(every, problem.situation.rules, planner)
         self._place_of = {group: members for members in self.places for group in members}
         self.ranks: dict[Route, Rank] = {}
         self._estimates: dict[Route, float] = {}

@@ -159,7 +159,7 @@ class Disease:
         own = {
             "title": pathogen.title,
             "values": spec.values | pathogen.values,
-            "by_age": pathogen.by_age | spec.by_age,
+            "by_age": spec.by_age | pathogen.by_age,
         }
         return replace(self, spec=spec.model_copy(update=own))
 

@@ -60,7 +60,7 @@ def fit_of(
     tables |= count_tables(series, [predicted[i] for i in (0, *passed)], generator)
     tables |= nowcast(problem.series, problem.rival_parts, generator)
     by_name = zip(problem.handed_on, handed_on[:, drawn], strict=True)
-    ensemble = {name: row.tolist() for name, row in by_name if (row != row[:1]).any()}
+    ensemble = {name: row.tolist() for name, row in by_name if (row != best[name]).any()}
     return Fit(tables, best, ensemble, dict(zip(parameters.names, centre.tolist(), strict=True)))
 
 

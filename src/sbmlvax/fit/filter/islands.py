@@ -89,6 +89,7 @@ class Filter:
         return settled_engine(self.track)
 
     def _generator(self, *purpose: int) -> np.random.Generator:
+        """A stream of its own for each round, island and use, so that no result depends on the order of the work."""
         return np.random.default_rng([self._problem.study.spec.seed, 10, *purpose])
 
     @property
@@ -113,9 +114,11 @@ class Filter:
         centre = priors.normals(priors.shared, np.array([self._earlier[name] for name in self._shared_names]))
         return _Proposal(centre, (1 + np.array([self._earlier[name + SPREAD] for name in self._shared_names])) / 2)
 
-    def _island(self, normals: Array, round_: int, index: int, account: float = 0.0) -> Particles:
-        """`account` is a quantile of how late the reports are. By default a round's islands take them in turn."""
-        rival = int((account or (index + 0.5) / self._islands) * len(self._problem.rival_parts))
+    def _island(self, normals: Array, round_: int, index: int, lateness: float | None = None) -> Particles:
+        """`lateness` is a quantile of how late the reports are. By default a round's islands take them in turn."""
+        if lateness is None:
+            lateness = (index + 0.5) / self._islands
+        rival = int(lateness * len(self._problem.rival_parts))
         return Particles(self.track, self.engine, normals, PARTICLES, self._generator(round_, index), rival)
 
     def starts(self) -> range:
@@ -162,7 +165,7 @@ class Filter:
         """Particles for the best fit. A mean over rival accounts would be none of them, and would miss the counts."""
         islands = []
         for index in range(CENTRAL_ISLANDS):
-            particles = self._island(centre, ROUNDS + 1, index, account=0.5).up_to(np.inf)
+            particles = self._island(centre, ROUNDS + 1, index, lateness=0.5).up_to(np.inf)
             islands.append(particles.some(PARTICLES // 2, generator).paths())
         return _pooled(islands, np.full(CENTRAL_ISLANDS, PARTICLES // 2), generator)
 
@@ -191,7 +194,7 @@ class Filter:
         forecasts = []
         for i, origin in enumerate(origins):
             shares = _shares(proposal.weights(normals, log_likelihoods[i]), FEWEST_RUNS)
-            runs = [run for island, share in zip(predicted[i], shares, strict=True) for run in island[:share]]
+            runs = [run for island, share in zip(predicted[i], shares, strict=True) for run in _first(island, share)]
             is_ahead = (track.ends > origin) & (
                 track.ends <= (origin + forecast_length(problem.study)) * (1 + ROUNDING)
             )
@@ -208,6 +211,11 @@ class Filter:
         positions, means, scales = (np.concatenate(part) for part in zip(*found, strict=True))
         in_order = np.argsort(positions)
         return np.asarray(np.nan_to_num([means[in_order], scales[in_order]], posinf=0).transpose(2, 0, 1))
+
+
+def _first(runs: Array, count: int) -> Array:
+    """If there are too few, some come twice."""
+    return np.asarray(runs[np.arange(count) % len(runs)])
 
 
 def _pooled(islands: Sequence[Paths], shares: np.ndarray, generator: np.random.Generator) -> Paths:

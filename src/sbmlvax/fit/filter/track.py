@@ -39,6 +39,7 @@ class Track:
         self.noise = Noise.of(series)
         self.counts = np.concatenate([each.counts for each in series])
         self.series_of_count = np.repeat(np.arange(len(series)), [len(each.ends) for each in series])
+        self.spacings = np.array([each.spacing for each in series])
         self.dispersions = unknowns.dispersions_of(series)
 
         watch = Counting(study, series).watch

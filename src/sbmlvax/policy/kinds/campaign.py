@@ -94,7 +94,6 @@ class ListedCampaign(Campaign):
         if spec.ages and not groups.age_axis:
             raise InputError("'ages' needs groups by place and age.")
         self._stops = spec.campaign
-        self.goes_by_incidence = spec.campaign == "highest_incidence"
         self._ages = [groups.scope.level(groups.age_axis, band) for band in spec.ages]
         stops = self._by_recent_cases() if isinstance(spec.campaign, str) else super().read_order(spec.campaign)
         self.route = tuple(filter(None, map(self._of_its_ages, stops)))
@@ -120,15 +119,16 @@ class ListedCampaign(Campaign):
         cases = {place: np.zeros(2) for place in places}
         for place, each in by_place:
             cases[place] += each.since(recent), each.since(0)
-        if self.goes_by_incidence:
+        if self._stops == "highest_incidence":
             if not (people := people_by_place(study)):
                 raise InputError("highest_incidence needs the groups' populations.")
             cases = {place: own / max(people[place], 1e-300) for place, own in cases.items()}
+            self.recent_incidence = {group: float(cases[place][0]) for place in places for group in places[place]}
         return [tuple(places[place]) for place in sorted(places, key=lambda place: (-cases[place]).tolist())]
 
     def describe(self) -> str:
         stops = f"the places with the most cases in the last {RECENT_DAYS} days first"
-        if self.goes_by_incidence:
+        if self.recent_incidence:
             stops = f"the places with the most cases for each person in the last {RECENT_DAYS} days first"
         if not isinstance(self._stops, str):
             stops = ", then ".join(" and ".join(labels) for labels in self._stops)

@@ -1,7 +1,7 @@
 """backtest_places.csv: would the back-test's forecasts have chosen better places than the recent incidence?
 
 From each origin, places with a quarter of the people are chosen in both ways, by cases for each person. A choice is
-worth the cases that those places reported from two weeks later on, which is the soonest that a campaign could protect.
+worth the cases that those places reported in periods that end over two weeks later, when a campaign could protect.
 """
 
 import pandas as pd
@@ -23,18 +23,24 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         return {}
     forecasts = pd.DataFrame(work.forecasts)
     forecasts = forecasts[forecasts.name == by_place[0][1].name]
-    forecasts = forecasts[forecasts.start > forecasts.origin + DAYS_TO_PROTECT * calendar.day - SAME_TIME]
+    ends = forecasts.start + forecasts.group.map({each.group: each.spacing for _, each in by_place})
+    forecasts = forecasts[ends > forecasts.origin + DAYS_TO_PROTECT * calendar.day + SAME_TIME]
     forecasts = forecasts.assign(place=forecasts.group.map({each.group: place for place, each in by_place}))
 
     rows = []
     for origin, later in forecasts.groupby("origin"):
-        sums = later.groupby("place")[["observed", "median", "p95"]].sum().reindex(people.index, fill_value=0)
+        # A place with a gap has no forecast for it either, which would tell the forecast to choose another.
+        reports = later.groupby("place").size()
+        sums = later.groupby("place")[["observed", "median", "p95"]].sum()[reports >= reports.median()]
         recent = pd.Series(0.0, people.index)
         for place, each in by_place:
             if len((known := each.until(origin + SAME_TIME)).ends):
                 recent[place] += known.since(origin - RECENT_DAYS * calendar.day)
         expected = sums["median"] + 1e-3 * sums.p95  # which settles a tie among medians of 0
-        reached = (_reached(cases, sums.observed, people) for cases in (expected, recent, sums.observed))
+        reached = (
+            _reached(cases, sums.observed, people[sums.index])
+            for cases in (expected, recent[sums.index], sums.observed)
+        )
         rows.append((calendar.day_from(origin).isoformat() if calendar.start else origin, *reached))
     table = pd.DataFrame(rows, columns=["origin", "by_forecast", "by_incidence", "in_hindsight"])
     return {"backtest_places": table} if rows else {}
