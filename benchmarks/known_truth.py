@@ -108,14 +108,20 @@ def one_outbreak(seed):
         samples = judge(session, range(len(session.study.draws.judge)))
     cases = pd.DataFrame({own.task.policy: own.values[:, own.quantities.index("cases_total")] for own in samples})
     gains = cases.rsub(cases.no_campaign, axis=0)
-    rivalry = Rivalry.of("best_campaign", gains[list(RULES[:2])].mean().idxmax(), gains, np.nan)
+    rivalry = Rivalry.of("best_campaign", gains[list(RULES[:2])].mean().idxmax(), gains, None)
     advice = rivalry.rule if rivalry.objection else rivalry.plan
 
     without, true = truth.cases_ahead([]), {}
     for task in (task for task in session.baseline_tasks() if task.policy != "no_campaign"):
         true[task.policy] = without - truth.cases_ahead(session.fixed(task).visits(session.case(task)))
     low, high = gains[advice].quantile([0.05, 0.95])
-    return true | {"recommended": true[advice], "low": low, "high": high, "mean": gains[advice].mean()}
+    return true | {
+        "recommended": true[advice],
+        "low": low,
+        "high": high,
+        "mean": gains[advice].mean(),
+        "departs": advice == rivalry.plan,
+    }
 
 
 def rows_of(table) -> Iterator[Row]:
@@ -132,7 +138,7 @@ def rows_of(table) -> Iterator[Row]:
     held = f"{table.recommended.between(table.low, table.high).sum()} of {len(table)}"
     median = (table["mean"] / table.recommended.clip(lower=1)).median()
     stated = f"the stated gain is {median:.2f} of the true, in the median"
-    yield "the 90% interval holds the true gain", held, "", "", stated
+    yield "the 90% interval holds the true gain", held, "", "", f"{stated}; the rule is left in {table.departs.sum()}"
 
 
 def measure() -> Iterator[Row]:

@@ -98,9 +98,11 @@ def test_the_search_keeps_near_the_rule_unless_a_listed_campaign_goes_elsewhere(
 @pytest.mark.parametrize(
     ("plan", "record", "objection"),
     [
-        ([13, 13, 13, 9], math.nan, ""),
-        ([13, 13, 13, 9], 0.8, "chose worse places"),
-        ([90, 9, 9, 9], 1.2, "in only 25% of the draws"),
+        ([13] * 9 + [9], None, ""),
+        ([13] * 9 + [9], 1.0, ""),
+        ([13] * 9 + [9], 0.98, "chose worse places"),
+        ([13] * 9 + [9], math.nan, "too few counts"),
+        ([90] * 8 + [9, 9], 1.2, "in only 80% of the draws"),
         ([10.2] * 4, 1.2, "hardly more"),
     ],
 )

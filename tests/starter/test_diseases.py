@@ -48,10 +48,12 @@ def test_a_users_folder_brings_its_name_its_values_and_its_text_as_text(mine, tm
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("  latent_days:", "  latency:", "disease.yaml: the outbreak's model needs 'latent_days' under 'values'"),
+        ("  latent_days:", "  # ", "disease.yaml: the outbreak's model needs 'latent_days' under 'values'"),
         ("value: 0.84", "value: most", r"disease.yaml, line \d+"),
         ("target: [1-14, 15+]", "target: [1-4]", "a target must name some of the bands"),
         ("{0: 0.708}", "{5: 0.708}", "beginning with the age 0"),
+        ("{0: 0.708}", "{0: 70.8}", "'fatality' is a part between 0 and 1"),
+        ("  wastage:", "  with_symptom: 0.3\n  wastage:", "no template reads the value 'with_symptom'.*with_symptoms"),
     ],
 )
 def test_a_faulty_disease_is_refused_with_its_place(mine, tmp_path, old, new, words):

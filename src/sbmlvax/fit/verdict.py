@@ -51,6 +51,7 @@ def verdict(counts: pd.DataFrame) -> pd.DataFrame:
             where = f" It is worst in {listed(worst[:3])}." if len(worst) > 3 else ""
             warn(
                 f"The model does not fit {name}: {', and '.join(faults)}.{where} Do not rely on its forecast. Check "
-                "how the counts were read, and consider negative_binomial errors or a transmission that may 'vary'."
+                "how the counts were read. If the study lacks them, add negative_binomial errors or a transmission "
+                "that may 'vary'; or let that change more often."
             )
     return pd.DataFrame(rows, columns=COLUMNS)

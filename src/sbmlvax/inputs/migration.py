@@ -85,6 +85,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
         "health": [],
         "reporting": [],
         "worthwhile": None,
+        "back_tested": False,
         **record["study"],
     }
     for name, policy in study["policies"].items():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from sbmlvax.inputs.errors import listed
 from sbmlvax.report import claims
+from sbmlvax.report.headline import is_not_worthwhile
 from sbmlvax.report.instructions import in_order
 from sbmlvax.report.numbers import rough
 from sbmlvax.report.view import View
@@ -83,7 +84,7 @@ def alternative(view: View) -> str:
     """The policy that does best on the objective, if that is not the one recommended, and who would pay for it."""
     policies, chosen = view.study["policies"], view.recommended
     better = [name for name in view.candidates if view.gain(name) > view.gain(chosen) + 1e-3 * abs(view.gain(chosen))]
-    if not better:
+    if not better or is_not_worthwhile(view):
         return ""
     best = max(better, key=lambda name: (policies[name]["shape"] == policies[chosen]["shape"], view.gain(name)))
     if best == view.baseline or (best == view.best_plan and not view.study["recommend"]):  # the headline has said so

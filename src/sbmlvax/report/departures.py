@@ -20,16 +20,16 @@ def departures(view: View) -> Iterator[Part]:
     for verb, visits, others in (("added", ours, theirs), ("skipped", theirs, ours)):
         for place, gain in visits.drop(others.index, errors="ignore").items():
             recent, forecast = places.recent[place], places.forecast[place]
-            rows.append([view.name(place), verb, _figure(recent), _figure(forecast), _figure(gain)])
+            rows.append([view.name(place), verb, _figure(round(recent, 0)), _figure(forecast), _figure(gain)])
     if not rows:
         yield f"It visits the same places as {view.quoted(rivalry.rule)}, in another order or for other ages."
         return
     yield (
-        f"It departs from {view.quoted(rivalry.rule)} in these places. One is added where the outbreak is expected to "
-        "go on or to grow, so that a dose prevents more, and skipped where it is expected to fade or the visit is slow."
+        f"It departs from {view.quoted(rivalry.rule)} in these places, by what a dose should prevent in each. The last "
+        "two columns are of each place's typical course, and so are smaller than the means above."
     )
-    columns = ["place", "it is", "cases in the last four weeks", "cases in the forecast"]
-    yield Table("", [*columns, f"{view.unit} prevented there by {PER_DOSES:,} doses"], rows)
+    columns = ["place", "it is", "reported in the last four weeks", "forecast to be reported"]
+    yield Table("", [*columns, f"all {view.unit} prevented there by {PER_DOSES:,} doses"], rows)
 
 
 def _figure(value: float) -> str:

@@ -20,7 +20,7 @@ def headline(view: View) -> str:
         period = f"by {view.day(view.study['horizon'], is_end=True)}"
     totals = f"{capitalised(view.unit)} {period}: {claim.both()}."
     if is_not_worthwhile(view):
-        sentences = [*_too_little_to_gain(view), totals]
+        sentences = _too_little_to_gain(view)
     elif claim.gain:
         basis = " on average" if view.quotes_means else ""
         sentences = [

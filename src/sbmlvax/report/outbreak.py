@@ -26,7 +26,13 @@ def _totals(view: View) -> pd.DataFrame:
 def situation(view: View) -> Iterator[Part]:
     if len(totals := _totals(view)):
         yield " ".join(
-            [_so_far(view, totals[totals.measured.notna()]), *_most_hit(view), *_late(view), *_ahead(view, totals)]
+            [
+                _so_far(view, totals[totals.measured.notna()]),
+                *_most_hit(view),
+                *_silent(view),
+                *_late(view),
+                *_ahead(view, totals),
+            ]
         )
     yield from maps(view)
 
@@ -59,6 +65,12 @@ def _most_hit(view: View) -> Iterator[str]:
         yield f"The most in the last four weeks: {listed(counts)}."
 
 
+def _silent(view: View) -> Iterator[str]:
+    places = view.table("places")
+    if len(places) and places.recent.notna().any() and len(silent := places.group[places.recent.isna()]):
+        yield f"No report of those weeks has come from {listed(view.names(silent), 2 * MOST_NAMED)}, so ask there."
+
+
 def _nowcast(view: View) -> pd.DataFrame:
     table = view.table("fit_nowcast")
     return table[table.name == _totals(view).name.iloc[0]] if len(table) else table
@@ -86,7 +98,7 @@ def _ahead(view: View, totals: pd.DataFrame) -> Iterator[str]:
 def fit_and_forecast(view: View, *, with_figure: bool) -> Iterator[Part]:
     sentences = [
         f"The fit to {view.name(row.name)} is {row.status}: {row.in_band:.0%} of the counts lie in the band that "
-        "should hold 90%."
+        f"should hold 90%{', and its errors run in streaks' if row.status == 'poor' and row.in_band >= 0.8 else ''}."
         for row in view.table("fit_verdict").itertuples()
     ]
     if sentences:

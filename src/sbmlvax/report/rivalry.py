@@ -1,7 +1,7 @@
 """Whether a best campaign has earned its place against "highest incidence first".
 
-Real outbreaks have shown that a model's choice of places is often no better than that rule's, and sometimes far worse.
-So the plan is followed only if the draws speak for it, and any back-test does not speak against it.
+On real outbreaks, no way of choosing places by the model has done better than that rule, and single plans have done
+far worse. So the plan is followed only where the draws leave little doubt, and the back-test bears its forecasts out.
 """
 
 import math
@@ -11,8 +11,7 @@ from typing import Self
 import pandas as pd
 
 NEARLY_ALL = 0.95  # of a plan's gain: a simple rule that keeps so much is recommended in its place
-FEWEST_WINS = 2 / 3  # of the draws; tuned on half of the dates of benchmarks/judge.py
-WORST_RECORD = 0.9
+FEWEST_WINS = 0.9  # of the draws. With two in three, the plans lost to the rule on the dates that were tuned on
 
 
 @dataclass(frozen=True)
@@ -21,10 +20,12 @@ class Rivalry:
     rule: str
     kept: float  # the rule's mean gain, as a part of the plan's
     wins: float  # the part of the draws in which the plan does better
-    record: float  # in the back-test, the cases in the forecast's places over those in the rule's; NaN without one
+    # In the back-test, the cases in the forecast's places over those in the rule's. None if the study asks for no
+    # back-test, and NaN if its counts are too few for one.
+    record: float | None
 
     @classmethod
-    def of(cls, plan: str, rule: str, gains: pd.DataFrame, record: float) -> Self:
+    def of(cls, plan: str, rule: str, gains: pd.DataFrame, record: float | None) -> Self:
         """`gains` is [draw, policy]."""
         kept = gains[rule].mean() / gains[plan].mean() if gains[plan].mean() > 0 else math.inf
         return cls(plan, rule, float(kept), float((gains[plan] > gains[rule]).mean()), record)
@@ -36,6 +37,8 @@ class Rivalry:
             return "gains hardly more on average" if self.kept < 1 else "gains no more on average"
         if self.wins < FEWEST_WINS:
             return f"does better in only {self.wins:.0%} of the draws"
-        if self.record < WORST_RECORD:
+        if self.record is not None and math.isnan(self.record):
+            return "has too few counts to be tested on earlier dates"
+        if self.record is not None and self.record < 1 - 1e-9:
             return "rests on forecasts that chose worse places in the back-test"
         return ""

@@ -265,7 +265,8 @@ class View:
         if not (rules and len(draws) and plan in self.optimised) or has_own_terms or policies[plan]["risk"] != "mean":
             return None
         gains = self.study["sign"] * draws.rsub(draws[self.baseline], axis=0)
-        return Rivalry.of(plan, max(rules, key=self.merit), gains, self.record_of_places)
+        record = self.record_of_places if self.study["back_tested"] else None
+        return Rivalry.of(plan, max(rules, key=self.merit), gains, record)
 
     @cached_property
     def recommended(self) -> str:

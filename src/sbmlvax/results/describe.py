@@ -164,5 +164,6 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "health": health,
         "reporting": _reporting(study),
         "worthwhile": spec.campaign and spec.campaign.worthwhile,
+        "back_tested": bool(spec.calibration and spec.calibration.backtest),
         "certified": bool(spec.stockpiles),
     }

@@ -3,14 +3,16 @@
 docs/howto/disease.md explains the keys. The built-in ones lie in diseases/, and nothing here knows their names.
 """
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sbmlvax.inputs.errors import InputError, Place, listed, suggest
+from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
+from sbmlvax.inputs.files import decode, read_bytes
 from sbmlvax.inputs.tables import bare
 from sbmlvax.inputs.yamlfile import Keyword, Section, read_section, read_yaml
 from sbmlvax.model.bands import bands_of
@@ -25,7 +27,7 @@ REPLACE = "REPLACE: a guess"
 
 def _as_bands(labels: list[str]) -> list[str]:
     if not bands_of(labels):
-        raise ValueError("expected bands of age, such as [6-59 months, 5-14, 15+]")
+        raise ValueError("expected bands of age that do not overlap, such as [6-59 months, 5-14, 15+]")
     return labels
 
 
@@ -37,6 +39,9 @@ Part = Annotated[float, Field(ge=0, le=1)]
 class Value(Section):
     value: float = Field(ge=0)
     source: str = REPLACE
+
+
+Values = dict[Name, Annotated[Value, BeforeValidator(lambda own: own if isinstance(own, dict) else {"value": own})]]
 
 
 class ByAge(Section):
@@ -85,15 +90,17 @@ class OutbreakFacts(Section):
     yearly_loss: float = 0.0  # of an earlier campaign's protection, after its first year
     ages_tell: Keyword[Literal["risk", "escaped"]] = "risk"  # the parameter that the ages of the cases correct
     usual_by_band: list[Annotated[float, Field(gt=0, le=1)]] = Field([])  # its values where they have none. Default: 1
-    values: dict[Name, Value] = Field({})
+    values: Values = Field({})
     priors: dict[Name, FittedSpec]
     campaign: dict[Literal["vial", "buffer", "cm3_per_dose", "worthwhile"], float] = Field({})
 
     @model_validator(mode="after")
     def _fits_its_bands(self) -> Self:
         targets = [*self.target, *(self.narrow_target.ages if self.narrow_target else ())]
-        if not set(targets) <= set(self.bands) or len(self.usual_by_band) not in (0, len(self.bands)):
-            raise ValueError("a target must name some of the bands, and usual_by_band needs a value for each band")
+        if strangers := [band for band in targets if band not in self.bands]:
+            raise ValueError(f"a target must name some of the bands, and {listed(strangers)} is none")
+        if len(self.usual_by_band) not in (0, len(self.bands)):
+            raise ValueError(f"usual_by_band needs a value for each of the {len(self.bands)} bands")
         return self
 
 
@@ -101,13 +108,13 @@ class CountryFacts(Section):
     bands: Bands
     axis: Keyword[Literal["age", "region"]] = "age"
     target: Bands | None = None  # of the usual campaign for children, which gains are measured from
-    values: dict[Name, Value] = Field({})
+    values: Values = Field({})
     uncertainty: dict[Name, DistributionSpec] = Field({})
 
 
 class Pathogen(Section):
     title: str
-    values: dict[Name, Value] = Field({})
+    values: Values = Field({})
     by_age: dict[Name, ByAge] = Field({})
 
 
@@ -124,7 +131,11 @@ _UNLESS_STATED = {
     "with_symptoms": Value(value=1, source="All who are infected fall ill"),
     "routine_effect": Value(value=0, source="There are no routine doses"),
 }
-_ALIKE_AT_ALL_AGES = ByAge(meaning="of a dose", source="It is taken to be the same at all ages", from_age={0: 1})
+_BY_AGE_UNLESS_STATED = {
+    "relative_effect": ByAge(meaning="of a dose", source="It is taken to be the same at all ages", from_age={0: 1}),
+    "reached": ByAge(meaning="the part whom a campaign can reach", from_age={0: 0.8}),
+}
+_PARTS = ("effectiveness", "routine_effect", "with_symptoms", "wastage", "reporting", "reached", "fatality")
 
 
 @dataclass(frozen=True)
@@ -143,8 +154,7 @@ class Disease:
     def by_age(self) -> dict[str, ByAge]:
         if "fatality" not in self.spec.by_age:
             raise InputError("by_age needs 'fatality'.", self.place)
-        has_a_vaccine = "effectiveness" in self.spec.values
-        return ({"relative_effect": _ALIKE_AT_ALL_AGES} if has_a_vaccine else {}) | self.spec.by_age
+        return (_BY_AGE_UNLESS_STATED if "effectiveness" in self.spec.values else {}) | self.spec.by_age
 
     def of_pathogen(self, name: str | None) -> "Disease":
         spec = self.spec
@@ -177,4 +187,23 @@ def find_disease(given: str) -> Disease:
         raise InputError(
             f"--disease {given}: there is no such disease, and no folder with a {FILE}. {suggest(given, built_in())}"
         )
-    return Disease(folder, read_section(DiseaseSpec, read_yaml(folder / FILE), Place(str(folder / FILE))))
+    disease = Disease(folder, read_section(DiseaseSpec, read_yaml(folder / FILE), Place(str(folder / FILE))))
+    _check_the_values(disease)
+    return disease
+
+
+def _check_the_values(disease: Disease) -> None:
+    """A name that no template has is misspelt, and a part above 1 was meant in per cent."""
+    spec, findings = disease.spec, Findings()
+    templates = [*disease.folder.glob("*.j2"), *BUILT_IN.with_name("templates").glob("*/*.j2")]
+    known = set(re.findall(r"\w+", " ".join(decode(read_bytes(path, 1), path) for path in templates)))
+    variants = [spec, *spec.pathogens.values()]
+    sections = filter(None, [*variants, spec.outbreak, spec.country])
+    largest = [(name, own.value) for section in sections for name, own in section.values.items()]
+    largest += [(name, own.by_month.max()) for variant in variants for name, own in variant.by_age.items()]
+    for name, value in largest:
+        if name not in known:
+            findings.add(f"no template reads the value '{name}'. {suggest(name, sorted(known))}", disease.place)
+        if name in _PARTS and value > 1:
+            findings.add(f"'{name}' is a part between 0 and 1, and not {value:g}. For 5%, write 0.05.", disease.place)
+    findings.raise_any()
