@@ -67,21 +67,15 @@ def _verdict(view: View, claim: Claim) -> str:
     if not is_advised(view):
         is_a_price = claim.gain < 0 and view.study["policies"][view.recommended]["constrained"]
         return f"{capitalised(name)} {'keeps its constraints at a price' if is_a_price else 'is not advised'}."
-    if _doubt(view):
+    if view.doubts and view.rivalry and view.recommended == view.rivalry.rule:
+        return f"Follow the simple rule {name}, whose order does not rest on the model."
+    if view.doubts:
         return f"On that fit the choice is {name}."
     return f"On those values the choice is {name}." if is_an_illustration(view) else f"Follow {name}."
 
 
 def _doubt(view: View) -> str:
-    """Why a fit cannot carry advice: a sentence, or none."""
-    verdicts, faults = view.table("fit_verdict"), []
-    if len(verdicts) and (verdicts.status == "poor").any():
-        faults.append("fits the counts poorly")
-    if view.backtest and view.backtest.is_worse_than_naive:
-        faults.append("forecasts worse than repeating last week's counts")
-    if view.backtest and view.backtest.has_narrow_bands:
-        faults.append("gave intervals that were too narrow when tested on earlier dates")
-    return f"Do not rely on these numbers: the model {', and '.join(faults)}." if faults else ""
+    return f"Do not rely on these numbers: the model {', and '.join(view.doubts)}." if view.doubts else ""
 
 
 def harm(view: View) -> str:

@@ -23,12 +23,13 @@ class Rivalry:
     # In the back-test, the cases in the forecast's places over those in the rule's. None if the study asks for no
     # back-test, and NaN if its counts are too few for one.
     record: float | None
+    is_doubted: bool = False  # the fit is poor, or has failed its back-test
 
     @classmethod
-    def of(cls, plan: str, rule: str, gains: pd.DataFrame, record: float | None) -> Self:
+    def of(cls, plan: str, rule: str, gains: pd.DataFrame, record: float | None, *, is_doubted: bool = False) -> Self:
         """`gains` is [draw, policy]."""
         kept = gains[rule].mean() / gains[plan].mean() if gains[plan].mean() > 0 else math.inf
-        return cls(plan, rule, float(kept), float((gains[plan] > gains[rule]).mean()), record)
+        return cls(plan, rule, float(kept), float((gains[plan] > gains[rule]).mean()), record, is_doubted)
 
     @property
     def objection(self) -> str:
@@ -37,6 +38,8 @@ class Rivalry:
             return "gains hardly more on average" if self.kept < 1 else "gains no more on average"
         if self.wins < FEWEST_WINS:
             return f"does better in only {self.wins:.0%} of the draws"
+        if self.is_doubted:
+            return "rests on that fit"
         if self.record is not None and math.isnan(self.record):
             return "has too few counts to be tested on earlier dates"
         if self.record is not None and self.record < 1 - 1e-9:

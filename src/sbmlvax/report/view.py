@@ -214,6 +214,18 @@ class View:
         )
 
     @cached_property
+    def doubts(self) -> list[str]:
+        """Why a fit cannot carry advice, each as a clause about the model."""
+        verdicts, faults = self.table("fit_verdict"), []
+        if len(verdicts) and (verdicts.status == "poor").any():
+            faults.append("fits the counts poorly")
+        if self.backtest and self.backtest.is_worse_than_naive:
+            faults.append("forecasts worse than repeating last week's counts")
+        if self.backtest and self.backtest.has_narrow_bands:
+            faults.append("gave intervals that were too narrow when tested on earlier dates")
+        return faults
+
+    @cached_property
     def policies(self) -> list[str]:
         """Those of the baseline scenario."""
         return [name for name in self.study["policies"] if not math.isnan(self.value(self.objective, name))]
@@ -266,7 +278,7 @@ class View:
             return None
         gains = self.study["sign"] * draws.rsub(draws[self.baseline], axis=0)
         record = self.record_of_places if self.study["back_tested"] else None
-        return Rivalry.of(plan, max(rules, key=self.merit), gains, record)
+        return Rivalry.of(plan, max(rules, key=self.merit), gains, record, is_doubted=bool(self.doubts))
 
     @cached_property
     def recommended(self) -> str:
