@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.common import Row
 from benchmarks.outbreak import KATANGA, STUDY, edit, katanga
-from sbmlvax.results.questions import answers
+from sbmlvax.results.questions import of_the_past
 from sbmlvax.results.session import Session
 
 YEARS_END = "2015-12-28"
@@ -39,7 +39,7 @@ def eight_zones(folder: Path, variant: str) -> Row:
     katanga(folder, YEARS_END, 0, folder / "tables")
     edit(folder, horizon="2016-01-03", **VARIANTS[variant])
     session = _fitted(folder)
-    (past,) = (own for own in answers(session, slice(1, 2)) if own.setting == "all")
+    (past,) = (own for own in of_the_past(session) if own.setting == "all")
     return (
         f"cases averted in the eight published zones, {variant}",
         _of(past.without, past.value, past.low, past.high),

@@ -203,7 +203,7 @@ def _of_a_campaign(options: _Options, asked: Asked) -> Iterator[Answer]:
         yield _answer("aim", aim, name, by_draw, ahead, enough)._replace(value=enough)
 
 
-def _of_the_past(session: Session) -> Iterator[Answer]:
+def of_the_past(session: Session) -> Iterator[Answer]:
     """With no doses from today on, and no other policy either."""
     study = session.study
     case = session.baseline_case
@@ -231,7 +231,7 @@ def answers(session: Session, share: slice = slice(None)) -> list[Answer]:
     found: list[Answer] = []
     try:
         for task in [*tasks[:1], None, *tasks[1:]][share]:
-            found += _of_a_campaign(_Options(session, task), Asked(session.study)) if task else _of_the_past(session)
+            found += _of_a_campaign(_Options(session, task), Asked(session.study)) if task else of_the_past(session)
     except SolverError as error:
         warn(f"questions.csv is left out: {error}")
         return []
