@@ -15,12 +15,10 @@ from sbmlvax.results.session import Session
 YEARS_END = "2015-12-28"
 VARIANTS: dict[str, dict[str, str]] = {
     "as `new` makes the study": {},
-    "fitted to the under-fives": {"column": "cases_under5"},
-} | {
-    f"if {part:.0%} of the cases are reported": {
-        "    reporting": f"{{min: 0.005, max: 0.98, prior: {{lognormal: [{part}, 0.05]}}}}"
-    }
-    for part in (0.1, 0.25, 0.6)
+    "fitted to the under-fives": {"column": "cases_under5", "risk_by_age": "none"},
+    "if a quarter of the cases are reported": {
+        "    reporting": "{min: 0.005, max: 0.98, prior: {lognormal: [0.25, 0.05]}}"
+    },
 }
 
 

@@ -13,6 +13,7 @@ import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.results.session import Session
 from sbmlvax.starter.country import Country
+from sbmlvax.starter.disease import find_disease
 from sbmlvax.starter.files import Choices, starter_files
 
 CASES = Path(__file__).parent / "brief"
@@ -73,7 +74,7 @@ def test_doubtful_countries_and_regions_are_told_of():
 
 
 def test_the_cholera_template_has_the_r0_that_it_states(write, tmp_path):
-    for name, text in starter_files("Rwanda", "cholera", Choices("age"), date(2025, 1, 1))[0].items():
+    for name, text in starter_files("Rwanda", find_disease("cholera"), Choices("age"), date(2025, 1, 1))[0].items():
         write(name, text)
     shutil.copy(CASES / "template-r0/study.yaml", tmp_path)
     session = Session(tmp_path / "study.yaml")

@@ -8,6 +8,7 @@ import shutil
 
 import pandas as pd
 import pytest
+import workspaces
 from snakemake.cli import get_argument_parser
 from support import ROOT, command
 from typer.main import get_command
@@ -166,7 +167,7 @@ uncertainty: {parameters: {"beta[North]": {uniform: [0.2, 0.3]}}, judge_on: 20}
 
 
 def test_result_files_and_their_columns(tmp_path):
-    """From a small re-plan and a small fit, and for what only a campaign writes, from the stored outbreak.
+    """From a small re-plan and a small fit and a small outbreak, and for the rest from the stored outbreak.
 
     tests/formats checks that a new run of that outbreak has the stored one's files and columns.
     """
@@ -179,7 +180,10 @@ def test_result_files_and_their_columns(tmp_path):
 
     fit = ROOT / "tests/cases/modelling/unidentifiable-fit-unflagged/study.yaml"
     command("sbmlvax", "run", fit, "--out", tmp_path / "fit", "--cores", 1)
-    folders = [folder / "results", tmp_path / "fit", STORED / "outbreak/results/plan"]
+    late = ROOT / "tests/cases/outbreak/onset-tail-as-decline"
+    made = workspaces.new(tmp_path, places=late / "places.csv", cases=late / "cases.csv", today="2027-03-29")
+    command("sbmlvax", "run", made.study, "--out", tmp_path / "late", "--cores", 1)
+    folders = [folder / "results", tmp_path / "fit", tmp_path / "late", STORED / "outbreak/results/plan"]
 
     for files, content in tables_of("results")["Results", "file"]:
         # A row that begins with code, or with "by ...:" and code, lists the columns of its tables.

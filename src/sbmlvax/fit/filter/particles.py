@@ -5,7 +5,7 @@ particles get the weight p(count | their mean) in that place, and each place dra
 weights. So a particle is pieced together from many, and a hundred of them serve for any number of places.
 
 The logarithm of a walk is shared + own[place]. The filter draws only the own changes, which fade. What they have in
-common should last longer, so it moves into the shared part, and each sum stays as it is. In half a step that is
+common should last, so it moves into the shared part, and each sum stays as it is. In half a step's time it moves by
 
     the mean of own, weighted by w[place], times W / (W + sd / shared_sd)
 
@@ -32,7 +32,6 @@ SMALLEST_MEAN = 1e-3
 WORST_SURPRISE = -10.0  # less log(1 + count): the least log-likelihood of a count, so that no outlier picks the island
 SAME_MEANS = 0.003  # between two steps, of the logarithm of a mean on average: far below any count's scatter
 MOST_STEPS = 20_000
-SHARED_LASTS = 6  # times as long as a cell's own change. If it never faded, half a year's cases came out twice too many
 PROBES = 8  # particles, on which the step is chosen
 
 
@@ -49,10 +48,9 @@ class _Walking:
         self.past = np.empty((0, *self.own.shape))  # [step, cell, particle]: the level after each step
 
     def take_steps(self, until: float, generator: np.random.Generator | None, *, is_future: bool) -> None:
-        """Without a generator, the earlier changes only fade."""
+        """Without a generator, the own changes only fade."""
         for _ in self.walk.times[len(self.past) : np.searchsorted(self.walk.times, until * (1 - ROUNDING))]:
             self.own = self.walk.kept * self.own
-            self.shared = self.walk.kept ** (1 / SHARED_LASTS) * self.shared
             if generator:
                 self.own += self._sd * generator.normal(size=self.own.shape)
             if generator and is_future:

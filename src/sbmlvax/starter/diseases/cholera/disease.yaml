@@ -32,14 +32,14 @@ outbreak:
   narrow_target: {name: from_five, words: from five years, ages: [5-14, 15+]}
   yearly_loss: 0.25  # one dose protects 60% over a year and 47% over two (Xu et al. 2025)
   values:
-    at_risk: {value: 0.6, source: A start at the part of the people who use unsafe water and are not immune}
+    at_risk: {value: 0.5, source: A start at the part of the people who use unsafe water and are not immune}
     reporting: {value: 0.4, source: A start}
     immune_days: {value: 240, source: "A start. Most infections are mild, and protect for a short time"}
     per_team_day: {value: 450, source: "REPLACE: a guess at the people whom a team vaccinates in a day"}
     reached: {value: 0.85, source: "REPLACE: a guess at the part of the target that comes"}
   priors:
     R0: {min: 0.3, max: 10, prior: {lognormal: [1.05, 0.25]}}
-    at_risk: {min: 0.002, max: 0.95, prior: {lognormal: [0.6, 0.6]}}
+    at_risk: {min: 0.002, max: 0.95, prior: {lognormal: [0.5, 0.6]}}
     reporting: {min: 0.005, max: 0.98, prior: {lognormal: [0.4, 0.6]}}
     immune_days: {min: 20, max: 5000, prior: {lognormal: [240, 0.7]}}
     effectiveness: {min: 0.2, max: 0.95, scale: linear, prior: {normal: [0.6, 0.045]}}

@@ -42,14 +42,14 @@ outbreak:
   ages_tell: escaped
   usual_by_band: [0.5, 0.15, 0.045, 0.01]  # a guess that outbreaks and campaigns reach a quarter of the rest each year
   values:
-    at_risk: {value: 2.2, source: "A start. Above 1, it allows for births and for coverage that is overstated"}
-    reporting: {value: 0.4, source: A start}
+    at_risk: {value: 1.5, source: "A start. Above 1, it allows for births and for coverage that is overstated"}
+    reporting: {value: 0.3, source: A start}
     per_team_day: {value: 450, source: "MSF: 300 to 600 where people are sparse, and at best 1,200 in towns"}
     reached: {value: 0.9, source: "MSF: the aim is over 90% of the target"}
   priors:
     R0: {min: 2, max: 100, prior: {lognormal: [18, 0.3]}}
-    at_risk: {min: 0.2, max: 4.5, prior: {lognormal: [2.2, 0.45]}}
-    reporting: {min: 0.005, max: 0.98, prior: {lognormal: [0.4, 0.55]}}
+    at_risk: {min: 0.2, max: 6, prior: {lognormal: [1.5, 0.5]}}
+    reporting: {min: 0.005, max: 0.98, prior: {lognormal: [0.3, 0.6]}}
     effectiveness: {min: 0.5, max: 0.999, scale: linear, prior: {normal: [0.9, 0.04]}}
   campaign: {vial: 10, buffer: 0.1, cm3_per_dose: 2.1, worthwhile: 2000}  # MSF; its buffer is 10 to 25%
 
