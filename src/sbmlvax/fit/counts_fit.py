@@ -217,6 +217,5 @@ class CountsFit(CountsProblem):
         so_far = [self._predict_a_draw(point) for point in points]
         ahead = self._ahead(later, points, generator)
         predicted = [np.hstack(both) for both in zip(so_far, ahead, strict=True)]
-        return count_tables([*self.series, *later], predicted, generator) | nowcast(
-            self.series, self.rival_parts, generator
-        )
+        tables = count_tables([*self.series, *later], predicted, generator)
+        return tables | nowcast(self.series, self.rival_parts, generator)

@@ -48,9 +48,8 @@ class ByAge(Section):
     meaning: str = ""
     source: str = REPLACE
     from_age: dict[float, Annotated[float, Field(ge=0)]] = Field({})  # in steps
-    at_age: dict[float, Annotated[float, Field(gt=0)]] = Field(
-        {}
-    )  # or by whole years, with a steady rate of growth between
+    # Or by whole years, with a steady rate of growth between.
+    at_age: dict[float, Annotated[float, Field(gt=0)]] = Field({})
 
     @model_validator(mode="after")
     def _begins_at_birth(self) -> Self:

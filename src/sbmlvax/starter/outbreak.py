@@ -106,9 +106,12 @@ def outbreak_files(
     files = {path: text for path, text in files.items() if text}
     of_reports = [note for report in (read.cases, read.doses) if report for note in report.draft.notes]
     notes = [*read.geography.notes, *of_reports, *notes]
-    stated, horizon = disease.values(facts), today + WEEKS_AHEAD * WEEK - timedelta(1)
+    stated = disease.values(facts)
+    horizon = today + WEEKS_AHEAD * WEEK - timedelta(1)
     pace = stated["per_team_day"].value if "per_team_day" in stated else 1.0  # the template says if it is missing
-    values = _supply(outbreak.stock, people[facts.target].sum(axis=1), pace, notes) | {
+    supply = _supply(outbreak.stock, people[facts.target].sum(axis=1), pace, notes)
+    season = earlier.season if earlier else ""
+    values = supply | {
         "where": f" in {country.name if country else country_name}" if country_name else "",
         "ages_source": f"Your populations, by the ages of {country.demography_source()}"
         if country
@@ -117,7 +120,7 @@ def outbreak_files(
         "has_coordinates": places.table.latitude.notna().any(),
         "has_ages": bool(aged),
         "by_band": _by_band(disease, facts, by_month, has_ages=bool(aged)),
-        "season": earlier.season if earlier else "",
+        "season": season,
         "largest": list(table.population.sort_values(ascending=False, kind="stable").index),
         "start": start,
         "today": today,

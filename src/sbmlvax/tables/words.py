@@ -31,7 +31,8 @@ def words_for(disease: str) -> Meaning:
 
 
 def other_diseases(disease: str) -> Meaning:
-    return tuple(word for words in _KNOWN["diseases"].values() for word in words if word not in words_for(disease))
+    ours = words_for(disease)
+    return tuple(word for words in _KNOWN["diseases"].values() for word in words if word not in ours)
 
 
 @cache

@@ -20,7 +20,6 @@ from typing import Self
 
 import numpy as np
 
-from sbmlvax.fit.curvature import NOWHERE
 from sbmlvax.fit.filter.track import Engine, Track
 from sbmlvax.inputs.errors import SolverError
 from sbmlvax.model.expr import Array
@@ -169,9 +168,7 @@ class Particles:
         """`parents` is [place, particle]. What belongs to no place stays with its particle."""
         track = self._track
         parents = np.vstack([parents, np.arange(parents.shape[1])])  # the last row is that of NOWHERE
-        place_of_value = np.full(len(self._values), NOWHERE)
-        place_of_value[track.priors.own] = track.priors.place_of_own
-        self._values = _follow(self._values, place_of_value, parents)
+        self._values = _follow(self._values, track.priors.places, parents)
         self._states = _follow(self._states, self._engine.place_of_state, parents)
         self._walking = [walking.following(parents) for walking in self._walking]
         self._counted, self._risen, self._recent = (

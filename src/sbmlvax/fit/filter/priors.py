@@ -29,12 +29,11 @@ class Priors:
         fitted += [Fitted(f"{walk.name}.volatility", 0.1, 10, 10, 1, VOLATILITY) for walk in walks]
         self.parameters = Parameters(fitted)
 
-        places = np.full(len(fitted), NOWHERE)
+        self.places = places = np.full(len(fitted), NOWHERE)
         if unknowns.places.axis:
             places[: len(unknowns.ids)] = list(map(unknowns.places.of_cells, unknowns.ids))
         self.shared = np.flatnonzero(places == NOWHERE)
         self.own = np.flatnonzero(places != NOWHERE)
-        self.place_of_own = places[self.own]
 
         tables = {}  # most of the places' own values have the same prior
         self._tables = []
