@@ -74,7 +74,7 @@ class Truth:
         protected = {}
         for visit in visits:
             day = protected.setdefault(round((visit.start + visit.end) / 2) + 7, np.zeros(self.people.size))
-            groups = list(visit.groups)
+            groups = list(visit.stop.groups)
             day[groups] = 0.85 * min(1, visit.people / self.people.ravel()[groups].sum())
         protected = {day: parts.reshape(self.people.shape) for day, parts in protected.items()}
         state = self.state[0].repeat(RERUNS, axis=0), self.state[1].repeat(RERUNS, axis=1)

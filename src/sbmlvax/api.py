@@ -26,13 +26,15 @@ from sbmlvax.stockpiles.certify import GAP, MOST_NODES
 from sbmlvax.stockpiles.populations import Stage, read_populations
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.workflow.check import check_study
+from sbmlvax.workflow.replanning import plan_by_path
 
 
 class Study:
     """A checked study, from `load`. It remembers the plans made for it."""
 
     def __init__(self, path: str | Path | Mapping[str, Any], changes: Mapping[str, str | float] | None = None) -> None:
-        self._checked = Session(path if isinstance(path, Mapping) else Path(path), changes)
+        session = Session(path if isinstance(path, Mapping) else Path(path), changes)
+        self._checked = session.after(plan_by_path(session))
         check_study(self._checked)
         self._starts: dict[Task, list[Start]] = {}
         self.name: str = self._checked.study.name

@@ -10,8 +10,8 @@ from briefs import Brief
 from support import command
 
 import sbmlvax
+from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.policy import FixedPolicy
-from sbmlvax.policy.visits import planner_of
 from sbmlvax.report.rivalry import Rivalry
 from sbmlvax.results.session import Session
 from sbmlvax.search.shortlist import shortlist
@@ -71,7 +71,7 @@ def test_highest_incidence_goes_by_cases_for_each_person_and_is_always_a_rival(t
 
     def order(name):
         policy: FixedPolicy = session.policies.by_name[name]
-        return [(policy.ledger.groups.place_of(stop[0]), len(stop)) for stop in policy.route]
+        return [(policy.ledger.groups.place_of(stop.groups[0]), len(stop.groups)) for stop in policy.route]
 
     assert order("highest_incidence") == [("Cala", 3), ("Amba", 3), ("Boro", 3)]
     assert order("most_cases_first") == [("Boro", 3), ("Amba", 3), ("Cala", 3)]

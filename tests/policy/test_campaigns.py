@@ -5,10 +5,9 @@ import random
 
 import numpy as np
 import pytest
-import yaml
-from briefs import Brief
+from campaigns import TEAMS, TWO, write_campaign
 from scipy.integrate import solve_ivp
-from support import a_sample, run_study
+from support import a_sample
 
 import sbmlvax
 from sbmlvax import SbmlvaxError, SbmlvaxWarning
@@ -19,44 +18,11 @@ from sbmlvax.results.reruns import with_a_smaller_guess
 from sbmlvax.results.session import Session
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlvax.SbmlvaxWarning")
-TEAMS = {
-    "teams": 40,
-    "per_team_day": 250,
-    "lead_time": 14,
-    "move_time": 2,
-    "coverage": 0.9,
-    "vial": 10,
-    "wastage": 0.15,
-}
 
 
 @pytest.fixture
-def load(write):
-    def study(sizes, betas, policies, *, ages=None, takers=("S", "R", "I"), **keys):
-        axes = {"zone": list(sizes)} | ({"age": list(ages)} if ages else {})
-        cells = f"[{', '.join(axes)}]"
-        model = {
-            "axes": axes,
-            "compartments": {name: list(axes) for name in "SIRV"},
-            "counters": {"cases": list(axes)},
-            "parameters": {"size[zone]": sizes, "beta[zone]": betas, f"doses{cells}": 0}
-            | ({"fatality[age]": ages} if ages else {"fatality": 1}),
-            "initial": {"S": "size - 20", "I": 20},
-            "transitions": {
-                "infection": {"from": "S", "to": "I", "per_person": "beta * I / size", "count": "cases"},
-                "recovery": {"from": "I", "to": "R", "per_person": 0.125},
-                "dose": {"from": list(takers), "to": "V", "doses": "doses"},
-            },
-        }
-        spec = {"model": "m.yaml", "start": "2027-02-01", "horizon": 120, "methods": "euler", "campaign": TEAMS}
-        spec |= {"supply": {"stockpile": 200_000}, "outcomes": {"harm": "sum(fatality * cases)"}, "policies": policies}
-        write("m.yaml", yaml.safe_dump(model, sort_keys=False))
-        return sbmlvax.load(write("s.yaml", yaml.safe_dump(spec | keys, sort_keys=False)))
-
-    return study
-
-
-TWO = {"A": 100_000, "B": 60_000}, {"A": 0.16, "B": 0.24}
+def load(tmp_path):
+    return lambda *given, **keys: sbmlvax.load(write_campaign(tmp_path, *given, **keys))
 
 
 def test_the_calendar_of_two_places_and_what_it_does(load):
@@ -162,9 +128,12 @@ def test_numbered_places_are_no_ages(load):
     assert sbmlvax.evaluate(study, "p").campaign.group.tolist() == ["2", "1"]
 
 
-def test_a_steady_supply_does_not_end(load):
+def test_a_steady_supply_is_used_as_it_comes(load):
     visits = sbmlvax.evaluate(load(*TWO, {"p": {"campaign": ["A", "B"]}}, supply={"rate": 700}), "p").campaign
-    assert visits[["group", "start", "is_whole"]].to_numpy().tolist() == [["B", 91, True]]
+    assert visits[["group", "start", "end", "doses"]].to_numpy().tolist() == [
+        ["A", 14, 15, 14 * 700],
+        ["A", 15, 120, 105 * 700],
+    ]
 
 
 def test_one_calendar_is_refused_for_draws_of_the_teams_pace(load):
@@ -184,7 +153,7 @@ def answer(tmp_path, question):
     return [own for own in answers(Session(tmp_path / "s.yaml")) if own.question == question]
 
 
-@pytest.mark.parametrize(("key", "usual", "part"), [("stockpile", 200_000, 0.01), ("rate", 1000, 0.98)])
+@pytest.mark.parametrize(("key", "usual", "part"), [("stockpile", 200_000, 0.01), ("rate", 400, 0.98)])
 def test_an_aim_far_from_the_studys_supply_is_found_to_two_percent(load, tmp_path, key, usual, part):
     aim = part * gain(load(*TWO, GIVEN))
     load(*TWO, GIVEN, supply={key: usual}, questions={"aim": aim})
@@ -224,15 +193,3 @@ def test_a_what_if_tells_of_a_stock_that_it_cannot_change(load):
 def test_the_last_vials_make_no_visit_for_less_than_one_teams_day(load, left, people):
     plan = sbmlvax.evaluate(load(*TWO, GIVEN, supply={"stockpile": 63_530 + left}), "given")
     assert plan.campaign.people.tolist() == people
-
-
-@pytest.mark.parametrize("policy", [{"optimise": "campaign"}, {"campaign": ["B", "A"]}], ids=["best", "listed"])
-def test_a_re_plan_says_when_its_lead_time_puts_the_earlier_calendar_off(load, tmp_path, policy):
-    def what_to_do(today, lead_time):
-        keys = {"campaign": TEAMS | {"lead_time": lead_time}, "today": today, "stochastic": {"runs": 0}}
-        load(*TWO, {"chosen": policy}, supply={"in_store": 200_000}, starts=1, **keys)
-        return Brief(run_study(tmp_path / "s.yaml", tmp_path / "out")).text["What to do"]
-
-    assert "on 22 February 2027" in what_to_do("2027-02-08", 14)
-    assert "earlier calendar has the teams at work on 22 February 2027" in what_to_do("2027-02-15", 14)
-    assert "earlier calendar" not in what_to_do("2027-02-15", 7)

@@ -84,6 +84,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
         "costs": [],
         "health": [],
         "reporting": [],
+        "campaign": None,
         "worthwhile": None,
         "back_tested": False,
         **record["study"],
@@ -98,8 +99,24 @@ def migrate_provenance(record: dict[str, Any]) -> None:
             "gives_no_doses": False,
             "has_share_limits": False,
             "goes_by_incidence": False,
+            "added_as": "",
             **policy,
         }
+
+
+def migrate_table(name: str, table: Any) -> Any:
+    """A result table, with the columns that it has gained. A calendar had one round, and did not number its parties."""
+    if name != "campaign" or "party" in table or "policy" not in table:
+        return table
+    parties = []
+    for _, visits in table.groupby(["scenario", "policy"], sort=False):
+        ends: list[float] = []  # by party
+        for visit in visits.itertuples():
+            free = [party for party, end in enumerate(ends) if end <= visit.start]
+            party = min(free, key=ends.__getitem__, default=len(ends))
+            ends[party : party + 1] = [visit.end]
+            parties.append(party + 1)
+    return table.assign(round=1, party=parties, part=1.0)
 
 
 def migrate_folder(folder: Path) -> None:

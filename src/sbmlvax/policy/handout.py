@@ -204,7 +204,7 @@ def hand_out(model: Model, ledger: Ledger, parts: Mapping[Part, Inputs], *, rela
     handout, groups = Handout(model, ledger, relaxed=relaxed), ledger.groups
     for part, inputs in parts.items():
         part.prepare(handout, inputs)
-    if groups.later:
+    if groups.later and not ledger.teams:  # teams give later doses only in the rounds of a calendar
         left = handout.fill(groups.later, [handout.first_call * doses for doses in handout.shared])
         handout.shared = [
             rest + (1 - handout.first_call) * all_ for rest, all_ in zip(left, handout.shared, strict=True)

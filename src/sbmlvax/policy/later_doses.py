@@ -66,6 +66,8 @@ def later_dose_parts(ledger: Ledger, rule: str | None) -> list[Part]:
     """By a policy's own rule, or else the study's."""
     if not ledger.groups.later and (rule or "second_doses" in ledger.spec.model_fields_set):
         raise InputError("'second_doses' needs a second dose: a transition with 'after', or allocation.second_dose.")
+    if ledger.teams and (rule or "second_doses" in ledger.spec.model_fields_set):
+        raise InputError("a campaign gives later doses in its 'rounds'. Remove 'second_doses'.")
     rule = rule or ledger.spec.second_doses
     if rule == "reserve" and not isinstance(ledger.delivery, Store):
         raise InputError("a reserve of second doses needs a store. Add 'carry_over: true' to the supply.")

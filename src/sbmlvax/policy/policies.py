@@ -6,9 +6,11 @@ from functools import cached_property
 
 from sbmlvax.inputs.errors import Findings, InputError, Place, listed, suggest
 from sbmlvax.inputs.yamlfile import Text, plain_key, read_section
+from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.handout import Part
-from sbmlvax.policy.kinds.best_campaign import BestCampaign
-from sbmlvax.policy.kinds.campaign import ListedCampaign
+from sbmlvax.policy.kinds.best_campaign import REQUEST, BestCampaign, Request
+from sbmlvax.policy.kinds.campaign import ByTeams, ListedCampaign
+from sbmlvax.policy.kinds.carrying_on import carrying_on
 from sbmlvax.policy.kinds.optimised import Optimised, OptimisedSpec
 from sbmlvax.policy.kinds.plans import BestOrder, Spline, Stepwise
 from sbmlvax.policy.kinds.priority import Priority
@@ -20,6 +22,7 @@ from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
 from sbmlvax.study.counts import counts_by_place
+from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
 
 KINDS: list[type[Policy]] = [Rule, ListedShares, TableOfShares, Priority, ListedCampaign, Replay, Optimised]
@@ -89,6 +92,7 @@ def read_policies(study: Study) -> Policies:
     if study.ledger and study.ledger.population and not has_pro_rata:
         (policies[PRO_RATA],) = read_policy(study, Text(PRO_RATA, baseline.place), Text("population"))
     policies |= _rival_by_incidence(study, policies)
+    policies |= _request(study, policies) | carrying_on(study, policies)
     compared = policies.get(baseline)
     if not isinstance(compared, FixedPolicy):
         findings.add(f"compare_with: '{baseline}' is not a fixed policy. {suggest(baseline, policies)}", baseline.place)
@@ -119,6 +123,19 @@ def _rival_by_incidence(study: Study, policies: Mapping[str, Policy]) -> dict[st
     name = Text(HIGHEST_INCIDENCE, best.place)
     entry = {Text("campaign"): name, Text("ages"): ages, Text("set"): best.spec.set}
     return {name: read_policy(study, name, entry | {Text("scenarios"): best.spec.scenarios})[0]}
+
+
+def _request(study: Study, policies: Mapping[str, Policy]) -> dict[str, Policy]:
+    """Where campaigns have an empty store. It has the terms of the first best campaign, if there is one."""
+    campaigns = [policy for policy in policies.values() if isinstance(policy, ByTeams) and BASELINE in policy.scenarios]
+    if not campaigns or REQUEST in policies or study.controls:
+        return {}
+    if not all(planner_of(study, study.stated_case(BASELINE, policy.layers)).is_empty for policy in campaigns):
+        return {}
+    like = next((policy for policy in campaigns if isinstance(policy, BestCampaign)), campaigns[0]).spec
+    over = "draws" if getattr(like, "over", None) == "draws" else None
+    spec = OptimisedSpec(optimise="campaign", scenarios=[Text(BASELINE)], set=like.set, over=over, starts=1)
+    return {REQUEST: Request(study, Text(REQUEST, campaigns[0].place), spec)}
 
 
 def policy_schemas() -> list[type[PolicySpec]]:

@@ -12,6 +12,7 @@ from pydantic import Field
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Section, Text, Texts
 from sbmlvax.model.expr import Array
+from sbmlvax.policy.calendar.planner import Visit
 from sbmlvax.policy.change import NO_CHANGE, Change, Route
 from sbmlvax.policy.controls import CONTROL, Controls, fixed_controls
 from sbmlvax.policy.handout import Part
@@ -21,12 +22,11 @@ from sbmlvax.policy.periods import Periods
 from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.share_limits import ShareLimits
 from sbmlvax.policy.spline import CONTROL_SPLINE
-from sbmlvax.policy.visits import Visit
 from sbmlvax.study.case import Case
 from sbmlvax.study.ledger.delivery import Pulse
 from sbmlvax.study.ledger.ledger import Ledger
 from sbmlvax.study.scenarios import matching, worlds_of
-from sbmlvax.study.schema import ByLevel, Changes, SecondDoses
+from sbmlvax.study.schema import ByLevel, Changes, SecondDoses, VisitSpec
 from sbmlvax.study.study import Study
 from sbmlvax.study.values import Rank, read_layer
 
@@ -97,15 +97,17 @@ class Policy(ABC):
         weights[list(self.objective)] = case.evaluate(self.objective.values())
         return weights
 
-    def read_order(self, entries: Sequence[Sequence[Text]]) -> Route:
+    def read_order(self, entries: Sequence[VisitSpec]) -> Change:
         """The `order` of a `what_if` of this policy."""
         if self.is_pulse or not self.ledger.knows_when_served:
             raise InputError("an order must know when a group is served, and is no pulse. Remove 'order'.")
+        if any(entry.model_fields_set != {"visit"} for entry in entries):
+            raise InputError("'rounds' and 'part' are for the order of a campaign.")
         groups = self.ledger.groups
-        tiers = tuple(tuple(group for label in labels for group in groups.select(label)[0]) for labels in entries)
+        tiers = tuple(tuple(group for label in entry.visit for group in groups.select(label)[0]) for entry in entries)
         if sorted(group for tier in tiers for group in tier) != list(range(len(groups.names))):
             raise InputError("'order' must name each group once.")
-        return tiers
+        return Change(order=tiers)
 
     def parts_under(self, change: Change) -> list[Part]:
         return self.parts if change.order is None else [*self.parts, Order(self.ledger)]

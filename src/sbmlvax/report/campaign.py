@@ -22,10 +22,10 @@ def is_campaign(view: View) -> bool:
 def calendar_rows(view: View) -> tuple[list[str], list[list[Any]]]:
     visits = view.rows("campaign", policy=view.recommended)
     has_ages = bool(len(visits) and visits.ages.fillna("").astype(bool).any())
-    columns = ["place", *["ages"] * has_ages, "when", "teams", "people", "doses", "vials"]
+    columns = ["place", *["ages"] * has_ages, "when", "teams", "people", "doses", "vials", "round"]
     rows = []
     for visit in visits.itertuples():
-        numbers = [int(count) for count in (visit.teams, visit.people, visit.doses, visit.vials)]
+        numbers = [int(count) for count in (visit.teams, visit.people, visit.doses, visit.vials, visit.round)]
         rows.append([view.name(visit.group), *[visit.ages] * has_ages, view.span(visit.start, visit.end), *numbers])
     return columns, rows
 
@@ -39,7 +39,6 @@ def calendar(view: View) -> Iterator[Part]:
     last_day = view.day(visits.end.max(), is_end=True)
     places = " and ".join(view.names(first.group)) if len(first) == 2 else listed(view.names(first.group), MOST_NAMED)
     yield f"Begin in {places} on {view.day(visits.start.min())}. The last visit ends on {last_day}."
-    yield from _a_later_start(view, visits.start.min())
     shown = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows[:MOST_VISITS]]
     yield Table("", columns, shown)
     if len(rows) > MOST_VISITS:
@@ -48,16 +47,6 @@ def calendar(view: View) -> Iterator[Part]:
         yield f"The doses run out during the visit to {listed(view.names(cut.group))}, so only some there get one."
     if len(late := visits[visits.end > view.study["horizon"] + 1e-9]):
         yield f"The visit to {listed(view.names(late.group))} ends after the horizon. Later doses are not counted."
-
-
-def _a_later_start(view: View, start: float) -> Iterator[str]:
-    """Unless its lead time is shortened, each week's re-plan puts a campaign off by a week."""
-    rows = view.rows("changes", kind="first_visit")
-    if len(rows) and rows.earlier.min() < start - 1e-9:
-        yield (
-            f"The earlier calendar has the teams at work on {view.day(rows.earlier.min())}. If they can keep to that, "
-            "shorten the lead time, which counts from today, and run again."
-        )
 
 
 def request(view: View) -> Iterator[str]:

@@ -43,7 +43,7 @@ def headline(view: View) -> str:
 
 
 def is_not_worthwhile(view: View) -> bool:
-    return view.recommended != view.favourite and not view.study["recommend"]
+    return not view.is_worthwhile and view.recommended != view.study["recommend"]
 
 
 def _too_little_to_gain(view: View) -> list[str]:
@@ -51,7 +51,7 @@ def _too_little_to_gain(view: View) -> list[str]:
     spread = claims.against(view, view.favourite, view.baseline).spread
     interval = f" ({between(*spread)} in nine draws of ten)" if spread else ""
     return [
-        f"Little is left to avert, so the advice is {view.quoted(view.baseline)}.",
+        f"Little is left to avert, so the advice is {view.quoted(view.recommended)}.",
         f"A campaign would take {rough(doses)} doses, and its likely gain in {view.unit} is only about "
         f"{rough(view.median_gain(view.favourite))}{interval}. The study holds each of those to be worth up to "
         f"{rough(view.study['worthwhile'])} doses. Plan again if the counts rise.",
@@ -140,6 +140,8 @@ def _interval(view: View, claim: Claim) -> str:
 
 def _beside_a_simple_rule(view: View) -> str:
     policy = view.recommended
+    if view.added(policy):
+        return ""
     if (rivalry := view.rivalry) and not view.study["recommend"]:
         if rivalry.objection:
             return f"The search's own plan, {view.quoted(rivalry.plan)}, {rivalry.objection}, so the rule stands."

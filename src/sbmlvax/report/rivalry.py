@@ -10,7 +10,8 @@ from typing import Self
 
 import pandas as pd
 
-NEARLY_ALL = 0.95  # of a plan's gain: a simple rule that keeps so much is recommended in its place
+from sbmlvax.search.steadiness import NEARLY_ALL
+
 FEWEST_WINS = 0.9  # of the draws. With two in three, the plans lost to the rule on the dates that were tuned on
 
 

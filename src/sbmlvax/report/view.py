@@ -10,11 +10,15 @@ from typing import Any
 import pandas as pd
 
 from sbmlvax.fit.forecast import COMPARED, Skill
+from sbmlvax.inputs.migration import migrate_table
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
+from sbmlvax.policy.kinds.best_campaign import REQUEST
+from sbmlvax.policy.kinds.carrying_on import SIGNED, WINDING_UP
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
-from sbmlvax.report.rivalry import NEARLY_ALL, Rivalry
+from sbmlvax.report.rivalry import Rivalry
 from sbmlvax.report.style import Image
+from sbmlvax.search.steadiness import NEARLY_ALL, is_worth_a_change
 from sbmlvax.study.ledger.courses import split_dose_label
 from sbmlvax.study.scenarios import BASELINE
 
@@ -87,7 +91,8 @@ def noise_among(values: Iterable[float]) -> float:
 
 class View:
     def __init__(self, results: Results) -> None:
-        self.results, self.table, self.colour = results, results.table, results.colour
+        self.results = results
+        self.colour = results.colour
         self.study: dict[str, Any] = results.provenance["study"]
         self.baseline: str = self.study["baseline"]
         self.objective: str = self.study["objective"]
@@ -103,6 +108,9 @@ class View:
         self.quantities: dict[str, dict[str, Any]] = self.study["quantities"]
         self._in_draws: dict[str, pd.DataFrame] = {}
         self.unit = self.unit_of(self.objective, self.unit)
+
+    def table(self, name: str) -> pd.DataFrame:
+        return migrate_table(name, self.results.table(name))
 
     def name(self, name: str) -> str:
         """The study's words for a policy, scenario, group or vaccine; else the name without its underscores."""
@@ -234,10 +242,16 @@ class View:
     def optimised(self) -> list[str]:
         return [name for name in self.policies if self.study["policies"][name]["kind"] == "optimised"]
 
+    def added(self, name: str) -> bool:
+        """Whether an empty store or a re-plan has added this campaign to the study."""
+        return name in self.policies and bool(self.study["policies"][name]["added_as"])
+
     @cached_property
     def candidates(self) -> list[str]:
         """The policies that could be recommended. In a study of campaigns, only those have a calendar."""
-        tried = [name for name in self.policies if name != self.study["what_if"]]
+        if self.added(REQUEST) and self.merit(REQUEST) > 0:
+            return [REQUEST]
+        tried = [name for name in self.policies if name != self.study["what_if"] and not self.added(name)]
         return [name for name in tried if len(self.rows("request", policy=name))] or tried
 
     @cached_property
@@ -283,12 +297,27 @@ class View:
     @cached_property
     def recommended(self) -> str:
         """The study's choice; else the favourite, unless that is a campaign with too little to gain."""
-        if self.study["recommend"] in self.policies:
+        if self.study["recommend"] in self.policies and self.candidates != [REQUEST]:
             return str(self.study["recommend"])
-        return self.favourite if self._is_worthwhile else self.baseline
+        if not self.is_worthwhile:
+            return WINDING_UP if self.added(WINDING_UP) else self.baseline
+        return SIGNED if self._keeps_the_signed_plan else self.favourite
 
     @property
-    def _is_worthwhile(self) -> bool:
+    def _keeps_the_signed_plan(self) -> bool:
+        """Where the favourite would change it, and gains too little by that."""
+        if not self.added(SIGNED) or self.has_same_calendar(SIGNED, self.favourite):
+            return False
+        kept, changed = self.merit(SIGNED), self.merit(self.favourite)
+        return kept > 0 and not is_worth_a_change(kept, changed, self.study["campaign"]["signed_for"])
+
+    def has_same_calendar(self, one: str, other: str) -> bool:
+        columns = ["group", "ages", "start", "end", "doses"]
+        first, second = (self.rows("campaign", policy=name)[columns].fillna("") for name in (one, other))
+        return sorted(first.to_numpy().tolist()) == sorted(second.to_numpy().tolist())
+
+    @property
+    def is_worthwhile(self) -> bool:
         """With all its doses or any other amount tried. Those have only a mean gain, which the same ratio corrects."""
         most_doses, request = self.study["worthwhile"], self.rows("request", policy=self.favourite)
         if not (most_doses and len(request) and self.study["policies"][self.baseline]["gives_no_doses"]):

@@ -1,7 +1,9 @@
 """The page itself: the study's words and results beside the engine, in one file."""
 
 import json
+import os
 import warnings
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from sbmlvax.inputs.errors import SbmlvaxError, SbmlvaxWarning
-from sbmlvax.policy.visits import planner_of
+from sbmlvax.policy.calendar.outset import Outset
+from sbmlvax.policy.calendar.planner import planner_of
+from sbmlvax.policy.change import Stop
 from sbmlvax.report.explorer import clock_of
 from sbmlvax.report.folder import Results, replace_files
 from sbmlvax.report.headline import what_it_rests_on
@@ -55,6 +59,7 @@ def _data(session: Session, view: View) -> tuple[dict[str, Any], list[str]]:
     data = {
         "file": study.path.name,
         "changes": changes,
+        "replanFrom": _replan_from(session, view),
         "policy": policy,
         "engine": engine.payload(),
         "ranges": engine.ranges(),
@@ -92,38 +97,54 @@ def _reference(trial: Trial, view: View, policy: str) -> dict[str, Any]:
     }
 
 
+def _replan_from(session: Session, view: View) -> str:
+    """The path from the study to the plan that it carries on, without which another study would not have its fit."""
+    source = view.results.provenance["replanned_from"]
+    if source is None or not source["folder"].startswith("earlier/"):
+        return ""  # the study itself names it
+    return Path(os.path.relpath(view.results.folder / source["folder"], session.study.path.parent)).as_posix()
+
+
 def _campaign(trial: Trial, view: View) -> dict[str, Any] | None:
-    """Places that the calendar does not reach follow it, with its most usual ages, if more doses would reach them."""
+    """Places that the route does not have follow it, with its most usual ages, if more doses would reach them."""
     if trial.route is None:
         return None
     groups = trial.policy.ledger.groups
     planner = planner_of(trial.study, trial.case)
-    ages = [tuple(map(groups.age_of, stop)) for stop in trial.route]
-    usual = max(ages, key=ages.count, default=())
-    in_route, others = {groups.place_of(stop[0]) for stop in trial.route}, []
+    kinds = Counter((tuple(map(groups.age_of, stop.groups)), stop.rounds) for stop in trial.route)
+    usual_ages, usual_rounds = max(kinds, key=kinds.__getitem__, default=((), planner.rounds))
+    in_route = {groups.place_of(stop.groups[0]) for stop in trial.route}
     recent = view.table("places").set_index("group").recent.fillna(0) if len(view.table("places")) else {}
+    others = []
     for place in sorted(groups.places, key=lambda place: -recent.get(place, 0)):
-        if place not in in_route:
-            others.append(
-                tuple(g for g in groups.places[place] if groups.age_of(g) in usual) or tuple(groups.places[place])
-            )
-    are_next = planner.calendar([*trial.route, *others]) == planner.calendar(trial.route)
+        members = tuple(group for group in groups.places[place] if groups.age_of(group) in usual_ages)
+        others += [Stop(members or tuple(groups.places[place]), usual_rounds)] if place not in in_route else []
+    are_next = planner.calendar((*trial.route, *others)) == planner.calendar(trial.route)
     stops = [
-        {"place": groups.place_of(stop[0]), "groups": stop, "isVisited": i < len(trial.route) or are_next}
+        stop._asdict() | {"place": groups.place_of(stop.groups[0]), "isListed": i < len(trial.route) or are_next}
         for i, stop in enumerate([*trial.route, *others])
     ]
     places = view.table("places").dropna(subset="latitude") if len(view.table("places")) else None
-    stated_terms = {key: value for key, value in asdict(planner.terms).items() if not np.isnan(value)}
-    centres = [] if places is None else places[["group", "longitude", "latitude"]].to_numpy().tolist()
     return {
-        "terms": stated_terms,
+        "outset": _as_data(planner.outset),
         "day": planner.day,
         "today": float(planner.days[0]),
-        "people": planner.targets,
-        "doses": planner.doses_by_group,
+        "channels": planner.channels.tolist(),
+        "effective": planner.effective.tolist(),
         "ages": [groups.age_of(group) for group in range(len(groups.names))],
         "places": [{"name": name, "words": view.name(name), "groups": own} for name, own in groups.places.items()],
         "stops": stops,
-        "centres": centres,
+        "centres": [] if places is None else places[["group", "longitude", "latitude"]].to_numpy().tolist(),
         "outlines": list(outlines_of(view).items()),
+    }
+
+
+def _as_data(outset: Outset) -> dict[str, Any]:
+    """The lots follow the settings, and so come with each course. Names are never keys, as JavaScript reserves some."""
+    return vars(outset) | {
+        "terms": {key: value for key, value in asdict(outset.terms).items() if not np.isnan(value)},
+        "ended": list(outset.ended.items()),
+        "closed": list(outset.closed.items()),
+        "lots": [],
+        "parties": [vars(one) | {"under_way": one.under_way and one.under_way._asdict()} for one in outset.parties],
     }

@@ -1,9 +1,14 @@
 """What a reader of a study's tables needs to know of the study. It goes into provenance.json."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from sbmlvax.model.expr import symbols_in
+from sbmlvax.policy.calendar.planner import planner_of
+from sbmlvax.policy.kinds.best_campaign import Request
+from sbmlvax.policy.kinds.carrying_on import CarriedOn
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.policy.order import order_in_words, plain_order
@@ -26,6 +31,7 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
         "set": spec.set,
         "controls": {name: ", ".join(values) for name, values in spec.controls.items()},
         "gives_no_doses": policy.only_withholds_doses,
+        "added_as": _added_as(policy),
         "goes_by_incidence": bool(policy.recent_incidence),
         "has_share_limits": bool(spec.min_share or spec.max_share),
         "own_objective": policy.objective != session.study.objective,
@@ -36,13 +42,18 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
         "constrained": False,
         "limits": [],
     }
-    if (ledger := session.study.ledger) and ledger.groups.later:
+    if (ledger := session.study.ledger) and ledger.groups.later and not ledger.teams:
         described["second_doses"] = spec.second_doses or ledger.spec.second_doses
     if isinstance(policy, Optimised):
         described |= _search(policy) | _plan(session, policy)
     if isinstance(policy, FixedPolicy) and policy.tiers:
         described["order"] = _by_name(policy, policy.tiers)
     return described
+
+
+def _added_as(policy: Policy) -> str:
+    """Its name, if it is one of the campaigns that an empty store or a re-plan adds to the study."""
+    return policy.name if isinstance(policy, Request | CarriedOn) else ""
 
 
 def _by_name(policy: Policy, tiers: Sequence[Sequence[int]]) -> list[list[str]]:
@@ -94,6 +105,28 @@ def _places(session: Session) -> dict[str, str]:
     """Group -> its place, where the groups are places by age."""
     groups = session.study.ledger.groups if session.study.ledger else None
     return {name: groups.place_of(i) for i, name in enumerate(groups.names)} if groups and groups.age_axis else {}
+
+
+def _campaign(session: Session) -> dict[str, Any] | None:
+    """Its terms; and by place the target of each age, the people whom it has vaccinated, and when it is closed."""
+    ledger = session.study.ledger
+    if ledger is None or ledger.teams is None:
+        return None
+    groups, outset = ledger.groups, planner_of(session.study, session.baseline_case).outset
+    places = {}
+    for place, members in groups.places.items():
+        places[place] = {
+            "targets": {groups.age_of(group): outset.targets[group] for group in members},
+            "done": sum(outset.done[0][group] for group in members),
+            "closed": outset.closed.get(place, []),
+        }
+    terms = {key: value for key, value in asdict(outset.terms).items() if not math.isnan(value)}
+    return {
+        "terms": terms,
+        "rounds": ledger.teams.rounds,
+        "signed_for": ledger.teams.signed.fieldwork.gain,
+        "places": places,
+    }
 
 
 def _outcomes(study: Study) -> dict[str, Any]:
@@ -163,6 +196,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "costs": costs,
         "health": health,
         "reporting": _reporting(study),
+        "campaign": _campaign(session),
         "worthwhile": spec.campaign and spec.campaign.worthwhile,
         "back_tested": bool(spec.calibration and spec.calibration.backtest),
         "certified": bool(spec.stockpiles),

@@ -32,6 +32,7 @@ from sbmlvax.study.study import Study
 
 LOST_HISTORY = 0.01  # of a group's past doses: a smaller loss is the tail of a pool that runs out
 MOST_LOST = 0.05  # of all the doses of a history or a calendar
+MOST_LOST_IN_LATER_ROUNDS = 0.2  # some have fallen ill since their first dose, and a few are not yet due
 MOST_BEYOND_POPULATION = 0.25  # of a history's doses. Katanga's of 2015 has 12%
 SPLINE_PARTS = 7  # of a period
 VALUED_PERIODS = 12  # at least, for the baseline
@@ -107,6 +108,14 @@ def fine_doses(session: Session, task: Task, schedule: Schedule) -> Doses:
 
 def _check_the_calendar(ledger: Ledger, task: Task, doses: Doses, today: float) -> None:
     offered, given = (own[doses.starts >= today].sum(axis=0) for own in (doses.offered, doses.given))
+    first = len(ledger.groups.first)
+    if offered[first:].sum() - given[first:].sum() > MOST_LOST_IN_LATER_ROUNDS * offered[first:].sum():
+        raise InputError(
+            f"The later rounds of '{task.policy}' are for {figure(offered[first:].sum())} doses, and the model has "
+            f"only {figure(given[first:].sum())} due then. Its wait is spread about the mean 'after', so make that "
+            "shorter than between_rounds; or list more of those who had a dose under the later one's 'from'."
+        )
+    offered, given = offered[:first], given[:first]
     if short := np.flatnonzero(offered - given > LOST_HISTORY * (offered + offered.max())).tolist():
         takers = (f"{figure(given[i])} of {figure(offered[i])} in {ledger.groups.names[i]}" for i in short)
         _tell_of_lost_doses(

@@ -14,6 +14,7 @@ from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.order import ORDER
 from sbmlvax.policy.policy import FixedPolicy
 from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.visits import VISITS
 from sbmlvax.results.evaluate import fine_doses
 from sbmlvax.results.records import RankedSchedule, Task, Work
 from sbmlvax.results.session import Session
@@ -186,7 +187,9 @@ def earlier_schedule(session: Session, task: Task) -> Schedule | None:
     """The policy's earlier plan, with its last period going on to the horizon, if the study can still express it."""
     schedule = session.earlier.plans.get(task.policy) if session.earlier and task.scenario == BASELINE else None
     parts = session.policies.parts
-    if schedule is None or (session.study.controls and CONTROL not in schedule.columns):
+    if schedule is None or VISITS in schedule.columns:  # a campaign carries its signed calendar on instead
+        return None
+    if session.study.controls and CONTROL not in schedule.columns:
         return None
     fits = all(name in parts and len(parts[name].words) == table.shape[1] for name, table in schedule.columns.items())
     return schedule if fits else None

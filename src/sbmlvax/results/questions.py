@@ -6,6 +6,7 @@ planned anew for each supply and delay; a listed one keeps its order. Both runs 
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from sbmlvax.inputs.errors import InputError, SolverError, warn
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.model.periods import union_of_edges
-from sbmlvax.policy.change import NO_CHANGE, Change
+from sbmlvax.policy.calendar.planner import planner_of
+from sbmlvax.policy.change import NO_CHANGE, Change, Stop
+from sbmlvax.policy.kinds.best_campaign import REQUEST
+from sbmlvax.policy.kinds.carrying_on import WINDING_UP
 from sbmlvax.policy.policy import FixedPolicy, PolicySpec, Unchanged
-from sbmlvax.policy.visits import planner_of
+from sbmlvax.results.names import SWAPPED_WITH
 from sbmlvax.results.planning import Replanning
 from sbmlvax.results.records import Answer, Task
 from sbmlvax.results.session import Session
@@ -34,6 +38,7 @@ AIM_CLOSE = 0.02  # of the doses
 AGREEMENT = 1e-4  # between two steps, of the objective
 FIRST_STEPS, MOST_STEPS = 100, 100_000
 PROBED_DRAWS = 8  # on which the step is chosen
+MOST_SWAPPED = 6  # stops
 
 
 class Asked:
@@ -120,17 +125,27 @@ class _OverDraws:
 
 
 class _Options:
-    """One campaign under other supplies and starts."""
+    """One campaign under other supplies, starts and orders."""
 
     def __init__(self, session: Session, task: Task) -> None:
         self.name = task.policy
         self._replanning = Replanning(session, task)
-        self._case = session.case(task)
+        self._case = session.pose(task).case
         self.planner = planner_of(session.study, self._case)
-        policy = session.fixed(task)
-        everywhere = Change(order=tuple(map(tuple, policy.ledger.groups.places.values())))
-        self._runs = _OverDraws(session.runner(), policy, self.planner.days, session.study.today, everywhere)
-        self._without, before_today = self._runs.losses(policy, Change(order=()))
+        self._policy = policy = session.fixed(task)
+        self.is_searched = task in session.plans and not session.plans[task].rule and task.policy != REQUEST
+        places = policy.ledger.groups.places.values()
+        everywhere = Change(route=tuple(Stop(tuple(members), self.planner.rounds) for members in places))
+        self.usual_supply = self.planner.supply
+        self._usual = NO_CHANGE
+        request = task._replace(policy=REQUEST)
+        if self.planner.is_empty and request in session.plans:
+            self.usual_supply = planner_of(session.study, session.pose(request).case).supply
+            self._usual = Change(campaign_doses=self.usual_supply)
+        self._runs = _OverDraws(
+            session.runner(), policy, self.planner.days, session.study.today, everywhere | self._usual
+        )
+        self._without, before_today = self._runs.losses(policy, Change(campaign_doses=0))
         self.ahead = float(np.mean(self._without - before_today))  # the objective from today on, with no more doses
         self.by_supply = {self.planner.supply: self._under(NO_CHANGE)}
 
@@ -146,7 +161,22 @@ class _Options:
         return self.by_supply[doses][0]
 
     def later_by(self, days: int) -> tuple[Array, float]:
-        return self._under(Change(start_delay=days)) if days else self.by_supply[self.planner.supply]
+        """With an empty store, if the request is granted."""
+        if days:
+            return self._under(self._usual | Change(start_delay=days))
+        self.with_supply(self.usual_supply)
+        return self.by_supply[self.usual_supply]
+
+    def swaps(self) -> Iterator[tuple[str, Array]]:
+        """For each of the first stops and the next, if that moves a visit: their places, and what a swap loses."""
+        route, place_of = self._policy.route or (), self.planner.outset.place_of
+        starts = {(visit.stop, visit.start) for visit in self.planner.calendar(route)}
+        for index, (first, second) in enumerate(pairwise(route[:MOST_SWAPPED])):
+            swapped = (*route[:index], second, first, *route[index + 2 :])
+            if {(visit.stop, visit.start) for visit in self.planner.calendar(swapped)} != starts:
+                gains = self._without - self._runs.losses(self._policy, Change(route=swapped))[0]
+                places = SWAPPED_WITH.join(place_of[stop.groups[0]] for stop in (first, second))
+                yield places, self.with_supply(self.planner.supply) - gains
 
     def doses_for(self, aim: float) -> tuple[float, Array]:
         """The least supply tried whose mean gain reaches the aim, and each draw's own by interpolation; inf if none."""
@@ -186,8 +216,8 @@ def _answer(question: str, setting: object, policy: str, values: Array, without:
 def _of_a_campaign(options: _Options, asked: Asked) -> Iterator[Answer]:
     name = options.name
     ahead = options.ahead
-    usual = [round(multiple * options.planner.supply) for multiple in USUAL_MULTIPLES if asked.may_change_supply]
-    for doses in asked.supplies or usual:
+    usual = [round(multiple * options.usual_supply) for multiple in USUAL_MULTIPLES if asked.may_change_supply]
+    for doses in [options.usual_supply, *(asked.supplies or usual)]:
         options.with_supply(doses)
     for supply, (gains, doses) in sorted(options.by_supply.items()):
         yield _answer("supply", round(supply, 3), name, gains, ahead, doses)
@@ -197,6 +227,8 @@ def _of_a_campaign(options: _Options, asked: Asked) -> Iterator[Answer]:
         yield _answer("delay", days, name, gains, ahead, doses)
         if days:
             yield _answer("cost_of_delay", days, name, on_time - gains, ahead, doses)
+    for places, lost in options.swaps() if options.is_searched else ():
+        yield _answer("swap", places, name, lost, ahead, options.later_by(0)[1])
     if asked.aim > 0:
         aim = asked.aim / 100 * abs(ahead) if asked.is_part else asked.aim
         enough, by_draw = options.doses_for(aim)
@@ -209,7 +241,7 @@ def of_the_past(session: Session) -> Iterator[Answer]:
     case = session.baseline_case
     if not (case.history and case.history.doses.any()):
         return
-    given = case.history.doses
+    given = case.history.used.sum(axis=0)
     channels = np.flatnonzero(given).tolist()
     policy = Unchanged(study, Text("no more doses"), PolicySpec())
     by_place: dict[str, list[int]] = {}
@@ -227,6 +259,7 @@ def of_the_past(session: Session) -> Iterator[Answer]:
 def answers(session: Session, share: slice = slice(None)) -> list[Answer]:
     """A share of the baseline scenario's campaigns, the searched ones first. The past comes second in the list."""
     tasks = [task for task in session.baseline_tasks() if session.fixed(task).route is not None]
+    tasks = [task for task in tasks if task.policy != WINDING_UP]
     tasks.sort(key=lambda task: task not in session.plans)
     found: list[Answer] = []
     try:

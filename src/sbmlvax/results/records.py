@@ -12,6 +12,7 @@ from sbmlvax.results.marginal import DoseValues
 from sbmlvax.search.frontier import FrontierPoint
 from sbmlvax.search.plan import Miss, Plan, Start
 from sbmlvax.search.worth import PlanWorth
+from sbmlvax.study.signed import Fieldwork, Signed
 from sbmlvax.study.study import FittedValues
 
 
@@ -101,6 +102,7 @@ class Earlier:
     plans: dict[str, Schedule]  # by policy, in the baseline scenario
     channels: list[str]
     counts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # the last ones, as they stood
+    fieldwork: Fieldwork | None = None  # of a campaign
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,9 @@ class Issued(Earlier):
     """The plan that a re-plan starts from."""
 
     record: str = ""  # the digest of its provenance
-    name: str = ""  # of its folder under earlier/
+    name: str = ""  # of its folder, from that of the results
     doses: dict[str, list[tuple[str, float, float, float]]] = field(default_factory=dict)  # group, start, end, doses
+    signed: Signed = field(default_factory=Signed)
 
 
 @dataclass(frozen=True)

@@ -37,10 +37,16 @@ if TYPE_CHECKING:
 
 class Session:
     def __init__(
-        self, source: StudySource, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None
+        self,
+        source: StudySource,
+        changes: Mapping[str, str | float] | None = None,
+        sbml: Path | None = None,
+        earlier: Issued | None = None,
     ) -> None:
+        """`earlier` is the plan that a re-plan starts from."""
         self._read_from = source, dict(changes or {}), sbml
-        self.study = study = read_study(source, changes, sbml)
+        self.earlier = earlier
+        self.study = study = read_study(source, changes, sbml, earlier.signed if earlier else None)
         findings = Findings()
         with findings.at():
             self.policies = read_policies(study)
@@ -56,7 +62,6 @@ class Session:
         self.methods: list[str] = list(dict.fromkeys(study.spec.methods))
         self.plans: dict[Task, Plan] = {}
         self.worths: dict[Task, PlanWorth] = {}
-        self.earlier: Issued | None = None
         self.without_plan: set[Task] = set()
         self._runners: dict[str, Runner] = {}
 
@@ -87,10 +92,14 @@ class Session:
         fitted.without_plan = set()
         return fitted
 
+    def after(self, earlier: Issued | None) -> "Session":
+        """The same study as a re-plan of that one."""
+        return Session(*self._read_from, earlier) if earlier else self
+
     def under(self, changes: Mapping[str, str | float]) -> "Session":
         """With other values, and the fit and the plans that this one has."""
-        source, earlier, sbml = self._read_from
-        changed = Session(source, {**earlier, **changes}, sbml).with_fit(self.study.fit)
+        source, stated, sbml = self._read_from
+        changed = Session(source, {**stated, **changes}, sbml, self.earlier).with_fit(self.study.fit)
         for task in self.plans:
             if changed.case(task).horizon != self.case(task).horizon:
                 raise InputError("a plan is made for one horizon, and these changes move that.")

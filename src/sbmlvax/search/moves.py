@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sbmlvax.model.expr import Array
-from sbmlvax.policy.change import Route
+from sbmlvax.policy.change import Tiers
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.kinds.priority import orders_by_number
 from sbmlvax.search.descent import Descent
@@ -15,7 +15,7 @@ NEAR = 10  # with more groups than this, a group is not tried in every place
 MOST_TRIALS = 4000
 
 
-def obvious_orders(problem: Problem) -> dict[str, Route]:
+def obvious_orders(problem: Problem) -> dict[str, Tiers]:
     """The study's own orders, oldest and youngest first, and the groups by what all doses to each would gain."""
     policy, groups = problem.policy, problem.policy.ledger.groups
     every = range(len(groups.names))
@@ -35,7 +35,7 @@ def _allows_ties(policy: Optimised) -> bool:
     return not (policy.ledger.capacity or policy.spec.max_share)
 
 
-def _moves(order: Route, group: int, *, ties: bool) -> Iterator[Route]:
+def _moves(order: Tiers, group: int, *, ties: bool) -> Iterator[Tiers]:
     """The orders with this group elsewhere: between two tiers, or in one."""
     here = next(place for place, tier in enumerate(order) if group in tier)
     rest = tuple(kept for tier in order if (kept := tuple(other for other in tier if other != group)))
@@ -50,16 +50,16 @@ def _moves(order: Route, group: int, *, ties: bool) -> Iterator[Route]:
 def reordered(problem: Problem, point: Array) -> Descent:
     """Move one group at a time to its best place, until no move gains. A tie must gain more than a plain move."""
     turns = problem.decisions.turns
-    order: Route = tuple(map(tuple, turns.tiers(problem.decisions.turns_of(point))))
-    ranks: dict[Route, tuple[float, float]] = {}
+    order: Tiers = tuple(map(tuple, turns.tiers(problem.decisions.turns_of(point))))
+    ranks: dict[Tiers, tuple[float, float]] = {}
 
-    def rank(trial: Route) -> tuple[float, float]:
+    def rank(trial: Tiers) -> tuple[float, float]:
         if trial not in ranks:
             ranks[trial] = problem.rank(problem.decisions.in_order(trial, point))
         violation, objective = ranks[trial]
         return violation, objective - 1e-5 * problem.goal.scale * len(trial)
 
-    def gains(trial: Route) -> bool:
+    def gains(trial: Tiers) -> bool:
         (violation, objective), (before, earlier) = rank(trial), rank(order)
         return violation < before or (violation == before and objective < earlier - 1e-7 * problem.goal.scale)
 

@@ -1,147 +1,251 @@
-"""The search for a campaign's route: which places, in what order, and which ages in each.
+"""The search for a campaign's route: which places, in what order, and which ages and how many rounds in each.
 
-One stop changes at a time: its ages, its place in the route, or whether it is made at all. The changes are first judged
-by a quick estimate, and then by runs of the model, the most promising first, for as many runs as its size allows.
+One stop changes at a time: its ages or rounds, its place in the route, or whether it is made at all. The changes are
+first judged by a quick estimate, and then by runs of the model, the most promising first, for as many runs as its size
+allows. A small model is run for every change, so no single one is left that would help.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
+from sbmlvax.policy.calendar.planner import Planner, Visit
 from sbmlvax.policy.change import Route, Stop
-from sbmlvax.policy.visits import VISITS, Planner
+from sbmlvax.policy.visits import VISITS
 from sbmlvax.search.estimate import Estimate
 from sbmlvax.search.problem import Problem, Rank
 from sbmlvax.search.shortlist import shortlist
 
-EVERY_ORDER = 6  # with up to this many places, all their orders are tried
+MOST_ORDERS = 4000  # six places, or five with a choice of two rounds. With no more, they are all tried
 NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are tried in it
-FEW_STOPS = 10  # in a longer route, a stop is not tried in every position
-FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 3000, 4e8  # the last in states times days times cases; about ten seconds
-MOST_ESTIMATED = 1_000_000  # visits, in all the calendars that one descent estimates; a few seconds
-LARGE = 200  # runs. A model too large for so many relies on the estimate: on 68 zones, a hundred runs added 0.2%
+FEW_STOPS = 12  # in a longer route, a stop is not tried in every position
+FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 6000, 1e9  # the last in states times days times cases; about ten seconds
+MOST_ESTIMATED = 100_000  # visits, in all the calendars that one descent estimates; a few seconds
+LEADERS = 5  # of the best routes that were run, those whose last day's work is tried apart
+WORTH_A_ROW = 1e-3  # of the gain
+
+Allows = Callable[[Route], bool]
+Judge = Callable[[list[Route]], tuple[Rank, Route] | None]
+"""Gives the best of some routes; None once its effort is spent."""
 
 
-def _targets(members: Stop) -> list[Stop]:
-    """Each run of neighbouring ages."""
-    return [members[first:last] for first, last in itertools.combinations(range(len(members) + 1), 2)]
+def _anything(route: Route) -> bool:
+    return True
 
 
 class Router:
     """Finds routes for one planner: the problem's own, or one with another supply or start."""
 
     def __init__(self, problem: Problem, planner: Planner, estimate: Estimate) -> None:
-        self._problem, self._planner, self._estimate = problem, planner, estimate
-        every = [tuple(members) for members in problem.policy.ledger.groups.places.values()]
-        self.places = shortlist(every, problem.situation.rules, planner)
-        self._place_of = {group: members for members in self.places for group in members}
-        self.ranks: dict[Route, Rank] = {}
+        self.problem = problem
+        self.planner = planner
+        self._estimate = estimate
+        self._place_of = planner.outset.place_of
+        every = list(problem.policy.ledger.groups.places.values())
+        # Place -> its possible stops: each run of neighbouring ages, with each number of rounds. The widest is last.
+        self._choices = {
+            self._place_of[members[0]]: self._stops_in(members)
+            for members in shortlist(every, problem.situation.rules, planner)
+        }
+        self._runs: dict[tuple[Visit, ...], tuple[Rank, Route]] = {}
         self._estimates: dict[Route, float] = {}
         work = problem.surrogate.states * len(planner.days) * len(problem.cases)
-        allowed = int(MOST_WORK / work)
-        self.most_runs = min(allowed, MOST_RUNS) if allowed > LARGE else FEWEST_RUNS
+        self.most_runs = min(max(FEWEST_RUNS, int(MOST_WORK / work)), MOST_RUNS)
+
+    def _stops_in(self, members: Sequence[int]) -> list[Stop]:
+        classes = self._estimate.age_classes(members)
+        spans = sorted(itertools.combinations(range(len(classes) + 1), 2), key=lambda span: span[1] - span[0])
+        ages = [tuple(itertools.chain(*classes[first:last])) for first, last in spans]
+        return [Stop(groups, rounds) for groups in ages for rounds in range(1, self.planner.rounds + 1)]
+
+    def _place(self, stop: Stop) -> str:
+        return self._place_of[stop.groups[0]]
+
+    # Judging
+
+    @property
+    def runs(self) -> int:
+        return len(self._runs)
 
     def visited(self, route: Route) -> Route:
-        return tuple(visit.groups for visit in self._planner.calendar(route))
+        """Without the stops that its calendar does not reach."""
+        reached = {visit.stop for visit in self.planner.calendar(route)}
+        return tuple(dict.fromkeys(stop for stop in route if stop in reached))
 
     def rank(self, route: Route) -> Rank:
-        """By a run. Routes that differ only beyond the last visit have the same calendar, and are run once."""
-        if (visited := self.visited(route)) not in self.ranks:
-            rates = self._planner.rates(self._planner.calendar(visited), self._planner.days)
-            self.ranks[visited] = self._problem.rank_of({VISITS: rates})
-        return self.ranks[visited]
+        """By a run. Routes with the same calendar are run once."""
+        visits = tuple(self.planner.calendar(route))
+        if visits not in self._runs:
+            self._runs[visits] = self.problem.rank_of({VISITS: self.planner.rates(visits, self.planner.days)}), route
+        return self._runs[visits][0]
 
     def estimated(self, route: Route) -> float:
         """Lower is better."""
         if route not in self._estimates:
-            self._estimates[route] = -self._estimate.gain(self._planner.calendar(route))
+            self._estimates[route] = -self._estimate.gain(self.planner.calendar(route))
         return self._estimates[route]
 
+    # Routes to start from
+
     def by_gain(self, cost: str) -> Route:
-        """Each place with its best ages, by what a visit to it alone gains for each of its `doses` or `days`."""
+        """Each place with its best stop, by what that alone gains for each of its `doses` or `days`."""
+        move_time = self.planner.outset.terms.move_time * self.planner.day
         scores = {}
-        for stop in (stop for members in self.places for stop in _targets(members)):
-            for visit in self._planner.calendar([stop]):
-                spent = visit.doses if cost == "doses" else visit.end - visit.start + self._planner.terms.move_time
-                scores[stop] = self.estimated((stop,)) / spent
-        possible = ([stop for stop in _targets(members) if stop in scores] for members in self.places)
-        return tuple(
-            sorted((min(stops, key=scores.__getitem__) for stops in possible if stops), key=scores.__getitem__)
-        )
+        for stop in itertools.chain(*self._choices.values()):
+            if visits := [visit for visit in self.planner.calendar((stop,)) if visit.stop == stop]:
+                spent = sum(visit.doses if cost == "doses" else visit.end - visit.start + move_time for visit in visits)
+                scores[stop] = -self._estimate.gain(visits) / spent
+        possible = ([stop for stop in stops if stop in scores] for stops in self._choices.values())
+        best = (min(stops, key=scores.__getitem__) for stops in possible if stops)
+        return tuple(sorted(best, key=scores.__getitem__))
 
     @cached_property
     def _in_line(self) -> Route:
         return self.by_gain("doses")
 
-    def completed(self, stops: Sequence[Sequence[int]]) -> Route:
-        """With each place once, where its first group is; and after them the other places."""
-        by_place: dict[Stop, list[int]] = {}
-        for group in (group for stop in stops for group in stop if group in self._place_of):
-            by_place.setdefault(self._place_of[group], []).append(group)
-        others = (stop for stop in self._in_line if self._place_of[stop[0]] not in by_place)
-        return (*(tuple(sorted(stop)) for stop in by_place.values()), *others)
+    def completed(self, route: Route) -> Route:
+        """With the other places after it."""
+        places = set(map(self._place, route))
+        return (*route, *(stop for stop in self._in_line if self._place(stop) not in places))
 
-    def by_estimate(self, route: Route) -> Route:
+    def listed(self) -> dict[str, Route]:
+        """The study's own campaigns, by name."""
+        return {rule.name: rule.route for rule in self.problem.situation.rules if rule.route is not None}
+
+    def best_of_all(self) -> list[Route]:
+        """Of all orders of the whole places, with each choice of rounds; none if those are too many."""
+        rounds = self.planner.rounds
+        count = math.factorial(len(self._choices)) * rounds ** len(self._choices)
+        if count > MOST_ORDERS:
+            return []
+        choices = itertools.product(*(stops[-rounds:] for stops in self._choices.values()))
+        routes = (route for stops in choices for route in itertools.permutations(stops))
+        return [min(routes, key=self.rank) if count <= self.most_runs else min(routes, key=self.estimated)]
+
+    # Descending
+
+    def by_estimate(self, route: Route, allows: Allows = _anything) -> Route:
         left = MOST_ESTIMATED // max(1, len(self.visited(route)))
 
         def best_of(changes: list[Route]) -> tuple[Rank, Route] | None:
             nonlocal left
             if (left := left - len(changes)) < 0:
                 return None
-            best = min(changes, key=self.estimated)
+            best = next(filter(allows, sorted(changes, key=self.estimated)), route)
             return (0.0, self.estimated(best)), best
 
         return self._improved(route, (0.0, self.estimated(route)), best_of)
 
-    def by_runs(self, route: Route, most_runs: int) -> Route:
+    def by_runs(self, route: Route, most_runs: int, allows: Allows = _anything) -> Route:
         tries = max(1, most_runs // (2 * (len(self.visited(route)) + NEXT_IN_LINE)))  # for each stop, in two rounds
-        limit = len(self.ranks) + most_runs
+        limit = self.runs + most_runs
 
         def best_of(changes: list[Route]) -> tuple[Rank, Route] | None:
-            if len(self.ranks) >= limit:
+            if self.runs >= limit:
                 return None
-            new = [change for change in changes if self.visited(change) not in self.ranks]
-            return min(((self.rank(own), own) for own in sorted(new, key=self.estimated)[:tries]), default=None)
+            new = (one for one in sorted(changes, key=self.estimated) if self._is_new(one) and allows(one))
+            return min(((self.rank(one), one) for one in itertools.islice(new, tries)), default=(rank, route))
 
-        return self._improved(route, self.rank(route), best_of)
+        rank = self.rank(route)
+        return self._improved(route, rank, best_of)
 
-    def _improved(self, route: Route, rank: Rank, best_of: Callable[[list[Route]], tuple[Rank, Route] | None]) -> Route:
+    def _is_new(self, route: Route) -> bool:
+        return tuple(self.planner.calendar(route)) not in self._runs
+
+    def _improved(self, route: Route, rank: Rank, best_of: Judge) -> Route:
         has_gained = True
         while has_gained:
-            has_gained, reached = False, [self._place_of[stop[0]] for stop in self.visited(route)]
-            waiting = [place for stop in self._in_line if (place := self._place_of[stop[0]]) not in reached]
-            for place in [*reached, *waiting[:NEXT_IN_LINE]]:
-                best = best_of(list(_changes(route, place, len(reached))))
-                if best and best[0] < (rank[0], rank[1] - 1e-7 * self._problem.goal.scale):
-                    (rank, route), has_gained = best, True
+            has_gained = False
+            reached = self.visited(route)
+            for stop in [*reached, *self._waiting(reached)]:
+                best = best_of(list(self._changes(route, stop, len(reached))))
+                if best is None:
+                    return route
+                if best[0] < (rank[0], rank[1] - 1e-7 * self.problem.goal.scale):
+                    rank, route = best
+                    has_gained = True
         return route
 
-    def quick(self, known: Route) -> Route:
+    def _waiting(self, reached: Route) -> list[Stop]:
+        """The next places in line; and in a place that is reached for some ages, the widest stop for others."""
+        places = dict.fromkeys(map(self._place, reached))
+        waiting = [stop for stop in self._in_line if self._place(stop) not in places][:NEXT_IN_LINE]
+        served = {group for stop in reached for group in stop.groups}
+        for place in places:
+            waiting += [stop for stop in self._choices.get(place, ()) if served.isdisjoint(stop.groups)][-1:]
+        return waiting
+
+    def _changes(self, route: Route, stop: Stop, reached: int) -> Iterator[Route]:
+        """The route without this stop, with it elsewhere, and with its place's other stops instead.
+
+        The teams may come back in the end for ages that such another stop leaves out. Where a visit is cut short, they
+        may go elsewhere and not on with it.
+        """
+        rest = tuple(other for other in route if other != stop) if stop in route else _without(route, stop)
+        last = min(len(rest), reached)
+        here = min(route.index(stop) if stop in route else last, last)
+        yield rest
+        if len(pieces := self._first_rounds(route, stop)) > 1:
+            yield (*rest[:here], self._stopping_after(stop, pieces[0].people), *rest[here:], stop)
+        for position in range(last + 1):
+            distance = abs(position - here)
+            if last <= FEW_STOPS or position in (0, last) or distance & (distance - 1) == 0:  # a power of two
+                yield (*rest[:position], stop, *rest[position:])
+        choices = self._choices.get(self._place(stop), [])
+        for other, position in itertools.product(choices, sorted({0, here})):
+            yield (*_without(rest[:position], other), other, *_without(rest[position:], other))
+            left_out = tuple(group for group in stop.groups if group not in other.groups)
+            if stop in route and position == here and stop._replace(groups=left_out) in choices:
+                yield (*rest[:here], other, *rest[here:last], stop._replace(groups=left_out), *rest[last:])
+
+    def with_full_days(self, route: Route) -> Route:
+        """This route; or a leading one in which a visit works whole days at full pace, and then does the rest.
+
+        People are spread evenly over whole days, so a few more doses can add a day and slow the whole visit. With the
+        last day set apart they cannot. That makes the calendar longer to read, so it must gain something.
+        """
+        leaders = [one for _, one in sorted(self._runs.values())[: LEADERS if self.most_runs > FEWEST_RUNS else 0]]
+        split = [one for leader in (route, *leaders) for one in self._last_day_apart(self.visited(leader))]
+        best = min([route, *split], key=self.rank)
+        missed, loss = self.rank(route)
+        return best if self.rank(best) < (missed, loss - WORTH_A_ROW * abs(self.rank(())[1] - loss)) else route
+
+    def _last_day_apart(self, route: Route) -> Iterator[Route]:
+        """For the visits at which the doses may run out: the last, and any that goes on after a delivery."""
+        paces = self.planner.outset.paces
+        for index, stop in enumerate(route):
+            pieces = self._first_rounds(route, stop)
+            if not pieces or (len(pieces) == 1 and index < len(route) - 1):
+                continue
+            first = pieces[0]
+            full_days = round((first.end - first.start) / self.planner.day) - 1
+            team_days = sum(people / paces[group] for group, people in zip(stop.groups, first.by_group, strict=True))
+            shorter = self._stopping_after(stop, first.people * full_days * first.teams / team_days)
+            split = (*route[:index], shorter, *route[index:])
+            if full_days and all(visit.party == first.party for visit in self._first_rounds(split, stop)[:1]):
+                yield split
+
+    def _first_rounds(self, route: Route, stop: Stop) -> list[Visit]:
+        return [visit for visit in self.planner.calendar(route) if (visit.stop, visit.round) == (stop, 1)]
+
+    def _stopping_after(self, stop: Stop, people: float) -> Stop:
+        """To nine digits, which campaign.csv keeps."""
+        outset = self.planner.outset
+        done = sum(outset.done[0][group] for group in stop.groups)
+        target = sum(outset.targets[group] for group in stop.groups)
+        return stop._replace(part=min(stop.part, math.floor(1e9 * (done + people) / target) / 1e9))
+
+    def quick(self, known: Iterable[Route]) -> Route:
         """For a question of supply or delay: from the plan's own route, with a part of the runs of a whole search."""
-        seeds = [self.completed(known), self.by_gain("doses"), self.by_gain("days")]
-        candidates = [seeds[0], self.by_estimate(min(seeds, key=self.estimated)), *self.listed().values()]
-        if len(self.places) <= EVERY_ORDER:
-            candidates.append(self.best_order())
-        runs = max(0, self.most_runs - LARGE) // 4
-        return self.by_runs(min(candidates, key=self.rank), runs)
-
-    def listed(self) -> dict[str, Route]:
-        """The study's own campaigns, by name."""
-        return {rule.name: rule.route for rule in self._problem.situation.rules if rule.route is not None}
-
-    def best_order(self) -> Route:
-        return min(itertools.permutations(self.places), key=self.rank)
+        seeds = [*map(self.completed, known), self._in_line, self.by_gain("days")]
+        listed = self.listed().values()
+        candidates = [*seeds[:-2], self.by_estimate(min(seeds, key=self.estimated)), *listed, *self.best_of_all()]
+        runs = self.most_runs // 4 if self.most_runs == MOST_RUNS else 0
+        return self.with_full_days(self.by_runs(min(candidates, key=self.rank), runs))
 
 
-def _changes(route: Route, place: Stop, reached: int) -> Iterator[Route]:
-    rest = tuple(stop for stop in route if stop[0] not in place)
-    here, own = next(((i, stop) for i, stop in enumerate(route) if stop[0] in place), (reached, place))
-    last = min(len(rest), reached)
-    here = min(here, last)
-    yield rest
-    for position in range(last + 1):
-        distance = abs(position - here)
-        if last <= FEW_STOPS or position in (0, last) or distance & (distance - 1) == 0:  # a power of two
-            yield (*rest[:position], own, *rest[position:])
-    for position in sorted({0, here}):
-        yield from ((*rest[:position], ages, *rest[position:]) for ages in _targets(place))
+def _without(route: Route, stop: Stop) -> Route:
+    """The stops that share no group with this one."""
+    groups = set(stop.groups)
+    return tuple(other for other in route if groups.isdisjoint(other.groups))

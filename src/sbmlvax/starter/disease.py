@@ -91,7 +91,9 @@ class OutbreakFacts(Section):
     usual_by_band: list[Annotated[float, Field(gt=0, le=1)]] = Field([])  # its values where they have none. Default: 1
     values: Values = Field({})
     priors: dict[Name, FittedSpec]
-    campaign: dict[Literal["vial", "buffer", "cm3_per_dose", "worthwhile"], float] = Field({})
+    campaign: dict[Literal["vial", "buffer", "cm3_per_dose", "worthwhile", "rounds", "between_rounds"], float] = Field(
+        {}
+    )
 
     @model_validator(mode="after")
     def _fits_its_bands(self) -> Self:

@@ -9,6 +9,7 @@ from typing import TypeVar
 from sbmlvax.inputs.account import figure
 from sbmlvax.inputs.errors import Choice, InputError, Problem, listed, suggest
 from sbmlvax.tables.keys import CountKeys, HistoryKeys
+from sbmlvax.tables.places import OF_VISITS
 from sbmlvax.tables.suggest.draft import Keys, with_choice
 
 T = TypeVar("T")
@@ -19,7 +20,7 @@ Ask = Callable[[str, Sequence[str]], int]
 
 MOST_QUESTIONS = 40
 _ROLES = {
-    "places": ("zone", "parent", "population", "under_five", "coverage", "latitude", "longitude", "year"),
+    "places": ("zone", "parent", "population", "under_five", "coverage", "latitude", "longitude", "year", *OF_VISITS),
     "cases": ("reported", "zone", "parent", "count", "date", "start", "end", "year", "id"),
     "doses": (
         "zone",

@@ -22,7 +22,14 @@ from sbmlvax.starter.earlier_counts import earlier_years, first_cases
 from sbmlvax.starter.interview import Interview
 from sbmlvax.starter.neighbours import NEAREST, neighbours
 from sbmlvax.starter.places import Geography, from_tables, with_boundaries
-from sbmlvax.starter.reports import ages_of_cases, bands_for_doses, cases_source, doses_source, vaccinated_before
+from sbmlvax.starter.reports import (
+    ages_of_cases,
+    bands_for_doses,
+    cases_source,
+    doses_source,
+    no_doses_yet,
+    vaccinated_before,
+)
 from sbmlvax.starter.templating import CONFIG, model_and_study
 from sbmlvax.study.risks import risks_by_age
 from sbmlvax.tables.places import Places
@@ -93,9 +100,15 @@ def outbreak_files(
             protected = frame_text(
                 vaccinated_before(read.doses, people, target, start, facts.yearly_loss).reset_index()
             )
+    elif today > start:
+        doses = no_doses_yet(places.names[0], facts.target, today)
+    stated = disease.values(facts)
+    by_place = [name for name in ("per_team_day", "reached") if name in stated and table[name].notna().any()]
+    table = table.fillna({name: stated[name].value for name in by_place})
+    kept = table.drop(columns=["under_five", "closed"]).dropna(axis=1, how="all")
 
     files = {
-        "data/places.csv": frame_text(table.drop(columns="under_five").dropna(axis=1, how="all").reset_index()),
+        "data/places.csv": frame_text(kept.reset_index()),
         "data/people.csv": frame_text(people.reset_index()),
         "data/neighbours.csv": frame_text(links.round({"share": 6})) if len(links) else "",
         "data/boundaries.geojson": read.geography.outlines,
@@ -106,7 +119,6 @@ def outbreak_files(
     files = {path: text for path, text in files.items() if text}
     of_reports = [note for report in (read.cases, read.doses) if report for note in report.draft.notes]
     notes = [*read.geography.notes, *of_reports, *notes]
-    stated = disease.values(facts)
     horizon = today + WEEKS_AHEAD * WEEK - timedelta(1)
     pace = stated["per_team_day"].value if "per_team_day" in stated else 1.0  # the template says if it is missing
     supply = _supply(outbreak.stock, people[facts.target].sum(axis=1), pace, notes)
@@ -121,6 +133,9 @@ def outbreak_files(
         "has_ages": bool(aged),
         "by_band": _by_band(disease, facts, by_month, has_ages=bool(aged)),
         "season": season,
+        "by_place": by_place,
+        "closed": list(table.index[table.closed == 1]),
+        "rounds": facts.campaign.get("rounds", 1),
         "largest": list(table.population.sort_values(ascending=False, kind="stable").index),
         "start": start,
         "today": today,
@@ -149,7 +164,7 @@ def _by_band(
     """The model's parameters by age: their values, their meaning and their source."""
     people = members_of(facts.bands) * by_month
     columns = {}
-    for name in ("fatality", "relative_effect"):
+    for name in ("fatality", "relative_effect", "relative_effect_of_two"):
         if column := disease.by_age.get(name):
             columns[name] = people @ column.by_month / people.sum(axis=1), column.meaning, column.source
     meanings = {
@@ -217,9 +232,10 @@ def _report(interview: Interview, name: str, table: Table, suggest_keys: Callabl
 
 def _supply(stated: float | None, targets: pd.Series, per_team_day: float, notes: list[str]) -> dict[str, object]:
     """For the templates: the stock, and a first guess at the teams."""
-    stock = round(targets.sum() / 4) if stated is None else stated
+    usual = round(targets.sum() / 4)
+    stock = usual if stated is None else stated
     notes.append(f"The stock is {'a guess at ' if stated is None else ''}{stock:,.0f} doses.")
-    teams = max(1, round(stock / max(1, per_team_day) / CAMPAIGN_DAYS))
+    teams = max(1, round((stock or usual) / max(1, per_team_day) / CAMPAIGN_DAYS))
     people_in_a_visit = teams * per_team_day * VISIT_DAYS
     return {
         "stock": f"{stock:.15g}",

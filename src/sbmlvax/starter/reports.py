@@ -4,13 +4,14 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from sbmlvax.inputs.account import figure
 from sbmlvax.inputs.errors import listed
+from sbmlvax.inputs.frames import frame_text
 from sbmlvax.model.bands import Band, bands_of
 from sbmlvax.model.calendar import Calendar
 from sbmlvax.tables.ages import cases_by_age, part_within
@@ -70,6 +71,14 @@ def doses_source(doses: Report, usual_ages: Sequence[str], start: date) -> Sourc
     caveats = [f"Past campaigns in {places} have no date or no number, so the plan does not know of them."]
     text = extract(doses, [], with_ages=False)
     return Source(_filled(keys), text, caveats if unknown else ())
+
+
+def no_doses_yet(place: str, usual_ages: Sequence[str], today: date) -> Source:
+    """A history to which each week's visits can be added."""
+    yesterday = today - timedelta(1)
+    table = pd.DataFrame([{"zone": place, "start": yesterday, "end": yesterday, "doses": 0, "round": 1}])
+    columns = {name: name for name in table}
+    return Source({"columns": columns, "running_total": False, "ages": list(usual_ages)}, frame_text(table))
 
 
 def _note_what_is_not_copied(report: Report) -> None:

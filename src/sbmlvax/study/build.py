@@ -29,6 +29,7 @@ from sbmlvax.study.restaging import add_restaging
 from sbmlvax.study.risks import correct_risks
 from sbmlvax.study.scenarios import read_scenarios
 from sbmlvax.study.schema import AllocationSpec, StudySpec
+from sbmlvax.study.signed import Signed
 from sbmlvax.study.study import Control, Study
 from sbmlvax.study.supply.source import Source, named
 from sbmlvax.study.supply.sources import read_source
@@ -38,8 +39,16 @@ from sbmlvax.study.varying import Walk, add_walks
 MOST_DEFAULT_CURVES = 12
 
 
-def read_study(study: StudySource, changes: Mapping[str, str | float] | None = None, sbml: Path | None = None) -> Study:
-    """`changes` are those of --set. `sbml` is the model's file, if it has been expanded already."""
+def read_study(
+    study: StudySource,
+    changes: Mapping[str, str | float] | None = None,
+    sbml: Path | None = None,
+    signed: Signed | None = None,
+) -> Study:
+    """`changes` are those of --set, and `sbml` the model's file if it has been expanded already.
+
+    `signed` is the calendar that a re-plan carries on.
+    """
     path = study if isinstance(study, Path) else IN_MEMORY
     spec, findings = read_study_spec(study), Findings()
     model = read_model(sbml or locate(spec.model))
@@ -57,7 +66,7 @@ def read_study(study: StudySource, changes: Mapping[str, str | float] | None = N
     given_texts = as_texts("--set", changes)
     blocks = blocks_of(spec, given_texts)
     free_constant_rules(formulas.scope, spec, blocks)
-    ledger = _read_definitions_and_ledger(path, spec, formulas, source, today, blocks)
+    ledger = _read_definitions_and_ledger(path, spec, formulas, source, today, blocks, signed or Signed())
     with findings.at(place_of(path, spec, "history"), "history"):
         history = _read_history(spec, formulas, ledger, today)
     with findings.at():
@@ -153,7 +162,13 @@ def _read_today(path: Path, spec: StudySpec, formulas: Formulas) -> float:
 
 
 def _read_definitions_and_ledger(
-    path: Path, spec: StudySpec, formulas: Formulas, source: Source | None, today: float, changes: list[Block]
+    path: Path,
+    spec: StudySpec,
+    formulas: Formulas,
+    source: Source | None,
+    today: float,
+    changes: list[Block],
+    signed: Signed,
 ) -> Ledger | None:
     """The two may name one another, so the ledger's names are declared first. The changes may name both."""
     scope = formulas.scope
@@ -171,7 +186,7 @@ def _read_definitions_and_ledger(
     add_definitions(scope, spec)
     make_live(scope, changes)
     return open_ledger(
-        formulas, allocation, spec.supply, spec.campaign, source, axes, names, places, today, spec.horizon
+        formulas, allocation, spec.supply, spec.campaign, source, axes, names, places, today, spec.horizon, signed
     )
 
 

@@ -1,7 +1,7 @@
 """A scenario or a draw of a study, under one policy's changes, in numbers."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,12 +17,21 @@ class PastDoses:
     """The doses that were given before today."""
 
     edges: Array  # from 0 to today
-    rates: Array  # [period, channel]: doses per time
+    rates: Array  # [period, channel]: doses per time, without those of a repeat visit for people who had one
+    # The next two are for a study with a campaign. See `study.repeats`.
+    present: Array | None = None  # [period, channel]: all the doses per time of the present campaign
+    new: Array | None = None  # [channel]: the part of those that reaches someone who had none
 
     @property
     def doses(self) -> Array:
-        """[channel]: all that were given."""
+        """[channel]: all that the model is given."""
         return np.asarray(np.diff(self.edges) @ self.rates)
+
+    @property
+    def used(self) -> Array:
+        """[period, channel]: the doses that were given, with the repeats."""
+        repeats = 0 if self.present is None or self.new is None else self.present * (1 - self.new)
+        return np.asarray(np.diff(self.edges)[:, None] * (self.rates + repeats))
 
     def on(self, edges: Array) -> Array:
         """[period, 1 + channel], on periods that its own edges do not cut: 1 if it is past, and then the rates."""
@@ -32,7 +41,7 @@ class PastDoses:
     def without(self, channels: Collection[int]) -> "PastDoses":
         rates = self.rates.copy()
         rates[:, list(channels)] = 0
-        return PastDoses(self.edges, rates)
+        return replace(self, rates=rates)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ from sbmlvax.study.case import PastDoses
 from sbmlvax.study.formulas import Formulas
 from sbmlvax.study.ledger.groups import Groups
 from sbmlvax.study.ledger.ledger import Ledger
+from sbmlvax.study.ledger.teams import Teams
+from sbmlvax.study.repeats import present_since, with_repeats
 from sbmlvax.study.schema import HistorySpec
 from sbmlvax.study.supply.books import DosesGiven
 from sbmlvax.tables.ages import Target, part_within
@@ -39,14 +41,22 @@ class History:
     edges: Array  # from 0 to today
     channels: int
     rates: Mapping[Channels, Array] = field(default_factory=dict)  # [period]: doses per time
-    people: Sequence[Expr] = ()  # by channel, if any row is for several
+    people: Sequence[Expr] = ()  # by channel, if any row is for several or the study has a campaign
     by_vaccine: tuple[DosesGiven, ...] = ()
     accounts: tuple[Account, ...] = ()
     place: Place | None = None  # its first negative row, or else its table
+    # With a campaign: by place, from when its doses are the present campaign's; and each channel's place.
+    since: Mapping[str, float] = field(default_factory=dict)
+    places: Sequence[str] = ()
+    uses: Sequence[Expr] = ()  # by channel
 
     @cached_property
     def _people(self) -> Program:
         return Program(self.people)
+
+    @cached_property
+    def _uses(self) -> Program:
+        return Program(self.uses)
 
     def under(self, values: Mapping[str, float]) -> PastDoses:
         people = self._people({"sym": values, "time": 0.0})
@@ -63,7 +73,11 @@ class History:
             raise InputError(
                 "history: a group has a negative number of doses on some date. Take it off an earlier row.", self.place
             )
-        return PastDoses(self.edges, by_channel)
+        past = PastDoses(self.edges, by_channel)
+        if not self.since:
+            return past
+        since = np.array([self.since[place] for place in self.places])
+        return with_repeats(past, since, people * self._uses({"sym": values, "time": 0.0}))
 
 
 def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, ledger: Ledger | None) -> History:
@@ -78,7 +92,21 @@ def read_history(formulas: Formulas, spec: HistorySpec | None, today: float, led
     series = read_past_doses(dated, spec, _course(table, spec, ledger), formulas)
     _check_its_time(series, dated, spec, today, formulas.calendar)
     series = _so_far(series, dated, spec, today, formulas.calendar).within(0, today, "from today on", cuts=True)
-    return _by_period(_by_channels(series, spec, groups), today, ledger, formulas.calendar)
+    history = _by_period(_by_channels(series, spec, ledger), today, ledger, formulas.calendar)
+    return _of_a_campaign(history, ledger, ledger.teams) if ledger.teams else history
+
+
+def _of_a_campaign(history: History, ledger: Ledger, teams: Teams) -> History:
+    groups = ledger.groups
+    has_doses = np.zeros((len(history.edges) - 1, history.channels), dtype=bool)
+    for takers, rates in history.rates.items():
+        has_doses[:, [channel for channel, _ in takers]] |= rates[:, None] > 0
+    return replace(
+        history,
+        since=present_since(teams, groups, history.edges, has_doses),
+        places=[groups.place_of(channel.group) for channel in groups.channels],
+        uses=[channel.uses for channel in groups.channels],
+    )
 
 
 def _course(table: Table, spec: HistorySpec, ledger: Ledger) -> Course:
@@ -100,11 +128,13 @@ def _course(table: Table, spec: HistorySpec, ledger: Ledger) -> Course:
             labels[table.column(*titles, "group")] = groups.scope.axis(axis)
     has_choice = groups.axes.vaccine_axis or len(groups.vaccines) > 1
     doses = max(channel.number for channel in groups.channels if channel.is_open)
-    return Course(labels, doses, find_column(table, spec, "vaccine") if has_choice else None, shares_by_age)
+    vaccine = find_column(table, spec, "vaccine") if has_choice else None
+    return Course(labels, doses, vaccine, shares_by_age, is_by_visit=ledger.teams is not None)
 
 
-def _by_channels(series: Series, spec: HistorySpec, groups: Groups) -> Series:
+def _by_channels(series: Series, spec: HistorySpec, ledger: Ledger) -> Series:
     """The series by the channels that its rows went to. Rows of 0 doses may be for anyone."""
+    groups = ledger.groups
     open_channels = {(c.vaccine, c.group, c.number): i for i, c in enumerate(groups.channels) if c.is_open}
     by_channels: dict[Hashable, list[Interval]] = defaultdict(list)
     findings = Findings()
@@ -115,32 +145,46 @@ def _by_channels(series: Series, spec: HistorySpec, groups: Groups) -> Series:
             continue
         with findings.at(series.table.place(with_doses[0].rows[0])):
             takers = takers_of(group)
-            vaccine, parts = groups.vaccine_index(takers.vaccine), _groups_of(takers, spec, groups)
-            if any((vaccine, member, takers.number) not in open_channels for member in parts):
-                raise InputError("the model has no such dose for this group.")
-            channels = tuple((open_channels[vaccine, member, takers.number], part) for member, part in parts.items())
-            by_channels[channels] += intervals
+            vaccine = groups.vaccine_index(takers.vaccine)
+            for ages, rows in _by_usual_ages(takers, intervals, spec, ledger.teams).items():
+                parts = _groups_of(takers, ages, groups)
+                if any((vaccine, member, takers.number) not in open_channels for member in parts):
+                    raise InputError("the model has no such dose for this group.")
+                channels = tuple((open_channels[vaccine, one, takers.number], part) for one, part in parts.items())
+                by_channels[channels] += rows
     findings.raise_any()
     return series.with_groups(by_channels)
 
 
-def _groups_of(takers: Takers, spec: HistorySpec, groups: Groups) -> dict[int, float]:
-    """Each with the part of its age band that the row was for."""
+def _by_usual_ages(
+    takers: Takers, intervals: Sequence[Interval], spec: HistorySpec, teams: Teams | None
+) -> dict[tuple[str, ...], list[Interval]]:
+    """The bands that a row is for if it names none: those of the signed visit to its place, or else the study's."""
+    signed = teams.signed.ages_served(teams.today).get("/".join(takers.labels)) if teams else None
+    by_ages = defaultdict(list)
+    for interval in intervals:
+        is_signed = teams and interval.end > teams.begun
+        by_ages[tuple(signed if signed and is_signed else spec.ages)].append(interval)
+    return by_ages
+
+
+def _groups_of(takers: Takers, ages: Sequence[str], groups: Groups) -> dict[int, float]:
+    """Each with the part of its age band that the row was for. `ages` are for a row that names none."""
     members = groups.select("/".join(takers.labels))[0] if takers.labels else [0]
     if len(members) == 1:
         return {members[0]: 1.0}
-    if not (takers.target or spec.ages) or len(set(map(groups.place_of, members))) > 1:
+    if not (takers.target or ages) or len(set(map(groups.place_of, members))) > 1:
         raise InputError("a row needs one group. Give a level for each of the groups' axes, or the key 'ages'.")
-    by_band = _parts_of_bands(takers.target, spec, groups)
+    by_band = _parts_of_bands(takers.target, ages, groups)
     parts = {member: part for member in members if (part := by_band.get(groups.age_of(member)))}
     if not parts:
         raise InputError("nobody of these ages is in the model. Check the row's ages and their unit.")
     return parts
 
 
-def _parts_of_bands(target: Target | None, spec: HistorySpec, groups: Groups) -> dict[str, float]:
+def _parts_of_bands(target: Target | None, ages: Sequence[str], groups: Groups) -> dict[str, float]:
     if target is None:
-        return {groups.scope.level(groups.age_axis, band): 1.0 for band in spec.ages}
+        return {groups.scope.level(groups.age_axis, band): 1.0 for band in ages}
     bands = bands_of(groups.scope.axis(groups.age_axis))
     if bands is None:
         raise InputError(f"the levels of '{groups.age_axis}' are no bands such as 5-14, so give the key 'ages'.")
@@ -216,7 +260,7 @@ def _by_period(series: Series, today: float, ledger: Ledger, calendar: Calendar)
         given.rates[:] += rates
 
     people = []
-    if ledger.population and any(len(takers) > 1 for takers in by_takers):
+    if ledger.population and (ledger.teams or any(len(takers) > 1 for takers in by_takers)):
         people = [ledger.population[channel.group] for channel in channels]
     negative = [row.line for interval in series.intervals if interval.amount < 0 for row in interval.rows]
     place = Place(str(series.table.path), min(negative, default=0))

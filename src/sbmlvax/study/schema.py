@@ -52,13 +52,37 @@ class AllocationSpec(Section):
     run_out: Text | None = Field(None, description="The time over which a store or max_doses empties.")
 
 
+class ClosedSpec(Section):
+    place: Text
+    start: Text | None = Field(None, alias="from", description="The first day on which it is closed. Default: now.")
+    until: Text | None = Field(None, description="The last such day. Default: for good.")
+
+
+ClosedPlace = Annotated[ClosedSpec, _short_for("place", ClosedSpec)]
+
+
+class VisitSpec(Section):
+    visit: Texts = Field(description="A place, or some of its ages.")
+    rounds: int | None = Field(None, ge=1, description="In place of the policy's.")
+    part: float = Field(1.0, gt=0, le=1, description="Of the target, at which the teams move on.")
+
+
+ListedVisit = Annotated[VisitSpec, _short_for("visit", VisitSpec | list[Text])]
+
+
 class CampaignSpec(Section):
-    teams: Text
-    per_team_day: Text = Field(description="The people whom one team vaccinates in a day.")
+    teams: Text = Field(description="How many vaccination teams there are.")
+    per_team_day: Text = Field(description="The people whom one team vaccinates in a day. It may differ by group.")
     parties: Text = Field(Text("1"), description="Into how many parties the teams are split, each in its own place.")
     lead_time: Text = Field(Text("0"), description="Days from today until the first dose can be given, or that date.")
     move_time: Text = Field(Text("0"), description="Days between a party's visits.")
     coverage: Text = Field(Text("1"), description="The part of a group's people that a visit vaccinates.")
+    closed: Annotated[
+        list[ClosedPlace], BeforeValidator(listify, json_schema_input_type=ClosedPlace | list[ClosedPlace])
+    ] = Field([], description="Places that cannot be visited, for good or between dates.")
+    rounds: int = Field(1, ge=1, description="Visits to each place, one for each dose of the course.")
+    between_rounds: Text = Field(Text("0"), description="The least days from one round's end to the next one's start.")
+    dropout: Text = Field(Text("0"), description="The part of a round's people who do not come for the next.")
     vial: Text = Field(Text("1"), description="Doses in a vial.")
     wastage: Text = Field(Text("0"), description="The part of the doses taken from the supply that reaches nobody.")
     buffer: Text = Field(Text("0"), description="The part that is added to the request.")
@@ -85,7 +109,7 @@ class WhatIfSpec(Section):
     supply: float = Field(1.0, ge=0, description="A factor on the doses from today on.")
     delay: float = Field(0.0, ge=0, description="The time by which they come later, and a campaign begins later.")
     capacity: float = Field(1.0, gt=0, description="A factor on every capacity, or on a campaign's teams.")
-    order: list[Texts] | None = Field(None, description="The groups or a campaign's places, in place of its own.")
+    order: list[ListedVisit] | None = Field(None, description="The groups or a campaign's places, in place of its own.")
     set: Changes = Field({}, description="Values that hold from today on.")
 
 
@@ -256,7 +280,7 @@ class StudySpec(Definitions):
     today: Text | None = Field(None, description="Doses before it are history, and only later ones are decided.")
     history: Annotated[HistorySpec, _short_for("table", HistorySpec)] | None = None
     replan_from: Text | None = Field(
-        None, description="The plan under earlier/ to start from and compare with, or none."
+        None, description="The plan under earlier/, or the folder of results, to carry on from; or none."
     )
     horizon: Text = Field(description="The last time, or the last day.")
     supply: SupplySpec | None = None

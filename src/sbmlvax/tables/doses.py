@@ -69,6 +69,7 @@ class Course:
     doses: int = 1
     vaccine: int | None = None  # the column, if there is a choice of vaccines
     shares_by_age: bool = True  # whether a row's ages say which groups it went to
+    is_by_visit: bool = False  # a row is a campaign's visit, and so of the first round unless it says otherwise
 
 
 def read_past_doses(dated: DatedTable, keys: HistoryKeys, course: Course, timing: Timing) -> Series:
@@ -79,7 +80,9 @@ def read_past_doses(dated: DatedTable, keys: HistoryKeys, course: Course, timing
     numbers = find_column(table, keys, "dose_number")
     rounds = _round_column(table, keys) if numbers is None else None
     others = [column for column in (course.vaccine, numbers, rounds, *of_ages.values()) if column is not None]
-    columns = _amount_columns(dated, keys, course.doses, [*course.labels, *others], is_numbered=numbers is not None)
+    has_one_column = course.is_by_visit and find_column(table, keys, DOSE_COLUMNS[1]) is None
+    is_numbered = numbers is not None or has_one_column
+    columns = _amount_columns(dated, keys, course.doses, [*course.labels, *others], is_numbered=is_numbered)
     amounts = [column for column in columns.values() if column is not None]
     dated = replace(dated, table=table.with_counts(amounts))
 

@@ -18,7 +18,8 @@ from sbmlvax.tables.sums import holds_only_numbers
 from sbmlvax.tables.words import described, is_blank, means, says, without_words
 
 MOST_PLACES = 1000  # each takes about 10 MB in a run
-VALUES = ["population", "under_five", "coverage", "longitude", "latitude"]
+OF_VISITS = ["per_team_day", "reached", "closed"]  # a place's own pace and coverage in the campaign; 1 if it is closed
+VALUES = ["population", "under_five", "coverage", "longitude", "latitude", *OF_VISITS]
 
 
 @dataclass(frozen=True)
@@ -144,8 +145,8 @@ def with_columns_of(places: Places, table: Table, keys: DatedKeys, year: int) ->
 
 def _with_values(places: Places, table: Table, keys: DatedKeys, rows: Mapping[str, Row]) -> Places:
     found = places.table.copy()
-    young, coverage, longitude, latitude = (_column(table, keys, role) for role in VALUES[1:])
-    table = table.with_counts([] if young is None else [young])
+    young, coverage, longitude, latitude, pace, reached, closed = (_column(table, keys, role) for role in VALUES[1:])
+    table = table.with_counts([column for column in (young, pace) if column is not None])
     for name, row in rows.items():
         if young is not None and not is_blank(row.cells[young]):
             found.loc[name, "under_five"] = _people_in(table, row, young)
@@ -153,9 +154,27 @@ def _with_values(places: Places, table: Table, keys: DatedKeys, rows: Mapping[st
                 raise InputError(f"{name} has more children under five than people.", table.place(row))
         if longitude is not None and latitude is not None:
             found.loc[name, ["longitude", "latitude"]] = degrees(table, row, longitude, latitude) or math.nan
+        if pace is not None and not is_blank(row.cells[pace]):
+            found.loc[name, "per_team_day"] = table.number(row, pace)
+        if closed is not None:
+            found.loc[name, "closed"] = float(_is_closed(table, row, closed))
     if coverage is not None:
         found["coverage"] = _coverage(table, rows, coverage)
+    if reached is not None:
+        found["reached"] = _coverage(table, rows, reached).clip(upper=1)
     return replace(places, table=places.table.fillna(found))
+
+
+def _is_closed(table: Table, row: Row, column: int) -> bool:
+    """The column may say yes or no to being closed, or to being open; or name either state."""
+    cell, title = row.cells[column], table.title(column)
+    if is_blank(cell) or means(cell, "open", "closed"):
+        return means(cell, "closed")
+    if not means(cell, "yes", "no"):
+        raise InputError(
+            f"'{cell}' under '{title}' is neither yes nor no. For dates, use the study's 'closed'.", table.place(row)
+        )
+    return means(cell, "yes") == says(title, "closed")
 
 
 def _coverage(table: Table, rows: Mapping[str, Row], column: int) -> pd.Series:

@@ -5,6 +5,7 @@ import numpy as np
 from sbmlvax.inputs.errors import Findings, InputError, listed, warn
 from sbmlvax.model.expr import Array, Expr
 from sbmlvax.model.people import backward_flows_at_start, per_person_rates
+from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.run.runner import Runner
@@ -49,8 +50,10 @@ def _edges_of(runner: Runner, policy: Policy, scenario: str, case: Case) -> Arra
         return space_of(Situation(runner, policy, scenario, stated=case)).edges
     if not isinstance(policy, FixedPolicy):
         return np.empty(0)
-    if policy.visits(case) == []:
-        warn(f"{policy.place}: the campaign '{policy.name}' has no visit, for want of doses or of time.")
+    if policy.visits(case) == [] and policy.name in runner.study.spec.policies:
+        planner = planner_of(runner.study, case)
+        if not (planner.is_empty or planner.outset.parties):  # then there is a request, or the campaign is over
+            warn(f"{policy.place}: the campaign '{policy.name}' has no visit, for want of doses, time or open places.")
     return policy.schedule(case).edges
 
 

@@ -11,7 +11,7 @@ from sbmlvax.inputs.errors import SbmlvaxError
 from sbmlvax.inputs.files import write_atomically
 from sbmlvax.inputs.frozen import digest_of_file
 from sbmlvax.inputs.progress import progress
-from sbmlvax.results.records import Task, Work
+from sbmlvax.results.records import Issued, Task, Work
 from sbmlvax.results.session import Session
 from sbmlvax.workflow.layout import WORK
 from sbmlvax.workflow.request import Request
@@ -60,21 +60,19 @@ class Job:
                 work.add(self.read_piece(self.path(stage, shard)))
         return work
 
-    def read_study(self, sbml: str) -> Session:
+    def read_study(self, sbml: str, earlier: Issued | None = None) -> Session:
         """`sbml` is the digest of its grammar's SBML, which the first job has made; else empty."""
         expanded = self.folder / EXPANDED
         if sbml and not (expanded.is_file() and digest_of_file(expanded) == sbml):
             raise SbmlvaxError(
                 f"{expanded} is missing or changed. Delete the folder {WORK} beside the results, and run again."
             )
-        return Session(Path(self.request.study), self.request.changes, expanded if sbml else None)
+        return Session(Path(self.request.study), self.request.changes, expanded if sbml else None, earlier)
 
     @cached_property
     def unfitted(self) -> Session:
         (prepared,) = self.load("prepare").prepared
-        session = self.read_study(prepared.sbml)
-        session.earlier = prepared.issued
-        return session
+        return self.read_study(prepared.sbml, prepared.issued)
 
     @cached_property
     def session(self) -> Session:

@@ -24,7 +24,7 @@ from sbmlvax.search.plan import Plan
 from sbmlvax.study.file import read_study_spec
 from sbmlvax.study.geography import read_geography
 from sbmlvax.study.scenarios import BASELINE
-from sbmlvax.workflow.earlier import EARLIER, is_the_same_plan, keep
+from sbmlvax.workflow.earlier import is_the_same_plan, keep
 from sbmlvax.workflow.job import Job
 from sbmlvax.workflow.layout import processors
 from sbmlvax.workflow.provenance import provenance
@@ -66,7 +66,7 @@ def write_tables(job: Job, notes: list[str]) -> None:
     if study.spec.today or study.calendar.start:  # a later run may move today on
         files[LEFT] = for_replanning(session, work)
     (prepared,), issued = work.prepared, session.earlier
-    replanned_from = {"folder": f"{EARLIER}/{issued.name}", "provenance": issued.record} if issued else None
+    replanned_from = {"folder": issued.name, "provenance": issued.record} if issued else None
     searches = [{key: plan[key] for key in (*Task._fields, "engine", "step", "ramp")} for plan in plans]
     record = provenance(
         map(Path, job.request.inputs),

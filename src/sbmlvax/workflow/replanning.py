@@ -17,6 +17,7 @@ from sbmlvax.results.session import Session
 from sbmlvax.study.counts import read_counts
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.workflow.earlier import EARLIER, kept_folders, name_when_kept, record_of
+from sbmlvax.workflow.signing import fieldwork_of, signed_in
 
 LEFT = "for_replanning.json"
 _STORED = TypeAdapter(Earlier)
@@ -40,21 +41,35 @@ def for_replanning(session: Session, work: Work) -> str:
         from sbmlvax.fit.late_reports import known_counts  # pandas is slow to import
 
         counts = known_counts(read_counts(study)[0])
-    left = Earlier(study.today, _first_day(session), fit, dict(sorted(plans.items())), _channels(session), counts)
+    plans = dict(sorted(plans.items()))
+    left = Earlier(study.today, _first_day(session), fit, plans, _channels(session), counts, fieldwork_of(session))
     return json.dumps(_STORED.dump_python(left))
+
+
+def plan_by_path(session: Session) -> Issued | None:
+    """If `replan_from` names a folder of results by its path from the study."""
+    named = session.study.spec.replan_from
+    folder = Path(named.place.file).parent / named if named else None
+    if named is None or folder is None or not _holds_a_plan(folder):
+        return None
+    return _named_plan(session, named, folder, str(named))
+
+
+def _named_plan(session: Session, named: Text, source: Path, name: str) -> Issued:
+    earlier = _read(source)
+    if earlier.today >= session.study.today or not _is_same_study(session, earlier):
+        raise InputError("replan_from: that plan needs an earlier today, and the same start and groups.", named.place)
+    return _issued(source, name, earlier)
 
 
 def issued_plan(session: Session, folder: Path) -> Issued | None:
     """The plan to start from: the one that the study names, or else the last one before today without a --set."""
     study, named = session.study, session.study.spec.replan_from
     if named and fold(named) != "none":
+        if by_path := plan_by_path(session):
+            return by_path
         source = _named_folder(folder, named)
-        earlier = _read(source)
-        if earlier.today >= study.today or not _is_same_study(session, earlier):
-            raise InputError(
-                "replan_from: that plan needs an earlier today, and the same start and groups.", named.place
-            )
-        return _issued(folder, source, earlier)
+        return _named_plan(session, named, source, _name_in(folder, source))
     if named or not study.today:
         return None
     issued = [
@@ -70,7 +85,12 @@ def issued_plan(session: Session, folder: Path) -> Issued | None:
             "it; 'replan_from: none' confirms that."
         )
         return None
-    return _issued(folder, source, earlier)
+    return _issued(source, _name_in(folder, source), earlier)
+
+
+def _name_in(folder: Path, source: Path) -> str:
+    """Where that plan will be once this run has ended."""
+    return f"{EARLIER}/{name_when_kept(folder) if source == folder else source.name}"
 
 
 def _holds_a_plan(folder: Path) -> bool:
@@ -102,12 +122,13 @@ def _read(folder: Path) -> Earlier:
         ) from None
 
 
-def _issued(folder: Path, source: Path, earlier: Earlier) -> Issued:
+def _issued(source: Path, name: str, earlier: Earlier) -> Issued:
     """With its doses as they were published, week by week."""
     from sbmlvax.report.folder import Results  # pandas is slow to import
 
-    table, doses = Results(source).table("rollout"), defaultdict(list)
+    results = Results(source)
+    table, doses = results.table("rollout"), defaultdict(list)
     for row in table[table.scenario == BASELINE].itertuples() if len(table) else ():
         doses[row.policy].append((row.group, row.start, row.end, row.doses_given))
-    name = name_when_kept(folder) if source == folder else source.name
-    return Issued(**vars(earlier), record=digest_of_file(source / PROVENANCE), name=name, doses=dict(doses))
+    record, signed = digest_of_file(source / PROVENANCE), signed_in(results, earlier)
+    return Issued(**vars(earlier), record=record, name=name, doses=dict(doses), signed=signed)

@@ -30,8 +30,9 @@ def prepare(job: Job) -> Work:
         left_over.unlink()
     sbml = _expanded(job)
     session = job.read_study(sbml)
+    session = session.after(issued_plan(session, job.folder))
     check_study(session)
-    prepared = Prepared(sbml, issued_plan(session, job.folder))
+    prepared = Prepared(sbml, session.earlier)
     for method in session.methods:
         session.runner(method).compile()
     session.runner().burnt_in(BASELINE)

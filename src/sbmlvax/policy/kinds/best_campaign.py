@@ -1,15 +1,22 @@
-"""`optimise: campaign`: the search chooses the places, their order and the ages that are vaccinated in each."""
+"""`optimise: campaign`: the search chooses the places, their order, and the ages and rounds in each."""
 
 from collections.abc import Sequence
+from functools import cache
 
 from sbmlvax.inputs.errors import InputError
 from sbmlvax.inputs.yamlfile import Text
 from sbmlvax.model.expr import Array
+from sbmlvax.policy.calendar.planner import planner_of
+from sbmlvax.policy.change import Change, Route
 from sbmlvax.policy.kinds.campaign import ByTeams
 from sbmlvax.policy.kinds.optimised import Optimised, OptimisedSpec
-from sbmlvax.policy.visits import planner_of
+from sbmlvax.policy.policy import FixedPolicy
+from sbmlvax.policy.schedule import Schedule
 from sbmlvax.study.case import Case
+from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.study import Study
+
+REQUEST = "request"
 
 
 class BestCampaign(ByTeams, Optimised):
@@ -37,3 +44,22 @@ class BestCampaign(ByTeams, Optimised):
                 "same in all its draws or worlds. Vary them in scenarios.",
                 self.place,
             )
+
+
+class Request(BestCampaign):
+    """For a study with an empty store. The search chooses the doses to ask for too, and its runs are given those."""
+
+    words = "asks for doses, and gives them if they come by the teams' first day"
+    space = REQUEST
+
+    def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
+        super().__init__(study, name, spec)
+        self._asking_for = cache(self.ledger.supply.levers.asking_for)  # the runner knows a layer by its identity
+
+    def found(self, schedule: Schedule, route: Route | None, rule: str, made_for: Change) -> FixedPolicy:
+        campaign = super().found(schedule, route, "", made_for)
+        planner = planner_of(self.study, self.study.stated_case(BASELINE, self.layers))
+        visits = planner.under(Change(campaign_doses=planner.supply_that_never_binds)).calendar(route or ())
+        lacking = max(0.0, sum(visit.doses for visit in visits) - planner.supply)
+        campaign.layers = [*self.layers, self._asking_for(lacking)]
+        return campaign

@@ -11,21 +11,23 @@ from sbmlvax.inputs.errors import InputError, listed
 from sbmlvax.inputs.yamlfile import Keyword, Text, Texts
 from sbmlvax.model.expr import Array
 from sbmlvax.model.periods import union_of_edges
+from sbmlvax.policy.calendar.planner import Visit, planner_of
 from sbmlvax.policy.change import Change, Route, Stop
-from sbmlvax.policy.handout import Part
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec
 from sbmlvax.policy.schedule import Schedule
-from sbmlvax.policy.visits import VISITS, Visit, Visits, planner_of
+from sbmlvax.policy.visits import VISITS, Visits
 from sbmlvax.study.case import Case
 from sbmlvax.study.counts import RECENT_DAYS, counts_by_place, people_by_place
+from sbmlvax.study.schema import ListedVisit, VisitSpec
 from sbmlvax.study.study import Study
 
 
 class CampaignPolicySpec(PolicySpec):
-    campaign: Keyword[Literal["most_cases", "highest_incidence"]] | Annotated[list[Texts], Field(min_length=1)] = Field(
-        description="Places, first visited first; a list is some of a place's ages. Or a rule on the recent counts."
-    )
+    campaign: (
+        Keyword[Literal["most_cases", "highest_incidence"]] | Annotated[list[ListedVisit], Field(min_length=1)]
+    ) = Field(description="Places, first visited first; a list is some of a place's ages. Or a rule on recent counts.")
     ages: Texts = Field([], description="The age bands that every visit is for. Default: all.")
+    rounds: int | None = Field(None, ge=1, description="Of every visit. Default: the campaign's.")
 
 
 class ByTeams(Policy):
@@ -40,23 +42,31 @@ class ByTeams(Policy):
                 "a campaign's calendar follows from its teams, so it has no periods and no limits on shares."
             )
         self.parts.append(Visits(self.ledger.groups))
+        self.most_rounds = self.ledger.teams.rounds if self.ledger.teams else 1
 
-    def read_order(self, entries: Sequence[Sequence[Text]]) -> Route:
-        groups = self.ledger.groups
+    def read_order(self, entries: Sequence[VisitSpec]) -> Change:
+        return Change(route=self.read_route(entries))
+
+    def read_route(self, entries: Sequence[VisitSpec]) -> Route:
+        """A place may come again for other ages, or for the rest of a part."""
         route: list[Stop] = []
-        for labels in entries:
-            named = {group for label in labels for group in groups.select(label)[0]}
-            by_place = (tuple(group for group in members if group in named) for members in groups.places.values())
-            stops = list(filter(None, by_place))
-            if len(stops) != 1:
-                raise InputError(f"'{listed(labels)}' must be one place that can be vaccinated, or some of its ages.")
-            if any(not named.isdisjoint(earlier) for earlier in route):
-                raise InputError(f"'{listed(labels)}' is visited twice. Keep one.")
-            route += stops
+        for entry in entries:
+            stop = self.stop_for(entry)
+            if stop.rounds > self.most_rounds:
+                raise InputError(f"{stop.rounds} rounds are more than the campaign's 'rounds', {self.most_rounds}.")
+            if any(earlier.part >= stop.part and set(earlier.groups) & set(stop.groups) for earlier in route):
+                raise InputError(f"'{listed(entry.visit)}' is visited twice. Keep one, or give the first a 'part'.")
+            route += [stop] if stop.groups else []
         return tuple(route)
 
-    def parts_under(self, change: Change) -> list[Part]:
-        return self.parts
+    def stop_for(self, entry: VisitSpec) -> Stop:
+        groups = self.ledger.groups
+        named = {group for label in entry.visit for group in groups.select(label)[0]}
+        by_place = (tuple(group for group in members if group in named) for members in groups.places.values())
+        found = list(filter(None, by_place))
+        if len(found) != 1:
+            raise InputError(f"'{listed(entry.visit)}' must be one place that can be vaccinated, or some of its ages.")
+        return Stop(found[0], entry.rounds or self.most_rounds, entry.part)
 
 
 class Campaign(ByTeams, FixedPolicy):
@@ -68,9 +78,9 @@ class Campaign(ByTeams, FixedPolicy):
         return "sends the teams along its route"
 
     def under(self, change: Change) -> Self:
-        changed = super().under(replace(change, order=None))
-        if change.order is not None:
-            changed.route = change.order
+        changed = super().under(replace(change, route=None))
+        if change.route is not None:
+            changed.route = change.route
         return changed
 
     def goes_on(self, schedule: Schedule) -> bool:
@@ -95,22 +105,27 @@ class ListedCampaign(Campaign):
             raise InputError("'ages' needs groups by place and age.")
         self._stops = spec.campaign
         self._ages = [groups.scope.level(groups.age_axis, band) for band in spec.ages]
-        stops = self._by_recent_cases() if isinstance(spec.campaign, str) else super().read_order(spec.campaign)
-        self.route = tuple(filter(None, map(self._of_its_ages, stops)))
+        self._rounds = spec.rounds or self.most_rounds
+        if self._rounds > self.most_rounds:
+            raise InputError(f"{self._rounds} rounds are more than the campaign's 'rounds', {self.most_rounds}.")
+        if isinstance(spec.campaign, str):
+            stops = (Stop(self._of_its_ages(members), self._rounds) for members in self._by_recent_cases())
+            self.route = tuple(stop for stop in stops if stop.groups)
+        else:
+            self.route = self.read_route(spec.campaign)
 
-    def _of_its_ages(self, stop: Stop) -> Stop:
-        return tuple(group for group in stop if not self._ages or self.ledger.groups.age_of(group) in self._ages)
+    def _of_its_ages(self, members: Sequence[int]) -> tuple[int, ...]:
+        return tuple(group for group in members if not self._ages or self.ledger.groups.age_of(group) in self._ages)
 
-    def read_order(self, entries: Sequence[Sequence[Text]]) -> Route:
-        """A stop that names a place and no ages is for the policy's own."""
-        route = []
-        for labels, stop in zip(entries, super().read_order(entries), strict=True):
-            names_its_ages = len(labels) == len(stop)
-            route.append(stop if names_its_ages else self._of_its_ages(stop))
-        return tuple(filter(None, route))
+    def stop_for(self, entry: VisitSpec) -> Stop:
+        """The policy's own ages and rounds hold where the entry names none."""
+        stop = super().stop_for(entry)
+        names_its_ages = len(entry.visit) == len(stop.groups)
+        members = stop.groups if names_its_ages else self._of_its_ages(stop.groups)
+        return Stop(members, entry.rounds or self._rounds, stop.part)
 
-    def _by_recent_cases(self) -> list[Stop]:
-        """All earlier cases settle a tie."""
+    def _by_recent_cases(self) -> list[list[int]]:
+        """The groups of each place. All earlier cases settle a tie."""
         study, places = self.study, self.ledger.groups.places
         by_place = counts_by_place(study)
         if not by_place:
@@ -124,13 +139,14 @@ class ListedCampaign(Campaign):
                 raise InputError("highest_incidence needs the groups' populations.")
             cases = {place: own / max(people[place], 1e-300) for place, own in cases.items()}
             self.recent_incidence = {group: float(cases[place][0]) for place in places for group in places[place]}
-        return [tuple(places[place]) for place in sorted(places, key=lambda place: (-cases[place]).tolist())]
+        return [places[place] for place in sorted(places, key=lambda place: (-cases[place]).tolist())]
 
     def describe(self) -> str:
         stops = f"the places with the most cases in the last {RECENT_DAYS} days first"
         if self.recent_incidence:
             stops = f"the places with the most cases for each person in the last {RECENT_DAYS} days first"
         if not isinstance(self._stops, str):
-            stops = ", then ".join(" and ".join(labels) for labels in self._stops)
+            stops = ", then ".join(" and ".join(entry.visit) for entry in self._stops)
         ages = f" for the ages {listed(self._ages)}," if self._ages else ""
-        return f"sends the teams to {stops},{ages} as far as the supply and the time allow"
+        rounds = f" in {self._rounds} round(s)," if self.most_rounds > 1 else ""
+        return f"sends the teams to {stops},{ages}{rounds} as far as the supply and the time allow"

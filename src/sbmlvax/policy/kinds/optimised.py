@@ -61,6 +61,7 @@ class Optimised(Policy):
     key, schema, family = "optimise", OptimisedSpec, "optimised"
     spec: OptimisedSpec
     words: ClassVar[str]
+    space: ClassVar[str] = ""  # that is searched, if it is not the one that `optimise` names
 
     def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
         super().__init__(study, name, spec)

@@ -42,11 +42,10 @@ class WhatIf(Policy):
                 f"'{source.name}' decides the control '{lost[0]}', so it cannot be set. Add a policy for it."
             )
 
-        order = None if asked.order is None else source.read_order(asked.order)
         self.source = source
-        self.change = Change(
-            tuple(self.layers), supply=asked.supply, capacity=asked.capacity, delay=asked.delay, order=order
-        )
+        self.change = Change(tuple(self.layers), supply=asked.supply, capacity=asked.capacity, delay=asked.delay)
+        if asked.order is not None:
+            self.change |= source.read_order(asked.order)
         self.layers = [*source.layers, *self.change.layers(study)]
         self.parts = source.parts_under(self.change)
         self.objective = source.objective

@@ -1,68 +1,51 @@
-// A campaign's calendar. It follows `Planner.calendar` in policy/visits.py, and a test holds the two together.
+// A campaign's calendar under the user's settings, as `Planner` in policy/calendar/planner.py makes it.
 /** @import { Campaign, Course, Settings, Stop, Visit } from "./types.d.ts" */
+import { book, sumOf } from "./booking.js";
 
 /**
  * @param {Campaign} campaign
  * @param {number} capacity
  */
 export function teamsUnder(campaign, capacity) {
-  return Math.max(1, Math.floor(capacity * campaign.terms.teams + 0.5));
+  return Math.max(1, Math.floor(capacity * campaign.outset.terms.teams + 0.5));
 }
 
 /**
- * @param {Float64Array} byGroup
- * @param {Stop} stop
- */
-function totalAt(byGroup, stop) {
-  return stop.groups.reduce((sum, group) => sum + byGroup[group], 0);
-}
-
-/**
- * Each stop goes to the party that is free first, and begins once its doses have come. It counts in days from today.
  * @param {Campaign} campaign
  * @param {Course} course
  * @param {Settings} settings
+ * @param {Stop[]} route
+ * @returns {Visit[]}
  */
-export function calendarOf(campaign, course, settings) {
-  /** @type {Visit[]} */
-  const visits = [];
-  if (!course.teams) return visits;
-  const { terms } = campaign;
-  const { perSupply, leadTime } = course.teams;
-  const received = course.teams.received.map((doses, day) => doses + (settings.supply - 1) * perSupply[day]);
+export function calendarOf(campaign, course, settings, route) {
+  if (!course.teams) return [];
+  const { outset, today, day } = campaign;
   const teams = teamsUnder(campaign, settings.capacity);
-  const parties = Math.min(terms.parties, teams);
-  const free = Array(parties).fill(leadTime);
-  let used = 0;
-  for (const stop of settings.stops.filter((own) => own.isVisited)) {
-    const vialsLeft = Math.floor((received[received.length - 1] - used) / terms.vial);
-    const party = free.indexOf(Math.min(...free));
-    if (vialsLeft < 1 || free[party] >= received.length) break;
-    const needed = totalAt(campaign.doses, stop) / (1 - terms.wastage);
-    const doses = terms.vial * Math.min(Math.ceil(needed / terms.vial - 1e-9), vialsLeft);
-    const arrival = received.findIndex((soFar) => soFar >= used + doses);
-    if (doses < terms.vial || arrival < 0) continue;
-    const first = Math.max(free[party], arrival);
-    const part = Math.min(1, doses / needed);
-    const people = part * totalAt(campaign.people, stop);
-    const ownTeams = Math.floor(teams / parties) + (party < teams % parties ? 1 : 0);
-    const days = Math.ceil(people / (ownTeams * terms.per_team_day) - 1e-9);
-    if (part < 1 && first + days > received.length) continue;
-    if (part < 1 && visits.length && people < terms.per_team_day) continue;
-    const [start, end] = [first, first + days].map((day) => campaign.today + day * campaign.day);
-    visits.push({ stop, start, end, teams: ownTeams, people, doses });
-    free[party] = first + days + terms.move_time;
-    used += doses;
-  }
-  return visits;
+  const terms = {
+    ...outset.terms,
+    teams,
+    parties: Math.min(outset.terms.parties, teams),
+    lead_time: course.teams.leadTime,
+  };
+  const lots = course.teams.lots.map((lot) => ({ ...lot, doses: lot.doses + (settings.supply - 1) * lot.perSupply }));
+  return book({ ...outset, terms, lots }, route).map((visit) => ({
+    ...visit,
+    place: outset.place_of[visit.stop.groups[0]],
+    start: today + visit.first * day,
+    end: today + visit.after * day,
+    total: sumOf(visit.people),
+    doses: visit.vials * terms.vial,
+  }));
 }
 
 /**
- * The doses per time that a visit gives to one of its groups.
+ * Each channel of a visit, with its doses per time.
  * @param {Campaign} campaign
  * @param {Visit} visit
- * @param {number} group
  */
-export function rateOf(campaign, visit, group) {
-  return visit.people / totalAt(campaign.people, visit.stop) * campaign.doses[group] / (visit.end - visit.start);
+export function ratesOf({ channels, effective }, { stop, round, people, start, end }) {
+  return stop.groups.flatMap((group, i) => {
+    const channel = channels[round - 1][group];
+    return channel < 0 ? [] : [{ channel, rate: people[i] * effective[round - 1][group] / (end - start) }];
+  });
 }

@@ -34,7 +34,7 @@ export function drawMap(parent, title, campaign, visits, [first, last]) {
     "aria-label": title,
   });
   add(figure, "figcaption", `${title}. Dark places are visited first, yellow ones last, and grey ones never.`);
-  const visitTo = (/** @type {string} */ name) => visits.find((visit) => visit.stop.place === name);
+  const visitTo = (/** @type {string} */ name) => visits.find((visit) => visit.place === name);
   const draw = (
     /** @type {string} */ name,
     /** @type {string} */ tag,

@@ -1,5 +1,5 @@
 // The order of the groups or of a campaign's places, changed by dragging or by buttons.
-/** @import { Campaign, Page, Settings, Stop } from "./types.d.ts" */
+/** @import { Campaign, Page, ListedStop, Settings } from "./types.d.ts" */
 import { add } from "./dom.js";
 
 /**
@@ -65,7 +65,7 @@ export function agesOf(campaign, groups) {
  * Whether it is visited, and for which ages: its own, or any run of neighbouring ones.
  * @param {HTMLElement} row
  * @param {Campaign} campaign
- * @param {Stop} stop
+ * @param {ListedStop} stop
  * @param {() => void} changed
  */
 function fillStop(row, campaign, stop, changed) {
@@ -73,11 +73,20 @@ function fillStop(row, campaign, stop, changed) {
   const label = add(row, "label");
   const box = /** @type {HTMLInputElement} */ (add(label, "input", "", { type: "checkbox" }));
   label.append(` ${words}`);
-  box.checked = stop.isVisited;
+  box.checked = stop.isListed;
   box.addEventListener("change", () => {
-    stop.isVisited = box.checked;
+    stop.isListed = box.checked;
     changed();
   });
+  if (campaign.channels.length > 1) {
+    const rounds = /** @type {HTMLSelectElement} */ (add(row, "select", "", { "aria-label": `Rounds in ${words}` }));
+    campaign.channels.forEach((_, i) => add(rounds, "option", `${i + 1} round(s)`, { value: i + 1 }));
+    rounds.value = String(stop.rounds);
+    rounds.addEventListener("change", () => {
+      stop.rounds = Number(rounds.value);
+      changed();
+    });
+  }
   if (groups.length < 2) return;
   const runs = groups.flatMap((_, first) =>
     groups.slice(first).map((_, length) => groups.slice(first, first + length + 1))
@@ -102,7 +111,7 @@ function fillStop(row, campaign, stop, changed) {
 export function showOrder(list, page, settings, changed) {
   const { campaign } = page;
   if (campaign) {
-    const nameOf = (/** @type {Stop} */ stop) => placeCalled(campaign, stop.place).words;
+    const nameOf = (/** @type {ListedStop} */ stop) => placeCalled(campaign, stop.place).words;
     movable(list, settings.stops, nameOf, (row, stop) => fillStop(row, campaign, stop, changed), changed);
     return;
   }

@@ -137,22 +137,24 @@ export function showCampaign(page, campaign, visits, recommended) {
     drawMap(byId("maps"), "Your settings", campaign, visits, times);
     drawMap(byId("maps"), "As recommended", campaign, recommended, times);
   }
-  const rows = visits.toSorted((a, b) => a.start - b.start).map(({ stop, start, end, teams, people, doses }) => {
-    const before = recommended.find((visit) => visit.stop.place === stop.place);
-    const days = [
-      when(page.clock, start),
-      when(page.clock, end - campaign.day),
-      before ? when(page.clock, before.start) : "no visit",
-    ];
-    return [
-      placeCalled(campaign, stop.place).words,
-      agesOf(campaign, stop.groups),
-      ...days,
-      teams,
-      Math.round(people - 1e-6),
-      doses,
-    ];
-  });
+  const rows = visits.toSorted((a, b) => a.start - b.start).map(
+    ({ place, stop, round, start, end, teams, total, doses }) => {
+      const before = recommended.find((visit) => visit.place === place && visit.round === round);
+      const days = [
+        when(page.clock, start),
+        when(page.clock, end - campaign.day),
+        before ? when(page.clock, before.start) : "no visit",
+      ];
+      return [
+        placeCalled(campaign, place).words + (round > 1 ? `, round ${round}` : ""),
+        agesOf(campaign, stop.groups),
+        ...days,
+        teams,
+        Math.round(total - 1e-6),
+        doses,
+      ];
+    },
+  );
   byId("calendar").replaceChildren();
   table(
     byId("calendar"),

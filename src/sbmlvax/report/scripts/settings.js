@@ -1,5 +1,5 @@
 // The user's settings: as they start, in a link, and as YAML that the pipeline runs.
-/** @import { Page, Settings, Stop } from "./types.d.ts" */
+/** @import { ListedStop, Page, Settings } from "./types.d.ts" */
 
 /**
  * @param {Page} page
@@ -12,7 +12,9 @@ export function untouched(page) {
 
 /** @param {Settings} settings */
 export function asFragment(settings) {
-  const stops = settings.stops.map((stop) => (stop.isVisited ? "" : "~") + stop.groups.join("."));
+  const stops = settings.stops.map((stop) =>
+    (stop.isListed ? "" : "~") + [stop.groups.join("."), stop.rounds, stop.part].join("x")
+  );
   const { supply, delay, capacity, factors, order } = settings;
   const entries = Object.entries({
     supply,
@@ -40,8 +42,9 @@ function isWithin(value, [lowest = 1, highest = 1]) {
  */
 export function wereChecked(page, { supply, delay, capacity, factors, order, stops }) {
   const { ranges, campaign } = page;
-  const visited = stops.flatMap((stop) => stop.groups);
-  const isAStop = (/** @type {Stop} */ stop) =>
+  const isAStop = (/** @type {ListedStop} */ stop) =>
+    Number.isInteger(stop.rounds) && isWithin(stop.rounds, [1, campaign?.channels.length ?? 1]) &&
+    isWithin(stop.part, [1e-9, 1]) && new Set(stop.groups).size === stop.groups.length &&
     campaign?.places.some(({ name, groups }) =>
       name === stop.place && stop.groups.every((group) => groups.includes(group))
     );
@@ -49,7 +52,7 @@ export function wereChecked(page, { supply, delay, capacity, factors, order, sto
     factors.length === ranges.sliders.length &&
     ranges.sliders.every(({ lowest, highest }, i) => isWithin(factors[i], [lowest, highest])) &&
     (order === null || (order.length === page.order.length && page.order.every((group) => order.includes(group)))) &&
-    stops.every(isAStop) && new Set(visited).size === visited.length;
+    stops.every(isAStop);
 }
 
 /**
@@ -66,9 +69,10 @@ export function fromFragment(page, fragment) {
   settings.factors = given.get("factors")?.split("_").map(Number) ?? settings.factors;
   settings.order = given.get("order")?.split("_").map(Number) ?? null;
   settings.stops = given.get("stops")?.split("_").map((text) => {
-    const groups = text.replace("~", "").split(".").map(Number);
+    const [members, rounds, part] = text.replace("~", "").split("x");
+    const groups = members.split(".").map(Number);
     const place = page.campaign?.places.find((own) => own.groups.includes(groups[0]))?.name ?? "";
-    return { place, groups, isVisited: !text.startsWith("~") };
+    return { place, groups, rounds: Number(rounds), part: Number(part), isListed: !text.startsWith("~") };
   }) ?? settings.stops;
   return settings;
 }
@@ -82,7 +86,9 @@ export function asYaml(page, settings) {
   const quoted = JSON.stringify;
   const lines = [`# Save this beside ${quoted(page.file)}, and run it. Its policy what_if is what the page shows.`];
   if (page.changes.length) lines.push(`# Give --set for each of ${quoted(page.changes)} again.`);
-  lines.push(`extends: ${quoted(page.file)}`, "what_if:", `  policy: ${quoted(page.policy)}`);
+  lines.push(`extends: ${quoted(page.file)}`);
+  if (page.replanFrom) lines.push(`replan_from: ${quoted(page.replanFrom)}`);
+  lines.push("what_if:", `  policy: ${quoted(page.policy)}`);
   if (settings.supply !== 1) lines.push(`  supply: ${settings.supply}`);
   if (settings.delay !== 0) lines.push(`  delay: ${settings.delay}`);
   if (settings.capacity !== 1) lines.push(`  capacity: ${settings.capacity}`);
@@ -95,14 +101,24 @@ export function asYaml(page, settings) {
       ...changed.map(({ name, factor }) => `    ${quoted(name)}: ${quoted(`${factor} * ${name}`)}`),
     );
   }
-  const stops = page.campaign
-    ? settings.stops.filter((stop) => stop.isVisited).map((stop) => stop.groups)
-    : settings.order?.map((group) => [group]);
-  if (stops) {
-    lines.push(
-      stops.length ? "  order:" : "  order: []",
-      ...stops.map((groups) => `    - ${quoted(groups.map((group) => page.groups[group]))}`),
-    );
+  const named = (/** @type {number[]} */ groups) => groups.map((group) => page.groups[group]);
+  const entries = page.campaign
+    ? withoutRepeats(settings.stops.filter((stop) => stop.isListed))
+      .map(({ groups, rounds, part }) => ({ visit: named(groups), rounds, part }))
+    : settings.order?.map((group) => named([group]));
+  if (entries) {
+    lines.push(entries.length ? "  order:" : "  order: []", ...entries.map((entry) => `    - ${quoted(entry)}`));
   }
   return lines.join("\n") + "\n";
+}
+
+/**
+ * A stop has nothing to do for ages that an earlier one has served as far, and a study may not list it for those.
+ * @param {ListedStop[]} stops
+ */
+export function withoutRepeats(stops) {
+  return stops.map((stop, i) => {
+    const served = stops.slice(0, i).filter((earlier) => earlier.part >= stop.part).flatMap((own) => own.groups);
+    return { ...stop, groups: stop.groups.filter((group) => !served.includes(group)) };
+  }).filter((stop) => stop.groups.length);
 }

@@ -62,7 +62,7 @@ export function showSliders(parent, page, settings, changed) {
   }
   const [least, most] = ranges.capacity;
   if (campaign) {
-    const { teams } = campaign.terms;
+    const { teams } = campaign.outset.terms;
     const range = {
       id: "capacity",
       min: Math.ceil(least * teams),

@@ -1,7 +1,8 @@
 // From the user's settings to the kernel's inputs, and from what it observes to outcomes and curves.
 /** @import { Numbers, Page, Result, Settings } from "./types.d.ts" */
 /** @import { Kernel } from "./kernel.js" */
-import { calendarOf, rateOf } from "./calendar.js";
+import { calendarOf, ratesOf } from "./calendar.js";
+import { withoutRepeats } from "./settings.js";
 
 const SETTLED = 0.003; // by how much halving the step may change an outcome
 
@@ -16,7 +17,8 @@ export class Trial {
     this.kernel = kernel;
     this.settings = structuredClone(settings);
     this.course = page.engine.courses[page.ranges.delays.indexOf(settings.delay)][settings.order ? 1 : 0];
-    this.visits = page.campaign ? calendarOf(page.campaign, this.course, settings) : [];
+    const route = withoutRepeats(settings.stops.filter((stop) => stop.isListed));
+    this.visits = page.campaign ? calendarOf(page.campaign, this.course, settings, route) : [];
     this.inputs = this.course.inputs.map((value, i) => value + (settings.supply - 1) * this.course.perSupply[i]);
     for (let period = 0; period < this.course.edges.length - 1; period++) this.decide(period);
   }
@@ -37,7 +39,7 @@ export class Trial {
     const middle = (this.course.edges[period] + this.course.edges[period + 1]) / 2;
     for (const visit of this.visits) {
       if (!campaign || middle < visit.start || middle > visit.end) continue;
-      for (const group of visit.stop.groups) row[engine.visitsAt + group] += rateOf(campaign, visit, group);
+      for (const { channel, rate } of ratesOf(campaign, visit)) row[engine.visitsAt + channel] += rate;
     }
   }
 

@@ -54,7 +54,7 @@ export interface Course {
   edges: Float64Array;
   inputs: Float64Array;
   perSupply: Float64Array;
-  teams?: { received: Float64Array; perSupply: Float64Array; leadTime: number };
+  teams?: { lots: (Lot & { perSupply: number })[]; leadTime: number };
 }
 
 export interface Engine {
@@ -80,31 +80,87 @@ export interface Engine {
 }
 
 export interface Stop {
-  place: string;
   groups: number[];
-  isVisited: boolean;
+  rounds: number;
+  part: number;
+}
+
+/** A row of the list of places. */
+export interface ListedStop extends Stop {
+  place: string;
+  isListed: boolean;
+}
+
+export interface Lot {
+  arrives: number;
+  expires: number;
+  doses: number;
+}
+
+/** As policy/calendar/outset.py has it. */
+export interface Outset {
+  terms: Record<
+    "teams" | "parties" | "lead_time" | "move_time" | "between_rounds" | "dropout" | "vial" | "wastage",
+    number
+  >;
+  days: number;
+  place_of: string[];
+  targets: number[];
+  paces: number[];
+  uses: number[][];
+  done: number[][];
+  missed: number[][];
+  ended: [string, number[]][];
+  closed: [string, [number, number][]][];
+  lots: Lot[];
+  parties: { place: string; left: number; under_way: Stop | null; round: number; turn: number }[];
+}
+
+export interface Job {
+  stop: Stop;
+  round: number;
+}
+
+export interface Party {
+  number: number;
+  teams: number;
+  waitsUntil: number;
+  place: string;
+  left: number;
+  turn: number;
+  job: Job | null;
+}
+
+export interface Booked extends Job {
+  party: number;
+  teams: number;
+  first: number;
+  after: number;
+  people: number[];
+  vials: number;
+  endsItsJob: boolean;
+}
+
+export interface Visit extends Booked {
+  place: string;
+  start: number;
+  end: number;
+  total: number;
+  doses: number;
 }
 
 export interface Campaign {
-  terms: Record<"teams" | "parties" | "per_team_day" | "move_time" | "vial" | "wastage", number>;
+  outset: Outset;
   day: number;
   today: number;
-  people: Float64Array;
-  doses: Float64Array;
+  /** These two are by round and group. */
+  channels: number[][];
+  effective: number[][];
   ages: string[];
   places: { name: string; words: string; groups: number[] }[];
-  stops: Stop[];
+  stops: ListedStop[];
   centres: [string, number, number][];
   outlines: [string, [number, number][][]][];
-}
-
-export interface Visit {
-  stop: Stop;
-  start: number;
-  end: number;
-  teams: number;
-  people: number;
-  doses: number;
 }
 
 export interface Reference {
@@ -120,6 +176,7 @@ export interface Reference {
 export interface Page {
   file: string;
   changes: string[];
+  replanFrom: string;
   policy: string;
   engine: Engine;
   ranges: {
@@ -148,7 +205,7 @@ export interface Settings {
   capacity: number;
   factors: number[];
   order: number[] | null;
-  stops: Stop[];
+  stops: ListedStop[];
 }
 
 export interface Result {

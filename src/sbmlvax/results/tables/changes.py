@@ -2,17 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sbmlvax.policy.schedule import Schedule
+from sbmlvax.policy.kinds.carrying_on import SIGNED
 from sbmlvax.results.planning import earlier_schedule
 from sbmlvax.results.records import Evaluation, Issued, Task, Work
 from sbmlvax.results.session import Session
 from sbmlvax.run.posed import Posed
 from sbmlvax.study.scenarios import BASELINE
+from sbmlvax.study.signed import Signed
 
 COLUMNS = ["policy", "kind", "name", "earlier", "now"]
 Row = tuple[str, str, str, float, float]
@@ -33,30 +34,53 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         task = evaluation.task
         if task[:2] != (session.methods[0], BASELINE):
             continue
-        schedule = earlier_schedule(session, task)
-        is_campaign = bool(study.spec.campaign) and session.fixed(task).route is not None
-        if schedule:
-            rows.append(_objective(session, task, schedule))
-        if (schedule or is_campaign) and task.policy in earlier.doses and evaluation.rollout:
-            rows += _doses(session, evaluation, earlier)
-            rows += [_first_visits(study.today, evaluation, earlier)] if is_campaign else []
+        if study.spec.campaign and session.fixed(task).route is not None:
+            rows += _beside_the_signed_plan(session, task, earlier.signed) if earlier.signed.visits else []
+        elif schedule := earlier_schedule(session, task):
+            rows.append(_objective(session, task, Posed(session.pose(task).case, schedule)))
+            if task.policy in earlier.doses and evaluation.rollout:
+                rows += _doses(session, evaluation, earlier)
     return {"changes": pd.DataFrame(rows, columns=COLUMNS)}
 
 
-def _objective(session: Session, task: Task, earlier: Schedule) -> Row:
+def _objective(session: Session, task: Task, earlier: Posed) -> Row:
     now = session.pose(task)
     objective, sign = session.study.objective_quantity
-    before = session.loss(session.baseline, Posed(now.case, earlier))
+    before = session.loss(session.baseline, earlier)
     return task.policy, "objective", objective, sign * before, sign * session.loss(session.baseline, now)
 
 
-def _first_visits(today: float, evaluation: Evaluation, earlier: Issued) -> Row:
-    """When each of the two calendars first has the teams at work, from today on; NaN if never."""
-    rollout, policy = evaluation.rollout, evaluation.task.policy
-    assert rollout
-    then = [max(today, start) for _, start, end, doses in earlier.doses[policy] if doses >= 1 and end > today]
-    now = rollout.starts[(rollout.given.sum(axis=1) >= 1) & (rollout.starts >= today)].tolist()
-    return policy, "first_visit", "time", min(then, default=math.nan), min(now, default=math.nan)
+def _beside_the_signed_plan(session: Session, task: Task, signed: Signed) -> Iterator[Row]:
+    """By place, and in people vaccinated. Every campaign is compared with the one that was recommended."""
+    today, policy = session.study.today, task.policy
+    groups = session.policy(task).ledger.groups
+    case = session.pose(task).case
+    if SIGNED in session.policies.by_name:
+        yield _objective(session, task, session.pose(task._replace(policy=SIGNED)))
+
+    then = [(visit.place, visit.start, visit.end, visit.people) for visit in signed.visits]
+    visits = session.fixed(task).visits(case) or ()
+    now = [(groups.place_of(visit.stop.groups[0]), visit.start, visit.end, visit.people) for visit in visits]
+    yield policy, "first_visit", "time", _next_start(then, today), _next_start(now, today)
+
+    given = np.zeros(len(groups.channels))
+    if case.history and case.history.present is not None:
+        given += np.diff(np.maximum(case.history.edges, signed.today)) @ case.history.present
+    given /= case.evaluate(channel.uses for channel in groups.channels)
+    given_in = dict.fromkeys(groups.places, 0.0)
+    for channel, people in zip(groups.channels, given.tolist(), strict=True):
+        given_in[groups.place_of(channel.group)] += people
+    for place in dict.fromkeys([*(visit[0] for visit in (*then, *now)), *filter(given_in.get, given_in)]):
+        earlier, later = ([visit for visit in calendar if visit[0] == place] for calendar in (then, now))
+        ahead = sum(people * _part_from(today, start, end) for _, start, end, people in earlier)
+        yield policy, "doses", place, ahead, sum(visit[3] for visit in later)
+        yield policy, "carried_out", place, sum(visit[3] for visit in earlier) - ahead, given_in[place]
+        yield policy, "next_visit", place, _next_start(earlier, today), _next_start(later, today)
+
+
+def _next_start(visits: Sequence[tuple[str, float, float, float]], today: float) -> float:
+    """The first time from today on with teams at work; NaN if there is none."""
+    return min((max(today, start) for _, start, end, _ in visits if end > today + 1e-9), default=math.nan)
 
 
 def _doses(session: Session, evaluation: Evaluation, earlier: Issued) -> Iterator[Row]:

@@ -10,6 +10,8 @@ from sbmlvax.study.counts import RECENT_DAYS, read_counts
 from sbmlvax.study.geography import Geography, read_geography
 from sbmlvax.study.study import Study
 
+COUNTS = ["recent", "forecast", "before", "cases"]
+
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     study, geography = session.study, read_geography(session.study)
@@ -20,12 +22,12 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     table = pd.DataFrame(
         [geography.centres.get(level, (math.nan, math.nan)) for level in levels], levels, ["longitude", "latitude"]
     )
-    table[["population", "recent", "forecast"]] = math.nan
+    table[["population", *COUNTS]] = math.nan
     if (ledger := study.ledger) and ledger.population and geography.axis in ledger.groups.strata[0]:
         places = [stratum[geography.axis][1] for stratum in ledger.groups.strata]
         table["population"] = pd.Series(session.baseline_case.evaluate(ledger.population)).groupby(places).sum()
     if study.spec.calibration and study.spec.calibration.counts:
-        table[["recent", "forecast"]] = _cases(session, work, geography.axis).reindex(levels)
+        table[COUNTS] = _cases(session, work, geography.axis).reindex(levels)
     return {"places": table.rename_axis("group").reset_index()}
 
 
@@ -37,9 +39,9 @@ def _without_a_map(study: Study) -> Geography | None:
 
 
 def _cases(session: Session, work: Work, axis: str) -> pd.DataFrame:
-    """Of the first column of new cases by place: those of the last four weeks, and the best fit's forecast.
+    """Of the first column of new cases by place: the last four weeks, the forecast, the four weeks before, and all.
 
-    Medians would not add up: that of a day with few cases is 0.
+    The forecast is the best fit's. Medians would not add up: that of a day with few cases is 0.
     """
     study, forecast = session.study, pd.DataFrame(work.calibrations[0].tables["forecast"])
     series = [each for each in read_counts(study)[0] if axis in each.levels and not math.isnan(each.starts[0])]
@@ -48,5 +50,7 @@ def _cases(session: Session, work: Work, axis: str) -> pd.DataFrame:
     for each in (each for each in series if each.name == series[0].name):
         since = last - RECENT_DAYS * study.calendar.day
         recent = each.since(since) if each.ends[-1] > since + 1e-9 else math.nan
-        rows.append((each.levels[axis], recent, ahead.get((each.name, each.group), math.nan)))
-    return pd.DataFrame(rows, columns=["place", "recent", "forecast"]).groupby("place").sum(min_count=1)
+        two_spans = since - RECENT_DAYS * study.calendar.day
+        before = each.since(two_spans) - each.since(since) if each.starts[0] < two_spans + 1e-9 else math.nan
+        rows.append((each.levels[axis], recent, ahead.get((each.name, each.group), math.nan), before, each.since(0)))
+    return pd.DataFrame(rows, columns=["place", *COUNTS]).groupby("place").sum(min_count=1)

@@ -9,16 +9,18 @@ import numpy as np
 from sbmlvax.inputs.errors import SbmlvaxError, listed
 from sbmlvax.inputs.progress import progress
 from sbmlvax.model.expr import Array
+from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.change import NO_CHANGE, Change
 from sbmlvax.policy.kinds.what_if import UNCOUNTED
 from sbmlvax.policy.order import ORDER
-from sbmlvax.policy.visits import VISITS, planner_of
+from sbmlvax.policy.visits import VISITS
 from sbmlvax.results.what_if import ranges
 from sbmlvax.results.what_if.formulas import PageFormulas
 from sbmlvax.results.what_if.ranges import Slider
 from sbmlvax.results.what_if.trial import Trial, TrialRun
 
 MOST_DRAWS = 64
+NEVER = 1e9  # days, for a lot that does not expire
 
 
 class Engine:
@@ -130,9 +132,7 @@ class Engine:
         inputs = [tried.runs.inputs[0].copy() for tried in (one, more, less)]
         for own in inputs if trial.route is not None else ():
             own[:, trial.attached.layout[VISITS]] = 0
-        is_straight = len({own.shape for own in inputs}) == 1 and np.allclose(
-            inputs[1] - inputs[0], 2 * (inputs[0] - inputs[2]), 1e-9, 1e-9
-        )
+        is_straight = _is_straight(*inputs)
         self._follows_supply &= is_straight
         if not (self._is_right(replace(change, supply=2 if has_supply else 1), self._stated, more)):
             raise SbmlvaxError("its values under another supply cannot be worked out from formulas alone.")
@@ -142,14 +142,14 @@ class Engine:
         course |= {"inputs": inputs[0].ravel(), "perSupply": (inputs[int(is_straight)] - inputs[0]).ravel()}
         if trial.route is None:
             return course
-        planner, with_more = planner_of(trial.study, one.case), planner_of(trial.study, more.case)
-        received = np.array(planner.received)
-        teams = {
-            "received": received,
-            "perSupply": np.array(with_more.received) - received,
-            "leadTime": planner.terms.lead_time,
-        }
-        return {**course, "teams": teams}
+        outsets = [planner_of(trial.study, tried.case).outset for tried in (one, more, less)]
+        doses = [np.array([lot.doses for lot in outset.lots]) for outset in outsets]
+        is_straight = _is_straight(*doses)
+        self._follows_supply &= is_straight
+        lots = []
+        for lot, per_supply in zip(outsets[0].lots, (doses[int(is_straight)] - doses[0]).tolist(), strict=True):
+            lots.append(asdict(lot) | {"expires": min(lot.expires, NEVER), "perSupply": per_supply})
+        return {**course, "teams": {"lots": lots, "leadTime": outsets[0].terms.lead_time}}
 
     def _corners(self) -> list[Change]:
         """The settings that are hardest to solve: doses that run out soon or use a group up, and the sliders' ends."""
@@ -188,6 +188,11 @@ class Engine:
             "capacity": self.capacities,
             "sliders": list(map(asdict, self.sliders)),
         }
+
+
+def _is_straight(one: Array, twice: Array, half: Array) -> bool:
+    """Whether these values under the supply, twice that and half of it lie on a line."""
+    return one.shape == twice.shape == half.shape and np.allclose(twice - one, 2 * (one - half), 1e-9, 1e-9)
 
 
 def _ends_of(slider: Slider) -> list[Change]:

@@ -10,8 +10,8 @@ import numpy as np
 from sbmlvax.inputs.errors import SbmlvaxError, SolverError
 from sbmlvax.model.calendar import DAYS_PER_UNIT
 from sbmlvax.model.expr import Array, symbols_in
+from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.change import NO_CHANGE, Change
-from sbmlvax.policy.visits import planner_of
 from sbmlvax.results.tables.assumptions import assumed
 from sbmlvax.results.what_if.trial import Trial, TrialRun
 from sbmlvax.run.steps import longest_step, settled

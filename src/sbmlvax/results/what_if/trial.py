@@ -6,9 +6,9 @@ import numpy as np
 
 from sbmlvax.model.expr import Array, sym
 from sbmlvax.model.periods import merge_times, union_of_edges
+from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.change import Change
 from sbmlvax.policy.order import ORDER
-from sbmlvax.policy.visits import planner_of
 from sbmlvax.results.session import Session
 from sbmlvax.run.equations import Accuracy
 from sbmlvax.run.posed import Posed

@@ -26,6 +26,7 @@ from sbmlvax.study.ledger.rates import moved_by
 from sbmlvax.study.ledger.sizes import group_populations
 from sbmlvax.study.ledger.teams import Teams, read_teams
 from sbmlvax.study.schema import AllocationSpec, CampaignSpec
+from sbmlvax.study.signed import Signed
 from sbmlvax.study.supply.source import Source
 from sbmlvax.study.supply.sources import SupplySpec
 from sbmlvax.study.supply.supply import Supply
@@ -93,7 +94,7 @@ class Ledger:
         """The formulas that no policy may change over time."""
         bounds = [limit.bound for limit in (*self.known_capacity, *self.max_doses)]
         pulse = [self.delivery.time] if isinstance(self.delivery, Pulse) else []
-        bounds += self.teams.keys.values() if self.teams else ()
+        bounds += [*self.teams.keys.values(), *self.teams.paces] if self.teams else []
         return [*self.supply.constants, *bounds, self.run_out, *pulse]
 
 
@@ -120,6 +121,7 @@ def open_ledger(
     places: Mapping[str, Place],
     today: float,
     horizon: Text,
+    signed: Signed,
 ) -> Ledger:
     """`names` are those that `declare_ledger` made known. `places` has the lines of the study's sections."""
     model, findings = formulas.model, Findings()
@@ -138,10 +140,10 @@ def open_ledger(
     teams = None
     if campaign:
         with located(places["campaign"], "campaign"):
-            teams = read_teams(formulas, campaign, spec, groups, population, today).under(supply.levers)
-            if supply.expires or supply_spec.carry_over is False:
-                raise InputError("its doses wait in a store, and do not expire. Remove carry_over and any expiry.")
-            capacity, max_doses = [teams.capacity(groups)], teams.max_doses(groups)
+            teams = read_teams(formulas, campaign, spec, groups, population, today, signed).under(supply.levers)
+            if supply_spec.carry_over is False:
+                raise InputError("its doses wait in a store. Remove 'carry_over: false'.")
+            capacity, max_doses = teams.capacity(groups), teams.max_doses(groups)
     with located(places["allocation"], "allocation"):
         if spec.pulse is not None:
             delivery: Delivery = _pulse(formulas, spec, spec.pulse, supply, groups)

@@ -1,4 +1,6 @@
-"""Three numbers that change a supply from today on: how much comes, how much later, and the capacity to give it.
+"""Numbers that change a supply from today on: how much comes, how much later, and the capacity to give it.
+
+A fourth adds the doses that a campaign with an empty store asks for.
 
 They are parameters of the model, so a layer changes them as it does any other. A `Change` makes that layer.
 """
@@ -17,11 +19,12 @@ class Levers:
     supply: Expr  # a factor
     delay: Expr  # a time, which is negative for earlier
     capacity: Expr  # a factor
+    asked: Expr  # doses, which arrive during today
 
     @classmethod
     def added_to(cls, model: Model) -> "Levers":
         supply, capacity = (model.define("what_if", word, initial=ONE) for word in ("supply", "capacity"))
-        return cls(supply, model.define("what_if", "delay"), capacity)
+        return cls(supply, model.define("what_if", "delay"), capacity, model.define("doses_asked_for"))
 
     @property
     def ids(self) -> list[str]:
@@ -31,6 +34,9 @@ class Levers:
         """It builds on the values that the levers have, so two such layers add up."""
         formulas = [supply * self.supply, self.delay + delay, capacity * self.capacity]
         return Layer("what_if", dict(zip(self.ids, formulas, strict=True)))
+
+    def asking_for(self, doses: float) -> Layer:
+        return Layer.of_numbers("the request", {self.asked.value: doses})
 
 
 def moved(lots: Sequence[Lot], today: float, horizon: float, factor: float, delay: float, day: float) -> list[Lot]:

@@ -36,6 +36,7 @@ class _Numbers:
     rates: Array  # [consignment], scaled
     factor: float  # of the levers
     delay: float
+    asked: float
 
 
 class Supply:
@@ -87,6 +88,7 @@ class Supply:
             self.scale,
             self.levers.supply,
             self.levers.delay,
+            self.levers.asked,
             *stockpile,
             *self._totals,
             *self._lives,
@@ -145,7 +147,7 @@ class Supply:
         return self._last[1]
 
     def _numbers(self, constants: Array) -> _Numbers:
-        scale, levers, by_vaccine, rates = np.split(constants, [1, 3, 3 + 4 * len(self._vaccines)])
+        scale, levers, by_vaccine, rates = np.split(constants, [1, 4, 4 + 4 * len(self._vaccines)])
         stockpile, totals, lives, in_store = by_vaccine.reshape(4, -1)
         endless = [rate for rate, (_, c) in zip(rates, self._consignments, strict=True) if c.end == math.inf]
         amounts = np.array([*scale, *stockpile, *in_store, *endless])
@@ -189,6 +191,8 @@ class Supply:
             now.lives[vaccine],
             1 / DAYS_PER_UNIT.get(self._calendar.time_unit, 1.0),
         )
+        if now.asked:
+            lots = [*lots, self._with_life(Lot(self.today, self.today + day, math.inf, now.asked), life)]
         if self.is_counted and now.delay > 0:
             lots, in_store = [*lots, self._with_life(Lot(self.today, self.today, math.inf, in_store), life)], 0.0
         if (now.factor, now.delay) != (1, 0):

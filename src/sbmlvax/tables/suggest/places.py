@@ -71,6 +71,10 @@ def suggest_values(draft: Draft, disease: str, year: int) -> None:
     young = [column for column in young if any(re.search(r"\d{3}", cell) for cell in table.values(column))]  # no share
     of_both_sexes = [column for column in young if not re.match("[fm]_", fold(table.title(column)))]
     draft.choose("under_five", "the number of children under five", _of_year(table, of_both_sexes, year))
+    draft.choose("per_team_day", "the people whom a team vaccinates in a day", draft.like("pace", among=numbers))
+    draft.choose("closed", "whether it is closed", draft.like("closed", "open"))
+    reached = draft.choose("reached", "the coverage that a visit reaches", draft.like("reached", among=numbers))
+    numbers = [column for column in numbers if column != reached]
     coverages = draft.like(
         "coverage", but_not=["second_routine_dose", other_diseases(disease), "calendar_year"], among=numbers
     )

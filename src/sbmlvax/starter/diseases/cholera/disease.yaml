@@ -9,6 +9,7 @@ values:
   by_water: {value: 0.5, source: "REPLACE: a guess at the part of the transmission that goes through water"}
   with_symptoms: {value: 0.2, source: "REPLACE: a guess at the part of the infected who fall ill"}
   effectiveness: {value: 0.6, source: "Xu et al. 2025, one dose over 12 months"}
+  second_dose_adds: {value: 1.15, source: "Xu et al. 2025: 69% for two doses over 12 months, against 60% for one"}
   routine_effect: {value: 0.47, source: "Xu et al. 2025, one dose after 24 months"}
   protection_days: {value: 8, source: "REPLACE: a guess at the days from a dose to protection"}
   dose_price: {value: 1.5, source: "REPLACE: a guess, in dollars"}
@@ -37,13 +38,14 @@ outbreak:
     immune_days: {value: 240, source: "A start. Most infections are mild, and protect for a short time"}
     per_team_day: {value: 450, source: "REPLACE: a guess at the people whom a team vaccinates in a day"}
     reached: {value: 0.85, source: "REPLACE: a guess at the part of the target that comes"}
+    dropout: {value: 0.1, source: "REPLACE: a guess at the part of the first round's people who miss the second"}
   priors:
     R0: {min: 0.3, max: 10, prior: {lognormal: [1.05, 0.25]}}
     at_risk: {min: 0.002, max: 0.95, prior: {lognormal: [0.5, 0.6]}}
     reporting: {min: 0.005, max: 0.98, prior: {lognormal: [0.4, 0.6]}}
     immune_days: {min: 20, max: 5000, prior: {lognormal: [240, 0.7]}}
     effectiveness: {min: 0.2, max: 0.95, scale: linear, prior: {normal: [0.6, 0.045]}}
-  campaign: {vial: 1, buffer: 0.1, cm3_per_dose: 7.85, worthwhile: 2000}  # MSF, for one dose of Euvichol-Plus
+  campaign: {vial: 1, buffer: 0.1, cm3_per_dose: 7.85, worthwhile: 2000, rounds: 2, between_rounds: 14}  # MSF, for Euvichol-Plus
 
 country:
   bands: [0-4, 5-14, 15-49, 50+]
@@ -52,7 +54,6 @@ country:
     infected_at_start: {value: 0.001, source: "REPLACE: a guess at the part of all people"}
     supply_part: {value: 0.2, source: "REPLACE: a guess at the doses in all, for each person"}
     unevenness: {value: 4, source: "REPLACE: a guess. The most exposed are infected first, which slows the rest"}
-    second_dose_adds: {value: 1.15, source: "Xu et al. 2025: 69% for two doses over 12 months, against 60% for one"}
     one_dose_days: {value: 1500, source: "How long protection lasts on average: Xu et al. 2025 find 47% in the second year"}
     two_dose_days: {value: 2850, source: "The same for two doses, with 47% in the fourth year"}
     interval: {value: 14, source: "REPLACE: a guess at the days between the two doses"}
