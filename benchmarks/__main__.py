@@ -18,6 +18,8 @@ PARTS = (
     "replanning",
     "loop",
     "outbreak",
+    "weekly",
+    "moves",
     "katanga",
     "judge",
     "known_truth",

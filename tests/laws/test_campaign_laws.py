@@ -91,8 +91,9 @@ def test_more_doses_earlier_doses_or_more_teams_never_make_the_best_campaign_wor
         replace(made, stock=made.stock + pick.choice([300, 2000, 30_000])),
         replace(made, deliveries=(*made.deliveries, (pick.randrange(71, 100), 5000))),
         replace(made, deliveries=tuple((day - 4, doses) for day, doses in made.deliveries)),
-        replace(made, terms=made.terms | {"teams": made.terms["teams"] + pick.choice([1, 5])}),
     ]
+    if "closed" not in made.terms:  # more teams would use more of the doses in a place before it closes
+        better.append(replace(made, terms=made.terms | {"teams": made.terms["teams"] + pick.choice([1, 5])}))
     least = gain(made, tmp_path)
     assert least > 0
     for other in (other for other in better if other != made):
@@ -121,6 +122,9 @@ def test_a_re_plan_after_the_calendar_was_followed_misses_nothing_and_keeps_the_
         )
         visits, work = calendar_of(session, task)
         ahead = first.assign(start=first.start.clip(lower=today))[first.end > today]
+        waits_for_doses = first[~first.is_whole & (first.start < today)].group.isin(ahead[ahead.start > today].group)
+        if ahead.empty or waits_for_doses.any():  # a later delivery is then free to go elsewhere, if that is worth it
+            break
         dates = ["start", "group", "round", "end"]
         assert sorted(visits[dates].to_numpy().tolist()) == sorted(ahead[dates].to_numpy().tolist()), today
         changed = changes.tables(session, work)["changes"].query("kind in ('carried_out', 'doses')")

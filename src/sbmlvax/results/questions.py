@@ -73,7 +73,7 @@ def _reads_the_stock(study: Study) -> bool:
     return any(study.ledger.totals[name].value in reached for name in (SUPPLIED, UNUSED, IN_STORE))
 
 
-class _OverDraws:
+class OverDraws:
     """One policy in all the draws, bound once, under changes that leave the model's values as they are."""
 
     def __init__(self, runner: Runner, policy: FixedPolicy, edges: Array, start: float, hardest: Change) -> None:
@@ -142,7 +142,7 @@ class _Options:
         if self.planner.is_empty and request in session.plans:
             self.usual_supply = planner_of(session.study, session.pose(request).case).supply
             self._usual = Change(campaign_doses=self.usual_supply)
-        self._runs = _OverDraws(
+        self._runs = OverDraws(
             session.runner(), policy, self.planner.days, session.study.today, everywhere | self._usual
         )
         self._without, before_today = self._runs.losses(policy, Change(campaign_doses=0))
@@ -248,7 +248,7 @@ def of_the_past(session: Session) -> Iterator[Answer]:
     for channel in channels:
         by_place.setdefault(policy.ledger.groups.place_of(channel), []).append(channel)
 
-    runs = _OverDraws(session.runner(), policy, np.array([0, case.horizon]), 0.0, NO_CHANGE)
+    runs = OverDraws(session.runner(), policy, np.array([0, case.horizon]), 0.0, NO_CHANGE)
     with_them = runs.losses(policy, NO_CHANGE)[0]
     name = next((rule.name for rule in session.policies.in_scenario(BASELINE) if rule.only_withholds_doses), "")
     for place, left_out in [*by_place.items(), ("all", channels)]:

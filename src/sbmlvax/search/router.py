@@ -22,8 +22,6 @@ NEXT_IN_LINE = 12  # of the places that a route does not reach, those that are t
 FEW_STOPS = 12  # in a longer route, a stop is not tried in every position
 FEWEST_RUNS, MOST_RUNS, MOST_WORK = 20, 6000, 1e9  # the last in states times days times cases; about ten seconds
 MOST_ESTIMATED = 100_000  # visits, in all the calendars that one descent estimates; a few seconds
-LEADERS = 5  # of the best routes that were run, those whose last day's work is tried apart
-WORTH_A_ROW = 1e-3  # of the gain
 
 Allows = Callable[[Route], bool]
 Judge = Callable[[list[Route]], tuple[Rank, Route] | None]
@@ -179,15 +177,12 @@ class Router:
     def _changes(self, route: Route, stop: Stop, reached: int) -> Iterator[Route]:
         """The route without this stop, with it elsewhere, and with its place's other stops instead.
 
-        The teams may come back in the end for ages that such another stop leaves out. Where a visit is cut short, they
-        may go elsewhere and not on with it.
+        The teams may come back in the end for ages that such another stop leaves out.
         """
-        rest = tuple(other for other in route if other != stop) if stop in route else _without(route, stop)
+        rest = _without(route, stop)
         last = min(len(rest), reached)
         here = min(route.index(stop) if stop in route else last, last)
         yield rest
-        if len(pieces := self._first_rounds(route, stop)) > 1:
-            yield (*rest[:here], self._stopping_after(stop, pieces[0].people), *rest[here:], stop)
         for position in range(last + 1):
             distance = abs(position - here)
             if last <= FEW_STOPS or position in (0, last) or distance & (distance - 1) == 0:  # a power of two
@@ -199,42 +194,9 @@ class Router:
             if stop in route and position == here and stop._replace(groups=left_out) in choices:
                 yield (*rest[:here], other, *rest[here:last], stop._replace(groups=left_out), *rest[last:])
 
-    def with_full_days(self, route: Route) -> Route:
-        """This route; or a leading one in which a visit works whole days at full pace, and then does the rest.
-
-        People are spread evenly over whole days, so a few more doses can add a day and slow the whole visit. With the
-        last day set apart they cannot. That makes the calendar longer to read, so it must gain something.
-        """
-        leaders = [one for _, one in sorted(self._runs.values())[: LEADERS if self.most_runs > FEWEST_RUNS else 0]]
-        split = [one for leader in (route, *leaders) for one in self._last_day_apart(self.visited(leader))]
-        best = min([route, *split], key=self.rank)
-        missed, loss = self.rank(route)
-        return best if self.rank(best) < (missed, loss - WORTH_A_ROW * abs(self.rank(())[1] - loss)) else route
-
-    def _last_day_apart(self, route: Route) -> Iterator[Route]:
-        """For the visits at which the doses may run out: the last, and any that goes on after a delivery."""
-        paces = self.planner.outset.paces
-        for index, stop in enumerate(route):
-            pieces = self._first_rounds(route, stop)
-            if not pieces or (len(pieces) == 1 and index < len(route) - 1):
-                continue
-            first = pieces[0]
-            full_days = round((first.end - first.start) / self.planner.day) - 1
-            team_days = sum(people / paces[group] for group, people in zip(stop.groups, first.by_group, strict=True))
-            shorter = self._stopping_after(stop, first.people * full_days * first.teams / team_days)
-            split = (*route[:index], shorter, *route[index:])
-            if full_days and all(visit.party == first.party for visit in self._first_rounds(split, stop)[:1]):
-                yield split
-
-    def _first_rounds(self, route: Route, stop: Stop) -> list[Visit]:
-        return [visit for visit in self.planner.calendar(route) if (visit.stop, visit.round) == (stop, 1)]
-
-    def _stopping_after(self, stop: Stop, people: float) -> Stop:
-        """To nine digits, which campaign.csv keeps."""
-        outset = self.planner.outset
-        done = sum(outset.done[0][group] for group in stop.groups)
-        target = sum(outset.targets[group] for group in stop.groups)
-        return stop._replace(part=min(stop.part, math.floor(1e9 * (done + people) / target) / 1e9))
+    def leaders(self, count: int) -> list[Route]:
+        """The best routes that have been run."""
+        return [route for _, route in sorted(self._runs.values())[:count]]
 
     def quick(self, known: Iterable[Route]) -> Route:
         """For a question of supply or delay: from the plan's own route, with a part of the runs of a whole search."""
@@ -242,7 +204,7 @@ class Router:
         listed = self.listed().values()
         candidates = [*seeds[:-2], self.by_estimate(min(seeds, key=self.estimated)), *listed, *self.best_of_all()]
         runs = self.most_runs // 4 if self.most_runs == MOST_RUNS else 0
-        return self.with_full_days(self.by_runs(min(candidates, key=self.rank), runs))
+        return self.by_runs(min(candidates, key=self.rank), runs)
 
 
 def _without(route: Route, stop: Stop) -> Route:

@@ -19,6 +19,7 @@ from sbmlvax.policy.calendar.store import ROUNDING, DayLot, Store
 from sbmlvax.policy.change import Route, Stop
 
 NOBODY = 0.5  # people
+CRUMB = 0.002  # of a stop's target. So few are left over by the rounding of vials, and are not worth a visit
 LATER_TURNS = 1_000_000  # than those of the signed visits
 
 
@@ -143,7 +144,7 @@ class _Booking:
     def _earliest(self, job: Job, party: _Party, day: float) -> tuple[Booked, list[DayLot]] | None:
         """The job's next visit, with the lots that it can draw on; None if there is none before the horizon."""
         people = self._people_for(job)
-        if sum(people) < NOBODY:
+        if sum(people) < max(NOBODY, CRUMB * sum(self._outset.targets[group] for group in job.stop.groups)):
             return None
         closed = self._outset.closed.get(self._place_of(job), ())
         day = max(day, self._due(job))

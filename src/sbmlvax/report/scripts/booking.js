@@ -3,6 +3,7 @@
 import { ROUNDING, Store } from "./store.js";
 
 const NOBODY = 0.5;
+const CRUMB = 0.002;
 const LATER_TURNS = 1e6;
 const LONG_AGO = -10000;
 
@@ -119,7 +120,8 @@ class Booking {
    */
   earliest(job, party, day) {
     const people = this.peopleFor(job);
-    if (sumOf(people) < NOBODY) return null;
+    const target = sumOf(job.stop.groups.map((group) => this.outset.targets[group]));
+    if (sumOf(people) < Math.max(NOBODY, CRUMB * target)) return null;
     const closed = this.closed.get(this.placeOf(job)) ?? [];
     day = Math.max(day, this.due(job));
     while (true) {

@@ -16,6 +16,7 @@ from sbmlvax.policy.schedule import Schedule
 from sbmlvax.policy.visits import VISITS
 from sbmlvax.search.descent import Descent
 from sbmlvax.search.estimate import Estimate
+from sbmlvax.search.full_days import with_full_days
 from sbmlvax.search.method import problem_of
 from sbmlvax.search.plan import Plan
 from sbmlvax.search.problem import Problem
@@ -79,7 +80,7 @@ class Routes(Orders):
         stops = self.route(point)
         completed = router.completed(stops)
         start = min(stops, completed, router.by_estimate(completed), key=router.rank)
-        route = router.with_full_days(router.by_runs(start, router.most_runs))
+        route = with_full_days(router, router.by_runs(start, router.most_runs))
         violation, objective = router.rank(route)
         return Descent(point_of(router.visited(route)), objective, violation, router.runs)
 
@@ -111,4 +112,4 @@ class Routes(Orders):
         return self.situation.policy.found(plan.schedule, plan.route, plan.rule, change).under(Change(route=route))
 
     def route_under(self, router: Router, known: Route) -> Route:
-        return steadied(router, router.quick([known]))
+        return steadied(router, with_full_days(router, router.quick([known])))
