@@ -85,6 +85,7 @@ def new(
         str | None, typer.Option(metavar="PART", help="For a country's measles: such as 0.8, or a table by year.")
     ] = None,
     pathogen: Annotated[str | None, typer.Option(metavar="NAME", help="For respiratory. Default: covid-19.")] = None,
+    language: Annotated[str, typer.Option(metavar="CODE", help="Of the brief and the pages: en or fr.")] = "en",
 ) -> None:
     """Make a workspace with a model and a study, called plan: from an outbreak's tables, or for a country."""
     from sbmlvax.cli.new import new_workspace, parse_stock
@@ -96,7 +97,8 @@ def new(
         day = parse_date(today) if today else None
         outbreak = Outbreak(tuple(places or ()), cases, doses, boundaries, day, parse_stock(stock) if stock else None)
         choices = Choices(by, coverage, pathogen)
-        new_workspace(folder, country, disease, parse_date(start) if start else None, choices, outbreak, column or ())
+        first_day = parse_date(start) if start else None
+        new_workspace(folder, country, disease, first_day, choices, outbreak, column or (), language)
 
 
 @app.command()

@@ -12,6 +12,7 @@ from sbmlvax.cli.checks import check_file
 from sbmlvax.cli.workspace import FRAME, copy_bundled
 from sbmlvax.inputs.errors import InputError, SbmlvaxError, listed
 from sbmlvax.inputs.files import write_atomically
+from sbmlvax.report.words import ENGLISH, known_language
 from sbmlvax.starter.disease import find_disease
 from sbmlvax.starter.files import Choices, starter_files
 from sbmlvax.starter.interview import Interview
@@ -28,7 +29,9 @@ def new_workspace(
     choices: Choices,
     outbreak: Outbreak,
     flags: Sequence[str],
+    language: str = ENGLISH,
 ) -> None:
+    language = known_language(language)
     is_outbreak = outbreak != Outbreak()
     if is_outbreak and choices != Choices():
         raise InputError("--by, --coverage and --pathogen are for a country. An outbreak has them in its --places.")
@@ -43,6 +46,8 @@ def new_workspace(
         files, notes = starter_files(country, found, choices, start or date.today())
     else:
         raise InputError("give an outbreak's --places and --cases, or a --country.")
+    study = STUDY.as_posix()
+    files[study] = re.sub(r"(?m)^title:", f"language: {language}\ntitle:", files[study], count=1)
     if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise SbmlvaxError(f"{folder} already has {listed(taken)}. Nothing was written; choose a new folder.")
     print(*notes, sep="\n", flush=True)

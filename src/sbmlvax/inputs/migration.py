@@ -85,6 +85,10 @@ def migrate_provenance(record: dict[str, Any]) -> None:
         "health": [],
         "reporting": [],
         "campaign": None,
+        "logistics": ["stock", "teams", "parties", "lead_time", "per_team_day"],  # as the template called them
+        "in_store": [],
+        "currency": "",
+        "language": "en",
         "worthwhile": None,
         "back_tested": False,
         **record["study"],

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from sbmlvax.fit.forecast import COMPARED, Skill
 from sbmlvax.report.style import GROUP_COLOURS, cut, drawn, label, panels, shared_time_axis
 from sbmlvax.report.view import Part, Picture, Table, View
 
@@ -20,7 +21,10 @@ def calibration(view: View) -> Iterator[Part]:
     if not len(view.table("fit_forecast")):
         names.append("measurements")
     yield from _verdicts(view)
+    yield from _back_test_by_place(view)
     yield from _forecasts(view)
+    if is_filtered(view):
+        yield "The best values are those of each place's typical course, and may lie outside the draws' interval."
     yield from fit_parts({name: view.table(f"fit_{name}") for name in names}, view.time_label)
     if len(table := view.table("fit_correlations")):
         strongest = table.sort_values("correlation", key=abs, ascending=False).head(MOST_CORRELATIONS)
@@ -47,6 +51,16 @@ def _verdicts(view: View) -> Iterator[str]:
             f"The fit to {view.name(row.name)} is {row.status}: {row.in_band:.0%} of the {row.counts:,} counts lie in "
             f"the band that should hold 90%, and successive errors have a correlation of {row.autocorrelation:.2f}."
         )
+
+
+def _back_test_by_place(view: View) -> Iterator[Table]:
+    table, rows = view.table("backtest"), []
+    for group, own in table.groupby("group", sort=False) if len(table) else ():
+        skill = Skill.of(*(own[column] for column in COMPARED))
+        rows.append([view.name(group), skill.counts, f"{skill.in_band:.0%}", skill.error_ratio])
+    if len(rows) > 1:
+        columns = ["group", "counts", "in the 90% interval", "error, as a part of that of repeating the last count"]
+        yield Table("The back-test by group", columns, rows, folded=len(rows) > 15)
 
 
 def _forecasts(view: View) -> Iterator[Picture]:

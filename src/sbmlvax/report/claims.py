@@ -1,14 +1,12 @@
 """The numbers that the brief may quote. Each is a claim: one quantity in two whole runs that differ in one thing."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sbmlvax.report.numbers import apart, between, percent, rough
 from sbmlvax.report.view import View
 
 
@@ -19,53 +17,45 @@ class Claim:
     sign: int  # 1 if lower is better
     unit: str
     noise: float = 0.0  # a smaller difference is the solver's rounding
-    spread: tuple[float, float] | None = None  # of the gain, in nine draws of ten
+    spread: tuple[float, float] | None = None  # the 90% interval of the gain, over the draws
 
     @property
     def gain(self) -> float:
         gain = self.sign * (self.before - self.after)
         return 0.0 if abs(gain) <= self.noise else gain
 
-    def change(self, *, would: bool = False) -> str:
-        """'saves about 12 lives', or 'would lower cost by about 12'."""
-        size = rough(abs(self.gain))
-        if not self.gain:
-            verb, rest = "change", "nothing"
-        elif self.sign > 0 and re.fullmatch(r"(\w+ )?deaths", self.unit):
-            verb, rest = "save" if self.gain > 0 else "cost", f"about {size} {'life' if size == '1' else 'lives'}"
-        else:
-            verb, rest = "lower" if self.after < self.before else "raise", f"{self.unit} by about {size}"
-        return f"would {verb} {rest}" if would else f"{verb}s {rest}"
-
-    def as_part(self) -> str:
-        """' (12%)'"""
-        return f" ({percent(abs(self.gain / self.before))})" if self.before and self.gain else ""
-
-    def both(self) -> str:
-        """'88 instead of 100'"""
-        return " instead of ".join(apart(self.after, self.before)) if self.gain else rough(self.before)
-
-    def with_spread(self) -> str:
-        """'12 (3 to 30)'"""
-        return rough(self.gain) + (f" ({between(*self.spread)})" if self.spread else "")
-
 
 def against(view: View, policy: str, other: str) -> Claim:
     """In the objective, from today on."""
-    sign, so_far = view.study["sign"], view.expected(f"{view.objective}_before_today", other) if view.today else 0.0
-    before, after = (view.expected(view.objective, name) - so_far for name in (other, policy))
-    spread, draws = None, view.in_draws(view.objective)
-    if policy in draws and other in draws:
-        low, high = np.quantile(sign * (draws[other] - draws[policy]), [0.05, 0.95])
-        spread = float(low), float(high)
+    sign = view.study["sign"]
+    before, after = (view.from_today(name) for name in (other, policy))
+    spread = _spread(view, view.objective, sign, policy, other)
     return Claim(before, after, sign, view.unit, view.noise(view.objective), spread)
 
 
-def for_a_group(view: View, policy: str, group: dict[str, Any]) -> Claim:
-    """Against the baseline."""
-    quantity = group["quantity"]
+def _spread(view: View, quantity: str, sign: int, policy: str, other: str) -> tuple[float, float] | None:
+    draws = view.in_draws(quantity)
+    if policy not in draws or other not in draws:
+        return None
+    low, high = np.quantile(sign * (draws[other] - draws[policy]), [0.05, 0.95])
+    return float(low), float(high)
+
+
+def of_outcome(view: View, policy: str, quantity: str, sign: int, unit: str) -> Claim:
+    """Against the baseline. Its two totals include the past, so only its gain is quoted."""
     before, after = (view.expected(quantity, name) for name in (view.baseline, policy))
-    return Claim(before, after, group["sign"], view.unit_of(quantity, group["unit"]), view.noise(quantity))
+    spread = _spread(view, quantity, sign, policy, view.baseline)
+    return Claim(before, after, sign, view.unit_of(quantity, unit), view.noise(quantity), spread)
+
+
+def for_a_group(view: View, policy: str, group: dict[str, Any]) -> Claim:
+    return of_outcome(view, policy, group["quantity"], group["sign"], group["unit"])
+
+
+def deaths(view: View) -> Claim | None:
+    """Of the recommended policy, if the study counts deaths beside its objective."""
+    quantity = view.deaths
+    return of_outcome(view, view.recommended, quantity, 1, "deaths") if quantity else None
 
 
 def of_rerun(view: View, change: str) -> tuple[Claim, float] | None:

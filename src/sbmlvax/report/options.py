@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from sbmlvax.inputs.errors import listed
-from sbmlvax.report.numbers import number
-from sbmlvax.report.view import NOISE, Part, Table, View, noise_among
+from sbmlvax.report.brief.record import Grid, Message, Name, Part, Value, exact, say
+from sbmlvax.report.view import NOISE, Table, View, noise_among
 from sbmlvax.results.comparisons import COMPARE
 
 MOST_COLUMNS = 7  # of one table
@@ -16,7 +15,7 @@ SECOND_DOSES = {
     "wait": "; second doses get what is left",
     "optimise": "; it also decides when later doses are given",
 }
-DOMINATED, BY_A_MIX = "dominated", "dominated by a mix of two others"
+DOMINATED, BY_A_MIX = say("dominated"), say("dominated by a mix of two others")
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Option:
     effect: float  # more is better
 
 
-def incremental(options: Sequence[Option]) -> list[tuple[Option, Option | str | None]]:
+def incremental(options: Sequence[Option]) -> list[tuple[Option, Option | Message | None]]:
     """By rising cost, each option with the one that its ratio is taken against, or with why it has none.
 
     An option is dominated if another costs no more and achieves more, or costs less and achieves as much. It is
@@ -35,7 +34,7 @@ def incremental(options: Sequence[Option]) -> list[tuple[Option, Option | str | 
     cost_noise, effect_noise = noise_among([o.cost for o in options]), noise_among([o.effect for o in options])
     ordered = sorted(options, key=lambda option: (option.cost, -option.effect))
     frontier: list[Option] = []
-    verdicts: dict[Option, Option | str | None] = {}
+    verdicts: dict[Option, Option | Message | None] = {}
     for option in ordered:
         rivals = [
             other
@@ -45,7 +44,7 @@ def incremental(options: Sequence[Option]) -> list[tuple[Option, Option | str | 
         if any(o.effect > option.effect + effect_noise or o.cost < option.cost - cost_noise for o in rivals):
             verdicts[option] = DOMINATED
         elif frontier and frontier[-1] in rivals:
-            verdicts[option] = f"the same as {frontier[-1].name}"
+            verdicts[option] = say("the same as {other}", other=Name(frontier[-1].name))
         else:
             while len(frontier) > 1 and ratio(option, frontier[-1]) < ratio(frontier[-1], frontier[-2]):
                 verdicts[frontier.pop()] = BY_A_MIX
@@ -58,66 +57,81 @@ def ratio(option: Option, cheaper: Option) -> float:
     return (option.cost - cheaper.cost) / (option.effect - cheaper.effect)
 
 
-def _cost_effectiveness(view: View, cost: str, health: str) -> Table:
-    sign, unit = view.quantities[health]["sign"], view.unit_of(health)
+def _cost_effectiveness(view: View, cost: str, health: str) -> Grid:
+    sign, unit = view.quantities[health]["sign"], Name(view.unit_of(health))
     options = [Option(view.name(p), view.expected(cost, p), -sign * view.expected(health, p)) for p in view.policies]
-    rows: list[list[object]] = []
+    rows: list[list[Value]] = []
     for option, verdict in incremental(options):
-        step: list[object] = ["", "", verdict or "the cheapest"]
+        step: list[Value] = ["", "", say("the cheapest")]
         if isinstance(verdict, Option):
-            step = [option.cost - verdict.cost, option.effect - verdict.effect, ratio(option, verdict)]
-        rows.append([option.name, option.cost, -sign * option.effect, *step])
-    gained = f"{unit} averted" if sign > 0 else f"{unit.removesuffix(' gained')} gained"
-    columns = ["policy", view.title_of(cost), unit, "extra cost", gained, "extra cost for each"]
-    return Table(
-        f"Cost-effectiveness in {unit}: each option against the next cheaper one that is not dominated", columns, rows
+            step = list(
+                map(exact, (option.cost - verdict.cost, option.effect - verdict.effect, ratio(option, verdict)))
+            )
+        elif verdict:
+            step[-1] = verdict
+        rows.append([Name(option.name), exact(option.cost), exact(-sign * option.effect), *step])
+    gained = say("{unit} averted", unit=unit) if sign > 0 else say("gain in {unit}", unit=unit)
+    columns: list[Value] = [
+        say("policy"),
+        Name(view.title_of(cost)),
+        unit,
+        say("extra cost"),
+        gained,
+        say("extra cost for each"),
+    ]
+    caption = say(
+        "Cost-effectiveness in {unit}: each option against the next cheaper one that is not dominated", unit=unit
     )
+    return Grid(columns, rows, caption)
 
 
 def side_by_side(view: View) -> Iterator[Part]:
-    """A column that is the same for every policy is said in a sentence."""
+    """The objective and its gain are on the brief's basis. A column that is the same for all is said in a sentence."""
     study, summary = view.study, view.rows("summary")
     compared = [name for name in study["comparisons"] if name not in set(summary.quantity[summary.policy == COMPARE])]
     counts = study["dose_counts"]
     supplied = max((abs(view.value(count, view.baseline)) for count in counts), default=0)
-    columns = {f"gain over {view.name(view.baseline)}": [view.merit(policy) for policy in view.policies]}
-    level = []
-    for quantity in dict.fromkeys([view.objective, *study["outcomes"], *compared, *counts]):
+    columns: list[tuple[Value, list[float]]] = [
+        (Name(view.title_of(view.objective)), list(map(view.from_today, view.policies))),
+        (say("gain over {other}", other=Name(view.name(view.baseline))), list(map(view.merit, view.policies))),
+    ]
+    level: list[Value] = []
+    for quantity in dict.fromkeys([*study["outcomes"], *compared, *counts]):
         values = [view.expected(quantity, policy) for policy in view.policies]
         values = [0.0 if quantity in counts and abs(value) < NOISE * supplied else value for value in values]
+        title = Name(view.title_of(quantity))
+        if quantity == view.objective or (all(map(math.isnan, values)) and quantity not in compared):
+            continue
         if all(map(math.isnan, values)):
-            level += [f"{view.title_of(quantity)} (no number here)"] * (quantity in compared)
-        elif quantity != view.objective and all(abs(value - values[0]) <= noise_among(values) for value in values):
-            level.append(f"{view.title_of(quantity)} ({number(values[0])})")
+            level.append(say("{name} (no number here)", name=title))
+        elif all(abs(value - values[0]) <= noise_among(values) for value in values):
+            level.append(say("{name} ({value})", name=title, value=exact(values[0])))
         else:
-            columns[view.title_of(quantity)] = values
+            columns.append((say("{name}, with the past", name=title) if view.today else title, values))
     if view.quotes_means:
-        yield (
-            f"As in the brief, outcomes are means over {study['draws']['judge']:,} draws. The curves are at the "
-            "central values, where the gain of "
-            f"{view.quoted(view.recommended)} is {number(view.gain(view.recommended))}."
-        )
+        yield say("As in the brief, outcomes are averages over the simulations.")
     if view.today:
-        yield f"These totals count from {view.day(0)}, so they include the past. The brief's count from today."
-    titles = list(columns)
-    titles[:2] = titles[1::-1]
-    for at in range(0, len(titles), MOST_COLUMNS):
-        own = titles[at : at + MOST_COLUMNS]
-        rows = [[view.name(policy), *(columns[title][i] for title in own)] for i, policy in enumerate(view.policies)]
-        yield Table("Every policy" + ", continued" * (at > 0), ["policy", *own], rows)
+        yield say("The first two columns count from today, as the brief does.")
+    if view.study["campaign"]:
+        yield say("Doses given are those that reach someone who had none. The unused include the wastage.")
+    for at in range(0, len(columns), MOST_COLUMNS):
+        shown = columns[at : at + MOST_COLUMNS]
+        rows: list[list[Value]] = [
+            [Name(view.name(policy)), *(exact(values[i]) for _, values in shown)]
+            for i, policy in enumerate(view.policies)
+        ]
+        yield Grid([say("policy"), *(title for title, _ in shown)], rows, say("Every policy"))
     if level:
-        yield f"The same under every policy: {listed(level, 100)}."
+        yield say("The same under every policy: {values}.", values=level)
     if len(between := summary[summary.policy == COMPARE]):
-        yield Table(
-            "Comparisons", ["comparison", "value"], [[view.name(r.quantity), r.value] for r in between.itertuples()]
-        )
+        rows = [[Name(view.name(row.quantity)), exact(row.value)] for row in between.itertuples()]
+        yield Grid([say("comparison"), say("value")], rows, say("Comparisons"))
 
-    costs = study["costs"]
-    health = study["health"]
+    costs, health = study["costs"], study["health"]
     if len(costs) == 1 and len(view.policies) > 1:
         yield from (_cost_effectiveness(view, costs[0], outcome) for outcome in health)
     elif len(costs) > 1 and health:
-        yield f"The cost could be any of {listed(costs, 4)}. For a table of ratios, name one under cost_effectiveness."
+        yield say("There are several costs: {costs}. For a table of ratios, name one in the study.", costs=costs)
 
 
 def glossary(view: View) -> Iterator[Table]:
@@ -125,6 +139,17 @@ def glossary(view: View) -> Iterator[Table]:
     rows = []
     for name in view.policies:
         words = policies[name]["words"]
+        for limit in policies[name]["limits"]:
+            bounds = (
+                f"{key.replace('_', ' ')} {limit[key]}"
+                for key in ("no_worse_than", "at_most", "at_least")
+                if limit[key]
+            )
+            words += f", with {limit['outcome']} {' and '.join(bounds)}"
+        if policies[name].get("under_chance"):
+            words += " also on average under chance"
+        if policies[name]["over"]:
+            words += f", over all the {policies[name]['over']}"
         held = policies[name]["set"] | policies[name]["controls"]
         words += "".join(f", with {view.name(key)} at {value}" for key, value in held.items())
         rows.append([view.name(name), name, words + SECOND_DOSES.get(policies[name].get("second_doses"), "")])

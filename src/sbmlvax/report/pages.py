@@ -12,21 +12,34 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sbmlvax.report.numbers import number
-from sbmlvax.report.view import Picture, SideBySide, Steps
 
 _TEMPLATES = Environment(loader=PackageLoader("sbmlvax.report"), autoescape=True, undefined=StrictUndefined)
 _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
 _TEMPLATES.filters["cell"] = lambda value: number(value) if isinstance(value, int | float) else value or ""
-_TEMPLATES.tests["picture"] = lambda part: isinstance(part, Picture)
-_TEMPLATES.tests["side_by_side"] = lambda part: isinstance(part, SideBySide)
-_TEMPLATES.tests["steps"] = lambda part: isinstance(part, Steps)
+_TEMPLATES.filters["inline_svg"] = lambda document: document[document.index("<svg") :]
+_TEMPLATES.tests["a"] = lambda part, kind: type(part).__name__ == kind
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+_MESSAGE = re.compile(r'\bsay\(\s*"([^"]+)"')
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+)\.js";\n', re.MULTILINE)
 
 
+def render_plain(name: str, **values: object) -> str:
+    """templates/<name>.html, which has no script."""
+    return _TEMPLATES.get_template(f"{name}.html").render(**values)
+
+
+def script_of(name: str) -> str:
+    """scripts/<name>.js and all that it imports."""
+    return "\n".join(_modules(name, {}).values())
+
+
+def messages_in(script: str) -> list[str]:
+    return _MESSAGE.findall(script)
+
+
 def render_page(name: str, **values: object) -> str:
-    """templates/<name>.html, with scripts/<name>.js and all that it imports."""
-    script = "\n".join(_modules(name, {}).values())
+    """templates/<name>.html, with its script."""
+    script = script_of(name)
     digest = hashlib.sha256(script.encode()).digest()
     return _TEMPLATES.get_template(f"{name}.html").render(script=script, script_hash=digest, **values)
 

@@ -34,15 +34,15 @@ class Rivalry:
 
     @property
     def objection(self) -> str:
-        """Why the plan is not followed, as a clause about it. Empty if it is."""
+        """Why the plan is not followed, as a key. Empty if it is."""
         if self.kept >= NEARLY_ALL:
-            return "gains hardly more on average" if self.kept < 1 else "gains no more on average"
+            return "little_more"
         if self.wins < FEWEST_WINS:
-            return f"does better in only {self.wins:.0%} of the draws"
+            return "few_wins"
         if self.is_doubted:
-            return "rests on that fit"
+            return "doubted"
         if self.record is not None and math.isnan(self.record):
-            return "has too few counts to be tested on earlier dates"
+            return "untested"
         if self.record is not None and self.record < 1 - 1e-9:
-            return "rests on forecasts that chose worse places in the back-test"
+            return "worse_places"
         return ""

@@ -42,6 +42,8 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
     table = view.table("supply")
     if not len(table):
         return
+    for doses in view.study["in_store"]:
+        yield f"The store holds {number(doses)} doses on {view.day(view.today)}."
     if view.calendar.start:
         yield f"Time 0 is the start of {view.day(0)}."
     stock, flows = table[table.end == table.start], table[(table.end > table.start)]
@@ -78,7 +80,7 @@ def plan(view: View) -> Iterator[Picture | Table]:
     if len(view.table("controls")):
         yield _controls(view)
     rows = view.doses(view.recommended)
-    if not len(rows):
+    if not len(rows) or view.is_campaign:  # the brief's calendar has every visit
         return
     if view.study["pulse"]:
         doses = view.rows("allocation").pivot_table("doses_given", "group", "policy", "sum", sort=False)[view.drawn]
@@ -132,6 +134,7 @@ def _heat_map(view: View, rows: pd.DataFrame) -> Picture:
     """Against each group's own average under the baseline, so that small groups show as well as large ones."""
     usual = view.rows("allocation", policy=view.baseline).groupby("group", sort=False).doses_given.sum()
     edges, wide = _wide(rows, "doses_given")
+    wide = wide.loc[:, wide.any()] if wide.to_numpy().any() else wide
     relative = bool((usual > 0).all())
     rates = wide.div(np.diff(edges), axis=0) / (usual[wide.columns] / edges[-1] if relative else 1)
     rates = rates[(wide.mul(edges[1:], axis=0).sum() / wide.sum()).sort_values(kind="stable").index]
@@ -177,6 +180,7 @@ def _controls(view: View) -> Picture:
 def search(view: View) -> Iterator[Picture | Table]:
     starts = view.rows("starts")
     policies = [policy for policy in dict.fromkeys(starts.policy) if policy in view.policies][:9] if len(starts) else []
+    policies = [policy for policy in policies if (starts.policy == policy).sum() > 2]  # fewer show nothing
     if not policies:
         return
     figure, grid = panels(len(policies), 2 if len(policies) == 4 else 3, 2.2)

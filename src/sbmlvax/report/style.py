@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from babel import Locale
+from babel.dates import format_date
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -21,6 +23,7 @@ from sbmlvax.model.calendar import Calendar, days_per_unit
 from sbmlvax.model.expr import Array
 
 WIDTH = 9.5  # inches
+INK = "#17496b"  # of the brief
 GROUP_COLOURS = (
     "#332288",
     "#DDCC77",
@@ -73,7 +76,7 @@ def label(axes: Axes, x: str = "", y: str = "", title: str = "", *, short: str =
         getattr(axes, f"{name}axis").set_major_formatter(FuncFormatter(_short))
 
 
-def time_axis(axes: Axes, calendar: Calendar, title: str = "") -> None:
+def time_axis(axes: Axes, calendar: Calendar, title: str = "", locale: Locale | str = "en") -> None:
     """Dates in a study that has them, at the firsts of months where it is long enough; else times, with this title."""
     if calendar.start is None:
         axes.set_xlabel(title)
@@ -83,11 +86,11 @@ def time_axis(axes: Axes, calendar: Calendar, title: str = "") -> None:
         calendar.day_from(low) + timedelta(day)
         for day in range(int((high - low) * days_per_unit(calendar.time_unit)) + 1)
     ]
-    most = max(3, round(8 * axes.get_position().width))
+    most = max(3, round(axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi * 1.1))
     firsts = [day for day in days if day.day == 1]
     marked = firsts if len(firsts) > 2 else days
     marked = marked[:: -(-len(marked) // most)]
-    words = [f"{day:%b}\n{day.year}" if len(firsts) > 2 else f"{day.day} {day:%b}\n{day.year}" for day in marked]
+    words = [format_date(day, "MMM\ny" if len(firsts) > 2 else "d MMM\ny", locale) for day in marked]
     axes.set_xticks([calendar.beginning(Days(day, day)) for day in marked], words, fontsize=8)
 
 
@@ -104,8 +107,9 @@ def cut(text: str, most: int = 28) -> str:
 
 def legend(figure: Figure, names: Sequence[str], colours: Sequence[str]) -> None:
     handles = [Line2D([], [], color=colour, linewidth=4) for colour in colours]
-    columns = 3 if max(map(len, names), default=0) > 16 else 6
-    figure.legend(handles, [f" {cut(name)}" for name in names], loc="outside upper center", ncols=columns)
+    longest = max(map(len, names), default=0)
+    columns = 2 if longest > 30 else 3 if longest > 16 else 6
+    figure.legend(handles, [f" {cut(name, 52)}" for name in names], loc="outside upper center", ncols=columns)
 
 
 def grouped_bars(axes: Axes, names: Sequence[str], heights: Array, colours: Sequence[str]) -> None:
@@ -126,7 +130,7 @@ def drawn(figure: Figure) -> Image:
     picture, buffer = png(figure), io.StringIO()
     figure.set_layout_engine("none")
     with warnings.catch_warnings(action="ignore", category=UserWarning), matplotlib.rc_context(SVG):
-        FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None})  # type: ignore[no-untyped-call]
+        FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))  # type: ignore[no-untyped-call]
     return Image(picture, buffer.getvalue())
 
 

@@ -7,6 +7,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sbmlvax.fit.forecast import COMPARED, Skill
@@ -18,6 +19,7 @@ from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
 from sbmlvax.report.rivalry import Rivalry
 from sbmlvax.report.style import Image
+from sbmlvax.results.names import GUESS
 from sbmlvax.search.steadiness import NEARLY_ALL, is_worth_a_change
 from sbmlvax.study.ledger.courses import split_dose_label
 from sbmlvax.study.scenarios import BASELINE
@@ -60,20 +62,13 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Steps:
-    """A numbered list."""
-
-    items: list[str]
-
-
-@dataclass(frozen=True)
 class SideBySide:
     """Small pictures in a row, which wraps on a phone."""
 
     pictures: list[Picture]
 
 
-Part = str | Picture | SideBySide | Table | Steps
+Part = str | Picture | SideBySide | Table
 
 
 @dataclass
@@ -176,13 +171,58 @@ class View:
 
     @property
     def quotes_means(self) -> bool:
-        """An outbreak's best fit has no future chance in it, so a campaign's brief gives means over the draws."""
-        return bool(self.study["draws"] and len(self.table("request")))
+        """Where there are draws, every total is their mean."""
+        return bool(self.study["draws"])
 
     def expected(self, quantity: str, policy: str) -> float:
         """The value that the report quotes. What is not worked out for each draw, such as doses, has no mean."""
         mean = self.value(f"{quantity}_mean", policy) if self.quotes_means else math.nan
         return self.value(quantity, policy) if math.isnan(mean) else mean
+
+    def from_today(self, policy: str) -> float:
+        """The objective, without the part that is past."""
+        past = f"{self.objective}_before_today"
+        so_far = np.nan_to_num(self.expected(past, policy)) if self.today else 0.0
+        return self.expected(self.objective, policy) - float(so_far)
+
+    @property
+    def deaths(self) -> str:
+        """The outcome that counts them, if it is not the objective."""
+        found = (name for name in self.study["outcomes"] if name.removesuffix("_total").lower() in ("deaths", "dead"))
+        return next((name for name in found if name != self.objective), "")
+
+    @cached_property
+    def assumptions(self) -> pd.DataFrame:
+        """The values that the study states: not those that follow from them, nor each place's fitted ones."""
+        table = self.table("assumptions").reindex(columns=["name", "group", "value", "source", "is_derived"])
+        is_internal = table.is_derived.eq(True) | ((table.source == "fitted") & (table.group != ""))
+        return table[~is_internal].drop(columns="is_derived")
+
+    @cached_property
+    def guesses(self) -> list[str]:
+        table = self.table("assumptions")
+        return list(dict.fromkeys(table.name[table.source.str.startswith(GUESS)])) if len(table) else []
+
+    @property
+    def is_campaign(self) -> bool:
+        """Whether the recommended policy is one."""
+        return bool(len(self.table("request")) and len(self.rows("request", policy=self.recommended)))
+
+    @cached_property
+    def visits(self) -> pd.DataFrame:
+        """The recommended calendar."""
+        return self.rows("campaign", policy=self.recommended)
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """Of the campaign, as far as the results have them."""
+        return dict(self.study["campaign"]["terms"]) if self.study["campaign"] else {}
+
+    @property
+    def under_way(self) -> list[str]:
+        """The places where the recommended calendar goes on with a signed visit."""
+        going_on = set(self.visits.group[self.visits.start <= self.today + 1e-9])
+        return [place for place in (self.study["campaign"] or {}).get("under_way", ()) if place in going_on]
 
     def noise(self, quantity: str, scenario: str = BASELINE) -> float:
         return noise_among([self.value(quantity, name, scenario) for name in self.study["policies"]])
@@ -223,14 +263,14 @@ class View:
 
     @cached_property
     def doubts(self) -> list[str]:
-        """Why a fit cannot carry advice, each as a clause about the model."""
+        """Why a fit cannot carry advice, each as a key."""
         verdicts, faults = self.table("fit_verdict"), []
         if len(verdicts) and (verdicts.status == "poor").any():
-            faults.append("fits the counts poorly")
+            faults.append("poor_fit")
         if self.backtest and self.backtest.is_worse_than_naive:
-            faults.append("forecasts worse than repeating last week's counts")
+            faults.append("worse_than_naive")
         if self.backtest and self.backtest.has_narrow_bands:
-            faults.append("gave intervals that were too narrow when tested on earlier dates")
+            faults.append("narrow_bands")
         return faults
 
     @cached_property

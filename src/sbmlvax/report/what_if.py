@@ -1,10 +1,13 @@
-"""The page itself: the study's words and results beside the engine, in one file."""
+"""The what-if page: the study's words and results beside the engine, in one file."""
 
 import json
 import os
 import warnings
+import zlib
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -14,86 +17,153 @@ from sbmlvax.inputs.errors import SbmlvaxError, SbmlvaxWarning
 from sbmlvax.policy.calendar.outset import Outset
 from sbmlvax.policy.calendar.planner import planner_of
 from sbmlvax.policy.change import Stop
+from sbmlvax.report import claims
+from sbmlvax.report.brief.build import brief_of
+from sbmlvax.report.brief.phrases import ages, alternative, gained, is_prevented, name, span
+from sbmlvax.report.brief.record import Brief, Message, Name, say
+from sbmlvax.report.brief_page import BY_MACHINE, title_of
+from sbmlvax.report.claims import Claim
 from sbmlvax.report.explorer import clock_of
 from sbmlvax.report.folder import Results, replace_files
-from sbmlvax.report.headline import what_it_rests_on
 from sbmlvax.report.maps import outlines_of
-from sbmlvax.report.pages import packed, render_page
+from sbmlvax.report.pages import messages_in, packed, render_page, render_plain, script_of
+from sbmlvax.report.precomputed import one_at_a_time
 from sbmlvax.report.view import View
+from sbmlvax.report.words import ENGLISH, Words
 from sbmlvax.results.names import WHAT_IF, WHAT_IF_NOTE
 from sbmlvax.results.session import Session
-from sbmlvax.results.what_if.engine import MOST_DRAWS, Engine
+from sbmlvax.results.what_if.engine import Engine
 from sbmlvax.results.what_if.trial import Trial
-from sbmlvax.study.outcomes import Outcome
+from sbmlvax.study.ledger.groups import Groups
 
-CURVE_POINTS = 200
+LABELS = {
+    "intro": say(
+        "This page runs the model again with your settings. "
+        "It does not search for a new plan, so one that is made for them may do better."
+    ),
+    "script": say("It needs JavaScript. Save the file, and open it in a browser."),
+    "old_browser": say("This browser cannot run the page. Open it in a recent Firefox, Chrome, Edge or Safari."),
+    "settings": say("Settings"),
+    "results": say("Results"),
+    "reset": say("Reset"),
+    "copy": say("Copy a link"),
+    "save": say("Save these settings"),
+    "order": say("The order"),
+    "own_order": say("Serve the groups one after another, in place of the plan"),
+    "drag": say("Drag a row, or use its arrows."),
+    "ticks": say("Ticked places are visited in this order, until the doses or the time run out."),
+    "calendar": say("The calendar"),
+    "central": say("Curves and other outcomes"),
+    "central_note": say(
+        "These are at the model's central values, and count from its first day. "
+        "So they may differ from the figures above."
+    ),
+    "groups": say("Each group"),
+    "file": say("The file that is saved"),
+}
 
 
 def make_page(session: Session, folder: Path) -> None:
-    """Where there can be no page, the report says why."""
+    """A model that a browser cannot run gets a page of changes that are worked out here."""
     view = View(Results(folder))
-    try:
-        with warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):  # of settings that nobody has chosen
-            data, notes = _data(session, view)
-    except SbmlvaxError as error:
-        note = f"There is no what-if page, because {str(error).splitlines()[0]}"
-        replace_files(folder, "what_if", {WHAT_IF_NOTE: json.dumps({"has_page": False, "notes": [note]})})
-        return
-    words = {"policy": view.quoted(data["policy"]), "basis": what_it_rests_on(view), "notes": notes}
-    page = render_page("whatif", study=view.study, data=packed(data), **words)
+    brief, words = brief_of(view), Words(view.study["language"])
+    policy = view.recommended
+    if view.study["policies"][policy]["kind"] not in ("fixed", "optimised") or policy == view.study["what_if"]:
+        policy = view.baseline
+    title = words(say("What if? {title}", title=title_of(brief, words)))
+    with warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):  # of settings that nobody has chosen
+        trial = Trial(session, policy)
+        try:
+            page, notes = _live_page(session, view, trial, brief, words, title)
+        except SbmlvaxError as error:
+            notes = [f"The what-if page has fixed settings, because {str(error).splitlines()[0]}"]
+            page = render_plain("precomputed", title=title, words=words, sections=one_at_a_time(view, trial))
     replace_files(folder, "what_if", {WHAT_IF_NOTE: json.dumps({"has_page": True, "notes": notes}), WHAT_IF: page})
 
 
-def _data(session: Session, view: View) -> tuple[dict[str, Any], list[str]]:
-    study, policy = session.study, view.recommended
-    if view.study["policies"][policy]["kind"] not in ("fixed", "optimised") or policy == view.study["what_if"]:
-        policy = view.baseline
-    trial = Trial(session, policy)
+def _live_page(
+    session: Session, view: View, trial: Trial, brief: Brief, words: Words, title: str
+) -> tuple[str, list[str]]:
+    study, policy = session.study, trial.policy.name
     reported = np.array([view.value(outcome.quantity, policy) for outcome in study.outcomes])
     engine = Engine(trial, reported, view.gain(policy))
     groups = study.ledger.groups.names if study.ledger else []
-    tiers = view.study["policies"][policy].get("order") or [groups]
-    order = [groups.index(name) for tier in tiers for name in tier] if trial.has_order else []
-    named = [*groups, *trial.curves, *(own.name for own in engine.sliders)]
-    changes = [f"{name}={value}" for name, value in view.results.provenance["changes"].items()]
+    own_order = view.study["policies"][policy].get("order")
+    order = [groups.index(group) for tier in own_order or [groups] for group in tier] if trial.has_order else []
+    named = [*groups, *trial.curves, *(slider.name for slider in engine.sliders)]
     data = {
         "file": study.path.name,
-        "changes": changes,
+        "folder": "config/studies" if study.path.parent.name == "studies" else "",
+        "changes": [f"{key}={value}" for key, value in view.results.provenance["changes"].items()],
         "replanFrom": _replan_from(session, view),
         "policy": policy,
         "engine": engine.payload(),
         "ranges": engine.ranges(),
-        "words": dict(zip(named, view.names(named), strict=True)),
-        "clock": clock_of(view),
+        "words": [(key, words(name(view, key))) for key in named],
+        "messages": [(text, words.template(Message(text))) for text in messages_in(script_of("whatif"))],
+        "clock": clock_of(view) | {"label": words(Name(view.time_unit))},
         "timeUnit": view.time_unit,
+        "doses": _doses_ahead(trial),
         "groups": groups,
         "order": order,
-        "campaign": _campaign(trial, view),
-        "outcomes": [_described(view, own, is_by_group=own in study.group_outcomes) for own in study.outcomes],
-        "objective": {"quantity": view.objective, "title": view.unit, "sign": view.study["sign"]},
+        "isAnOrder": bool(own_order) and len(own_order) == len(groups),
+        "campaign": _campaign(trial, view, words),
         "curves": trial.curves,
-        "references": [_reference(trial, view, name) for name in (policy, view.baseline)],
-    }
-    return data, engine.notes
+        "colours": [view.colour(policy), view.colour(view.baseline)],
+    } | _figures(view, trial, words)
+    # A link names the page that it was made on, so that one from an earlier plan is refused.
+    data["stamp"] = f"{zlib.crc32(json.dumps([policy, data['figures'], data['ranges'], view.today]).encode()):x}"
+    trust = next(section for section in brief.sections if section.id == "trust")
+    page = render_page(
+        "whatif",
+        title=title,
+        words=words,
+        labels=LABELS,
+        trust=trust,
+        by_machine="" if words.language == ENGLISH else BY_MACHINE,
+        data=packed(data),
+    )
+    return page, engine.notes
 
 
-def _described(view: View, outcome: Outcome, *, is_by_group: bool) -> dict[str, Any]:
-    title, group = view.title_of(outcome.quantity), view.name(outcome.group)
-    return {"quantity": outcome.quantity, "title": title, "group": group, "isByGroup": is_by_group}
+def _doses_ahead(trial: Trial) -> float:
+    """Those that the slider scales."""
+    supply = trial.case.supply
+    stock = np.nansum(supply.counted) if trial.study.today else supply.stockpile.sum()
+    return float(stock + (supply.arrived_by(trial.case.horizon) - supply.arrived_by(trial.study.today)).sum())
 
 
-def _reference(trial: Trial, view: View, policy: str) -> dict[str, Any]:
-    """A policy as the results have it."""
-    curves, draws = view.rows("curves", policy=policy), view.in_draws(view.objective)
-    curves = curves.iloc[np.unique(np.linspace(0, len(curves) - 1, CURVE_POINTS).round().astype(int))]
+def _figures(view: View, trial: Trial, words: Words) -> dict[str, Any]:
+    """The brief's own, to which the page ties what it works out; and the titles of the other outcomes."""
+    study, policy = trial.study, trial.policy.name
+    claim = claims.against(view, policy, view.baseline)
+    positions = {outcome.quantity: position for position, outcome in enumerate(study.outcomes)}
+
+    def figure(position: int, stated: Claim) -> dict[str, Any]:
+        low, high = stated.spread or (None, None)
+        numbers = {"gain": stated.gain, "low": low, "high": high}
+        return {"outcome": position, "title": words(gained(stated)), "sign": stated.sign} | numbers
+
+    figures = [figure(-1, claim)]
+    if view.deaths:
+        figures.append(figure(positions[view.deaths], claims.of_outcome(view, policy, view.deaths, 1, "deaths")))
+    outcomes = []
+    for outcome in study.outcomes:
+        title = name(view, outcome.group) if outcome.group else Name(view.title_of(outcome.quantity))
+        kind = "group" if outcome in study.group_outcomes else "" if outcome.group else "total"
+        outcomes.append({"quantity": outcome.quantity, "title": words(title), "kind": kind, "sign": outcome.sign})
+    expected = say("Expected {unit}, {span}", unit=Name(view.unit), span=span(view, view.today, view.study["horizon"]))
     return {
-        "name": view.name(policy),
-        "colour": view.colour(policy),
-        "outcomes": np.array([view.value(outcome.quantity, policy) for outcome in trial.study.outcomes]),
-        "objective": view.value(view.objective, policy),
-        "draws": draws[policy].to_numpy()[:MOST_DRAWS] if policy in draws else np.empty(0),
-        "times": curves.time.to_numpy(dtype=float),
-        "curves": [curves.iloc[:, 4 + i].to_numpy(dtype=float) for i in range(len(trial.curves))],
+        "figures": figures,
+        "outcomes": outcomes,
+        "objective": {
+            "title": words(expected),
+            "unit": words(Name(view.unit)),
+            "sign": view.study["sign"],
+            "without": claim.before,
+            "isPrevented": is_prevented(claim),
+        },
+        "baseline": words(alternative(view, view.baseline)),
     }
 
 
@@ -105,7 +175,7 @@ def _replan_from(session: Session, view: View) -> str:
     return Path(os.path.relpath(view.results.folder / source["folder"], session.study.path.parent)).as_posix()
 
 
-def _campaign(trial: Trial, view: View) -> dict[str, Any] | None:
+def _campaign(trial: Trial, view: View, words: Words) -> dict[str, Any] | None:
     """Places that the route does not have follow it, with its most usual ages, if more doses would reach them."""
     if trial.route is None:
         return None
@@ -132,11 +202,20 @@ def _campaign(trial: Trial, view: View) -> dict[str, Any] | None:
         "channels": planner.channels.tolist(),
         "effective": planner.effective.tolist(),
         "ages": [groups.age_of(group) for group in range(len(groups.names))],
-        "places": [{"name": name, "words": view.name(name), "groups": own} for name, own in groups.places.items()],
+        "ageRanges": _age_ranges(view, groups, [*trial.route, *others], words),
+        "places": [{"name": key, "words": view.name(key), "groups": own} for key, own in groups.places.items()],
         "stops": stops,
         "centres": [] if places is None else places[["group", "longitude", "latitude"]].to_numpy().tolist(),
         "outlines": list(outlines_of(view).items()),
     }
+
+
+def _age_ranges(view: View, groups: Groups, stops: Sequence[Stop], words: Words) -> list[tuple[str, str]]:
+    """Each run of neighbouring ages and those of each stop: the bands between commas, and the range in words."""
+    every = dict.fromkeys(tuple(map(groups.age_of, members)) for members in groups.places.values())
+    runs = [bands[first:last] for bands in every for first, last in combinations(range(len(bands) + 1), 2)]
+    runs += [tuple(map(groups.age_of, stop.groups)) for stop in stops]
+    return [(",".join(bands), words(ages(view, bands))) for bands in dict.fromkeys(runs) if any(bands)]
 
 
 def _as_data(outset: Outset) -> dict[str, Any]:

@@ -1,7 +1,4 @@
-"""Why the plan is as it is: what one more dose is worth, by group and time, under the baseline policy.
-
-These are gradients. They rank the groups and colour the figure, and no sentence quotes them.
-"""
+"""What one more dose is worth, by group and time, under the baseline policy. These are gradients."""
 
 import math
 from collections.abc import Iterator
@@ -25,17 +22,6 @@ def why(view: View) -> Iterator[Part]:
     doses = 10.0 ** min(3, math.floor(math.log10(supplied)) - 2) if supplied > 0 else 1.0
     rows = rows.assign(value=rows.value * doses)
     more = "one more dose" if doses == 1 else f"{doses:,g} more doses"
-    first = rows[rows.start == rows.start.min()]
-    best, worst = first.loc[first.value.idxmax()], first.loc[first.value.idxmin()]
-
-    def taker(row: pd.Series) -> str:
-        return view.name(row.group) + (f" ({view.name(row.vaccine)})" if rows.vaccine.nunique() > 1 else "")
-
-    if best.value - worst.value > ALIKE * rows.value.abs().max():
-        yield (
-            f"At the start, under {view.quoted(view.baseline)}, one more dose gains most in {taker(best)}, and least "
-            f"in {taker(worst)}."
-        )
     vaccines = list(rows.groupby("vaccine", sort=False))[:MOST_PANELS]
     groups = list(dict.fromkeys(rows.group))
     ranked = list(rows.groupby("group").value.max().sort_values(ascending=False, kind="stable").index)

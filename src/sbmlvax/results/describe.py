@@ -124,9 +124,21 @@ def _campaign(session: Session) -> dict[str, Any] | None:
     return {
         "terms": terms,
         "rounds": ledger.teams.rounds,
+        "under_way": [party.place for party in outset.parties if party.under_way],
         "signed_for": ledger.teams.signed.fieldwork.gain,
         "places": places,
     }
+
+
+def _logistics(study: Study) -> list[str]:
+    """The parameters that say how many teams and doses a campaign has, how fast they work, and when they begin."""
+    ledger = study.ledger
+    if ledger is None or ledger.teams is None:
+        return []
+    teams = ledger.teams
+    formulas = [teams.keys["teams"], teams.keys["parties"], teams.stated_lead_time, *teams.paces]
+    read = set(symbols_in([*formulas, *ledger.supply.in_store, *ledger.supply.stockpile]))
+    return [name for name, symbol in study.model.symbols.items() if not read.isdisjoint(symbol.cells.values())]
 
 
 def _outcomes(study: Study) -> dict[str, Any]:
@@ -197,6 +209,10 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "health": health,
         "reporting": _reporting(study),
         "campaign": _campaign(session),
+        "in_store": [doses for doses in session.baseline_case.supply.counted.tolist() if not math.isnan(doses)],
+        "logistics": _logistics(study),
+        "currency": (spec.campaign and spec.campaign.currency) or "",
+        "language": spec.language,
         "worthwhile": spec.campaign and spec.campaign.worthwhile,
         "back_tested": bool(spec.calibration and spec.calibration.backtest),
         "certified": bool(spec.stockpiles),

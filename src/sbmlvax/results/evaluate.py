@@ -222,7 +222,7 @@ def judge(session: Session, draws: range) -> list[Samples]:
     runner = session.runner()
     objective = study.objective_quantity[0]
     quantities = list(dict.fromkeys([*(outcome.quantity for outcome in study.outcomes), objective]))
-    so_far = [f"{objective}_before_today"] if study.today and study.spec.campaign else []
+    so_far = [f"{objective}_before_today"] if study.today else []
     policies = {task: session.fixed(task) for task in session.baseline_tasks()}
     values = {task: np.empty((len(draws), len(quantities + so_far))) for task in policies}
     for row, number in enumerate(draws):

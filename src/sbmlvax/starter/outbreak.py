@@ -124,7 +124,7 @@ def outbreak_files(
     supply = _supply(outbreak.stock, people[facts.target].sum(axis=1), pace, notes)
     season = earlier.season if earlier else ""
     values = supply | {
-        "where": f" in {country.name if country else country_name}" if country_name else "",
+        "where": f": {country.name if country else country_name}" if country_name else "",
         "ages_source": f"Your populations, by the ages of {country.demography_source()}"
         if country
         else "REPLACE: your populations, by a guess at their ages",

@@ -88,7 +88,8 @@ class CampaignSpec(Section):
     buffer: Text = Field(Text("0"), description="The part that is added to the request.")
     cm3_per_dose: Text | None = Field(None, description="Its packed volume in the cold chain.")
     price: Text | None = Field(None, description="Of a dose.")
-    cost_per_person: Text | None = Field(None, description="Of the operation, for each person vaccinated.")
+    cost_per_person: Text | None = Field(None, description="Of the operation, for each dose that is given.")
+    currency: str | None = Field(None, pattern="^[A-Z]{3}$", description="Of those two, as its code, such as USD.")
     worthwhile: float | None = Field(
         None, gt=0, description="The most doses for each unit of gain. Beyond that, no campaign is advised."
     )
@@ -271,6 +272,7 @@ class StudySpec(Definitions):
     format: int = Field(STUDY_FORMAT, description="The version of the file format.")
     title: Text | None = None
     question: Text | None = None
+    language: Text = Field(Text("en"), description="Of the brief, the workbook and the what-if page: en or fr.")
     notes: Texts = Field([], description="Credits and caveats for the report.")
     labels: dict[Text, Text] = Field({}, description="A policy, scenario, group, vaccine or outcome -> its words.")
     model: Text

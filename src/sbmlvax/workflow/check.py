@@ -47,6 +47,11 @@ def check_study(session: Session) -> None:
         read_geography(study)
     with findings.at(here):
         refuse_yearly_discounts(study.formulas, spec.outcomes, study.stated_case(BASELINE).values)
+    if "language" in spec.model_fields_set:
+        from sbmlvax.report.words import known_language  # Babel is slow to import
+
+        with findings.at(spec.language.place, "language"):
+            known_language(spec.language)
     for name in spec.sliders or ():
         with findings.at(name.place, "sliders"):
             study.scope.symbol(name)

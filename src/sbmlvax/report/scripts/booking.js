@@ -61,7 +61,15 @@ class Booking {
       const stop = where.under_way;
       const rounds = route.find((own) => String(own.groups) === String(stop?.groups))?.rounds ?? 1;
       const job = stop && { stop: { ...stop, rounds: Math.max(where.round, rounds) }, round: where.round };
-      return { number: index + 1, teams, waitsUntil: terms.lead_time, place: where.place, left: where.left, turn: where.turn, job };
+      return {
+        number: index + 1,
+        teams,
+        waitsUntil: terms.lead_time,
+        place: where.place,
+        left: where.left,
+        turn: where.turn,
+        job,
+      };
     });
     const underWay = this.parties.flatMap((party) => party.job ?? []);
     this.firstRounds = [...underWay.filter((job) => job.round === 1), ...route.map((stop) => ({ stop, round: 1 }))];

@@ -1,6 +1,7 @@
 // Lines over time, as SVG. The report and the what-if page both draw with it.
 /** @import { Clock, Line, Numbers } from "./types.d.ts" */
-import { add, number } from "./dom.js";
+import { add } from "./dom.js";
+import { LOCALE, number } from "./words.js";
 
 /**
  * @param {Clock} clock
@@ -9,7 +10,7 @@ import { add, number } from "./dom.js";
 export function when(clock, time) {
   if (!clock.firstDay) return number(time);
   const day = new Date(Date.parse(clock.firstDay) + (time * clock.daysPerUnit + 1e-6) * 864e5);
-  return day.toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "2-digit", timeZone: "UTC" });
+  return day.toLocaleDateString(LOCALE, { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
 }
 
 /**
@@ -55,7 +56,7 @@ export function chart(parent, title, lines, clock) {
   const y = (/** @type {number} */ value) => 165 - (155 * (value - low)) / (high - low);
   for (const value of ticks(low, high)) {
     add(svg, "path", "", { d: `M50 ${y(value)}H410`, stroke: "#e5e5e5" });
-    const text = value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
+    const text = value.toLocaleString(LOCALE, { notation: "compact", maximumSignificantDigits: 3 });
     add(svg, "text", text, { x: 45, y: y(value) + 4, "text-anchor": "end" });
   }
   for (const time of ticks(first, last)) {

@@ -1,4 +1,5 @@
 // Making elements. A user's text is only ever set as text.
+import { number } from "./words.js";
 
 /** @param {string} id */
 export function byId(id) {
@@ -19,26 +20,22 @@ export function add(parent, tag, text = "", attributes = {}) {
   return /** @type {HTMLElement} */ (node);
 }
 
-/** @param {number | null | undefined} value */
-export function number(value) {
-  if (value === null || value === undefined) return "";
-  const digits = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
-  return (value + 0).toLocaleString("en", digits);
-}
-
 /**
  * @param {Element} parent
  * @param {string[]} columns
  * @param {(string | number | null | undefined)[][]} rows each begins with its name
  */
 export function table(parent, columns, rows) {
-  const grid = add(parent, "table");
-  const head = add(grid, "tr");
-  columns.forEach((column, i) => add(head, "th", column, i ? { class: "number" } : {}));
+  const grid = add(parent, "table", "", columns.length > 3 ? { class: "stacks" } : {});
+  const head = add(add(grid, "thead"), "tr");
+  columns.forEach((column, i) => add(head, "th", column, typeof rows[0]?.[i] === "number" ? { class: "number" } : {}));
   for (const cells of rows) {
     const row = add(grid, "tr");
     cells.forEach((cell, i) =>
-      add(row, "td", typeof cell === "string" ? cell : number(cell), i ? { class: "number" } : {})
+      add(row, "td", typeof cell === "string" ? cell : number(cell), {
+        "data-title": columns[i],
+        class: typeof cell === "number" ? "number" : "",
+      })
     );
   }
   return grid;

@@ -58,8 +58,9 @@ function show() {
   const [run] = runs;
   shown.replaceChildren();
   const charts = add(shown, "div", "", { class: "charts" });
-  if (run.doses) steps(charts, `Doses given per ${data.timeUnit}`, run.doses, true);
-  if (run.marginal) steps(charts, `The gain from one more dose (${data.unit})`, run.marginal, false);
+  const plan = names.get(run.policy);
+  if (run.doses) steps(charts, `${plan}: doses given per ${data.timeUnit}`, run.doses, true);
+  if (run.marginal) steps(charts, `${plan}: the gain from one more dose (${data.unit})`, run.marginal, false);
   run.curves?.series.forEach(([name], i) => chart(charts, name, runs.map((own) => lineOf(own, i)), data.clock));
   const values = runs.map((own) => new Map(own.values));
   const rows = run.values.map(([name]) => [name, ...values.map((own) => own.get(name))]);
@@ -94,3 +95,5 @@ fill(scenarios, data.runs.map((run) => run.scenario), data.first[0]);
 scenarios.addEventListener("change", () => showScenario(policies.value));
 policies.addEventListener("change", show);
 showScenario(data.first[1]);
+// After Back, a browser may restore the selectors and not what was drawn for them.
+addEventListener("pageshow", () => setTimeout(() => showScenario(policies.value)));

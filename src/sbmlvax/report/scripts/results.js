@@ -1,127 +1,105 @@
-// What the settings give, beside the recommended policy and the baseline as the results have them.
-/** @import { Campaign, Numbers, Page, Result, Visit } from "./types.d.ts" */
-import { chart, extent, when } from "./chart.js";
+// What the settings give, beside the brief's plan and the baseline under the same values of the model.
+/** @import { Campaign, Gain, Page, Plans, Visit } from "./types.d.ts" */
+import { sumOf } from "./booking.js";
+import { chart, when } from "./chart.js";
 import { add, byId, table } from "./dom.js";
+import { gainOf, totalWithout } from "./figures.js";
 import { drawMap } from "./map.js";
-import { agesOf, placeCalled } from "./order.js";
+import { agesOf, placeCalled, wordsFor } from "./order.js";
+import { about, inAList, number, say } from "./words.js";
 
-const YOURS = "your settings";
 const YOUR_COLOUR = "#CC3311";
-const NOISE_OF_DRAWS = 2e-3; // of the objective: their step is chosen to this
+const NOISE = 5e-4; // of an outcome: a smaller difference is the kernel's own error
 
-/** The baseline once, if it is the recommended policy too. @param {Page} page */
-function referencesOf({ references }) {
-  return references[0].name === references[1].name ? [references[0]] : references;
+/** @param {Page} page */
+function columnsOf(page) {
+  return [say("your settings"), say("the brief's plan"), page.baseline];
+}
+
+/** @param {Gain} gain */
+function withInterval({ gain, low, high }) {
+  if (low === null || high === null) return about(gain);
+  return say("{size} (90% interval: {low} to {high})", { size: about(gain), low: about(low), high: about(high) });
 }
 
 /**
  * @param {Page} page
- * @param {Result} result
- * @param {number} noise a smaller difference in the objective is the kernel's own error
+ * @param {Plans} plans the draws of each, or its one run
+ * @param {Plans} untouched
  */
-export function showOutcomes(page, result, noise) {
-  const references = referencesOf(page);
-  const columns = [YOURS, ...references.map((own) => own.name)];
-  const rowOf = (
-    /** @type {string} */ title,
-    /** @type {number} */ i,
-  ) => [title, result.outcomes[i], ...references.map((own) => own.outcomes[i])];
-  const totals = page.outcomes.flatMap((own, i) => own.group ? [] : [rowOf(own.title, i)]);
-  if (!page.outcomes.some((own) => own.quantity === page.objective.quantity)) {
-    totals.unshift([page.objective.title, result.objective, ...references.map((own) => own.objective)]);
-  }
-  byId("totals").replaceChildren();
-  table(byId("totals"), ["", ...columns], totals);
-  const byGroup = page.outcomes.flatMap((own, i) => own.isByGroup ? [rowOf(own.group, i)] : []);
-  byId("groups").replaceChildren();
-  table(byId("groups"), ["", ...columns], byGroup);
-  byId("by-group").hidden = !byGroup.length;
-
-  const differences = references.map((own) => own.objective - result.objective);
-  const basis = page.engine.draws.length ? "With your settings, at the central values" : "With your settings";
-  const central = verdict(page, basis, differences, noise);
-  byId("verdict").textContent = quotesMeans(page) ? "Working out the mean over the draws\u2026" : central;
-  byId("central").textContent = quotesMeans(page) ? central : "";
-}
-
-/** As the brief of a campaign does. @param {Page} page */
-function quotesMeans(page) {
-  return Boolean(page.campaign && page.engine.draws.length);
+export function showFigures(page, plans, untouched) {
+  const gains = page.figures.map((figure) =>
+    [plans.yours, plans.recommended].map((plan) => gainOf(figure, plan, plans, untouched))
+  );
+  const without = totalWithout(page, plans, untouched);
+  const totals = [...gains[0].map(({ gain }) => without - page.objective.sign * gain), without];
+  const rows = page.figures.map(({ title }, i) => [title, ...gains[i].map(withInterval), ""]);
+  byId("figures").replaceChildren();
+  table(byId("figures"), ["", ...columnsOf(page)], [[page.objective.title, ...totals.map(about)], ...rows]);
+  byId("figures").dataset.totals = JSON.stringify({ totals, gains });
+  byId("verdict").textContent = verdict(page, gains[0][0].gain, gains[0][1].gain, NOISE * Math.abs(gains[0][1].gain));
 }
 
 /**
  * @param {Page} page
- * @param {string} basis
- * @param {number[]} differences in the objective: each reference's, less that under the settings
+ * @param {number} yours
+ * @param {number} recommended
  * @param {number} noise
  */
-function verdict(page, basis, differences, noise) {
-  const comparisons = referencesOf(page).map((own, i) => {
-    const gain = Math.abs(differences[i]) > noise ? page.objective.sign * differences[i] : 0;
-    const size = Math.abs(gain).toLocaleString("en", { maximumSignificantDigits: 3 });
-    const words = gain ? `${size} ${gain > 0 ? "better" : "worse"} than` : "about the same as";
-    return `${words} under \u201c${own.name}\u201d`;
-  });
-  return `${basis}, ${page.objective.title}: ${comparisons.join(", and ")}.`;
+function verdict(page, yours, recommended, noise) {
+  const values = { size: about(Math.abs(yours)), unit: page.objective.unit, other: page.baseline };
+  let first = say("Your settings do as well as {other}, and no better.", values);
+  if (Math.abs(yours) > noise && page.objective.isPrevented) {
+    first = yours > 0
+      ? say("Compared with {other}, your settings prevent about {size} {unit}.", values)
+      : say("Compared with {other}, your settings add about {size} {unit}.", values);
+  } else if (Math.abs(yours) > noise) {
+    first = yours > 0
+      ? say("Compared with {other}, your settings gain about {size} in {unit}.", values)
+      : say("Compared with {other}, your settings lose about {size} in {unit}.", values);
+  }
+  const size = about(Math.abs(yours - recommended));
+  if (Math.abs(yours - recommended) <= noise) return `${first} ${say("That is the same as the brief's plan.")}`;
+  const second = yours > recommended
+    ? say("That is {size} better than the brief's plan.", { size })
+    : say("That is {size} worse than the brief's plan.", { size });
+  return `${first} ${second}`;
 }
 
 /**
  * @param {Page} page
- * @param {Result} result
+ * @param {Plans} central one run of each
  */
-export function showCurves(page, result) {
+export function showCentral(page, central) {
+  const runs = [central.yours[0], central.recommended[0], central.baseline[0]];
+  const columns = columnsOf(page);
+  for (const [id, kind] of [["totals", "total"], ["groups", "group"]]) {
+    const rows = page.outcomes.flatMap((own, i) => {
+      const largest = Math.max(...runs.map((run) => Math.abs(run.outcomes[i])));
+      const values = runs.map((run) => Math.abs(run.outcomes[i]) > 1e-6 * largest ? run.outcomes[i] : 0);
+      return own.kind === kind ? [[own.title, ...values]] : [];
+    });
+    byId(id).replaceChildren();
+    table(byId(id), ["", ...columns], rows);
+    if (kind === "group") byId("by-group").hidden = !rows.length;
+  }
+
+  const losers = page.outcomes.flatMap(({ kind, title, sign }, i) => {
+    const loss = sign * (runs[0].outcomes[i] - runs[2].outcomes[i]);
+    const isWorseOff = kind === "group" && loss > NOISE * Math.abs(runs[2].outcomes[i]);
+    return isWorseOff ? [say("{name} (by about {size})", { name: title, size: about(loss) })] : [];
+  });
+  const sentence = say("Worse off than with {other}: {groups}.", { other: page.baseline, groups: inAList(losers) });
+  byId("losers").textContent = losers.length ? sentence : "";
+
   byId("curves").replaceChildren();
   page.curves.forEach((name, i) => {
-    const lines = referencesOf(page).map(({ name, colour, times, curves }) => ({
-      name,
-      colour,
-      times,
-      values: curves[i],
-    }));
-    const yours = {
-      name: YOURS,
-      colour: YOUR_COLOUR,
-      times: page.engine.times,
-      values: result.curves[i],
-      isDashed: true,
-    };
-    chart(byId("curves"), page.words[name], [...lines, yours], page.clock);
+    const colours = [YOUR_COLOUR, ...page.colours];
+    const lines = runs.map((run, j) => {
+      return { name: columns[j], colour: colours[j], times: page.engine.times, values: run.curves[i], isDashed: !j };
+    });
+    chart(byId("curves"), wordsFor(page, name), lines.reverse(), page.clock);
   });
-}
-
-/** The mean, and what nine of ten lie between, as NumPy's quantiles. @param {Numbers} values */
-function spreadOf(values) {
-  const sorted = Float64Array.from(values).sort();
-  const [low, high] = [0.05, 0.95].map((level) => {
-    const position = level * (sorted.length - 1);
-    return sorted[Math.floor(position)] + (position % 1) * (sorted[Math.ceil(position)] - sorted[Math.floor(position)]);
-  });
-  return [sorted.reduce((sum, value) => sum + value) / sorted.length, low, high];
-}
-
-/**
- * @param {Page} page
- * @param {number[]} draws the objective in each
- */
-export function showIntervals(page, draws) {
-  const [recommended, baseline] = page.references;
-  const gains = (/** @type {Numbers} */ own) =>
-    Array.from(own, (value, i) => page.objective.sign * (baseline.draws[i] - value));
-  const rows = [[YOURS, ...spreadOf(gains(draws))], [recommended.name, ...spreadOf(gains(recommended.draws))]];
-  byId("intervals").replaceChildren();
-  add(
-    byId("intervals"),
-    "p",
-    `The gain over \u201c${baseline.name}\u201d in ${draws.length} draws of the uncertain values. ` +
-      "Its mean can lie far from the gain at the central values, which the curves show.",
-  );
-  table(byId("intervals"), ["", "mean", "5%", "95%"], rows);
-  if (quotesMeans(page)) {
-    const [mean] = spreadOf(draws);
-    const differences = referencesOf(page).map((own) => spreadOf(own.draws)[0] - mean);
-    const noise = NOISE_OF_DRAWS * Math.abs(mean);
-    byId("verdict").textContent = verdict(page, "With your settings, on average", differences, noise);
-  }
 }
 
 /**
@@ -129,36 +107,52 @@ export function showIntervals(page, draws) {
  * @param {Campaign} campaign
  * @param {Visit[]} visits
  * @param {Visit[]} recommended
+ * @param {number} supply in doses
  */
-export function showCampaign(page, campaign, visits, recommended) {
+export function showCampaign(page, campaign, visits, recommended, supply) {
+  byId("doses").textContent = aboutTheDoses(campaign, visits, supply).join(" ");
   byId("maps").replaceChildren();
   if (campaign.centres.length) {
-    const times = extent([[...visits, ...recommended].map((visit) => visit.start)]);
-    drawMap(byId("maps"), "Your settings", campaign, visits, times);
-    drawMap(byId("maps"), "As recommended", campaign, recommended, times);
+    drawMap(byId("maps"), say("your settings"), campaign, visits);
+    drawMap(byId("maps"), say("the brief's plan"), campaign, recommended);
+    add(byId("maps"), "p", say("Numbers give the order of the visits."), { class: "hint", style: "flex-basis: 100%" });
   }
-  const rows = visits.toSorted((a, b) => a.start - b.start).map(
-    ({ place, stop, round, start, end, teams, total, doses }) => {
-      const before = recommended.find((visit) => visit.place === place && visit.round === round);
-      const days = [
-        when(page.clock, start),
-        when(page.clock, end - campaign.day),
-        before ? when(page.clock, before.start) : "no visit",
-      ];
-      return [
-        placeCalled(campaign, place).words + (round > 1 ? `, round ${round}` : ""),
-        agesOf(campaign, stop.groups),
-        ...days,
-        teams,
-        Math.round(total - 1e-6),
-        doses,
-      ];
-    },
-  );
+  const rows = visits.toSorted((a, b) => a.start - b.start).map(({ place, stop, round, start, end, total, doses }) => {
+    const before = recommended.find((visit) => visit.place === place && visit.round === round);
+    const name = placeCalled(campaign, place).words;
+    const days = [start, end - campaign.day].map((time) => when(page.clock, time));
+    return [
+      round > 1 ? say("{place}, round {number}", { place: name, number: number(round) }) : name,
+      agesOf(campaign, stop.groups),
+      ...days,
+      before ? when(page.clock, before.start) : say("no visit"),
+      Math.round(total - 1e-6),
+      doses,
+    ];
+  });
+  const columns = [say("place"), say("ages"), say("first day"), say("last day"), say("first day in the brief")];
   byId("calendar").replaceChildren();
-  table(
-    byId("calendar"),
-    ["place", "ages", "first day", "last day", "as recommended", "teams", "people", "doses"],
-    rows,
-  );
+  table(byId("calendar"), [...columns, say("people"), say("doses")], rows);
+}
+
+/**
+ * @param {Campaign} campaign
+ * @param {Visit[]} visits
+ * @param {number} supply
+ */
+function aboutTheDoses(campaign, visits, supply) {
+  const used = sumOf(visits.map((visit) => visit.doses));
+  const namesOf = (/** @type {Visit[]} */ some) =>
+    inAList([...new Set(some.map((visit) => placeCalled(campaign, visit.place).words))]);
+  const sentences = [say("The visits use {used} of {supply} doses.", { used: number(used), supply: number(supply) })];
+  const cut = visits.filter((visit, i) => !visit.endsItsJob && !visits.slice(i + 1).some((v) => v.stop === visit.stop));
+  if (cut.length) sentences.push(say("The doses run out in {places}.", { places: namesOf(cut) }));
+  if (supply - used >= 1) sentences.push(say("{doses} are left over.", { doses: number(Math.round(supply - used)) }));
+  const late = visits.filter((visit) => visit.after > campaign.outset.days);
+  if (late.length) {
+    sentences.push(
+      say("The work in {places} goes on beyond the period that the figures count.", { places: namesOf(late) }),
+    );
+  }
+  return sentences;
 }

@@ -1,5 +1,6 @@
 // The user's settings: as they start, in a link, and as YAML that the pipeline runs.
 /** @import { ListedStop, Page, Settings } from "./types.d.ts" */
+import { say } from "./words.js";
 
 /**
  * @param {Page} page
@@ -10,8 +11,18 @@ export function untouched(page) {
   return { supply: 1, delay: 0, capacity: 1, factors: page.ranges.sliders.map(() => 1), order: null, stops };
 }
 
-/** @param {Settings} settings */
-export function asFragment(settings) {
+/** Of a link's settings and the page that they are for.
+ * @param {Page} page
+ * @param {string} text */
+function checksum(page, text) {
+  return [...page.stamp + text].reduce((sum, letter) => (31 * sum + letter.charCodeAt(0)) % 1e9, 7).toString(36);
+}
+
+/**
+ * @param {Page} page
+ * @param {Settings} settings
+ */
+export function asFragment(page, settings) {
   const stops = settings.stops.map((stop) =>
     (stop.isListed ? "" : "~") + [stop.groups.join("."), stop.rounds, stop.part].join("x")
   );
@@ -24,8 +35,10 @@ export function asFragment(settings) {
     order: order?.join("_"),
     stops: stops.join("_"),
   });
-  return "#" +
-    entries.filter(([, value]) => value !== undefined && value !== "").map((pair) => pair.join("=")).join("&");
+  const text = entries.filter(([, value]) => value !== undefined && value !== "").map((pair) => pair.join("=")).join(
+    "&",
+  );
+  return `#${text}&check=${checksum(page, text)}`;
 }
 
 /**
@@ -56,12 +69,14 @@ export function wereChecked(page, { supply, delay, capacity, factors, order, sto
 }
 
 /**
- * What a link leaves out is untouched. It may hold anything, so `wereChecked` must see the result.
+ * Null for a link that was cut short, edited, or made on another plan's page. `wereChecked` must still see the result.
  * @param {Page} page
  * @param {string} fragment
  */
 export function fromFragment(page, fragment) {
-  const given = new URLSearchParams(fragment.slice(1));
+  const [text, check] = fragment.slice(1).split("&check=");
+  if (text && check !== checksum(page, text)) return null;
+  const given = new URLSearchParams(text);
   const settings = untouched(page);
   for (const key of /** @type {const} */ (["supply", "delay", "capacity"])) {
     settings[key] = Number(given.get(key) ?? settings[key]);
@@ -84,8 +99,10 @@ export function fromFragment(page, fragment) {
  */
 export function asYaml(page, settings) {
   const quoted = JSON.stringify;
-  const lines = [`# Save this beside ${quoted(page.file)}, and run it. Its policy what_if is what the page shows.`];
-  if (page.changes.length) lines.push(`# Give --set for each of ${quoted(page.changes)} again.`);
+  const lines = [`# ${say("Its policy what_if is what the page shows.")}`];
+  if (page.changes.length) {
+    lines.push(`# ${say("Give --set again for each of {values}.", { values: quoted(page.changes) })}`);
+  }
   lines.push(`extends: ${quoted(page.file)}`);
   if (page.replanFrom) lines.push(`replan_from: ${quoted(page.replanFrom)}`);
   lines.push("what_if:", `  policy: ${quoted(page.policy)}`);

@@ -1,6 +1,7 @@
 // From the user's settings to the kernel's inputs, and from what it observes to outcomes and curves.
 /** @import { Numbers, Page, Result, Settings } from "./types.d.ts" */
 /** @import { Kernel } from "./kernel.js" */
+import { sumOf } from "./booking.js";
 import { calendarOf, ratesOf } from "./calendar.js";
 import { withoutRepeats } from "./settings.js";
 
@@ -11,16 +12,30 @@ export class Trial {
    * @param {Page} page
    * @param {Kernel} kernel
    * @param {Settings} settings
+   * @param {boolean} isBaseline which has a course of its own, and only the settings' values of the model
    */
-  constructor(page, kernel, settings) {
-    this.page = page;
+  constructor(page, kernel, settings, isBaseline) {
+    const { engine, campaign, ranges } = this.page = page;
     this.kernel = kernel;
     this.settings = structuredClone(settings);
-    this.course = page.engine.courses[page.ranges.delays.indexOf(settings.delay)][settings.order ? 1 : 0];
-    const route = withoutRepeats(settings.stops.filter((stop) => stop.isListed));
-    this.visits = page.campaign ? calendarOf(page.campaign, this.course, settings, route) : [];
+    this.values = isBaseline ? engine.baseline : engine;
+    this.course = isBaseline
+      ? engine.baseline.course
+      : engine.courses[ranges.delays.indexOf(settings.delay)][settings.order ? 1 : 0];
+    const route = withoutRepeats(this.settings.stops.filter((stop) => stop.isListed));
+    this.visits = campaign ? calendarOf(campaign, this.course, settings, route) : [];
+    this.doses = sumOf(this.course.teams?.lots.map((lot) => lot.doses + (settings.supply - 1) * lot.perSupply) ?? []);
     this.inputs = this.course.inputs.map((value, i) => value + (settings.supply - 1) * this.course.perSupply[i]);
     for (let period = 0; period < this.course.edges.length - 1; period++) this.decide(period);
+    this.central = this.checked();
+    /** @type {Result[]} those that have been run so far */
+    this.draws = [];
+  }
+
+  runNextDraw() {
+    const { draws, drawStep } = this.page.engine;
+    const values = this.values.draws[this.draws.length] ?? draws[this.draws.length];
+    this.draws.push({ ...this.run(values, drawStep), curves: [] });
   }
 
   /** Writes the order, or the calendar's doses, into a period's inputs. @param {number} period */
@@ -73,7 +88,8 @@ export class Trial {
 
   /** At the stated values. Null if the kernel cannot solve these settings: half its step must give the same. */
   checked() {
-    const { stated, step, isEuler } = this.page.engine;
+    const { step, isEuler } = this.page.engine;
+    const { stated } = this.values;
     const result = this.run(stated, step);
     const finer = isEuler ? result : this.run(stated, step / 2);
     const smallest = 1e-6 * Math.max(...finer.outcomes.map(Math.abs));

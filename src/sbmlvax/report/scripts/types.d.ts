@@ -75,6 +75,8 @@ export interface Engine {
   weights: [number, number][];
   /** By delay: the policy's own course, and then that of an order. */
   courses: Course[][];
+  /** Its draws are empty where they are the policy's. */
+  baseline: { course: Course; stated: Float64Array; draws: Float32Array[] };
   orderAt: number;
   visitsAt: number;
 }
@@ -157,24 +159,32 @@ export interface Campaign {
   channels: number[][];
   effective: number[][];
   ages: string[];
+  ageRanges: [string, string][];
   places: { name: string; words: string; groups: number[] }[];
   stops: ListedStop[];
   centres: [string, number, number][];
   outlines: [string, [number, number][][]][];
 }
 
-export interface Reference {
-  name: string;
-  colour: string;
-  outcomes: Float64Array;
-  objective: number;
-  draws: Float64Array;
-  times: Float64Array;
-  curves: Float64Array[];
+export interface Gain {
+  gain: number;
+  low: number | null;
+  high: number | null;
 }
+
+/** A gain as the brief has it. Its `outcome` is a position, or -1 for the objective. */
+export interface Figure extends Gain {
+  outcome: number;
+  title: string;
+  sign: number;
+}
+
+/** The runs of the three plans that are compared. */
+export type Plans = Record<"yours" | "recommended" | "baseline", Result[]>;
 
 export interface Page {
   file: string;
+  folder: string;
   changes: string[];
   replanFrom: string;
   policy: string;
@@ -185,17 +195,23 @@ export interface Page {
     capacity: number[];
     sliders: { name: string; value: number | null; lowest: number; highest: number }[];
   };
-  words: Record<string, string>;
+  words: [string, string][];
+  messages: [string, string][];
+  stamp: string;
   clock: Clock;
   timeUnit: string;
+  doses: number;
   groups: string[];
   order: number[];
+  isAnOrder: boolean;
   campaign: Campaign | null;
-  outcomes: { quantity: string; title: string; group: string; isByGroup: boolean }[];
-  objective: { quantity: string; title: string; sign: number };
+  figures: Figure[];
+  outcomes: { quantity: string; title: string; kind: string; sign: number }[];
+  objective: { title: string; unit: string; sign: number; without: number; isPrevented: boolean };
+  baseline: string;
   curves: string[];
-  /** The recommended policy, and the baseline. */
-  references: [Reference, Reference];
+  /** Of the recommended policy, and of the baseline. */
+  colours: string[];
 }
 
 /** What the user has chosen. The factors are by slider; `order` is null while the policy's own decisions hold. */

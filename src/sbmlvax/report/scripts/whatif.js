@@ -1,20 +1,31 @@
 // The what-if page: each change of a setting runs the kernel again, first at the stated values and then on the draws.
-/** @import { Page } from "./types.d.ts" */
+// A change of the model's own values runs the brief's plan and the baseline again too.
+/** @import { Page, Plans, Result, Settings } from "./types.d.ts" */
 import { byId } from "./dom.js";
 import { Kernel } from "./kernel.js";
-import { showOrder } from "./order.js";
+import { showOrder, showStatus } from "./order.js";
 import { unpack } from "./payload.js";
-import { showCampaign, showCurves, showIntervals, showOutcomes } from "./results.js";
+import { showCampaign, showCentral, showFigures } from "./results.js";
 import { asFragment, asYaml, fromFragment, untouched, wereChecked } from "./settings.js";
 import { showSliders } from "./sliders.js";
 import { Trial } from "./trial.js";
+import { say, translations } from "./words.js";
 
 const LONGEST_TURN = 30; // milliseconds of draws, after which the user's input goes first
+const SAVED = "what_if";
 
 /** @param {Error} error @returns {never} */
 function cannotLoad(error) {
-  tell("refused", "This browser cannot run the page. Open it in a recent Firefox, Chrome, Edge or Safari.");
+  tell("refused", byId("refusal").dataset.oldBrowser);
   throw error;
+}
+
+/** @param {"ready" | "drawing" | "refused"} state */
+function tell(state, refusal = "") {
+  byId("refusal").textContent = refusal;
+  if (state === "refused") byId("verdict").textContent = "";
+  byId("results").hidden = state === "refused";
+  document.body.dataset.state = state;
 }
 
 /** Safari refuses more than 100 changes of the address in a row. The numbers do not depend on it.
@@ -23,92 +34,112 @@ function showInAddress(fragment) {
   try {
     history.replaceState(null, "", fragment);
   } catch {
-    // The page's own link has the settings.
+    // The button for a link has the settings.
   }
 }
 
 /** @type {Page} */
 const page = await unpack(byId("data").textContent ?? "").catch(cannotLoad);
 const kernel = await Kernel.load(page.engine).catch(cannotLoad);
-const recommended = new Trial(page, kernel, untouched(page));
-const reported = page.references[0].objective;
-const noise = 3 * Math.abs((recommended.checked()?.objective ?? reported) - reported) + 1e-9 * Math.abs(reported);
+for (const [text, translation] of page.messages) translations.set(text, translation);
+/** @type {Settings | null} null after a link that is refused */
 let settings = untouched(page);
 let latest = 0; // the number of the last change; the draws of an earlier one stop
+/** @type {Map<string, Trial>} those that are compared with, by the values of the model */
+const kept = new Map();
 
-/** @param {"ready" | "drawing" | "refused"} state */
-function tell(state, refusal = "") {
-  byId("refusal").textContent = refusal;
-  byId("results").hidden = state === "refused";
-  document.body.dataset.state = state;
+/** The three that are compared. @param {Settings} yours */
+function trialsFor(yours) {
+  const others = { ...untouched(page), factors: yours.factors };
+  const trial = (/** @type {Settings} */ own, isBaseline = false) => {
+    const key = JSON.stringify([own, isBaseline]);
+    if (kept.size > 12) kept.delete([...kept.keys()][2]); // the first two are the untouched ones
+    if (!kept.has(key)) kept.set(key, new Trial(page, kernel, own, isBaseline));
+    return /** @type {Trial} */ (kept.get(key));
+  };
+  return { recommended: trial(others), baseline: trial(others, true), yours: trial(yours) };
+}
+const atFirst = trialsFor(untouched(page));
+
+/**
+ * @param {typeof atFirst} trials
+ * @param {(trial: Trial) => Result[]} runsOf
+ * @returns {Plans}
+ */
+function plansOf({ yours, recommended, baseline }, runsOf) {
+  return { yours: runsOf(yours), recommended: runsOf(recommended), baseline: runsOf(baseline) };
 }
 
-/** @param {Trial} trial */
-async function runDraws(trial) {
+/** @param {typeof atFirst} trials */
+async function runDraws(trials) {
   const change = latest;
-  const objectives = [];
-  byId("intervals").textContent = "Working out the intervals\u2026";
+  byId("verdict").textContent = say("Working it out…");
+  byId("figures").style.opacity = "0.3";
   let turnEnds = 0;
-  for (const draw of page.engine.draws) {
-    if (performance.now() > turnEnds) {
-      await new Promise((resume) => setTimeout(resume));
-      if (change !== latest) return;
-      turnEnds = performance.now() + LONGEST_TURN;
+  for (const trial of [...Object.values(trials), ...Object.values(atFirst)]) {
+    while (trial.draws.length < page.engine.draws.length) {
+      if (performance.now() > turnEnds) {
+        await new Promise((resume) => setTimeout(resume));
+        if (change !== latest) return;
+        turnEnds = performance.now() + LONGEST_TURN;
+      }
+      if (trial.draws.length < page.engine.draws.length) trial.runNextDraw();
     }
-    objectives.push(trial.run(draw, page.engine.drawStep).objective);
   }
-  if (objectives.every(Number.isFinite)) showIntervals(page, objectives);
-  else {
-    byId("intervals").textContent = "There are no intervals: some draws cannot be solved under these settings.";
-    byId("verdict").textContent = byId("central").textContent || byId("verdict").textContent;
+  if (Object.values(trials).some((trial) => trial.draws.some((run) => !Number.isFinite(run.objective)))) {
+    return cannotSolve();
   }
+  showFigures(page, plansOf(trials, (trial) => trial.draws), plansOf(atFirst, (trial) => trial.draws));
+  byId("figures").style.opacity = "";
   tell("ready");
+}
+
+function cannotSolve() {
+  tell("refused", say("This page cannot solve these settings exactly enough. Save them, and run the study."));
 }
 
 function update() {
   latest += 1;
-  if (!wereChecked(page, settings)) {
-    return tell(
-      "refused",
-      "These settings lie outside what this page was checked for, so it gives no numbers. Press Reset.",
-    );
+  byId("said").textContent = "";
+  if (!settings || !wereChecked(page, settings)) {
+    return tell("refused", say("This link is damaged, or was made for another plan. Press Reset."));
   }
-  byId("link").setAttribute("href", asFragment(settings));
   byId("yaml").textContent = asYaml(page, settings);
-  const trial = new Trial(page, kernel, settings);
-  const result = trial.checked();
-  if (!result) {
-    return tell(
-      "refused",
-      "This page cannot solve these settings exactly enough, so it gives no numbers. Run their YAML.",
-    );
+  const trials = trialsFor(settings);
+  if ([...Object.values(trials), ...Object.values(atFirst)].some((trial) => !trial.central)) return cannotSolve();
+  const central = (/** @type {Trial} */ trial) => [/** @type {Result} */ (trial.central)];
+  showCentral(page, plansOf(trials, central));
+  if (page.campaign) {
+    showCampaign(page, page.campaign, trials.yours.visits, trials.recommended.visits, trials.yours.doses);
+    showStatus(byId("order"), page, settings, trials.yours.visits);
   }
-  showOutcomes(page, result, noise);
-  showCurves(page, result);
-  if (page.campaign) showCampaign(page, page.campaign, trial.visits, recommended.visits);
-  byId("other-values").hidden = settings.factors.every((factor) => factor === 1);
-  byId("in-force").hidden = !settings.order;
-  tell(page.engine.draws.length ? "drawing" : "ready");
-  if (page.engine.draws.length) runDraws(trial);
+  if (page.engine.draws.length) {
+    tell("drawing");
+    runDraws(trials);
+    return;
+  }
+  showFigures(page, plansOf(trials, central), plansOf(atFirst, central));
+  tell("ready");
 }
 
 /** A dragged slider fires faster than a large model runs, so changes that wait are taken together. */
 let isWaiting = false;
 function changed() {
   document.body.dataset.state = "changed";
+  latest += 1;
   if (isWaiting) return;
   isWaiting = true;
   setTimeout(() => {
     isWaiting = false;
     update();
-    showInAddress(asFragment(settings));
+    if (settings) showInAddress(asFragment(page, settings));
   });
 }
 
 /** @param {string} fragment */
 function begin(fragment) {
   settings = fromFragment(page, fragment);
-  const shown = wereChecked(page, settings) ? settings : untouched(page);
+  const shown = settings && wereChecked(page, settings) ? settings : untouched(page);
   const keep = () => {
     settings = shown;
     changed();
@@ -118,11 +149,35 @@ function begin(fragment) {
   update();
 }
 
+async function copyLink() {
+  const link = location.href.split("#")[0] + asFragment(page, settings ?? untouched(page));
+  byId("said").dataset.link = link;
+  try {
+    await navigator.clipboard.writeText(link);
+    byId("said").textContent = say("The link is copied. It opens this file with these settings.");
+  } catch {
+    byId("said").textContent = say("Copy this link: {link}", { link });
+  }
+}
+
+function save() {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([asYaml(page, settings ?? untouched(page))], { type: "text/yaml" }));
+  link.download = `${SAVED}.yaml`;
+  link.click();
+  const values = { file: link.download, study: [page.folder, page.file].filter(Boolean).join("/") };
+  const command = page.folder ? `snakemake --cores 8 ${SAVED}` : `sbmlvax run ${link.download}`;
+  byId("said").textContent = say("Saved as {file}. Put it beside {study}, and run: {command}", { ...values, command });
+}
+
 byId("ordering").hidden = !page.campaign && !page.order.length;
-byId("campaign").hidden = !page.campaign;
+byId("campaign").hidden = byId("ticks").hidden = !page.campaign;
+byId("central").hidden = !page.engine.draws.length && !page.engine.times[0];
 byId("reset").addEventListener("click", () => {
   begin("");
   showInAddress("#");
 });
+byId("copy").addEventListener("click", copyLink);
+byId("save").addEventListener("click", save);
 addEventListener("hashchange", () => begin(location.hash));
 begin(location.hash);

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from sbmlvax.model.expr import symbols_in
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.study.study import Study
@@ -16,6 +17,7 @@ class Assumed(NamedTuple):
     group: str
     id: str
     source: str
+    is_derived: bool  # it is a formula of other parameters, with no source of its own
 
 
 def assumed(study: Study) -> Iterator[Assumed]:
@@ -36,12 +38,13 @@ def assumed(study: Study) -> Iterator[Assumed]:
                 source = "fitted"
             elif stated & {model.settable(id_), *(model.live[id_].switches.values() if id_ in model.live else ())}:
                 source = "set by the study"
-            yield Assumed(name, "/".join(levels), id_, source)
+            is_derived = not source and bool(variable.initial and symbols_in([variable.initial]))
+            yield Assumed(name, "/".join(levels), id_, source, is_derived)
 
 
 def tables(session: Session, work: Work) -> dict[str, "pd.DataFrame"]:
     import pandas as pd  # slow to import, and the jobs that read `assumed` need none
 
     values = session.baseline_case.values
-    rows = [(own.name, own.group, values[own.id], own.source) for own in assumed(session.study)]
-    return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source"])}
+    rows = [(own.name, own.group, values[own.id], own.source, own.is_derived) for own in assumed(session.study)]
+    return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source", "is_derived"])}

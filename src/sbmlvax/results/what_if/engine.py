@@ -30,18 +30,26 @@ class Engine:
         self._trial, self._gain, self.notes = trial, gain, list[str]()
         self._step = step = ranges.step_as_reported(trial, reported)
         self._stated = stated = trial.bind(NO_CHANGE, step)
+        study = trial.study
+        self._draw_layers = study.draws.layers(study.draws.judge[:MOST_DRAWS]) if study.uncertainty else []
         self._draws = self._usable_draws()
         sliders = ranges.candidates(trial, stated, step)
-        self._formulas = PageFormulas(
-            trial, [own.name for own in sliders], [one.case for one in (stated, *self._draws)]
-        )
+        self._baseline = trial.of_the_baseline()
+        self._of_baseline = [self._baseline.bind(NO_CHANGE, step)]  # the stated run, and the draws if they differ
+        if trial.policy.layers or self._baseline.policy.layers:
+            self._of_baseline += [self._baseline.bind(NO_CHANGE, step, layer) for layer in self._draw_layers]
+        cases = [one.case for one in (stated, *self._draws, *self._of_baseline)]
+        self._formulas = PageFormulas(trial, [own.name for own in sliders], cases)
         self._names = [own.name for own in sliders]
-        if not all(self._is_right(NO_CHANGE, tried, tried) for tried in [stated, *self._draws[:1]]):
+        if not all(
+            self._is_right(NO_CHANGE, tried, tried) for tried in [stated, *self._draws[:1], *self._of_baseline[:2]]
+        ):
             raise SbmlvaxError("its values at the start cannot be worked out from formulas alone.")
         self.sliders: list[Slider] = []
         for own in sliders:
             together = Change(factors=tuple((slider.name, slider.lowest) for slider in [*self.sliders, own]))
-            if all(map(self._can_take, dict.fromkeys([*_ends_of(own), together]))):
+            changes = dict.fromkeys([*_ends_of(own), together])
+            if all(map(self._can_take, changes)) and all(map(self._baseline_can_take, changes)):
                 self.sliders.append(own)
         if lost := [name for name in trial.study.spec.sliders or () if name not in [own.name for own in self.sliders]]:
             reason = "which would change the past, the supply, a date or another slider"
@@ -56,9 +64,8 @@ class Engine:
         self.delays = ranges.delays_of(trial, stated.case.horizon)
 
     def _usable_draws(self) -> list[TrialRun]:
-        trial, study = self._trial, self._trial.study
-        layers = study.draws.layers(study.draws.judge[:MOST_DRAWS]) if study.uncertainty else []
-        draws = [trial.bind(NO_CHANGE, self._step, layer) for layer in layers]
+        trial = self._trial
+        draws = [trial.bind(NO_CHANGE, self._step, layer) for layer in self._draw_layers]
         if all(ranges.has_the_same_inputs(trial, self._stated, tried) for tried in draws):
             return draws
         self.notes.append("It has no intervals, since the draws change the supply, the shares or a date.")
@@ -68,13 +75,17 @@ class Engine:
         return self._formulas.give(self._formulas.values(unchanged, change, self._step), tried)
 
     def _can_take(self, change: Change) -> bool:
+        return self._follows(self._trial, self._stated, change)
+
+    def _baseline_can_take(self, change: Change) -> bool:
+        return self._follows(self._baseline, self._of_baseline[0], change)
+
+    def _follows(self, trial: Trial, unchanged: TrialRun, change: Change) -> bool:
         try:
-            tried = self._trial.bind(change, self._step)
+            tried = trial.bind(change, self._step)
         except SbmlvaxError:
             return False
-        return ranges.has_the_same_inputs(self._trial, self._stated, tried) and self._is_right(
-            change, self._stated, tried
-        )
+        return ranges.has_the_same_inputs(trial, unchanged, tried) and self._is_right(change, unchanged, tried)
 
     def payload(self) -> dict[str, Any]:
         trial = self._trial
@@ -86,6 +97,11 @@ class Engine:
         if trial.study.ledger and not self._follows_supply:
             self.notes.append("It has no slider for the doses, since their expiry does not follow them in proportion.")
         step = ranges.step_for(trial, self._corners(), self._step)
+        step = ranges.step_for(
+            self._baseline, [NO_CHANGE, *(end for one in self.sliders for end in _ends_of(one))], step
+        )
+        of_baseline = [formulas.values(tried, NO_CHANGE, step) for tried in self._of_baseline]
+        inputs = self._of_baseline[0].runs.inputs[0].ravel()
         system = trial.equations.system
         draws = [formulas.values(tried, NO_CHANGE, step) for tried in self._draws]
         fires_at_start = [*(event.fires_at_start for event in system.events), True]
@@ -119,6 +135,11 @@ class Engine:
             "peaks": trial.study.peaks.tolist(),
             "weights": list(zip(trial.study.objective, weights, strict=True)),
             "courses": courses,
+            "baseline": {
+                "course": _pieces(self._of_baseline[0]) | {"inputs": inputs, "perSupply": 0 * inputs},
+                "stated": of_baseline[0],
+                "draws": [values.astype(np.float32) for values in of_baseline[1:]],
+            },
             "orderAt": order_at,
             "visitsAt": visits_at,
         }
@@ -136,10 +157,10 @@ class Engine:
         self._follows_supply &= is_straight
         if not (self._is_right(replace(change, supply=2 if has_supply else 1), self._stated, more)):
             raise SbmlvaxError("its values under another supply cannot be worked out from formulas alone.")
-        setting = one.runs.setting
-        course = {"starts": setting.starts, "ends": setting.ends, "probes": setting.probes, "edges": one.runs.edges}
-        course |= {"periods": setting.periods.astype(np.int32), "records": setting.records.astype(np.int32)}
-        course |= {"inputs": inputs[0].ravel(), "perSupply": (inputs[int(is_straight)] - inputs[0]).ravel()}
+        course = _pieces(one) | {
+            "inputs": inputs[0].ravel(),
+            "perSupply": (inputs[int(is_straight)] - inputs[0]).ravel(),
+        }
         if trial.route is None:
             return course
         outsets = [planner_of(trial.study, tried.case).outset for tried in (one, more, less)]
@@ -169,7 +190,8 @@ class Engine:
         changes = [NO_CHANGE, Change(capacity=max(self.capacities, default=1))]
 
         def losses(own: float) -> Array:
-            return np.array([trial.study.loss(self._stated.case, trial.run(change, own)) for change in changes])
+            runs = [*(trial.run(change, own) for change in changes), self._baseline.run(NO_CHANGE, own)]
+            return trial.study.loss(self._stated.case, np.array(runs))
 
         exact = losses(step)
         allowed = ranges.FOR_DRAWS * np.abs(exact)
@@ -188,6 +210,12 @@ class Engine:
             "capacity": self.capacities,
             "sliders": list(map(asdict, self.sliders)),
         }
+
+
+def _pieces(tried: TrialRun) -> dict[str, Any]:
+    setting = tried.runs.setting
+    pieces = {"starts": setting.starts, "ends": setting.ends, "probes": setting.probes, "edges": tried.runs.edges}
+    return pieces | {"periods": setting.periods.astype(np.int32), "records": setting.records.astype(np.int32)}
 
 
 def _is_straight(one: Array, twice: Array, half: Array) -> bool:

@@ -1,7 +1,7 @@
 """What Python works out before a run, as formulas of the page's values, so that the page can work it out too.
 
 The values are, in order: the three levers, the shortest time of a pool, a factor for each slider, the numbers in which
-the draws differ, and in a study with a past the state today.
+the draws or the two policies differ, and in a study with a past the state today.
 """
 
 from collections.abc import Sequence
@@ -21,13 +21,15 @@ SHORTEST = 3  # its position; the factors follow
 
 class PageFormulas:
     def __init__(self, trial: Trial, sliders: Sequence[str], cases: Sequence[Case]) -> None:
-        """`cases` are the stated one and the draws."""
+        """`cases` are the stated one and the draws, under the policy and under the baseline."""
         study = trial.study
         system = trial.equations.system
         renamed = trial.attached.renamed
         layered = trial.runner.values(BASELINE).under(*trial.policy.layers).formulas
         changed = dict.fromkeys(id_ for case in cases for id_ in case.changes)
-        numbers = [id_ for id_ in changed if id_ not in layered or layered[id_].op == "num"]
+        of_baseline = trial.runner.values(BASELINE).under(*trial.of_the_baseline().policy.layers).formulas
+        is_shared = {id_ for id_, formula in layered.items() if formula.op != "num" and of_baseline.get(id_) is formula}
+        numbers = [id_ for id_ in changed if id_ not in is_shared]
         self._trial, self._sliders = trial, list(sliders)
         self._drawn = [id_ for id_ in numbers if len({case.values[id_] for case in cases}) > 1]
         first_drawn = SHORTEST + 1 + len(sliders)

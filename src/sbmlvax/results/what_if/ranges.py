@@ -86,9 +86,9 @@ def has_the_same_inputs(trial: Trial, one: TrialRun, other: TrialRun) -> bool:
     return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
 
 
-def candidates(trial: Trial, stated: TrialRun, step: float) -> list[Slider]:
-    """The study's own `sliders`; or else single numbers, by how far a fifth less moves the objective."""
-    study, values = trial.study, stated.case.values
+def worth_trying(trial: Trial) -> dict[str, list[str]]:
+    """The study's own `sliders`, or else single numbers; each with its ids."""
+    study, values = trial.study, trial.case.values
     ids = _parameters(trial)
     names = [str(name) for name in study.spec.sliders or () if name in ids]
     if study.spec.sliders is None:
@@ -96,10 +96,17 @@ def candidates(trial: Trial, stated: TrialRun, step: float) -> list[Slider]:
         names = sorted(stated_as_numbers, key=lambda name: len(ids[name]) > 1)
         is_single = [name for name in names if len(ids[name]) == 1]
         names = is_single if len(is_single) >= 2 * MOST_SLIDERS else names
+    past = _set_in_the_past(study)
+    return {name: ids[name] for name in [name for name in names if past.isdisjoint(ids[name])][:MOST_CANDIDATES]}
+
+
+def candidates(trial: Trial, stated: TrialRun, step: float) -> list[Slider]:
+    """Unless the study names them, those of which a fifth less moves the objective most."""
+    study, values = trial.study, stated.case.values
+    ids = worth_trying(trial)
     moves = {}
     before = trial.loss(stated)
-    past = _set_in_the_past(study)
-    for name in [name for name in names if past.isdisjoint(ids[name])][:MOST_CANDIDATES]:
+    for name in ids:
         try:
             smaller = trial.bind(Change(factors=((name, 0.8),)), step)
             if has_the_same_inputs(trial, stated, smaller):

@@ -1,5 +1,6 @@
 """One policy under a change, as the page runs it. Here it runs on the native build of the page's kernel."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,9 @@ class Trial:
         groups = len(ledger.groups.names) if ledger and ledger.knows_when_served and not self.policy.is_pulse else 0
         self.has_order = self.route is None and 2 <= groups <= MOST_IN_AN_ORDER
         self.any_order = tuple((group,) for group in range(groups)) if self.has_order else None  # one stands for all
-        columns = [*posed.schedule.columns, *(part.column for part in self.policy.later_doses)]
+        self._baseline = session.policies.baseline
+        columns = [*posed.schedule.columns, *runner.pose(self._baseline, BASELINE).schedule.columns]
+        columns += [part.column for part in self.policy.later_doses]
         self.attached = runner.attached([*columns, ORDER] if self.has_order else columns)
 
         self.curves = list(study.curves)[:MOST_CURVES]
@@ -49,6 +52,13 @@ class Trial:
         self.times = self._times(self.case.horizon)
         self._watch = Watch(observed, self.times)
         self.equations = runner.equations(self.attached, observed)
+
+    def of_the_baseline(self) -> "Trial":
+        """On the same equations, since a parameter's slider moves both sides of the comparison."""
+        other = copy.copy(self)
+        other.policy = self._baseline
+        other.route = None  # any calendar of its own stays as it is
+        return other
 
     def _times(self, horizon: float) -> Array:
         """At which it is observed. None may cut an Euler step, and whole days cut no other."""
