@@ -1,4 +1,4 @@
-"""Checks that hold for the report of any study. They read the page as it is printed, and then the tables."""
+"""Checks that hold for the brief of any study. They read brief.json and the page, and then the tables."""
 
 import html
 import json
@@ -13,12 +13,13 @@ import pytest
 
 import sbmlvax
 from sbmlvax.inputs.yamlfile import locate
+from sbmlvax.report.workbook import TOTALS
 from sbmlvax.results.session import Session
 from sbmlvax.study.file import read_study_spec
 
-NUMBER = r"(-?[\d,.]*\d(?:e[+-]\d+)?(?: million| billion)?)"
+NUMBER = r"(-?[\d,.]*\d(?:e[+-]\d+)?)"
 POLICY = "(\u201c[^\u201d]+\u201d|pro rata)"
-CHANGE = rf"(saves?|costs?|lowers?|raises?) (?:[^.:]*? by )?about {NUMBER}"
+CHANGE = rf"(prevent|add|lower|raise) (?:[^.:]*? by )?about {NUMBER}"
 RULES = {
     "each group's population": "population",
     "the same number of doses": "even",
@@ -28,6 +29,7 @@ RULES = {
 }
 CHANGES = {"1% more supply": "one_percent_more_supply", "earlier": "earlier_supply", "to vaccinate": "more_capacity"}
 SECOND_DOSES = {"before any first dose": "first_call", "aside": "reserve", "only with what first doses leave": "wait"}
+PHONE = {"width": 390, "height": 720}
 
 
 def plain(markup):
@@ -36,20 +38,21 @@ def plain(markup):
 
 def about(printed):
     """Any value that rounds to the printed one."""
-    digits, _, word = printed.replace(",", "").partition(" ")
-    value = float(digits) * {"": 1, "million": 1e6, "billion": 1e9}[word]
+    value = float(printed.replace(",", ""))
     return pytest.approx(value, rel=0.005 if abs(value) >= 100 else 0.05, abs=1e-12)
 
 
 class Brief:
+    """`text` has each section as it is printed, by its id. `page` is the whole report."""
+
     def __init__(self, results):
         self.results, self.study = results, results.provenance["study"]
-        self.page = (results.folder / "report.html").read_text(encoding="utf-8")
-        opening, *sections = self.page[self.page.index('id="answer"') : self.page.index('id="options"')].split("<h3>")
-        self.markup = dict(section.split("</h3>") for section in sections)
-        self.text = {title: plain(markup) for title, markup in self.markup.items()}
-        self.headline = plain(re.search('class="headline">(.*?)</p>', opening, re.DOTALL)[1])
-        self.policy, self.baseline = self.policy_called(re.search(POLICY, self.headline)[1]), self.study["baseline"]
+        self.record = json.loads((results.folder / "brief.json").read_text(encoding="utf-8"))
+        self.verdict, self.totals = self.record["verdict"], self.record["totals"]
+        self.policy, self.baseline = self.verdict["policy"], self.verdict["baseline"]
+        self.page, alone = ((results.folder / f"{n}.html").read_text(encoding="utf-8") for n in ("report", "brief"))
+        self.markup = dict(re.findall(r'<section id="(\w+)"[^>]*>(.*?)</section>', alone, re.DOTALL))
+        self.text = {id_: plain(re.sub("(?s)<svg.*?</svg>", "", markup)) for id_, markup in self.markup.items()}
 
     def words(self, name):
         labels = self.study["labels"]
@@ -63,88 +66,92 @@ class Brief:
         rows = rows[rows.scenario == "baseline"] if "scenario" in rows else rows
         return rows[rows.policy == (policy or self.policy)]
 
+    def cells(self, section):
+        rows = re.findall("<tr>(.*?)</tr>", self.markup.get(section, ""))[1:]
+        return [list(map(plain, re.findall("<td.*?</td>", row))) for row in rows]
+
+    def expected(self, quantity, policy):
+        """The mean over the draws, if there are any."""
+        if not self.study["draws"]:
+            return self.results.value(quantity, policy)
+        return self.rows("draws_summary", policy).set_index("quantity")["mean"][quantity]
+
     def gain(self, policy=None, quantity=None, sign=None):
-        before, after = (
-            self.results.value(quantity or self.study["objective"], p) for p in (self.baseline, policy or self.policy)
-        )
+        quantity = quantity or self.study["objective"]
+        before, after = (self.expected(quantity, name) for name in (self.baseline, policy or self.policy))
         return (sign or self.study["sign"]) * (before - after)
 
     def gain_in(self, verb, printed):
-        is_down = verb.startswith(("save", "lower"))
+        is_down = verb in ("prevent", "lower")
         return about(printed if is_down == (self.study["sign"] > 0) else "-" + printed)
 
 
 def check_sentences(results):
     brief = Brief(results)
-    for check in (_headline, _why, _who, _worth, _sureness, _workbook):
+    for check in (_totals, _trust, _why, _who, _supply, _limits, _workbook):
         check(brief)
     return brief
 
 
-def _headline(brief):
-    results, objective = brief.results, brief.study["objective"]
-    so_far = results.value(f"{objective}_before_today", brief.baseline) if brief.study["today"] else 0
-    before, after = (results.value(objective, policy) - so_far for policy in (brief.baseline, brief.policy))
-    if found := re.search(rf"it {CHANGE}[^:]*: {NUMBER} instead of {NUMBER}\.", brief.headline):
-        assert brief.gain() == brief.gain_in(found[1], found[2]) and [after, before] == [
-            about(found[3]),
-            about(found[4]),
-        ]
-        assert 100 * abs(brief.gain() / before) == about(re.search(rf"\({NUMBER}%\)", brief.headline)[1])
-    else:
-        assert after == pytest.approx(before, rel=1e-6) and before == about(
-            re.search(rf"\d: {NUMBER}\.( |$)", brief.headline)[1]
-        )
-    if found := re.search(rf"simple rule, {POLICY}, it {CHANGE}", brief.headline):
-        assert brief.gain() - brief.gain(brief.policy_called(found[1])) == brief.gain_in(found[2], found[3])
-    if found := re.search(rf"all the gain of {POLICY}, which beyond it {CHANGE}", brief.headline):
-        best = brief.gain(brief.policy_called(found[1]))
-        assert best - brief.gain() == brief.gain_in(found[2], found[3])
+def _totals(brief):
+    """From the tables to brief.json, and from there to the page."""
+    totals, text, objective = brief.totals, brief.text["effect"], brief.study["objective"]
+    assert totals["gain"] == pytest.approx(brief.gain(), abs=1e-6 * abs(brief.expected(objective, brief.baseline)))
+    if not brief.study["today"]:
+        assert totals["without"] == pytest.approx(brief.expected(objective, brief.baseline))
+    if not totals["gain"]:
+        assert totals["without"] == about(re.search(rf"\d: {NUMBER}\.", text)[1])
+        return
+    assert totals["gain"] == pytest.approx(brief.study["sign"] * (totals["without"] - totals["with"]))
+    assert totals["gain"] == brief.gain_in(*re.search(CHANGE, text).groups())
+    printed = re.search(f"{NUMBER} with the plan, instead of {NUMBER}", text).groups()
+    assert [totals["with"], totals["without"]] == list(map(about, printed))
+    if brief.study["draws"]:
+        row = brief.rows("draws_summary").set_index("quantity").loc[objective]
+        assert [totals["gain_low"], totals["gain_high"]] == pytest.approx([row.gain_p05, row.gain_p95])
+        ends = sorted(end if totals["gain"] > 0 else -end for end in (row.gain_p05, row.gain_p95))
+        assert ends == list(map(about, re.search(f"interval: {NUMBER} to {NUMBER}", text).groups()))
+
+
+def _trust(brief):
+    results = brief.results
     is_guessed = results.table("assumptions").source.str.startswith("REPLACE").any()
-    is_an_illustration = is_guessed and not len(results.table("fit_parameters"))
-    assert ("an illustration" in brief.headline) == is_an_illustration != ("This rests on" in brief.headline)
-    assert "Follow" not in brief.headline or (brief.gain() >= 0 and not is_an_illustration)
-    if "No policy here" in brief.headline:
-        assert results.table("summary").query(
-            "scenario == 'baseline' and quantity == 'gain'"
-        ).value.max() <= 1e-6 * abs(before)
+    assert ("An illustration" in brief.text["trust"]) == (is_guessed and not len(results.table("fit_parameters")))
+    if brief.verdict["kind"] in ("plan", "campaign"):
+        assert brief.gain() >= 0 or "the price of" in brief.text["effect"]
+    if "No plan here" in brief.text["decision"]:
+        assert max(map(brief.gain, brief.study["policies"])) <= 1e-6 * abs(brief.totals["without"])
 
 
 def _why(brief):
-    text = brief.text.get("Why", "")
-    if found := re.search("gains most in (.+?), and least", text):
+    text = brief.text.get("why", "")
+    if found := re.search("most good in (.+?), and least", text):
         rows = brief.rows("marginal", brief.baseline).query("start == start.min()")
         assert found[1].startswith(brief.words(rows.group[rows.value.idxmax()]))
-    if found := re.search(r"keeps (\d+)% of the gain", text):
-        kept = [
-            100 * brief.gain(name) / brief.gain() for name, own in brief.study["policies"].items() if own.get("order")
-        ]
-        assert int(found[1]) in map(round, kept)
+    if found := re.search(rf"simple alternative, {POLICY}, this plan \w+ {CHANGE}", text):
+        assert brief.gain() - brief.gain(brief.policy_called(found[1])) == brief.gain_in(found[2], found[3])
+    if found := re.search(rf"Compared with this plan, {POLICY} \w+ {CHANGE}", text):
+        assert brief.gain(brief.policy_called(found[1])) - brief.gain() == brief.gain_in(found[2], found[3])
 
 
 def _who(brief):
-    own, *others = re.split(rf"{POLICY} does better: it ", brief.text.get("Who gains and who loses", ""))
-    for text, policy in [(own, brief.policy), *([(others[1], brief.policy_called(others[0]))] if others else [])]:
-        if policy != brief.policy:
-            assert (
-                brief.gain(policy) == brief.gain_in(*re.match(CHANGE, text).groups())
-                and brief.gain(policy) > brief.gain()
-            )
-        better, _, worse = text.partition("Worse off:")
-        losses = []
-        for group in brief.study["groups"]:
-            gain = brief.gain(policy, group["quantity"], group["sign"])
-            losses.append(-gain - 1e-6 * abs(brief.results.value(group["quantity"], brief.baseline)))
-            for part, sign in ((better, 1), (worse, -1)):
-                if found := re.search(rf"(?:^|[:,]) {re.escape(brief.words(group['group']))} \({NUMBER} ", part):
-                    assert sign * gain == about(found[1])
-        assert not losses or ("No group is worse off" in text) == (max(losses) <= 0)
+    groups = {brief.words(group["group"]): group for group in brief.study["groups"]}
+    gains = {words: brief.gain(None, group["quantity"], group["sign"]) for words, group in groups.items()}
+    noise = 1e-6 * max((abs(brief.expected(group["quantity"], brief.baseline)) for group in groups.values()), default=0)
+    for words, printed, *_ in brief.cells("who"):
+        assert gains[words] == about(printed) or abs(gains[words]) <= noise
+    if "risk" in brief.text:
+        assert (
+            min(gains.values()) >= -noise if "no group is worse off" in brief.text["risk"] else min(gains.values()) < 0
+        )
+    if found := re.search(rf"the plan {POLICY} \w+ {CHANGE}", brief.text.get("who", "")):
+        other = brief.gain(brief.policy_called(found[1]))
+        assert other == brief.gain_in(found[2], found[3]) and other > brief.gain()
 
 
-def _worth(brief):
-    text = brief.text.get("What more supply would buy", "")
+def _supply(brief):
     for words, quantity in (("are never given", "doses_unused"), ("people still lack", "people_owed")):
-        if found := re.search(f"{NUMBER} {words}", text):
+        if found := re.search(f"{NUMBER} {words}", brief.text.get("supply", "")):
             assert brief.results.value(quantity, brief.policy) == about(found[1])
     for change, found in supply_claims(brief).items():
         assert brief.rows("reruns").set_index("change").gain[change] == found
@@ -152,27 +159,20 @@ def _worth(brief):
 
 def supply_claims(brief):
     """The change -> the gain that the brief gives for it."""
-    text, claims = brief.text.get("What more supply would buy", ""), {}
-    for words, change in CHANGES.items():
-        if found := re.search(rf"{words}(?: from today)?(?: \(.*?\))? would {CHANGE}", text):
-            claims[change] = brief.gain_in(*found.groups())
-    return claims
+    rows = brief.cells("supply")
+    return {change: about(gain) for words, change in CHANGES.items() for label, gain in rows if words in label}
 
 
-def _sureness(brief):
-    text, objective = brief.text["How sure it is"], brief.study["objective"]
-    if found := re.search(
-        rf"runs is {NUMBER} \(95% interval {NUMBER} to {NUMBER}\).*? it is {NUMBER} to {NUMBER}", text
-    ):
-        row = brief.rows("stochastic_summary").set_index("quantity").loc[objective]
-        assert [row.gain, row.gain_low, row.gain_high, row.gain_p05, row.gain_p95] == list(map(about, found.groups()))
-        assert ("survives it" in text) == (row.gain_low > 0)
-    if brief.study["draws"] and brief.policy != brief.baseline:
-        found = re.search(rf"mean gain is {NUMBER}, and in nine draws of ten it is {NUMBER} to {NUMBER}", text)
-        row = brief.rows("draws_summary").set_index("quantity").loc[objective]
-        assert [row.gain, row.gain_p05, row.gain_p95] == list(map(about, found.groups()))
-    assert ("not allowed for" in text) == (not brief.study["draws"])
-    assert ("are guesses" in text) == brief.results.table("assumptions").source.str.startswith("REPLACE").any()
+def _limits(brief):
+    text = brief.text["limits"]
+    if "happen by chance" in text:
+        row = brief.rows("stochastic_summary").set_index("quantity").loc[brief.study["objective"]]
+        assert ("gains on average" in text) == (row.gain_low > 0)
+        if found := re.search(f"there is {NUMBER} on average, and lies between {NUMBER} and {NUMBER}", text):
+            assert [row.gain, row.gain_p05, row.gain_p95] == list(map(about, found.groups()))
+    assert ("as certain" in text) == (not brief.study["draws"])
+    is_guessed = brief.results.table("assumptions").source.str.startswith("REPLACE").any()
+    assert ("guesses" in text + brief.text.get("draft", "")) == is_guessed
 
 
 def sheet(results, name):
@@ -181,8 +181,14 @@ def sheet(results, name):
 
 
 def _workbook(brief):
-    assert brief.headline in sheet(brief.results, "Brief").iloc[:, 0].tolist()
-    if not len(brief.results.table("allocation")):
+    assert brief.text["decision"] in " ".join(sheet(brief.results, "Brief").iloc[:, 0].dropna())
+    figures = dict(sheet(brief.results, "Key figures").to_numpy())
+    assert figures == {TOTALS[key].id: pytest.approx(value) for key, value in brief.totals.items()}
+    if "calendar" in brief.text:
+        for name, rows in (("Campaign", slice(None)), ("Totals", slice(-1, None)), ("Places", slice(None))):
+            if name != "Places" or len(brief.results.table("places")):
+                assert sheet(brief.results, name).doses[rows].sum() == pytest.approx(brief.totals["doses"])
+    if "calendar" in brief.text or not len(brief.results.table("allocation")):
         return
     doses, supplied = sheet(brief.results, "Doses"), brief.results.value("doses_supplied", brief.policy)
     assert doses.doses.sum() == pytest.approx(
@@ -202,19 +208,15 @@ def _workbook(brief):
 def carry_out(results, study, write):
     """Do what the page says. A summary must say that it is one, and the table that it points to must be there."""
     brief = Brief(results)
-    text, policy = brief.text["What to do"], {}
+    text, policy = brief.text["decision"] + " " + brief.text.get("plan", ""), {}
     if "This is a summary" in text:
         assert all(len(sheet(results, name.title())) for name in re.findall(r"table of (\w+) in plan.xlsx", text))
         return
     if "in this order" in text:
         names = {brief.words(group): group for group in results.table("allocation").group}
-        tiers = [plain(item).rpartition(" (")[0] for item in re.findall("<li>(.*?)</li>", brief.markup["What to do"])]
-        tiers = tiers or plain(brief.markup["What to do"].split("<p>")[2]).removesuffix(".").split(", then ")
+        tiers = [plain(item).partition(": ")[0] for item in re.findall("<li>(.*?)</li>", brief.markup["plan"])]
         policy["priority"] = [
-            [names[tier]]
-            if tier in names
-            else [names[name] for name in re.split(", | and ", tier.removesuffix(" together"))]
-            for tier in tiers
+            [names[tier]] if tier in names else [names[name] for name in re.split(", | and ", tier)] for tier in tiers
         ]
     for key, known in (("rule", RULES), ("second_doses", SECOND_DOSES)):
         policy.update((key, rule) for words, rule in known.items() if words in text)
@@ -227,7 +229,8 @@ def carry_out(results, study, write):
     )
     value = sbmlvax.evaluate(sbmlvax.load(printed), "printed").value(brief.study["objective"])
     before = results.value(brief.study["objective"], brief.baseline)
-    assert brief.study["sign"] * (before - value) >= brief.gain() - 0.02 * abs(brief.gain()) - 1e-6 * abs(before)
+    gain = brief.study["sign"] * (before - results.value(brief.study["objective"], brief.policy))
+    assert brief.study["sign"] * (before - value) >= gain - 0.02 * abs(gain) - 1e-6 * abs(before)
 
 
 def check_law_12(results, study, write):
@@ -270,12 +273,27 @@ def browser(results, file="report.html"):
         assert faults == []
 
 
+def hidden_sideways(page):
+    """The elements that need scrolling sideways."""
+    return page.locator("html, body *").evaluate_all(
+        """all => all.filter(one => one.scrollWidth > one.clientWidth + 1
+             && (one.tagName === "HTML" || ["auto", "scroll"].includes(getComputedStyle(one).overflowX)))
+           .map(one => one.outerHTML.slice(0, 200))"""
+    )
+
+
 def check_in_a_browser(results):
-    """It fits a phone, and the brief prints on two pages."""
+    """On a phone the decision is on the first two screens and nothing lies off the side. The brief prints on two."""
     with browser(results) as page:
-        page.set_viewport_size({"width": 360, "height": 740})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360 and page.locator("#shown table").count()
-        page.add_style_tag(content="@media print { #options, #options ~ * { display: none; } }")
+        page.set_viewport_size(PHONE)
+        page.locator("details").evaluate_all("all => all.forEach(one => one.open = true)")
+        assert hidden_sideways(page) == [] and page.locator("#shown table").count()
+        assert page.locator("#contents a").evaluate_all("all => all.every(a => document.querySelector(a.hash))")
+        page.goto((results.folder / "brief.html").resolve().as_uri())
+        assert hidden_sideways(page) == [] and page.locator("#decision, #trust").count() == 2
+        for section in page.locator("#decision, #order, #trust").all():
+            box = section.bounding_box()
+            assert box["y"] + box["height"] <= 2 * PHONE["height"]
         for paper in ("A4", "Letter"):
             assert 1 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) <= 2
 

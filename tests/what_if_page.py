@@ -1,8 +1,10 @@
 """Checks that hold for the what-if page of any study. They use it as a person would."""
 
+import json
+
 import numpy as np
 import pytest
-from briefs import browser
+from briefs import PHONE, Brief, browser, hidden_sideways
 
 import sbmlvax
 
@@ -27,6 +29,11 @@ def shown(page, study):
     return dict(zip(names, numbers(page, "totals") + numbers(page, "groups"), strict=True))
 
 
+def figures(page):
+    """On the brief's basis: `totals` and `gains`, first of the user's settings and then of the brief's plan."""
+    return json.loads(page.locator("#figures").get_attribute("data-totals"))
+
+
 def move_at_random(page, generator):
     """By the keyboard alone."""
     for slider in page.locator("input[type=range]").all():
@@ -34,6 +41,8 @@ def move_at_random(page, generator):
         for _ in range(generator.integers(1, 7)):
             slider.press("ArrowRight" if slider.get_attribute("id") == "delay" else key)
     if (count := page.locator("#order li").count()) and generator.uniform() < 0.7:
+        if page.locator("#own-order").is_visible():
+            page.locator("#own-order input").press("Space")
         page.locator("#order li").nth(int(generator.integers(1, count))).locator("button").first.press("Enter")
     settle(page)
 
@@ -46,14 +55,16 @@ def check_what_if(results, study_file, trials=1, seed=0):
         policy = page.locator("#yaml").text_content().split('policy: "')[1].split('"')[0]
         for quantity, value in shown(page, study).items():
             assert value == pytest.approx(results.value(quantity, policy), rel=1e-3, abs=1e-9), quantity
-        if study["draws"]:
-            yours, recommended = (np.array([numbers(page, "intervals", i)[row] for i in (1, 2, 3)]) for row in (0, 1))
-            assert yours == pytest.approx(recommended, abs=0.02 * np.abs(recommended).max() + 1e-9)
-        if study["draws"] and len(results.table("request")):
-            verdict = page.locator("#verdict").text_content()
-            assert "on average" in verdict and f"{float(f'{yours[0]:.3g}'):,.0f} better than" in verdict
-        page.set_viewport_size({"width": 360, "height": 740})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        brief, found = Brief(results), figures(page)
+        if policy == brief.policy:
+            totals = brief.totals
+            assert found["totals"] == pytest.approx([totals["with"], totals["with"], totals["without"]])
+            gain = {"gain": totals["gain"], "low": totals.get("gain_low"), "high": totals.get("gain_high")}
+            assert found["gains"][0] == [pytest.approx(gain)] * 2
+        page.set_viewport_size(PHONE)
+        assert hidden_sideways(page) == []
+        page.locator("#curves").scroll_into_view_if_needed()
+        assert 0 <= page.locator("#verdict").bounding_box()["y"] < PHONE["height"] / 2
         for _ in range(trials):
             move_at_random(page, generator)
             assert page.locator("#results").is_visible()

@@ -41,6 +41,15 @@ labels:
   B: country B
   mrna: mRNA
   none: no vaccine
+  beta: the rate of transmission
+  lambda: the rate of recovery or death
+  eta: the mutant's factor on transmission
+  p: the risk of death without a vaccine
+  gamma: how much less a vaccinated case transmits
+  b: the share of contacts across the border
+  delta: the protection from infection
+  omega: the protection from death
+  seeds: the first cases
   stepwise_assured: the fair plan
   stepwise_pareto: fair without a margin
   stepwise_unrestricted: fewest deaths

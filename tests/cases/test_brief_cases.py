@@ -21,7 +21,7 @@ CASES = Path(__file__).parent / "brief"
 
 def options(results):
     page = Brief(results).page
-    return plain(page[page.index('id="options"') : page.index('id="problems"')])
+    return plain(page[page.index('id="options"') : page.index('id="selectors"')])
 
 
 def test_qalys_that_could_be_a_burden_are_refused():
@@ -94,15 +94,16 @@ def test_a_day_earlier_is_the_difference_of_two_runs():
 
 def test_an_order_has_the_dates_of_its_doses(tmp_path):
     results = run_study(CASES / "order-dates/order.yaml", tmp_path)
-    text = check_sentences(results).text["What to do"]
-    assert "Begin on 16 February 2015" in text and "16 February to 24 February" in text
-    assert "to 6 March 2015) C" in text and text.endswith("7 March 2015)")
+    brief = check_sentences(results)
+    text = brief.text["plan"]
+    assert "Begin on 16 February 2015" in brief.text["decision"] and "16 February to 24 February" in text
+    assert "to 6 March 2015 C" in text and text.endswith("7 March 2015")
     assert sheet(results, "Doses").doses.min() > 500
 
 
 @pytest.mark.long
 def test_no_cause_is_given_for_a_difference_under_chance(tmp_path):
-    text = check_sentences(run_study(CASES / "chance-explanation-invented/study.yaml", tmp_path)).text["How sure it is"]
+    text = check_sentences(run_study(CASES / "chance-explanation-invented/study.yaml", tmp_path)).text["limits"]
     assert "fraction of a person" not in text and "13, and the equations at 13" not in text
 
 
@@ -112,8 +113,8 @@ def test_a_plan_that_only_delays_the_epidemic_is_not_advised(write, tmp_path):
         "model: sir.yaml\nhorizon: 100\nmethods: euler\nstochastic: {runs: 0}\nstarts: 1\noutcomes: {cases: sum(R)}\n"
     )
     text += "controls: {closed: {min: 0, max: 0.65}}\npolicies: {best: {optimise: stepwise, periods: 2}}"
-    headline = check_sentences(run_study(write("s.yaml", text), tmp_path / "out")).headline
-    assert "only a delay" in headline and "Run on to day 300" in headline and "Follow" not in headline
+    decision = check_sentences(run_study(write("s.yaml", text), tmp_path / "out")).text["decision"]
+    assert "is not advised. Its gain is only a delay. When the model runs on to day 300" in decision
 
 
 def test_guesses_make_an_illustration_and_a_simple_rule_that_is_as_good_is_chosen(write, tmp_path):
@@ -124,4 +125,4 @@ def test_guesses_make_an_illustration_and_a_simple_rule_that_is_as_good_is_chose
     text += "outcomes: {cases: sum(R), cost: price * doses_given}\n"
     text += "policies: {south: {priority: [South]}, best: {optimise: stepwise, periods: 3}}"
     brief = check_sentences(run_study(write("s.yaml", text), tmp_path / "out"))
-    assert "Most worth finding out: gamma; price." in brief.headline and brief.policy == "south"
+    assert "Most worth finding out: gamma and price." in brief.text["trust"] and brief.policy == "south"

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from briefs import Brief
 from support import command
 
 import sbmlvax
 from sbmlvax import SbmlvaxError
-from sbmlvax.report.headline import beyond_the_horizon, headline
-from sbmlvax.report.view import View
+from sbmlvax.report.page import make_report
 from sbmlvax.results import reruns
 from sbmlvax.results.evaluate import value_doses
 from sbmlvax.results.records import Task
@@ -96,23 +96,24 @@ def test_the_teams_first_day_may_be_a_date(study):
     assert str(plan.campaign.start_date.iloc[0]) == "2027-01-13"
 
 
-def view_with(tmp_path, table, **columns):
+def brief_with(tmp_path, table, **columns):
     folder = shutil.copytree(STORED, tmp_path / "results")
     pd.read_csv(folder / f"{table}.csv").assign(**columns).to_csv(folder / f"{table}.csv", index=False)
-    return View(sbmlvax.Results(folder))
+    make_report(folder)
+    return Brief(sbmlvax.Results(folder))
 
 
-def test_a_poor_fit_comes_first_and_is_not_followed(tmp_path):
-    words = headline(view_with(tmp_path, "fit_verdict", status="poor"))
-    assert words.startswith("Do not rely on these numbers: the model fits the counts poorly") and "Follow" not in words
+def test_a_poor_fit_is_not_trusted(tmp_path):
+    words = brief_with(tmp_path, "fit_verdict", status="poor").text["trust"]
+    assert words.startswith("Confidence: low The model fits the counts poorly.") and "do not rely" in words
 
 
 def test_an_interval_from_refits_is_called_unchecked(tmp_path):
-    assert "unchecked" in headline(view_with(tmp_path, "fit_diagnostics", value=math.nan))
+    assert "unchecked" in brief_with(tmp_path, "fit_diagnostics", value=math.nan).text["limits"]
 
 
 def test_a_run_beyond_the_horizon_that_fails_is_told_of(study, tmp_path):
     session = Session(study("set: {risk: 0.01 * sqrt(21 - time)}\npolicies: {calm: {set: {risk: 0.5 * risk}}}"))
     (rerun,) = reruns.beyond_the_horizon(session, Task("rk4", "baseline", "calm"))
     assert math.isnan(rerun.after)
-    assert "was not checked" in beyond_the_horizon(view_with(tmp_path, "reruns", after=rerun.after))
+    assert "could not be run further" in brief_with(tmp_path, "reruns", after=rerun.after).text["limits"]

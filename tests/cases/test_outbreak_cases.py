@@ -31,7 +31,7 @@ def case(tmp_path, name, **more):
 def test_the_tail_of_a_list_by_onset_is_no_decline(tmp_path):
     results = case(tmp_path, "onset-tail-as-decline", today="2027-03-29", stock=100_000)
     assert 0.7 < results.table("fit_totals").set_index("date").p50["2027-04-05"] / 222 < 1.4
-    assert "57 up to 28 March 2027 should become about" in Brief(results).text["The situation"]
+    assert "the last count of 57 should become about" in Brief(results).text["situation"]
 
 
 def test_the_places_forecasts_add_up_to_the_recent_level(tmp_path):
@@ -48,9 +48,9 @@ def test_where_little_is_left_to_avert_no_campaign_is_advised(tmp_path):
     cases = weekly(Amba=[0] * 20, Boro=[0] * 20).replace("value", "cases")
     results = run(workspaces.new(tmp_path, "cholera", cases=cases, stock=120_000))
     brief = Brief(results)
-    assert brief.headline.startswith("Little is left to avert") and "comes from the priors" in brief.headline
+    assert "Do not run a campaign" in brief.text["decision"] and "comes from the assumptions" in brief.text["trust"]
     assert len(results.table("campaign")) and not results.table("campaign").recommended.any()
-    assert "Give no doses" in brief.text["What to do"]
+    assert brief.text.keys().isdisjoint(["order", "calendar"])
 
 
 def test_an_outbreak_that_is_over_gets_no_campaign(tmp_path):
@@ -58,7 +58,7 @@ def test_an_outbreak_that_is_over_gets_no_campaign(tmp_path):
     cases = weekly(Amba=wave, Boro=[0, 0, *wave[:-2]]).replace("value", "cases")
     places = "zone,population / Amba,150000 / Boro,170000"
     results = run(workspaces.new(tmp_path, places=places, cases=cases, stock=126_000))
-    assert "Little is left to avert" in Brief(results).headline and not results.table("campaign").recommended.any()
+    assert Brief(results).verdict["kind"] == "no_campaign" and not results.table("campaign").recommended.any()
 
 
 def test_highest_incidence_goes_by_cases_for_each_person_and_is_always_a_rival(tmp_path):
@@ -100,15 +100,14 @@ def test_the_search_keeps_near_the_rule_unless_a_listed_campaign_goes_elsewhere(
     [
         ([13] * 9 + [9], None, ""),
         ([13] * 9 + [9], 1.0, ""),
-        ([13] * 9 + [9], 0.98, "chose worse places"),
-        ([13] * 9 + [9], math.nan, "too few counts"),
-        ([90] * 8 + [9, 9], 1.2, "in only 80% of the draws"),
-        ([10.2] * 4, 1.2, "hardly more"),
+        ([13] * 9 + [9], 0.98, "worse_places"),
+        ([13] * 9 + [9], math.nan, "untested"),
+        ([90] * 8 + [9, 9], 1.2, "few_wins"),
+        ([10.2] * 4, 1.2, "little_more"),
     ],
 )
 def test_a_plan_must_earn_its_place(plan, record, objection):
-    found = Rivalry.of("plan", "rule", pd.DataFrame({"plan": plan, "rule": 10}), record).objection
-    assert objection in found and bool(found) == bool(objection)
+    assert Rivalry.of("plan", "rule", pd.DataFrame({"plan": plan, "rule": 10}), record).objection == objection
 
 
 def test_the_back_test_scores_the_choice_of_places(tmp_path):

@@ -178,10 +178,7 @@ def test_a_total_that_omits_earlier_cases_says_from_when_it_counts(made):
     study = workspace.study.read_text().replace("ensemble: 64", "ensemble: 0").replace(", over: draws", "")
     workspace.study.write_text(study.replace("backtest:", "# backtest:"))
     command("snakemake", "--cores", 2, cwd=workspace.folder)
-    assert (
-        "Reported cases from 3 May 2027 to 6 June 2027: 2,380"
-        in (workspace.folder / "results/plan/report.html").read_text()
-    )
+    assert "Reported cases, 3 May to 6 June 2027: 2,380" in (workspace.folder / "results/plan/report.html").read_text()
 
 
 def test_a_finished_workspace_holds_nothing_personal(made):

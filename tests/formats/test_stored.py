@@ -85,7 +85,7 @@ def test_a_stored_outbreak_is_planned_anew_a_week_later_after_the_changelogs_ste
     for file in stored.folder.glob("*.csv"):  # new columns go last
         columns = list(stored.table(file.stem))
         assert list(results.table(file.stem))[: len(columns)] == columns, file.name
-    assert "Since the plan of 24 May 2027" in (results.folder / "report.html").read_text(encoding="utf-8")
+    assert "follows the plan of 24 May 2027" in (results.folder / "report.html").read_text(encoding="utf-8")
     # The counts are the same, so the fit and the outbreak without a campaign are too.
     expected = stored.value("cases_total", "no_campaign")
     assert results.value("cases_total", "no_campaign") == pytest.approx(expected, rel=1e-3)

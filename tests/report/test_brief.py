@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from briefs import Brief, browser, check_report, check_sentences, plain, sheet
 from scipy.integrate import solve_ivp
-from support import run_study
-from what_if_page import cells, check_what_if, numbers, settle
+from support import command, run_study
+from what_if_page import cells, check_what_if, figures, numbers, settle
 
 import sbmlvax
-from sbmlvax.report.numbers import apart, rough
+from sbmlvax.report.brief.phrases import apart
+from sbmlvax.report.brief.record import about
 from sbmlvax.report.options import BY_A_MIX, DOMINATED, Option, incremental, ratio
 from sbmlvax.report.style import panels, png
+from sbmlvax.report.words import Words
 
 pytestmark = pytest.mark.xdist_group("brief")
 CASES = Path(__file__).parents[1] / "cases" / "report"
@@ -71,13 +73,9 @@ def results(study):
 def test_every_sentence_follows_from_the_tables(results, study, write):
     check_report(results, study, write)
     brief = Brief(results)
-    assert "\u201cour plan\u201d" in brief.headline and "30 June 2024" in brief.headline
-    assert (
-        "In nine draws of ten" in brief.headline
-        and "Chance, with" in brief.text["How sure it is"]
-        and "fresh draws" in brief.text["How sure it is"]
-    )
-    assert "1% more supply" in brief.text["What more supply would buy"]
+    assert brief.policy == "best" and "30 June 2024" in brief.text["effect"] and "90% interval" in brief.text["effect"]
+    assert "happen by chance" in brief.text["limits"] and "averages over 20" in brief.text["limits"]
+    assert "1% more supply" in brief.text["supply"]
 
 
 @pytest.mark.parametrize("policy", ["frail_first", "by_cases"])
@@ -90,7 +88,7 @@ def test_a_rule_is_stated_as_the_rule_and_gives_its_gain(study, write, tmp_path,
     )
     own = write("s.yaml", text.replace("runs: 30", "runs: 0") + f"recommend: {policy}\n")
     found = run_study(own, tmp_path / "out")
-    assert "summary" not in Brief(found).text["What to do"]
+    assert "summary" not in Brief(found).text.get("plan", "")
     check_report(found, own, write)
 
 
@@ -143,42 +141,87 @@ def test_the_what_if_page_agrees_with_the_pipeline(results, study):
     check_what_if(results, study, trials=3)
 
 
-def test_the_what_if_page_keeps_its_settings_in_a_link_and_refuses_unchecked_ones(results):
+def test_after_back_the_charts_are_those_of_the_selectors(results):
+    with browser(results) as page:
+        page.select_option("#scenario", "mild")
+        page.select_option("#policy", "frail_first")
+        page.click("a[href='whatif.html']")
+        settle(page)
+        page.go_back()
+        scenario, policy = page.input_value("#scenario"), page.input_value("#policy")
+        row = page.locator("#shown tr", has=page.get_by_text("deaths", exact=True)).locator("td").all_inner_texts()
+        assert float(row[1].replace(",", "")) == pytest.approx(
+            results.value("deaths_total", policy, scenario), rel=1e-3
+        )
+        assert Brief(results).words(policy) in page.locator("#shown figure").first.inner_text()
+
+
+def test_a_parameters_slider_moves_every_plan_as_a_run_of_the_pipeline_does(study, write, tmp_path):
+    text = f"extends: {study}\nuncertainty: null\nscenarios: {{}}\nstochastic: {{runs: 0}}\nsliders: [beta]\n"
+    text += "recommend: frail_first\nlabels: {}\npolicies: {frail_first: {priority: [care_homes, town]}}\n"
+    with browser(run_study(write("first.yaml", text), tmp_path / "first"), "whatif.html") as page:
+        settle(page)
+        slider = page.locator("input[type=range]").last
+        slider.press("End")
+        settle(page)
+        factor, shown = float(slider.input_value()), figures(page)
+    rates = {"care_homes": 0.2 * factor, "town": 0.24 * factor, "schools": 0.3 * factor}
+    totals = Brief(run_study(write("again.yaml", text + f"set: {{beta: {rates}}}"), tmp_path / "again")).totals
+    assert factor > 1.1 and shown["totals"] == pytest.approx([totals["with"]] * 2 + [totals["without"]], rel=1e-3)
+    assert [own["gain"] for own in shown["gains"][0]] == pytest.approx([totals["gain"]] * 2, rel=1e-3)
+
+
+def test_the_what_if_page_keeps_its_settings_in_a_link_and_refuses_a_damaged_one(results):
     with browser(results, "whatif.html") as page:
         settle(page)
-        untouched = numbers(page, "totals")
+        untouched, address = numbers(page, "totals"), page.url.partition("#")[0]
         page.locator("#supply").fill("0.5")
+        page.locator("#own-order input").check()
         page.locator("#order li").last.drag_to(page.locator("#order li").first)
         settle(page)
-        changed, link = numbers(page, "totals"), page.locator("#link").get_attribute("href")
+        page.click("#copy")
+        changed, link = numbers(page, "totals"), page.locator("#said").get_attribute("data-link")
         assert changed[0] > untouched[0] and "schools" in page.locator("#order li").first.inner_text()
         assert cells(page, "groups")[0][0] == "=Care homes <i>" and not page.locator("i").count()
         page.locator("#reset").click()
         assert numbers(page, "totals") == untouched
-        page.goto(page.url.partition("#")[0] + link)
+        page.goto(link)
         page.reload()
         settle(page)
         assert numbers(page, "totals") == changed
-        for fragment in ("supply=9", "delay=3", "order=0_0_1", "factors=1", "supply=x"):
-            page.goto(f"{page.url.partition('#')[0]}#{fragment}")
+        for damaged in (link[:-1], link.partition("&order")[0], link.replace("0.5", "0.6"), f"{address}#supply=9"):
+            page.goto(damaged)
             page.reload()
             settle(page)
-            assert "outside" in page.locator("#refusal").inner_text() and not page.locator("#results").is_visible()
+            assert "damaged" in page.locator("#refusal").inner_text() and not page.locator("#results").is_visible()
+
+
+def test_the_what_if_page_saves_a_file_and_its_command_runs(results, study):
+    with browser(results, "whatif.html") as page:
+        settle(page)
+        page.locator("#supply").fill("0.5")
+        settle(page)
+        with page.expect_download() as saved:
+            page.click("#save")
+        saved.value.save_as(study.with_name(saved.value.suggested_filename))
+        deaths, words = numbers(page, "totals")[0], page.locator("#said").inner_text().partition("run: ")[2].split()
+    command(*words, "--cores", 2, "--out", "saved", cwd=study.parent)
+    assert sbmlvax.Results(study.parent / "saved").value("deaths_total", "what_if") == pytest.approx(deaths, rel=1e-3)
 
 
 def test_a_plan_that_gains_nothing_is_named_in_the_headline(tmp_path):
     brief = check_sentences(run_study(CASES / "false-headline/study.yaml", tmp_path))
-    assert brief.policy == "fair" and "No policy" not in brief.headline
-    assert "\u201cbest\u201d does better" in brief.text["Who gains and who loses"]
+    assert brief.policy == "fair" and "\u201cfair\u201d does as well as" in brief.text["decision"]
+    assert "the plan \u201cbest\u201d should" in brief.text["who"]
 
 
 def test_nothing_of_a_study_is_left_out(tmp_path):
     results = run_study(CASES / "omissions/study.yaml", tmp_path)
     brief = check_sentences(results)
-    options = plain(brief.page[brief.page.index('id="options"') : brief.page.index('id="problems"')])
+    options = plain(brief.page[brief.page.index('id="options"') : brief.page.index('id="selectors"')])
     assert all(words in options for words in ("cost per case averted", "pro rata", "south first", "Cost-effectiveness"))
     assert f"{results.value('cost_per_case_averted', 'south_first'):.4g}" in options
-    assert "3 May 2021" in brief.headline and (tmp_path / "figures/sweeps.png").is_file()
+    assert "3 May 2021" in brief.text["effect"] and (tmp_path / "figures/sweeps.png").is_file()
 
 
 def test_rounding_noise_is_drawn_flat():
@@ -195,14 +238,9 @@ def test_dominated_options_are_marked_and_ratios_skip_them():
 
 
 def test_sentences_round():
-    assert [rough(v) for v in (2_236_812, 214_567, 999.7, 12.34, -0.01234)] == [
-        "2.24 million",
-        "215,000",
-        "1,000",
-        "12",
-        "-0.012",
-    ]
-    assert apart(1_000_012, 1_000_345) == ("1,000,010", "1,000,340")
+    words, values = Words("en"), (2_236_812, 214_567, 999.7, 12.34, -0.01234)
+    assert [words(about(value)) for value in values] == ["2,240,000", "215,000", "1,000", "12", "-0.012"]
+    assert list(map(words, apart(1_000_012, 1_000_345))) == ["1,000,010", "1,000,340"]
 
 
 def test_a_label_for_nothing_is_reported(study, write):

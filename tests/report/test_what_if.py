@@ -1,7 +1,9 @@
 """The what-if page for models and supplies unlike the examples, and where there can be none."""
 
+import math
+
 import pytest
-from briefs import Brief, browser
+from briefs import Brief, about, browser
 from support import SIR, SIR_STUDY, run_study, sbml_file
 from what_if_page import check_what_if, settle
 
@@ -22,7 +24,7 @@ def test_a_dropped_in_sbml_model_with_a_control_and_a_peak(write, tmp_path):
     study = write("s.yaml", text + QUICK + "policies: {best: {optimise: stepwise, periods: 4}}\nsliders: [beta]")
     results = run_study(study, tmp_path / "out")
     check_what_if(results, study, trials=2)
-    assert "control when level u time 0 to" in Brief(results).text["What to do"]
+    assert Brief(results).cells("plan")[0][0] == "u"
 
 
 def test_the_page_outlasts_a_browsers_limits(write, tmp_path):
@@ -71,26 +73,27 @@ def test_of_two_sliders_of_which_one_is_made_of_the_other_one_is_left(write, tmp
     check_what_if(results, study)
 
 
-def test_without_its_compiler_the_report_has_a_note_and_no_link(write, tmp_path, monkeypatch):
+def test_without_its_compiler_the_page_has_changes_that_were_worked_out_before(write, tmp_path, monkeypatch):
     write("sir.yaml", SIR)
-    study = write(
-        "s.yaml", "model: sir.yaml\nhorizon: 30\nmethods: euler\nsupply: {rate: 50}\noutcomes: {ill: sum(R)}\n" + QUICK
-    )
-    results = run_study(study, tmp_path / "out")
-    assert (results.folder / "whatif.html").is_file()
+    text = "model: sir.yaml\nhorizon: 30\nmethods: euler\nsupply: {rate: 50}\noutcomes: {ill: sum(R)}\n" + QUICK
+    results = run_study(write("s.yaml", text), tmp_path / "out")
     monkeypatch.setattr(webassembly.importlib.util, "find_spec", lambda name: None)
-    make_page(Session(study), results.folder)
+    make_page(Session(tmp_path / "s.yaml"), results.folder)
     monkeypatch.undo()
     make_report(results.folder)
-    page = (results.folder / "report.html").read_text()
-    assert "no what-if page, because its compiler" in page and "whatif.html" not in page
-    assert not (results.folder / "whatif.html").exists()
+    assert "fixed settings, because its compiler" in Brief(results).page
+    halved = sbmlvax.evaluate(sbmlvax.load(write("half.yaml", text.replace("50", "25"))), "pro_rata").value("ill")
+    with browser(results, "whatif.html") as page:
+        row = page.locator("tr", has_text="50%").first.locator("td").all_inner_texts()
+    assert halved == about(row[1]) != results.value("ill", "pro_rata")
 
 
 @pytest.mark.long
-def test_a_stiff_model_gets_a_note_and_the_run_succeeds(write, tmp_path):
-    model = "compartments: [A, B, C]\ninitial: {A: 1000}\nparameters: {fast: 1e7}\ntransitions:\n"
+def test_a_stiff_model_gets_a_page_of_changes_that_were_worked_out_before(write, tmp_path):
+    model = "compartments: [A, B, C]\ninitial: {A: 1000}\nparameters: {fast: 1e7, slow: 0.1}\ntransitions:\n"
     model += "  there: {from: A, to: B, per_person: fast}\n  back: {from: B, to: A, per_person: fast}\n"
-    write("m.yaml", model + "  out: {from: B, to: C, per_person: 0.1}")
+    write("m.yaml", model + "  out: {from: B, to: C, per_person: slow}")
     results = run_study(write("s.yaml", "model: m.yaml\nhorizon: 30\noutcomes: {gone: C}\n" + QUICK), tmp_path / "out")
-    assert "may be stiff" in Brief(results).page and not (results.folder / "whatif.html").exists()
+    with browser(results, "whatif.html") as page:
+        row = page.locator("tr", has_text="120%").first.locator("td").all_inner_texts()
+    assert "may be stiff" in Brief(results).page and 1000 * (1 - math.exp(-1.2 * 0.05 * 30)) == about(row[1])

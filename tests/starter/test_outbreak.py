@@ -8,13 +8,12 @@ from functools import partial
 import pandas as pd
 import pytest
 import workspaces
-from briefs import Brief, check_in_a_browser, sheet
+from briefs import Brief, check_in_a_browser, check_sentences, sheet
 from support import ROOT, command
 from what_if_page import check_what_if
 
 import sbmlvax
 from sbmlvax import SbmlvaxError
-from sbmlvax.report.numbers import rough
 from sbmlvax.results.session import Session
 from sbmlvax.starter.neighbours import neighbours
 from sbmlvax.study.geography import read_geography
@@ -221,17 +220,29 @@ def example(tmp_path_factory):
 
 @pytest.mark.xdist_group("outbreak")
 def test_the_example_gives_a_brief_that_follows_from_its_tables(example):
-    brief, counts = Brief(example), pd.read_csv(EXAMPLE / "cases.csv")
+    brief, counts = check_sentences(example), pd.read_csv(EXAMPLE / "cases.csv")
     assert example.provenance["warnings"] == [] and brief.policy == "best_campaign"
     recent = counts[counts.week_start >= "2027-04-26"].cases.sum()
-    assert f"{counts.cases.sum():,}, of which {recent:,} in the last four" in brief.text["The situation"]
+    assert f"{counts.cases.sum():,}. The last four weeks had {recent:,}," in brief.text["situation"]
     visits = brief.rows("campaign")
-    assert f"Begin in {visits.group.iloc[0]} on 7 June 2027" in brief.text["What to do"]
-    assert "order 20,000 more" in brief.text["The request"] and sheet(example, "Totals").doses.iloc[-1] == 200_000
-    assert "better than" in brief.text["How well the model fits and forecasts"]
+    assert (
+        f"Begin in {visits.group.iloc[0]} on 7 June 2027" in brief.text["decision"]
+        and "aged 6 to 59 months" in brief.text["decision"]
+    )
+    assert (
+        "Order 20,000 doses, in 2,000 vials" in brief.text["order"]
+        and sheet(example, "Totals").doses.iloc[-1] == 200_000
+    )
+    assert "less error than" in brief.text["trust"] and "deaths" in brief.text["effect"] and "US$" in brief.text["cost"]
+    assert "the number of teams" in brief.text["draft"] and brief.markup["calendar"].count('class="turn"') == len(
+        visits
+    )
+    assert all(f">{place}<" in brief.markup["map"] for place in set(counts.zone))
+    assert all((place in brief.text["no_visit"]) != (place in set(visits.group)) for place in set(counts.zone))
+    assert sheet(example, "Supply").query("note == 'in store'").delivered.sum() == 200_000
     assert all((example.folder / f"figures/map_{name}.png").is_file() for name in ("recent", "forecast", "plan"))
     assert len(json.loads((example.folder / "outlines.json").read_text())) == 12
-    assert not re.search(r"\w_\w", " ".join([brief.headline, *brief.text.values()]))
+    assert not re.search(r"\w_\w", " ".join(brief.text.values()))
     check_in_a_browser(example)
 
 
@@ -241,7 +252,7 @@ def test_the_options_have_the_same_gain_as_the_headline(example):
     rows = pd.read_excel(example.folder / "plan.xlsx", "Options", header=None).set_index(0)
     assert rows.loc["the best campaign", 2].iloc[0] == pytest.approx(gain)
     assert rows.loc["no campaign", 1].iloc[0] - rows.loc["the best campaign", 1].iloc[0] == pytest.approx(gain)
-    assert f"by about {rough(gain)} (" in Brief(example).headline
+    assert Brief(example).totals["gain"] == pytest.approx(gain)
 
 
 @pytest.mark.xdist_group("outbreak")
@@ -249,10 +260,9 @@ def test_the_recommended_calendar_is_marked_and_its_departures_are_explained(exa
     brief, visits = Brief(example), example.table("campaign")
     assert visits.recommended.tolist() == (visits.policy == brief.policy).tolist()
     ours, theirs = (set(visits.group[visits.policy == name]) for name in (brief.policy, "highest_incidence_under_five"))
-    listed = re.findall(r"(\w+) (added|skipped) \d", brief.text["What to do"])
-    assert ours != theirs and dict(listed) == {p: "added" if p in ours else "skipped" for p in ours ^ theirs}
-    assert "times the cases of those with the highest incidence" in brief.text["How well the model fits and forecasts"]
-    assert "the gain survives it" in brief.text["How sure it is"]
+    added = re.search(r"It adds (.*?)\.", brief.text["map"])[1]
+    assert set(re.split(", | and ", added)) == ours - theirs and all(p in brief.text["no_visit"] for p in theirs - ours)
+    assert "for every 100 in the places" in brief.text["back_test"] and "gains on average" in brief.text["limits"]
 
 
 @pytest.mark.xdist_group("outbreak")

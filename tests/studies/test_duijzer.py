@@ -39,7 +39,7 @@ def test_coupled_populations(results):
     assert [results.value(f"doses_given_{j}", "optimal", scenario) for j in "123"] == pytest.approx(
         [289, 7711, 0], abs=5
     )
-    assert "interacting populations have none" in (results.folder / "report.html").read_text()
+    assert "infect one another have none" in (results.folder / "report.html").read_text()
 
 
 def test_the_pulse_by_chance_and_in_another_simulator(results):

@@ -123,7 +123,7 @@ def test_a_later_today_plans_again_from_the_earlier_fit_and_says_what_changed(ex
     assert changes.earlier["beta[North]"] == first["beta[North]"]
     assert changes.now["infections_total"] == pytest.approx(results.value("infections_total", "best"), rel=1e-6)
     assert changes.now["infections_total"] <= changes.earlier["infections_total"] * (1 + 1e-6)
-    assert "Since the plan of 1 February 2021" in (example / "out/report.html").read_text()
+    assert "follows the plan of 1 February 2021" in (example / "out/report.html").read_text()
 
 
 @pytest.mark.parametrize(

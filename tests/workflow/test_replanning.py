@@ -44,7 +44,7 @@ def test_a_what_if_neither_loses_the_plan_nor_takes_its_place(folder):
     assert changes.now["carried_out"].tolist() == pytest.approx([0, 100])
     assert changes.now["objective"] <= changes.earlier["objective"]
     assert results.table("starts").objective.min() == pytest.approx(changes.now["objective"], rel=1e-3)
-    assert "and not given: North 392 of 392, South 68 of 168" in (out / "report.html").read_text()
+    assert "and not given: North 392 of 392 and South 68 of 168" in (out / "report.html").read_text()
 
     before = (out / "changes.csv").read_bytes()
     shutil.rmtree(out / "work")

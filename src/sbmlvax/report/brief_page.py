@@ -18,7 +18,7 @@ LABELS = {
     "partly": say("part of the target"),
     "workbook": say("Every visit and place, as a workbook"),
     "what_if": say("Try other doses, dates and orders"),
-    "report": say("The full report, in English"),
+    "report": say("The full report"),
 }
 BY_MACHINE = say(
     "This brief was translated by a machine. Names and notes that the study adds stay as they were written."

@@ -58,6 +58,7 @@ LABELS = {
         "These are at the model's central values, and count from its first day. "
         "So they may differ from the figures above."
     ),
+    "totals": say("Totals from the model's first day"),
     "groups": say("Each group"),
     "file": say("The file that is saved"),
 }

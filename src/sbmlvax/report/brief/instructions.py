@@ -72,19 +72,15 @@ def _rule(instruction: str) -> Message:
 def _schedule_in_short(view: View, first: pd.DataFrame) -> Iterator[Message]:
     shares = first.groupby("group", sort=False).doses_given.sum() / first.doses_given.sum()
     usual = view.doses(view.baseline).query("start >= @view.today").groupby("group").doses_given.sum()
-    yield say("Give the doses by the schedule below, which says who gets them and when.")
     if len(shares) > 1 and usual.sum() > 0:
         favoured = (shares - usual.reindex(shares.index).fillna(0) / usual.sum()).idxmax()
         now, otherwise = shares[favoured], usual.get(favoured, 0) / usual.sum()
         if now - otherwise >= 0.02:
-            yield say(
-                "In all, {group} gets {part} of them instead of {usual}.",
-                group=name(view, favoured),
-                part=percent(now),
-                usual=percent(otherwise),
-            )
+            values = {"part": percent(now), "usual": percent(otherwise)}
+            yield say("Give {group} {part} of the doses, instead of {usual}.", group=name(view, favoured), **values)
         else:
-            yield say("Each group gets about as many in all as it would otherwise, but at other times.")
+            yield say("Give each group about its usual share of the doses, but at other times.")
+    yield say("Follow the schedule below, which says who gets the doses and when.")
 
 
 def what_to_do(view: View) -> Iterator[Part]:

@@ -156,6 +156,9 @@ def parameters(view: View) -> Iterator[Message]:
             "in nine of ten of those.",
             draws=count(view.study["draws"]["judge"]),
         )
+        checks = view.table("fit_diagnostics")
+        if len(checks) and checks.value[checks.quantity == "fewest_effective_draws"].isna().any():
+            yield say("The intervals come from an approximation that is unchecked for a model of this size.")
     else:
         yield say("Every figure takes the model's values as certain. If they are wrong, the figures may be far off.")
     if others := [guess for guess in view.guesses if guess not in to_confirm(view)]:
