@@ -68,3 +68,4 @@ lock:
 
 schemas: .venv/installed
 	for kind in model study; do $(BIN)/sbmlvax schema $$kind > workflow/schemas/$$kind.schema.json; done
+	$(BIN)/python docs/keys.py > docs/keys.md

@@ -5,7 +5,7 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 hooks: [docs/hooks.py]
-exclude_docs: hooks.py
+exclude_docs: "*.py"
 markdown_extensions: [tables, pymdownx.superfences]
 validation: {anchors: warn, omitted_files: warn}
 nav:
@@ -29,6 +29,7 @@ nav:
   - Reference:
       - grammar.md
       - study.md
+      - keys.md
       - campaigns.md
       - uncertainty.md
       - fitting.md

@@ -22,11 +22,16 @@ def numbers(page, table, column=1):
     return [float(row[column].replace(",", "")) for row in cells(page, table)]
 
 
+def as_printed(value, rel=1e-3):
+    """From 100 on, a table has whole numbers."""
+    return pytest.approx(value, rel=rel, abs=0.5 if abs(value) >= 99.5 else 1e-9)
+
+
 def shown(page, study):
-    """Quantity -> its value under the user's settings."""
-    totals = study["outcomes"] if study["objective"] in study["outcomes"] else [study["objective"], *study["outcomes"]]
-    names = [*totals, *(group["quantity"] for group in study["groups"])]
-    return dict(zip(names, numbers(page, "totals") + numbers(page, "groups"), strict=True))
+    """Quantity -> its value under the user's settings, at the central values."""
+    names = [*study["outcomes"], *(group["quantity"] for group in study["groups"])]
+    values = dict(zip(names, numbers(page, "totals") + numbers(page, "groups"), strict=True))
+    return values if study["draws"] or study["today"] else {study["objective"]: figures(page)["totals"][0]} | values
 
 
 def figures(page):
@@ -54,7 +59,7 @@ def check_what_if(results, study_file, trials=1, seed=0):
         settle(page)
         policy = page.locator("#yaml").text_content().split('policy: "')[1].split('"')[0]
         for quantity, value in shown(page, study).items():
-            assert value == pytest.approx(results.value(quantity, policy), rel=1e-3, abs=1e-9), quantity
+            assert value == as_printed(results.value(quantity, policy)), quantity
         brief, found = Brief(results), figures(page)
         if policy == brief.policy:
             totals = brief.totals
@@ -74,5 +79,5 @@ def check_what_if(results, study_file, trials=1, seed=0):
         exported = study_file.with_name(f"what_if_{i}.yaml")
         exported.write_text(text, encoding="utf-8")
         found = sbmlvax.evaluate(sbmlvax.load(exported), "what_if")
-        assert values == {name: pytest.approx(found.value(name), rel=5e-3, abs=1e-9) for name in values}, text
-        assert any(value != pytest.approx(results.value(name, policy), rel=1e-3) for name, value in values.items())
+        assert values == {name: as_printed(found.value(name), rel=5e-3) for name in values}, text
+        assert any(value != as_printed(results.value(name, policy)) for name, value in values.items())

@@ -94,9 +94,8 @@ def test_a_day_earlier_is_the_difference_of_two_runs():
 
 def test_an_order_has_the_dates_of_its_doses(tmp_path):
     results = run_study(CASES / "order-dates/order.yaml", tmp_path)
-    brief = check_sentences(results)
-    text = brief.text["plan"]
-    assert "Begin on 16 February 2015" in brief.text["decision"] and "16 February to 24 February" in text
+    text = check_sentences(results).text["plan"]
+    assert "16 to 24 February" in text
     assert "to 6 March 2015 C" in text and text.endswith("7 March 2015")
     assert sheet(results, "Doses").doses.min() > 500
 

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import json
 import re
+import runpy
 import shutil
 
 import pandas as pd
@@ -24,27 +25,11 @@ COMMANDS = get_command(app).commands
 
 # The page, its heading, the title of the table's first column, and the parts of a schema that have those keys.
 KEY_TABLES = [
-    ("campaigns", "Keys", "key", "study", "CampaignSpec"),
-    ("campaigns", "The map", "key under `map`", "study", "MapSpec"),
-    ("dated-tables", "Keys", "key", "study", "CalibrationSpec|HistorySpec"),
-    ("fitting", "Today and the history", "key of the study", "study", "StudySpec|SupplySpec"),
-    ("fitting", "Counts", "key under `calibration`", "study", "CalibrationSpec"),
-    ("fitting", "Counts", "key under `observe`", "study", "ObservedSpec"),
-    ("fitting", "What is fitted", "key under `fit`", "study", "FittedSpec"),
     ("grammar", "Keys", "key", "model", "ModelSpec"),
     ("grammar", "Extending SBML", "key of an axis under `cross`", "model", "CrossSpec"),
     ("grammar", "Transitions", "key", "model", "TransitionSpec"),
     ("grammar", "Transitions", "word", "model", "TransitionSpec"),
-    ("study", "General keys", "key", "study", "StudySpec"),
-    ("study", "Supply", "key", "study", "SupplySpec"),
-    ("study", "Allocation", "key", "study", "AllocationSpec"),
-    ("study", "Outcomes", "key", "study", "OutcomeSpec"),
     ("study", "Policies", "kind", "study", "policies"),
-    ("study", "Policies", "option", "study", "policies"),
-    ("study", "Stochastic runs", "key under `stochastic`", "study", "StochasticSpec"),
-    ("uncertainty", "Draws", "distribution", "study", "DistributionSpec"),
-    ("uncertainty", "One plan for many cases", "key of a policy", "study", "policies|ConstraintSpec"),
-    ("what-if", "Running its settings", "key under `what_if`", "study", "WhatIfSpec"),
 ]
 
 
@@ -150,8 +135,16 @@ def test_keys(page, heading, title, kind, parts):
 
 
 def test_no_table_of_keys_is_passed_over():
-    tables = {(page.stem, *names) for page in DOCS.glob("*.md") for names in tables_of(page.stem)}
+    tables = {
+        (page.stem, *names) for page in DOCS.glob("*.md") if page.stem != "keys" for names in tables_of(page.stem)
+    }
     assert {table for table in tables if table[2].startswith("key")} <= {table[:3] for table in KEY_TABLES}
+
+
+def test_the_page_of_keys_is_that_of_the_schema():
+    page = runpy.run_path(str(DOCS / "keys.py"))["page"]()
+    assert (DOCS / "keys.md").read_text(encoding="utf-8") == page + "\n", "run `make schemas`"
+    assert "` |  |" not in page.replace(". |  |", ""), "a key has no description"
 
 
 RARER_TABLES = """\

@@ -7,7 +7,7 @@ import pytest
 from briefs import Brief, browser, check_report, check_sentences, plain, sheet
 from scipy.integrate import solve_ivp
 from support import command, run_study
-from what_if_page import cells, check_what_if, figures, numbers, settle
+from what_if_page import as_printed, cells, check_what_if, figures, numbers, settle
 
 import sbmlvax
 from sbmlvax.report.brief.phrases import apart
@@ -132,7 +132,7 @@ def test_the_selectors_show_the_chosen_scenario_and_policy(results):
                 page.locator("#shown tr", has=page.get_by_text("deaths", exact=True)).locator("td").all_inner_texts()
             )
             expected = [results.value("deaths_total", name, scenario) for name in (policy, "pro_rata")]
-            assert [float(cell.replace(",", "")) for cell in shown[1:]] == pytest.approx(expected, rel=1e-3)
+            assert [float(cell.replace(",", "")) for cell in shown[1:]] == list(map(as_printed, expected))
             assert page.locator("#shown polyline").count() and not page.locator("i").count()
 
 
@@ -150,9 +150,7 @@ def test_after_back_the_charts_are_those_of_the_selectors(results):
         page.go_back()
         scenario, policy = page.input_value("#scenario"), page.input_value("#policy")
         row = page.locator("#shown tr", has=page.get_by_text("deaths", exact=True)).locator("td").all_inner_texts()
-        assert float(row[1].replace(",", "")) == pytest.approx(
-            results.value("deaths_total", policy, scenario), rel=1e-3
-        )
+        assert float(row[1].replace(",", "")) == as_printed(results.value("deaths_total", policy, scenario))
         assert Brief(results).words(policy) in page.locator("#shown figure").first.inner_text()
 
 
@@ -165,8 +163,7 @@ def test_a_parameters_slider_moves_every_plan_as_a_run_of_the_pipeline_does(stud
         slider.press("End")
         settle(page)
         factor, shown = float(slider.input_value()), figures(page)
-    rates = {"care_homes": 0.2 * factor, "town": 0.24 * factor, "schools": 0.3 * factor}
-    totals = Brief(run_study(write("again.yaml", text + f"set: {{beta: {rates}}}"), tmp_path / "again")).totals
+    totals = Brief(run_study(write("again.yaml", text + f"set: {{beta: {factor} * beta}}"), tmp_path / "again")).totals
     assert factor > 1.1 and shown["totals"] == pytest.approx([totals["with"]] * 2 + [totals["without"]], rel=1e-3)
     assert [own["gain"] for own in shown["gains"][0]] == pytest.approx([totals["gain"]] * 2, rel=1e-3)
 
@@ -206,7 +203,7 @@ def test_the_what_if_page_saves_a_file_and_its_command_runs(results, study):
         saved.value.save_as(study.with_name(saved.value.suggested_filename))
         deaths, words = numbers(page, "totals")[0], page.locator("#said").inner_text().partition("run: ")[2].split()
     command(*words, "--cores", 2, "--out", "saved", cwd=study.parent)
-    assert sbmlvax.Results(study.parent / "saved").value("deaths_total", "what_if") == pytest.approx(deaths, rel=1e-3)
+    assert deaths == as_printed(sbmlvax.Results(study.parent / "saved").value("deaths_total", "what_if"))
 
 
 def test_a_plan_that_gains_nothing_is_named_in_the_headline(tmp_path):

@@ -20,7 +20,7 @@ from sbmlvax.report import words
 from sbmlvax.report.page import make_report
 from sbmlvax.report.pages import messages_in, script_of
 from sbmlvax.report.what_if import make_page
-from sbmlvax.results.session import Session
+from sbmlvax.workflow.job import Job
 
 pytestmark = pytest.mark.xdist_group("languages")
 PLACES = "zone,population,latitude,longitude,per_team_day,closed / Amba,50000,-8,26,300, / Boro,70000,-8.3,26.2,600, / "
@@ -58,24 +58,26 @@ def outbreak(tmp_path_factory):
     made = workspaces.new(
         folder, "cholera", places=PLACES, cases=cases, stock=200_000, flags=["cases.running_total=false"]
     )
-    made.study.write_text(made.study.read_text() + "language: fr\nrecommend: highest_incidence_whole_course\n")
+    made.study.write_text(
+        made.study.read_text().replace("language: en", "language: fr") + "recommend: highest_incidence_whole_course\n"
+    )
     command("snakemake", "--cores", 2, cwd=made.folder)
-    return made.study, sbmlvax.Results(made.folder / "results/plan")
+    return sbmlvax.Results(made.folder / "results/plan")
 
 
 def test_the_french_brief_has_french_dates_and_numbers(outbreak):
-    brief = Brief(outbreak[1])
+    brief = Brief(outbreak)
     assert "Commencer par Amba le 12 avril 2027" in brief.text["decision"] and "Cala" in brief.text["no_visit"]
     assert f"{brief.totals['people']:,.0f} personnes".replace(",", " ") in brief.text["decision"]
     assert "traduite par une machine" in brief.page
-    check_in_a_browser(outbreak[1])
+    check_in_a_browser(outbreak)
 
 
 def test_the_page_books_two_rounds_at_each_places_own_pace_as_the_pipeline_does(outbreak):
-    visits = Brief(outbreak[1]).rows("campaign")
+    visits = Brief(outbreak).rows("campaign")
     pace = (visits.people / (visits.end - visits.start) / visits.teams).groupby(visits.group).max()
     assert set(visits["round"]) == {1, 2} and pace.Amba <= 300 < pace.Boro <= 600 and "Cala" not in pace
-    with browser(outbreak[1], "whatif.html") as page:
+    with browser(outbreak, "whatif.html") as page:
         settle(page)
         doses = page.locator("#calendar td:last-child").all_text_contents()
     assert [int(re.sub(r"\D", "", cell)) for cell in doses] == visits.doses.tolist()
@@ -87,7 +89,8 @@ class Pseudo(gettext.NullTranslations):
     french = words.catalogue("fr")
 
     def gettext(self, text):
-        is_known = text in self.french._catalog or (text, 0) in self.french._catalog
+        is_a_date = text.startswith(("'1'", "d M")) or text == "d"
+        is_known = not is_a_date and (text in self.french._catalog or (text, 0) in self.french._catalog)
         return re.sub(r"(\{\w+\})|[^\W\d]+", lambda found: found[1] or "\u25a0", text) if is_known else text
 
     def ngettext(self, one, several, n):
@@ -95,10 +98,9 @@ class Pseudo(gettext.NullTranslations):
 
 
 def test_no_word_is_outside_the_catalogue(outbreak, monkeypatch, tmp_path):
-    study, results = outbreak
-    folder = shutil.copytree(results.folder, tmp_path / "results")
+    folder = shutil.copytree(outbreak.folder, tmp_path / "results")
     monkeypatch.setattr(words, "catalogue", lambda language: Pseudo())
-    make_page(Session(study), folder)
+    make_page(Job(folder).with_plans(), folder)
     make_report(folder)
     with browser(sbmlvax.Results(folder), "brief.html") as page:
         texts = [page.title(), page.locator("body").inner_text(), *page.locator("svg text").all_text_contents()]

@@ -69,7 +69,7 @@ def test_of_two_sliders_of_which_one_is_made_of_the_other_one_is_left(write, tmp
     text = "model: sir.yaml\nhorizon: 30\nmethods: euler\nsupply: {rate: 50}\noutcomes: {ill: sum(R)}\n"
     study = write("s.yaml", text + QUICK + "sliders: [gamma, beta]")
     results = run_study(study, tmp_path / "out")
-    assert "no slider for beta" in (results.folder / "whatif.html").read_text()
+    assert "no slider for beta" in Brief(results).page
     check_what_if(results, study)
 
 

@@ -97,7 +97,7 @@ class Definitions(Section):
 
     format: int = Field(1, description="The version of the file format.")
     extends: Text | None = Field(None, description="A file of the same kind to inherit from; for a model, also SBML.")
-    axes: dict[Text, Axis] = {}
+    axes: dict[Text, Axis] = Field({}, description="Name -> its levels, or the table that has them.")
     parameters: dict[Text, Parameter] = Field({}, description="Constants.")
     expressions: dict[Text, Text] = Field({}, description="Named formulas that hold at all times.")
 

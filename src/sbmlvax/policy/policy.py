@@ -34,13 +34,17 @@ from sbmlvax.study.values import Rank, read_layer
 class PolicySpec(Section):
     controls: dict[Text, Texts] = Field({}, description="Control -> value, or one for each period.")
     periods: Texts | None = Field(None, description="How many equal periods, or all their edges.")
-    period_length: Text | None = None
+    period_length: Text | None = Field(None, description="In place of `periods`.")
     switch_at: Texts | None = Field(None, description="Times at which a further period starts.")
-    min_share: ByLevel | None = None
-    max_share: ByLevel | None = None
+    min_share: ByLevel | None = Field(
+        None,
+        description="Of the arriving doses: one for every group, or label: share. A label for several groups bounds "
+        "their sum.",
+    )
+    max_share: ByLevel | None = Field(None, description="The same, from above.")
     second_doses: SecondDoses | None = Field(None, description="In place of the allocation's.")
-    scenarios: Texts = Field([Text("*")], description="Names or patterns of the scenarios it runs in.")
-    set: Changes = Field({}, description="Values that hold under this policy, from today on.")
+    scenarios: Texts = Field([Text("*")], description="Names or patterns such as `timing/*`.")
+    set: Changes = Field({}, description="Changes for this policy alone, from time 0 or today on.")
 
 
 class Policy(ABC):

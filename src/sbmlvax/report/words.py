@@ -23,12 +23,11 @@ from sbmlvax.report.brief.record import Day, Message, Name, Number, Value, say
 
 ENGLISH = "en"
 CATALOGUES = files("sbmlvax.report") / "locale"
-# Babel's patterns, by whether the day is the first of its month and whether it has its year. French writes 1er.
+# Babel's patterns for a date: on any day, and on the first of a month, which French writes as 1er.
 _DATES = {
-    (False, False): say("d MMMM"),
-    (False, True): say("d MMMM y"),
-    (True, False): say("'1' MMMM"),
-    (True, True): say("'1' MMMM y"),
+    "day": (say("d"), say("'1'")),
+    "month": (say("d MMMM"), say("'1' MMMM")),
+    "year": (say("d MMMM y"), say("'1' MMMM y")),
 }
 
 
@@ -65,8 +64,8 @@ class Words:
                 return self._number(value)
             case Name(text=text):
                 return self._name(text) if text else ""
-            case Day(date=day, with_year=with_year):
-                return format_date(day, self.template(_DATES[day.day == 1, with_year]), self.locale)
+            case Day(date=day, shows=shows):
+                return format_date(day, self.template(_DATES[shows][day.day == 1]), self.locale)
             case str():
                 return value
         return format_list(list(map(self, value)), locale=self.locale)

@@ -25,21 +25,33 @@ FEWEST_RUNS = 20
 class ConstraintSpec(Section):
     no_worse_than: Text | None = Field(None, description="A policy that is not optimised.")
     by_at_most: Text = Field(Text("0"), description="The loss against that policy that is allowed.")
-    at_most: Text | None = None
-    at_least: Text | None = None
+    at_most: Text | None = Field(None, description="A limit from above.")
+    at_least: Text | None = Field(None, description="A limit from below.")
     holds: Annotated[Literal["on_average", "under_chance"] | float, BeforeValidator(plain_word)] = Field(
         1.0, description="Over draws or worlds: on_average, or in this share. Or under_chance."
     )
 
 
 class OptimisedSpec(PolicySpec):
-    optimise: Keyword[Literal["stepwise", "spline", "priority", "campaign"]]
-    may_leave_unused: bool = False
-    objective: ByLevel | None = None
-    constraints: dict[Text, ConstraintSpec] = Field({}, description="Outcome -> its limit.")
-    starts: int | None = Field(None, ge=1, le=100_000)
+    optimise: Keyword[Literal["stepwise", "spline", "priority", "campaign"]] = Field(
+        description="The kind of plan to search for."
+    )
+    may_leave_unused: bool = Field(
+        False,
+        description="The search may hold doses back. Without this key it hands out every dose, and holds back only "
+        "where that is plainly better. With `false` it never does.",
+    )
+    objective: ByLevel | None = Field(None, description="In place of the study's.")
+    constraints: dict[Text, ConstraintSpec] = Field(
+        {}, description="Outcome: its limit. An outcome with axes gives one for each cell."
+    )
+    starts: int | None = Field(None, ge=1, le=100_000, description="In place of the study's.")
     over: Keyword[Literal["draws", "worlds"]] | None = Field(None, description="Make one plan for all of these.")
-    risk: Keyword[Literal["mean", "cvar", "worst", "regret"]] = "mean"
+    risk: Keyword[Literal["mean", "cvar", "worst", "regret"]] = Field(
+        "mean",
+        description="Over those cases: the objective's mean, the mean of its worst `uncertainty.tail`, its worst "
+        "value, or the worst shortfall against `regret_against`.",
+    )
     regret_against: Text | None = Field(None, description="The policy that is best in each world.")
 
 

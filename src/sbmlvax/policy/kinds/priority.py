@@ -31,7 +31,9 @@ def _long_form(value: object) -> object:
 
 
 class PrioritySpec(PolicySpec):
-    priority: Annotated[OrderSpec, BeforeValidator(_long_form, json_schema_input_type=list[Texts] | OrderSpec)]
+    priority: Annotated[OrderSpec, BeforeValidator(_long_form, json_schema_input_type=list[Texts] | OrderSpec)] = Field(
+        description="Tiers of groups, or an axis to go along."
+    )
 
 
 class Tiers(Part):

@@ -71,7 +71,7 @@ def _of_a_calendar(view: View, own: pd.DataFrame) -> Iterator[Part]:
         if math.isnan(start):
             return say("no visit")
         first = day(view, start)
-        first = Day(first.date, with_year=False) if isinstance(first, Day) else first
+        first = Day(first.date, "month") if isinstance(first, Day) else first
         return say("{people} people, from {day}", people=count(vaccinated), day=first)
 
     rows = [

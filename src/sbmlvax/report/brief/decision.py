@@ -40,7 +40,7 @@ def decision(view: View) -> Iterator[Message]:
         yield say("The plan {plan} does as well as {other}, and no better.", plan=quoted(view, policy), other=other)
     elif kind == "not_advised":
         yield say("The plan {plan} is not advised.", plan=quoted(view, policy))
-        yield from _harm(view)
+        yield from list(_harm(view)) or [say("It does worse than {other}.", other=alternative(view, view.baseline))]
     elif view.is_campaign:
         yield from fieldwork.whom_and_when(view)
     else:

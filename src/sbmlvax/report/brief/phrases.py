@@ -50,9 +50,13 @@ def span(view: View, start: float, end: float, *, with_year: bool = True) -> Val
         return say("{unit} {first} to {last}", unit=Name(view.time_unit), first=exact(start), last=exact(end))
     first = view.calendar.day_from(start)
     last = max(first, view.calendar.day_until(end))
+    until = Day(last, "year" if with_year else "month")
     if first == last:
-        return Day(first, with_year)
-    return say("{first} to {last}", first=Day(first, with_year and first.year != last.year), last=Day(last, with_year))
+        return until
+    if (first.year, first.month) == (last.year, last.month):
+        return say("{first} to {last}", first=Day(first, "day"), last=until)
+    since = Day(first, "year" if with_year and first.year != last.year else "month")
+    return say("{first} to {last}", first=since, last=until)
 
 
 def bands_in(cells: Iterable[object]) -> list[str]:

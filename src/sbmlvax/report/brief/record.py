@@ -30,7 +30,7 @@ class Name:
 @dataclass(frozen=True)
 class Day:
     date: date
-    with_year: bool = True
+    shows: Literal["day", "month", "year"] = "year"  # the largest part that is written
 
 
 @dataclass(frozen=True)

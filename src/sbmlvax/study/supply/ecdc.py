@@ -16,16 +16,16 @@ from sbmlvax.study.supply.source import Consignment, Deliveries, Source
 
 
 class EcdcSpec(Section):
-    file: Text
+    file: Text = Field(description="The ECDC's COVID-19 vaccine tracker, which is archived and gets no new weeks.")
     products: dict[Text, Texts] = Field(description="Vaccine -> the tracker's product codes.")
-    first_week: Text
-    last_week: Text
-    weeks_per_period: int = Field(1, ge=1)
+    first_week: Text = Field(description="An ISO week, such as 2021-W01.")
+    last_week: Text = Field(description="The same.")
+    weeks_per_period: int = Field(1, ge=1, description="Over which the deliveries are evened out.")
     countries: Texts = Field([], description="All, if empty.")
 
 
 class EcdcKeys(Section):
-    ecdc: EcdcSpec | None = None
+    ecdc: EcdcSpec | None = Field(None, description="Deliveries from the ECDC's tracker.")
 
 
 class Tracker(Source):
