@@ -125,9 +125,9 @@ def _trust(brief):
 
 def _why(brief):
     text = brief.text.get("why", "")
-    if found := re.search("most good in (.+?), and least", text):
+    if found := re.search("start, a dose (?:of .+? )?for (.+?) would do the most good", text):
         rows = brief.rows("marginal", brief.baseline).query("start == start.min()")
-        assert found[1].startswith(brief.words(rows.group[rows.value.idxmax()]))
+        assert found[1] == brief.words(rows.group[rows.value.idxmax()])
     if found := re.search(rf"simple alternative, {POLICY}, this plan \w+ {CHANGE}", text):
         assert brief.gain() - brief.gain(brief.policy_called(found[1])) == brief.gain_in(found[2], found[3])
     if found := re.search(rf"Compared with this plan, {POLICY} \w+ {CHANGE}", text):
@@ -150,7 +150,7 @@ def _who(brief):
 
 
 def _supply(brief):
-    for words, quantity in (("are never given", "doses_unused"), ("people still lack", "people_owed")):
+    for words, quantity in (("are left over", "doses_unused"), ("people still lack", "people_owed")):
         if found := re.search(f"{NUMBER} {words}", brief.text.get("supply", "")):
             assert brief.results.value(quantity, brief.policy) == about(found[1])
     for change, found in supply_claims(brief).items():
@@ -165,9 +165,9 @@ def supply_claims(brief):
 
 def _limits(brief):
     text = brief.text["limits"]
-    if "happen by chance" in text:
+    if "added luck" in text:
         row = brief.rows("stochastic_summary").set_index("quantity").loc[brief.study["objective"]]
-        assert ("gains on average" in text) == (row.gain_low > 0)
+        assert ("helps on average" in text) == (row.gain_low > 0)
         if found := re.search(f"there is {NUMBER} on average, and lies between {NUMBER} and {NUMBER}", text):
             assert [row.gain, row.gain_p05, row.gain_p95] == list(map(about, found.groups()))
     assert ("as certain" in text) == (not brief.study["draws"])

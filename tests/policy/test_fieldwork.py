@@ -84,6 +84,15 @@ def test_a_lot_is_used_only_until_it_expires(plan, write):
     assert found.value("doses_expired") == pytest.approx(150_000 - 40_000 / 0.85, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("expires", "closed"), [("2027-03-10", []), ("2027-03-20", [{"place": "A", "from": 30, "until": 55}])]
+)
+def test_a_lot_that_expires_early_takes_nothing_from_a_second_round(plan, write, expires, closed):
+    write("d.csv", f"date,doses,expires\n2027-02-01,300000,{expires}\n2027-02-01,300000,2027-12-31\n")
+    keys = {"two_doses": True, "campaign": ROUNDS | {"closed": closed}, "supply": {"table": "d.csv"}}
+    assert plan({"p": {"campaign": ["A"]}}, **keys).campaign.people.tolist() == [90_000, 81_000]
+
+
 def test_a_counted_stock_keeps_the_expiry_of_its_lots(plan, write):
     write("d.csv", "date,doses,expires\n2027-02-01,150000,2027-02-28\n")
     found = plan(supply={"table": "d.csv", "in_store": 120_000}, today="2027-02-11")

@@ -10,7 +10,7 @@ from support import command, run_study
 from what_if_page import as_printed, cells, check_what_if, figures, numbers, settle
 
 import sbmlvax
-from sbmlvax.report.brief.phrases import apart
+from sbmlvax.report.brief.phrases import ages, apart
 from sbmlvax.report.brief.record import about
 from sbmlvax.report.options import BY_A_MIX, DOMINATED, Option, incremental, ratio
 from sbmlvax.report.style import panels, png
@@ -74,7 +74,7 @@ def test_every_sentence_follows_from_the_tables(results, study, write):
     check_report(results, study, write)
     brief = Brief(results)
     assert brief.policy == "best" and "30 June 2024" in brief.text["effect"] and "90% interval" in brief.text["effect"]
-    assert "happen by chance" in brief.text["limits"] and "averages over 20" in brief.text["limits"]
+    assert "added luck" in brief.text["limits"] and "averages over 20" in brief.text["limits"]
     assert "1% more supply" in brief.text["supply"]
 
 
@@ -237,7 +237,20 @@ def test_dominated_options_are_marked_and_ratios_skip_them():
 def test_sentences_round():
     words, values = Words("en"), (2_236_812, 214_567, 999.7, 12.34, -0.01234)
     assert [words(about(value)) for value in values] == ["2,240,000", "215,000", "1,000", "12", "-0.012"]
+    assert list(map(words, apart(11.5, 12.5))) == ["11.5", "12.5"]
     assert list(map(words, apart(1_000_012, 1_000_345))) == ["1,000,010", "1,000,340"]
+
+
+def test_ages_in_words():
+    bands = (["<1"], ["1-1"], ["5-5"], ["6-59 months", "5-14"], ["0-4", "15+"])
+    expected = [
+        "0 to 11 months",
+        "12 to 23 months",
+        "5 years",
+        "6 months to 14 years",
+        "0 to 4 years and 15 years and over",
+    ]
+    assert [Words("en")(ages(None, own)) for own in bands] == expected
 
 
 def test_a_label_for_nothing_is_reported(study, write):

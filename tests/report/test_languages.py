@@ -69,7 +69,7 @@ def test_the_french_brief_has_french_dates_and_numbers(outbreak):
     brief = Brief(outbreak)
     assert "Commencer par Amba le 12 avril 2027" in brief.text["decision"] and "Cala" in brief.text["no_visit"]
     assert f"{brief.totals['people']:,.0f} personnes".replace(",", " ") in brief.text["decision"]
-    assert "traduite par une machine" in brief.page
+    assert "traduit automatiquement" in brief.page
     check_in_a_browser(outbreak)
 
 

@@ -260,9 +260,9 @@ def test_the_recommended_calendar_is_marked_and_its_departures_are_explained(exa
     brief, visits = Brief(example), example.table("campaign")
     assert visits.recommended.tolist() == (visits.policy == brief.policy).tolist()
     ours, theirs = (set(visits.group[visits.policy == name]) for name in (brief.policy, "highest_incidence_under_five"))
-    added = re.search(r"It adds (.*?)\.", brief.text["map"])[1]
+    added = re.search(r"it visits (.*?)\.", brief.text["map"])[1]
     assert set(re.split(", | and ", added)) == ours - theirs and all(p in brief.text["no_visit"] for p in theirs - ours)
-    assert "for every 100 in the places" in brief.text["back_test"] and "gains on average" in brief.text["limits"]
+    assert "as well as going by recent cases" in brief.text["back_test"] and "helps on average" in brief.text["limits"]
 
 
 @pytest.mark.xdist_group("outbreak")

@@ -15,14 +15,14 @@ from sbmlvax.report.words import ENGLISH, Words
 
 LABELS = {
     "draft": say("Draft"),
+    "approved": say("Approved by"),
+    "date": say("Date"),
     "partly": say("part of the target"),
     "workbook": say("Every visit and place, as a workbook"),
     "what_if": say("Try other doses, dates and orders"),
     "report": say("The full report"),
 }
-BY_MACHINE = say(
-    "This brief was translated by a machine. Names and notes that the study adds stay as they were written."
-)
+BY_MACHINE = say("This text was translated by a machine.")
 
 
 def title_of(brief: Brief, words: Words) -> str:

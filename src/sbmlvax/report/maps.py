@@ -95,22 +95,13 @@ def _map(
     size = 8.0 if len(places) <= FEW_PLACES else 6.5  # of a name
     spots = dict(zip(places.index, project(centres), strict=True))
     for name, (x, y) in spots.items():
-        if name not in outlines:
-            axes.scatter(
-                x, y, (2.1 * size) ** 2 if name in numbers else 1.1 * size**2, [colours[name]], ec="#777777", lw=0.4
-            )
-        if name in numbers:
-            axes.scatter(x, y, (1.45 * size) ** 2, INK, linewidths=0, zorder=3)
-            axes.text(
-                x,
-                y - 0.34 * size,
-                str(numbers[name]),
-                color="white",
-                size=size - 1,
-                weight="bold",
-                ha="center",
-                zorder=4,
-            )
+        if name in numbers:  # a bubble keeps its shade, and on an outline the number has a badge
+            face, ink = (INK, "white") if name in outlines else (colours[name], "black")
+            axes.scatter(x, y, (1.8 * size) ** 2, [face], edgecolors=INK, linewidths=1.1, zorder=3)
+            number = str(numbers[name])
+            axes.text(x, y - 0.34 * size, number, color=ink, size=size - 1, weight="bold", ha="center", zorder=4)
+        elif name not in outlines:
+            axes.scatter(x, y, 1.1 * size**2, [colours[name]], edgecolors="#777777", linewidths=0.4)
     ranked = sorted(spots, key=lambda name: (name not in numbers, -shades.fillna(0)[name]))
     _name(view, axes, {name: spots[name] for name in ranked[: max(MOST_NAMED, len(numbers))]}, numbers, size)
 
@@ -126,18 +117,23 @@ def _map(
 
 
 def _name(view: View, axes: Axes, spots: Mapping[str, Array], numbers: Mapping[str, int], size: float) -> None:
-    """Each name goes to the side of its place on which it covers least."""
+    """Each name goes to the side of its place on which it covers least. In a crowd it moves out, on a line."""
     radii = {name: size * (1.05 if name in numbers else 0.5) for name in spots}
     taken = [np.concatenate([spot - radii[name], spot + radii[name]]) for name, spot in spots.items()]
     frame = np.array([axes.get_xlim()[1], axes.get_ylim()[1]])
     sides = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
+    steps_out = np.repeat([0, 2, 4, 7], len(sides))
+    sides = np.tile(sides, (4, 1))
     for name, spot in spots.items():
         text = cut(view.name(name), 20)
         half = np.array([0.3 * size * len(text), 0.52 * size])
-        centres = np.clip(spot + sides * (radii[name] + half), half, frame - half)
+        centres = np.clip(spot + sides * (radii[name] + half + size * steps_out[:, None]), half, frame - half)
         boxes = np.array(taken)
         common = np.minimum(centres[:, None] + half, boxes[:, 2:]) - np.maximum(centres[:, None] - half, boxes[:, :2])
-        centre = centres[np.maximum(0, common).prod(axis=2).sum(axis=1).round(3).argmin()]
+        best = (np.maximum(0, common).prod(axis=2).sum(axis=1).round(3) + size * steps_out).argmin()
+        centre = centres[best]
+        if steps_out[best]:
+            axes.plot(*np.transpose([spot, centre - sides[best] * half]), color="#999999", linewidth=0.3)
         taken.append(np.concatenate([centre - half, centre + half]))
         weight = "bold" if name in numbers else "normal"
         axes.text(

@@ -349,7 +349,7 @@ class View:
         if not self.added(SIGNED) or self.has_same_calendar(SIGNED, self.favourite):
             return False
         kept, changed = self.merit(SIGNED), self.merit(self.favourite)
-        return kept > 0 and not is_worth_a_change(kept, changed, self.study["campaign"]["signed_for"])
+        return kept > 0 and not is_worth_a_change(kept, changed, self.study["campaign"]["promised_gain"])
 
     def has_same_calendar(self, one: str, other: str) -> bool:
         columns = ["group", "ages", "start", "end", "doses"]

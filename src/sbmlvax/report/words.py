@@ -95,7 +95,7 @@ class Words:
         if number.style == "exact":
             value = round(value) if abs(value) >= 100 else float(f"{value:.4g}")
         else:  # no model is good for more digits, and from ten on a fraction says nothing
-            digits = 2 if number.digits == 3 and abs(value) < 100 else number.digits
+            digits = number.digits or (2 if abs(value) < 100 else 3)
             value = float(f"{value:.{digits}g}")
         if number.currency:
             pattern = self.locale.currency_formats["standard"].pattern.replace("0.00", "0")

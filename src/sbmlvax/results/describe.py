@@ -125,7 +125,7 @@ def _campaign(session: Session) -> dict[str, Any] | None:
         "terms": terms,
         "rounds": ledger.teams.rounds,
         "under_way": [party.place for party in outset.parties if party.under_way],
-        "signed_for": ledger.teams.signed.fieldwork.gain,
+        "promised_gain": ledger.teams.signed.fieldwork.gain,
         "places": places,
     }
 

@@ -29,13 +29,13 @@ def with_full_days(router: Router, route: Route) -> Route:
 
 
 def _variants(planner: Planner, route: Route) -> Iterator[Route]:
-    """For the visits at which the doses may run out: the last, and any that is cut short."""
-    for index, stop in enumerate(route):
-        pieces = _first_rounds(planner, route, stop)
-        is_last = index == len(route) - 1
-        if not pieces or (pieces[0].is_whole and not is_last):
+    """For the visits at which the doses may run out: each party's last, and any that is cut short."""
+    firsts = [visit for stop in route for visit in _first_rounds(planner, route, stop)[:1]]
+    last_of_party = {visit.party: visit for visit in sorted(firsts, key=lambda visit: visit.start)}
+    for first in firsts:
+        stop, index = first.stop, route.index(first.stop)
+        if first.is_whole and first != last_of_party[first.party]:
             continue
-        first = pieces[0]
         if (full_days := round((first.end - first.start) / planner.day) - 1) < 1:
             continue
         by_group = zip(stop.groups, first.by_group, strict=True)

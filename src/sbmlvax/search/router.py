@@ -175,7 +175,7 @@ class Router:
         return waiting
 
     def _changes(self, route: Route, stop: Stop, reached: int) -> Iterator[Route]:
-        """The route without this stop, with it elsewhere, and with its place's other stops instead.
+        """The route without this stop, with it elsewhere or in the place of another, and with its place's others.
 
         The teams may come back in the end for ages that such another stop leaves out.
         """
@@ -187,6 +187,8 @@ class Router:
             distance = abs(position - here)
             if last <= FEW_STOPS or position in (0, last) or distance & (distance - 1) == 0:  # a power of two
                 yield (*rest[:position], stop, *rest[position:])
+        if last <= FEW_STOPS and stop not in route[:reached]:
+            yield from ((*rest[:position], stop, *rest[position + 1 :]) for position in range(last))
         choices = self._choices.get(self._place(stop), [])
         for other, position in itertools.product(choices, sorted({0, here})):
             yield (*_without(rest[:position], other), other, *_without(rest[position:], other))

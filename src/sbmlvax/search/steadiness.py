@@ -12,9 +12,9 @@ NEARLY_ALL = 0.95  # of a plan's gain: a simpler or a signed plan that keeps so 
 LEAST_OF_THE_CAMPAIGN = 0.01  # of the gain that it was signed for. Near its end, 5% of what is left is next to nothing
 
 
-def is_worth_a_change(kept: float, changed: float, signed_for: float) -> bool:
+def is_worth_a_change(kept: float, changed: float, promised_gain: float) -> bool:
     """From the gains of the signed calendar and of another, and the largest that the campaign's plans have promised."""
-    return changed - kept > max((1 - NEARLY_ALL) * abs(changed), LEAST_OF_THE_CAMPAIGN * signed_for)
+    return changed - kept > max((1 - NEARLY_ALL) * abs(changed), LEAST_OF_THE_CAMPAIGN * promised_gain)
 
 
 def steadied(router: Router, best: Route) -> Route:
@@ -35,9 +35,11 @@ def steadied(router: Router, best: Route) -> Route:
     nothing = router.rank(())[1]
 
     def better_of(kept: Route, changed: Route) -> Route:
-        (missed, loss), (missed_if_changed, loss_if_changed) = router.rank(kept), router.rank(changed)
-        is_worth_it = is_worth_a_change(nothing - loss, nothing - loss_if_changed, planner.signed_for)
-        return changed if missed_if_changed < missed or (missed_if_changed == missed and is_worth_it) else kept
+        (violation, loss), (violation_if_changed, loss_if_changed) = router.rank(kept), router.rank(changed)
+        is_worth_it = is_worth_a_change(nothing - loss, nothing - loss_if_changed, planner.promised_gain)
+        return (
+            changed if violation_if_changed < violation or (violation_if_changed == violation and is_worth_it) else kept
+        )
 
     # Doses that the signed plan did not have go to the next places in line.
     extended = router.completed(signed)

@@ -101,7 +101,7 @@ class _Booking:
         if not owed or any(job.stop.groups == stop.groups for job in self.later_rounds):
             return
         self.later_rounds += owed
-        doses = sum(self._doses_for(job, self._people_for(job)) * (1 + self._to_come(job)) for job in owed)
+        doses = sum(self._doses_for(job, self._people_for(job)) * (1 + self._later_per_dose(job)) for job in owed)
         self._put_aside(stop, self._store.lots, doses, max(0, self._due(owed[0])))
 
     # Choosing
@@ -168,15 +168,15 @@ class _Booking:
         needed = self._doses_for(job, people)
         lots = store.within_reach(day, needed / days)
         must_end = min([closes, *(lot.expires for lot in lots)])
-        share = min(1.0, (must_end - day) / days)
+        share = min(1.0, (must_end - day) / days)  # of the people: first as time allows, and below as doses do
 
-        to_come = self._to_come(job) if job.round == 1 else 0.0
-        vials = min(terms.vials_for(share * needed), math.floor(self._vials_in(lots) / (1 + to_come) + ROUNDING))
-        if to_come:
+        later_per_dose = self._later_per_dose(job) if job.round == 1 else 0.0
+        vials = min(terms.vials_for(share * needed), math.floor(self._vials_in(lots) / (1 + later_per_dose) + ROUNDING))
+        if later_per_dose:
             length = math.ceil(min(share, vials * terms.vial / needed) * days)
             course_ends = day + length + (job.stop.rounds - 1) * (terms.between_rounds + length)
             lasting = self._vials_in([lot for lot in lots if lot.expires >= course_ends])
-            vials = min(vials, math.floor(lasting / to_come + ROUNDING))
+            vials = min(vials, math.floor(lasting / later_per_dose + ROUNDING))
         share = min(share, vials * terms.vial / needed + 1e-12)
 
         is_worth_it = share == 1 or share * team_days >= 1 - ROUNDING or job.round > 1
@@ -196,7 +196,7 @@ class _Booking:
         self._store_of(job).take(lots, doses)
         if job.round == 1 and job.stop.rounds > 1:
             used = min(doses, self._doses_for(job, list(visit.people)))
-            self._put_aside(job.stop, lots, used * self._to_come(job), visit.after + self._terms.between_rounds)
+            self._put_aside(job.stop, lots, used * self._later_per_dose(job), visit.after + self._terms.between_rounds)
         for group, count in zip(job.stop.groups, visit.people, strict=True):
             self._done[job.round - 1][group] += count
         self._ended[place, job.round] = visit.after
@@ -215,8 +215,8 @@ class _Booking:
         self._record(visit)
 
     def _put_aside(self, stop: Stop, lots: list[DayLot], doses: float, due: float) -> None:
-        """In whole vials, from those of these lots that are still good on the day when the next round is due."""
-        lasting = [lot for lot in lots if lot.expires > due]
+        """In whole vials, from those of these lots that keep longest. They must be good when the next round is due."""
+        lasting = sorted((lot for lot in lots if lot.expires > due), key=lambda lot: -lot.expires)
         taken = self._store.take(lasting, self._terms.vials_for(doses) * self._terms.vial)
         self._aside[self._outset.place_of[stop.groups[0]]].put(taken)
 
@@ -252,7 +252,7 @@ class _Booking:
         doses = sum(count * uses[group] for group, count in zip(job.stop.groups, people, strict=True))
         return doses / (1 - self._terms.wastage)
 
-    def _to_come(self, job: Job) -> float:
+    def _later_per_dose(self, job: Job) -> float:
         """The doses of the stop's later rounds, for each one of this round."""
         uses, groups = self._outset.uses, job.stop.groups
         return sum(

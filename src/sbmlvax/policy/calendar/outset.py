@@ -25,8 +25,8 @@ class Whereabouts:
     place: str = ""  # of its last visit
     left: int = LONG_AGO  # the day after its last one of work there
     under_way: Stop | None = None  # what it must finish there
-    round: int = 1  # of that
-    turn: int = 0  # of that among the signed visits. Those that began first have first call on the doses
+    round: int = 1  # of its last visit
+    turn: int = 0  # that visit's place in the signed calendar. Those that began first have first call on the doses
 
 
 @dataclass(frozen=True)
@@ -126,6 +126,7 @@ def _carrying_on(teams: Teams, groups: Groups, record: _Record, terms: Terms) ->
         cells = visit.round - 1, list(stop.groups)
         given = since[cells].sum() - _planned_before(visit, signed.visits)
         party = parties[visit.party - 1]
+        # Doses for a visit that was to begin later than one move from now are not that visit's.
         if given >= 1 and visit.start < teams.today + teams.day * terms.move_time:
             is_open = visit.end > teams.today + ROUNDING or given < NEARLY_DONE * visit.people
             left = int(record.ended[cells].max())
@@ -134,6 +135,7 @@ def _carrying_on(teams: Teams, groups: Groups, record: _Record, terms: Terms) ->
         ahead.append(visit)
         if party == Whereabouts() and signed.fieldwork.begun < signed.today:
             # It was on the move when the plan was signed, and arrives no later than that plan says.
+            # It counts as having left its last place one move before that.
             arrives = min(visit.start, signed.today + teams.day * terms.move_time)
             parties[visit.party - 1] = replace(party, left=round((arrives - teams.today) / teams.day - terms.move_time))
     under_way = [party.under_way for party in parties if party.under_way]

@@ -46,8 +46,9 @@ class Planner:
         groups = study.ledger.groups
         self.outset = outset_of(teams, groups, case)
         self.rounds = teams.rounds
-        self.signed_for = teams.signed.fieldwork.gain
+        self.promised_gain = teams.signed.fieldwork.gain
         self.day = teams.day
+        # The times at which its days begin, and the horizon.
         self.days = union_of_edges(np.array([case.today, case.horizon]), np.arange(case.today, case.horizon, teams.day))
         self.channels = channels_by_round(groups, teams.rounds)  # [round, group]
         self.width = len(groups.channels)

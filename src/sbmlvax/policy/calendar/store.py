@@ -17,6 +17,17 @@ class DayLot:
     doses: float
 
 
+def use_up(lots: Iterable[DayLot], doses: float) -> list[DayLot]:
+    """Take so many doses out of these lots, in turn. Return what was taken."""
+    taken = []
+    for lot in lots:
+        if (part := min(doses, lot.doses)) > ROUNDING:
+            taken.append(DayLot(lot.arrives, lot.expires, part))
+            lot.doses -= part
+            doses -= part
+    return taken
+
+
 class Store:
     def __init__(self, lots: Iterable[DayLot] = ()) -> None:
         """It works on copies. They must be in the order of their arrival."""
@@ -38,13 +49,8 @@ class Store:
         return sorted(found, key=lambda lot: (max(day, lot.arrives), lot.expires))
 
     def take(self, lots: Iterable[DayLot], doses: float) -> list[DayLot]:
-        """From these of its lots, in turn. Return what was taken."""
-        taken = []
-        for lot in lots:
-            if (part := min(doses, lot.doses)) > ROUNDING:
-                taken.append(DayLot(lot.arrives, lot.expires, part))
-                lot.doses -= part
-                doses -= part
+        """From these of its lots."""
+        taken = use_up(lots, doses)
         self.lots = [lot for lot in self.lots if lot.doses > ROUNDING]
         return taken
 
@@ -69,7 +75,7 @@ def lots_from_today(case: Case, day: float) -> list[DayLot]:
     elif case.history:
         days = (case.history.edges - case.today) / day
         for start, end, doses in zip(days[:-1], days[1:], case.history.used.sum(axis=1), strict=True):
-            Store().take([lot for lot in past if lot.arrives < end + 1 and lot.expires >= start - 1], doses)
+            use_up([lot for lot in past if lot.arrives < end + 1 and lot.expires >= start - 1], doses)
 
     together: dict[tuple[int, float], float] = {}
     for lot in (lot for lot in lots if lot.expires > 0):

@@ -93,7 +93,7 @@ def beyond_the_horizon(view: View) -> Iterator[Message]:
     if math.isnan(lasting):
         yield say("The model could not be run further, so the gain may be only a delay.")
     elif lasting >= 1:
-        yield say("When the model runs on to {until}, the gain lasts or grows.", until=until)
+        yield say("The benefit is not just a delay: it remains when the model is run on to {until}.", until=until)
     else:
         part = round(100 * max(0, lasting))
         yield say("When the model runs on to {until}, {part}% of the gain is left.", until=until, part=count(part))

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
 from sbmlvax.policy.kinds.best_campaign import REQUEST
 from sbmlvax.report import claims
-from sbmlvax.report.brief.phrases import ages, bands_in, day, estimate, gained, span
+from sbmlvax.report.brief.phrases import ages, are_children, bands_in, day, estimate, gained, is_prevented, span
 from sbmlvax.report.brief.record import (
     Bar,
     Bars,
@@ -44,7 +43,15 @@ def whom_and_when(view: View) -> Iterator[Message]:
     first_round = visits[visits["round"] == 1]
     values: dict[str, Value] = {"people": count(totals["people"])}
     places = first_round.group.nunique()
-    if places and bands:
+    if places and are_children(bands):
+        yield say_n(
+            "Vaccinate {people} children aged {ages} in one place.",
+            "Vaccinate {people} children aged {ages} in {n} places.",
+            places,
+            ages=ages(view, bands),
+            **values,
+        )
+    elif places and bands:
         yield say_n(
             "Vaccinate {people} people aged {ages} in one place.",
             "Vaccinate {people} people aged {ages} in {n} places.",
@@ -103,7 +110,7 @@ def order(view: View) -> Iterator[Message]:
     else:
         yield say("The visits use {doses} doses.", doses=totals["doses"])
     if reserve := totals["doses_with_buffer"].value - totals["doses"].value:
-        yield say("Another {doses} are to be kept in reserve.", doses=count(reserve))
+        yield say("A reserve of {doses} is added to those.", doses=count(reserve))
     if totals["supply"].value:
         yield say("You already have {doses}, in store or on their way.", doses=totals["supply"])
     else:
@@ -167,7 +174,7 @@ def calendar(view: View) -> Iterator[Part]:
 
 def _about_the_calendar(view: View) -> Iterator[Message]:
     visits = view.visits
-    teams, parties = view.terms.get("teams"), view.terms.get("parties")
+    teams, parties = view.terms.get("teams", 0), view.terms.get("parties", 1)
     if teams and parties > 1:
         yield say("{teams} teams work in up to {parties} places at a time.", teams=count(teams), parties=count(parties))
     elif teams:
@@ -175,7 +182,11 @@ def _about_the_calendar(view: View) -> Iterator[Message]:
     last = visits.drop_duplicates(["group", "ages", "round"], keep="last")
     if len(cut := last[~last.is_whole.astype(bool)]):
         places = view.names(dict.fromkeys(cut.group))
-        yield say("In {places}, the doses or the time allow only some of the target to be vaccinated.", places=places)
+        totals = order_totals(view)
+        if totals["doses"] > 0.99 * totals["supply"] > 0:
+            yield say("The doses run out in {places}, so only part of the target is vaccinated there.", places=places)
+        else:
+            yield say("The teams can vaccinate only part of the target in {places}.", places=places)
     if len(late := visits[visits.end > view.study["horizon"] + 1e-9]):
         places = view.names(dict.fromkeys(late.group))
         yield say("The work in {places} goes on beyond the period that the figures count.", places=places)
@@ -239,13 +250,16 @@ def cost_of_delay(view: View) -> Iterator[Part]:
         bars.append(Bar(label, claim.gain, _with_range(claim), not days))
     if len(bars) > 1 and len(view.visits):
         row = _answers(view, "cost_of_delay")[0]
-        lost = replace(claims.of_question(view, row), spread=None)
-        if lost.gain > 0:
-            yield say(
-                "Starting {days} days later would cost about {amount}.",
-                days=count(float(row.setting)),
-                amount=estimate(lost, with_unit=True),
-            )
+        lost = claims.of_question(view, row)
+        values: dict[str, Value] = {
+            "days": count(float(row.setting)),
+            "size": about(lost.gain),
+            "unit": Name(lost.unit),
+        }
+        if lost.gain > 0 and is_prevented(lost):
+            yield say("Starting {days} days later would mean about {size} more {unit}.", **values)
+        elif lost.gain > 0:
+            yield say("Starting {days} days later would lose about {size} in {unit}.", **values)
         yield Bars(_caption(claim), bars)
 
 
@@ -267,14 +281,18 @@ def other_amounts(view: View) -> Iterator[Part]:
         yield Bars(_caption(claim), bars)
         most = _answers(view, "supply")[-1]
         if most.doses < 0.95 * float(most.setting):
-            yield say("This kind of plan could use at most {doses} doses.", doses=count(most.doses))
+            yield say(
+                "Doses beyond about {doses} would be left over, as the teams would run out of useful visits or "
+                "of time.",
+                doses=about(most.doses),
+            )
     for row in _answers(view, "aim"):
         part, unit = percent(abs(float(row.setting) / row.without)), Name(view.unit)
         if math.isinf(row.value):
-            yield say("No amount of vaccine lets these teams cut the {unit} to come by {part}.", part=part, unit=unit)
+            yield say("No amount of vaccine lets these teams reduce future {unit} by {part}.", part=part, unit=unit)
         else:
             yield say(
-                "About {doses} doses would be enough to cut the {unit} to come by {part}.",
+                "About {doses} doses would be enough to reduce future {unit} by {part}.",
                 doses=about(row.value),
                 part=part,
                 unit=unit,

@@ -93,7 +93,7 @@ def what_to_do(view: View) -> Iterator[Part]:
             yield from _order(view, policy["order"], first)
         elif not (is_exact and policy["instruction"]) and planned.doses_given.sum():
             yield _phases(view, planned)
-            yield say("This is a summary. Carry out the table of doses in plan.xlsx, which has each date and group.")
+            yield say("This is a summary. Follow the table of doses in plan.xlsx, which has each date and group.")
         if first.doses_given.sum() and rule in LATER_DOSES:
             yield LATER_DOSES[rule]
     yield from _controls(view)
@@ -211,7 +211,7 @@ def _controls(view: View) -> Iterator[Part]:
     if lines:
         yield Grid([say("Measure"), say("When"), say("Level")], lines)
     if lines or len(controls) > MOST_CONTROLS:
-        yield say("This is a summary. Carry out the table of controls in plan.xlsx, which has each date.")
+        yield say("This is a summary. Follow the table of controls in plan.xlsx, which has each date.")
 
 
 def _control_phases(view: View, rows: pd.DataFrame, most: int) -> Iterator[tuple[Value, Value]]:

@@ -10,6 +10,7 @@ import pandas as pd
 from sbmlvax.fit.forecast import COMPARED, Skill
 from sbmlvax.report.brief.phrases import day, name, some, span
 from sbmlvax.report.brief.record import Bar, Bars, Drawing, Message, Name, Part, Value, about, count, percent, say
+from sbmlvax.report.brief.trust import AS_GOOD
 from sbmlvax.report.view import View
 from sbmlvax.study.counts import RECENT_DAYS
 
@@ -102,11 +103,7 @@ def back_test(view: View) -> Iterator[Part]:
     if skill := view.backtest:
         yield from _by_date(view, skill)
     if not math.isnan(view.record_of_places):
-        yield say(
-            "The places that the model ranked first went on to have {part} cases for every 100 in the "
-            "places that had the most recent cases.",
-            part=count(100 * view.record_of_places),
-        )
+        yield _choice_of_places(view.record_of_places - 1)
     fitted = view.table("fit_parameters")
     for row in fitted[fitted.parameter.isin(view.study["reporting"])].head(1).itertuples() if len(fitted) else ():
         yield say(
@@ -114,6 +111,15 @@ def back_test(view: View) -> Iterator[Part]:
             "number prevented depends on it.",
             part=percent(row.best),
         )
+
+
+def _choice_of_places(more: float) -> Message:
+    """`more` is the part by which the model's places went on to have more cases than the rule's."""
+    if abs(more) < AS_GOOD:
+        return say("At picking the places that would have most cases, it did as well as going by recent cases.")
+    if more > 0:
+        return say("At picking the places that would have most cases, it did better than going by recent cases.")
+    return say("At picking the places that would have most cases, it did worse than going by recent cases.")
 
 
 def _by_date(view: View, skill: Skill) -> Iterator[Part]:
@@ -124,11 +130,11 @@ def _by_date(view: View, skill: Skill) -> Iterator[Part]:
         when = pd.Timestamp(origin).date() if view.calendar.start else None
         time = (when - view.calendar.first_day).days * view.calendar.day if when else float(origin)
         if not math.isnan(ratio):
-            bars.append(Bar(say("from {day}", day=day(view, time)), ratio, percent(ratio)))
+            bars.append(Bar(say("forecast of {day}", day=day(view, time)), ratio, percent(ratio)))
     yield say(
-        "As a test, the model made forecasts from earlier dates. Of the counts that followed, {part} "
-        "lay within its 90% interval.",
+        "As a test, the model made forecasts from earlier dates. The real counts fell within its range "
+        "{part} of the time, against an aim of 90%.",
         part=percent(skill.in_band),
     )
     if len(bars) > 1:
-        yield Bars(say("error of the forecasts (shorter is better)"), bars)
+        yield Bars(say("error of each forecast, if that of repeating the last count is 100% (shorter is better)"), bars)

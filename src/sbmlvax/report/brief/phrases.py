@@ -78,13 +78,20 @@ def ages(view: View, bands: Sequence[str]) -> Value:
     return [_age_range(lower, upper) for lower, upper in ranges]
 
 
+def are_children(bands: Sequence[str]) -> bool:
+    limits = bands_of(bands)
+    return bool(limits) and all(band.upper <= 15 for band in limits.values())
+
+
 def _age_range(lower: float, upper: float) -> Message:
     """In years. The upper end is the first age that is left out."""
     first = say_n("{n} month", "{n} months", 12 * lower) if lower % 1 else say_n("{n} year", "{n} years", lower)
     if math.isinf(upper):
         return say("{age} and over", age=first)
-    if upper % 1 or (lower % 1 and upper <= 5):
+    if upper % 1 or upper <= 2 or (lower % 1 and upper <= 5):
         return say("{youngest} to {oldest} months", youngest=count(12 * lower), oldest=count(12 * upper - 1))
+    if upper - lower == 1:
+        return first
     return say("{youngest} to {oldest} years", youngest=first if lower % 1 else count(lower), oldest=count(upper - 1))
 
 

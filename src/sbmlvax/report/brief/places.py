@@ -57,7 +57,8 @@ def _beside_the_rule(view: View, rule: str, wins: float) -> Iterator[Message]:
     by_rule = set(view.rows("campaign", policy=rule).group)
     if added := [place for place in dict.fromkeys(view.visits.group) if place not in by_rule]:
         yield say(
-            "It adds {places}. Cases there are fewer so far, but the model expects more to prevent.",
+            "Unlike that rule, it visits {places}. They have had fewer cases so far, but more can still be "
+            "prevented there.",
             places=view.names(added),
         )
 
@@ -77,10 +78,13 @@ def reasons_for_no_visit(view: View) -> dict[str, Message]:
     reasons = {}
     for place in (place for place in known if place not in set(view.visits.group)):
         recent, forecast = counts.loc[place, ["recent", "forecast"]] if place in counts.index else (math.nan,) * 2
-        if any(closes <= days[1] and opens > days[0] for closes, opens in known[place]["closed"]):
-            reasons[place] = say("Closed to the teams")
-        elif known[place]["done"] >= 1:
+        shut = [
+            min(opens, days[1]) - max(closes, days[0]) for closes, opens in known[place]["closed"] if opens > days[0]
+        ]
+        if known[place]["done"] >= 1:
             reasons[place] = say("Already visited in this campaign")
+        elif shut and sum(max(0, spell) for spell in shut) >= (days[1] - days[0]) / 2:  # for most of the campaign
+            reasons[place] = say("Closed to the teams")
         elif not is_searched:
             reasons[place] = _out_of_turn(view)
         elif place in vaccinated_before:

@@ -34,7 +34,7 @@ def _what_was_asked(view: View) -> Iterator[Message]:
         if other := limit["no_worse_than"]:
             values["other"] = alternative(view, other)
             if is_by_group:
-                yield say("The plan had to leave no group worse off in {unit} than with {other}.", **values)
+                yield say("The plan had to leave no group worse off in expected {unit} than with {other}.", **values)
             else:
                 yield say("The plan had to do no worse in {unit} than {other}.", **values)
             if limit["by_at_most"] != "0":
@@ -54,16 +54,14 @@ def _where_a_dose_gains(view: View) -> Iterator[Message]:
     first = rows[rows.start == rows.start.min()]
     best, worst = first.loc[first.value.idxmax()], first.loc[first.value.idxmin()]
     if best.value - worst.value > ALIKE * rows.value.abs().max():
-        takers: list[Value] = [name(view, row.group) for row in (best, worst)]
-        if rows.vaccine.nunique() > 1:
-            vaccines = (name(view, row.vaccine) for row in (best, worst))
-            takers = [
-                say("{name} ({value})", name=one, value=vaccine) for one, vaccine in zip(takers, vaccines, strict=True)
-            ]
+        takers = [
+            say("a dose of {vaccine} for {group}", vaccine=name(view, row.vaccine), group=name(view, row.group))
+            if rows.vaccine.nunique() > 1
+            else say("a dose for {group}", group=name(view, row.group))
+            for row in (best, worst)
+        ]
         yield say(
-            "At the start, one more dose does most good in {best}, and least in {worst}.",
-            best=takers[0],
-            worst=takers[1],
+            "At the start, {best} would do the most good, and {worst} the least.", best=takers[0], worst=takers[1]
         )
 
 
@@ -96,7 +94,7 @@ def risk(view: View) -> Iterator[Message]:
         yield say("On average no group is worse off than with {other}.", other=alternative(view, view.baseline))
     at_risk = sorted(((part, group) for group, part in _risks(view).items() if part >= NOTABLE_RISK), reverse=True)
     for part, group in at_risk[:2]:
-        yield say("In {part} of the simulations, {group} is worse off.", part=percent(part), group=name(view, group))
+        yield say("There is a {part} chance that {group} is worse off.", part=percent(part), group=name(view, group))
     runs = view.rows("stochastic_summary", policy=view.recommended)
     promised = [g for g in view.groups if g["quantity"] in view.study["policies"][view.recommended]["protects"]]
     if len(runs) and (
@@ -149,9 +147,9 @@ def _another_that_gains_more(view: View) -> Iterator[Message]:
     if best == view.baseline or (best == view.best_plan and not view.study["recommend"]):  # that has been said
         return
     if policies[chosen]["constrained"] and not policies[best]["constrained"]:
-        yield say("Another plan would gain more in all, but is not held to this one's constraints.")
+        yield say("Another plan does better overall, but it is not held to the same conditions.")
     else:
-        yield say("Another plan would gain more in all.")
+        yield say("Another plan does better overall.")
     subject = say("the plan {name}", name=quoted(view, best))
     yield effect(claims.against(view, best, view.baseline), subject, alternative(view, view.baseline))
     if losers := _losers(view, best):
@@ -163,7 +161,11 @@ def more_supply(view: View) -> Iterator[Part]:
         view.value(key, view.recommended) for key in ("doses_supplied", "doses_unused", "people_owed")
     )
     if unused > 0.01 * supplied:
-        yield say("Of {supplied} doses, {unused} are never given.", supplied=about(supplied), unused=about(unused))
+        yield say(
+            "Of {supplied} doses supplied, {unused} are left over, beyond those in the plan.",
+            supplied=about(supplied),
+            unused=about(unused),
+        )
     if owed > 0.01 * supplied:
         yield say("At the end, {people} people still lack the next dose of their course.", people=about(owed))
     rows: list[list[Value]] = []
@@ -178,6 +180,6 @@ def more_supply(view: View) -> Iterator[Part]:
             }
             rows.append([labels[change], about(claim.gain)])
     if claim:
-        yield Grid([say("Change"), gained(claim)], rows)
+        yield Grid([say("Change"), say("further {what}", what=gained(claim))], rows)
         if view.quotes_means:
             yield say("These are at the model's central values.")

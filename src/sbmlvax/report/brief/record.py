@@ -16,7 +16,7 @@ from typing import Literal, TypeAlias
 class Number:
     value: float
     style: Literal["count", "about", "percent", "exact", "money"]
-    digits: int = 3  # that are significant, in an estimate
+    digits: int = 0  # that are significant, in an estimate. By default three, and two below 100
     currency: str = ""
 
 
@@ -57,7 +57,7 @@ def count(value: float) -> Number:
     return Number(float(value), "count")
 
 
-def about(value: float, digits: int = 3) -> Number:
+def about(value: float, digits: int = 0) -> Number:
     return Number(float(value), "about", digits)
 
 

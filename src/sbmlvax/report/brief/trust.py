@@ -42,12 +42,13 @@ def reasons(view: View) -> Iterator[Message]:
     if level == "illustration":
         yield from _of_an_illustration(view)
     elif not len(view.table("fit_parameters")):
-        yield say("The model's values are those of the study, and were not fitted to counts here.")
+        yield say("The model has not been checked against reported cases.")
+        yield say("If its assumptions are wrong, the figures may be far off.")
     elif _has_no_cases(view):
         yield say("No case has been reported, so any gain comes from the assumptions and not from the counts.")
     elif level == "low":
         yield from map(_DOUBTS.__getitem__, view.doubts)
-        yield say("So do not rely on the numbers.")
+        yield say("So do not rely on its figures for cases and deaths.")
         if view.study["policies"][view.recommended]["goes_by_incidence"]:
             yield say("The order of the places comes from the reported cases, and does not rest on the model.")
     elif skill is None:
@@ -97,7 +98,7 @@ def to_confirm(view: View) -> list[str]:
 def draft(view: View) -> Iterator[Message]:
     if guesses := to_confirm(view):
         values = [_with_its_value(view, guess) for guess in guesses]
-        yield say("These are guesses. Confirm them before signing: {values}.", values=values)
+        yield say("Before signing, confirm these guesses: {values}.", values=values)
 
 
 def _with_its_value(view: View, parameter: str) -> Value:
@@ -112,10 +113,10 @@ def warnings(view: View) -> Iterator[Message]:
     provenance = view.results.provenance
     if provenance["no_plans"]:
         yield say("For some policy no feasible plan was found. The details are in report.html.")
-    if provenance["warnings"]:
+    if len(provenance["warnings"]) > len(view.doubts):  # each doubt has one, and is told already
         yield say_n(
-            "The run gave one warning, which the analyst should read in report.html.",
-            "The run gave {n} warnings, which the analyst should read in report.html.",
+            "Before signing, have the analyst read the warning in report.html.",
+            "Before signing, have the analyst read the {n} warnings in report.html.",
             len(provenance["warnings"]),
         )
 
@@ -130,11 +131,20 @@ def chance(view: View) -> Iterator[Message]:
     total = spreads.set_index("quantity").loc[view.objective]
     values = {"runs": count(runs)}
     if total.gain_low > 0:
-        yield say("In {runs} simulations in which infections happen by chance, the plan gains on average.", **values)
+        yield say(
+            "A further test added luck in who gets infected. Over its {runs} runs, the plan still helps on average.",
+            **values,
+        )
     elif total.gain_high < 0:
-        yield say("In {runs} simulations in which infections happen by chance, the plan loses on average.", **values)
+        yield say(
+            "A further test added luck in who gets infected. Over its {runs} runs, the plan does harm on average.",
+            **values,
+        )
     else:
-        yield say("In {runs} simulations in which infections happen by chance, no clear gain is left.", **values)
+        yield say(
+            "A further test added luck in who gets infected. Over its {runs} runs, the plan does not clearly help.",
+            **values,
+        )
     if view.quotes_means:  # the runs are at the central values, so their numbers are on another basis
         return
     low, high = apart(total.gain_p05, total.gain_p95)
@@ -152,23 +162,24 @@ def chance(view: View) -> Iterator[Message]:
 def parameters(view: View) -> Iterator[Message]:
     if view.study["draws"]:
         yield say(
-            "The figures are averages over {draws} likely versions of the epidemic. A 90% interval holds the result "
-            "in nine of ten of those.",
+            "The figures are averages over {draws} simulations, each with different plausible assumptions. "
+            "Nine in ten of them fall within a 90% interval.",
             draws=count(view.study["draws"]["judge"]),
         )
         checks = view.table("fit_diagnostics")
         if len(checks) and checks.value[checks.quantity == "fewest_effective_draws"].isna().any():
             yield say("The intervals come from an approximation that is unchecked for a model of this size.")
     else:
-        yield say("Every figure takes the model's values as certain. If they are wrong, the figures may be far off.")
+        yield say("Every figure takes the model's assumptions as certain.")
+    yield say("Figures are rounded, so they may not add up exactly.")
     if others := [guess for guess in view.guesses if guess not in to_confirm(view)]:
         names = some([name(view, guess) for guess in others], 12, "plan.xlsx")
-        yield say("The model also has guesses for: {names}.", names=names)
+        yield say("The model also has guesses for {names}.", names=names)
 
 
 def limits(view: View) -> Iterator[Message]:
     study = view.study
-    yield say("Nothing after {last} is counted.", last=day(view, study["horizon"], is_end=True))
+    yield say("The figures count nothing after {last}.", last=day(view, study["horizon"], is_end=True))
     if not part_that_lasts(view) < MOSTLY_A_DELAY:
         yield from beyond_the_horizon(view)
     if view.recommended in view.optimised:

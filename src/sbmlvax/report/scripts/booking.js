@@ -84,7 +84,7 @@ class Booking {
       .filter((job) => sumOf(this.peopleFor(job)) > NOBODY);
     if (!owed.length || this.laterRounds.some((job) => String(job.stop.groups) === String(stop.groups))) return;
     this.laterRounds.push(...owed);
-    const doses = sumOf(owed.map((job) => this.dosesFor(job, this.peopleFor(job)) * (1 + this.toCome(job))));
+    const doses = sumOf(owed.map((job) => this.dosesFor(job, this.peopleFor(job)) * (1 + this.laterPerDose(job))));
     this.putAside(owed[0], this.store.lots, doses, Math.max(0, this.due(owed[0])));
   }
 
@@ -159,13 +159,13 @@ class Booking {
     const lots = store.withinReach(day, needed / days);
     let share = Math.min(1, (Math.min(closes, ...lots.map((lot) => lot.expires)) - day) / days);
 
-    const toCome = job.round === 1 ? this.toCome(job) : 0;
-    let vials = Math.min(this.vialsFor(share * needed), Math.floor(this.vialsIn(lots) / (1 + toCome) + ROUNDING));
-    if (toCome) {
+    const laterPerDose = job.round === 1 ? this.laterPerDose(job) : 0;
+    let vials = Math.min(this.vialsFor(share * needed), Math.floor(this.vialsIn(lots) / (1 + laterPerDose) + ROUNDING));
+    if (laterPerDose) {
       const length = Math.ceil(Math.min(share, vials * terms.vial / needed) * days);
       const courseEnds = day + length + (job.stop.rounds - 1) * (terms.between_rounds + length);
       const lasting = this.vialsIn(lots.filter((lot) => lot.expires >= courseEnds));
-      vials = Math.min(vials, Math.floor(lasting / toCome + ROUNDING));
+      vials = Math.min(vials, Math.floor(lasting / laterPerDose + ROUNDING));
     }
     share = Math.min(share, vials * terms.vial / needed + 1e-12);
 
@@ -191,7 +191,7 @@ class Booking {
     this.storeOf(job).take(lots, doses);
     if (round === 1 && stop.rounds > 1) {
       const used = Math.min(doses, this.dosesFor(job, visit.people));
-      this.putAside(job, lots, used * this.toCome(job), visit.after + this.terms.between_rounds);
+      this.putAside(job, lots, used * this.laterPerDose(job), visit.after + this.terms.between_rounds);
     }
     stop.groups.forEach((group, i) => this.done[round - 1][group] += visit.people[i]);
     this.endedIn(job)[round - 1] = visit.after;
@@ -213,7 +213,8 @@ class Booking {
    * @param {number} due
    */
   putAside(job, lots, doses, due) {
-    const taken = this.store.take(lots.filter((lot) => lot.expires > due), this.vialsFor(doses) * this.terms.vial);
+    const lasting = lots.filter((lot) => lot.expires > due).sort((a, b) => b.expires - a.expires || 0);
+    const taken = this.store.take(lasting, this.vialsFor(doses) * this.terms.vial);
     this.aside.get(this.placeOf(job))?.put(taken);
   }
 
@@ -265,7 +266,7 @@ class Booking {
   }
 
   /** @param {Job} job */
-  toCome({ stop, round }) {
+  laterPerDose({ stop, round }) {
     const { uses } = this.outset;
     const groups = stop.groups.filter((group) => uses[round - 1][group]);
     return sumOf(
