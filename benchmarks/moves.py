@@ -51,7 +51,7 @@ def measure() -> Iterator[Row]:
         session.adopt(search.conclude(search.run()))
 
     best, planner = session.fixed(task), planner_of(session.study, session.baseline_case)
-    runs = OverDraws(session.runner(), best, planner.days, session.study.today, NO_CHANGE)
+    runs = OverDraws(session.runner(), best, planner.days, session.study.today, [NO_CHANGE])
     losses = runs.losses(best, NO_CHANGE)[0]
     whole_gain = (runs.losses(best, Change(route=()))[0] - losses).mean()
     moves = single_moves(best.route, list(best.ledger.groups.places.values()))

@@ -4,7 +4,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from briefs import check_sentences
+from briefs import Brief, check_sentences
+from campaigns import TEAMS, TWO, write_campaign
 from support import run_study
 from what_if_page import check_what_if
 
@@ -40,4 +41,19 @@ def test_the_second_week_carries_on_from_the_calendar_that_was_recommended(tmp_p
     brief = check_sentences(results)
     assert "not given: A" not in brief.text["changes"] and "under way in B" in brief.text["decision"]
     assert pytest.approx(signed.end.B) == brief.rows("campaign").set_index("group").end.B
+    assert "calendar stands" in brief.text["changes"] and brief.cells("changes") == []
     check_what_if(results, study)
+
+
+def test_a_second_round_that_is_dropped_is_in_the_decision(tmp_path, write):
+    policies = {"both": {"campaign": ["A"]}, "one": {"campaign": ["A", "B"], "rounds": 1}, "nothing": "none"}
+    keys = {"two_doses": True, "campaign": TEAMS | {"rounds": 2, "between_rounds": 14}, "compare_with": "nothing"}
+    keys |= {"stochastic": {"runs": 0}, "euler_step": 0.25}
+    run_study(
+        write_campaign(tmp_path, *TWO, policies, recommend="both", supply={"stockpile": 250_000}, **keys),
+        tmp_path / "out",
+    )
+    write("h.csv", "start,end,zone,doses\n2027-02-15,2027-02-23,A,90000\n")
+    keys |= {"today": "2027-03-01", "history": "h.csv", "supply": {"in_store": 144_110}, "recommend": "one"}
+    brief = Brief(run_study(write_campaign(tmp_path, *TWO, policies, **keys), tmp_path / "out"))
+    assert "Cancel the further dose that was planned in A." in brief.text["decision"]

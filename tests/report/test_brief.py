@@ -203,6 +203,8 @@ def test_the_what_if_page_saves_a_file_and_its_command_runs(results, study):
         saved.value.save_as(study.with_name(saved.value.suggested_filename))
         deaths, words = numbers(page, "totals")[0], page.locator("#said").inner_text().partition("run: ")[2].split()
     command(*words, "--cores", 2, "--out", "saved", cwd=study.parent)
+    assert Brief(sbmlvax.Results(study.parent / "saved")).policy == "what_if"
+    assert Brief(sbmlvax.Results(study.parent / "saved")).policy == "what_if"
     assert deaths == as_printed(sbmlvax.Results(study.parent / "saved").value("deaths_total", "what_if"))
 
 

@@ -126,7 +126,13 @@ def _places(view: View, sums: pd.DataFrame) -> Rows:
     )
     others = table.drop(sums.index, errors="ignore").sort_values("recent", ascending=False, kind="stable")
     targets, reasons = places.targets(view), places.reasons_for_no_visit(view)
-    header = [say("place"), say("population"), say("target"), say("reported cases"), say("attack rate per 100,000")]
+    header = [
+        say("place"),
+        say("population of the model's ages"),
+        say("target"),
+        say("reported cases"),
+        say("attack rate per 100,000"),
+    ]
     header += [say("last four weeks"), say("the four before"), say("trend"), say("forecast for four weeks")]
     rows: Rows = [[*header, say("visit, or the reason for none"), say("doses"), say("vials")]]
     for place, row in table.reindex([*sums.index, *others.index]).iterrows():

@@ -136,7 +136,9 @@ def _logistics(study: Study) -> list[str]:
     if ledger is None or ledger.teams is None:
         return []
     teams = ledger.teams
-    formulas = [teams.keys["teams"], teams.keys["parties"], teams.stated_lead_time, *teams.paces]
+    formulas = [teams.keys["teams"], teams.keys["parties"], *teams.paces]
+    if teams.signed.fieldwork.begun >= study.today:
+        formulas.append(teams.stated_lead_time)
     read = set(symbols_in([*formulas, *ledger.supply.in_store, *ledger.supply.stockpile]))
     return [name for name, symbol in study.model.symbols.items() if not read.isdisjoint(symbol.cells.values())]
 

@@ -76,15 +76,21 @@ def _reads_the_stock(study: Study) -> bool:
 class OverDraws:
     """One policy in all the draws, bound once, under changes that leave the model's values as they are."""
 
-    def __init__(self, runner: Runner, policy: FixedPolicy, edges: Array, start: float, hardest: Change) -> None:
-        """Its inputs may change at `edges`. The runs begin at `start`, with a step that suits the `hardest` change."""
+    def __init__(
+        self, runner: Runner, policy: FixedPolicy, edges: Array, start: float, hardest: Sequence[Change]
+    ) -> None:
+        """Its inputs may change at `edges`. The runs begin at `start`, with a step that suits the `hardest` changes."""
         study = runner.study
         self._runner = runner
         self._draws = study.draws.layers(study.draws.judge) if study.uncertainty else [None]
-        posed = [
-            Posed(one.case, one.schedule.on(union_of_edges(edges, one.schedule.edges)))
-            for one in self._pose(policy, hardest)
+        by_change = [
+            [
+                Posed(one.case, one.schedule.on(union_of_edges(edges, one.schedule.edges)))
+                for one in self._pose(policy, change)
+            ]
+            for change in hardest
         ]
+        posed = by_change[0]
         self._cases = [one.case for one in posed]  # while they are held, the runner poses in them at no cost
 
         outcomes = list(study.objective)
@@ -95,7 +101,7 @@ class OverDraws:
             times = np.append(times, planner_of(study, self._cases[0]).days)
         watch = Watch([sym(study.outcomes[position].id) for position in outcomes], np.unique(times))
         self._today = int(np.searchsorted(watch.times, study.today))
-        step = runner.euler_step or self._settled_step(posed[:PROBED_DRAWS], watch)
+        step = runner.euler_step or min(self._settled_step(own[:PROBED_DRAWS], watch) for own in by_change)
         self._runs = runner.run(posed, watch, Accuracy(step))
 
     def _pose(self, policy: FixedPolicy, change: Change) -> Iterator[Posed]:
@@ -142,9 +148,8 @@ class _Options:
         if self.planner.is_empty and request in session.plans:
             self.usual_supply = planner_of(session.study, session.pose(request).case).supply
             self._usual = Change(campaign_doses=self.usual_supply)
-        self._runs = OverDraws(
-            session.runner(), policy, self.planner.days, session.study.today, everywhere | self._usual
-        )
+        hardest = [everywhere | self._usual, self._usual]  # its own visits may be for fewer ages, and so faster
+        self._runs = OverDraws(session.runner(), policy, self.planner.days, session.study.today, hardest)
         self._without, before_today = self._runs.losses(policy, Change(campaign_doses=0))
         self.ahead = float(np.mean(self._without - before_today))  # the objective from today on, with no more doses
         self.by_supply = {self.planner.supply: self._under(NO_CHANGE)}
@@ -248,7 +253,7 @@ def of_the_past(session: Session) -> Iterator[Answer]:
     for channel in channels:
         by_place.setdefault(policy.ledger.groups.place_of(channel), []).append(channel)
 
-    runs = OverDraws(session.runner(), policy, np.array([0, case.horizon]), 0.0, NO_CHANGE)
+    runs = OverDraws(session.runner(), policy, np.array([0, case.horizon]), 0.0, [NO_CHANGE])
     with_them = runs.losses(policy, NO_CHANGE)[0]
     name = next((rule.name for rule in session.policies.in_scenario(BASELINE) if rule.only_withholds_doses), "")
     for place, left_out in [*by_place.items(), ("all", channels)]:

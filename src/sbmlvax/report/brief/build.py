@@ -25,7 +25,7 @@ def brief_of(view: View) -> Brief:
     of_its_kind = _of_a_campaign(view) if view.is_campaign else _of_a_plan(view)
     sureness = chain(trust.parameters(view), trust.chance(view), trust.limits(view))
     contents: dict[str, tuple[Message, Iterable[Part]]] = {
-        "decision": (say("The decision"), decision.decision(view)),
+        "decision": (say("The decision"), chain(decision.decision(view), changes.dropped_rounds(view))),
         "draft": (say("Draft"), trust.draft(view)),
         "order": (say("What to order"), fieldwork.order(view) if view.is_campaign else ()),
         "trust": (trust.WORDS[level], trust.reasons(view)),

@@ -33,6 +33,13 @@ def what_changed(view: View) -> Iterator[Part]:
         yield from _of_the_doses(view, own)
 
 
+def dropped_rounds(view: View) -> Iterator[Message]:
+    """For the opening, since people have been told to come back."""
+    rows = view.rows("changes", policy=view.recommended, kind="later_rounds")
+    if len(rows) and len(dropped := rows[rows.now == 0]):
+        yield say("Cancel the further dose that was planned in {places}.", places=view.names(dropped.name))
+
+
 def _not_given(view: View, rows: pd.DataFrame) -> Iterator[Message]:
     if view.study["campaign"] and (rows.earlier.sum() >= 1 or rows.now.sum() >= 1):
         yield say(
@@ -59,7 +66,7 @@ def _of_a_calendar(view: View, own: pd.DataFrame) -> Iterator[Part]:
         return
     has_moved = ~np.isclose(starts.earlier, starts.now, rtol=0, atol=1e-6, equal_nan=True)
     differs = (people.now - people.earlier).abs() > np.maximum(20, NOTABLE * people.earlier)
-    changed = starts[has_moved | differs].assign(first=starts[["earlier", "now"]].min(axis=1)).sort_values("first")
+    changed = starts.assign(first=starts[["earlier", "now"]].min(axis=1))[has_moved | differs].sort_values("first")
     if not len(changed):
         yield say("The rest of that calendar stands.")
     if view.recommended == SIGNED and view.added(SIGNED):
@@ -72,7 +79,7 @@ def _of_a_calendar(view: View, own: pd.DataFrame) -> Iterator[Part]:
             return say("no visit")
         first = day(view, start)
         first = Day(first.date, "month") if isinstance(first, Day) else first
-        return say("{people} people, from {day}", people=count(vaccinated), day=first)
+        return say("{people} vaccinations, from {day}", people=count(vaccinated), day=first)
 
     rows = [
         [view.name(place), visit(row.earlier, people.earlier[place]), visit(row.now, people.now[place])]

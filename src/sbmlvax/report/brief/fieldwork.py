@@ -66,7 +66,12 @@ def whom_and_when(view: View) -> Iterator[Message]:
     if first_round.ages.nunique() > 1:
         yield say("The ages differ by place, as in the calendar.")
     if len(later := visits[visits["round"] > 1]):
-        yield say_n("Give a further dose in one place.", "Give a further dose in {n} places.", later.group.nunique())
+        yield say_n(
+            "Give {people} further doses in one place.",
+            "Give {people} further doses in {n} places.",
+            later.group.nunique(),
+            people=count(later.people.sum()),
+        )
 
     start = visits.start.min()
     if view.under_way:

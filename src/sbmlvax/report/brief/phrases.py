@@ -79,8 +79,7 @@ def ages(view: View, bands: Sequence[str]) -> Value:
 
 
 def are_children(bands: Sequence[str]) -> bool:
-    limits = bands_of(bands)
-    return bool(limits) and all(band.upper <= 15 for band in limits.values())
+    return max((band.upper for band in (bands_of(bands) or {}).values()), default=math.inf) <= 15
 
 
 def _age_range(lower: float, upper: float) -> Message:

@@ -70,6 +70,7 @@ def reasons_for_no_visit(view: View) -> dict[str, Message]:
     known: dict[str, Any] = (
         campaign["places"] if campaign else {place: {"done": 0, "closed": []} for place in counts.index}
     )
+    incidence = counts.recent / counts.population if len(counts) else pd.Series(dtype=float)
     vaccinated_before = set(view.rows("questions", question="past").get("setting", ()))
     is_searched = _policy_of_the_order(view)["kind"] == "optimised" and not view.added(view.recommended)
     first, last = (view.visits.start.min(), view.visits.end.max()) if len(view.visits) else (view.today, view.today)
@@ -78,13 +79,16 @@ def reasons_for_no_visit(view: View) -> dict[str, Message]:
     reasons = {}
     for place in (place for place in known if place not in set(view.visits.group)):
         recent, forecast = counts.loc[place, ["recent", "forecast"]] if place in counts.index else (math.nan,) * 2
-        shut = [
+        spells = (
             min(opens, days[1]) - max(closes, days[0]) for closes, opens in known[place]["closed"] if opens > days[0]
-        ]
+        )
+        shut = [spell for spell in spells if spell >= 0]
         if known[place]["done"] >= 1:
             reasons[place] = say("Already visited in this campaign")
-        elif shut and sum(max(0, spell) for spell in shut) >= (days[1] - days[0]) / 2:  # for most of the campaign
+        elif shut and sum(shut) >= days[1] - days[0]:
             reasons[place] = say("Closed to the teams")
+        elif sum(shut) and not incidence.get(place, math.inf) < incidence.reindex(view.visits.group).min():
+            reasons[place] = say("Closed for part of the campaign, so other places got the doses")
         elif not is_searched:
             reasons[place] = _out_of_turn(view)
         elif place in vaccinated_before:

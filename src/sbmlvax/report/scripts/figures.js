@@ -4,6 +4,8 @@
 // the untouched page agree with the brief. A gain of 0 stays 0.
 /** @import { Figure, Gain, Numbers, Page, Plans, Result } from "./types.d.ts" */
 
+const STEP_ERROR = 1e-3; // of the brief's gain: a smaller one comes from the length of the step
+
 /** The mean, and the 90% interval as NumPy's quantiles. @param {Numbers} values */
 function spreadOf(values) {
   const sorted = Float64Array.from(values).sort();
@@ -38,6 +40,7 @@ export function gainOf(figure, plan, plans, untouched) {
   const now = rawGain(figure, plan, plans.baseline);
   const then = rawGain(figure, untouched.recommended, untouched.baseline);
   const tied = (/** @type {keyof Gain} */ key) => {
+    if (Math.abs(now.gain) < STEP_ERROR * Math.abs(then.gain)) return 0;
     const stated = figure[key] ?? 0;
     if (now[key] === then[key]) return stated;
     const factor = stated / then[key];

@@ -76,6 +76,9 @@ def _beside_the_signed_plan(session: Session, task: Task, signed: Signed) -> Ite
         yield policy, "doses", place, ahead, sum(visit[3] for visit in later)
         yield policy, "carried_out", place, sum(visit[3] for visit in earlier) - ahead, given_in[place]
         yield policy, "next_visit", place, _next_start(earlier, today), _next_start(later, today)
+        if signed_for := sum(v.people for v in signed.visits if v.place == place and v.round > 1 and v.start >= today):
+            kept = (v.people for v in visits if groups.place_of(v.stop.groups[0]) == place and v.round > 1)
+            yield policy, "later_rounds", place, signed_for, sum(kept)
 
 
 def _next_start(visits: Sequence[tuple[str, float, float, float]], today: float) -> float:
