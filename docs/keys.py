@@ -40,20 +40,18 @@ HEADINGS = {
 }
 
 
-def row(key: str, field: dict) -> str:
-    meaning = field.get("description", "").replace(" -> ", ": ").replace("|", r"\|")
+def entry(key: str, field: dict) -> str:
+    meaning = field["description"].replace(" -> ", ": ")
     choices = [f"`{word}`" for own in [field, *field.get("anyOf", [])] for word in own.get("enum", [])]
     if any(choice not in meaning for choice in choices):
         meaning += f" One of {', '.join(choices)}."
     default = field.get("default")
-    stated = "" if default in (None, [], {}) else re.sub(r'"|\.0$', "", json.dumps(default))
-    return f"| `{key}` | {meaning.strip()} | {stated and f'`{stated}`'} |"
+    stated = "" if default in (None, [], {}) else ": " + re.sub(r'"|\.0$', "", json.dumps(default))
+    return f"- `{key}{stated}` {meaning}"
 
 
-def table(heading: str, fields: dict[str, dict]) -> str:
-    return "\n".join(
-        [f"## {heading}\n", "| key | meaning | default |", "|---|---|---|", *map(row, fields, fields.values())]
-    )
+def section(heading: str, fields: dict[str, dict]) -> str:
+    return "\n".join([f"## {heading}\n", *map(entry, fields, fields.values())])
 
 
 def own_fields(part: str) -> dict[str, dict]:
@@ -68,9 +66,9 @@ def own_fields(part: str) -> dict[str, dict]:
 
 def page() -> str:
     of_any_table = {key: field for key, field in PARTS["SupplySpec"]["properties"].items() if key in OF_ANY_TABLE}
-    tables = [table(heading, own_fields(part)) for part, heading in HEADINGS.items()]
-    opening = "This page is made from the schema. [The study file](study.md) explains how the keys work together."
-    return "\n\n".join(["# The keys of a study", opening, *tables, table("Any dated table", of_any_table)])
+    sections = [section(heading, own_fields(part)) for part, heading in HEADINGS.items()]
+    opening = "This page is made from the schema. A value after a key is its default. See also [the study file](study.md)."
+    return "\n\n".join(["# The keys of a study", opening, *sections, section("Any dated table", of_any_table)])
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ def test_keys(page, heading, title, kind, parts):
 
 def test_no_table_of_keys_is_passed_over():
     tables = {
-        (page.stem, *names) for page in DOCS.glob("*.md") if page.stem != "keys" for names in tables_of(page.stem)
+        (page.stem, *names) for page in DOCS.glob("*.md") for names in tables_of(page.stem)
     }
     assert {table for table in tables if table[2].startswith("key")} <= {table[:3] for table in KEY_TABLES}
 
@@ -144,7 +144,6 @@ def test_no_table_of_keys_is_passed_over():
 def test_the_page_of_keys_is_that_of_the_schema():
     page = runpy.run_path(str(DOCS / "keys.py"))["page"]()
     assert (DOCS / "keys.md").read_text(encoding="utf-8") == page + "\n", "run `make schemas`"
-    assert "` |  |" not in page.replace(". |  |", ""), "a key has no description"
 
 
 RARER_TABLES = """\
