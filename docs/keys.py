@@ -67,7 +67,9 @@ def own_fields(part: str) -> dict[str, dict]:
 def page() -> str:
     of_any_table = {key: field for key, field in PARTS["SupplySpec"]["properties"].items() if key in OF_ANY_TABLE}
     sections = [section(heading, own_fields(part)) for part, heading in HEADINGS.items()]
-    opening = "This page is made from the schema. A value after a key is its default. See also [the study file](study.md)."
+    opening = (
+        "This page is made from the schema. A value after a key is its default. See also [the study file](study.md)."
+    )
     return "\n\n".join(["# The keys of a study", opening, *sections, section("Any dated table", of_any_table)])
 
 

@@ -150,7 +150,7 @@ def _who(brief):
 
 
 def _supply(brief):
-    for words, quantity in (("are left over", "doses_unused"), ("people still lack", "people_owed")):
+    for words, quantity in (("of the .* doses supplied", "doses_unused"), ("people still lack", "people_owed")):
         if found := re.search(f"{NUMBER} {words}", brief.text.get("supply", "")):
             assert brief.results.value(quantity, brief.policy) == about(found[1])
     for change, found in supply_claims(brief).items():
@@ -165,12 +165,12 @@ def supply_claims(brief):
 
 def _limits(brief):
     text = brief.text["limits"]
-    if "added luck" in text:
+    if "left to chance" in text:
         row = brief.rows("stochastic_summary").set_index("quantity").loc[brief.study["objective"]]
         assert ("helps on average" in text) == (row.gain_low > 0)
         if found := re.search(f"there is {NUMBER} on average, and lies between {NUMBER} and {NUMBER}", text):
             assert [row.gain, row.gain_p05, row.gain_p95] == list(map(about, found.groups()))
-    assert ("as certain" in text) == (not brief.study["draws"])
+    assert ("assumptions being wrong" in text) == (not brief.study["draws"])
     is_guessed = brief.results.table("assumptions").source.str.startswith("REPLACE").any()
     assert ("guesses" in text + brief.text.get("draft", "")) == is_guessed
 

@@ -102,10 +102,16 @@ def test_a_campaigns_ages_have_units(made, case, group, doses):
 
 @pytest.mark.parametrize(
     ("case", "total"),
-    [("doses-requested-as-given", 59_500), ("second-round-as-new-people", 52_000), ("doses-without-cases", 20_000)],
+    [("doses-requested-as-given", 59_500), ("doses-without-cases", 20_000)],
 )
 def test_the_people_reached_so_far(made, case, total):
     assert made(case, "cholera", today="2027-03-15").account("history").total == total
+
+
+def test_a_second_round_is_no_new_people(made):
+    study = sbmlvax.load(made("second-round-as-new-people", "cholera", today="2027-03-15", stock=500_000).study)
+    visits = sbmlvax.evaluate(study, "largest_first").campaign
+    assert visits.people[visits.group == "Amara"].sum() == pytest.approx(0.85 * 115_391 - 52_000, abs=2)
 
 
 def test_doses_before_time_0_still_protect(made, tmp_path):

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from briefs import Brief
 from support import SIR, SIR_STUDY, run_study
 
 import sbmlvax
-from sbmlvax.policy.change import NO_CHANGE, Change
+from sbmlvax.policy.change import NO_CHANGE, Change, Stop
 from sbmlvax.results.evaluate import evaluate
 from sbmlvax.results.questions import answers
 from sbmlvax.results.reruns import with_more_supply
@@ -64,7 +65,7 @@ def test_a_lockdown_is_not_called_giving_no_doses(tmp_path):
     results = run_study(CASES / "lockdown-called-no-doses/study.yaml", tmp_path)
     gain = results.value("infections", "nothing") - results.value("infections", "teams")
     assert gain == pytest.approx(60_418, rel=1e-3)
-    assert "Compared with giving no doses" not in (tmp_path / "report.html").read_text()
+    assert Brief(results).verdict["kind"] == "campaign" and "prevent about 60,400" in Brief(results).text["effect"]
 
 
 def test_a_rerun_of_a_what_if_makes_both_changes():
@@ -111,7 +112,7 @@ def test_a_campaign_that_wins_a_search_keeps_its_controls_and_follows_the_supply
     policies["best"] = {"optimise": "stepwise"}
     session = Session(extended(write, "questions-drop-controls", policies=policies))
     teams = session.pose(session.baseline._replace(policy="teams"))
-    won = session.policies.by_name["best"].found(teams.schedule, ((0,), (1,)), "teams", NO_CHANGE)
+    won = session.policies.by_name["best"].found(teams.schedule, (Stop((0,)), Stop((1,))), "teams", NO_CHANGE)
     runner = session.runner()
     assert runner.outcomes(runner.pose(won, "baseline"))[0] == pytest.approx(766.5, rel=1e-3)
     assert runner.course(runner.pose(won, "baseline", change=Change(supply=0.5))).given[-1].sum() == pytest.approx(

@@ -135,9 +135,7 @@ def test_keys(page, heading, title, kind, parts):
 
 
 def test_no_table_of_keys_is_passed_over():
-    tables = {
-        (page.stem, *names) for page in DOCS.glob("*.md") for names in tables_of(page.stem)
-    }
+    tables = {(page.stem, *names) for page in DOCS.glob("*.md") for names in tables_of(page.stem)}
     assert {table for table in tables if table[2].startswith("key")} <= {table[:3] for table in KEY_TABLES}
 
 

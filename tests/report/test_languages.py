@@ -99,6 +99,7 @@ class Pseudo(gettext.NullTranslations):
 
 def test_no_word_is_outside_the_catalogue(outbreak, monkeypatch, tmp_path):
     folder = shutil.copytree(outbreak.folder, tmp_path / "results")
+    monkeypatch.chdir(outbreak.folder.parents[1])
     monkeypatch.setattr(words, "catalogue", lambda language: Pseudo())
     make_page(Job(folder).with_plans(), folder)
     make_report(folder)
@@ -114,6 +115,7 @@ def test_no_word_is_outside_the_catalogue(outbreak, monkeypatch, tmp_path):
     for sheet in openpyxl.load_workbook(folder / "plan.xlsx").worksheets[:-1]:  # the last has the study's sources
         texts += [sheet.title, *(cell for row in sheet.values for cell in row if isinstance(cell, str))]
     months = Locale("fr").months["format"]
-    allowed = " ".join(["Amba Boro Cala et US k", *months["wide"].values(), *months["abbreviated"].values()])
+    allowed = " ".join(["et US k", *months["wide"].values(), *months["abbreviated"].values()])
+    texts = [re.sub(r"Amba|Boro|Cala|plan\.xlsx", " ", text) for text in texts]
     letters = re.compile(r"[^\W\d]+")
     assert "\u25a0" in texts[0] and set(letters.findall(" ".join(texts))) - set(letters.findall(allowed)) == set()

@@ -233,7 +233,7 @@ def test_the_example_gives_a_brief_that_follows_from_its_tables(example):
         "Order 20,000 doses, in 2,000 vials" in brief.text["order"]
         and sheet(example, "Totals").doses.iloc[-1] == 200_000
     )
-    assert "less error than" in brief.text["trust"] and "deaths" in brief.text["effect"] and "US$" in brief.text["cost"]
+    assert "less error" in brief.text["trust"] and "deaths" in brief.text["effect"] and "US$" in brief.text["cost"]
     assert "the number of teams" in brief.text["draft"] and brief.markup["calendar"].count('class="turn"') == len(
         visits
     )
@@ -250,8 +250,8 @@ def test_the_example_gives_a_brief_that_follows_from_its_tables(example):
 def test_the_options_have_the_same_gain_as_the_headline(example):
     gain = example.value("cases_total_mean", "no_campaign") - example.value("cases_total_mean", "best_campaign")
     rows = pd.read_excel(example.folder / "plan.xlsx", "Options", header=None).set_index(0)
-    assert rows.loc["the best campaign", 2].iloc[0] == pytest.approx(gain)
-    assert rows.loc["no campaign", 1].iloc[0] - rows.loc["the best campaign", 1].iloc[0] == pytest.approx(gain)
+    assert rows.loc["the best campaign", 2] == pytest.approx(gain)
+    assert rows.loc["no campaign", 1] - rows.loc["the best campaign", 1] == pytest.approx(gain)
     assert Brief(example).totals["gain"] == pytest.approx(gain)
 
 

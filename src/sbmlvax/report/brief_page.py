@@ -77,8 +77,10 @@ def as_text(brief: Brief, words: Words) -> str:
     """The opening, and what there is to carry out."""
     lines = [title_of(brief, words)]
     for section in brief.sections:
-        if section.id in (*OPENING, "changes", "calendar", "plan"):
-            lines += ["", words(section.title), *lines_of(section.parts, words)]
+        if section.id in OPENING:
+            lines.append(f"{words(section.title).upper()}  {' '.join(lines_of(section.parts, words))}")
+        elif section.id in ("changes", "calendar", "plan"):
+            lines += lines_of(section.parts, words)
     return "\n".join(lines)
 
 

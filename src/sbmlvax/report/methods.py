@@ -40,9 +40,10 @@ def _sentences(view: View) -> Iterator[str]:
         counts = starts.groupby(["method", "scenario", "policy"]).size()
         between = " to ".join(map(str, dict.fromkeys([counts.min(), counts.max()])))
         shapes = {policy["shape"] for policy in study["policies"].values()}
+        points = "starting points" if counts.max() > 1 else "starting point"
         how = "L-BFGS-B with exact gradients" if shapes & {"stepwise", "spline"} else "a local search over orders"
         yield (
-            f"Each plan was optimised from {between} starting points by {how}, in the multi-start of pyPESTO "
+            f"Each plan was optimised from {between} {points} by {how}, in the multi-start of pyPESTO "
             f"{versions['pypesto']}. It is the best found, and not a proven optimum."
         )
     if draws := study["draws"]:

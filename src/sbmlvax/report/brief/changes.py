@@ -72,7 +72,7 @@ def _of_a_calendar(view: View, own: pd.DataFrame) -> Iterator[Part]:
     if view.recommended == SIGNED and view.added(SIGNED):
         yield say("No other plan gains enough to be worth a change.")
     elif len(changed) and view.added(SIGNED):
-        yield effect(claims.against(view, view.recommended, SIGNED), THE_PLAN, THE_LAST_PLAN)
+        yield effect(claims.against(view, view.recommended, SIGNED), THE_PLAN, THE_LAST_PLAN, is_further=True)
 
     def visit(start: float, vaccinated: float) -> Value:
         if math.isnan(start):

@@ -93,7 +93,9 @@ def beyond_the_horizon(view: View) -> Iterator[Message]:
     if math.isnan(lasting):
         yield say("The model could not be run further, so the gain may be only a delay.")
     elif lasting >= 1:
-        yield say("The benefit is not just a delay: it remains when the model is run on to {until}.", until=until)
+        yield say(
+            "A separate check, up to {until}, shows that the harm is prevented and not just delayed.", until=until
+        )
     else:
         part = round(100 * max(0, lasting))
         yield say("When the model runs on to {until}, {part}% of the gain is left.", until=until, part=count(part))

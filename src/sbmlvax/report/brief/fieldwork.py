@@ -115,7 +115,7 @@ def order(view: View) -> Iterator[Message]:
     else:
         yield say("The visits use {doses} doses.", doses=totals["doses"])
     if reserve := totals["doses_with_buffer"].value - totals["doses"].value:
-        yield say("A reserve of {doses} is added to those.", doses=count(reserve))
+        yield say("A reserve of {doses} is added, which the calendar does not use.", doses=count(reserve))
     if totals["supply"].value:
         yield say("You already have {doses}, in store or on their way.", doses=totals["supply"])
     else:

@@ -84,7 +84,7 @@ def _by_place(view: View) -> Iterator[Message]:
         counts = [
             say("{name} ({value})", name=view.name(row.group), value=count(row.recent)) for row in most.itertuples()
         ]
-        yield say("The places with the most in those weeks were {places}.", places=counts)
+        yield say("The places with the most in the last four weeks were {places}.", places=counts)
     if silent := view.names(places.group[places.recent.isna()]):
         yield say(
             "No report of those weeks has come from {places}, so ask there.",
@@ -124,7 +124,7 @@ def _choice_of_places(more: float) -> Message:
 
 def _by_date(view: View, skill: Skill) -> Iterator[Part]:
     table = view.table("backtest")
-    bars = [Bar(say("repeating the last count"), 1.0, percent(1), is_marked=True)]
+    bars = [Bar(say("assuming that cases stay the same"), 1.0, percent(1), is_marked=True)]
     for origin, rows in table[table.name == table.name.iloc[0]].groupby("origin"):
         ratio = Skill.of(*(rows[column] for column in COMPARED)).error_ratio
         when = pd.Timestamp(origin).date() if view.calendar.start else None
@@ -137,4 +137,4 @@ def _by_date(view: View, skill: Skill) -> Iterator[Part]:
         part=percent(skill.in_band),
     )
     if len(bars) > 1:
-        yield Bars(say("error of each forecast, if that of repeating the last count is 100% (shorter is better)"), bars)
+        yield Bars(say("error of each forecast. Under 100% is better than assuming that cases stay the same"), bars)

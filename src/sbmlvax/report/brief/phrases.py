@@ -106,10 +106,12 @@ def apart(first: float, second: float) -> tuple[Number, Number]:
     return about(first, digits), about(second, digits)
 
 
-def estimate(claim: Claim, *, with_unit: bool = False) -> Value:
+def estimate(claim: Claim, *, with_unit: bool = False, is_more: bool = False) -> Value:
     """The size of a gain or a loss, with its interval."""
     size: Value = about(abs(claim.gain))
-    if with_unit:
+    if is_more:
+        size = say("{size} more {unit}", size=size, unit=Name(claim.unit))
+    elif with_unit:
         size = say("{size} {unit}", size=size, unit=Name(claim.unit))
     if claim.spread is None:
         return size
@@ -117,13 +119,13 @@ def estimate(claim: Claim, *, with_unit: bool = False) -> Value:
     return say("{size} (90% interval: {low} to {high})", size=size, low=about(low), high=about(high))
 
 
-def effect(claim: Claim, subject: Value, other: Value) -> Message:
-    """Of `subject`, against the `other` that it is compared with."""
+def effect(claim: Claim, subject: Value, other: Value, *, is_further: bool = False) -> Message:
+    """Of `subject`, against the `other` that it is compared with. It `is_further` if that other has a gain too."""
     values = {"subject": subject, "other": other}
     if not claim.gain:
         return say("Compared with {other}, {subject} would change nothing.", **values)
     if is_prevented(claim):
-        values["amount"] = estimate(claim, with_unit=True)
+        values["amount"] = estimate(claim, with_unit=True, is_more=is_further and claim.gain > 0)
         if claim.gain > 0:
             return say("Compared with {other}, {subject} should prevent about {amount}.", **values)
         return say("Compared with {other}, {subject} would add about {amount}.", **values)

@@ -52,7 +52,12 @@ def why_this_order(view: View) -> Iterator[Message]:
 
 
 def _beside_the_rule(view: View, rule: str, wins: float) -> Iterator[Message]:
-    yield effect(claims.against(view, view.recommended, rule), THE_PLAN, say("going by recent cases alone"))
+    yield effect(
+        claims.against(view, view.recommended, rule),
+        THE_PLAN,
+        say("visiting the worst-hit places first"),
+        is_further=True,
+    )
     yield say("It does better in {part} of the simulations.", part=percent(wins))
     by_rule = set(view.rows("campaign", policy=rule).group)
     if added := [place for place in dict.fromkeys(view.visits.group) if place not in by_rule]:

@@ -71,14 +71,14 @@ def _beside_simple_rules(view: View) -> Iterator[Message]:
         more = claims.against(view, view.best_plan, policy)
         if more.gain > 0:
             yield say("This simple plan keeps nearly all the gain of the best one found.")
-            yield effect(more, quoted(view, view.best_plan), THE_PLAN)
+            yield effect(more, quoted(view, view.best_plan), THE_PLAN, is_further=True)
         else:
             yield say("No plan that was found does better.")
         return
     rules = [rule for rule in view.simple_rules if rule not in (policy, view.baseline)]
     if rules and view.merit(rules[0]) > 0:
         other = say("the best simple alternative, {name}", name=quoted(view, rules[0]))
-        yield effect(claims.against(view, policy, rules[0]), THE_PLAN, other)
+        yield effect(claims.against(view, policy, rules[0]), THE_PLAN, other, is_further=True)
         if policies[policy]["constrained"] and not policies[rules[0]]["constrained"]:
             yield say("That alternative is not held to the plan's constraints.")
 
@@ -147,7 +147,7 @@ def _another_that_gains_more(view: View) -> Iterator[Message]:
     if best == view.baseline or (best == view.best_plan and not view.study["recommend"]):  # that has been said
         return
     if policies[chosen]["constrained"] and not policies[best]["constrained"]:
-        yield say("Another plan does better overall, but it is not held to the same conditions.")
+        yield say("Another plan does better overall, but only by dropping the condition that this one had to meet.")
     else:
         yield say("Another plan does better overall.")
     subject = say("the plan {name}", name=quoted(view, best))
@@ -162,7 +162,7 @@ def more_supply(view: View) -> Iterator[Part]:
     )
     if unused > 0.01 * supplied:
         yield say(
-            "Of {supplied} doses supplied, {unused} are left over, beyond those in the plan.",
+            "The plan uses all but {unused} of the {supplied} doses supplied.",
             supplied=about(supplied),
             unused=about(unused),
         )
@@ -180,6 +180,6 @@ def more_supply(view: View) -> Iterator[Part]:
             }
             rows.append([labels[change], about(claim.gain)])
     if claim:
-        yield Grid([say("Change"), say("further {what}", what=gained(claim))], rows)
+        yield Grid([say("With"), say("further {what}", what=gained(claim))], rows)
         if view.quotes_means:
             yield say("These are at the model's central values.")

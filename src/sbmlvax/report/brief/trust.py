@@ -62,21 +62,21 @@ def reasons(view: View) -> Iterator[Message]:
 _DOUBTS = {
     "poor_fit": say("The model fits the counts poorly."),
     "worse_than_naive": say(
-        "Tested on earlier dates, the model forecast worse than simply assuming that the last count would repeat."
+        "In tests on earlier weeks, the model's forecasts were worse overall than assuming that cases stay the same."
     ),
-    "narrow_bands": say("Tested on earlier dates, its intervals were too narrow."),
+    "narrow_bands": say("In tests on earlier weeks, the model's ranges were too narrow."),
 }
 
 
 def _skill(ratio: float) -> Message:
     if ratio < 1 - AS_GOOD:
         return say(
-            "Tested on earlier dates, the model made {part} less error than simply assuming that the last "
-            "count would repeat.",
+            "In tests on earlier weeks, the model's forecasts beat assuming that cases stay the same: "
+            "overall they had {part} less error.",
             part=percent(1 - ratio),
         )
     return say(
-        "Tested on earlier dates, the model forecast about as well as simply assuming that the last count would repeat."
+        "In tests on earlier weeks, the model's forecasts were about as good as assuming that cases stay the same."
     )
 
 
@@ -132,17 +132,17 @@ def chance(view: View) -> Iterator[Message]:
     values = {"runs": count(runs)}
     if total.gain_low > 0:
         yield say(
-            "A further test added luck in who gets infected. Over its {runs} runs, the plan still helps on average.",
+            "The model was also run {runs} times with infections left to chance. The plan still helps on average.",
             **values,
         )
     elif total.gain_high < 0:
         yield say(
-            "A further test added luck in who gets infected. Over its {runs} runs, the plan does harm on average.",
+            "The model was also run {runs} times with infections left to chance. The plan does harm on average.",
             **values,
         )
     else:
         yield say(
-            "A further test added luck in who gets infected. Over its {runs} runs, the plan does not clearly help.",
+            "The model was also run {runs} times with infections left to chance. The plan does not clearly help.",
             **values,
         )
     if view.quotes_means:  # the runs are at the central values, so their numbers are on another basis
@@ -170,7 +170,7 @@ def parameters(view: View) -> Iterator[Message]:
         if len(checks) and checks.value[checks.quantity == "fewest_effective_draws"].isna().any():
             yield say("The intervals come from an approximation that is unchecked for a model of this size.")
     else:
-        yield say("Every figure takes the model's assumptions as certain.")
+        yield say("No figure allows for the assumptions being wrong.")
     yield say("Figures are rounded, so they may not add up exactly.")
     if others := [guess for guess in view.guesses if guess not in to_confirm(view)]:
         names = some([name(view, guess) for guess in others], 12, "plan.xlsx")
@@ -179,7 +179,7 @@ def parameters(view: View) -> Iterator[Message]:
 
 def limits(view: View) -> Iterator[Message]:
     study = view.study
-    yield say("The figures count nothing after {last}.", last=day(view, study["horizon"], is_end=True))
+    yield say("The estimates stop at {last}.", last=day(view, study["horizon"], is_end=True))
     if not part_that_lasts(view) < MOSTLY_A_DELAY:
         yield from beyond_the_horizon(view)
     if view.recommended in view.optimised:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
+from sbmlvax.study.schema import AllocationSpec
 from sbmlvax.study.study import Study
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ class Assumed(NamedTuple):
     group: str
     id: str
     source: str
-    is_derived: bool  # it is a formula of other parameters, with no source of its own
+    is_derived: bool  # it is a formula of other parameters, or the study's own `allocated`, with no source
 
 
 def assumed(study: Study) -> Iterator[Assumed]:
@@ -39,6 +40,7 @@ def assumed(study: Study) -> Iterator[Assumed]:
             elif stated & {model.settable(id_), *(model.live[id_].switches.values() if id_ in model.live else ())}:
                 source = "set by the study"
             is_derived = not source and bool(variable.initial and symbols_in([variable.initial]))
+            is_derived |= bool(study.ledger) and name == (study.spec.allocation or AllocationSpec()).name
             yield Assumed(name, "/".join(levels), id_, source, is_derived)
 
 
