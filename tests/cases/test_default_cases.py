@@ -11,6 +11,7 @@ from support import command
 
 import sbmlvax
 from sbmlvax import SbmlvaxError
+from sbmlvax.model.people import backward_flows_at_start, per_person_rates
 from sbmlvax.report.page import make_report
 from sbmlvax.results import reruns
 from sbmlvax.results.evaluate import value_doses
@@ -117,3 +118,10 @@ def test_a_run_beyond_the_horizon_that_fails_is_told_of(study, tmp_path):
     (rerun,) = reruns.beyond_the_horizon(session, Task("rk4", "baseline", "calm"))
     assert math.isnan(rerun.after)
     assert "could not be run further" in brief_with(tmp_path, "reruns", after=rerun.after).text["limits"]
+
+
+def test_an_empty_compartment_a_hair_below_zero_is_no_backward_flow(write):
+    text = "compartments: [A, B]\ninitial: {A: 100}\ntransitions:\n"
+    write("m.yaml", text + "  go: {from: A, to: B, flow: (A + 0.5 * A) / (2 + time)}")
+    model = Session(write("s.yaml", "model: m.yaml\nhorizon: 9\noutcomes: {gone: B}")).study.model
+    assert not backward_flows_at_start(model, per_person_rates(model), {"A": -1e-14, "B": 100})

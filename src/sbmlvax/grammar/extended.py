@@ -237,7 +237,7 @@ class Extended:
         # Among several products, the person is in one that people also leave, and any other is a tally.
         target = max(products, key=self._left.__contains__, default="")
         move = Move(source, target, {}, tuple(self._cells(reaction.id, group)))
-        return Passage(None, move, id_, without_factor(rate, [sym(source)]) if source else ZERO)
+        return Passage(None, move, id_, without_factor(rate, sym(source)) if source else ZERO)
 
     def _add_events(self) -> None:
         """An event happens to everyone at once. Its trigger, and what it does to a parameter, read the totals."""

@@ -97,12 +97,20 @@ def per_person_rates(model: Model) -> dict[str, Expr]:
             continue
         sources = [sym(id_) for id_ in reaction.reactants]
         if substitute([reaction.rate], dict.fromkeys(sources, ZERO))[0] is ZERO:
-            rates[reaction.id] = without_factor(reaction.rate, sources)
+            # Without a plain factor the source is divided out in a way that keeps the rate's sign, since an empty
+            # one may be a hair below 0 by the solver's rounding.
+            source = sources[0]
+            divided = reaction.rate * source / maximum(NOBODY**2, source * source)
+            rates[reaction.id] = _without(reaction.rate, sources) or divided
     return rates
 
 
-def without_factor(rate: Expr, sources: Sequence[Expr]) -> Expr:
-    """A rate such as (1 - S / K) * S keeps the source in its other factors."""
+def without_factor(rate: Expr, source: Expr) -> Expr:
+    return _without(rate, [source]) or rate / maximum(NOBODY, source)
+
+
+def _without(rate: Expr, sources: Sequence[Expr]) -> Expr | None:
+    """None if no source is a plain factor. A rate such as (1 - S / K) * S keeps the source in its other factors."""
     for source in sources:
         if rate is source:
             return ONE
@@ -110,7 +118,7 @@ def without_factor(rate: Expr, sources: Sequence[Expr]) -> Expr:
             others = list(rate.args)
             others.remove(source)
             return mul(others)
-    return rate / maximum(NOBODY, sources[0])
+    return None
 
 
 def backward_flow(model: Model, reaction: str, rate: float, time: float, values: Mapping[str, float]) -> str:
