@@ -1,5 +1,6 @@
 """A compiled AMICI model, which integrates smooth equations from one time to some later ones."""
 
+import gc
 import itertools
 import logging
 import re
@@ -117,6 +118,8 @@ class AmiciModule:
 
     def _solve(self, stretch: Stretch, times: Array, weights: Array | None) -> Any:
         """With sensitivities if there are `weights`. Adams' method first, then BDF, and both again more loosely."""
+        # AMICI's last result refers to itself, and holds a dense Jacobian that Python's collector does not count.
+        gc.collect(0)
         sundials, result = self._sundials, None
         for loosening, is_bdf in itertools.product(LOOSENINGS, (False, True)):
             if is_bdf and stretch.is_deepened and not self._has_jacobian:
