@@ -22,7 +22,10 @@ LABELS = {
     "what_if": say("Try other doses, dates and orders"),
     "report": say("The full report"),
 }
-BY_MACHINE = say("This text was translated by a machine.")
+
+
+def machine_note(words: Words) -> Message | None:
+    return None if words.language == ENGLISH else say("This text was translated by a machine.")
 
 
 def title_of(brief: Brief, words: Words) -> str:
@@ -44,7 +47,7 @@ def page_values(view: View, brief: Brief, words: Words) -> dict[str, object]:
         "opening": OPENING,
         "drawings": drawings,
         "labels": LABELS,
-        "by_machine": "" if words.language == ENGLISH else BY_MACHINE,
+        "by_machine": machine_note(words),
     }
 
 

@@ -6,7 +6,6 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from sbmlvax.report import claims
 from sbmlvax.report.brief.build import brief_of
 from sbmlvax.report.brief.phrases import ages, alternative, gained, is_prevented, name, span
 from sbmlvax.report.brief.record import Brief, Message, Name, say
-from sbmlvax.report.brief_page import BY_MACHINE, title_of
+from sbmlvax.report.brief_page import machine_note, title_of
 from sbmlvax.report.claims import Claim
 from sbmlvax.report.explorer import clock_of
 from sbmlvax.report.folder import Results, replace_files
@@ -29,7 +28,7 @@ from sbmlvax.report.maps import outlines_of
 from sbmlvax.report.pages import messages_in, packed, render_page, render_plain, script_of
 from sbmlvax.report.precomputed import one_at_a_time
 from sbmlvax.report.view import View
-from sbmlvax.report.words import ENGLISH, Words
+from sbmlvax.report.words import Words
 from sbmlvax.results.names import WHAT_IF, WHAT_IF_NOTE
 from sbmlvax.results.session import Session
 from sbmlvax.results.what_if.engine import Engine
@@ -90,18 +89,22 @@ def _live_page(
     engine = Engine(trial, reported, view.gain(policy))
     groups = study.ledger.groups.names if study.ledger else []
     own_order = view.study["policies"][policy].get("order")
-    order = [groups.index(group) for tier in own_order or [groups] for group in tier] if trial.has_order else []
+    tiers = (own_order or [groups]) if trial.has_order else []
+    order = [groups.index(group) for tier in tiers for group in tier]
     named = [*groups, *trial.curves, *(slider.name for slider in engine.sliders)]
+    labels = [(key, words(name(view, key))) for key in named]
+    translations = [(text, words.template(Message(text))) for text in messages_in(script_of("whatif"))]
+    set_by_command = [f"{key}={value}" for key, value in view.results.provenance["changes"].items()]
     data = {
         "file": study.path.name,
         "folder": "config/studies" if study.path.parent.name == "studies" else "",
-        "changes": [f"{key}={value}" for key, value in view.results.provenance["changes"].items()],
+        "changes": set_by_command,
         "replanFrom": _replan_from(session, view),
         "policy": policy,
         "engine": engine.payload(),
         "ranges": engine.ranges(),
-        "words": [(key, words(name(view, key))) for key in named],
-        "messages": [(text, words.template(Message(text))) for text in messages_in(script_of("whatif"))],
+        "words": labels,
+        "messages": translations,
         "clock": clock_of(view) | {"label": words(Name(view.time_unit))},
         "timeUnit": view.time_unit,
         "doses": _doses_ahead(trial),
@@ -121,7 +124,7 @@ def _live_page(
         words=words,
         labels=LABELS,
         trust=trust,
-        by_machine="" if words.language == ENGLISH else BY_MACHINE,
+        by_machine=machine_note(words),
         data=packed(data),
     )
     return page, engine.notes
@@ -222,7 +225,7 @@ def _age_ranges(view: View, groups: Groups, stops: Sequence[Stop], words: Words)
 def _as_data(outset: Outset) -> dict[str, Any]:
     """The lots follow the settings, and so come with each course. Names are never keys, as JavaScript reserves some."""
     return vars(outset) | {
-        "terms": {key: value for key, value in asdict(outset.terms).items() if not np.isnan(value)},
+        "terms": outset.terms.stated(),
         "ended": list(outset.ended.items()),
         "closed": list(outset.closed.items()),
         "lots": [],

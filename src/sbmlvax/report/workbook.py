@@ -17,10 +17,10 @@ from openpyxl.writer.excel import ExcelWriter
 from sbmlvax.report.brief import places
 from sbmlvax.report.brief.phrases import ages, bands_in, name, span
 from sbmlvax.report.brief.record import Bars, Brief, Grid, Message, Name, Number, Part, say
-from sbmlvax.report.brief_page import BY_MACHINE, lines_of, title_of
+from sbmlvax.report.brief_page import lines_of, machine_note, title_of
 from sbmlvax.report.view import View
 from sbmlvax.report.whole_doses import in_whole_doses
-from sbmlvax.report.words import ENGLISH, Words
+from sbmlvax.report.words import Words
 from sbmlvax.results.names import GUESS
 from sbmlvax.study.ledger.courses import split_dose_label
 
@@ -191,7 +191,8 @@ def _brief(brief: Brief, words: Words) -> Rows:
         for bars in (part for part in section.parts if isinstance(part, Bars)):
             lines += [words(bars.caption), *(f"  {words(bar.label)}   {words(bar.text)}" for bar in bars.bars)]
         rows += [[], [section.title], *([line] for line in lines)]
-    return rows if words.language == ENGLISH else [*rows, [], [BY_MACHINE]]
+    note = machine_note(words)
+    return [*rows, [], [note]] if note else rows
 
 
 def _options(parts: Iterable[Part]) -> Rows:

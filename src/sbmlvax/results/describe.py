@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from sbmlvax.model.expr import symbols_in
@@ -120,9 +119,8 @@ def _campaign(session: Session) -> dict[str, Any] | None:
             "done": sum(outset.done[0][group] for group in members),
             "closed": outset.closed.get(place, []),
         }
-    terms = {key: value for key, value in asdict(outset.terms).items() if not math.isnan(value)}
     return {
-        "terms": terms,
+        "terms": outset.terms.stated(),
         "rounds": ledger.teams.rounds,
         "under_way": [party.place for party in outset.parties if party.under_way],
         "promised_gain": ledger.teams.signed.fieldwork.gain,

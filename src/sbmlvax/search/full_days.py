@@ -8,7 +8,7 @@ an outbreak. In the field the other half is other villages.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from sbmlvax.policy.calendar.planner import Planner, Visit
 from sbmlvax.policy.change import Route, Stop
@@ -30,7 +30,8 @@ def with_full_days(router: Router, route: Route) -> Route:
 
 def _variants(planner: Planner, route: Route) -> Iterator[Route]:
     """For the visits at which the doses may run out: each party's last, and any that is cut short."""
-    firsts = [visit for stop in route for visit in _first_rounds(planner, route, stop)[:1]]
+    visits = planner.calendar(route)
+    firsts = [visit for stop in route for visit in _first_rounds(visits, stop)[:1]]
     last_of_party = {visit.party: visit for visit in sorted(firsts, key=lambda visit: visit.start)}
     for first in firsts:
         stop, index = first.stop, route.index(first.stop)
@@ -42,12 +43,12 @@ def _variants(planner: Planner, route: Route) -> Iterator[Route]:
         team_days = sum(people / planner.outset.paces[group] for group, people in by_group)
         shorter = _stopping_after(planner, stop, first.people * full_days * first.teams / team_days)
         split = (*route[:index], shorter, *route[index:])
-        if all(visit.party == first.party for visit in _first_rounds(planner, split, stop)[:1]):
+        if all(visit.party == first.party for visit in _first_rounds(planner.calendar(split), stop)[:1]):
             yield split
 
 
-def _first_rounds(planner: Planner, route: Route, stop: Stop) -> list[Visit]:
-    return [visit for visit in planner.calendar(route) if (visit.stop, visit.round) == (stop, 1)]
+def _first_rounds(visits: Iterable[Visit], stop: Stop) -> list[Visit]:
+    return [visit for visit in visits if (visit.stop, visit.round) == (stop, 1)]
 
 
 def _stopping_after(planner: Planner, stop: Stop, people: float) -> Stop:

@@ -47,6 +47,10 @@ class Terms:
         if not (0 <= self.wastage < 1 and 0 <= self.dropout < 1 and 0 <= self.buffer <= 1):
             raise InputError("campaign: wastage, dropout and buffer are parts from 0 to below 1, as 0.15 is for 15%.")
 
+    def stated(self) -> dict[str, float]:
+        """By name, without those that the study does not give."""
+        return {key: value for key, value in vars(self).items() if not math.isnan(value)}
+
     def vials_for(self, doses: float) -> int:
         return math.ceil(doses / self.vial - 1e-9)
 
