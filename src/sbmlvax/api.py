@@ -135,9 +135,7 @@ def _evaluated(session: Session, task: Task, starts: Sequence[Start]) -> Plan:
         """With the steps that its gain over the baseline needs."""
         own = evaluation.validation_of(snapshot, task)
         if session.study.spec.stochastic is None or session.study.spec.stochastic.steps is None:
-            set_common_steps(
-                evaluation.validation_of(snapshot, task._replace(policy=session.policies.baseline.name)), [own]
-            )
+            set_common_steps(evaluation.validation_of(snapshot, session.baseline_of(task)), [own])
         return own
 
     return Plan(

@@ -163,9 +163,22 @@ def test_a_parameters_slider_moves_every_plan_as_a_run_of_the_pipeline_does(stud
         slider.press("End")
         settle(page)
         factor, shown = float(slider.input_value()), figures(page)
+        page.locator("#supply").fill("0.5")
+        settle(page)
+        saved, with_half = page.locator("#yaml").text_content(), figures(page)
     totals = Brief(run_study(write("again.yaml", text + f"set: {{beta: {factor} * beta}}"), tmp_path / "again")).totals
     assert factor > 1.1 and shown["totals"] == pytest.approx([totals["with"]] * 2 + [totals["without"]], rel=1e-3)
     assert [own["gain"] for own in shown["gains"][0]] == pytest.approx([totals["gain"]] * 2, rel=1e-3)
+
+    # The saved study has the value on both sides too, in its tables and in its brief.
+    results = run_study(write("saved.yaml", saved + "stochastic: {runs: 20, policies: what_if}"), tmp_path / "saved")
+    brief, gain = Brief(results), with_half["gains"][0][0]["gain"]
+    assert results.value("gain", "frail_first_under_what_if") == pytest.approx(totals["gain"], rel=1e-3)
+    assert [results.value("gain", "what_if"), brief.totals["gain"]] == pytest.approx([gain] * 2, rel=1e-3)
+    assert brief.totals["without"] == pytest.approx(totals["without"], rel=1e-3)
+    assert f"sets beta to {factor} * beta" in brief.text["effect"]
+    by_chance = results.table("stochastic_summary").set_index(["policy", "quantity"]).gain["what_if", "deaths_total"]
+    assert by_chance == pytest.approx(gain, abs=0.05 * totals["without"])
 
 
 def test_the_what_if_page_keeps_its_settings_in_a_link_and_refuses_a_damaged_one(results):
@@ -203,7 +216,6 @@ def test_the_what_if_page_saves_a_file_and_its_command_runs(results, study):
         saved.value.save_as(study.with_name(saved.value.suggested_filename))
         deaths, words = numbers(page, "totals")[0], page.locator("#said").inner_text().partition("run: ")[2].split()
     command(*words, "--cores", 2, "--out", "saved", cwd=study.parent)
-    assert Brief(sbmlvax.Results(study.parent / "saved")).policy == "what_if"
     assert Brief(sbmlvax.Results(study.parent / "saved")).policy == "what_if"
     assert deaths == as_printed(sbmlvax.Results(study.parent / "saved").value("deaths_total", "what_if"))
 

@@ -74,7 +74,6 @@ def migrate_provenance(record: dict[str, Any]) -> None:
     record.setdefault("replanned_from", None)
     study = record["study"] = {
         "today": 0.0,
-        "what_if": "",
         "labels": {},
         "quantities": {},
         "comparisons": [],
@@ -104,6 +103,9 @@ def migrate_provenance(record: dict[str, Any]) -> None:
             "has_share_limits": False,
             "goes_by_incidence": False,
             "added_as": "",
+            "own_baseline": "",
+            "source": "",
+            "assumes": {},
             **policy,
         }
 

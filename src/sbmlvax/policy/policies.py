@@ -18,8 +18,7 @@ from sbmlvax.policy.kinds.replay import Replay
 from sbmlvax.policy.kinds.rule import Rule
 from sbmlvax.policy.kinds.schedule import TableOfShares
 from sbmlvax.policy.kinds.shares import ListedShares
-from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
-from sbmlvax.policy.kinds.what_if import WhatIf
+from sbmlvax.policy.kinds.what_if import read_what_if
 from sbmlvax.policy.policy import FixedPolicy, Policy, PolicySpec, Unchanged
 from sbmlvax.study.counts import counts_by_place
 from sbmlvax.study.scenarios import BASELINE
@@ -39,6 +38,10 @@ PRO_RATA, UNCHANGED, HIGHEST_INCIDENCE = "pro_rata", "unchanged", "highest_incid
 class Policies:
     by_name: dict[str, Policy]
     baseline: FixedPolicy  # what gains are measured from
+
+    def baseline_of(self, name: str) -> str:
+        """The policy that this one's gain is measured from."""
+        return self.by_name[name].own_baseline or self.baseline.name
 
     def in_scenario(self, scenario: str) -> list[Policy]:
         return [policy for policy in self.by_name.values() if scenario in policy.scenarios]
@@ -101,11 +104,9 @@ def read_policies(study: Study) -> Policies:
     for policy in policies.values():
         with findings.at(policy.place, f"policy '{policy.name}'"):
             policy.link(policies)
-    if asked := study.spec.what_if:
+    if compared and (asked := study.spec.what_if):
         with findings.at(asked.policy.place, "what_if"):
-            if WHAT_IF in policies:
-                raise InputError("a policy has that name too. Rename it.")
-            policies[WHAT_IF] = WhatIf(study, asked, policies)
+            policies |= {policy.name: policy for policy in read_what_if(asked, policies, compared)}
     if (chosen := study.spec.recommend) and chosen not in policies:
         findings.add(f"recommend: '{chosen}' is not a policy. {suggest(chosen, policies)}", chosen.place)
     findings.raise_any()

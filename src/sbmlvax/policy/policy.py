@@ -55,6 +55,8 @@ class Policy(ABC):
     # By group, that of its place. Only a campaign that goes by it has this: it is the rival that a best one must beat.
     recent_incidence: Mapping[int, float] = MappingProxyType({})
     rank_of_set: ClassVar[Rank] = Rank.POLICY
+    is_added: ClassVar[bool] = False  # a campaign that an empty store or a re-plan adds to the study
+    own_baseline = ""  # the policy that its gain is measured from, where that is not the study's baseline
 
     def __init__(self, study: Study, name: Text, spec: PolicySpec) -> None:
         self.study = study

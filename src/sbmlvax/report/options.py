@@ -121,6 +121,7 @@ def side_by_side(view: View) -> Iterator[Part]:
             for i, policy in enumerate(view.policies)
         ]
         yield Grid([say("policy"), *(title for title, _ in shown)], rows, say("Every policy"))
+    yield from _under_other_values(view)
     if level:
         yield say("The same under every policy: {values}.", values=level)
     if len(between := summary[summary.policy == COMPARE]):
@@ -134,10 +135,25 @@ def side_by_side(view: View) -> Iterator[Part]:
         yield say("There are several costs: {costs}. For a table of ratios, name one in the study.", costs=costs)
 
 
+def _under_other_values(view: View) -> Iterator[Grid]:
+    """The policies that a `what_if` with other values keeps apart from the rest."""
+    if others := [name for name in view.all_policies if name not in view.policies]:
+        baseline = Name(view.name(view.baseline_of(others[0])))
+        columns: list[Value] = [
+            say("policy"),
+            Name(view.title_of(view.objective)),
+            say("gain over {other}", other=baseline),
+        ]
+        rows: list[list[Value]] = [
+            [Name(view.name(name)), exact(view.from_today(name)), exact(view.merit(name))] for name in others
+        ]
+        yield Grid(columns, rows, say("Under other values of the model"))
+
+
 def glossary(view: View) -> Iterator[Table]:
     policies = view.study["policies"]
     rows = []
-    for name in view.policies:
+    for name in view.all_policies:
         words = policies[name]["words"]
         for limit in policies[name]["limits"]:
             bounds = (
@@ -150,7 +166,7 @@ def glossary(view: View) -> Iterator[Table]:
             words += " also on average under chance"
         if policies[name]["over"]:
             words += f", over all the {policies[name]['over']}"
-        held = policies[name]["set"] | policies[name]["controls"]
+        held = policies[name]["set"] | policies[name]["controls"] | policies[name]["assumes"]
         words += "".join(f", with {view.name(key)} at {value}" for key, value in held.items())
         rows.append([view.name(name), name, words + SECOND_DOSES.get(policies[name].get("second_doses"), "")])
     yield Table("What each policy does", ["policy", "its name in the files", "what it does"], rows, folded=True)

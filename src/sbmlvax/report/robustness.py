@@ -48,7 +48,7 @@ def _spread_table(view: View, caption: str, spreads: pd.DataFrame, sample: str) 
             [view.name(r.policy), view.title_of(r.quantity), r.mean, r.sd, f"{number(r.p05)} to {number(r.p95)}"]
             + (
                 [""] * 3
-                if r.policy == view.baseline
+                if r.policy == view.baseline_of(r.policy)
                 else [r.gain, f"{number(r.gain_low)} to {number(r.gain_high)}", percent(r.worse_off)]
             )
             for r in spreads[spreads.quantity.isin(quantities)].itertuples()
@@ -134,6 +134,12 @@ def _information(view: View) -> Iterator[Picture | str]:
         return
     others = " No other parameter showed a value in these draws." if (table.value == 0).any() else ""
     table = table[table.value > 0].head(MOST_BARS).iloc[::-1]
+    if len(table) == 1:
+        yield (
+            f"Learning all the parameters before choosing among these policies would gain {number(table.value.item())} "
+            f"{view.unit}. No single parameter showed a value in these draws."
+        )
+        return
     figure, (axes,) = panels(1, height=0.6 + 0.25 * len(table))
     errors = [table.value - table.low, table.high - table.value]
     axes.barh(range(len(table)), table.value, xerr=errors, color=GROUP_COLOURS[2])

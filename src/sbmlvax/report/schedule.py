@@ -42,6 +42,8 @@ def supply(view: View) -> Iterator[Picture | Table | str]:
     table = view.table("supply")
     if not len(table):
         return
+    if view.study["in_store"]:  # the count of the store has what is left of earlier deliveries
+        table = table[table.end > view.today]
     for doses in view.study["in_store"]:
         yield f"The store holds {number(doses)} doses on {view.day(view.today)}."
     if view.calendar.start:

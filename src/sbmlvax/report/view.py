@@ -15,6 +15,7 @@ from sbmlvax.inputs.migration import migrate_table
 from sbmlvax.model.calendar import DAYS_PER_UNIT, Calendar
 from sbmlvax.policy.kinds.best_campaign import REQUEST
 from sbmlvax.policy.kinds.carrying_on import SIGNED, WINDING_UP
+from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
 from sbmlvax.report.folder import Results
 from sbmlvax.report.numbers import number
 from sbmlvax.report.rivalry import Rivalry
@@ -85,11 +86,13 @@ def noise_among(values: Iterable[float]) -> float:
 
 
 class View:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, chosen: str = "") -> None:
+        """It is about the policy `chosen`; by default the one that the study recommends, if it names one."""
         self.results = results
         self.colour = results.colour
         self.study: dict[str, Any] = results.provenance["study"]
-        self.baseline: str = self.study["baseline"]
+        self.chosen: str = chosen or self.study["recommend"]
+        self.baseline = self.baseline_of(self.chosen)
         self.objective: str = self.study["objective"]
         self.unit: str = self.study["unit"]
         self.method: str = self.study["methods"][0]
@@ -104,6 +107,10 @@ class View:
         self._in_draws: dict[str, pd.DataFrame] = {}
         self.unit = self.unit_of(self.objective, self.unit)
 
+    def baseline_of(self, policy: str) -> str:
+        """A `what_if` with other values has its own, which has those values too."""
+        return str(self.study["policies"].get(policy, {}).get("own_baseline") or self.study["baseline"])
+
     def table(self, name: str) -> pd.DataFrame:
         return migrate_table(name, self.results.table(name))
 
@@ -111,6 +118,8 @@ class View:
         """The study's words for a policy, scenario, group or vaccine; else the name without its underscores."""
         if name in self._labels:
             return self._labels[name]
+        if name != WHAT_IF and (source := self.study["policies"].get(name, {}).get("source")):
+            return self.name(source) if self.baseline_of(name) == self.baseline else f"{self.name(source)} (what if)"
         vaccine, ordinal = split_dose_label(name)
         if vaccine != name:
             return f"{self.name(vaccine)}, {ordinal} dose"
@@ -228,8 +237,8 @@ class View:
         return noise_among([self.value(quantity, name, scenario) for name in self.study["policies"]])
 
     def gain(self, policy: str, scenario: str = BASELINE) -> float:
-        """Over the baseline policy, at the stated values; 0 if it is no more than the solver's rounding."""
-        before, after = (self.value(self.objective, name, scenario) for name in (self.baseline, policy))
+        """Over its baseline, at the stated values; 0 if it is no more than the solver's rounding."""
+        before, after = (self.value(self.objective, name, scenario) for name in (self.baseline_of(policy), policy))
         gain: float = self.study["sign"] * (before - after)
         return 0.0 if abs(gain) <= self.noise(self.objective, scenario) else gain
 
@@ -237,9 +246,8 @@ class View:
         """The gain by which policies are ranked."""
         if not self.quotes_means:
             return self.gain(policy)
-        return float(
-            self.study["sign"] * (self.expected(self.objective, self.baseline) - self.expected(self.objective, policy))
-        )
+        before, after = (self.expected(self.objective, name) for name in (self.baseline_of(policy), policy))
+        return float(self.study["sign"] * (before - after))
 
     def rows(self, name: str, **where: object) -> pd.DataFrame:
         """A table's rows for the baseline scenario and the first method, unless `where` says otherwise."""
@@ -274,13 +282,22 @@ class View:
         return faults
 
     @cached_property
-    def policies(self) -> list[str]:
+    def all_policies(self) -> list[str]:
         """Those of the baseline scenario."""
         return [name for name in self.study["policies"] if not math.isnan(self.value(self.objective, name))]
 
     @cached_property
+    def policies(self) -> list[str]:
+        """Those of them that can be compared with one another, since they have the same baseline."""
+        return [name for name in self.all_policies if self.baseline_of(name) == self.baseline]
+
+    @cached_property
     def optimised(self) -> list[str]:
         return [name for name in self.policies if self.study["policies"][name]["kind"] == "optimised"]
+
+    def is_the_what_if(self, name: str) -> bool:
+        """The study's own, and not a policy that only has that name."""
+        return name == WHAT_IF and self.study["policies"][name]["kind"] == WHAT_IF
 
     def added(self, name: str) -> bool:
         """Whether an empty store or a re-plan has added this campaign to the study."""
@@ -291,7 +308,7 @@ class View:
         """The policies that could be recommended. In a study of campaigns, only those have a calendar."""
         if self.added(REQUEST) and self.merit(REQUEST) > 0:
             return [REQUEST]
-        tried = [name for name in self.policies if name != self.study["what_if"] and not self.added(name)]
+        tried = [name for name in self.policies if not (self.is_the_what_if(name) or self.added(name))]
         return [name for name in tried if len(self.rows("request", policy=name))] or tried
 
     @cached_property
@@ -337,8 +354,8 @@ class View:
     @cached_property
     def recommended(self) -> str:
         """The study's choice; else the favourite, unless that is a campaign with too little to gain."""
-        if self.study["recommend"] in self.policies and self.candidates != [REQUEST]:
-            return str(self.study["recommend"])
+        if self.chosen in self.policies and self.candidates != [REQUEST]:
+            return self.chosen
         if not self.is_worthwhile:
             return WINDING_UP if self.added(WINDING_UP) else self.baseline
         return SIGNED if self._keeps_the_signed_plan else self.favourite

@@ -65,10 +65,13 @@ LABELS = {
 
 def make_page(session: Session, folder: Path) -> None:
     """A model that a browser cannot run gets a page of changes that are worked out here."""
-    view = View(Results(folder))
+    results, spec = Results(folder), session.study.spec
+    view = View(results)
+    if spec.what_if and view.study["policies"][view.recommended]["source"]:  # the page makes its own changes
+        view = View(results, str(spec.what_if.policy))
     brief, words = brief_of(view), Words(view.study["language"])
     policy = view.recommended
-    if view.study["policies"][policy]["kind"] not in ("fixed", "optimised") or policy == view.study["what_if"]:
+    if view.study["policies"][policy]["kind"] not in ("fixed", "optimised"):
         policy = view.baseline
     title = words(say("What if? {title}", title=title_of(brief, words)))
     with warnings.catch_warnings(action="ignore", category=SbmlvaxWarning):  # of settings that nobody has chosen

@@ -6,10 +6,8 @@ from typing import Any
 
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.policy.calendar.planner import planner_of
-from sbmlvax.policy.kinds.best_campaign import Request
-from sbmlvax.policy.kinds.carrying_on import CarriedOn
 from sbmlvax.policy.kinds.optimised import Optimised
-from sbmlvax.policy.kinds.what_if import NAME as WHAT_IF
+from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.policy.order import order_in_words, plain_order
 from sbmlvax.policy.policy import FixedPolicy, Policy
 from sbmlvax.results.records import Work
@@ -22,15 +20,19 @@ from sbmlvax.study.study import Study
 
 
 def _policy(session: Session, policy: Policy) -> dict[str, Any]:
-    spec = policy.spec
+    source = policy.source if isinstance(policy, WhatIf) else None
+    spec = (source or policy).spec
     described: dict[str, Any] = {
         "kind": policy.family,
+        "source": source.name if source else "",
+        "assumes": policy.spec.set if source else {},
+        "own_baseline": policy.own_baseline,
         "words": policy.describe(),
         "instruction": policy.instruction(),
         "set": spec.set,
         "controls": {name: ", ".join(values) for name, values in spec.controls.items()},
         "gives_no_doses": policy.only_withholds_doses,
-        "added_as": _added_as(policy),
+        "added_as": policy.name if policy.is_added else "",
         "goes_by_incidence": bool(policy.recent_incidence),
         "has_share_limits": bool(spec.min_share or spec.max_share),
         "own_objective": policy.objective != session.study.objective,
@@ -48,11 +50,6 @@ def _policy(session: Session, policy: Policy) -> dict[str, Any]:
     if isinstance(policy, FixedPolicy) and policy.tiers:
         described["order"] = _by_name(policy, policy.tiers)
     return described
-
-
-def _added_as(policy: Policy) -> str:
-    """Its name, if it is one of the campaigns that an empty store or a re-plan adds to the study."""
-    return policy.name if isinstance(policy, Request | CarriedOn) else ""
 
 
 def _by_name(policy: Policy, tiers: Sequence[Sequence[int]]) -> list[list[str]]:
@@ -191,7 +188,6 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "methods": session.methods,
         "baseline": session.policies.baseline.name,
         "recommend": spec.recommend or "",
-        "what_if": WHAT_IF if spec.what_if else "",
         "objective": objective,
         "sign": sign,
         **_outcomes(study),

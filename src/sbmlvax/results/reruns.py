@@ -85,7 +85,7 @@ def beyond_the_horizon(session: Session, task: Task) -> list[Rerun]:
     until = study.today + TIMES_AS_LONG * (horizon - study.today)
     with _if_it_runs():
         losses = []
-        for side in (session.baseline, task):
+        for side in (session.baseline_of(task), task):
             posed = runner.pose(session.fixed(side), BASELINE, change=Change(horizon=until))
             course = runner.course(posed, np.array([horizon]), curve_times(until))
             if not _adds_up(study, course):
@@ -112,14 +112,14 @@ def guesses(session: Session) -> dict[str, list[str]]:
 def with_a_smaller_guess(session: Session, name: str, ids: list[str]) -> list[Rerun]:
     """The loss of the leading policy less the baseline's, with the guess as it is and a fifth smaller."""
     study = session.study
-    baseline = session.baseline
-    others = [task for task in session.baseline_tasks() if task != baseline]
+    others = [task for task in session.baseline_tasks() if task != session.baseline_of(task)]
     recommended = [task for task in others if task.policy == study.spec.recommend]
     plans = sorted((task for task in others if task in session.plans), key=lambda task: session.plans[task].objective)
-    leader = next(iter([*recommended, *plans, *others]), baseline)
+    leader = next(iter([*recommended, *plans, *others]), session.baseline)
+    baseline = session.baseline_of(leader)
 
     def loss(task: Task, draw: Layer | None) -> float:
-        return session.loss(baseline, session.pose(task, draw))
+        return session.loss(session.baseline, session.pose(task, draw))
 
     def excess(draw: Layer | None) -> float:
         return loss(leader, draw) - (loss(baseline, draw) if others else 0.0)

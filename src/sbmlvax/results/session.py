@@ -134,6 +134,10 @@ class Session:
         """The policy that gains are measured from, in the baseline scenario and by the first method."""
         return Task(self.methods[0], BASELINE, self.policies.baseline.name)
 
+    def baseline_of(self, task: Task) -> Task:
+        """What this one's gain is measured from."""
+        return task._replace(policy=self.policies.baseline_of(task.policy))
+
     def baseline_tasks(self) -> list[Task]:
         """Each policy that has a schedule there."""
         tasks = (self.baseline._replace(policy=policy.name) for policy in self.policies.in_scenario(BASELINE))

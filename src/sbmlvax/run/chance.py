@@ -30,7 +30,8 @@ LEAST_ERROR = 1e-5  # of an outcome: a bias below this and one person is never w
 def validated(study: Study, policies: Policies) -> list[tuple[str, str]]:
     """The scenarios and policies to run. A study that does not ask for runs gets them if its model allows."""
     spec = study.spec.stochastic or StochasticSpec()
-    names = {policies.baseline.name, *matching(spec.policies, policies.by_name, "policy")}
+    asked = matching(spec.policies, policies.by_name, "policy")
+    names = {policies.baseline.name, *asked, *map(policies.baseline_of, asked)}
     pairs = []
     for scenario in matching(spec.scenarios, study.scenarios, "scenario") if spec.runs else ():
         case = study.stated_case(scenario)

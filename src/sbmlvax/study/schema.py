@@ -176,8 +176,8 @@ class WhatIfSpec(Section):
     )
     set: Changes = Field(
         {},
-        description="As a policy's own: from today on, without a new fit, and without scaling to R0 again. It cannot "
-        "set a control that the policy decides.",
+        description="Other values from today on, without a new fit or a new scaling to R0. The policy and the baseline "
+        "are run under them too.",
     )
 
 

@@ -126,7 +126,7 @@ def evaluate_policies(job: Job) -> Work:
         work.evaluations.append(evaluate(session, task))
         if session.study.ledger and task.method == session.methods[0] and (values := value_doses(session, task)):
             work.dose_values.append((task, values))
-        if task[:2] == (session.methods[0], BASELINE) and session.policy(task) is not session.policies.baseline:
+        if task[:2] == (session.methods[0], BASELINE) and task != session.baseline_of(task):
             work.reruns += reruns.beyond_the_horizon(session, task)
     jobs = job.request.jobs
     for i, task in enumerate(own for own in tasks if own.method == session.methods[0]):
@@ -155,8 +155,9 @@ def validate(job: Job) -> Work:
         together = {t: validation_of(session, t) for t in tasks if t.scenario == scenario and session.has_schedule(t)}
         if is_too_long_unasked(list(together.values())):
             continue
-        baseline = together[session.baseline._replace(scenario=scenario)]
-        set_common_steps(baseline, [validation for validation in together.values() if validation is not baseline])
+        for baseline in dict.fromkeys(map(session.baseline_of, together)):
+            compared = [own for task, own in together.items() if session.baseline_of(task) == baseline != task]
+            set_common_steps(together[baseline], compared)
         for task, validation in together.items():
             bias = []
             if job.shard == 0:

@@ -51,6 +51,7 @@ class Request(BestCampaign):
 
     words = "asks for doses, and gives them if they come by the teams' first day"
     space = REQUEST
+    is_added = True
 
     def __init__(self, study: Study, name: Text, spec: OptimisedSpec) -> None:
         super().__init__(study, name, spec)

@@ -19,6 +19,8 @@ _WORDS = {
 
 
 class CarriedOn(Campaign):
+    is_added = True
+
     def __init__(self, study: Study, name: str, like: PolicySpec, route: Route) -> None:
         """It has the `set` and the controls of the policy that was signed."""
         spec = PolicySpec(scenarios=[Text(BASELINE)], set=like.set, controls=like.controls)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sbmlvax.policy.kinds.best_campaign import REQUEST
 from sbmlvax.report import claims
 from sbmlvax.report.brief import fieldwork, instructions
-from sbmlvax.report.brief.phrases import THE_PLAN, alternative, apart, day, effect, estimate, quoted, span
+from sbmlvax.report.brief.phrases import THE_PLAN, alternative, apart, day, effect, estimate, name, quoted, span
 from sbmlvax.report.brief.record import Message, Name, about, count, say
 from sbmlvax.report.view import View
 from sbmlvax.results.names import RUN_ON
@@ -17,7 +17,7 @@ ONLY_A_DELAY, MOSTLY_A_DELAY = 0.1, 0.5  # the part of the gain that is left, fa
 def kind_of(view: View) -> str:
     policy = view.recommended
     gain = claims.against(view, policy, view.baseline).gain
-    if not view.is_worthwhile and policy != view.study["recommend"]:
+    if not view.is_worthwhile and policy != view.chosen:
         return "no_campaign"
     if not gain and (policy != view.baseline or max(map(view.merit, view.candidates)) <= 0):
         return "no_better"
@@ -68,7 +68,7 @@ def _too_little_to_gain(view: View) -> Iterator[Message]:
 def _harm(view: View) -> Iterator[Message]:
     """Why a plan that gains is still not advised."""
     policy, policies = view.recommended, view.study["policies"]
-    for idle in (name for name in view.policies if policies[name]["gives_no_doses"] and name != view.baseline):
+    for idle in (one for one in view.policies if policies[one]["gives_no_doses"] and one != view.baseline):
         claim = claims.against(view, policy, idle)
         if claim.gain < 0 and not policies[policy]["constrained"]:
             yield effect(claim, THE_PLAN, alternative(view, idle))
@@ -105,6 +105,9 @@ def expected_effect(view: View) -> Iterator[Message]:
     policy, baseline = view.recommended, view.baseline
     claim = claims.against(view, policy, baseline)
     values = {"unit": Name(view.unit), "span": span(view, view.today, view.study["horizon"])}
+    if assumed := view.study["policies"][policy]["assumes"]:
+        changed = [say("{name} to {value}", name=name(view, key), value=str(value)) for key, value in assumed.items()]
+        yield say("All these figures, with or without the plan, are for a what-if that sets {values}.", values=changed)
     if not claim.gain:
         yield say("Expected {unit}, {span}: {total}.", total=about(claim.before), **values)
         return

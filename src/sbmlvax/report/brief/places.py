@@ -41,7 +41,7 @@ def why_this_order(view: View) -> Iterator[Message]:
         yield say("The order is that of the last plan.")
     elif policy["goes_by_incidence"]:
         yield say("Places with the most recent cases for their population come first.")
-        if rivalry and rivalry.objection and not view.study["recommend"]:
+        if rivalry and rivalry.objection and not view.chosen:
             yield _OBJECTIONS[rivalry.objection]
     elif policy["kind"] != "optimised":
         yield say("The order is that of the study's plan {plan}.", plan=quoted(view, view.recommended))

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
+
 from sbmlvax.report import claims
 from sbmlvax.report.brief.phrases import THE_PLAN, alternative, effect, gained, name, quoted, some
 from sbmlvax.report.brief.record import Grid, Message, Name, Part, Value, about, percent, say
@@ -67,7 +69,7 @@ def _where_a_dose_gains(view: View) -> Iterator[Message]:
 
 def _beside_simple_rules(view: View) -> Iterator[Message]:
     policy, policies = view.recommended, view.study["policies"]
-    if policy != view.best_plan and not view.study["recommend"]:
+    if policy != view.best_plan and not view.chosen:
         more = claims.against(view, view.best_plan, policy)
         if more.gain > 0:
             yield say("This simple plan keeps nearly all the gain of the best one found.")
@@ -95,6 +97,7 @@ def risk(view: View) -> Iterator[Message]:
     at_risk = sorted(((part, group) for group, part in _risks(view).items() if part >= NOTABLE_RISK), reverse=True)
     for part, group in at_risk[:2]:
         yield say("There is a {part} chance that {group} is worse off.", part=percent(part), group=name(view, group))
+        yield from _how_much_worse(view, group)
     runs = view.rows("stochastic_summary", policy=view.recommended)
     promised = [g for g in view.groups if g["quantity"] in view.study["policies"][view.recommended]["protects"]]
     if len(runs) and (
@@ -106,11 +109,24 @@ def risk(view: View) -> Iterator[Message]:
         )
 
 
-def _risks(view: View) -> dict[str, float]:
-    """Group -> the part of the draws in which it is worse off; or else of the stochastic runs."""
+def _spreads(view: View) -> pd.DataFrame:
+    """Of the recommended policy, by quantity: over the draws, or else over the stochastic runs."""
     rows = view.rows("draws_summary" if view.study["draws"] else "stochastic_summary", policy=view.recommended)
-    parts = rows.set_index("quantity").worse_off if len(rows) else {}
+    return rows.reindex(columns=["quantity", "worse_off", "gain_p05"]).set_index("quantity")
+
+
+def _risks(view: View) -> dict[str, float]:
+    """Group -> the part of the samples in which it is worse off."""
+    parts = _spreads(view).worse_off
     return {group["group"]: float(parts[group["quantity"]]) for group in view.groups if group["quantity"] in parts}
+
+
+def _how_much_worse(view: View, group: str) -> Iterator[Message]:
+    outcome = next(outcome for outcome in view.groups if outcome["group"] == group)
+    loss = -_spreads(view).gain_p05[outcome["quantity"]]
+    if loss > 0:
+        unit = Name(view.unit_of(outcome["quantity"], outcome["unit"]))
+        yield say("There is a 5% chance that it is worse off by over {size} {unit}.", size=about(loss), unit=unit)
 
 
 def _losers(view: View, policy: str) -> list[Value]:
@@ -144,7 +160,7 @@ def _another_that_gains_more(view: View) -> Iterator[Message]:
     if not better or not view.is_worthwhile:
         return
     best = max(better, key=lambda one: (policies[one]["shape"] == policies[chosen]["shape"], view.merit(one)))
-    if best == view.baseline or (best == view.best_plan and not view.study["recommend"]):  # that has been said
+    if best == view.baseline or (best == view.best_plan and not view.chosen):  # that has been said
         return
     if policies[chosen]["constrained"] and not policies[best]["constrained"]:
         yield say("Another plan does better overall, but only by dropping the condition that this one had to meet.")

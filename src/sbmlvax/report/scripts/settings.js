@@ -105,9 +105,7 @@ export function asYaml(page, settings) {
   }
   lines.push(`extends: ${quoted(page.file)}`);
   if (page.replanFrom) lines.push(`replan_from: ${quoted(page.replanFrom)}`);
-  if (settings.factors.every((factor) => factor === 1)) lines.push("recommend: what_if");
-  else lines.push(`# ${say("Only what_if gets the changed values, so take its gain from the page.")}`);
-  lines.push("what_if:", `  policy: ${quoted(page.policy)}`);
+  lines.push("recommend: what_if", "what_if:", `  policy: ${quoted(page.policy)}`);
   if (settings.supply !== 1) lines.push(`  supply: ${settings.supply}`);
   if (settings.delay !== 0) lines.push(`  delay: ${settings.delay}`);
   if (settings.capacity !== 1) lines.push(`  capacity: ${settings.capacity}`);

@@ -12,7 +12,6 @@ import { Trial } from "./trial.js";
 import { say, translations } from "./words.js";
 
 const LONGEST_TURN = 30; // milliseconds of draws, after which the user's input goes first
-const SAVED = "what_if";
 
 /** @param {Error} error @returns {never} */
 function cannotLoad(error) {
@@ -161,12 +160,13 @@ async function copyLink() {
 }
 
 function save() {
+  const name = page.file.startsWith("what_if") ? page.file.replace(/\.[^.]*$/, "_2") : "what_if"; // not its own file's
   const link = document.createElement("a");
   link.href = URL.createObjectURL(new Blob([asYaml(page, settings ?? untouched(page))], { type: "text/yaml" }));
-  link.download = `${SAVED}.yaml`;
+  link.download = `${name}.yaml`;
   link.click();
   const values = { file: link.download, study: [page.folder, page.file].filter(Boolean).join("/") };
-  const command = page.folder ? `snakemake --cores 8 ${SAVED}` : `sbmlvax run ${link.download}`;
+  const command = page.folder ? `snakemake --cores 8 ${name}` : `sbmlvax run ${link.download}`;
   byId("said").textContent = say("Saved as {file}. Put it beside {study}, and run: {command}", { ...values, command });
 }
 

@@ -26,6 +26,7 @@ def assumed(study: Study) -> Iterator[Assumed]:
     not_assumed = {*model.derivatives(), *(control.id for control in study.controls)}
     not_assumed |= set(study.ledger.drives if study.ledger else ()) | {outcome.id for outcome in study.outcomes}
     fitted = set(study.fit_layer.changes)
+    varied = {walk.name.partition("[")[0] for walk in study.walks}
     stated = {*study.set_layer.changes, *study.given_layer.changes}
     for name, symbol in model.symbols.items():
         for levels, id_ in symbol.cells.items():
@@ -35,7 +36,7 @@ def assumed(study: Study) -> Iterator[Assumed]:
             if variable.rule and not symbol.source and id_ not in model.live:
                 continue
             source = symbol.source
-            if model.settable(id_) in fitted:
+            if model.settable(id_) in fitted or name in varied:
                 source = "fitted"
             elif stated & {model.settable(id_), *(model.live[id_].switches.values() if id_ in model.live else ())}:
                 source = "set by the study"

@@ -21,7 +21,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     losses = {own.task.policy: sign * own.values[:, own.quantities.index(objective)] for own in samples}
     correlations = []
     for policy, own in losses.items():
-        gains = losses[session.policies.baseline.name] - own
+        gains = losses[session.policies.baseline_of(policy)] - own
         correlations += [(policy, *pair) for pair in drivers(draws.names, draws.judge, gains).items()]
     choices = [own for policy, own in losses.items() if not isinstance(session.policies.by_name[policy], WhatIf)]
     information = value_of_information(_by_parameter(session.study), draws.judge, np.column_stack(choices))

@@ -35,12 +35,12 @@ def long_table(samples: Sequence[Samples], counted_as: str) -> pd.DataFrame:
 
 
 def spread_table(session: Session, samples: Sequence[Samples]) -> pd.DataFrame:
-    """Each policy against the baseline of its scenario, sample by sample."""
+    """Each policy against its baseline in the same scenario, sample by sample."""
     study, rows = session.study, []
     signs = {GIVEN: -1} | {outcome.quantity: outcome.sign for outcome in study.outcomes}
-    baselines = {own.task.scenario: own for own in samples if own.task.policy == session.policies.baseline.name}
+    by_task = {own.task: own for own in samples}
     for own in samples:
-        baseline = baselines[own.task.scenario]
+        baseline = by_task[session.baseline_of(own.task)]
         for i, quantity in enumerate(own.quantities):
             sign = signs.get(quantity, 1)
             bias = sign * (baseline.bias[i] - own.bias[i])

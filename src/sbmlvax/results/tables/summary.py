@@ -56,8 +56,8 @@ def own_rows(session: Session, evaluations: Sequence[Evaluation]) -> Rows:
 
 
 def _gains(session: Session, together: Together) -> dict[str, float]:
-    baseline = session.policies.baseline.name
-    return {name: together[baseline].loss - evaluation.loss for name, evaluation in together.items()}
+    baseline_of = session.policies.baseline_of
+    return {name: together[baseline_of(name)].loss - evaluation.loss for name, evaluation in together.items()}
 
 
 def _regrets(session: Session, together: Together) -> dict[Task, float]:
@@ -71,8 +71,9 @@ def _regrets(session: Session, together: Together) -> dict[Task, float]:
     if not sources:
         return {}
     planned = [name for name in sources & together.keys() if isinstance(session.policies.by_name[name], Optimised)]
-    least = min(together[name].loss for name in together if not planned or name in planned)
-    return {evaluation.task: evaluation.loss - least for evaluation in together.values()}
+    comparable = [own for own in together.values() if not session.policy(own.task).own_baseline]
+    least = min(own.loss for own in comparable if not planned or own.task.policy in planned)
+    return {own.task: own.loss - least for own in comparable}
 
 
 def _with_worst(session: Session, task: Task, regrets: Mapping[Task, float]) -> dict[str, float]:
