@@ -68,4 +68,4 @@ lock:
 
 schemas: .venv/installed
 	for kind in model study; do $(BIN)/sbmlvax schema $$kind > workflow/schemas/$$kind.schema.json; done
-	$(BIN)/python docs/keys.py > docs/keys.md
+	for page in keys columns; do $(BIN)/python docs/$$page.py > docs/$$page.md; done

@@ -39,6 +39,7 @@ nav:
       - report.md
       - what-if.md
       - results.md
+      - columns.md
       - running.md
       - python.md
       - glossary.md

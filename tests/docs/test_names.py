@@ -17,6 +17,7 @@ from typer.main import get_command
 import sbmlvax
 from sbmlvax.cli.app import app
 from sbmlvax.cli.checks import json_schema
+from sbmlvax.inputs.result_schema import RESULT_TABLES, columns_of
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
@@ -139,9 +140,10 @@ def test_no_table_of_keys_is_passed_over():
     assert {table for table in tables if table[2].startswith("key")} <= {table[:3] for table in KEY_TABLES}
 
 
-def test_the_page_of_keys_is_that_of_the_schema():
-    page = runpy.run_path(str(DOCS / "keys.py"))["page"]()
-    assert (DOCS / "keys.md").read_text(encoding="utf-8") == page + "\n", "run `make schemas`"
+@pytest.mark.parametrize("name", ["keys", "columns"])
+def test_a_generated_page_is_that_of_its_schema(name):
+    page = runpy.run_path(str(DOCS / f"{name}.py"))["page"]()
+    assert (DOCS / f"{name}.md").read_text(encoding="utf-8") == page + "\n", "run `make schemas`"
 
 
 RARER_TABLES = """\
@@ -175,12 +177,12 @@ def test_result_files_and_their_columns(tmp_path):
     command("sbmlvax", "run", made.study, "--out", tmp_path / "late", "--cores", 1)
     folders = [folder / "results", tmp_path / "fit", tmp_path / "late", STORED / "outbreak/results/plan"]
 
-    for files, content in tables_of("results")["Results", "file"]:
-        # A row that begins with code, or with "by ...:" and code, lists the columns of its tables.
-        listed = re.match(r"(?:by [a-z ]+: )?`([\w, ]+)`", content)
+    for files, _ in tables_of("results")["Results", "file"]:
         for file in code_in(files):
             pattern = re.sub(r"<\w+>", "*", file).rstrip("/")
-            found = [path for one in folders for path in one.glob(pattern)]
-            assert found, file
-            if listed and file.endswith(".csv"):
-                assert set(listed[1].split(", ")) <= set(pd.read_csv(found[0]).columns), file
+            assert [path for one in folders for path in one.glob(pattern)], file
+    written = {path.stem: path for one in reversed(folders) for path in one.glob("*.csv")}
+    assert {name for name in written if not name.startswith("allocation_")} == set(RESULT_TABLES)
+    for name in RESULT_TABLES:
+        listed = columns_of(name)
+        assert [column for column in pd.read_csv(written[name]).columns if column in listed] == listed, name

@@ -4,10 +4,12 @@ import gettext
 import re
 import shutil
 import string
+from datetime import date
 
 import openpyxl
 import pytest
 import workspaces
+import yaml
 from babel import Locale
 from babel.messages.extract import extract_from_dir
 from babel.messages.pofile import read_po
@@ -20,6 +22,8 @@ from sbmlvax.report import words
 from sbmlvax.report.page import make_report
 from sbmlvax.report.pages import messages_in, script_of
 from sbmlvax.report.what_if import make_page
+from sbmlvax.starter.disease import built_in, find_disease
+from sbmlvax.starter.files import Choices, starter_files
 from sbmlvax.workflow.job import Job
 
 pytestmark = pytest.mark.xdist_group("languages")
@@ -41,6 +45,18 @@ def test_a_catalogue_has_every_sentence_with_its_values(file):
     for english in [call[2] for call in calls] + messages_in(script_of("whatif")):
         pairs = zip(english, known[english], strict=True) if isinstance(english, tuple) else [(english, known[english])]
         assert all(translated and fields(translated) == fields(own) for own, translated in pairs), english
+
+
+@pytest.mark.parametrize("by", ["age", "region"])
+@pytest.mark.parametrize("disease", built_in())
+def test_a_countrys_template_names_its_guesses_and_policies_in_french(disease, by):
+    files = starter_files("Niger", find_disease(disease), Choices(by), date(2020, 6, 1))[0]
+    study, model = (yaml.safe_load(files[f"{folder}/plan.yaml"]) for folder in ("config/studies", "models/grammar"))
+    guesses = [key for key, value in (study["parameters"] | model["parameters"]).items() if "REPLACE" in str(value)]
+    keys = [key.partition("[")[0] for key in (*guesses, *study["policies"], *study["outcomes"])]
+    names = {study["labels"].get(key, key.replace("_", " ")) for key in keys}
+    names |= {study["title"].removesuffix(": Niger"), study["question"], study["notes"][0]}
+    assert guesses and names - set(words.catalogue("fr")._catalog) == set()
 
 
 def test_an_unknown_language_is_refused_with_the_known_ones():
@@ -112,7 +128,10 @@ def test_no_word_is_outside_the_catalogue(outbreak, monkeypatch, tmp_path):
         page.locator("#yaml").evaluate("one => one.remove()")
         texts += [page.title(), page.locator("main").text_content(), page.locator("#top").text_content()]
         texts += page.locator("[aria-label], [title]").evaluate_all("all => all.map(a => a.ariaLabel ?? a.title)")
-    for sheet in openpyxl.load_workbook(folder / "plan.xlsx").worksheets[:-1]:  # the last has the study's sources
+    book = openpyxl.load_workbook(folder / "plan.xlsx")
+    for column in (4, 2, 1):  # of the assumptions: the citations, and the groups and names as the files have them
+        book.worksheets[-1].delete_cols(column)
+    for sheet in book.worksheets:
         texts += [sheet.title, *(cell for row in sheet.values for cell in row if isinstance(cell, str))]
     months = Locale("fr").months["format"]
     allowed = " ".join(["et US k", *months["wide"].values(), *months["abbreviated"].values()])

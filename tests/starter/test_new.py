@@ -15,6 +15,8 @@ from support import command
 from what_if_page import check_what_if
 
 import sbmlvax
+from sbmlvax.results.session import Session
+from sbmlvax.results.wording import check_labels
 from sbmlvax.starter.disease import built_in, find_disease
 from sbmlvax.starter.files import Choices, starter_files
 
@@ -42,6 +44,7 @@ def test_every_template_passes_the_check(new, tmp_path, country, disease):
     with warnings.catch_warnings(action="ignore", category=sbmlvax.SbmlvaxWarning):  # of doubtful regions
         new(country, disease)
     assert "best_order" in sbmlvax.load(tmp_path / "config/studies/plan.yaml").policies
+    check_labels(Session(tmp_path / "config/studies/plan.yaml"))  # a warning fails the test
 
 
 @pytest.mark.parametrize("by", ["age", "region"])

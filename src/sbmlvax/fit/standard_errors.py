@@ -13,6 +13,7 @@ import pandas as pd
 
 from sbmlvax.fit.curvature import Curvature
 from sbmlvax.fit.posterior import Posterior
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.model.expr import Array
 
 UNIFORM = 12**-0.5  # the standard deviation of a range, in units of its width
@@ -48,7 +49,7 @@ def errors_at(posterior: Posterior, best: Array) -> Errors:
     matrix = directions @ directions.T
     names = [parameters.names[i] for i in listed]
     pairs = [(names[i], names[j], matrix[i, j]) for i, j in zip(*np.triu_indices(len(names), 1), strict=True)]
-    correlations = pd.DataFrame(pairs, columns=["parameter", "other", "correlation"])
+    correlations = pd.DataFrame(pairs, columns=columns_of("fit_correlations"))
     return Errors(standard, correlations, [parameters.names[i] for i in confounded])
 
 

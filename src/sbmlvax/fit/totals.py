@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.model.expr import Array
 
 LEVELS = (0.05, 0.5, 0.95)
-COLUMNS = ["name", "time", "measured", "p05", "p50", "p95", "p05_ahead", "p50_ahead", "p95_ahead"]
 
 
 def totals_of(counts: pd.DataFrame, draws: Array, last_count: float) -> pd.DataFrame:
@@ -21,4 +21,4 @@ def totals_of(counts: pd.DataFrame, draws: Array, last_count: float) -> pd.DataF
                 so_far += total
                 ahead = np.quantile(so_far, LEVELS)
             rows.append((name, time, together.measured.sum(min_count=1), *np.quantile(total, LEVELS), *ahead))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=columns_of("fit_totals"))

@@ -14,12 +14,12 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from sbmlvax.inputs.errors import listed, warn
+from sbmlvax.inputs.result_schema import columns_of
 
 BAND, EDGE_OF_BAND = 0.9, 1.645  # the share of the counts that it should hold, and its edge as a normal score
 MOST_OUTSIDE, UNLIKELY = 0.2, 0.002  # more than this share outside is told, if its chance is below the second
 MOST_CORRELATION = 0.3
 LARGEST_SCORE = 3.0  # so that one wild count does not hide a streak, or make one
-COLUMNS = ["name", "counts", "in_band", "autocorrelation", "status"]
 
 
 def _autocorrelation(counts: pd.DataFrame) -> float:
@@ -54,4 +54,4 @@ def verdict(counts: pd.DataFrame) -> pd.DataFrame:
                 "how the counts were read. If the study lacks them, add negative_binomial errors or a transmission "
                 "that may 'vary'; or let that change more often."
             )
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=columns_of("fit_verdict"))

@@ -3,18 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-SUMMARY_COLUMNS = ["scenario", "policy", "method", "quantity", "value"]
-ALLOCATION_COLUMNS = [
-    "scenario",
-    "policy",
-    "vaccine",
-    "group",
-    "start",
-    "end",
-    "share",
-    "doses_offered",
-    "doses_given",
-]
+from sbmlvax.inputs.result_schema import columns_of
+
+SUMMARY_COLUMNS = columns_of("summary")
+ALLOCATION_COLUMNS = columns_of("allocation")
 
 
 @dataclass

@@ -12,7 +12,7 @@ def reading(view: View) -> Iterator[Part]:
         return
     yield "Check the dates and the totals against your own tables. Every other figure rests on them."
     rows = []
-    for account in accounts.fillna("").itertuples():
+    for account in accounts.astype({"why": "string"}).fillna({"why": ""}).itertuples():
         covered = f"{account.first} to {account.last}" if account.used else ""
         rows.append(
             [account.table, covered, figure(account.total), f"{account.used:,} of {account.rows:,}", account.why]

@@ -19,7 +19,7 @@ def check_labels(session: Session) -> None:
         known |= {*ledger.groups.names, *ledger.groups.vaccines, *ledger.totals}
     for key in study.spec.labels:
         if key not in known and key.place.file == str(study.path):  # a study that extends another may drop names
-            warn(f"{key.place}: labels: nothing is called '{key}'. {suggest(key, sorted(known))}")
+            warn(f"{key.place}: labels: nothing is called '{key}'. {suggest(key, sorted(filter(None, known)))}")
 
 
 def costs_and_health(session: Session) -> tuple[list[str], list[str]]:

@@ -21,6 +21,7 @@ from sbmlvax.fit.filter.track import Track
 from sbmlvax.fit.fitter import Fit
 from sbmlvax.fit.late_reports import nowcast
 from sbmlvax.inputs.errors import SbmlvaxError
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.model.expr import Array
 from sbmlvax.study.counts import Counts
 from sbmlvax.study.study import FittedValues
@@ -94,4 +95,4 @@ def _of_the_values(track: Track, centre: Array, draws: Array) -> dict[str, pd.Da
     matrix = pd.DataFrame(parameters.scaled(draws.T)[:, track.priors.shared]).corr().to_numpy()
     names = [parameters.names[i] for i in track.priors.shared]
     pairs = [(names[i], names[j], matrix[i, j]) for i, j in combinations(range(len(names)), 2)]
-    return {"parameters": listing, "correlations": pd.DataFrame(pairs, columns=["parameter", "other", "correlation"])}
+    return {"parameters": listing, "correlations": pd.DataFrame(pairs, columns=columns_of("fit_correlations"))}

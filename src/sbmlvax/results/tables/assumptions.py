@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.model.expr import symbols_in
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
@@ -50,4 +51,4 @@ def tables(session: Session, work: Work) -> dict[str, "pd.DataFrame"]:
 
     values = session.baseline_case.values
     rows = [(own.name, own.group, values[own.id], own.source, own.is_derived) for own in assumed(session.study)]
-    return {"assumptions": pd.DataFrame(rows, columns=["name", "group", "value", "source", "is_derived"])}
+    return {"assumptions": pd.DataFrame(rows, columns=columns_of("assumptions"))}

@@ -6,6 +6,7 @@ worth the cases that those places reported in periods that end over two weeks la
 
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.study.counts import RECENT_DAYS, counts_by_place, people_by_place
@@ -42,7 +43,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
             for cases in (expected, recent[sums.index], sums.observed)
         )
         rows.append((calendar.day_from(origin).isoformat() if calendar.start else origin, *reached))
-    table = pd.DataFrame(rows, columns=["origin", "by_forecast", "by_incidence", "in_hindsight"])
+    table = pd.DataFrame(rows, columns=columns_of("backtest_places"))
     return {"backtest_places": table} if rows else {}
 
 

@@ -5,6 +5,7 @@ from operator import attrgetter
 
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.policy.calendar.planner import Planner, Visit, planner_of
 from sbmlvax.results.names import BETWEEN_AGES
 from sbmlvax.results.records import Answer, Work
@@ -12,9 +13,7 @@ from sbmlvax.results.session import Session
 from sbmlvax.results.tables.dates import with_dates
 from sbmlvax.study.ledger.groups import Groups
 
-COLUMNS = ["scenario", "policy", "group", "start_date", "end_date", "teams", "people", "doses", "vials"]
-LATER_COLUMNS = ["ages", "start", "end", "is_whole", "round", "party", "part"]
-REQUEST_COLUMNS = ["scenario", "policy", "people", "doses", "doses_with_buffer", "vials", "litres", "cost", "supply"]
+COLUMNS = [column for column in columns_of("campaign") if column != "recommended"]  # that needs all the tables
 COST_COLUMNS = ["cost_of_vaccine", "cost_of_operation"]
 
 
@@ -31,8 +30,8 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         rows += [names | _row(visit, ledger.groups) for visit in sorted(visits, key=attrgetter("start"))]
         requests.append(names | _request(visits, planner_of(study, session.case(task))))
     return {
-        "campaign": with_dates(pd.DataFrame(rows, columns=[*COLUMNS, *LATER_COLUMNS]), study.calendar),
-        "request": pd.DataFrame(requests, columns=[*REQUEST_COLUMNS, *COST_COLUMNS]),
+        "campaign": with_dates(pd.DataFrame(rows, columns=COLUMNS), study.calendar),
+        "request": pd.DataFrame(requests, columns=columns_of("request")),
         "questions": pd.DataFrame(work.answers, columns=Answer._fields),
     }
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.policy.kinds.carrying_on import SIGNED
 from sbmlvax.results.planning import earlier_schedule
 from sbmlvax.results.records import Evaluation, Issued, Task, Work
@@ -15,7 +16,6 @@ from sbmlvax.run.posed import Posed
 from sbmlvax.study.scenarios import BASELINE
 from sbmlvax.study.signed import Signed
 
-COLUMNS = ["policy", "kind", "name", "earlier", "now"]
 Row = tuple[str, str, str, float, float]
 
 
@@ -40,7 +40,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
             rows.append(_objective(session, task, Posed(session.pose(task).case, schedule)))
             if task.policy in earlier.doses and evaluation.rollout:
                 rows += _doses(session, evaluation, earlier)
-    return {"changes": pd.DataFrame(rows, columns=COLUMNS)}
+    return {"changes": pd.DataFrame(rows, columns=columns_of("changes"))}
 
 
 def _objective(session: Session, task: Task, earlier: Posed) -> Row:

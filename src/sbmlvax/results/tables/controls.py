@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables.dates import with_dates
-
-COLUMNS = ["scenario", "policy", "method", "name", "start", "end", "value"]
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -22,4 +21,4 @@ def controls(session: Session, work: Work) -> pd.DataFrame:
             for control, values in zip(session.study.controls, own.values.T, strict=True):
                 numbers = np.column_stack([own.edges[:-1], own.edges[1:], values])
                 rows += [(scenario, policy, method, control.id, *row) for row in numbers.tolist()]
-    return with_dates(pd.DataFrame(rows, columns=COLUMNS), session.study.calendar)
+    return with_dates(pd.DataFrame(rows, columns=columns_of("controls")), session.study.calendar)

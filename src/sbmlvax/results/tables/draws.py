@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.inputs.rows import Rows
 from sbmlvax.policy.kinds.what_if import WhatIf
 from sbmlvax.results.information import value_of_information
@@ -30,7 +31,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         "draws": long_table(samples, "draw"),
         "draw_values": pd.DataFrame(draws.judge, columns=list(map(str, draws.names))).rename_axis("draw").reset_index(),
         "draws_summary": spread_table(session, samples).drop(columns="scenario"),
-        "drivers": pd.DataFrame(correlations, columns=["policy", "parameter", "rank_correlation"]),
+        "drivers": pd.DataFrame(correlations, columns=columns_of("drivers")),
     }
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.model.expr import ZERO, Expr, substitute, sym, symbols_in, walk
 from sbmlvax.model.network import EULER_STEP, SHORTEST_TIME, Model
 from sbmlvax.model.people import reachable
@@ -44,7 +45,7 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
             if id_ in shown and id_ in needed and len(rows) < MOST_ROWS:
                 when = f"{model.label(id_)} when {_in_words(model, event.trigger)}"
                 rows.append(("event", event.id, when, _in_words(model, formula)))
-    return {"equations": pd.DataFrame(rows, columns=["kind", "name", "changes", "formula"])}
+    return {"equations": pd.DataFrame(rows, columns=columns_of("equations"))}
 
 
 def _definitions(model: Model) -> Iterator[_Equation]:

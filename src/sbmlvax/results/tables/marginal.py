@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.policy.kinds.optimised import Optimised
 from sbmlvax.results.names import EARLIER, MORE_CAPACITY, RUN_ON
 from sbmlvax.results.records import Task, Work
@@ -62,7 +63,7 @@ def worth(session: Session, work: Work) -> pd.DataFrame:
             ):
                 found[f"margin_{study.outcomes[constraint.outcome].quantity}"] = margin
         rows += [(*task[1:], *pair, _objective_of(session, task)) for pair in found.items()]
-    return pd.DataFrame(rows, columns=["scenario", "policy", "quantity", "value", "objective"])
+    return pd.DataFrame(rows, columns=columns_of("worth"))
 
 
 def reruns(session: Session, work: Work) -> pd.DataFrame:
@@ -72,4 +73,4 @@ def reruns(session: Session, work: Work) -> pd.DataFrame:
         name = objective if own.change == RUN_ON else _objective_of(session, own.task)
         before, after = (sign * loss if name == objective else loss for loss in (own.before, own.after))
         rows.append((own.task.policy, own.change, own.size, before, after, own.before - own.after, name))
-    return pd.DataFrame(rows, columns=["policy", "change", "size", "before", "after", "gain", "objective"])
+    return pd.DataFrame(rows, columns=columns_of("reruns"))

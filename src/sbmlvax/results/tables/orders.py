@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.policy.kinds.priority import Priority
 from sbmlvax.policy.order import plain_order
-from sbmlvax.results.records import Task, Work
+from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 
 
@@ -16,4 +17,4 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
             names = ledger.groups.names
             tiers = rule.tiers if isinstance(rule, Priority) else plain_order(plan.schedule, len(names))
             rows += [(*task, place, names[group]) for place, tier in enumerate(tiers, start=1) for group in tier]
-    return {"orders": pd.DataFrame(rows, columns=[*Task._fields, "place", "group"])} if rows else {}
+    return {"orders": pd.DataFrame(rows, columns=columns_of("orders"))} if rows else {}

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from sbmlvax.results.records import Task, Work
+from sbmlvax.inputs.result_schema import columns_of
+from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
-
-COLUMNS = [*Task._fields, "start", "origin", "status", "objective", "evaluations", "error"]
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -13,4 +12,4 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
     for (task, _), start in latest.items():
         end = start.descent
         rows.append((*task, start.index, start.origin, start.status, end.objective, end.evaluations, end.error))
-    return {"starts": pd.DataFrame(rows, columns=COLUMNS)}
+    return {"starts": pd.DataFrame(rows, columns=columns_of("starts"))}

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from sbmlvax.inputs.result_schema import columns_of
 from sbmlvax.results.records import Work
 from sbmlvax.results.session import Session
 from sbmlvax.results.tables.dates import with_dates
 from sbmlvax.study.ledger.delivery import Pulse
-
-COLUMNS = ["vaccine", "start", "end", "doses", "doses_in_source"]
 
 
 def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
@@ -24,4 +23,4 @@ def tables(session: Session, work: Work) -> dict[str, pd.DataFrame]:
         if not isinstance(ledger.delivery, Pulse):
             for start, end, doses in zip(edges[:-1], edges[1:], rates * np.diff(edges), strict=True):
                 rows.append((vaccine, start, end, doses, doses / scale if scale else np.nan))
-    return {"supply": with_dates(pd.DataFrame(rows, columns=COLUMNS), study.calendar)}
+    return {"supply": with_dates(pd.DataFrame(rows, columns=columns_of("supply")), study.calendar)}
