@@ -144,6 +144,11 @@ def _who(brief):
         assert (
             min(gains.values()) >= -noise if "no group is worse off" in brief.text["risk"] else min(gains.values()) < 0
         )
+    for words, loss in re.findall(
+        rf"chance that ([^.]+) is worse off\. [^.]+ by over {NUMBER}", brief.text.get("risk", "")
+    ):
+        samples = brief.rows("draws_summary" if brief.study["draws"] else "stochastic_summary").set_index("quantity")
+        assert -samples.gain_p05[groups[words]["quantity"]] == about(loss)
     if found := re.search(rf"the plan {POLICY} \w+ {CHANGE}", brief.text.get("who", "")):
         other = brief.gain(brief.policy_called(found[1]))
         assert other == brief.gain_in(found[2], found[3]) and other > brief.gain()
@@ -165,12 +170,13 @@ def supply_claims(brief):
 
 def _limits(brief):
     text = brief.text["limits"]
-    if "left to chance" in text:
+    if "leave out luck" in text:
         row = brief.rows("stochastic_summary").set_index("quantity").loc[brief.study["objective"]]
         assert ("helps on average" in text) == (row.gain_low > 0)
-        if found := re.search(f"there is {NUMBER} on average, and lies between {NUMBER} and {NUMBER}", text):
+        if not brief.study["draws"]:
+            found = re.search(f"gain averages {NUMBER}, and lies between {NUMBER} and {NUMBER}", text)
             assert [row.gain, row.gain_p05, row.gain_p95] == list(map(about, found.groups()))
-    assert ("assumptions being wrong" in text) == (not brief.study["draws"])
+    assert ("assumptions as true" in text) == (not brief.study["draws"])
     is_guessed = brief.results.table("assumptions").source.str.startswith("REPLACE").any()
     assert ("guesses" in text + brief.text.get("draft", "")) == is_guessed
 

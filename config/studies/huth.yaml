@@ -39,7 +39,8 @@ recommend: stepwise_assured
 labels:
   A: country A
   B: country B
-  mrna: mRNA
+  mrna: mRNA vaccine
+  vector: vector vaccine
   none: no vaccine
   beta: the rate of transmission
   lambda: the rate of recovery or death

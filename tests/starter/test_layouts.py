@@ -286,4 +286,4 @@ def test_katanga_loads_unedited(data, tmp_path):
     files = {"places": "zones", "cases": "cases_weekly_2015", "doses": "campaigns", "boundaries": "adjacency"}
     workspace = new(tmp_path, **{role: data / f"katanga_measles_2015/{name}.csv" for role, name in files.items()})
     assert (workspace.account().total, workspace.account("history").total) == (40_557, 1_809_046 - 206_279)
-    assert "Butumba, Kiambi, Kilwa, Mitwaba, Manono have no date or no number" in workspace.keys["notes"][1]
+    assert "no date or no number: Butumba, Kiambi, Kilwa, Mitwaba, Manono" in workspace.keys["notes"][1]

@@ -67,8 +67,8 @@ def doses_source(doses: Report, usual_ages: Sequence[str], start: date) -> Sourc
         )
     zone = doses.draft.column("zone")
     unknown = [row for left in series.left_out if left.why in (UNKNOWN_DATE, NO_AMOUNT) for row in left.rows]
-    places = listed(dict.fromkeys(row.cells[zone or 0] for row in unknown))
-    caveats = [f"Past campaigns in {places} have no date or no number, so the plan does not know of them."]
+    places = ", ".join(dict.fromkeys(row.cells[zone or 0] for row in unknown))
+    caveats = [f"The plan leaves out past campaigns that have no date or no number: {places}."]
     text = extract(doses, [], with_ages=False)
     return Source(_filled(keys), text, caveats if unknown else ())
 

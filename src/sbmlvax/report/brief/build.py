@@ -26,7 +26,7 @@ def brief_of(view: View) -> Brief:
     sureness = chain(trust.parameters(view), trust.chance(view), trust.limits(view))
     contents: dict[str, tuple[Message, Iterable[Part]]] = {
         "decision": (say("The decision"), chain(decision.decision(view), changes.dropped_rounds(view))),
-        "draft": (say("Draft"), trust.draft(view)),
+        "draft": (say("Draft: to confirm"), trust.draft(view)),
         "order": (say("What to order"), fieldwork.order(view) if view.is_campaign else ()),
         "trust": (trust.WORDS[level], trust.reasons(view)),
         "effect": (say("What it should achieve"), decision.expected_effect(view)),
@@ -70,8 +70,8 @@ def _of_a_plan(view: View) -> dict[str, tuple[Message, Iterable[Part]]]:
     is_advice = decision.kind_of(view) != "no_campaign"
     return {
         "plan": (say("The plan"), instructions.what_to_do(view) if is_advice else ()),
-        "who": (say("Who gains and who loses"), reasons.who(view)),
         "why": (say("Why this plan"), reasons.why(view) if is_advice else ()),
+        "who": (say("Who gains and who loses"), reasons.who(view)),
         **_of_the_outbreak(view),
         "supply": (say("What more supply would bring"), reasons.more_supply(view) if is_advice else ()),
     }

@@ -94,7 +94,9 @@ def beyond_the_horizon(view: View) -> Iterator[Message]:
         yield say("The model could not be run further, so the gain may be only a delay.")
     elif lasting >= 1:
         yield say(
-            "A separate check, up to {until}, shows that the harm is prevented and not just delayed.", until=until
+            "A longer simulation, up to {until}, shows that the gain lasts: the plan does not merely delay "
+            "the epidemic.",
+            until=until,
         )
     else:
         part = round(100 * max(0, lasting))

@@ -115,9 +115,11 @@ def order(view: View) -> Iterator[Message]:
     else:
         yield say("The visits use {doses} doses.", doses=totals["doses"])
     if reserve := totals["doses_with_buffer"].value - totals["doses"].value:
-        yield say("A reserve of {doses} is added, which the calendar does not use.", doses=count(reserve))
+        yield say("A reserve of {doses} is added for unforeseen needs.", doses=count(reserve))
     if totals["supply"].value:
         yield say("You already have {doses}, in store or on their way.", doses=totals["supply"])
+        if totals["doses_to_order"].value and totals["doses"].value <= totals["supply"].value:
+            yield say("So the order is only for the reserve.")
     else:
         yield say("The dates hold only if the doses come before the first day.")
 
@@ -137,7 +139,8 @@ def cost(view: View) -> Iterator[Message]:
         vaccine, operation = asked.get("cost_of_vaccine"), asked.get("cost_of_operation")
         if pd.notna(vaccine) and pd.notna(operation):
             yield say(
-                "Of that, {vaccine} is for all the doses and {operation} for giving them.",
+                "Of that, {vaccine} is for the doses, including those in store or in reserve, and {operation} "
+                "for giving them.",
                 vaccine=money(vaccine),
                 operation=money(operation),
             )
@@ -173,7 +176,8 @@ def calendar(view: View) -> Iterator[Part]:
                 round=int(visit.round),
             )
         )
-    yield Timeline([say("Place"), say("Dates"), say("People"), say("Doses")], rows)
+    vaccinated = say("Children") if are_children(bands_in(visits.ages)) else say("People")
+    yield Timeline([say("Place"), say("Dates"), vaccinated, say("Doses")], rows)
     yield from _about_the_calendar(view)
 
 
@@ -297,7 +301,7 @@ def other_amounts(view: View) -> Iterator[Part]:
             yield say("No amount of vaccine lets these teams reduce future {unit} by {part}.", part=part, unit=unit)
         else:
             yield say(
-                "About {doses} doses would be enough to reduce future {unit} by {part}.",
+                "If the goal were to reduce future {unit} by {part}, about {doses} doses would be enough.",
                 doses=about(row.value),
                 part=part,
                 unit=unit,

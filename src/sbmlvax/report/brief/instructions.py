@@ -94,6 +94,8 @@ def what_to_do(view: View) -> Iterator[Part]:
         elif not (is_exact and policy["instruction"]) and planned.doses_given.sum():
             yield _phases(view, planned)
             yield say("This is a summary. Follow the table of doses in plan.xlsx, which has each date and group.")
+            if view.calendar.start is None and not view.today:
+                yield say("Times are counted from the start of the plan.")
         if first.doses_given.sum() and rule in LATER_DOSES:
             yield LATER_DOSES[rule]
     yield from _controls(view)

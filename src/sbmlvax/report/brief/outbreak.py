@@ -54,7 +54,9 @@ def situation(view: View) -> Iterator[Part]:
     caption = [say("Points are the reports. The line and the band are the model and its 90% interval.")]
     if len(late):
         caption.append(say("Open points allow for late reports."))
-    yield Drawing("fit_total", caption, {"y": say("reported {unit}", unit=unit)})
+    is_weekly = math.isclose(totals.time.diff().median(), 7 * view.calendar.day)
+    axis = say("reported {unit} a week", unit=unit) if is_weekly else say("reported {unit}", unit=unit)
+    yield Drawing("fit_total", caption, {"y": axis})
 
 
 def _so_far(view: View, known: pd.DataFrame, unit: Name) -> Iterator[Message]:
@@ -103,6 +105,7 @@ def back_test(view: View) -> Iterator[Part]:
     if skill := view.backtest:
         yield from _by_date(view, skill)
     if not math.isnan(view.record_of_places):
+        yield say("The model was also tested on picking the places that would have the most cases.")
         yield _choice_of_places(view.record_of_places - 1)
     fitted = view.table("fit_parameters")
     for row in fitted[fitted.parameter.isin(view.study["reporting"])].head(1).itertuples() if len(fitted) else ():
@@ -116,25 +119,31 @@ def back_test(view: View) -> Iterator[Part]:
 def _choice_of_places(more: float) -> Message:
     """`more` is the part by which the model's places went on to have more cases than the rule's."""
     if abs(more) < AS_GOOD:
-        return say("At picking the places that would have most cases, it did as well as going by recent cases.")
+        return say("It did as well as simply picking those with the most recent cases for their population.")
     if more > 0:
-        return say("At picking the places that would have most cases, it did better than going by recent cases.")
-    return say("At picking the places that would have most cases, it did worse than going by recent cases.")
+        return say("It did better than simply picking those with the most recent cases for their population.")
+    return say("It did worse than simply picking those with the most recent cases for their population.")
+
+
+def _beside_the_benchmark(ratio: float) -> Message:
+    if ratio > 1:
+        return say("{part} more error", part=percent(ratio - 1))
+    return say("{part} less error", part=percent(1 - ratio))
 
 
 def _by_date(view: View, skill: Skill) -> Iterator[Part]:
     table = view.table("backtest")
-    bars = [Bar(say("assuming that cases stay the same"), 1.0, percent(1), is_marked=True)]
+    bars = [Bar(say("assuming that cases stay the same"), 1.0, say("the benchmark"), is_marked=True)]
     for origin, rows in table[table.name == table.name.iloc[0]].groupby("origin"):
         ratio = Skill.of(*(rows[column] for column in COMPARED)).error_ratio
         when = pd.Timestamp(origin).date() if view.calendar.start else None
         time = (when - view.calendar.first_day).days * view.calendar.day if when else float(origin)
         if not math.isnan(ratio):
-            bars.append(Bar(say("forecast of {day}", day=day(view, time)), ratio, percent(ratio)))
+            bars.append(Bar(say("forecast made on {day}", day=day(view, time)), ratio, _beside_the_benchmark(ratio)))
     yield say(
-        "As a test, the model made forecasts from earlier dates. The real counts fell within its range "
-        "{part} of the time, against an aim of 90%.",
+        "As a test, the model made forecasts from earlier dates. The real counts fell within its 90% "
+        "interval {part} of the time.",
         part=percent(skill.in_band),
     )
     if len(bars) > 1:
-        yield Bars(say("error of each forecast. Under 100% is better than assuming that cases stay the same"), bars)
+        yield Bars(say("how far each forecast was from the cases later reported. A shorter bar is better"), bars)

@@ -18,7 +18,7 @@ FALLING = 0.7  # the forecast for four weeks, as a part of the last four
 
 _OBJECTIONS = {
     "little_more": say("The model was used to look for a better order, and found none that is clearly better."),
-    "few_wins": say("The model suggested another order, but its advantage is too uncertain."),
+    "few_wins": say("The model was used to try other orders of visits. None did reliably better than this one."),
     "doubted": say("The model suggested another order, but is not reliable enough here to be followed."),
     "untested": say("The model suggested another order, but there are too few weeks of reports to test it."),
     "worse_places": say(

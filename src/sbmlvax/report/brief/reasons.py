@@ -63,7 +63,9 @@ def _where_a_dose_gains(view: View) -> Iterator[Message]:
             for row in (best, worst)
         ]
         yield say(
-            "At the start, {best} would do the most good, and {worst} the least.", best=takers[0], worst=takers[1]
+            "Doses do not all help equally. On the first day, {best} would do the most good, and {worst} the least.",
+            best=takers[0],
+            worst=takers[1],
         )
 
 
@@ -169,7 +171,7 @@ def _another_that_gains_more(view: View) -> Iterator[Message]:
     subject = say("the plan {name}", name=quoted(view, best))
     yield effect(claims.against(view, best, view.baseline), subject, alternative(view, view.baseline))
     if losers := _losers(view, best):
-        yield say("It would leave these worse off: {groups}.", groups=losers)
+        yield say("But it would make things worse for {groups}.", groups=losers)
 
 
 def more_supply(view: View) -> Iterator[Part]:
@@ -182,6 +184,12 @@ def more_supply(view: View) -> Iterator[Part]:
             supplied=about(supplied),
             unused=about(unused),
         )
+        doses = view.rows("allocation", policy=view.recommended)
+        if (doses.doses_offered - doses.doses_given).sum() > 0.9 * unused:
+            yield say(
+                "Those find nobody left to vaccinate in the group that they are meant for, and are not in the "
+                "plan's table."
+            )
     if owed > 0.01 * supplied:
         yield say("At the end, {people} people still lack the next dose of their course.", people=about(owed))
     rows: list[list[Value]] = []

@@ -115,8 +115,10 @@ def warnings(view: View) -> Iterator[Message]:
         yield say("For some policy no feasible plan was found. The details are in report.html.")
     if len(provenance["warnings"]) > len(view.doubts):  # each doubt has one, and is told already
         yield say_n(
-            "Before signing, have the analyst read the warning in report.html.",
-            "Before signing, have the analyst read the {n} warnings in report.html.",
+            "The software gave a technical warning about the data or the model. Before signing, ask your analyst "
+            "whether it matters.",
+            "The software gave {n} technical warnings about the data or the model. Before signing, ask your analyst "
+            "whether they matter.",
             len(provenance["warnings"]),
         )
 
@@ -129,27 +131,21 @@ def chance(view: View) -> Iterator[Message]:
         yield say("The plan was not tested against chance.")
         return
     total = spreads.set_index("quantity").loc[view.objective]
-    values = {"runs": count(runs)}
+    yield say(
+        "The main estimates leave out luck in who infects whom. A separate check of {runs} simulations included it.",
+        runs=count(runs),
+    )
     if total.gain_low > 0:
-        yield say(
-            "The model was also run {runs} times with infections left to chance. The plan still helps on average.",
-            **values,
-        )
+        yield say("In those, the plan still helps on average.")
     elif total.gain_high < 0:
-        yield say(
-            "The model was also run {runs} times with infections left to chance. The plan does harm on average.",
-            **values,
-        )
+        yield say("In those, the plan does harm on average.")
     else:
-        yield say(
-            "The model was also run {runs} times with infections left to chance. The plan does not clearly help.",
-            **values,
-        )
+        yield say("In those, the plan does not clearly help.")
     if view.quotes_means:  # the runs are at the central values, so their numbers are on another basis
         return
     low, high = apart(total.gain_p05, total.gain_p95)
     yield say(
-        "Its gain there is {mean} on average, and lies between {low} and {high} in 90% of them.",
+        "Its gain averages {mean}, and lies between {low} and {high} in 90% of them.",
         mean=about(total.gain),
         low=low,
         high=high,
@@ -163,18 +159,18 @@ def parameters(view: View) -> Iterator[Message]:
     if view.study["draws"]:
         yield say(
             "The figures are averages over {draws} simulations, each with different plausible assumptions. "
-            "Nine in ten of them fall within a 90% interval.",
+            "A 90% interval is the range that holds nine in ten of their results.",
             draws=count(view.study["draws"]["judge"]),
         )
         checks = view.table("fit_diagnostics")
         if len(checks) and checks.value[checks.quantity == "fewest_effective_draws"].isna().any():
             yield say("The intervals come from an approximation that is unchecked for a model of this size.")
     else:
-        yield say("No figure allows for the assumptions being wrong.")
+        yield say("The figures take the model's assumptions as true.")
     yield say("Figures are rounded, so they may not add up exactly.")
     if others := [guess for guess in view.guesses if guess not in to_confirm(view)]:
-        names = some([name(view, guess) for guess in others], 12, "plan.xlsx")
-        yield say("The model also has guesses for {names}.", names=names)
+        names = some([_with_its_value(view, guess) for guess in others], 12, "plan.xlsx")
+        yield say("The following values are guesses too: {names}.", names=names)
 
 
 def limits(view: View) -> Iterator[Message]:
@@ -183,11 +179,20 @@ def limits(view: View) -> Iterator[Message]:
     if not part_that_lasts(view) < MOSTLY_A_DELAY:
         yield from beyond_the_horizon(view)
     if view.recommended in view.optimised:
-        yield say("The plan is the best that a search found. A better one may exist.")
+        yield say(
+            "The software compared many possible plans and kept the best. It could not try them all, so a "
+            "better one may exist."
+        )
     if study["certified"]:
         yield say("Only a split of one stockpile comes with a proof. Populations that infect one another have none.")
     yield from _what_a_plan_leaves(view)
-    yield from (say("{note}", note=Name(note)) for note in study["notes"])
+    yield from map(_note, study["notes"])
+
+
+def _note(text: str) -> Message:
+    """A template puts names and sources after a colon, so that a catalogue can have what comes before it."""
+    subject, _, rest = text.partition(": ")
+    return say("{title}: {part}", title=Name(subject), part=Name(rest)) if rest else say("{note}", note=Name(text))
 
 
 def _what_a_plan_leaves(view: View) -> Iterator[Message]:
