@@ -262,7 +262,10 @@ def test_the_recommended_calendar_is_marked_and_its_departures_are_explained(exa
     ours, theirs = (set(visits.group[visits.policy == name]) for name in (brief.policy, "highest_incidence_under_five"))
     added = re.search(r"it visits (.*?)\.", brief.text["map"])[1]
     assert set(re.split(", | and ", added)) == ours - theirs and all(p in brief.text["no_visit"] for p in theirs - ours)
-    assert "as well as simply picking" in brief.text["back_test"] and "helps on average" in brief.text["limits"]
+    assert (
+        "no better and no worse than simply picking" in brief.text["back_test"]
+        and "helps on average" in brief.text["limits"]
+    )
 
 
 @pytest.mark.xdist_group("outbreak")

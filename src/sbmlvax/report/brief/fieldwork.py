@@ -216,7 +216,7 @@ def _about_the_calendar(view: View) -> Iterator[Message]:
 def plan_map(view: View) -> Iterator[Drawing]:
     places = view.table("places")
     if len(view.visits) and len(places) and places.latitude.notna().any():
-        caption = [say("Numbers give the order of the visits.")]
+        caption = [say("On this map, numbers give the order of the visits.")]
         if places.recent.notna().any():
             caption.append(say("Darker places had more reported cases for their population in the last four weeks."))
         labels = {"scale": say("reported cases per 100,000 people")}

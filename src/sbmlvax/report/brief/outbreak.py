@@ -51,12 +51,14 @@ def situation(view: View) -> Iterator[Part]:
             low=about(last.p05_ahead),
             high=about(last.p95_ahead),
         )
-    caption = [say("Points are the reports. The line and the band are the model and its 90% interval.")]
+    is_weekly = math.isclose(totals.time.diff().median(), 7 * view.calendar.day)
+    caption = [
+        say("Points are the weekly reports.") if is_weekly else say("Points are the reports."),
+        say("The line and the band are the model without this plan, and its 90% interval."),
+    ]
     if len(late):
         caption.append(say("Open points allow for late reports."))
-    is_weekly = math.isclose(totals.time.diff().median(), 7 * view.calendar.day)
-    axis = say("reported {unit} a week", unit=unit) if is_weekly else say("reported {unit}", unit=unit)
-    yield Drawing("fit_total", caption, {"y": axis})
+    yield Drawing("fit_total", caption, {"y": say("reported {unit}", unit=unit)})
 
 
 def _so_far(view: View, known: pd.DataFrame, unit: Name) -> Iterator[Message]:
@@ -119,10 +121,10 @@ def back_test(view: View) -> Iterator[Part]:
 def _choice_of_places(more: float) -> Message:
     """`more` is the part by which the model's places went on to have more cases than the rule's."""
     if abs(more) < AS_GOOD:
-        return say("It did as well as simply picking those with the most recent cases for their population.")
+        return say("It did no better and no worse than simply picking those with the highest recent incidence.")
     if more > 0:
-        return say("It did better than simply picking those with the most recent cases for their population.")
-    return say("It did worse than simply picking those with the most recent cases for their population.")
+        return say("It did better than simply picking those with the highest recent incidence.")
+    return say("It did worse than simply picking those with the highest recent incidence.")
 
 
 def _beside_the_benchmark(ratio: float) -> Message:
@@ -139,7 +141,7 @@ def _by_date(view: View, skill: Skill) -> Iterator[Part]:
         when = pd.Timestamp(origin).date() if view.calendar.start else None
         time = (when - view.calendar.first_day).days * view.calendar.day if when else float(origin)
         if not math.isnan(ratio):
-            bars.append(Bar(say("forecast made on {day}", day=day(view, time)), ratio, _beside_the_benchmark(ratio)))
+            bars.append(Bar(say("forecast of {day}", day=day(view, time)), ratio, _beside_the_benchmark(ratio)))
     yield say(
         "As a test, the model made forecasts from earlier dates. The real counts fell within its 90% "
         "interval {part} of the time.",

@@ -174,22 +174,26 @@ def _another_that_gains_more(view: View) -> Iterator[Message]:
         yield say("But it would make things worse for {groups}.", groups=losers)
 
 
+def _where_doses_are_left(view: View, unused: float) -> Iterator[Message]:
+    """If nearly all the unused ones were sent to groups that could not take them."""
+    doses = view.rows("allocation", policy=view.recommended)
+    left = (doses.doses_offered - doses.doses_given).groupby(doses.group).sum().sort_values(ascending=False)
+    if left.sum() > 0.9 * unused:
+        groups = some([name(view, group) for group in left.index[left > 0.01 * unused]], MOST_NAMED, "report.html")
+        yield say("They are left over in {groups}, where no eligible people remain by then.", groups=groups)
+
+
 def more_supply(view: View) -> Iterator[Part]:
     supplied, unused, owed = (
         view.value(key, view.recommended) for key in ("doses_supplied", "doses_unused", "people_owed")
     )
     if unused > 0.01 * supplied:
         yield say(
-            "The plan uses all but {unused} of the {supplied} doses supplied.",
+            "About {unused} of the {supplied} doses supplied stay unused. The plan's table leaves them out.",
             supplied=about(supplied),
             unused=about(unused),
         )
-        doses = view.rows("allocation", policy=view.recommended)
-        if (doses.doses_offered - doses.doses_given).sum() > 0.9 * unused:
-            yield say(
-                "Those find nobody left to vaccinate in the group that they are meant for, and are not in the "
-                "plan's table."
-            )
+        yield from _where_doses_are_left(view, unused)
     if owed > 0.01 * supplied:
         yield say("At the end, {people} people still lack the next dose of their course.", people=about(owed))
     rows: list[list[Value]] = []

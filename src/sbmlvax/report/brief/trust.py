@@ -132,7 +132,7 @@ def chance(view: View) -> Iterator[Message]:
         return
     total = spreads.set_index("quantity").loc[view.objective]
     yield say(
-        "The main estimates leave out luck in who infects whom. A separate check of {runs} simulations included it.",
+        "The plan was also tested in {runs} simulations in which the infection spreads with random ups and downs.",
         runs=count(runs),
     )
     if total.gain_low > 0:

@@ -115,7 +115,7 @@ export function showCampaign(page, campaign, visits, recommended, supply) {
   if (campaign.centres.length) {
     drawMap(byId("maps"), say("your settings"), campaign, visits);
     drawMap(byId("maps"), say("the brief's plan"), campaign, recommended);
-    add(byId("maps"), "p", say("Numbers give the order of the visits."), { class: "hint", style: "flex-basis: 100%" });
+    add(byId("maps"), "p", say("On this map, numbers give the order of the visits."), { class: "hint", style: "flex-basis: 100%" });
   }
   const rows = visits.toSorted((a, b) => a.start - b.start).map(({ place, stop, round, start, end, total, doses }) => {
     const before = recommended.find((visit) => visit.place === place && visit.round === round);
