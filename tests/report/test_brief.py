@@ -176,7 +176,8 @@ def test_a_parameters_slider_moves_every_plan_as_a_run_of_the_pipeline_does(stud
     assert results.value("gain", "frail_first_under_what_if") == pytest.approx(totals["gain"], rel=1e-3)
     assert [results.value("gain", "what_if"), brief.totals["gain"]] == pytest.approx([gain] * 2, rel=1e-3)
     assert brief.totals["without"] == pytest.approx(totals["without"], rel=1e-3)
-    assert f"sets beta to {factor} * beta" in brief.text["effect"]
+    assert f"set beta to {factor} * beta" in brief.text["what_if"] and "50% of the study's" in brief.text["what_if"]
+    assert "frail first (original values)" in brief.page and not (results.folder / "whatif.html").exists()
     by_chance = results.table("stochastic_summary").set_index(["policy", "quantity"]).gain["what_if", "deaths_total"]
     assert by_chance == pytest.approx(gain, abs=0.05 * totals["without"])
 

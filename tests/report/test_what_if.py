@@ -5,7 +5,7 @@ import math
 import pytest
 from briefs import Brief, about, browser
 from support import SIR, SIR_STUDY, run_study, sbml_file
-from what_if_page import check_what_if, settle
+from what_if_page import check_what_if, figures, settle
 
 import sbmlvax
 from sbmlvax.engines import webassembly
@@ -97,3 +97,27 @@ def test_a_stiff_model_gets_a_page_of_changes_that_were_worked_out_before(write,
     with browser(results, "whatif.html") as page:
         row = page.locator("tr", has_text="120%").first.locator("td").all_inner_texts()
     assert "may be stiff" in Brief(results).page and 1000 * (1 - math.exp(-1.2 * 0.05 * 30)) == about(row[1])
+
+
+def test_with_fewer_draws_than_the_brief_a_small_gain_does_not_distort_a_large_one(write, tmp_path):
+    """The plan is close to its baseline, and gains in some draws what it loses in others. A share is drawn near 1."""
+    model = SIR.replace("{North: 0.3, South: 0.22}", '"if(town == North, north, 0.26)"')
+    model = model.replace("parameters:", "parameters:\n  north: 0.26\n  spread: 0.8").replace(
+        "beta *", "spread * beta *"
+    )
+    write("sir.yaml", model)
+    text = "model: sir.yaml\nhorizon: 100\nmethods: euler\nsupply: {rate: 30}\noutcomes: {ill: sum(R)}\n" + QUICK
+    text += "policies: {tilted: {shares: {North: 0.7, South: rest}}}\nrecommend: tilted\nsliders: [spread]\n"
+    text += "uncertainty: {judge_on: 600, parameters: {north: {uniform: [0.15, 0.4]}, spread: {uniform: [0.7, 0.9]}}}"
+    with browser(run_study(write("s.yaml", text), tmp_path / "out"), "whatif.html") as page:
+        settle(page)
+        page.locator("#supply").fill("2")
+        page.locator("input[type=range]").last.press("End")
+        settle(page)
+        factor = float(page.locator("input[type=range]").last.input_value())
+        saved, shown = page.locator("#yaml").text_content(), figures(page)["gains"][0][0]
+        assert "fewer simulations" in page.locator("#results").inner_text()
+    totals = Brief(run_study(write("saved.yaml", saved), tmp_path / "saved")).totals
+    assert 1.1 <= factor <= 1 / 0.9
+    assert shown["gain"] == pytest.approx(totals["gain"], rel=0.03)
+    assert [shown["low"], shown["high"]] == pytest.approx([totals["gain_low"], totals["gain_high"]], rel=0.1)

@@ -147,3 +147,15 @@ def test_a_model_that_the_kernel_cannot_take_is_searched_by_amici(load):
     with pytest.warns(sbmlvax.SbmlvaxWarning, match="search ran on AMICI"):
         plan = sbmlvax.optimise(study, "best")
     assert plan.value("cases_total") < sbmlvax.evaluate(study, "pro_rata").value("cases_total") - 10
+
+
+def test_a_references_own_error_does_not_send_a_search_with_a_tiny_gain_to_amici(write, monkeypatch):
+    """A run by `rk4` is settled to far more than a thousandth of such a gain, and errs by more for some plans."""
+    exact = Problem.reference
+    monkeypatch.setattr(Problem, "reference", lambda self, x, *count: exact(self, x, *count) * (1 + 1e-5 * x.mean()))
+    write("sir.yaml", SIR)
+    text = "model: sir.yaml\nhorizon: 60\nsupply: {rate: 0.01}\noutcomes: {cases: sum(I + R)}\nmethods: rk4\n"
+    study = sbmlvax.load(write("s.yaml", text + "engine: kernel\npolicies: {best: {optimise: stepwise, periods: 2}}"))
+    assert sbmlvax.optimise(study, "best", starts=1).value("cases") <= sbmlvax.evaluate(study, "pro_rata").value(
+        "cases"
+    )

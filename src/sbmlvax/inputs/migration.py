@@ -74,6 +74,7 @@ def migrate_provenance(record: dict[str, Any]) -> None:
     record.setdefault("replanned_from", None)
     study = record["study"] = {
         "today": 0.0,
+        "what_if_levers": None,
         "labels": {},
         "quantities": {},
         "comparisons": [],

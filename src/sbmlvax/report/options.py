@@ -138,16 +138,14 @@ def side_by_side(view: View) -> Iterator[Part]:
 def _under_other_values(view: View) -> Iterator[Grid]:
     """The policies that a `what_if` with other values keeps apart from the rest."""
     if others := [name for name in view.all_policies if name not in view.policies]:
-        baseline = Name(view.name(view.baseline_of(others[0])))
-        columns: list[Value] = [
-            say("policy"),
-            Name(view.title_of(view.objective)),
-            say("gain over {other}", other=baseline),
-        ]
+        baseline = view.baseline_of(others[0])
+        gain = say("gain over {other}", other=Name(view.label(baseline)))
         rows: list[list[Value]] = [
-            [Name(view.name(name)), exact(view.from_today(name)), exact(view.merit(name))] for name in others
+            [Name(view.label(name)), exact(view.from_today(name)), exact(view.merit(name))] for name in others
         ]
-        yield Grid(columns, rows, say("Under other values of the model"))
+        is_original = baseline == view.study["baseline"]
+        caption = say("Under the study's original values") if is_original else say("Under the what-if's values")
+        yield Grid([say("policy"), Name(view.title_of(view.objective)), gain], rows, caption)
 
 
 def glossary(view: View) -> Iterator[Table]:

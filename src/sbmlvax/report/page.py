@@ -49,6 +49,8 @@ def _assumptions(view: View) -> Iterator[Table]:
         rows.append([view.name(name), name, " to ".join(values), "; ".join(filter(None, dict.fromkeys(own.source)))])
     if rows:
         caption = "The study's own values. assumptions.csv has each group's, and those that follow from them"
+        if view.baseline != view.study["baseline"]:
+            caption += ". The what-if's changes come on top of these"
         yield Table(caption, ["parameter", "its name in the files", "value", "source"], rows, folded=not view.guesses)
 
 

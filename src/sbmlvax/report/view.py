@@ -86,12 +86,11 @@ def noise_among(values: Iterable[float]) -> float:
 
 
 class View:
-    def __init__(self, results: Results, chosen: str = "") -> None:
-        """It is about the policy `chosen`; by default the one that the study recommends, if it names one."""
+    def __init__(self, results: Results) -> None:
         self.results = results
         self.colour = results.colour
         self.study: dict[str, Any] = results.provenance["study"]
-        self.chosen: str = chosen or self.study["recommend"]
+        self.chosen: str = self.study["recommend"]
         self.baseline = self.baseline_of(self.chosen)
         self.objective: str = self.study["objective"]
         self.unit: str = self.study["unit"]
@@ -115,11 +114,18 @@ class View:
         return migrate_table(name, self.results.table(name))
 
     def name(self, name: str) -> str:
+        """Its label. A policy that runs under other values than the brief's says so, as it has a namesake."""
+        if name not in self.study["policies"] or self.baseline_of(name) == self.baseline or self.is_the_what_if(name):
+            return self.label(name)
+        has_what_if_values = self.study["policies"][name]["own_baseline"]
+        return f"{self.label(name)} ({'what if' if has_what_if_values else 'original values'})"
+
+    def label(self, name: str) -> str:
         """The study's words for a policy, scenario, group or vaccine; else the name without its underscores."""
         if name in self._labels:
             return self._labels[name]
         if name != WHAT_IF and (source := self.study["policies"].get(name, {}).get("source")):
-            return self.name(source) if self.baseline_of(name) == self.baseline else f"{self.name(source)} (what if)"
+            return self.label(source)
         vaccine, ordinal = split_dose_label(name)
         if vaccine != name:
             return f"{self.name(vaccine)}, {ordinal} dose"

@@ -51,6 +51,13 @@ LABELS = {
     "own_order": say("Serve the groups one after another, in place of the plan"),
     "drag": say("Drag a row, or use its arrows."),
     "ticks": say("Ticked places are visited in this order, until the doses or the time run out."),
+    "fewer_draws": say(
+        "This page runs fewer simulations than the brief, so its figures for other settings are approximate. "
+        "For exact ones, save the settings and run the study."
+    ),
+    "compared": say(
+        "A parameter changes for every plan. The doses, dates and teams change only for the column of your settings."
+    ),
     "calendar": say("The calendar"),
     "central": say("Curves and other outcomes"),
     "central_note": say(
@@ -65,10 +72,11 @@ LABELS = {
 
 def make_page(session: Session, folder: Path) -> None:
     """A model that a browser cannot run gets a page of changes that are worked out here."""
-    results, spec = Results(folder), session.study.spec
-    view = View(results)
-    if spec.what_if and view.study["policies"][view.recommended]["source"]:  # the page makes its own changes
-        view = View(results, str(spec.what_if.policy))
+    view = View(Results(folder))
+    if view.study["policies"][view.recommended]["source"]:
+        note = "This study is itself a what-if. To try other settings, use the page of the study that it comes from."
+        replace_files(folder, "what_if", {WHAT_IF_NOTE: json.dumps({"has_page": False, "notes": [note]})})
+        return
     brief, words = brief_of(view), Words(view.study["language"])
     policy = view.recommended
     if view.study["policies"][policy]["kind"] not in ("fixed", "optimised"):
@@ -127,6 +135,7 @@ def _live_page(
         words=words,
         labels=LABELS,
         trust=trust,
+        lacks_draws=engine.lacks_draws,
         by_machine=machine_note(words),
         data=packed(data),
     )

@@ -188,6 +188,7 @@ def describe_study(session: Session, work: Work) -> dict[str, Any]:
         "methods": session.methods,
         "baseline": session.policies.baseline.name,
         "recommend": spec.recommend or "",
+        "what_if_levers": spec.what_if and spec.what_if.model_dump(include={"supply", "capacity", "delay"}),
         "objective": objective,
         "sign": sign,
         **_outcomes(study),

@@ -177,6 +177,8 @@ class _Options:
         route, place_of = self._policy.route or (), self.planner.outset.place_of
         starts = {(visit.stop, visit.start) for visit in self.planner.calendar(route)}
         for index, (first, second) in enumerate(pairwise(route[:MOST_SWAPPED])):
+            if place_of[first.groups[0]] == place_of[second.groups[0]]:
+                continue
             swapped = (*route[:index], second, first, *route[index + 2 :])
             if {(visit.stop, visit.start) for visit in self.planner.calendar(swapped)} != starts:
                 gains = self._without - self._runs.losses(self._policy, Change(route=swapped))[0]

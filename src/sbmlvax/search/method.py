@@ -68,9 +68,8 @@ def _with_accuracy(problem: Problem, probes: Sequence[Array]) -> Problem:
         longest = runs.setting.longest_piece
         first = longest / math.ceil(longest * FEWEST_STEPS / problem.case.horizon - 1e-9)
         ramped = replace(problem, accuracy=replace(ON_AMICI, ramp=RAMP if system.jumps_on_state else 0.0))
-        for step in halvings(first, _shortest_step(problem)):
-            if _agrees(ramped.with_step(step), probes):
-                return ramped.with_step(step)
+        if step := _step_that_agrees(ramped, probes, first):
+            return ramped.with_step(step)
         most = round(problem.case.horizon / _shortest_step(problem))
         reason = f"no step down to 1/{most:,} of the horizon agrees with AMICI, so the model may be stiff"
     if engine == "kernel":
@@ -84,20 +83,45 @@ def _shortest_step(problem: Problem) -> float:
     return problem.case.horizon / int(np.clip(MOST_WORK // max(1, size), *MOST_STEPS))
 
 
-def _agrees(problem: Problem, probes: Sequence[Array]) -> bool:
-    goal = problem.goal
+def _step_that_agrees(problem: Problem, probes: Sequence[Array], first: float) -> float | None:
+    """The longest one at which the probes' outcomes, and the gains between them, are those of the reference.
+
+    A reference by `rk4` has an error of its own, which can exceed what a tiny gain allows. So the gains also pass if
+    half the step gives the same ones: AMICI would then do no better. A ramp's error does not shrink with the step, so
+    that holds only without ramps.
+    """
+    leeway = WITH_RAMPS if problem.accuracy.ramp else 1
+    coarser = None  # the errors of the last step, if its outcomes agreed
+    for step in halvings(first, _shortest_step(problem)):
+        if (compared := _beside_the_reference(problem.with_step(step), probes)) is None:
+            coarser = None
+            continue
+        found, wanted = compared
+        errors = (found - wanted) / leeway
+        size = np.abs(wanted).max(axis=0)
+        # The search looks for a peak at fewer times than the reference, whatever the step.
+        allowed = np.where(problem.goal.peaks, 5e-3 * size, 1e-8 * size + 1e-300)
+        allowed_in_gains = allowed + GAIN_AGREEMENT * np.ptp(wanted, axis=0)
+
+        if not (np.abs(errors) <= allowed + OUTCOME_AGREEMENT * size).all():
+            coarser = None
+        elif (np.ptp(errors, axis=0) <= allowed_in_gains).all():
+            return step
+        elif coarser is not None and (np.ptp(errors - coarser, axis=0) <= allowed_in_gains).all():
+            return 2 * step
+        elif not problem.accuracy.ramp:
+            coarser = errors
+    return None
+
+
+def _beside_the_reference(problem: Problem, probes: Sequence[Array]) -> tuple[Array, Array] | None:
+    """The outcomes [probe, case, outcome] by the surrogate and by the reference. None if the surrogate fails."""
     try:
         usable = [_within_supply(problem, problem.decisions.with_fewer_doses(probe, 0.9)) for probe in probes]
-        found = np.array([goal.values(problem.observe(probe))[:PROBED_CASES] for probe in usable])
+        found = np.array([problem.goal.values(problem.observe(probe))[:PROBED_CASES] for probe in usable])
     except SolverError:
-        return False
-    wanted = np.array([problem.reference(probe, PROBED_CASES) for probe in usable])
-    error, size = (found - wanted) / (WITH_RAMPS if problem.accuracy.ramp else 1), np.abs(wanted).max(axis=0)
-    # The search looks for a peak at fewer times than the reference, whatever the step.
-    allowed = np.where(goal.peaks, 5e-3 * size, 1e-8 * size + 1e-300)
-    on_outcomes = np.abs(error) <= allowed + OUTCOME_AGREEMENT * size
-    on_gains = np.ptp(error, axis=0) <= allowed + GAIN_AGREEMENT * np.ptp(wanted, axis=0)
-    return bool(on_outcomes.all() and on_gains.all())
+        return None
+    return found, np.array([problem.reference(probe, PROBED_CASES) for probe in usable])
 
 
 def _within_supply(problem: Problem, point: Array) -> Array:

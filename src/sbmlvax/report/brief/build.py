@@ -10,7 +10,7 @@ from sbmlvax.report.brief.record import Brief, Message, Name, Part, Section, Ver
 from sbmlvax.report.view import View
 
 # The sections of the first screens, which the terminal prints too.
-OPENING = ("decision", "draft", "order", "trust", "effect", "risk", "cost", "warnings")
+OPENING = ("decision", "what_if", "draft", "order", "trust", "effect", "risk", "cost", "warnings")
 
 
 def brief_of(view: View) -> Brief:
@@ -23,14 +23,16 @@ def brief_of(view: View) -> Brief:
         is_draft=bool(trust.to_confirm(view)),
     )
     of_its_kind = _of_a_campaign(view) if view.is_campaign else _of_a_plan(view)
+    has_rivals_for_doses = not (view.is_campaign and view.study["policies"][view.baseline]["gives_no_doses"])
     sureness = chain(trust.parameters(view), trust.chance(view), trust.limits(view))
     contents: dict[str, tuple[Message, Iterable[Part]]] = {
         "decision": (say("The decision"), chain(decision.decision(view), changes.dropped_rounds(view))),
+        "what_if": (say("A what-if"), decision.what_if(view)),
         "draft": (say("Draft: to confirm"), trust.draft(view)),
         "order": (say("What to order"), fieldwork.order(view) if view.is_campaign else ()),
         "trust": (trust.WORDS[level], trust.reasons(view)),
         "effect": (say("What it should achieve"), decision.expected_effect(view)),
-        "risk": (say("Who bears the risk"), () if view.is_campaign else reasons.risk(view)),
+        "risk": (say("Who bears the risk"), reasons.risk(view) if has_rivals_for_doses else ()),
         "cost": (say("What it costs"), fieldwork.cost(view) if view.is_campaign else ()),
         "warnings": (say("Warnings"), trust.warnings(view)),
         "changes": (say("What has changed"), changes.what_changed(view)),

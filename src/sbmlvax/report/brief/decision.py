@@ -7,7 +7,7 @@ from sbmlvax.policy.kinds.best_campaign import REQUEST
 from sbmlvax.report import claims
 from sbmlvax.report.brief import fieldwork, instructions
 from sbmlvax.report.brief.phrases import THE_PLAN, alternative, apart, day, effect, estimate, name, quoted, span
-from sbmlvax.report.brief.record import Message, Name, about, count, say
+from sbmlvax.report.brief.record import Message, Name, about, count, exact, percent, say
 from sbmlvax.report.view import View
 from sbmlvax.results.names import RUN_ON
 
@@ -45,6 +45,26 @@ def decision(view: View) -> Iterator[Message]:
         yield from fieldwork.whom_and_when(view)
     else:
         yield from instructions.in_short(view)
+
+
+def what_if(view: View) -> Iterator[Message]:
+    """What a recommended `what_if` supposes, so that nobody takes that for a fact."""
+    if not view.is_the_what_if(view.recommended):
+        return
+    yield say("This brief is about settings that were tried out, and not about the study as it stands.")
+    levers = view.study["what_if_levers"] or {"supply": 1, "capacity": 1, "delay": 0}
+    supposed = []
+    if levers["supply"] != 1:
+        supposed.append(say("{part} of the study's doses", part=percent(levers["supply"])))
+    if levers["capacity"] != 1:
+        supposed.append(say("{part} of its capacity to vaccinate", part=percent(levers["capacity"])))
+    if levers["delay"]:
+        supposed.append(say("a delay of {time} {units}", time=exact(levers["delay"]), units=Name(f"{view.time_unit}s")))
+    if supposed:
+        yield say("The plan is given {changes}. What it is compared with stays as in the study.", changes=supposed)
+    if assumed := view.study["policies"][view.recommended]["assumes"]:
+        changed = [say("{name} to {value}", name=name(view, key), value=str(value)) for key, value in assumed.items()]
+        yield say("All the figures, with or without the plan, set {values}.", values=changed)
 
 
 def _too_little_to_gain(view: View) -> Iterator[Message]:
@@ -107,9 +127,6 @@ def expected_effect(view: View) -> Iterator[Message]:
     policy, baseline = view.recommended, view.baseline
     claim = claims.against(view, policy, baseline)
     values = {"unit": Name(view.unit), "span": span(view, view.today, view.study["horizon"])}
-    if assumed := view.study["policies"][policy]["assumes"]:
-        changed = [say("{name} to {value}", name=name(view, key), value=str(value)) for key, value in assumed.items()]
-        yield say("All these figures, with or without the plan, are for a what-if that sets {values}.", values=changed)
     if not claim.gain:
         yield say("Expected {unit}, {span}: {total}.", total=about(claim.before), **values)
         return

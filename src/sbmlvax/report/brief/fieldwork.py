@@ -250,6 +250,14 @@ def _own_or(view: View, row: pd.Series, *, is_the_plan: bool) -> Claim:
     return claims.of_question(view, row)
 
 
+def _unlike_the_headline(view: View) -> Iterator[Message]:
+    policy = view.study["policies"][view.recommended]
+    if policy["controls"] or policy["set"]:
+        yield say("These gains are those of the doses alone, with the plan's other measures in place.")
+    elif not view.study["policies"][view.baseline]["gives_no_doses"]:
+        yield say("These gains are measured against giving no more doses.")
+
+
 def cost_of_delay(view: View) -> Iterator[Part]:
     bars = []
     for row in _answers(view, "delay"):
@@ -269,6 +277,7 @@ def cost_of_delay(view: View) -> Iterator[Part]:
             yield say("Starting {days} days later would mean about {size} more {unit}.", **values)
         elif lost.gain > 0:
             yield say("Starting {days} days later would lose about {size} in {unit}.", **values)
+        yield from _unlike_the_headline(view)
         yield Bars(_caption(claim), bars)
 
 
@@ -282,11 +291,7 @@ def other_amounts(view: View) -> Iterator[Part]:
         label = say("{doses} doses", doses=count(float(row.setting)))
         bars.append(Bar(label, claim.gain, _with_range(claim), is_the_plan))
     if len(bars) > 1:
-        policy = view.study["policies"][view.recommended]
-        if policy["controls"] or policy["set"]:
-            yield say("These gains are those of the doses alone, with the plan's other measures in place.")
-        elif not view.study["policies"][view.baseline]["gives_no_doses"]:
-            yield say("These gains are measured against giving no more doses.")
+        yield from _unlike_the_headline(view)
         yield Bars(_caption(claim), bars)
         most = _answers(view, "supply")[-1]
         if most.doses < 0.95 * float(most.setting):

@@ -1,8 +1,14 @@
 // The page's totals, on the brief's basis: from today, and as means if there are draws.
 //
-// The page has fewer draws or a longer step than the brief. So each figure is scaled by the small factor that makes
-// the untouched page agree with the brief. A gain of 0 stays 0.
+// The page may have fewer draws or a longer step than the brief. So it corrects each figure by a part of the error that
+// it makes for the brief's own plan, as with a control variate:
+//
+//     figure = here + weight * (the brief's - here, untouched)        weight = sum(g * g0) / sum(g0 * g0), within 0 and 1
+//
+// where g and g0 are each draw's gain under the settings and untouched. The untouched page then has the brief's figures,
+// a gain of 0 stays 0, and no correction is larger than that error.
 /** @import { Figure, Gain, Numbers, Page, Plans, Result } from "./types.d.ts" */
+import { sumOf } from "./booking.js";
 
 const STEP_ERROR = 1e-3; // of the brief's gain: a smaller one comes from the length of the step
 
@@ -21,12 +27,12 @@ function spreadOf(values) {
  * @param {Result[]} plan
  * @param {Result[]} baseline
  */
-function rawGain({ outcome, sign }, plan, baseline) {
+function gainsOf({ outcome, sign }, plan, baseline) {
   const valueOf = (/** @type {Result} */ run) => outcome < 0 ? run.objective : run.outcomes[outcome];
-  return spreadOf(plan.map((run, i) => {
+  return plan.map((run, i) => {
     const gain = sign * (valueOf(baseline[i]) - valueOf(run));
     return Math.abs(gain) > 1e-6 * Math.abs(valueOf(run)) ? gain : 0;
-  }));
+  });
 }
 
 /**
@@ -37,14 +43,18 @@ function rawGain({ outcome, sign }, plan, baseline) {
  * @returns {Gain}
  */
 export function gainOf(figure, plan, plans, untouched) {
-  const now = rawGain(figure, plan, plans.baseline);
-  const then = rawGain(figure, untouched.recommended, untouched.baseline);
+  const gains = gainsOf(figure, plan, plans.baseline);
+  const atFirst = gainsOf(figure, untouched.recommended, untouched.baseline);
+  const squares = sumOf(atFirst.map((gain) => gain * gain));
+  const slope = squares ? sumOf(gains.map((gain, i) => gain * atFirst[i])) / squares : 0;
+  const weight = Math.min(1, Math.max(0, slope));
+  const now = spreadOf(gains);
+  const then = spreadOf(atFirst);
   const tied = (/** @type {keyof Gain} */ key) => {
-    if (Math.abs(now.gain) < STEP_ERROR * Math.abs(then.gain)) return 0;
     const stated = figure[key] ?? 0;
-    if (now[key] === then[key]) return stated;
-    const factor = stated / then[key];
-    return factor > 0.5 && factor < 2 ? factor * now[key] : now[key];
+    if (gains.every((gain, i) => gain === atFirst[i])) return stated;
+    if (Math.abs(now.gain) < STEP_ERROR * Math.abs(then.gain)) return 0;
+    return now[key] + weight * (stated - then[key]);
   };
   const hasInterval = figure.low !== null && plan.length > 1;
   return { gain: tied("gain"), low: hasInterval ? tied("low") : null, high: hasInterval ? tied("high") : null };

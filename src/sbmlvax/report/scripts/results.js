@@ -38,6 +38,25 @@ export function showFigures(page, plans, untouched) {
   table(byId("figures"), ["", ...columnsOf(page)], [[page.objective.title, ...totals.map(about)], ...rows]);
   byId("figures").dataset.totals = JSON.stringify({ totals, gains });
   byId("verdict").textContent = verdict(page, gains[0][0].gain, gains[0][1].gain, NOISE * Math.abs(gains[0][1].gain));
+  showLosers(page, plans);
+}
+
+/**
+ * The groups that are worse off on average than under the baseline.
+ * @param {Page} page
+ * @param {Plans} plans
+ */
+function showLosers(page, plans) {
+  const losers = page.outcomes.flatMap(({ kind, title, sign }, i) => {
+    const [yours, baseline] = [plans.yours, plans.baseline].map((runs) =>
+      sumOf(runs.map((run) => run.outcomes[i])) / runs.length
+    );
+    const loss = sign * (yours - baseline);
+    const isWorseOff = kind === "group" && loss > NOISE * Math.abs(baseline);
+    return isWorseOff ? [say("{name} (by about {size})", { name: title, size: about(loss) })] : [];
+  });
+  const sentence = say("Worse off than with {other}: {groups}.", { other: page.baseline, groups: inAList(losers) });
+  byId("losers").textContent = losers.length ? sentence : "";
 }
 
 /**
@@ -84,14 +103,6 @@ export function showCentral(page, central) {
     if (kind === "group") byId("by-group").hidden = !rows.length;
   }
 
-  const losers = page.outcomes.flatMap(({ kind, title, sign }, i) => {
-    const loss = sign * (runs[0].outcomes[i] - runs[2].outcomes[i]);
-    const isWorseOff = kind === "group" && loss > NOISE * Math.abs(runs[2].outcomes[i]);
-    return isWorseOff ? [say("{name} (by about {size})", { name: title, size: about(loss) })] : [];
-  });
-  const sentence = say("Worse off than with {other}: {groups}.", { other: page.baseline, groups: inAList(losers) });
-  byId("losers").textContent = losers.length ? sentence : "";
-
   byId("curves").replaceChildren();
   page.curves.forEach((name, i) => {
     const colours = [YOUR_COLOUR, ...page.colours];
@@ -115,10 +126,14 @@ export function showCampaign(page, campaign, visits, recommended, supply) {
   if (campaign.centres.length) {
     drawMap(byId("maps"), say("your settings"), campaign, visits);
     drawMap(byId("maps"), say("the brief's plan"), campaign, recommended);
-    add(byId("maps"), "p", say("On this map, numbers give the order of the visits."), { class: "hint", style: "flex-basis: 100%" });
+    add(byId("maps"), "p", say("On this map, numbers give the order of the visits."), {
+      class: "hint",
+      style: "flex-basis: 100%",
+    });
   }
   const rows = visits.toSorted((a, b) => a.start - b.start).map(({ place, stop, round, start, end, total, doses }) => {
-    const before = recommended.find((visit) => visit.place === place && visit.round === round);
+    const alike = recommended.filter((visit) => visit.place === place && visit.round === round);
+    const before = alike.find((visit) => visit.start === start) ?? alike[0];
     const name = placeCalled(campaign, place).words;
     const days = [start, end - campaign.day].map((time) => when(page.clock, time));
     return [

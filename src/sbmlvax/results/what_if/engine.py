@@ -19,7 +19,8 @@ from sbmlvax.results.what_if.formulas import PageFormulas
 from sbmlvax.results.what_if.ranges import Slider
 from sbmlvax.results.what_if.trial import Trial, TrialRun
 
-MOST_DRAWS = 64
+FEWEST_DRAWS, MOST_DRAWS = 64, 256  # that the page runs, if the study has so many
+MOST_WORK = 1e7  # draws times states times steps, between those two: about a tenth of a second
 NEVER = 1e9  # days, for a lot that does not expire
 
 
@@ -31,8 +32,11 @@ class Engine:
         self._step = step = ranges.step_as_reported(trial, reported)
         self._stated = stated = trial.bind(NO_CHANGE, step)
         study = trial.study
-        self._draw_layers = study.draws.layers(study.draws.judge[:MOST_DRAWS]) if study.uncertainty else []
+        work = len(trial.equations.system.states) * (trial.times[-1] - trial.times[0]) / step
+        count = int(np.clip(MOST_WORK / work, FEWEST_DRAWS, MOST_DRAWS))
+        self._draw_layers = study.draws.layers(study.draws.judge[:count]) if study.uncertainty else []
         self._draws = self._usable_draws()
+        self.lacks_draws = bool(study.uncertainty) and len(self._draws) < len(study.draws.judge)
         sliders = ranges.candidates(trial, stated, step)
         self._baseline = trial.of_the_baseline()
         self._of_baseline = [self._baseline.bind(NO_CHANGE, step)]  # the stated run, and the draws if they differ

@@ -1,7 +1,7 @@
 """What the page offers, and the step at which its kernel is right for all of that."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -121,12 +121,23 @@ def candidates(trial: Trial, stated: TrialRun, step: float) -> list[Slider]:
         }
     sliders = []
     for name in moves:
-        largest = max(abs(values[id_]) for id_ in ids[name])
-        highest = (
-            min(MOST_FACTOR, math.floor(100 / largest) / 100) if 0 < largest <= 1 else MOST_FACTOR
-        )  # it may be a share
+        highest = _highest_factor(study, {id_: values[id_] for id_ in ids[name]})
         sliders.append(Slider(name, values[ids[name][0]] if len(ids[name]) == 1 else None, LEAST_FACTOR, highest))
     return sliders
+
+
+def _highest_factor(study: Study, values: Mapping[str, float]) -> float:
+    """A parameter that is at most 1 may be a share. The factor keeps it within 1, and its draws too if they are."""
+    largest = max(map(abs, values.values()))
+    if not 0 < largest <= 1:
+        return MOST_FACTOR
+    if study.uncertainty:
+        draws = study.draws
+        set_by_draws = {study.model.settable(id_) for id_ in values}
+        drawn = [column for column, ids in enumerate(draws.ids) if not set_by_draws.isdisjoint(ids)]
+        in_draws = float(np.abs(np.vstack([draws.optimise, draws.judge])[:, drawn]).max(initial=0))
+        largest = max(largest, in_draws) if in_draws <= 1 else largest
+    return min(MOST_FACTOR, math.floor(100 / largest) / 100)
 
 
 def _parameters(trial: Trial) -> dict[str, list[str]]:
