@@ -168,49 +168,76 @@ def _reporting(study: Study) -> list[str]:
     return [name for name in parts if any(id_ in read for id_, _ in study.scope.select(name))]
 
 
-def describe_study(session: Session, work: Work) -> dict[str, Any]:
-    study = session.study
+def _wording(study: Study) -> dict[str, Any]:
     spec = study.spec
-    objective, sign = study.objective_quantity
-    worlds = dict.fromkeys(tuple(worlds_of(name, spec, study.scenarios).values()) for name in study.scenarios)
-    costs, health = costs_and_health(session)
-    policies = {name: _policy(session, policy) for name, policy in session.policies.by_name.items()}
-    sweeps = {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep}
     return {
         "name": study.name,
         "title": spec.title or study.name,
         "question": spec.question or "",
         "notes": spec.notes,
+        "labels": spec.labels,
+        "language": spec.language,
+        "currency": (spec.campaign and spec.campaign.currency) or "",
+    }
+
+
+def _times(session: Session) -> dict[str, Any]:
+    study = session.study
+    return {
         "time_unit": study.model.time_unit,
         "first_day": str(study.calendar.start or ""),
         "today": study.today,
         "horizon": session.baseline_case.horizon,
-        "methods": session.methods,
+    }
+
+
+def _what_is_compared(session: Session) -> dict[str, Any]:
+    study = session.study
+    spec = study.spec
+    worlds = dict.fromkeys(tuple(worlds_of(name, spec, study.scenarios).values()) for name in study.scenarios)
+    return {
         "baseline": session.policies.baseline.name,
         "recommend": spec.recommend or "",
+        "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
         "what_if_levers": spec.what_if and spec.what_if.model_dump(include={"supply", "capacity", "delay"}),
-        "objective": objective,
-        "sign": sign,
-        **_outcomes(study),
-        **_samples(study, work),
-        "policies": policies,
-        "sweeps": sweeps,
+        "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
         "worlds": list(filter(None, worlds)),
-        "pulse": session.policies.baseline.is_pulse,
-        "labels": spec.labels,
         "comparisons": list(spec.comparisons),
+    }
+
+
+def _delivery(session: Session) -> dict[str, Any]:
+    study = session.study
+    counted = session.baseline_case.supply.counted.tolist()
+    return {
+        "pulse": session.policies.baseline.is_pulse,
         "dose_counts": list(study.ledger.reported) if study.ledger else [],
         "places": _places(session),
         "pro_rata_sizes": _pro_rata_sizes(session),
+        "in_store": [doses for doses in counted if not math.isnan(doses)],
+        "campaign": _campaign(session),
+        "logistics": _logistics(study),
+        "worthwhile": study.spec.campaign and study.spec.campaign.worthwhile,
+    }
+
+
+def describe_study(session: Session, work: Work) -> dict[str, Any]:
+    study = session.study
+    objective, sign = study.objective_quantity
+    costs, health = costs_and_health(session)
+    return {
+        **_wording(study),
+        **_times(session),
+        **_what_is_compared(session),
+        **_delivery(session),
+        **_outcomes(study),
+        **_samples(study, work),
+        "objective": objective,
+        "sign": sign,
         "costs": costs,
         "health": health,
+        "methods": session.methods,
         "reporting": _reporting(study),
-        "campaign": _campaign(session),
-        "in_store": [doses for doses in session.baseline_case.supply.counted.tolist() if not math.isnan(doses)],
-        "logistics": _logistics(study),
-        "currency": (spec.campaign and spec.campaign.currency) or "",
-        "language": spec.language,
-        "worthwhile": spec.campaign and spec.campaign.worthwhile,
-        "back_tested": bool(spec.calibration and spec.calibration.backtest),
-        "certified": bool(spec.stockpiles),
+        "back_tested": bool(study.spec.calibration and study.spec.calibration.backtest),
+        "certified": bool(study.spec.stockpiles),
     }
