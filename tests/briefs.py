@@ -170,7 +170,7 @@ def supply_claims(brief):
 
 def _limits(brief):
     text = brief.text["limits"]
-    if "random ups and downs" in text:
+    if "by pure chance" in text:
         row = brief.rows("stochastic_summary").set_index("quantity").loc[brief.study["objective"]]
         assert ("helps on average" in text) == (row.gain_low > 0)
         if not brief.study["draws"]:

@@ -74,7 +74,7 @@ def test_every_sentence_follows_from_the_tables(results, study, write):
     check_report(results, study, write)
     brief = Brief(results)
     assert brief.policy == "best" and "30 June 2024" in brief.text["effect"] and "90% interval" in brief.text["effect"]
-    assert "random ups and downs" in brief.text["limits"] and "averages over 20" in brief.text["limits"]
+    assert "by pure chance" in brief.text["limits"] and "averages over 20" in brief.text["limits"]
     assert "1% more supply" in brief.text["supply"]
 
 
