@@ -106,7 +106,7 @@ def _with_its_value(view: View, parameter: str) -> Value:
     values = table.value[table.name == parameter]
     if values.nunique() > 1:
         return name(view, parameter)
-    return say("{name} ({value})", name=name(view, parameter), value=exact(values.iloc[0]))
+    return say("{name} (set at {value})", name=name(view, parameter), value=exact(values.iloc[0]))
 
 
 def warnings(view: View) -> Iterator[Message]:
@@ -168,7 +168,7 @@ def parameters(view: View) -> Iterator[Message]:
     yield say("Figures are rounded, so they may not add up exactly.")
     if others := [guess for guess in view.guesses if guess not in to_confirm(view)]:
         names = some([_with_its_value(view, guess) for guess in others], 12, "plan.xlsx")
-        yield say("The following values are guesses too: {names}.", names=names)
+        yield say("The model relies on guesses for {names}.", names=names)
 
 
 def limits(view: View) -> Iterator[Message]:
