@@ -131,18 +131,18 @@ def chance(view: View) -> Iterator[Message]:
         yield say("The plan was not tested against chance.")
         return
     total = spreads.set_index("quantity").loc[view.objective]
-    yield say("An outbreak can also fade or flare up by pure chance. An extra check allowed for this.")
+    yield say("An outbreak can also fade or flare up by pure chance, so extra simulations were run with such events.")
     if total.gain_low > 0:
-        yield say("It found that the plan still helps on average.")
+        yield say("They show that the plan still helps on average.")
     elif total.gain_high < 0:
-        yield say("It found that the plan does harm on average.")
+        yield say("They show that the plan does harm on average.")
     else:
-        yield say("It found that the plan does not clearly help.")
+        yield say("They show that the plan does not clearly help.")
     if view.quotes_means:  # the runs are at the central values, so their numbers are on another basis
         return
     low, high = apart(total.gain_p05, total.gain_p95)
     yield say(
-        "In its {runs} simulations the gain averages {mean}, and lies between {low} and {high} in 90% of them.",
+        "In these {runs} simulations the gain averages {mean}, and lies between {low} and {high} in 90% of them.",
         runs=count(runs),
         mean=about(total.gain),
         low=low,
