@@ -71,8 +71,8 @@ _DOUBTS = {
 def _skill(ratio: float) -> Message:
     if ratio < 1 - AS_GOOD:
         return say(
-            "In tests on earlier weeks, the model's forecasts beat assuming that cases stay the same: "
-            "overall they had {part} less error.",
+            "In tests on earlier weeks, the model's forecasts had {part} less error overall than simply "
+            "assuming that cases stay the same.",
             part=percent(1 - ratio),
         )
     return say(
@@ -131,7 +131,10 @@ def chance(view: View) -> Iterator[Message]:
         yield say("The plan was not tested against chance.")
         return
     total = spreads.set_index("quantity").loc[view.objective]
-    yield say("An outbreak can also fade or flare up by pure chance, so extra simulations were run with such events.")
+    yield say(
+        "An outbreak can also fade or flare up by pure chance. The main figures leave that out, so "
+        "extra simulations were run to include it."
+    )
     if total.gain_low > 0:
         yield say("They show that the plan still helps on average.")
     elif total.gain_high < 0:
