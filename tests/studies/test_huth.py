@@ -72,7 +72,7 @@ def test_the_report_opens_with_the_answer_and_so_does_the_readme(results, write)
     brief = Brief(results)
     saved = re.search(r"prevent about [\d,]+ deaths", brief.text["effect"])[0]
     assert brief.policy == "stepwise_assured" and saved in (STUDIES.parents[1] / "README.md").read_text()
-    assert "country B is worse off" in brief.text["risk"] and "A better one may exist" in brief.text["limits"]
+    assert "country B is worse off" in brief.text["risk"] and "a better one may exist" in brief.text["limits"]
     check_report(results, STUDIES / "huth.yaml", write)
 
 
