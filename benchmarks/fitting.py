@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.common import Row, best_times, clock, duration, faster
 from benchmarks.fit_in_jax import likelihood, time_to_reach
+from sbmlvax.fit.predictions import at_step
 from sbmlvax.fit.starts import run_start
 from sbmlvax.results.session import Session
 
@@ -97,7 +98,7 @@ def at_new_points(problem, work):
 def gradient_memory(problem) -> int:
     """The peak of allocated bytes, with the kernel's tape."""
     tracemalloc.start()
-    problem._predictions.use(problem._step)
+    problem._predictions.use(at_step(problem._step))
     problem.with_gradient(problem.parameters.nominal)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -109,7 +110,7 @@ def gradient_row(name: str, problem) -> Row:
     gradient, simulation, kernel = best_times(
         at_new_points(problem, problem.with_gradient),
         at_new_points(problem, lambda point: problem._predict(predictions, point)),
-        lambda: predictions._solver.forward(predictions._table),
+        predictions.runs.observe,
     )
     note = f"{len(problem.parameters.names)} parameters; {gradient / kernel:.2g} runs of the kernel alone"
     ratio = f"{gradient / simulation:.2g} simulations"
