@@ -10,7 +10,10 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks.peers import Peer, age_bands, two_strains
+from sbmlvax.policy.kinds.rule import Overflow
+from sbmlvax.policy.schedule import Schedule
 from sbmlvax.results.session import Session
+from sbmlvax.run.posed import Posed
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDIES = {2: "huth", 27: "eu27"}
@@ -60,6 +63,12 @@ def best_time(work: Callable[[], object], seconds: float = 1.0, calls: int = 3) 
         work()
         times.append(clock() - start)
     return min(times)
+
+
+def without_overflow(posed: Posed) -> Posed:
+    """Pro rata's shares alone. Neither the search's model nor a peer's passes on the doses that a group cannot take."""
+    columns = {name: values for name, values in posed.schedule.columns.items() if name != Overflow.column}
+    return Posed(posed.case, Schedule(posed.schedule.edges, columns))
 
 
 def best_times(*works: Callable[[], object]) -> list[float]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from amici.sim import sundials
 
-from benchmarks.common import Row, best_time, best_times, duration, faster, session
+from benchmarks.common import Row, best_time, best_times, duration, faster, session, without_overflow
 from sbmlvax.engines.amici_build import load_module
 from sbmlvax.engines.amici_engine import AmiciEngine
 from sbmlvax.engines.kernel import LANES, Kernel
@@ -71,7 +71,7 @@ def _in_one_run(
 
 
 def _measure(countries: int) -> Iterator[Row]:
-    posed = session(countries).pose(session(countries).baseline)
+    posed = without_overflow(session(countries).pose(session(countries).baseline))
     attached = session(countries).runner().attached(posed.schedule.columns)
     edges = attached.edges(posed)
     table = attached.table(posed, edges)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from benchmarks.common import Row, best_time, best_times, duration, faster, problems
+from benchmarks.common import Row, best_time, best_times, duration, faster, problems, without_overflow
 from benchmarks.peers import PEOPLE, Peer
 from benchmarks.transcription import compiled, one_period
 from sbmlvax.engines.kernel import Kernel
@@ -71,7 +71,7 @@ def _jax(peer: Peer, steps: int, *, recompute: bool) -> Gradient:
 
 
 def _kernel(session: Session, scenario: str, peer: Peer, steps: int) -> Gradient:
-    posed = session.pose(session.baseline._replace(scenario=scenario))
+    posed = without_overflow(session.pose(session.baseline._replace(scenario=scenario)))
     attached = session.runner().attached(posed.schedule.columns)
     edges = peer.period * np.arange(len(peer.supply) + 1.0)
     table = attached.table(posed, edges)
