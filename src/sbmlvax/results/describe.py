@@ -170,6 +170,7 @@ def _reporting(study: Study) -> list[str]:
 
 def _wording(study: Study) -> dict[str, Any]:
     spec = study.spec
+    currency = spec.campaign.currency if spec.campaign else None
     return {
         "name": study.name,
         "title": spec.title or study.name,
@@ -177,7 +178,7 @@ def _wording(study: Study) -> dict[str, Any]:
         "notes": spec.notes,
         "labels": spec.labels,
         "language": spec.language,
-        "currency": (spec.campaign and spec.campaign.currency) or "",
+        "currency": currency or "",
     }
 
 
@@ -195,12 +196,15 @@ def _what_is_compared(session: Session) -> dict[str, Any]:
     study = session.study
     spec = study.spec
     worlds = dict.fromkeys(tuple(worlds_of(name, spec, study.scenarios).values()) for name in study.scenarios)
+    policies = {name: _policy(session, policy) for name, policy in session.policies.by_name.items()}
+    sweeps = {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep}
+    levers = spec.what_if.model_dump(include={"supply", "capacity", "delay"}) if spec.what_if else None
     return {
         "baseline": session.policies.baseline.name,
         "recommend": spec.recommend or "",
-        "policies": {name: _policy(session, policy) for name, policy in session.policies.by_name.items()},
-        "what_if_levers": spec.what_if and spec.what_if.model_dump(include={"supply", "capacity", "delay"}),
-        "sweeps": {name: scenario.sweep for name, scenario in study.scenarios.items() if scenario.sweep},
+        "policies": policies,
+        "what_if_levers": levers,
+        "sweeps": sweeps,
         "worlds": list(filter(None, worlds)),
         "comparisons": list(spec.comparisons),
     }

@@ -156,8 +156,8 @@ def validate(job: Job) -> Work:
         if is_too_long_unasked(list(together.values())):
             continue
         for baseline in dict.fromkeys(map(session.baseline_of, together)):
-            compared = [own for task, own in together.items() if session.baseline_of(task) == baseline != task]
-            set_common_steps(together[baseline], compared)
+            compared = [task for task in together if task != baseline and session.baseline_of(task) == baseline]
+            set_common_steps(together[baseline], [together[task] for task in compared])
         for task, validation in together.items():
             bias = []
             if job.shard == 0:

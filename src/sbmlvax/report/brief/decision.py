@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sbmlvax.policy.kinds.best_campaign import REQUEST
 from sbmlvax.report import claims
 from sbmlvax.report.brief import fieldwork, instructions
-from sbmlvax.report.brief.phrases import THE_PLAN, alternative, apart, day, effect, estimate, name, quoted, span
+from sbmlvax.report.brief.phrases import THE_PLAN, alternative, apart, day, effect, estimate, new_values, quoted, span
 from sbmlvax.report.brief.record import Message, Name, about, count, exact, percent, say
 from sbmlvax.report.view import View
 from sbmlvax.results.names import RUN_ON
@@ -63,8 +63,7 @@ def what_if(view: View) -> Iterator[Message]:
     if supposed:
         yield say("The plan is given {changes}. What it is compared with stays as in the study.", changes=supposed)
     if assumed := view.study["policies"][view.recommended]["assumes"]:
-        changed = [say("{name} to {value}", name=name(view, key), value=str(value)) for key, value in assumed.items()]
-        yield say("All the figures, with or without the plan, set {values}.", values=changed)
+        yield say("All the figures, with or without the plan, set {values}.", values=new_values(view, assumed))
 
 
 def _too_little_to_gain(view: View) -> Iterator[Message]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from sbmlvax.report.brief.phrases import day, name, some, span
+from sbmlvax.report.brief.phrases import day, name, new_values, some, span
 from sbmlvax.report.brief.record import Grid, Message, Name, Part, Steps, Value, about, exact, percent, say
 from sbmlvax.report.view import View
 from sbmlvax.results.names import TRICKLE
@@ -54,8 +54,7 @@ def in_short(view: View) -> Iterator[Message]:
         names = some([name(view, control) for control in dict.fromkeys(controls.name)], MOST_NAMED, "plan.xlsx")
         yield say("Set {names} as below.", names=names)
     if changes := policy["set"]:
-        values = [say("{name} to {value}", name=name(view, key), value=str(value)) for key, value in changes.items()]
-        yield say("The plan sets {values}.", values=values)
+        yield say("The plan sets {values}.", values=new_values(view, changes))
     if not (len(first) or len(controls) or changes):
         yield say("Change nothing.")
 

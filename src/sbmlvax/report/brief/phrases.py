@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sbmlvax.model.bands import bands_of
 from sbmlvax.report.brief.record import Day, Message, Name, Number, Value, about, count, exact, say, say_n
@@ -26,6 +26,11 @@ def alternative(view: View, policy: str) -> Value:
     if view.study["policies"][policy]["gives_no_doses"]:
         return say("giving no more doses") if view.today else say("giving no doses")
     return Name("pro rata") if view.name(policy) == "pro rata" else quoted(view, policy)
+
+
+def new_values(view: View, changes: Mapping[str, object]) -> list[Value]:
+    """Of a `set`, each as "beta to 0.3"."""
+    return [say("{name} to {value}", name=name(view, key), value=str(value)) for key, value in changes.items()]
 
 
 def some(items: Sequence[Value], most: int, where: str) -> list[Value]:
